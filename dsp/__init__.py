@@ -1,0 +1,1 @@
+"""Streaming ECG signal processing. Nothing here reads a socket or a clock."""

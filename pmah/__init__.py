@@ -1,0 +1,1 @@
+"""Real-time ECG monitoring for a hospital ward."""

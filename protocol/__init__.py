@@ -1,0 +1,1 @@
+"""PM-AH: frames, sealing and the state machines of a cycle."""

@@ -1,0 +1,1 @@
+"""The smart sensor and the sources of its signal."""

@@ -1,0 +1,1 @@
+"""The Service Provider: master of every bed, its analysis and its alarms."""
