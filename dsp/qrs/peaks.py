@@ -1,0 +1,64 @@
+"""Parts for decision stages: finding the peaks of a feature, and telling what a peak is."""
+
+import numpy as np
+
+from dsp.kernel import Record, Records, kernel, layout, slot
+
+# `cursor` is the next position to read. A `height` of 0 means that no peak is being held.
+PICKER = layout(hold=int, cursor=int, position=int, height=float)
+
+BACKGROUND_QUANTILE = 0.25  # lies between the complexes even at a fast rate
+MIN_RETURN_SLOPE = 1 / 8  # of the steeper flank (Hamilton 2002)
+
+
+@kernel
+def next_peak(picker: Record, trace: Records, stop: int) -> float:
+    """Read on until a peak has stood unbeaten for `picker.hold` samples, or until `stop`.
+
+    Return its height, with its place in `picker.position`; or 0 if `stop` came first.
+    """
+    cursor, position, height = picker.cursor, picker.position, picker.height
+    before, top = trace[slot(trace, cursor - 2)].feature, trace[slot(trace, cursor - 1)].feature
+    found = 0.0
+    while cursor < stop and not found:
+        after = trace[slot(trace, cursor)].feature
+        if top > height and top > before and top >= after and cursor > 0:
+            position, height = cursor - 1, top
+        elif height and cursor - position >= picker.hold:
+            found, height = height, 0.0
+        before, top, cursor = top, after, cursor + 1
+    picker.cursor, picker.position, picker.height = cursor, position, height
+    return found
+
+
+@kernel
+def rewind(picker: Record, position: int) -> None:
+    """Read again from `position`."""
+    picker.cursor, picker.height = position, 0.0
+
+
+@kernel
+def background(trace: Records, start: int, stop: int) -> float:
+    """Return the level of the feature between its peaks, or infinity if all of it is a gap."""
+    values, count = np.empty(stop - start), 0
+    for position in range(start, stop):
+        point = trace[slot(trace, position)]
+        if point.valid:
+            # An insertion sort: this is seldom called, and numba's own takes seconds to compile.
+            place = count
+            while place and values[place - 1] > point.feature:
+                values[place] = values[place - 1]
+                place -= 1
+            values[place] = point.feature
+            count += 1
+    return values[int(BACKGROUND_QUANTILE * count)] if count else np.inf
+
+
+@kernel
+def is_baseline_shift(trace: Records, position: int, reach: int) -> bool:
+    """A complex goes and comes back. A shift of the baseline has a steep flank one way only."""
+    rise = fall = 0.0
+    for place in range(position - reach, position + reach):
+        slope = trace[slot(trace, place + 1)].signal - trace[slot(trace, place - 1)].signal
+        rise, fall = max(rise, slope), max(fall, -slope)
+    return min(rise, fall) <= MIN_RETURN_SLOPE * max(rise, fall)

@@ -1,0 +1,1 @@
+"""Scores the analyses against annotated databases."""
