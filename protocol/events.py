@@ -1,0 +1,68 @@
+"""What a master reports to its caller. `device` is the sender id on the bed."""
+
+from dataclasses import dataclass
+
+from protocol.stream import StreamEvent, StreamInfo
+
+
+@dataclass(frozen=True, slots=True)
+class Joined:
+    """A new stream begins, in place of any that this device id had before."""
+
+    device: int
+    stream_id: int
+    info: StreamInfo
+
+
+@dataclass(frozen=True, slots=True)
+class Delivered:
+    """The next event of a device's stream."""
+
+    device: int
+    event: StreamEvent
+
+
+@dataclass(frozen=True, slots=True)
+class Lost:
+    """The device has gone silent. It keeps its place in the cycle."""
+
+    device: int
+
+
+@dataclass(frozen=True, slots=True)
+class Restored:
+    """A lost device is heard again. If it was restarted, `Joined` follows."""
+
+    device: int
+
+
+@dataclass(frozen=True, slots=True)
+class Left:
+    """The stream has ended, and all of it has been delivered."""
+
+    device: int
+
+
+@dataclass(frozen=True, slots=True)
+class CycleStarted:
+    """The token went out, this long after its point on the grid."""
+
+    jitter_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class DataArrived:
+    """A datagram with DATA came, and let the master hand on `samples` new instants.
+
+    The newest of them was sampled `newest_latency_s` ago, and each one before it
+    `sample_period_s` earlier still.
+    """
+
+    device: int
+    in_window: bool
+    samples: int
+    newest_latency_s: float
+    sample_period_s: float
+
+
+Event = Joined | Delivered | Lost | Restored | Left | CycleStarted | DataArrived
