@@ -1,11 +1,12 @@
-"""Where a sensor gets its signal."""
+"""Where a sensor gets its signal. Importing this package loads nothing heavy, not even NumPy."""
 
-from sensor_node.sources.base import Source, SourceError
+from typing import TYPE_CHECKING
 
-__all__ = ["Source", "SourceError", "open_source"]
+if TYPE_CHECKING:
+    from sensor_node.sources.base import Source
 
 
-def open_source(name: str, *, lead: str | None = None) -> Source:
+def open_source(name: str, *, lead: str | None = None) -> "Source":
     """Open a recording on this machine: a WFDB record, named with or without its extension.
 
     `lead` picks one signal, by its name in any case or by its index from 0. Without it, the

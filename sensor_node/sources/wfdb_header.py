@@ -12,6 +12,7 @@ from pathlib import Path
 from sensor_node.sources.base import SourceError
 
 MAX_HEADER_BYTES = 4 << 20  # room for some 200,000 segments
+MAX_SIGNALS = 512
 MAX_LINE_CHARS = 1000  # comments may be longer
 ABSENT = "~"  # in place of the name of a segment or a signal file
 
@@ -43,7 +44,7 @@ _SIGNAL_LINE = re.compile(
     (?: \s+ {_INTEGER}  # checksum
     (?: \s+ {_INTEGER}  # block size
     )? )? )? )? )? )?
-    (?: \s+ (?P<name> (?(initial) | (?![-+.\d])) .+) )?  # a number too early is a bad field
+    (?: \s+ (?P<name> (?(initial) .+ | [^\W\d]\S* ) ) )?  # sooner, only a word is surely a name
     """,
     re.VERBOSE,
 )
@@ -114,6 +115,8 @@ def read_header(path: Path) -> Header:
     record = _match(_RECORD_LINE, lines[0], path)
     kind = "segments" if record["segments"] else "signals"
     body = lines[1:]
+    if int(record["signals"]) > MAX_SIGNALS:
+        raise SourceError(f"{path.name} has more than {MAX_SIGNALS} signals")
     if len(body) != int(record[kind]):
         raise SourceError(f"{path.name} announces {record[kind]} {kind} and describes {len(body)}")
     if not body:
@@ -125,6 +128,8 @@ def read_header(path: Path) -> Header:
         return Header(path, frame_hz, frames, signals=signals)
     matches = (_match(_SEGMENT_LINE, line, path) for line in body)
     segments = tuple(Segment(match["name"], int(match["frames"])) for match in matches)
+    if frames and frames != sum(segment.frames for segment in segments):
+        raise SourceError(f"the segments in {path.name} do not add up to its length")
     return Header(path, frame_hz, frames, segments=segments)
 
 

@@ -67,10 +67,8 @@ class _Layout:
         position = None if header is None else self._position(header, index)
         if header is None or position is None or header.signals[position].file == ABSENT:
             return frames * wanted.per_frame
-        if (header.frame_hz, header.signals[position].per_frame) != (
-            self.frame_hz,
-            wanted.per_frame,
-        ):
+        per_frame = header.signals[position].per_frame
+        if header.frame_hz != self.frame_hz or per_frame != wanted.per_frame:
             raise SourceError(f"the sampling rate changes in {header.path.name}")
         return Track(header, position, frames)
 

@@ -67,12 +67,13 @@ class Track:
         """Return the values at which the signal saturates, given its extremes.
 
         Headers often keep the converter of the record that they were derived from. One that
-        could not have produced these values is disbelieved, which leaves the format's own range.
+        cannot show these values, or 0 mV, is disbelieved, which leaves the format's own range.
         """
         low, high = self.invalid + 1, -self.invalid - 1
         if self.signal.bits >= MIN_CONVERTER_BITS:
             zero, half = self.signal.zero, 1 << (self.signal.bits - 1)
-            if zero - half <= least and greatest < zero + half:
+            shown = (least, greatest, self.signal.baseline)
+            if all(zero - half <= value < zero + half for value in shown):
                 return max(low, zero - half), min(high, zero + half - 1)
         return low, high
 

@@ -11,7 +11,7 @@ from sensor_node.sources.synthetic.wobble import Floats, Wobble
 FADE_S = 0.15  # a waveform fades in from the start of its step, and out from the end
 
 AF_BAND_HZ = (5.5, 7.0)
-AF_MV = (0.035, 0.06)  # f waves are plainest in V1
+AF_MV = (0.025, 0.045)  # f waves are plainest in V1
 VF_BAND_HZ = (4.7, 5.8)
 VF_MV = (0.5, 0.4)
 MOTION_MV = 0.9  # RMS in a burst of noise
@@ -42,7 +42,8 @@ class _Fibrillation:
             columns.append(
                 wave * (1 + 0.3 * swelling.over(times_s)) + 0.25 * disorder.over(times_s)
             )
-        return np.column_stack(columns) * self._heights_mv
+        millivolts: Floats = np.column_stack(columns) * self._heights_mv
+        return millivolts
 
 
 class Background:

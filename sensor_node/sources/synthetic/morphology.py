@@ -22,14 +22,14 @@ class Wave(NamedTuple):
     ii_mv: float
     v1_mv: float
 
-    def changed(self, *, delay_s: float = 0, stretch: float = 1, height: float = 1) -> "Wave":
-        return Wave(
-            self.peak_s * stretch + delay_s,
-            self.rise_s * stretch,
-            self.fall_s * stretch,
-            self.ii_mv * height,
-            self.v1_mv * height,
-        )
+    def timed(self, *, delay_s: float = 0, stretch: float = 1) -> "Wave":
+        """Stretch about the time of the beat, and then delay."""
+        peak_s = self.peak_s * stretch + delay_s
+        return Wave(peak_s, self.rise_s * stretch, self.fall_s * stretch, self.ii_mv, self.v1_mv)
+
+    def weighted(self, ii: float, v1: float) -> "Wave":
+        """Multiply the height in each lead."""
+        return Wave(self.peak_s, self.rise_s, self.fall_s, self.ii_mv * ii, self.v1_mv * v1)
 
 
 # P is placed by the PR interval and T by the QT interval, so their times here are relative.
@@ -46,21 +46,21 @@ _NORMAL_T = (  # timed back from the end of T, for a QT of 0.4 s
     Wave(-0.082, 0.052, 0.034, 0.29, 0.13),
 )
 _VENTRICULAR_FOCI = (
-    (  # the outflow tract: tall in II, deep in V1
-        Wave(-0.040, 0.018, 0.018, 0.30, -0.15),
-        Wave(0.0, 0.021, 0.020, 1.55, -1.15),
-        Wave(0.036, 0.016, 0.018, 0.35, -0.50),
+    (  # the outflow tract: tall in II, deep in V1, with a slurred start and a shoulder
+        Wave(-0.036, 0.017, 0.014, 0.50, -0.40),
+        Wave(0.0, 0.016, 0.016, 1.70, -1.25),
+        Wave(0.034, 0.012, 0.011, 0.80, -0.85),
     ),
     (  # the left ventricle: deep in II, tall and notched in V1
-        Wave(-0.048, 0.014, 0.014, 0.14, 0.30),
-        Wave(0.0, 0.021, 0.023, -1.45, 1.10),
-        Wave(0.042, 0.015, 0.018, -0.28, 0.55),
+        Wave(-0.046, 0.013, 0.011, 0.25, 0.45),
+        Wave(0.0, 0.014, 0.018, -1.65, 1.10),
+        Wave(0.040, 0.013, 0.014, -0.65, 0.80),
     ),
 )
 _PACED_QRS = (  # from the apex of the right ventricle: deep in both leads
-    Wave(-0.040, 0.014, 0.018, -0.25, -0.25),
-    Wave(0.0, 0.022, 0.024, -1.15, -1.10),
-    Wave(0.046, 0.018, 0.020, -0.40, -0.50),
+    Wave(-0.060, 0.008, 0.014, 0.35, -0.45),
+    Wave(0.0, 0.018, 0.020, -1.40, -1.05),
+    Wave(0.044, 0.014, 0.014, -0.60, -0.80),
 )
 _PACING_SPIKE = Wave(-0.075, 0.0015, 0.0015, 0.9, 0.7)
 _DISCORDANT_T = (  # the heights are parts of the main deflection's, and oppose it
@@ -103,25 +103,25 @@ class Morphology:
         match beat.origin:
             case Origin.SINUS:
                 delay_s = -self._p_lead_s * math.pow(min(beat.cycle_s, 1.2), 0.25)
-                return [*(wave.changed(delay_s=delay_s) for wave in self._p), *self._conducted(qt)]
+                return [*(wave.timed(delay_s=delay_s) for wave in self._p), *self._conducted(qt)]
             case Origin.FIBRILLATING_ATRIA:
                 return self._conducted(qt)
             case Origin.VENTRICLE:
                 height = self._rng.normal(1, 0.04)
-                return [wave.changed(height=height) for wave in _wide(self._ventricular, qt)]
+                return [wave.weighted(height, height) for wave in _wide(self._ventricular, qt)]
             case Origin.PACEMAKER:
                 return [_PACING_SPIKE, *_wide(self._paced, qt)]
 
     def _conducted(self, qt: float) -> list[Wave]:
         stretch, end_s = qt / REFERENCE_QT_S, NARROW_ONSET_S + qt
-        return [*self._narrow, *(wave.changed(delay_s=end_s, stretch=stretch) for wave in self._t)]
+        return [*self._narrow, *(wave.timed(delay_s=end_s, stretch=stretch) for wave in self._t)]
 
     def _vary(self, waves: tuple[Wave, ...]) -> list[Wave]:
         """Scale the width of a complex, its height in each lead, and each wave a little more."""
         stretch = self._rng.uniform(0.9, 1.12)
         heights = self._rng.uniform(0.75, 1.25, 2) * self._rng.uniform(0.85, 1.15, (len(waves), 2))
         return [
-            wave.changed(stretch=stretch)._replace(ii_mv=wave.ii_mv * ii, v1_mv=wave.v1_mv * v1)
+            wave.timed(stretch=stretch).weighted(ii, v1)
             for wave, (ii, v1) in zip(waves, heights.tolist(), strict=True)
         ]
 
@@ -130,9 +130,6 @@ def _wide(qrs: list[Wave], qt: float) -> list[Wave]:
     """Add to a wide QRS the T wave that opposes it."""
     main = max(qrs, key=lambda wave: abs(wave.ii_mv))
     qt += WIDE_EXTRA_QT_S
-    return qrs + [
-        wave.changed(
-            delay_s=WIDE_ONSET_S + qt, stretch=qt / (REFERENCE_QT_S + WIDE_EXTRA_QT_S)
-        )._replace(ii_mv=wave.ii_mv * main.ii_mv, v1_mv=wave.v1_mv * main.v1_mv)
-        for wave in _DISCORDANT_T
-    ]
+    stretch = qt / (REFERENCE_QT_S + WIDE_EXTRA_QT_S)
+    timed = (wave.timed(delay_s=WIDE_ONSET_S + qt, stretch=stretch) for wave in _DISCORDANT_T)
+    return [*qrs, *(wave.weighted(main.ii_mv, main.v1_mv) for wave in timed)]

@@ -166,13 +166,13 @@ class Heart:
     def _ectopic_intervals(self, step: Step, count: int) -> list[float]:
         cycle_s = self._sinus_cycle_s
         if step.rhythm == "r_on_t":
-            coupling_s = 0.8 * qt_s(cycle_s)
+            coupling_s = 0.76 * qt_s(cycle_s)
         else:
             coupling_s = max(self._coupling * min(cycle_s, 1.1), qt_s(cycle_s) + 0.07)
         intervals = [min(coupling_s, 0.85 * cycle_s)] + [min(RUN_CYCLE_S, cycle_s)] * (count - 1)
         return [interval_s * self._rng.normal(1, 0.015) for interval_s in intervals]
 
     def _compensatory_pause(self, step: Step, elapsed_s: float) -> float:
-        """The sinus node keeps its time, and the ventricles follow again once they can."""
+        """The sinus node keeps its time, and the first beat that is due is not conducted."""
         cycle_s = self._sinus_interval(step)
-        return max(math.ceil(elapsed_s / cycle_s + 0.8), 2) * cycle_s - elapsed_s
+        return (math.ceil(elapsed_s / cycle_s) + 1) * cycle_s - elapsed_s
