@@ -68,12 +68,13 @@ def band_pass(rate: float, low_hz: float, high_hz: float, span_s: float) -> Floa
 def notch(rate: float, mains_hz: float) -> Floats:
     """Return three taps with a zero at the mains frequency, or its alias, and unit gain at 0 Hz."""
     cosine = float(np.cos(2 * np.pi * mains_hz / rate))
-    return np.array([1.0, -2 * cosine, 1.0]) / (2 - 2 * cosine)
+    outer = 1 / (2 - 2 * cosine)
+    return np.array([outer, 1 - 2 * outer, outer])
 
 
 def derivative(rate: float) -> Floats:
     """Return the central difference, in units a second."""
-    return np.array([0.5, 0.0, -0.5]) * rate
+    return np.array([rate / 2, 0.0, -rate / 2])
 
 
 def moving_average(rate: float, span_s: float) -> Floats:

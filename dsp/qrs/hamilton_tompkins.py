@@ -8,7 +8,7 @@ a second chance at a lower threshold. `docs/detectors.md` lists the departures f
 from dataclasses import dataclass
 
 from dsp.kernel import Record, Records, kernel, layout, median, new_state, remember
-from dsp.qrs.peaks import PICKER, background, is_baseline_shift, next_peak, rewind
+from dsp.qrs.peaks import PICKER, background, flanks, is_baseline_shift, next_peak, rewind
 from dsp.qrs.slope import SlopeFilter
 from dsp.qrs.stages import Method, accept
 
@@ -27,7 +27,12 @@ LOOK_BACK_S = 2.0  # no older peak may still become a beat
 MIN_PROMINENCE = 5.0
 MIN_SHARE_OF_TRUSTED = 1 / 7
 TRUST_AFTER_BEATS = 8
-TRUST_GROWTH = 1.01  # at most, for each beat, so that a run of artefacts earns little trust
+TRUST_STEP = 1.02  # the most that one beat moves the trusted level
+TRUST_MARGIN = 1.5  # a beat level further above it than this may be the work of artefacts
+
+# A P wave with no QRS after it may be as high as a QRS at a lower gain, but it is blunter.
+FAINT_SHARE = 0.4  # of the trusted level
+MIN_SHARPNESS = 0.8  # of recent beats', for a faint peak
 
 _STATE = layout(
     rate=float,
@@ -41,9 +46,11 @@ _STATE = layout(
     beat_heights=(float, MEMORY),
     noise_heights=(float, MEMORY),
     intervals=(float, MEMORY),
+    sharpnesses=(float, MEMORY),
     beat_level=float,  # 0 until it is learnt
     noise_level=float,
     trusted_level=float,
+    trusted_beats=int,
     beats=int,
     last_beat=int,
     first_spare=int,  # spares are the rejected peaks since the last beat that may yet be beats
@@ -56,7 +63,7 @@ _STATE = layout(
 class MedianThreshold:
     """The decision stage of Hamilton and Tompkins, for a feature that is linear in the signal."""
 
-    threshold: float = 0.35  # of the way from the noise level up to the beat level
+    threshold: float = 0.4  # of the way from the noise level up to the beat level
     search_back_threshold: float = 0.5  # of the threshold
     search_back_after: float = 1.5  # median RR intervals
     refractory_s: float = 0.2
@@ -123,10 +130,10 @@ def _classify(state: Record, trace: Records, position: int, height: float, marks
     t_wave = early and height < T_WAVE_HEIGHT * state.beat_heights[0]
     passes = state.beat_level > 0 and height > _threshold(state) and not t_wave
     spare = not early and height > MIN_SHARE_OF_TRUSTED * state.trusted_level
-    if (passes or spare) and is_baseline_shift(trace, position, int(FLANK_S * state.rate)):
+    if (passes or spare) and is_baseline_shift(*_flanks(state, trace, position)):
         return
     if passes:
-        _take_beat(state, position, height, marks)
+        _take_beat(state, trace, position, height, marks)
         return
     remember(state.noise_heights, height)
     state.noise_level = median(state.noise_heights)
@@ -137,17 +144,38 @@ def _classify(state: Record, trace: Records, position: int, height: float, marks
 
 
 @kernel
-def _take_beat(state: Record, position: int, height: float, marks: Records) -> None:
+def _take_beat(state: Record, trace: Records, position: int, height: float, marks: Records) -> None:
     accept(marks, position, state.now)
     if state.beats:
         remember(state.intervals, float(position - state.last_beat))
+    if height > FAINT_SHARE * state.trusted_level:
+        remember(state.sharpnesses, _sharpness(state, trace, position, height))
+        if state.beat_level < FAINT_SHARE * state.trusted_level:
+            _reset_levels(state, state.trusted_level)  # the beats of old are back
     remember(state.beat_heights, height)
     state.beat_level = median(state.beat_heights)
     state.beats += 1
     state.last_beat, state.best_spare_height = position, 0.0
-    if state.beats == TRUST_AFTER_BEATS:
+    _update_trust(state, trace, height)
+
+
+@kernel
+def _update_trust(state: Record, trace: Records, height: float) -> None:
+    """Move the trusted level slowly toward the beat level, and far up only on prominent beats."""
+    trusted = state.trusted_level
+    if state.beat_level > TRUST_MARGIN * trusted and not _is_prominent(state, trace, height):
+        return
+    state.trusted_beats += 1
+    if trusted:
+        state.trusted_level = max(trusted / TRUST_STEP, min(state.beat_level, trusted * TRUST_STEP))
+    elif state.trusted_beats == TRUST_AFTER_BEATS:
         state.trusted_level = state.beat_level
-    state.trusted_level = min(state.beat_level, TRUST_GROWTH * state.trusted_level)
+
+
+@kernel
+def _is_prominent(state: Record, trace: Records, height: float) -> bool:
+    start = max(0, state.now - int(LEARNING_S * state.rate))
+    return height > MIN_PROMINENCE * background(trace, start, state.now)
 
 
 @kernel
@@ -158,7 +186,7 @@ def _review(state: Record, trace: Records, marks: Records) -> None:
     overdue = expiring or waited > state.search_back_after * median(state.intervals)
     passes = state.best_spare_height > state.search_back_share * _threshold(state)
     if state.beat_level and overdue and passes:
-        _take_beat(state, state.best_spare, state.best_spare_height, marks)
+        _take_beat(state, trace, state.best_spare, state.best_spare_height, marks)
         rewind(state.picker, state.last_beat + state.picker.hold)
     elif state.now - state.last_beat > LEARNING_S * state.rate:
         _learn(state, trace)
@@ -169,14 +197,35 @@ def _review(state: Record, trace: Records, marks: Records) -> None:
 @kernel
 def _learn(state: Record, trace: Records) -> None:
     """Take the best spare as the height of a beat, if it looks like one, and read again."""
-    start = max(0, state.now - int(LEARNING_S * state.rate))
     height = state.best_spare_height
-    if height <= MIN_PROMINENCE * background(trace, start, state.now):
+    if not _is_prominent(state, trace, height):
         return
-    for age in range(MEMORY):
-        state.beat_heights[age], state.noise_heights[age] = height, 0.0
-    state.beat_level, state.noise_level, state.best_spare_height = height, 0.0, 0.0
+    sharpness = _sharpness(state, trace, state.best_spare, height)
+    faint = height < FAINT_SHARE * state.trusted_level
+    if faint and sharpness < MIN_SHARPNESS * median(state.sharpnesses):
+        return
+    _reset_levels(state, height)
+    state.best_spare_height = 0.0
     rewind(state.picker, max(state.first_spare, state.settled) + 1)
+
+
+@kernel
+def _reset_levels(state: Record, beat_level: float) -> None:
+    for age in range(MEMORY):
+        state.beat_heights[age], state.noise_heights[age] = beat_level, 0.0
+    state.beat_level, state.noise_level = beat_level, 0.0
+
+
+@kernel
+def _flanks(state: Record, trace: Records, position: int) -> tuple[float, float]:
+    return flanks(trace, position, int(FLANK_S * state.rate))
+
+
+@kernel
+def _sharpness(state: Record, trace: Records, position: int, height: float) -> float:
+    """The steepest slopes over the feature's height: a measure of shape that ignores the gain."""
+    rise, fall = _flanks(state, trace, position)
+    return (rise + fall) / height
 
 
 @kernel

@@ -55,10 +55,16 @@ def background(trace: Records, start: int, stop: int) -> float:
 
 
 @kernel
-def is_baseline_shift(trace: Records, position: int, reach: int) -> bool:
-    """A complex goes and comes back. A shift of the baseline has a steep flank one way only."""
+def flanks(trace: Records, position: int, reach: int) -> tuple[float, float]:
+    """Return the steepest rise and the steepest fall of the signal near a position."""
     rise = fall = 0.0
     for place in range(position - reach, position + reach):
         slope = trace[slot(trace, place + 1)].signal - trace[slot(trace, place - 1)].signal
         rise, fall = max(rise, slope), max(fall, -slope)
+    return rise, fall
+
+
+@kernel
+def is_baseline_shift(rise: float, fall: float) -> bool:
+    """A complex goes and comes back. A shift of the baseline has a steep flank one way only."""
     return min(rise, fall) <= MIN_RETURN_SLOPE * max(rise, fall)

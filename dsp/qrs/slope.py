@@ -16,7 +16,7 @@ class SlopeFilter:
 
     band_hz: tuple[float, float] = (5.0, 20.0)
     mains_hz: float | None = None
-    window_s: float = 0.08
+    window_s: float = 0.12
     squared: bool = False
 
     def __post_init__(self) -> None:
