@@ -122,6 +122,8 @@ class Device:
 
     def leave(self) -> None:
         """End the stream. The device serves the master until `left`."""
+        if any(log.reaches(self._history.end) for log in self._history.beats):
+            raise ValueError("a beat lies past the last sample, so the stream cannot end here")
         self._leaving = True
 
     def receive_datagram(self, data: bytes, now: float) -> None:
@@ -133,7 +135,7 @@ class Device:
             if isinstance(frame, Token):
                 if received.fresh:
                     self._on_token(frame, now)
-                elif self._cycle is None and self._master(now) is None:
+                elif self._needs_hint(now):
                     self._open(_Cycle(frame, now))
             elif isinstance(frame, Refuse) and received.fresh and received.sender in PROVIDER_IDS:
                 self._on_refuse(frame, now)
@@ -175,6 +177,10 @@ class Device:
         if last is None or now > last.time(MASTER_SILENT_CYCLES * last.token.cycle_us):
             return None
         return last.token
+
+    def _needs_hint(self, now: float) -> bool:
+        """One hint serves its whole cycle, or a stream of them could put the window off."""
+        return self._master(now) is None and (self._cycle is None or now >= self._cycle.async_end)
 
     def _on_token(self, token: Token, now: float) -> None:
         last = self._master(now)

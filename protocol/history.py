@@ -49,7 +49,12 @@ class BeatLog:
         newest_first = islice(reversed(self._confirmed), max(self.end - start, 0))
         confirmed = list(newest_first)[::-1]
         announced = islice(self.unconfirmed, max(start - self.end, 0), None)
-        return [*confirmed, *announced][: max(stop - start, 0)]
+        beats: list[Announced | Confirmed] = [*confirmed, *announced]
+        return beats[: max(stop - start, 0)]
+
+    def reaches(self, sample: int) -> bool:
+        """Whether a beat that is held lies at this sample or later."""
+        return any(beat.sample >= sample for beat in self._confirmed)
 
     def status(self, end_sample: int) -> ChannelStatus:
         """Describe the channel for a STATUS frame."""

@@ -94,12 +94,12 @@ class Outbox:
 
     def _due(self, channel: int) -> list[_Numbered]:
         log = self._history.beats[channel]
-        start = self._next_confirmation[channel]
+        start = max(self._next_confirmation[channel], log.oldest)
         unannounced = max(self._next_announcement[channel], log.end)
         if start >= log.end:
             start = unannounced
-        if not log.oldest <= start < log.end + len(log.unconfirmed):
-            return []  # beats that expired are skipped by the master once STATUS tells it
+        if start >= log.end + len(log.unconfirmed):
+            return []
         beats = log.between(start, self._wanted_beats[channel] + BEAT_WINDOW)
         return [
             (number, beat)
