@@ -1,0 +1,106 @@
+"""The smart sensor: an acquisition, paced by the clock and published over PM-AH."""
+
+import asyncio
+import logging
+import math
+from contextlib import suppress
+
+from protocol.device import Device
+from protocol.keys import BedKey
+from protocol.multicast import Network, drive, open_socket
+from protocol.stream import StreamEvent, StreamInfo
+from sensor_node.acquisition import Acquisition
+
+log = logging.getLogger(__name__)
+
+WRONG_KEY_S = 3.0  # of hearing only datagrams that our key does not open
+LEAVE_PATIENCE_S = 2.0  # for the provider to collect the rest, once we are told to stop
+MAX_STEP_S = 60.0  # of signal in one wake-up, so that catching up never starves the token
+MAX_BACKLOG_S = 300.0  # of signal; a fast replay waits here, well short of overrunning the buffer
+
+
+class SensorError(RuntimeError):
+    """The sensor cannot take part in its bed's group."""
+
+
+class _Finished(Exception):  # noqa: N818
+    """Ends the loop that drives the device."""
+
+
+class Sensor:
+    """One device on one bed. Its replay starts when the provider admits it."""
+
+    def __init__(
+        self, acquisition: Acquisition, key: BedKey, *, device_id: int = 1, speed: float = 1.0
+    ) -> None:
+        source = acquisition.source
+        self.device = Device(key, device_id, StreamInfo(source.fs, source.channels, speed))
+        self._acquisition = acquisition
+        self._bed = key.bed
+        self._speed = speed
+        self._started_at: float | None = None
+        self._locked_out_since: float | None = None
+        self._give_up_at = math.inf
+
+    def sample(self, now: float) -> None:
+        """Take every sample that is due by `now`.
+
+        Each is due at a time reckoned from the start, so a late wake-up adds no drift.
+        """
+        if self._started_at is None and self.device.joined:
+            self._started_at = now
+            log.info("bed %d: joined", self._bed)
+        if self._started_at is None or self._acquisition.ended:
+            return
+        fs = self._acquisition.source.fs
+        if self._speed > 1 and self.device.backlog > MAX_BACKLOG_S * fs:
+            return
+        due = int((now - self._started_at) * fs * self._speed) - self._acquisition.position
+        if due > 0:
+            events = self._acquisition.advance(min(due, round(MAX_STEP_S * fs)))
+            self._publish(events, self._started_at)
+
+    def check(self, now: float) -> None:
+        """Raise `SensorError` once it is plain that the provider will never admit us."""
+        if self.device.refusal:
+            raise SensorError(f"bed {self._bed}: the provider refused us: {self.device.refusal}")
+        counters = self.device.counters
+        if counters.authentic or not (
+            counters.dropped["forged"] or counters.dropped["unknown_key"]
+        ):
+            return
+        if self._locked_out_since is None:
+            self._locked_out_since = now
+        elif now - self._locked_out_since >= WRONG_KEY_S:
+            raise SensorError(
+                f"bed {self._bed}: wrong key: it does not open what the provider sends; "
+                "copy this bed's key from the provider's ward"
+            )
+
+    async def run(self, network: Network, stop: asyncio.Event, *, loss: float = 0.0) -> None:
+        """Serve until the provider has the whole source, or until `stop` is set."""
+
+        def wake(now: float) -> None:
+            self.check(now)
+            self.sample(now)
+            if stop.is_set():
+                self._wind_up(now)
+            if self.device.left or now >= self._give_up_at:
+                raise _Finished
+
+        with open_socket(network, self._bed) as sock, suppress(_Finished):
+            await drive(self.device, sock, on_wake=wake, loss=loss)
+
+    def _wind_up(self, now: float) -> None:
+        if self._started_at is None:
+            self._give_up_at = now
+            return
+        self._give_up_at = min(self._give_up_at, now + LEAVE_PATIENCE_S)
+        if not self._acquisition.ended:
+            self._publish(self._acquisition.end(), self._started_at)
+
+    def _publish(self, events: list[StreamEvent], started_at: float) -> None:
+        elapsed_s = self._acquisition.position / (self._acquisition.source.fs * self._speed)
+        self.device.publish(events, sampled_at=started_at + elapsed_s)
+        if self._acquisition.ended:
+            self.device.leave()

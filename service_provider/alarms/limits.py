@@ -1,0 +1,24 @@
+"""The alarm limits that a ward sets and a bed may override."""
+
+from typing import Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+
+class Limits(BaseModel):
+    """Rates are in beats a minute."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    extreme_brady: float = Field(default=40, ge=15, le=150)
+    brady: float = Field(default=50, ge=15, le=150)
+    tachy: float = Field(default=120, ge=50, le=300)
+    extreme_tachy: float = Field(default=140, ge=50, le=300)
+    pause_s: float = Field(default=3, ge=1.5, le=10)
+    asystole_s: float = Field(default=4, ge=2, le=10)
+
+    @model_validator(mode="after")
+    def _rates_leave_a_normal_range(self) -> Self:
+        if max(self.brady, self.extreme_brady) >= min(self.tachy, self.extreme_tachy):
+            raise ValueError("the brady limits must be below the tachy limits")
+        return self

@@ -1,0 +1,195 @@
+"""One bed as the provider knows it: its sensors, its beats and its alarms. No I/O, no clock."""
+
+import logging
+import zlib
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+
+from protocol.events import (
+    CycleStarted,
+    DataArrived,
+    Delivered,
+    Event,
+    Joined,
+    Left,
+    Lost,
+    Restored,
+)
+from protocol.stream import Gap, Samples, StreamEvent
+from service_provider.alarms.board import AlarmBoard
+from service_provider.alarms.conditions import Offset, Onset
+from service_provider.alarms.kinds import Kind
+from service_provider.alarms.limits import Limits
+from service_provider.analysis import Analysis, Beat, Finding
+from service_provider.distribution import Distribution
+
+log = logging.getLogger(__name__)
+
+UNATTENDED_S = 2.0  # without any sensor, as long as a sensor may be silent
+ALARM_HISTORY = 1000
+
+
+class Link(StrEnum):
+    """Whether a bed's signal is arriving."""
+
+    WAITING = "waiting"  # no sensor has joined yet
+    CONNECTED = "connected"
+    LOST = "lost"
+    LEFT = "left"
+
+
+@dataclass(slots=True)
+class Tally:
+    """What a bed has counted since the provider started."""
+
+    samples_received: int = 0
+    samples_missing: int = 0
+    beats: int = 0
+    beats_crc32: int = 0  # of their sample numbers, to compare two runs without keeping them
+    transients: int = 0
+    data_in_window: int = 0
+    data_overruns: int = 0
+    alarms: Counter[Kind] = field(default_factory=Counter)
+    latency: Distribution = field(default_factory=Distribution)
+    jitter: Distribution = field(default_factory=Distribution)
+
+
+@dataclass(slots=True)
+class _Stream:
+    analysis: Analysis
+    start_s: float  # where its first sample lies on the bed's time
+    link: Link = Link.CONNECTED
+    received: int = 0  # the number of its next sample
+
+
+class Bed:
+    """Analyses every sensor of a bed, and follows one of them for as long as it is connected."""
+
+    def __init__(self, bed_id: int, limits: Limits, now: float) -> None:
+        self.id = bed_id
+        self.limits = limits
+        self.alarms = AlarmBoard(ALARM_HISTORY)
+        self.tally = Tally()
+        self.latency_s: float | None = None  # of the oldest sample in the latest delivery
+        self._streams: dict[int, _Stream] = {}
+        self._followed: _Stream | None = None
+        self._heard_at = now
+        self._expects_sensor = True
+
+    @property
+    def link(self) -> Link:
+        return self._followed.link if self._followed else Link.WAITING
+
+    @property
+    def devices(self) -> int:
+        """How many sensors are connected."""
+        return sum(stream.link is Link.CONNECTED for stream in self._streams.values())
+
+    @property
+    def rate(self) -> float | None:
+        """The averaged heart rate. A stale one is never given."""
+        if self._followed and self.link is Link.CONNECTED:
+            return self._followed.analysis.rate
+        return None
+
+    def retire(self) -> None:
+        """Take note that the bed's input has ended as planned, so no sensor is missed."""
+        self._expects_sensor = False
+
+    def handle(self, event: Event, now: float) -> None:
+        """Take an event from the bed's master."""
+        match event:
+            case Delivered(device, content):
+                self._deliver(self._streams[device], content, now)
+            case DataArrived():
+                self._measure(event)
+            case CycleStarted(jitter_s):
+                self.tally.jitter.observe(jitter_s)
+                self._check_attended(now)
+            case Joined(device, _, info):
+                if replaced := self._streams.get(device):
+                    self._close(replaced, now)
+                self._streams[device] = _Stream(Analysis(info, self.limits), self._time_s(now))
+                self._follow(now)
+            case Left(device):
+                self._close(self._streams[device], now)
+            case Lost(device) | Restored(device):
+                lost = isinstance(event, Lost)
+                self._streams[device].link = Link.LOST if lost else Link.CONNECTED
+                self._follow(now)
+
+    def _deliver(self, stream: _Stream, event: StreamEvent, now: float) -> None:
+        followed = stream is self._followed
+        if isinstance(event, Samples):
+            stream.received = event.first + len(event.counts)
+            if followed:
+                self.tally.samples_received += len(event.counts)
+                self._heard_at = now
+        elif isinstance(event, Gap):
+            stream.received = event.first + event.length
+            if followed:
+                self.tally.samples_missing += event.length
+        self._record(stream, stream.analysis.handle(event))
+
+    def _close(self, stream: _Stream, now: float) -> None:
+        self._record(stream, stream.analysis.finish())
+        stream.link = Link.LEFT
+        self._follow(now)
+
+    def _record(self, stream: _Stream, findings: list[Finding]) -> None:
+        if stream is not self._followed:
+            return
+        for finding in findings:
+            if isinstance(finding, Beat):
+                self.tally.beats += 1
+                self.tally.transients += finding.transient
+                position = finding.sample.to_bytes(8, "big")
+                self.tally.beats_crc32 = zlib.crc32(position, self.tally.beats_crc32)
+            else:
+                self._apply(replace(finding, at_s=stream.start_s + finding.at_s))
+
+    def _follow(self, now: float) -> None:
+        """Move to a connected sensor if ours is not, and keep `sensor_lost` true to the result."""
+        now_s = self._time_s(now)
+        connected = [stream for stream in self._streams.values() if stream.link is Link.CONNECTED]
+        if connected and self.link is not Link.CONNECTED:
+            self._followed, self._heard_at = connected[0], now
+            present = connected[0].analysis.conditions.present
+            for alarm in self.alarms.active:
+                if alarm.kind not in present:
+                    self._apply(Offset(alarm.kind, now_s))
+            for onset in present.values():
+                self._apply(replace(onset, at_s=now_s))
+        if self.link is Link.CONNECTED:
+            self._apply(Offset(Kind.SENSOR_LOST, now_s))
+        elif self.link is Link.LOST:
+            self._apply(Onset(Kind.SENSOR_LOST, now_s, "the sensor has gone silent"))
+
+    def _check_attended(self, now: float) -> None:
+        vacant = self.link in (Link.WAITING, Link.LEFT)
+        if vacant and self._expects_sensor and now - self._heard_at >= UNATTENDED_S:
+            self._apply(Onset(Kind.SENSOR_LOST, self._time_s(now), "the bed has no sensor"))
+
+    def _measure(self, data: DataArrived) -> None:
+        self.tally.data_in_window += data.in_window
+        self.tally.data_overruns += not data.in_window
+        if data.samples:
+            self.tally.latency.observe(data.newest_latency_s, data.samples, data.sample_period_s)
+            self.latency_s = data.newest_latency_s + (data.samples - 1) * data.sample_period_s
+
+    def _apply(self, change: Onset | Offset) -> None:
+        if (alarm := self.alarms.apply(change)) is None:
+            return
+        if alarm.end_s is None:
+            self.tally.alarms[alarm.kind] += 1
+            log.info("bed %d: %s raised: %s", self.id, alarm.kind, alarm.reason)
+        else:
+            log.info("bed %d: %s cleared", self.id, alarm.kind)
+
+    def _time_s(self, now: float) -> float:
+        """The bed's time: that of its newest sample, carried on by the clock through a silence."""
+        if self._followed is None:
+            return 0.0
+        stream, info = self._followed, self._followed.analysis.info
+        return stream.start_s + stream.received / info.fs + (now - self._heard_at) * info.speed

@@ -1,0 +1,64 @@
+"""The state of a ward as plain data, for the API, the terminal and the closing summary."""
+
+from collections.abc import Collection
+from typing import Any
+
+from service_provider.alarms.kinds import Kind
+from service_provider.bed import Bed, Link
+from service_provider.distribution import Distribution
+
+Json = dict[str, Any]
+
+
+def bed_status(bed: Bed) -> Json:
+    """Return a bed as it is now, with its active alarms."""
+    rate = bed.rate
+    return {
+        "id": bed.id,
+        "link": bed.link.value,
+        "signal": _signal(bed),
+        "rate": None if rate is None else round(rate, 1),
+        "latency_ms": _milliseconds(bed.latency_s if bed.link is Link.CONNECTED else None),
+        "samples_received": bed.tally.samples_received,
+        "samples_missing": bed.tally.samples_missing,
+        "beats": bed.tally.beats,
+        "transients": bed.tally.transients,
+        "alarms": [alarm.describe() for alarm in bed.alarms.active],
+    }
+
+
+def ward_summary(beds: Collection[Bed]) -> Json:
+    """Return the totals since the start, with cleared alarms too."""
+    in_window = sum(bed.tally.data_in_window for bed in beds)
+    data = in_window + sum(bed.tally.data_overruns for bed in beds)
+    return {
+        "beds": [
+            {
+                "id": bed.id,
+                "samples_received": bed.tally.samples_received,
+                "samples_missing": bed.tally.samples_missing,
+                "beats": bed.tally.beats,
+                "beats_crc32": bed.tally.beats_crc32,
+                "alarms": [alarm.describe() for alarm in bed.alarms.all],
+            }
+            for bed in beds
+        ],
+        "sample_latency_ms": _percentiles(Distribution.merged(b.tally.latency for b in beds)),
+        "cycle_jitter_ms": _percentiles(Distribution.merged(b.tally.jitter for b in beds)),
+        "data_in_window": round(in_window / data, 5) if data else None,
+    }
+
+
+def _signal(bed: Bed) -> str:
+    if bed.link is not Link.CONNECTED:
+        return "none"
+    kinds = {alarm.kind for alarm in bed.alarms.active}
+    return next((kind.value for kind in (Kind.LEAD_OFF, Kind.NOISE) if kind in kinds), "good")
+
+
+def _percentiles(delays: Distribution) -> dict[str, float | None]:
+    return {f"p{percent}": _milliseconds(delays.percentile(percent)) for percent in (50, 99)}
+
+
+def _milliseconds(seconds: float | None) -> float | None:
+    return None if seconds is None else round(seconds * 1000, 2)
