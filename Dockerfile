@@ -1,0 +1,13 @@
+FROM python:3.12-slim
+
+COPY . /src
+RUN pip install --no-cache-dir --constraint /src/constraints.txt /src && rm -rf /src
+
+# A new volume takes its owner from the folder that it is mounted on.
+RUN useradd --create-home --uid 10001 pmah \
+    && install -d -o pmah -m 700 /ward/keys/ward /ward/keys/bed1 /ward/keys/bed2 /ward/keys/bed3 /ward/keys/bed4
+
+USER 10001
+WORKDIR /ward
+EXPOSE 8400
+CMD ["pmah", "ward"]

@@ -1,0 +1,5 @@
+"""`python -m pmah`."""
+
+from pmah.cli import main
+
+main()

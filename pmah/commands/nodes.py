@@ -1,0 +1,91 @@
+"""`pmah provider` and `pmah sensor`: one node of a ward, on a host of its own."""
+
+import logging
+from typing import Annotated
+
+from pmah.commands import options
+from pmah.commands.output import log_events
+
+log = logging.getLogger(__name__)
+
+
+def provider(
+    config: options.Config = options.DEFAULT_CONFIG,
+    interface: options.Interface = None,
+    cycle_ms: options.CycleMs = None,
+    loss: options.Loss = None,
+    port: options.Port = None,
+) -> None:
+    """Run the Service Provider of a ward."""
+    import asyncio
+
+    from pmah.config import load
+    from pmah.errors import UsageError
+    from pmah.ward import nodes
+    from protocol.keys import WardKey
+
+    settings = load(config).override(
+        network={"interface": interface, "cycle_ms": cycle_ms},
+        replay={"loss": loss},
+        http={"port": port},
+    )
+    if not settings.beds:
+        raise UsageError(f"{config}: the ward has no [[beds]]")
+    key = WardKey.load(settings.key_file)
+    nodes.check_network(settings)
+
+    async def work(stop: asyncio.Event) -> None:
+        log.info("serving %d beds at %s", len(settings.beds), nodes.url(listener))
+        await nodes.serve(nodes.create_provider(settings, key), settings, listener, stop)
+
+    with nodes.listen(settings.http) as listener:
+        nodes.preload_web()
+        log_events()
+        nodes.run(work)
+
+
+def sensor(
+    bed: Annotated[int, options.option("bed", "The bed's id.", "ID")],
+    config: options.Config = options.DEFAULT_CONFIG,
+    source: Annotated[
+        str | None,
+        options.option("source", "A record or 'synthetic'; else the bed's own.", "INPUT"),
+    ] = None,
+    device: Annotated[int, options.option("device", "Its id among the bed's devices.", "N")] = 1,
+    interface: options.Interface = None,
+    speed: options.Speed = None,
+    duration: options.Duration = None,
+    lead: options.Lead = None,
+    detector: options.Detector = None,
+    transients: options.Transients = None,
+    loss: options.Loss = None,
+) -> None:
+    """Run one smart sensor of a bed."""
+    from pmah.config import load
+    from pmah.errors import UsageError
+    from pmah.inputs import open_acquisition
+    from pmah.ward import nodes
+    from protocol.keys import BedKey
+    from sensor_node.sensor import Sensor
+
+    settings = load(config).override(
+        network={"interface": interface},
+        replay={"speed": speed, "duration": duration, "loss": loss},
+    )
+    chosen = options.given(source=source, lead=lead, detector=detector, transients=transients)
+    section = settings.bed(bed).model_copy(update=chosen)
+    key = BedKey.load(settings.key_file_of(section))
+    if key.bed != bed:
+        raise UsageError(f"{settings.key_file_of(section)}: wrong key: it is bed {key.bed}'s")
+    nodes.check_network(settings)
+    acquisition = open_acquisition(section, settings.replay.duration)
+    nodes.check_fit(settings, acquisition)
+    nodes.warm_up([section])
+    try:
+        node = Sensor(acquisition, key, device_id=device, speed=settings.replay.speed)
+    except ValueError as error:
+        raise UsageError(str(error)) from None
+
+    log_events()
+    nodes.run(lambda stop: node.run(settings.network.network(), stop, loss=settings.replay.loss))
+    log.info("bed %d: sent %d samples", bed, node.device.samples_sent)

@@ -1,0 +1,37 @@
+"""The options that several commands share. Each has a `PMAH_*` variable of the same name."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def option(name: str, text: str, metavar: str | None = None) -> Any:
+    """Declare `--name`, with its environment variable."""
+    variable = "PMAH_" + name.upper().replace("-", "_")
+    return typer.Option(f"--{name}", help=text, metavar=metavar, envvar=variable)
+
+
+DEFAULT_CONFIG = Path("ward.toml")
+
+Config = Annotated[Path, option("config", "The ward file.", "FILE")]
+OptionalConfig = Annotated[Path | None, option("config", "A ward file.", "FILE")]
+CycleMs = Annotated[float | None, option("cycle-ms", "Length of a cycle; 50 by default.", "MS")]
+Detector = Annotated[str | None, option("detector", "The beat detector.", "NAME")]
+Duration = Annotated[float | None, option("duration", "End after this much signal.", "S")]
+Interface = Annotated[
+    str | None, option("interface", "Network interface for PM-AH; loopback by default.", "NAME")
+]
+Json = Annotated[bool, option("json", "Write JSON alone to standard output.")]
+Lead = Annotated[
+    str | None, option("lead", "Use this lead alone, not the first two ECG leads.", "NAME|INDEX")
+]
+Loss = Annotated[float | None, option("loss", "Drop this share of datagrams.", "FRACTION")]
+Port = Annotated[int | None, option("port", "HTTP port; 8400 by default, 0 for any.", "P")]
+Speed = Annotated[float | None, option("speed", "Seconds of signal in a second.", "X")]
+Transients = Annotated[str | None, option("transients", "The transient rule.", "NAME")]
+
+
+def given(**options: object) -> dict[str, object]:
+    """Return the options that the user set."""
+    return {name: value for name, value in options.items() if value is not None}

@@ -1,0 +1,209 @@
+"""The ward file: its settings, their limits, and how it is read."""
+
+import codecs
+import tomllib
+from collections import Counter
+from collections.abc import Mapping
+from ipaddress import IPv4Address
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from pmah.errors import UsageError
+from protocol.multicast import Network
+from protocol.timing import Timing
+from sensor_node.sources.synthetic.scenario import Step
+from service_provider.alarms.limits import Limits
+
+MAX_BEDS = 1024
+MAX_FILE_BYTES = 1 << 20
+SYNTHETIC = "synthetic"
+
+
+def _multicast(address: IPv4Address) -> IPv4Address:
+    if not (address.is_multicast and IPv4Address(int(address) + MAX_BEDS).is_multicast):
+        raise ValueError("must be a multicast address, such as 239.192.0.0")
+    return address
+
+
+def _index_as_text(lead: object) -> object:
+    return str(lead) if type(lead) is int else lead
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class HttpSection(_Section):
+    host: str = Field(default="127.0.0.1", min_length=1)
+    port: int = Field(default=8400, ge=0, le=65535)
+
+
+class NetworkSection(_Section):
+    interface: str = Field(default=Network().interface, min_length=1)
+    ttl: int | None = Field(default=None, ge=0, le=255)
+    group_base: Annotated[IPv4Address, AfterValidator(_multicast)] = IPv4Address(
+        Network().group_base
+    )
+    port: int = Field(default=Network().port, ge=1, le=65535)
+    cycle_ms: float = Field(default=50, ge=5, le=1000)
+    sync_fraction: float = Field(default=0.5, ge=0.1, le=0.9)
+    link_mbit: float = Field(default=100, gt=0)
+    cable_m: float = Field(default=100, ge=0)
+
+    def network(self) -> Network:
+        """Naming an interface is what lets datagrams leave the machine, for its own subnet."""
+        on_loopback = self.interface == "lo" or self.interface.startswith("127.")
+        ttl = int(not on_loopback) if self.ttl is None else self.ttl
+        return Network(str(self.group_base), self.port, self.interface, ttl)
+
+    def timing(self) -> Timing:
+        return Timing(self.cycle_ms / 1000, self.sync_fraction, self.link_mbit * 1e6, self.cable_m)
+
+
+class ReplaySection(_Section):
+    speed: float = Field(default=1, ge=0.1, le=1000)
+    duration: float | None = Field(default=None, gt=0, le=1e9)
+    loss: float = Field(default=0, ge=0, lt=1)
+
+
+class BedSection(_Section):
+    id: int = Field(ge=1, le=MAX_BEDS)
+    source: str = Field(default=SYNTHETIC, min_length=1)
+    lead: Annotated[str | None, BeforeValidator(_index_as_text)] = None
+    detector: str = "default"
+    transients: str = "default"
+    seed: int | None = Field(default=None, ge=0)
+    scenario: tuple[Step, ...] = ()
+    limits: dict[str, float] = {}
+    key_file: Path | None = None
+
+    @model_validator(mode="after")
+    def _scenario_is_synthetic(self) -> Self:
+        if self.scenario and self.source != SYNTHETIC:
+            raise ValueError("a bed has either a source or a scenario, not both")
+        return self
+
+
+class WardConfig(_Section):
+    """A whole ward file."""
+
+    key_file: Path = Path("keys/ward.key")
+    http: HttpSection = HttpSection()
+    network: NetworkSection = NetworkSection()
+    replay: ReplaySection = ReplaySection()
+    limits: Limits = Limits()
+    beds: tuple[BedSection, ...] = Field(default=(), max_length=MAX_BEDS)
+
+    @field_validator("beds")
+    @classmethod
+    def _ids_differ(cls, beds: tuple[BedSection, ...]) -> tuple[BedSection, ...]:
+        for bed_id, count in Counter(bed.id for bed in beds).items():
+            if count > 1:
+                raise ValueError(f"id {bed_id} is given to {count} beds")
+        return beds
+
+    @model_validator(mode="after")
+    def _bed_limits_hold(self) -> Self:
+        for bed in self.beds:
+            try:
+                self.limits_of(bed)
+            except ValidationError as error:
+                raise ValueError(f"limits of bed {bed.id}: {_first_problem(error)}") from None
+        return self
+
+    def bed(self, bed_id: int) -> BedSection:
+        """Return the bed with this id."""
+        for bed in self.beds:
+            if bed.id == bed_id:
+                return bed
+        raise UsageError(f"the ward file has no bed {bed_id}")
+
+    def limits_of(self, bed: BedSection) -> Limits:
+        """Return the ward's limits with the bed's own laid over them."""
+        return Limits.model_validate(self.limits.model_dump() | bed.limits)
+
+    def key_file_of(self, bed: BedSection) -> Path:
+        """A bed's key lies beside the ward's, unless the bed says otherwise."""
+        return bed.key_file or self.key_file.with_name(f"bed{bed.id}.key")
+
+    def override(self, **sections: Mapping[str, Any] | list[Any]) -> "WardConfig":
+        """Return a copy with options laid over it. An option that is None was not given."""
+        values = self.model_dump(exclude_unset=True)
+        for name, given in sections.items():
+            if isinstance(given, Mapping):
+                options = {key: value for key, value in given.items() if value is not None}
+                values[name] = values.get(name, {}) | options
+            else:
+                values[name] = given
+        return _validate(values, "bad option")
+
+
+def check_bed_count(count: int) -> None:
+    """Refuse a number of beds that no ward can have."""
+    if not 1 <= count <= MAX_BEDS:
+        raise UsageError(f"a ward has 1 to {MAX_BEDS} beds, not {count}")
+
+
+def load(path: Path) -> WardConfig:
+    """Read a ward file. Its paths are taken from its own folder."""
+    with path.open("rb") as file:
+        content = file.read(MAX_FILE_BYTES + 1)
+    if len(content) > MAX_FILE_BYTES:
+        raise UsageError(f"{path}: a ward file may hold {MAX_FILE_BYTES >> 20} MiB at most")
+    try:
+        values = tomllib.loads(_decode(content, path))
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(f"{path}: not valid TOML: {error}") from None
+    except RecursionError:
+        raise UsageError(f"{path}: not valid TOML: nested too deeply") from None
+    config = _validate(values, str(path))
+    beds = tuple(_anchored(bed, path.parent) for bed in config.beds)
+    return config.model_copy(update={"key_file": path.parent / config.key_file, "beds": beds})
+
+
+def _anchored(bed: BedSection, folder: Path) -> BedSection:
+    paths: dict[str, object] = {}
+    if bed.source != SYNTHETIC:
+        paths["source"] = str(folder / Path(bed.source).expanduser())
+    if bed.key_file:
+        paths["key_file"] = folder / bed.key_file
+    return bed.model_copy(update=paths)
+
+
+def _decode(content: bytes, path: Path) -> str:
+    """TOML is UTF-8, but Windows editors add a byte-order mark or save as UTF-16."""
+    utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return content.decode("utf-16" if utf16 else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise UsageError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
+
+
+def _validate(values: Mapping[str, Any], origin: str) -> WardConfig:
+    try:
+        return WardConfig.model_validate(values)
+    except ValidationError as error:
+        raise UsageError(f"{origin}: {_first_problem(error)}") from None
+
+
+def _first_problem(error: ValidationError) -> str:
+    problem = error.errors()[0]
+    place = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in problem["loc"]).lstrip(".")
+    if problem["type"] == "extra_forbidden":
+        return f"{place} is not a known setting"
+    message = problem["msg"].removeprefix("Value error, ")
+    if isinstance(problem["input"], str | int | float):
+        message += f" (got {problem['input']!r:.60})"
+    return f"{place}: {message}" if place else message

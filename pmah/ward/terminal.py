@@ -1,0 +1,97 @@
+"""A ward in the terminal: the live table, and the summary at the end."""
+
+import time
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+Json = Mapping[str, Any]
+
+LOG_PERIOD_S = 10.0
+_STYLES = {"high": "bold white on red", "medium": "black on yellow", "low": "cyan"}
+
+
+class LiveTable:
+    """Redraws itself on a terminal. To a file, prints when alarms change, and now and then."""
+
+    def __init__(self, console: Console) -> None:
+        self._console = console
+        self._live = Live(console=console, auto_refresh=False, transient=True)
+        self._printed_at = -LOG_PERIOD_S
+        self._printed_alarms: object = None
+
+    def show(self, url: str, beds: list[dict[str, Any]]) -> None:
+        if self._console.is_terminal:
+            self._live.start()
+            self._live.update(_ward_table(url, beds, self._console.height - 6), refresh=True)
+            return
+        alarms = [bed["alarms"] for bed in beds]
+        if alarms != self._printed_alarms or time.monotonic() - self._printed_at >= LOG_PERIOD_S:
+            self._printed_at, self._printed_alarms = time.monotonic(), alarms
+            self._console.print(_ward_table(url, beds, len(beds)))
+
+    def close(self) -> None:
+        """Give the terminal back."""
+        self._live.stop()
+
+
+def print_summary(console: Console, summary: Json) -> None:
+    """Print a ward's totals."""
+    table = _table("bed", "samples sent", "received", "beats", text=["alarms raised"])
+    for bed in summary["beds"]:
+        counts = (bed[key] for key in ("id", "samples_sent", "samples_received", "beats"))
+        table.add_row(*(_number(count, ",d") for count in counts), tally_alarms(bed["alarms"]))
+    console.print(table)
+    for name, key in (("sample latency", "sample_latency_ms"), ("cycle jitter", "cycle_jitter_ms")):
+        p50, p99 = (_number(summary[key][percentile], ".1f") for percentile in ("p50", "p99"))
+        console.print(f"{name}: p50 {p50} ms, p99 {p99} ms")
+    console.print(f"DATA inside its window: {_number(summary['data_in_window'], '.2%')}")
+
+
+def tally_alarms(alarms: Iterable[Json]) -> str:
+    """Return how many alarms of each kind there were, in a few words."""
+    kinds = Counter(alarm["kind"] for alarm in alarms)
+    return ", ".join(f"{kind} ×{count}" for kind, count in kinds.items()) or "none"
+
+
+def _ward_table(url: str, beds: list[dict[str, Any]], rows: int) -> Table:
+    table = _table("bed", "rate", text=["signal", "alarms"])
+    table.add_column("latency", justify="right")
+    table.caption = Text(f"{url}   Ctrl-C ends the ward", no_wrap=True, overflow="ignore")
+    if len(beds) > rows:  # the beds that need someone must not be the ones cut off
+        table.caption.append(f"   {len(beds) - rows} more beds")
+        beds = sorted(beds, key=_urgency)[:rows]
+    for bed in beds:
+        alarms = (Text(alarm["kind"], _STYLES[alarm["priority"]]) for alarm in bed["alarms"])
+        table.add_row(
+            str(bed["id"]),
+            _number(bed["rate"], ".0f"),
+            bed["signal"] if bed["link"] == "connected" else bed["link"],
+            Text(" ").join(alarms),
+            _number(bed["latency_ms"], ".0f", " ms"),
+        )
+    return table
+
+
+def _urgency(bed: Json) -> int:
+    ranks = list(_STYLES)
+    return min((ranks.index(alarm["priority"]) for alarm in bed["alarms"]), default=len(ranks))
+
+
+def _table(*numbers: str, text: Iterable[str]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, min_width=64, caption_justify="left")
+    for heading in numbers:
+        table.add_column(heading, justify="right")
+    for heading in text:
+        table.add_column(heading)
+    return table
+
+
+def _number(value: float | None, spec: str, unit: str = "") -> str:
+    return "-" if value is None else f"{value:{spec}}{unit}"

@@ -1,0 +1,89 @@
+"""Runs pmah as a user does, and waits on conditions instead of the clock."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import contextmanager
+from pathlib import Path
+
+BIN = Path(sys.executable).parent
+PMAH = [sys.executable, "-m", "pmah"]
+PATIENCE_S = 120
+
+
+def pmah(*arguments, prefix=(), **options):
+    """Run a command to its end."""
+    command = [*prefix, *PMAH, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S, **options)
+
+
+def pmah_json(*arguments, **options):
+    """Run a command that must succeed, and return its lines of JSON."""
+    done = pmah(*arguments, "--json", **options)
+    assert done.returncode == 0, done.stderr
+    return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+@contextmanager
+def started(*arguments, **options):
+    """Run a command in the background, in a process group of its own."""
+    command = [*PMAH, *map(str, arguments)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, start_new_session=True, **pipes | options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def eventually(condition, what="the condition"):
+    """Return the condition's first true value. A server that is not up yet counts as false."""
+    deadline = time.monotonic() + PATIENCE_S
+    while time.monotonic() < deadline:
+        try:
+            if value := condition():
+                return value
+        except OSError:
+            pass
+        time.sleep(0.05)
+    raise AssertionError(f"gave up waiting for {what}")
+
+
+def free_port(kind=socket.SOCK_STREAM):
+    with socket.socket(type=kind) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def fetch(port, path):
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with opener.open(f"http://127.0.0.1:{port}{path}", timeout=10) as response:
+        return response.read().decode()
+
+
+def api(port, path):
+    return json.loads(fetch(port, f"/api/{path}"))
+
+
+def children(pid):
+    """Return the ids of a process's children, the oldest first."""
+    listing = subprocess.run(
+        ["ps", "-A", "-o", "pid=,ppid="], capture_output=True, text=True, check=True
+    )
+    pairs = (map(int, line.split()) for line in listing.stdout.splitlines())
+    return [child for child, parent in pairs if parent == pid]
+
+
+def alive(pid):
+    """A process that has ended but that nobody has reaped is not alive."""
+    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True)
+    return state.stdout.strip()[:1] not in ("", "Z")
+
+
+def environment():
+    """Return an environment in which `pmah` is on the path."""
+    return os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
