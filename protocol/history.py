@@ -17,7 +17,7 @@ class BeatLog:
     def __init__(self) -> None:
         self.end = 0  # one past the newest confirmed beat
         self.unconfirmed: deque[Announced] = deque()  # numbered from `end` on
-        self._confirmed: deque[Confirmed] = deque()
+        self._confirmed: list[Confirmed] = []
         self._settled_sample = 0
         self._settled_beats = 0
 
@@ -41,16 +41,13 @@ class BeatLog:
     def forget_before(self, sample: int) -> None:
         """Let go of old beats."""
         while self._confirmed and self._confirmed[0].sample < sample:
-            self._confirmed.popleft()
+            del self._confirmed[0]
 
     def between(self, start: int, stop: int) -> list[Announced | Confirmed]:
         """Return the latest word on beats `start` (which must be held) up to `stop`."""
-        # From the newest end, as that is where a master that keeps up asks.
-        newest_first = islice(reversed(self._confirmed), max(self.end - start, 0))
-        confirmed = list(newest_first)[::-1]
-        announced = islice(self.unconfirmed, max(start - self.end, 0), None)
-        beats: list[Announced | Confirmed] = [*confirmed, *announced]
-        return beats[: max(stop - start, 0)]
+        confirmed = self._confirmed[start - self.oldest : max(stop - self.oldest, 0)]
+        announced = islice(self.unconfirmed, max(start - self.end, 0), max(stop - self.end, 0))
+        return [*confirmed, *announced]
 
     def reaches(self, sample: int) -> bool:
         """Whether a beat that is held lies at this sample or later."""

@@ -1,0 +1,250 @@
+"""A bed on a simulated clock and network, running the real state machines."""
+
+import heapq
+import itertools
+import math
+import random
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from protocol import codec
+from protocol.device import Device
+from protocol.envelope import Sealer
+from protocol.events import Delivered
+from protocol.keys import Generation, WardKey
+from protocol.master import Master
+from protocol.stream import (
+    Announced,
+    Channel,
+    Confirmed,
+    Gap,
+    Samples,
+    Settled,
+    StreamInfo,
+    Verdict,
+)
+from protocol.timing import Timing
+
+WARD_KEY = WardKey((Generation(0, bytes(range(32))),))
+KEY = WARD_KEY.bed(1)
+
+BEAT_EVERY = 288  # samples
+ANNOUNCE_AFTER = 60
+CONFIRM_AFTER = 130
+
+
+def stream_info(channels=2, fs=360.0, speed=1.0):
+    return StreamInfo(fs, tuple(Channel(f"V{n + 1}", 200.0) for n in range(channels)), speed)
+
+
+def signal(first, stop, channels):
+    """Counts that tell their own position, so that one out of place shows."""
+    return (np.arange(first, stop)[:, None] * 7 + np.arange(channels) * 1001).astype(np.int16)
+
+
+def beats(channel, first, stop):
+    """The beats from sample `first` up to `stop`."""
+    offset = 100 + 9 * channel
+    start = max(math.ceil((first - offset) / BEAT_EVERY), 0)
+    return [
+        Confirmed(channel, sample, sample % 500 - 250, Verdict(sample % 7 % 3), sample % 999 / 256)
+        for sample in range(offset + start * BEAT_EVERY, stop, BEAT_EVERY)
+    ]
+
+
+class Host:
+    """A node with a clock of its own."""
+
+    def __init__(self, node, clock_offset=0.0, drift=0.0):
+        self.node = node
+        self.events = []  # with the true time of each
+        self._offset, self._rate = clock_offset, 1 + drift
+
+    def clock(self, now):
+        return now * self._rate + self._offset
+
+    def timer(self):
+        timer = self.node.get_timer()
+        return math.inf if timer is None else (timer - self._offset) / self._rate + 1e-9
+
+    def wake(self, now):
+        datagrams = self.node.datagrams_to_send(self.clock(now))
+        self.events += [(now, event) for event in iter(self.node.next_event, None)]
+        return datagrams
+
+    def seen(self, kind):
+        return [event for _, event in self.events if isinstance(event, kind)]
+
+    def times(self, kind):
+        return [time for time, event in self.events if isinstance(event, kind)]
+
+    def stream(self, device=1, kind=object):
+        """The stream events that this master has handed on."""
+        events = (each.event for each in self.seen(Delivered) if each.device == device)
+        return [event for event in events if isinstance(event, kind)]
+
+
+class Sensor(Host):
+    """A device that samples `signal` and finds `beats` in it."""
+
+    def __init__(self, device, device_id, info, started_at, **clock):
+        super().__init__(device, **clock)
+        self.id, self.info, self.started_at = device_id, info, started_at
+        self.end = 0
+        self.sampling = True
+
+    def leave(self):
+        self.sampling = False
+        self.node.leave()
+
+    def wake(self, now):
+        rate = self.info.fs * self.info.speed
+        due = int((now - self.started_at) * rate) + 1
+        if self.sampling and due > self.end:
+            sampled_at = self.clock(self.started_at + (due - 1) / rate)
+            self.node.publish(self._events(self.end, due), sampled_at)
+            self.end = due
+        return super().wake(now)
+
+    def _events(self, first, stop):
+        yield Samples(first, signal(first, stop, len(self.info.channels)))
+        for channel in range(len(self.info.channels)):
+            for beat in beats(channel, first - ANNOUNCE_AFTER, stop - ANNOUNCE_AFTER):
+                yield Announced(channel, beat.sample, beat.amplitude)
+            yield from beats(channel, first - CONFIRM_AFTER, stop - CONFIRM_AFTER)
+            yield Settled(channel, stop - CONFIRM_AFTER)
+
+
+@dataclass
+class Sent:
+    """A datagram, as a listener with the key would log it."""
+
+    time: float
+    host: Host
+    data: bytes
+
+    @property
+    def frames(self):
+        return codec.decode(Sealer(KEY).open(self.data).payload)
+
+    def holds(self, kind):
+        return any(isinstance(frame, kind) for frame in self.frames)
+
+
+@dataclass
+class Bed:
+    """One group. Every datagram goes to every host, its sender too, each with its own luck."""
+
+    timing: Timing = field(default_factory=Timing)
+    loss: float = 0.0
+    duplication: float = 0.0
+    delay_s: float = 0.0002
+    delay_spread_s: float = 0.0  # more than a datagram's spacing reorders them
+    seed: int = 1
+
+    def __post_init__(self):
+        self.now = 0.0
+        self.hosts = []
+        self.cut = set()  # hosts that run, but neither hear nor are heard
+        self.log = []
+        self.random = random.Random(self.seed)
+        self._in_flight = []
+        self._order = itertools.count()
+        self.start_master()
+
+    def start_master(self, **options):
+        node = Master(KEY, self.timing, self.now, entropy=self.random.randbytes, **options)
+        self.master = Host(node)
+        self.hosts.append(self.master)
+        return self.master
+
+    def add_sensor(self, device_id=1, info=None, *, key=KEY, history_s=600, **clock):
+        info = info or stream_info()
+        device = Device(key, device_id, info, history_s=history_s, entropy=self.random.randbytes)
+        self.hosts.append(Sensor(device, device_id, info, self.now, **clock))
+        return self.hosts[-1]
+
+    def kill(self, host):
+        self.hosts.remove(host)
+
+    def inject(self, data, at):
+        """Put a datagram on the group from outside."""
+        for host in self.hosts:
+            heapq.heappush(self._in_flight, (at, next(self._order), host, data))
+
+    def run_until(self, end):
+        while True:
+            sleeper = min(self.hosts, key=Host.timer)
+            timer = sleeper.timer()
+            arrival = self._in_flight[0][0] if self._in_flight else math.inf
+            if min(timer, arrival) > end:
+                self.now = end
+                return
+            self.now = max(self.now, min(timer, arrival))
+            if timer < arrival:
+                self._wake(sleeper)
+                continue
+            _, _, host, data = heapq.heappop(self._in_flight)
+            if host in self.hosts and host not in self.cut:
+                host.node.receive_datagram(data, host.clock(self.now))
+                self._wake(host)
+
+    def finish(self, *sensors, within_s=5):
+        """End the streams, and run until they should have been delivered."""
+        for sensor in sensors:
+            sensor.leave()
+        self.run_until(self.now + within_s)
+
+    def _wake(self, host):
+        for data in host.wake(self.now):
+            self.log.append(Sent(self.now, host, data))
+            if host not in self.cut:
+                self._send(data)
+
+    def _send(self, data):
+        for host in self.hosts:
+            for _ in range(1 + (self.random.random() < self.duplication)):
+                if self.random.random() >= self.loss:
+                    at = self.now + self.delay_s + self.random.random() * self.delay_spread_s
+                    heapq.heappush(self._in_flight, (at, next(self._order), host, data))
+
+
+def check_stream(events, sensor, start=0):
+    """Assert that the whole stream came once and in order, but for the gaps, which are returned."""
+    channels = len(sensor.info.channels)
+    gaps = [event for event in events if isinstance(event, Gap)]
+    position = start
+    for event in events:
+        if isinstance(event, Samples | Gap):
+            assert event.first == position
+            position += event.length if isinstance(event, Gap) else len(event.counts)
+        else:
+            assert event.sample < position + isinstance(event, Settled)
+        if isinstance(event, Samples):
+            assert np.array_equal(event.counts, signal(event.first, position, channels))
+    assert position == sensor.end
+    for channel in range(channels):
+        expected = [
+            beat
+            for beat in beats(channel, start, sensor.end - CONFIRM_AFTER)
+            if not any(0 <= beat.sample - gap.first < gap.length for gap in gaps)
+        ]
+        own = [event for event in events if getattr(event, "channel", None) == channel]
+        assert _check_beat_order(own) == (expected, sensor.end - CONFIRM_AFTER)
+    return gaps
+
+
+def _check_beat_order(events):
+    """Return one channel's confirmed beats, and where it has settled."""
+    announced, confirmed, settled = [], [], 0
+    for event in events:
+        if isinstance(event, Announced):
+            announced.append(event.sample)
+        elif isinstance(event, Confirmed):
+            assert announced.pop(0) == event.sample >= settled
+            confirmed.append(event)
+        else:
+            assert event.sample > settled
+            settled = event.sample
+    return confirmed, settled
