@@ -199,8 +199,10 @@ class Device:
             if self._leave_sent_at is not None:
                 self._finish()
             return
-        self._refusal = self._leave_sent_at = None
+        self._refusal = None
         self._outbox.rewind(token.grants[cycle.place])
+        if self._leave_sent_at is not None:
+            self._leave_sent_at = now  # this token may have crossed the LEAVE, so wait on
         if token.turn <= cycle.place:
             before = token.grants[cycle.place - 1].slot_end_us if cycle.place else 0
             cycle.slot_at = cycle.time(before)
@@ -243,6 +245,8 @@ class Device:
         control = self._link.handshake(now)
         if control and cycle.place is None:
             cycle.membership_sent = False  # the master may have dropped a JOIN as unproven
+        elif control and not self._leaving:
+            control.append(self._join)  # tells a listener that came late what the stream holds
         if self._membership_due(cycle):
             cycle.membership_sent = True
             if cycle.place is None:

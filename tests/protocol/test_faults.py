@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from protocol import frames, link
 from protocol.events import DataArrived, Joined, Left, Lost, Restored
 from protocol.stream import Gap
-from tests.protocol.simulation import Bed, check_stream, stream_info
+from tests.protocol.simulation import KEY, Bed, check_stream, stream_info
 
 
 def test_with_a_fifth_of_datagrams_lost_all_arrives_and_mostly_within_half_a_second():
@@ -190,3 +190,35 @@ def test_a_device_follows_the_master_that_outranks_the_other():
     assert check_stream(senior.stream(), sensor) == []
     assert junior.stream(kind=Gap) == []
     assert max(junior.times(DataArrived)) < 2.1
+
+
+def test_a_token_that_crosses_a_leave_does_not_bring_the_device_back():
+    bed = Bed()
+    sensor = bed.add_sensor()
+    bed.run_until(1.01)
+    sensor.leave()
+    bed.run_until(1.06)
+    bed.delay_s = 0.04  # LEAVE is sent at 1.075, and arrives after the next token has gone out
+    bed.run_until(1.09)
+    bed.delay_s = 0.0002
+    bed.run_until(1.11)
+    bed.kill(sensor)  # it sleeps through that cycle's asynchronous window
+    bed.run_until(1.149)
+    bed.hosts.append(sensor)
+    bed.run_until(2)
+    assert sensor.node.left
+    assert [type(each) for each in bed.master.seen(Joined | Left)] == [Joined, Left]
+
+
+def test_a_listener_that_comes_late_is_told_what_the_stream_holds():
+    bed = Bed()
+    sensor = bed.add_sensor()
+    bed.run_until(1)
+    listener = link.Link(KEY, 241, bed.random.randbytes)
+    listener.receive(bed.log[-1].data, 1.0)
+    bed.inject(listener.seal(listener.handshake(1.03))[0], at=1.03)
+    bed.run_until(1.04)
+    answer = next(each for each in bed.log if each.host is sensor and each.time >= 1.03)
+    received = listener.receive(answer.data, 1.04)
+    assert received.fresh
+    assert received.frames[-1].info == sensor.info
