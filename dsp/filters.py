@@ -1,8 +1,10 @@
-"""Linear-phase FIR filters, designed from times and frequencies so that any rate will do."""
+"""Streaming filters, designed from times and frequencies so that any rate will do."""
 
 import numpy as np
 
-from dsp.kernel import Floats, kernel
+from dsp.kernel import Floats, Records, kernel, layout, new_state
+
+_HIGH_PASS = layout(pull=float, baseline=float)
 
 
 class Fir:
@@ -39,6 +41,26 @@ def _copy(source: Floats, target: Floats) -> None:
     """Several times faster than numba's slice assignment, to run and to compile."""
     for index in range(len(source)):
         target[index] = source[index]
+
+
+class HighPass:
+    """A one-pole high-pass, like the coupling of an ECG amplifier."""
+
+    def __init__(self, rate: float, cutoff_hz: float) -> None:
+        self._state = new_state(_HIGH_PASS, pull=-np.expm1(-2 * np.pi * cutoff_hz / rate))
+
+    def push(self, samples: Floats) -> Floats:
+        """Return one output for each input."""
+        return _remove_baseline(self._state, samples)
+
+
+@kernel
+def _remove_baseline(states: Records, samples: Floats) -> Floats:
+    state, output = states[0], np.empty(len(samples))
+    for index in range(len(samples)):
+        output[index] = samples[index] - state.baseline
+        state.baseline += state.pull * output[index]
+    return output
 
 
 def _lags(rate: float, span_s: float) -> Floats:
@@ -84,9 +106,14 @@ def moving_average(rate: float, span_s: float) -> Floats:
 
 
 def analytic(rate: float, low_hz: float, high_hz: float, span_s: float) -> tuple[Floats, Floats]:
-    """Return a band-pass and its Hilbert transform: the two parts of the analytic signal."""
+    """Return a band-pass and its Hilbert transform: the two parts of the analytic signal.
+
+    A band from 0 Hz keeps the baseline in the real part. Any other has no gain at 0 Hz.
+    """
     lags = _lags(rate, span_s)
     prototype = 2 * low_pass(rate, (high_hz - low_hz) / 2, span_s)
     phase = np.pi * (low_hz + high_hz) / rate * lags
     real, taper = prototype * np.cos(phase), _taper(lags, rate, span_s)
-    return real - taper * (real.sum() / taper.sum()), prototype * np.sin(phase)
+    if low_hz:
+        real -= taper * (real.sum() / taper.sum())
+    return real, prototype * np.sin(phase)

@@ -8,31 +8,26 @@ a second chance at a lower threshold. `docs/detectors.md` lists the departures f
 from dataclasses import dataclass
 
 from dsp.kernel import Record, Records, kernel, layout, median, new_state, remember
-from dsp.qrs.peaks import PICKER, background, flanks, is_baseline_shift, next_peak, rewind
+from dsp.qrs.peaks import FLANK_S, PICKER, is_baseline_shift, next_peak, rewind
 from dsp.qrs.slope import SlopeFilter
 from dsp.qrs.stages import Method, accept
+from dsp.qrs.trust import (
+    LEARNING_S,
+    TRUST,
+    corrected_level,
+    fails_probation,
+    is_tiny,
+    may_learn,
+    note_beat,
+)
 
 MEMORY = 8  # peaks or intervals in a median
 FIRST_INTERVAL_S = 0.8
 T_WAVE_S = 0.36  # a peak this soon after a beat may be its T wave,
 T_WAVE_HEIGHT = 0.5  # and is, if under this share of the beat's height
-FLANK_S = 0.1  # both flanks of a complex lie this close to its peak
+MAX_NOISE_SHARE = 0.4  # of the beat level; or missed beats would lift the threshold over the rest
 REVIEW_S = 0.1  # how often to ask whether a beat is overdue
-LEARNING_S = 1.8  # without a beat for this long, learn the levels afresh
 LOOK_BACK_S = 2.0  # no older peak may still become a beat
-
-# Levels are learnt only from a peak that stands out from the background as noise does not, and is
-# not tiny beside the beats that were trusted before. So they follow a change of gain, and do not
-# sink into an asystole.
-MIN_PROMINENCE = 5.0
-MIN_SHARE_OF_TRUSTED = 1 / 7
-TRUST_AFTER_BEATS = 8
-TRUST_STEP = 1.02  # the most that one beat moves the trusted level
-TRUST_MARGIN = 1.5  # a beat level further above it than this may be the work of artefacts
-
-# A P wave with no QRS after it may be as high as a QRS at a lower gain, but it is blunter.
-FAINT_SHARE = 0.4  # of the trusted level
-MIN_SHARPNESS = 0.8  # of recent beats', for a faint peak
 
 _STATE = layout(
     rate=float,
@@ -40,17 +35,14 @@ _STATE = layout(
     search_back_share=float,
     search_back_after=float,
     picker=PICKER,
-    now=int,  # the furthest position read; the picker is behind it after a rewind
+    trust=TRUST,  # its `now` is ahead of the picker after a rewind
     next_review=int,
     settled=int,
     beat_heights=(float, MEMORY),
     noise_heights=(float, MEMORY),
     intervals=(float, MEMORY),
-    sharpnesses=(float, MEMORY),
     beat_level=float,  # 0 until it is learnt
     noise_level=float,
-    trusted_level=float,
-    trusted_beats=int,
     beats=int,
     last_beat=int,
     first_spare=int,  # spares are the rejected peaks since the last beat that may yet be beats
@@ -85,6 +77,7 @@ class MedianThreshold:
             search_back_after=self.search_back_after,
             intervals=FIRST_INTERVAL_S * rate,
         )
+        state["trust"]["rate"] = rate
         state["picker"]["hold"] = round(self.refractory_s * rate)
         return _RunningThreshold(state)
 
@@ -106,7 +99,7 @@ def _decide(states: Records, trace: Records, end: int, final: bool, marks: Recor
     picker = state.picker
     while picker.cursor < end:
         height = next_peak(picker, trace, min(end, state.next_review + 1))
-        state.now = max(state.now, picker.cursor - 1)
+        state.trust.now = max(state.trust.now, picker.cursor - 1)
         if height:
             _classify(state, trace, picker.position, height, marks)
         if picker.cursor > state.next_review:
@@ -121,7 +114,8 @@ def _decide(states: Records, trace: Records, end: int, final: bool, marks: Recor
 
 @kernel
 def _threshold(state: Record) -> float:
-    return float(state.noise_level + state.threshold_share * (state.beat_level - state.noise_level))
+    noise_level = min(state.noise_level, MAX_NOISE_SHARE * state.beat_level)
+    return float(noise_level + state.threshold_share * (state.beat_level - noise_level))
 
 
 @kernel
@@ -129,12 +123,14 @@ def _classify(state: Record, trace: Records, position: int, height: float, marks
     early = state.beats > 0 and position - state.last_beat < T_WAVE_S * state.rate
     t_wave = early and height < T_WAVE_HEIGHT * state.beat_heights[0]
     passes = state.beat_level > 0 and height > _threshold(state) and not t_wave
-    spare = not early and height > MIN_SHARE_OF_TRUSTED * state.trusted_level
-    if (passes or spare) and is_baseline_shift(*_flanks(state, trace, position)):
+    spare = not early and not is_tiny(state.trust, height)
+    if (passes or spare) and is_baseline_shift(trace, position, state.rate):
         return
-    if passes:
+    if passes and not fails_probation(state.trust, trace, height):
         _take_beat(state, trace, position, height, marks)
         return
+    if passes:
+        _reset_levels(state, state.trust.level)
     remember(state.noise_heights, height)
     state.noise_level = median(state.noise_heights)
     if spare and not state.best_spare_height:
@@ -145,50 +141,30 @@ def _classify(state: Record, trace: Records, position: int, height: float, marks
 
 @kernel
 def _take_beat(state: Record, trace: Records, position: int, height: float, marks: Records) -> None:
-    accept(marks, position, state.now)
+    accept(marks, position, state.trust.now)
     if state.beats:
         remember(state.intervals, float(position - state.last_beat))
-    if height > FAINT_SHARE * state.trusted_level:
-        remember(state.sharpnesses, _sharpness(state, trace, position, height))
-        if state.beat_level < FAINT_SHARE * state.trusted_level:
-            _reset_levels(state, state.trusted_level)  # the beats of old are back
+    level = corrected_level(state.trust, height, state.beat_level)
+    if level:
+        _reset_levels(state, level)
     remember(state.beat_heights, height)
     state.beat_level = median(state.beat_heights)
     state.beats += 1
     state.last_beat, state.best_spare_height = position, 0.0
-    _update_trust(state, trace, height)
-
-
-@kernel
-def _update_trust(state: Record, trace: Records, height: float) -> None:
-    """Move the trusted level slowly toward the beat level, and far up only on prominent beats."""
-    trusted = state.trusted_level
-    if state.beat_level > TRUST_MARGIN * trusted and not _is_prominent(state, trace, height):
-        return
-    state.trusted_beats += 1
-    if trusted:
-        state.trusted_level = max(trusted / TRUST_STEP, min(state.beat_level, trusted * TRUST_STEP))
-    elif state.trusted_beats == TRUST_AFTER_BEATS:
-        state.trusted_level = state.beat_level
-
-
-@kernel
-def _is_prominent(state: Record, trace: Records, height: float) -> bool:
-    start = max(0, state.now - int(LEARNING_S * state.rate))
-    return height > MIN_PROMINENCE * background(trace, start, state.now)
+    note_beat(state.trust, trace, position, height, state.beat_level)
 
 
 @kernel
 def _review(state: Record, trace: Records, marks: Records) -> None:
     """Search back if a beat is overdue, and learn afresh if it is long overdue."""
-    waited = state.now - state.last_beat - state.picker.hold
-    expiring = state.now - state.best_spare >= (LOOK_BACK_S - REVIEW_S) * state.rate
+    waited = state.trust.now - state.last_beat - state.picker.hold
+    expiring = state.trust.now - state.best_spare >= (LOOK_BACK_S - REVIEW_S) * state.rate
     overdue = expiring or waited > state.search_back_after * median(state.intervals)
     passes = state.best_spare_height > state.search_back_share * _threshold(state)
     if state.beat_level and overdue and passes:
         _take_beat(state, trace, state.best_spare, state.best_spare_height, marks)
         rewind(state.picker, state.last_beat + state.picker.hold)
-    elif state.now - state.last_beat > LEARNING_S * state.rate:
+    elif state.trust.now - state.last_beat > LEARNING_S * state.rate:
         _learn(state, trace)
         if expiring:
             state.best_spare_height = 0.0
@@ -197,16 +173,11 @@ def _review(state: Record, trace: Records, marks: Records) -> None:
 @kernel
 def _learn(state: Record, trace: Records) -> None:
     """Take the best spare as the height of a beat, if it looks like one, and read again."""
-    height = state.best_spare_height
-    if not _is_prominent(state, trace, height):
-        return
-    sharpness = _sharpness(state, trace, state.best_spare, height)
-    faint = height < FAINT_SHARE * state.trusted_level
-    if faint and sharpness < MIN_SHARPNESS * median(state.sharpnesses):
-        return
-    _reset_levels(state, height)
-    state.best_spare_height = 0.0
-    rewind(state.picker, max(state.first_spare, state.settled) + 1)
+    position, height = state.best_spare, state.best_spare_height
+    if may_learn(state.trust, trace, position, height, state.beat_level, state.last_beat):
+        _reset_levels(state, height)
+        state.best_spare_height = 0.0
+        rewind(state.picker, max(state.first_spare, state.settled) + 1)
 
 
 @kernel
@@ -217,22 +188,10 @@ def _reset_levels(state: Record, beat_level: float) -> None:
 
 
 @kernel
-def _flanks(state: Record, trace: Records, position: int) -> tuple[float, float]:
-    return flanks(trace, position, int(FLANK_S * state.rate))
-
-
-@kernel
-def _sharpness(state: Record, trace: Records, position: int, height: float) -> float:
-    """The steepest slopes over the feature's height: a measure of shape that ignores the gain."""
-    rise, fall = _flanks(state, trace, position)
-    return (rise + fall) / height
-
-
-@kernel
 def _settle(state: Record) -> None:
     picker = state.picker
     earliest = picker.position if picker.height else picker.cursor - 1
     if state.best_spare_height:
-        oldest = state.now - int(LOOK_BACK_S * state.rate)
+        oldest = state.trust.now - int(LOOK_BACK_S * state.rate)
         earliest = min(earliest, state.best_spare, max(state.first_spare, oldest))
     state.settled = max(state.settled, earliest)

@@ -7,8 +7,9 @@ from dsp.kernel import Record, Records, kernel, layout, slot
 # `cursor` is the next position to read. A `height` of 0 means that no peak is being held.
 PICKER = layout(hold=int, cursor=int, position=int, height=float)
 
+FLANK_S = 0.1  # both flanks of a complex lie this close to its peak
 BACKGROUND_QUANTILE = 0.25  # lies between the complexes even at a fast rate
-MIN_RETURN_SLOPE = 1 / 8  # of the steeper flank (Hamilton 2002)
+MIN_RETURN_SLOPE = 1 / 8  # of the steeper flank
 
 
 @kernel
@@ -55,9 +56,9 @@ def background(trace: Records, start: int, stop: int) -> float:
 
 
 @kernel
-def flanks(trace: Records, position: int, reach: int) -> tuple[float, float]:
+def flanks(trace: Records, position: int, rate: float) -> tuple[float, float]:
     """Return the steepest rise and the steepest fall of the signal near a position."""
-    rise = fall = 0.0
+    reach, rise, fall = int(FLANK_S * rate), 0.0, 0.0
     for place in range(position - reach, position + reach):
         slope = trace[slot(trace, place + 1)].signal - trace[slot(trace, place - 1)].signal
         rise, fall = max(rise, slope), max(fall, -slope)
@@ -65,6 +66,7 @@ def flanks(trace: Records, position: int, reach: int) -> tuple[float, float]:
 
 
 @kernel
-def is_baseline_shift(rise: float, fall: float) -> bool:
+def is_baseline_shift(trace: Records, position: int, rate: float) -> bool:
     """A complex goes and comes back. A shift of the baseline has a steep flank one way only."""
+    rise, fall = flanks(trace, position, rate)
     return min(rise, fall) <= MIN_RETURN_SLOPE * max(rise, fall)

@@ -3,7 +3,7 @@
 from dsp.kernel import Floats
 from dsp.transients.envelope import EnvelopeEnergy
 
-BAND_HZ = (1.0, 45.0)
+BAND_HZ = (0.0, 45.0)
 SPAN_S = 0.6  # half of it is look-ahead, which the detector's own delay covers
 LEARNING_JUMPS = 8
 THRESHOLD_FACTOR = 10.0

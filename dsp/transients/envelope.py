@@ -5,6 +5,7 @@ from dsp.front_end import BLOCK_S, HISTORY_S, FrontEnd
 from dsp.kernel import Floats, kernel, new_ring, slot
 
 MIN_RATE_HZ = 120.0
+COUPLING_HZ = 0.05  # removes the offset and keeps the wander, which is a transient too
 
 
 class EnvelopeEnergy:
@@ -13,6 +14,7 @@ class EnvelopeEnergy:
     def __init__(self, fs: float, band_hz: tuple[float, float], span_s: float) -> None:
         self._front_end = FrontEnd(fs, MIN_RATE_HZ)
         rate = self._front_end.rate
+        self._coupling = filters.HighPass(rate, COUPLING_HZ)
         self._real, self._imaginary = map(filters.Fir, filters.analytic(rate, *band_hz, span_s))
         self._totals = new_ring(int((BLOCK_S + HISTORY_S) * rate))
         self._count = 0
@@ -20,7 +22,7 @@ class EnvelopeEnergy:
 
     def push(self, millivolts: Floats) -> None:
         """Take one of `front_end.blocks`."""
-        signal = self._front_end.push(millivolts)
+        signal = self._coupling.push(self._front_end.push(millivolts))
         _integrate(self._totals, self._count, self._real.push(signal), self._imaginary.push(signal))
         self._count += len(signal)
 

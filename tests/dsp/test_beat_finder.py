@@ -88,7 +88,7 @@ def test_the_papers_rule_flags_a_burst_and_little_else():
 
 @pytest.mark.parametrize("fs", [100, 360, 2000])
 def test_the_envelope_of_a_sine_is_its_amplitude(fs):
-    envelope = EnvelopeEnergy(fs, (1, 45), 0.6)
+    envelope = EnvelopeEnergy(fs, (0, 45), 0.6)
     envelope.push(7 + 2 * np.sin(2 * np.pi * 9 * np.arange(4 * fs) / fs))
     assert envelope.until(3 * fs) - envelope.until(2 * fs) == pytest.approx(2**2, rel=0.04)
 

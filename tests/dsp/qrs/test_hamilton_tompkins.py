@@ -39,6 +39,18 @@ def test_p_waves_do_not_hide_a_ventricular_standstill():
     assert_beats(detect_beats(signal, FS, NAME), times[:25])
 
 
+def test_a_start_in_complete_heart_block_does_not_lock_onto_p_waves():
+    times = np.arange(2.3, 60, 2.1)
+    atria = waves(np.arange(0.4, 60, 0.7), 60, shapes=[(0.0, 0.025, 0.12)])
+    signal = atria + waves(times, 60, shapes=QRS_T) + noise(60)
+    assert_beats(detect_beats(signal, FS, NAME), times, after=2)
+
+
+def test_a_level_learnt_from_noise_is_dropped():
+    signal = np.concatenate([np.zeros(10 * FS), noise(300)])
+    assert len(detect_beats(signal, FS, NAME)) < 8
+
+
 def test_a_step_in_the_baseline_is_no_beat():
     signal, times = ecg(bpm=50)
     signal[round((times[12] + 0.6) * FS) :] += 2

@@ -1,0 +1,118 @@
+"""When a decision stage may learn its levels afresh, for a feature that is linear in the signal.
+
+A stage must follow a change of gain within seconds, and yet not sink into the noise or the P waves
+of an asystole. So it keeps, beside its own quick beat level, a slow one that it trusts. It learns
+only from a peak that stands out from the background as noise does not, and that is not tiny beside
+the trusted level. What it has learnt is on probation for the next few beats.
+"""
+
+from dsp.kernel import Record, Records, kernel, layout, median, remember
+from dsp.qrs.peaks import background, flanks
+
+LEARNING_S = 1.8  # without a beat for this long, it is time to learn
+PATIENCE_S = 2.8  # the same, for a tiny peak while no level is trusted yet
+MIN_PROMINENCE = 5.0  # times the background; white noise gets there a few times an hour
+PROBATION_BEATS, PROBATION_PROMINENCE = 8, 3.5
+TINY_SHARE = 1 / 7  # leaves room for a fivefold fall in gain
+
+TRUST_AFTER_BEATS, TRUST_AFTER_S = 8, 4.0
+TRUST_STEP = 1.02  # the most that one beat moves the trusted level
+TRUST_MARGIN = 1.5  # a beat level further above it than this may be the work of artefacts
+
+# A P wave with no QRS after it may be as high as a QRS at a lower gain, but it is blunter.
+FAINT_SHARE = 0.4  # of the trusted level
+MIN_SHARPNESS = 0.8  # of recent beats', for a faint peak
+
+# The stage sets `rate`, and keeps `now` at the furthest position that it has read.
+TRUST = layout(
+    rate=float,
+    now=int,
+    level=float,  # 0 until it is earned
+    probation=int,  # beats that have yet to bear out a newly learnt level
+    reset_at=int,
+    prominent_beats=int,  # since then
+    sharpnesses=(float, TRUST_AFTER_BEATS),
+)
+
+
+@kernel
+def is_tiny(trust: Record, height: float) -> bool:
+    """Tell whether a peak is too small ever to be learnt from."""
+    return bool(height <= TINY_SHARE * trust.level)
+
+
+@kernel
+def may_learn(
+    trust: Record, trace: Records, position: int, height: float, beat_level: float, last_beat: int
+) -> bool:
+    """Tell whether a peak may set the beat level. If so, that level's probation starts."""
+    doubtful = not trust.level and height < TINY_SHARE * beat_level
+    if doubtful and trust.now - last_beat < PATIENCE_S * trust.rate:
+        return False
+    if is_tiny(trust, height) or _prominence(trust, trace, height) < MIN_PROMINENCE:
+        return False
+    blunt = _sharpness(trust, trace, position, height) < MIN_SHARPNESS * median(trust.sharpnesses)
+    if blunt and height < FAINT_SHARE * trust.level:
+        return False
+    trust.probation = PROBATION_BEATS
+    _note_reset(trust)
+    return True
+
+
+@kernel
+def fails_probation(trust: Record, trace: Records, height: float) -> bool:
+    """Tell whether a would-be beat shows that noise was learnt. If so, go back to `trust.level`."""
+    if not trust.probation or _prominence(trust, trace, height) >= PROBATION_PROMINENCE:
+        return False
+    trust.probation = 0
+    _note_reset(trust)
+    return True
+
+
+@kernel
+def corrected_level(trust: Record, height: float, beat_level: float) -> float:
+    """Return the level to go to, if a new beat shows `beat_level` to be far too low; else 0."""
+    level = 0.0
+    if trust.probation and beat_level < TINY_SHARE * height:
+        level = height  # P waves were learnt
+    elif beat_level < FAINT_SHARE * trust.level < height:
+        level = trust.level  # the beats of old are back
+    if level:
+        _note_reset(trust)
+    return level
+
+
+@kernel
+def note_beat(
+    trust: Record, trace: Records, position: int, height: float, beat_level: float
+) -> None:
+    """Move the trusted level slowly toward the beat level, and far up only on prominent beats."""
+    trusted = trust.level
+    trust.probation = max(0, trust.probation - 1)
+    if height > FAINT_SHARE * trusted:
+        remember(trust.sharpnesses, _sharpness(trust, trace, position, height))
+    if beat_level > TRUST_MARGIN * trusted and _prominence(trust, trace, height) < MIN_PROMINENCE:
+        return
+    trust.prominent_beats += 1
+    lasted = position - trust.reset_at >= TRUST_AFTER_S * trust.rate
+    if trusted:
+        trust.level = max(trusted / TRUST_STEP, min(beat_level, trusted * TRUST_STEP))
+    elif lasted and trust.prominent_beats >= TRUST_AFTER_BEATS:
+        trust.level = beat_level
+
+
+@kernel
+def _note_reset(trust: Record) -> None:
+    trust.reset_at, trust.prominent_beats = trust.now, 0
+
+
+@kernel
+def _prominence(trust: Record, trace: Records, height: float) -> float:
+    return height / background(trace, max(0, trust.now - int(LEARNING_S * trust.rate)), trust.now)
+
+
+@kernel
+def _sharpness(trust: Record, trace: Records, position: int, height: float) -> float:
+    """The steepest slopes over the feature's height: a measure of shape that ignores the gain."""
+    rise, fall = flanks(trace, position, trust.rate)
+    return (rise + fall) / height
