@@ -143,7 +143,7 @@ class FlacFile:
 
     @contextmanager
     def _opened(self) -> Iterator[Any]:
-        import soundfile  # type: ignore[import-untyped, unused-ignore]
+        import soundfile
 
         try:
             with self.path.open("rb") as file, soundfile.SoundFile(file) as sound:
