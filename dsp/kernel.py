@@ -1,11 +1,14 @@
 """Compiled loops, and the named state that they keep between calls."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from dsp.kernel_cache import KernelCache
 
 Floats: TypeAlias = NDArray[np.float64]
 Records: TypeAlias = NDArray[Any]  # a structured array; a kernel's state is one of length 1
@@ -18,14 +21,12 @@ def kernel(function: _Function) -> _Function:
     """Compile a function on its first call, and keep the machine code on disk if possible.
 
     There is no fast-math: reordered sums would make results depend on the size of a chunk.
-    numba watches only a kernel's own file, so after editing a kernel or a constant that kernels
-    in other files use, delete the `*.nbi` files in `__pycache__`.
     """
-    options = {"error_model": "numpy", "nogil": True}
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # neither the package nor the user's cache folder is writable
-        return cast(_Function, numba.njit(**options)(function))
+    compiled = numba.njit(error_model="numpy", nogil=True)(function)
+    # This fails if neither the package nor the user's cache folder is writable.
+    with suppress(RuntimeError, OSError):
+        compiled._cache = KernelCache(function)
+    return cast(_Function, compiled)
 
 
 def layout(**fields: Any) -> np.dtype[Any]:
