@@ -4,23 +4,42 @@ The names here load on first use, so that a command that needs no numpy or numba
 """
 
 from importlib import import_module
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from dsp.qrs import Detector, detect_beats
+    from dsp.qrs import Detector, Method, detect_beats
+    from dsp.qrs.registry import look_up as detector_method
+    from dsp.qrs.registry import names as detector_names
+    from dsp.qrs.registry import register as register_detector
 
     __version__: str
 
-__all__ = ["Detector", "__version__", "detect_beats"]
+__all__ = [
+    "Detector",
+    "Method",
+    "__version__",
+    "detect_beats",
+    "detector_method",
+    "detector_names",
+    "register_detector",
+]
 
-_HOMES = {"Detector": "dsp.qrs", "detect_beats": "dsp.qrs"}
+_HOMES = {
+    "Detector": "dsp.qrs:Detector",
+    "Method": "dsp.qrs:Method",
+    "detect_beats": "dsp.qrs:detect_beats",
+    "detector_method": "dsp.qrs.registry:look_up",
+    "detector_names": "dsp.qrs.registry:names",
+    "register_detector": "dsp.qrs.registry:register",
+}
 
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         value = import_module("importlib.metadata").version(__name__)
     elif name in _HOMES:
-        value = getattr(import_module(_HOMES[name]), name)
+        value = resolve_name(_HOMES[name])
     else:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     globals()[name] = value

@@ -1,7 +1,9 @@
 """Detectors by name."""
 
 from importlib import import_module
+from pkgutil import resolve_name
 
+from dsp.qrs import recipe
 from dsp.qrs.stages import Method
 
 # The module whose `METHOD` is the detector. It is imported when first used.
@@ -21,16 +23,33 @@ def register(name: str, method: Method) -> None:
     """Make a detector available in this process wherever one is chosen by name."""
     if name in names():
         raise ValueError(f"there is already a detector named {name!r}")
+    if not name or set(name) & set("+,: "):
+        raise ValueError(f"a detector's name has no space, '+', ',' or ':', unlike {name!r}")
     if not isinstance(method, Method):
         raise TypeError(f"a detector is a Method, not {type(method).__name__}")
     _registered[name] = method
 
 
 def look_up(method: str | Method) -> Method:
-    """Return the detector that a name stands for. A `Method` stands for itself."""
-    if isinstance(method, Method):
-        return method
-    if method not in names():
-        raise ValueError(f"unknown detector {method!r}; choose from {', '.join(names())}")
-    found: Method = _registered.get(method) or import_module(_BUILT_IN[method]).METHOD
+    """Return the detector that a name or a recipe stands for. A `Method` stands for itself."""
+    return method if isinstance(method, Method) else recipe.build(str(method), _named)
+
+
+def _named(name: str) -> Method:
+    if ":" in name:
+        return _imported(name)
+    if name not in names():
+        raise ValueError(f"unknown detector {name!r}; choose from {', '.join(names())}")
+    found: Method = _registered.get(name) or import_module(_BUILT_IN[name]).METHOD
+    return found
+
+
+def _imported(name: str) -> Method:
+    """A user's own detector, as `module:NAME`, which reaches every process that is told of it."""
+    try:
+        found = resolve_name(name)
+    except (ImportError, AttributeError) as error:
+        raise ValueError(f"cannot load the detector {name!r}: {error}") from None
+    if not isinstance(found, Method):
+        raise ValueError(f"{name!r} is not a pmah.Method")
     return found
