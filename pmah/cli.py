@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from pmah.commands import evaluate
 from pmah.commands.analyze import analyze
 from pmah.commands.init import init
 from pmah.commands.nodes import provider, sensor
@@ -19,6 +20,7 @@ app = typer.Typer(
 )
 for command in (ward, provider, sensor, analyze, init):
     app.command()(command)
+app.add_typer(evaluate.app, name="evaluate")
 
 
 def _print_version(asked: bool) -> None:

@@ -27,6 +27,11 @@ def acquire(
         raise UsageError(str(error)) from None
 
 
+def check_methods(detector: str, transients: str = "default") -> None:
+    """Refuse a detector or a transient rule that does not exist, before any input is read."""
+    acquire(SyntheticPatient(BUILT_IN_WARD[0]), detector, transients)
+
+
 def _synthetic(bed: BedSection) -> Source:
     scenario = bed.scenario or BUILT_IN_WARD[(bed.id - 1) % len(BUILT_IN_WARD)]
     with blaming(f"the synthetic patient of bed {bed.id}"):

@@ -21,16 +21,22 @@ def analyze(
     config: Annotated[
         Path | None, options.option("config", "Take alarm limits from a ward file.", "FILE")
     ] = None,
+    out: Annotated[
+        Path | None, options.option("out", "Write annotations and a CSV of beats here.", "DIR")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Find the beats and alarms of records, just as a live ward would."""
-    from pmah import analysis
+    from pmah import analysis, result_files
     from pmah.config import WardConfig, load
     from pmah.inputs import acquire
     from sensor_node.sources import open_source
     from sensor_node.sources.base import SourceError
 
     limits = (load(config) if config else WardConfig()).limits
+    if out:
+        out.mkdir(parents=True, exist_ok=True)
+    written: set[str] = set()
     failed = False
     for name in inputs:
         try:
@@ -41,6 +47,8 @@ def analyze(
             complain(str(error))
             failed = True
         else:
+            if out:
+                result_files.write(result, out, result_files.record_name(name, written))
             print(
                 json.dumps({"input": name, **result.describe()}) if as_json else _text(name, result)
             )

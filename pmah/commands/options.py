@@ -6,10 +6,10 @@ from typing import Annotated, Any
 import typer
 
 
-def option(name: str, text: str, metavar: str | None = None) -> Any:
+def option(name: str, text: str, metavar: str | None = None, **checks: Any) -> Any:
     """Declare `--name`, with its environment variable."""
     variable = "PMAH_" + name.upper().replace("-", "_")
-    return typer.Option(f"--{name}", help=text, metavar=metavar, envvar=variable)
+    return typer.Option(f"--{name}", help=text, metavar=metavar, envvar=variable, **checks)
 
 
 DEFAULT_CONFIG = Path("ward.toml")
@@ -17,7 +17,9 @@ DEFAULT_CONFIG = Path("ward.toml")
 Config = Annotated[Path, option("config", "The ward file.", "FILE")]
 OptionalConfig = Annotated[Path | None, option("config", "A ward file.", "FILE")]
 CycleMs = Annotated[float | None, option("cycle-ms", "Length of a cycle; 50 by default.", "MS")]
-Detector = Annotated[str | None, option("detector", "The beat detector.", "NAME")]
+Detector = Annotated[
+    str | None, option("detector", "The beat detector, with any settings.", "NAME")
+]
 Duration = Annotated[float | None, option("duration", "End after this much signal.", "S")]
 Interface = Annotated[
     str | None, option("interface", "Network interface for PM-AH; loopback by default.", "NAME")

@@ -8,8 +8,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pmah.evaluation import EC57_START_S
+from pmah.evaluation.annotations import read_annotations
+
 MATCH_S = 0.15
-EC57_START_S = 300.0
 BEAT_SYMBOLS = frozenset("NLRBAaJSVrFejnE/fQ?")
 FLUTTER_START, FLUTTER_END = "[", "]"
 
@@ -88,11 +90,7 @@ class Score:
 
 def read_reference(record: str | Path, annotator: str = "atr") -> Reference:
     """Read the annotations of a WFDB record, given by its path without an extension."""
-    import wfdb
-
-    notes = wfdb.rdann(str(Path(record).absolute()), annotator)
-    if not notes.fs:
-        raise ValueError(f"{record}: neither the annotations nor a header give the sampling rate")
+    notes = read_annotations(record, annotator)
     return Reference.from_annotations(float(notes.fs), notes.sample, notes.symbol)
 
 

@@ -1,0 +1,88 @@
+"""`pmah evaluate`: scores the analysis against annotated records."""
+
+import operator
+from collections.abc import Callable, Mapping
+from functools import partial, reduce
+from pathlib import Path
+from typing import Annotated, Protocol, Self
+
+import typer
+
+from pmah.commands import options
+from pmah.commands.output import complain
+from pmah.evaluation import EC57_START_S
+from pmah.evaluation.report import Figures, Format, print_report
+
+app = typer.Typer(
+    help="Score the analysis against annotated WFDB records.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+
+Folder = Annotated[Path, typer.Argument(metavar="FOLDER", help="A folder of WFDB records.")]
+Annotator = Annotated[str, options.option("annotator", "Extension of the annotations.", "EXT")]
+Form = Annotated[Format, options.option("format", "How to print the figures.")]
+Jobs = Annotated[
+    int | None, options.option("jobs", "Processes; one a core by default.", "N", min=1)
+]
+Only = Annotated[str, options.option("records", "Only these records.", "NAME,...")]
+Start = Annotated[float, options.option("start", "Score from this second on.", "S", min=0)]
+
+
+class Scored(Protocol):
+    """A record's result. Adding results gives their gross total."""
+
+    def __add__(self, other: Self, /) -> Self: ...
+    def figures(self) -> Figures: ...
+
+
+@app.command()
+def beats(
+    folder: Folder,
+    detector: options.Detector = None,
+    start: Start = EC57_START_S,
+    lead: options.Lead = None,
+    annotator: Annotator = "atr",
+    records: Only = "",
+    jobs: Jobs = None,
+    form: Form = Format.TABLE,
+    as_json: options.Json = False,
+) -> None:
+    """Score a beat detector, after ANSI/AAMI EC57."""
+    from pmah.evaluation.detection import try_detector
+    from pmah.inputs import check_methods
+
+    detector = detector or "default"
+    check_methods(detector)
+    score = partial(try_detector, detector=detector, lead=lead, annotator=annotator, start_s=start)
+    settings = {"detector": detector, "start_s": start}
+    _evaluate(score, _find(folder, annotator, records), settings, jobs, form, as_json)
+
+
+def _find(folder: Path, extension: str, only: str) -> list[Path]:
+    from pmah.evaluation.runner import find_records
+
+    return find_records(folder, extension, only.replace(",", " ").split())
+
+
+def _evaluate(
+    score: Callable[[Path], Scored],
+    records: list[Path],
+    settings: Mapping[str, object],
+    jobs: int | None,
+    form: Format,
+    as_json: bool,
+) -> None:
+    from pmah.evaluation.runner import score_all
+
+    scores = {}
+    for record, result in score_all(score, records, jobs):
+        if isinstance(result, Exception):
+            complain(str(result))
+        else:
+            scores[record.name] = result
+    if scores:
+        total = reduce(operator.add, scores.values())
+        figures = {name: result.figures() for name, result in scores.items()}
+        print_report(figures, total.figures(), settings, Format.JSON if as_json else form)
+    raise typer.Exit(0 if len(scores) == len(records) else 1)

@@ -1,0 +1,73 @@
+"""Scores the records of a folder on all cores."""
+
+import multiprocessing
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from rich.console import Console
+from rich.progress import track
+
+from pmah.errors import UsageError, explain
+from sensor_node.sources import open_source
+
+T = TypeVar("T")
+
+_READ_SAMPLES = 1 << 20
+
+
+def find_records(folder: Path, extension: str, only: Sequence[str] = ()) -> list[Path]:
+    """Return the records of a folder that have a file with this extension, without it."""
+    if not folder.is_dir():
+        raise UsageError(f"{folder}: no such folder")
+    found = {
+        file.stem: file.with_suffix("")
+        for file in sorted(folder.iterdir())
+        if file.suffix == f".{extension}" and not file.name.startswith(".")
+    }
+    if not found:
+        raise UsageError(f"{folder}: no record there has a .{extension} file")
+    if missing := [name for name in only if name not in found]:
+        raise UsageError(f"{folder}: there is no {missing[0]}.{extension}")
+    return [record for name, record in found.items() if not only or name in only]
+
+
+def read_lead(record: Path, lead: str | None) -> tuple[NDArray[np.float64], float]:
+    """Return the whole of a record's first ECG lead, or of the one named, in mV, and its rate."""
+    source = open_source(str(record), lead=lead)
+    parts = [source.read(_READ_SAMPLES)[:, 0]]
+    while len(parts[-1]) == _READ_SAMPLES:
+        parts.append(source.read(_READ_SAMPLES)[:, 0])
+    return source.channels[0].millivolts(np.concatenate(parts)), source.fs
+
+
+def score_all(
+    score: Callable[[Path], T], records: Sequence[Path], jobs: int | None = None
+) -> Iterator[tuple[Path, T | UsageError]]:
+    """Yield each record's score, in order, or the reason why it has none."""
+    # The first is scored here, so that the workers inherit its compiled kernels.
+    yield records[0], _attempt(score, records[0])
+    rest, console = records[1:], Console(stderr=True)
+    context = multiprocessing.get_context("fork")
+    pool = ProcessPoolExecutor(jobs, context, signal.signal, (signal.SIGINT, signal.SIG_IGN))
+    try:
+        results = zip(rest, pool.map(_attempt, [score] * len(rest), rest), strict=True)
+        hidden = not console.is_terminal
+        yield from track(
+            results, "scoring", len(rest), console=console, transient=True, disable=hidden
+        )
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _attempt(score: Callable[[Path], T], record: Path) -> T | UsageError:
+    try:
+        return score(record)
+    except Exception as error:
+        if (line := explain(error)) is None:
+            raise
+        return UsageError(line)

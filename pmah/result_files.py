@@ -1,0 +1,48 @@
+"""The files that `pmah analyze --out` writes for an input."""
+
+import csv
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from pmah.analysis import Result
+
+ANNOTATOR = "pmah"  # never "atr", so that writing beside a record cannot replace its reference
+_END_OF_ANNOTATIONS = b"\0\0"
+
+
+def record_name(source: str, taken: set[str]) -> str:
+    """Return a WFDB name for an input's files, unlike those taken, and take it."""
+    name = stem = re.sub(r"[^\w-]", "_", Path(source).stem, flags=re.ASCII) or "record"
+    copies = 1
+    while name.casefold() in taken:
+        copies += 1
+        name = f"{stem}_{copies}"
+    taken.add(name.casefold())
+    return name
+
+
+def write(result: Result, folder: Path, name: str) -> None:
+    """Write the beats as WFDB annotations and as CSV."""
+    samples = [beat.sample for beat in result.beats]
+    write_annotations(folder / f"{name}.{ANNOTATOR}", result.fs, samples, ["N"] * len(samples))
+    with (folder / f"{name}.beats.csv").open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(["sample", "time_s", "rr_s", "transient"])
+        for previous, beat in zip([None, *samples], result.beats, strict=False):
+            rr_s = None if previous is None else round((beat.sample - previous) / result.fs, 4)
+            time_s = round(beat.sample / result.fs, 4)
+            writer.writerow([beat.sample, time_s, rr_s, int(beat.transient)])
+
+
+def write_annotations(path: Path, fs: float, samples: Sequence[int], labels: list[str]) -> None:
+    """Write a WFDB annotation file."""
+    import wfdb
+
+    if not samples:  # which wfdb refuses to write
+        path.write_bytes(_END_OF_ANNOTATIONS)
+        return
+    extension, folder = path.suffix[1:], str(path.parent)
+    wfdb.wrann(path.stem, extension, np.array(samples), labels, fs=fs, write_dir=folder)
