@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from dsp.kernel import Floats
+from dsp.transients.background import BackgroundRule
 from dsp.transients.carvalho import CarvalhoRule
 
 
@@ -20,7 +21,8 @@ class TransientRule(Protocol):
 
 
 _RULES: dict[str, Callable[[float], TransientRule]] = {
-    "default": CarvalhoRule,
+    "default": BackgroundRule,
+    "background": BackgroundRule,
     "carvalho": CarvalhoRule,
 }
 
