@@ -10,6 +10,9 @@ from dsp.qrs.stages import Method
 _BUILT_IN = {
     "default": "dsp.qrs.hamilton_tompkins",
     "hamilton-tompkins": "dsp.qrs.hamilton_tompkins",
+    "two-pass": "dsp.qrs.two_pass",
+    "emd": "dsp.qrs.emd",
+    "morphological": "dsp.qrs.morphological",
 }
 _registered: dict[str, Method] = {}
 
