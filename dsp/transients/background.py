@@ -12,9 +12,10 @@ from dsp.transients.bands import Bands
 
 ONSET_FACTOR = 4.0  # hiss this far above its recent level is a transient
 HEAVY_FACTOR = 20.0  # and so is hiss or wander this far above its usual level
-RECENT_S, USUAL_S = 8.0, 600.0  # the least time in which each level changes by a factor of e
+HEAVY_SHARE = 0.025  # of the heart band's power; less hiss is never heavy
+RECENT_S, USUAL_S = 6.0, 600.0  # the least time in which each level changes by a factor of e
 # Large or fast complexes spill into both bands, by up to this share of the heart band's power.
-HISS_SPILL, WANDER_SPILL = 0.004, 0.3
+HISS_SPILL, WANDER_SPILL = 0.012, 0.4
 
 QRS_REACH_S = 0.1  # hiss this near an R peak is the QRS complex's own
 QRS_REACH_SHARE = 0.4  # of an interval at most, so that a fast one keeps its middle
@@ -62,12 +63,16 @@ def _judge(states: Records, hisses: Floats, slow: Records, beat: int) -> float:
     if previous < 0:
         return 0.0
     start = max(previous, beat - int(LONGEST_S * state.rate))
-    heart, wander = _mean_powers(slow, start // state.slow_step, beat // state.slow_step + 1)
-    hiss = _hiss_between(state, hisses, start, beat)
-    hiss_floor, wander_floor = HISS_SPILL * heart + TINY, WANDER_SPILL * heart + TINY
+    reach = int(min(QRS_REACH_S * state.rate, QRS_REACH_SHARE * (beat - start)))
+    heart, wander = _mean_powers(slow, state.slow_step, start, beat)
+    gap_heart, _ = _mean_powers(slow, state.slow_step, start + reach, beat - reach)
+    hiss = _typical_power(hisses, start + reach, beat - reach, state.parts)
+    hiss_floor, wander_floor = HISS_SPILL * gap_heart + TINY, WANDER_SPILL * heart + TINY
     ratio = 0.0
     if state.intervals >= LEARNING_INTERVALS:
-        hiss_limit = min(ONSET_FACTOR * state.recent_hiss, HEAVY_FACTOR * state.usual_hiss)
+        # On a very quiet lead, many times the usual hiss may still be small beside the beats.
+        heavy_hiss = max(HEAVY_FACTOR * state.usual_hiss, HEAVY_SHARE * heart)
+        hiss_limit = min(ONSET_FACTOR * state.recent_hiss, heavy_hiss)
         wander_limit = HEAVY_FACTOR * state.usual_wander
         ratio = max(hiss / max(hiss_limit, hiss_floor), wander / max(wander_limit, wander_floor))
     hiss, wander = max(hiss, QUIETEST * hiss_floor), max(wander, QUIETEST * wander_floor)
@@ -76,28 +81,28 @@ def _judge(states: Records, hisses: Floats, slow: Records, beat: int) -> float:
 
 
 @kernel
-def _mean_powers(slow: Records, start: int, stop: int) -> tuple[float, float]:
+def _mean_powers(slow: Records, slow_step: int, start: int, stop: int) -> tuple[float, float]:
+    """Return the power of heart and of wander between two positions in the ring of hiss."""
+    first, end = start // slow_step, stop // slow_step + 1
     heart = wander = 0.0
-    for position in range(start, stop):
+    for position in range(first, end):
         powers = slow[slot(slow, position)]
         heart += powers.heart
         wander += powers.wander
-    return heart / (stop - start), wander / (stop - start)
+    return heart / (end - first), wander / (end - first)
 
 
 @kernel
-def _hiss_between(state: Record, hisses: Floats, start: int, stop: int) -> float:
-    """Return the typical power in the gap between two QRS complexes."""
-    reach = int(min(QRS_REACH_S * state.rate, QRS_REACH_SHARE * (stop - start)))
-    length = stop - start - 2 * reach
+def _typical_power(ring: Floats, start: int, stop: int, parts: Floats) -> float:
+    """Return the median of the means over equal parts of a stretch."""
     for part in range(GAP_PARTS):
-        first = part * length // GAP_PARTS
-        end = max(first + 1, (part + 1) * length // GAP_PARTS)
+        first = start + part * (stop - start) // GAP_PARTS
+        end = max(first + 1, start + (part + 1) * (stop - start) // GAP_PARTS)
         total = 0.0
-        for offset in range(first, end):
-            total += hisses[slot(hisses, start + reach + offset)]
-        state.parts[part] = total / (end - first)
-    return median(state.parts)
+        for position in range(first, end):
+            total += ring[slot(ring, position)]
+        parts[part] = total / (end - first)
+    return median(parts)
 
 
 @kernel

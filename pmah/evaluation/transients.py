@@ -3,6 +3,8 @@
 import codecs
 import csv
 import math
+import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple, dataclass
 from pathlib import Path
@@ -18,6 +20,9 @@ QUALITY_SYMBOL = "~"
 FIRST_SIGNAL_BITS = 0x11  # of a quality note's subtype: noisy, and unreadable
 COLUMNS = ("record", "start_s")
 MAX_POINTS_BYTES = 10_000_000
+
+_COMMENT = re.compile(r"#(\s|[^,;\t|]*$)")  # but not a spreadsheet's #N/A in a row
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 
 _Spans = NDArray[np.float64]  # a row for each span: its first and last sample
 
@@ -158,14 +163,17 @@ def _cells(
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     for row in reader:
         cells, line = [cell.strip() for cell in row], skipped + reader.line_num
-        if not any(cells) or cells[0].startswith("#"):
+        if not any(cells) or _COMMENT.match(delimiter.join(cells)):
             continue
         if any(cells[len(header) :]):
             raise ValueError(f"line {line} has more cells than the header")
         named = dict(zip(header, cells, strict=False))
         name, time = (named.get(column, "") for column in COLUMNS)
-        # Spreadsheets part cells with semicolons where the comma is the decimal mark.
-        yield line, name, time.replace(",", ".") if delimiter == ";" else time
+        if delimiter == ";":  # as spreadsheets write where the comma is the decimal mark
+            if _THOUSANDS.fullmatch(time):
+                raise ValueError(f"line {line}: {time} is ambiguous; drop the point or use a comma")
+            time = time.replace(",", ".")
+        yield line, name.removesuffix(".0"), time  # a record's name has no point
 
 
 def _read_text(path: Path) -> str:
@@ -177,4 +185,5 @@ def _read_text(path: Path) -> str:
     if len(content) > MAX_POINTS_BYTES:
         raise ValueError(f"{path}: a list of points may have at most {MAX_POINTS_BYTES:,} bytes")
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    return content.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    text = content.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    return unicodedata.normalize("NFKC", text)

@@ -55,7 +55,7 @@ def test_scores_add_up():
 @pytest.mark.parametrize(
     "text",
     [
-        "record,start_s\n007,1.5\n007,9\nb,0\n",
+        "record,start_s\n007,1.5\n# a note, too\n007.0,9\nb,0\n",
         'Noise\r\n\r\n"Start_s";note;"Record"\r\n1,5;"a;b";007\r\n;;\r\n 9 ;;007\r\n0;;b',
     ],
 )
@@ -72,6 +72,7 @@ def test_points_read_the_same_however_they_were_saved(tmp_path, text, encoding):
         ("record,start_s\n\n101,-1", "line 3: start_s"),
         ("record,start_s\n101", "line 2: start_s"),
         ("record,start_s\n,5", "line 2: the record's name"),
+        ("record;start_s\n101;1.072", "line 2: 1.072 is ambiguous"),
         ("record,start_s\n101,1,5", "line 2 has more cells"),
     ],
 )
