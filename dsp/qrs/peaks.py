@@ -2,13 +2,17 @@
 
 import numpy as np
 
-from dsp.kernel import Record, Records, kernel, layout, slot
+from dsp.kernel import Floats, Record, Records, kernel, layout, slot
 
 # `cursor` is the next position to read. A `height` of 0 means that no peak is being held.
 PICKER = layout(hold=int, cursor=int, position=int, height=float)
 
 FLANK_S = 0.1  # both flanks of a complex lie this close to its peak
 BACKGROUND_QUANTILE = 0.25  # lies between the complexes even at a fast rate
+RIPPLE_S = 0.06  # a narrower dip lies between the lobes of a feature, and is no background
+SLOPE_SPAN_S = 0.025
+MIN_PERIOD_S, MAX_PERIOD_S = 0.17, 0.6  # of a tachycardia; mains hum repeats far sooner
+MIN_LIKENESS = 0.75  # the correlation of a regular rhythm with itself, one period on
 MIN_RETURN_SLOPE = 1 / 8  # of the steeper flank
 
 
@@ -39,20 +43,64 @@ def rewind(picker: Record, position: int) -> None:
 
 
 @kernel
-def background(trace: Records, start: int, stop: int) -> float:
-    """Return the level of the feature between its peaks, or infinity if all of it is a gap."""
+def background(trace: Records, start: int, stop: int, ripple: int = 0) -> float:
+    """Return the level of the feature between its peaks, or infinity if all of it is a gap.
+
+    Dips of up to `ripple` samples are filled first.
+    """
+    envelope = _envelope(trace, start, stop, ripple)
     values, count = np.empty(stop - start), 0
-    for position in range(start, stop):
-        point = trace[slot(trace, position)]
-        if point.valid:
+    for index in range(stop - start):
+        if trace[slot(trace, start + index)].valid:
             # An insertion sort: this is seldom called, and numba's own takes seconds to compile.
             place = count
-            while place and values[place - 1] > point.feature:
+            while place and values[place - 1] > envelope[index]:
                 values[place] = values[place - 1]
                 place -= 1
-            values[place] = point.feature
+            values[place] = envelope[index]
             count += 1
     return values[int(BACKGROUND_QUANTILE * count)] if count else np.inf
+
+
+@kernel
+def _envelope(trace: Records, start: int, stop: int, ripple: int) -> Floats:
+    """The morphological closing: the least, at each sample, of the maxima of windows over it."""
+    envelope = np.full(stop - start, np.inf)
+    for first in range(max(1, stop - start - ripple)):
+        window, highest = range(first, min(first + ripple + 1, stop - start)), 0.0
+        for index in window:
+            highest = max(highest, trace[slot(trace, start + index)].feature)
+        for index in window:
+            envelope[index] = min(envelope[index], highest)
+    return envelope
+
+
+@kernel
+def is_fast_rhythm(trace: Records, start: int, stop: int, rate: float) -> bool:
+    """Tell whether the signal's slope first repeats itself at the period of a tachycardia."""
+    span, longest = round(SLOPE_SPAN_S * rate), int(MAX_PERIOD_S * rate)
+    if stop - start < 2 * longest:
+        return False
+    slopes = np.empty(stop - start - span)
+    for index in range(len(slopes)):
+        before = trace[slot(trace, start + index)].signal
+        slopes[index] = trace[slot(trace, start + index + span)].signal - before
+    turned = False
+    for lag in range(1, longest):
+        likeness = _correlation(slopes, lag)
+        if turned and likeness > MIN_LIKENESS:
+            return lag >= MIN_PERIOD_S * rate
+        turned = turned or likeness < 0
+    return False
+
+
+@kernel
+def _correlation(values: Floats, lag: int) -> float:
+    product, energy = 0.0, 0.0
+    for index in range(len(values) - lag):
+        early, late = values[index], values[index + lag]
+        product, energy = product + early * late, energy + early * early + late * late
+    return 2 * product / energy if energy else 0.0
 
 
 @kernel

@@ -10,6 +10,9 @@ from dsp.qrs.stages import Method
 _BUILT_IN = {
     "default": "dsp.qrs.hamilton_tompkins",
     "hamilton-tompkins": "dsp.qrs.hamilton_tompkins",
+    "pan-tompkins": "dsp.qrs.pan_tompkins",
+    "engelse-zeelenberg": "dsp.qrs.engelse_zeelenberg",
+    "difference-operation": "dsp.qrs.difference_operation",
     "two-pass": "dsp.qrs.two_pass",
     "emd": "dsp.qrs.emd",
     "morphological": "dsp.qrs.morphological",

@@ -1,4 +1,4 @@
-"""The filter stage of Pan and Tompkins: band-pass, derivative, rectifier, moving average."""
+"""Filter stages made of a band-pass, a derivative, a rectifier and perhaps a moving average."""
 
 from dataclasses import dataclass
 
@@ -20,17 +20,49 @@ class SlopeFilter:
     squared: bool = False
 
     def __post_init__(self) -> None:
-        if self.mains_hz not in (None, 50, 60):
-            raise ValueError(f"mains_hz must be 50, 60 or None, not {self.mains_hz!r}")
+        _check(self.band_hz, self.mains_hz)
         if not 0 < self.window_s <= 1:
             raise ValueError(f"window_s must be above 0 and at most 1, not {self.window_s!r}")
 
     def start(self, rate: float) -> "_RunningSlope":
-        band = filters.band_pass(rate, *self.band_hz, BAND_PASS_SPAN_S)
-        taps = np.convolve(band, filters.derivative(rate))
-        if self.mains_hz:
-            taps = np.convolve(taps, filters.notch(rate, self.mains_hz))
+        taps = _slope_taps(rate, self.band_hz, self.mains_hz)
         return _RunningSlope(taps, self.squared, filters.moving_average(rate, self.window_s))
+
+
+@dataclass(frozen=True)
+class DerivativeFilter:
+    """The size of the slope within a band. Each flank of a complex makes a lobe of its own."""
+
+    band_hz: tuple[float, float] = (5.0, 22.0)
+    mains_hz: float | None = None
+
+    def __post_init__(self) -> None:
+        _check(self.band_hz, self.mains_hz)
+
+    def start(self, rate: float) -> "_RunningDerivative":
+        return _RunningDerivative(_slope_taps(rate, self.band_hz, self.mains_hz))
+
+
+def _check(band_hz: tuple[float, float], mains_hz: float | None) -> None:
+    if len(band_hz) != 2 or not 0 < band_hz[0] < band_hz[1]:
+        raise ValueError(f"band_hz must be a low and a high frequency above 0, not {band_hz!r}")
+    if mains_hz not in (None, 50, 60):
+        raise ValueError(f"mains_hz must be 50, 60 or None, not {mains_hz!r}")
+
+
+def _slope_taps(rate: float, band_hz: tuple[float, float], mains_hz: float | None) -> Floats:
+    band = filters.band_pass(rate, *band_hz, BAND_PASS_SPAN_S)
+    taps = np.convolve(band, filters.derivative(rate))
+    return np.convolve(taps, filters.notch(rate, mains_hz)) if mains_hz else taps
+
+
+class _RunningDerivative:
+    def __init__(self, taps: Floats) -> None:
+        self._slope = filters.Fir(taps)
+        self.delay = self._slope.delay
+
+    def push(self, signal: Floats) -> Floats:
+        return np.abs(self._slope.push(signal))
 
 
 class _RunningSlope:

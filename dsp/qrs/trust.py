@@ -3,16 +3,19 @@
 A stage must follow a change of gain within seconds, and yet not sink into the noise or the P waves
 of an asystole. So it keeps, beside its own quick beat level, a slow one that it trusts. It learns
 only from a peak that stands out from the background as noise does not, and that is not tiny beside
-the trusted level. What it has learnt is on probation for the next few beats.
+the trusted level. What it has learnt is on probation for the next few beats. A tachycardia leaves
+no background to stand out from, so there a regular rhythm counts instead.
 """
 
 from dsp.kernel import Record, Records, kernel, layout, median, remember
-from dsp.qrs.peaks import background, flanks
+from dsp.qrs.peaks import RIPPLE_S, background, flanks, is_fast_rhythm
 
 LEARNING_S = 1.8  # without a beat for this long, it is time to learn
-PATIENCE_S = 2.8  # the same, for a tiny peak while no level is trusted yet
+PATIENCE_S = 2.8  # the same, for a peak like a P wave, while the beat level is not trusted yet
 MIN_PROMINENCE = 5.0  # times the background; white noise gets there a few times an hour
 PROBATION_BEATS, PROBATION_PROMINENCE = 8, 3.5
+LOBED = 1.5  # a feature whose background rises this much when its dips are filled is unsmoothed,
+LOBED_MARGIN = 1.7  # and noise reaches this much higher in it
 TINY_SHARE = 1 / 7  # leaves room for a fivefold fall in gain
 
 TRUST_AFTER_BEATS, TRUST_AFTER_S = 8, 4.0
@@ -23,6 +26,12 @@ TRUST_MARGIN = 1.5  # a beat level further above it than this may be the work of
 FAINT_SHARE = 0.4  # of the trusted level
 MIN_SHARPNESS = 0.8  # of recent beats', for a faint peak
 
+# Two beats of the usual shape, alike in height and far from the level, show a change of gain.
+GAIN_CHANGE = 2.8  # times the beat level, up or down
+SURE_GAIN_RISE = 4.0  # one beat this high is enough: too high a level is soon learnt afresh
+GAIN_MATCH = 1.6  # the most that their heights differ, as a ratio
+SHAPE_MATCH = 1.25  # the same, for the sharpness of each and of recent beats
+
 # The stage sets `rate`, and keeps `now` at the furthest position that it has read.
 TRUST = layout(
     rate=float,
@@ -32,6 +41,8 @@ TRUST = layout(
     reset_at=int,
     prominent_beats=int,  # since then
     sharpnesses=(float, TRUST_AFTER_BEATS),
+    odd_beat=int,  # the last one that hinted at a change of gain
+    odd_height=float,
 )
 
 
@@ -46,12 +57,13 @@ def may_learn(
     trust: Record, trace: Records, position: int, height: float, beat_level: float, last_beat: int
 ) -> bool:
     """Tell whether a peak may set the beat level. If so, that level's probation starts."""
-    doubtful = not trust.level and height < TINY_SHARE * beat_level
+    blunt = _sharpness(trust, trace, position, height) < MIN_SHARPNESS * median(trust.sharpnesses)
+    small = height < (FAINT_SHARE if blunt else TINY_SHARE) * beat_level
+    doubtful = small and beat_level > TRUST_MARGIN * trust.level
     if doubtful and trust.now - last_beat < PATIENCE_S * trust.rate:
         return False
-    if is_tiny(trust, height) or _prominence(trust, trace, height) < MIN_PROMINENCE:
+    if is_tiny(trust, height) or not _stands_out(trust, trace, height, MIN_PROMINENCE):
         return False
-    blunt = _sharpness(trust, trace, position, height) < MIN_SHARPNESS * median(trust.sharpnesses)
     if blunt and height < FAINT_SHARE * trust.level:
         return False
     trust.probation = PROBATION_BEATS
@@ -62,7 +74,7 @@ def may_learn(
 @kernel
 def fails_probation(trust: Record, trace: Records, height: float) -> bool:
     """Tell whether a would-be beat shows that noise was learnt. If so, go back to `trust.level`."""
-    if not trust.probation or _prominence(trust, trace, height) >= PROBATION_PROMINENCE:
+    if not trust.probation or _stands_out(trust, trace, height, PROBATION_PROMINENCE):
         return False
     trust.probation = 0
     _note_reset(trust)
@@ -83,6 +95,28 @@ def corrected_level(trust: Record, height: float, beat_level: float) -> float:
 
 
 @kernel
+def level_after_gain_change(
+    trust: Record, trace: Records, position: int, height: float, beat_level: float
+) -> float:
+    """Return the level to go to, if a new beat is the second to show another gain; else 0."""
+    if _are_within(height, beat_level, GAIN_CHANGE):
+        return 0.0
+    sharpness = _sharpness(trust, trace, position, height)
+    if not _are_within(sharpness, median(trust.sharpnesses), SHAPE_MATCH):
+        return 0.0
+    recent = position - trust.odd_beat < PATIENCE_S * trust.rate
+    second = recent and _are_within(height, trust.odd_height, GAIN_MATCH)
+    trust.odd_beat, trust.odd_height = position, height
+    sure = second or height > SURE_GAIN_RISE * max(beat_level, trust.level)
+    return height if sure and _stands_out(trust, trace, height, MIN_PROMINENCE) else 0.0
+
+
+@kernel
+def _are_within(one: float, other: float, ratio: float) -> bool:
+    return one < ratio * other and other < ratio * one
+
+
+@kernel
 def note_beat(
     trust: Record, trace: Records, position: int, height: float, beat_level: float
 ) -> None:
@@ -91,7 +125,8 @@ def note_beat(
     trust.probation = max(0, trust.probation - 1)
     if height > FAINT_SHARE * trusted:
         remember(trust.sharpnesses, _sharpness(trust, trace, position, height))
-    if beat_level > TRUST_MARGIN * trusted and _prominence(trust, trace, height) < MIN_PROMINENCE:
+    lifted = beat_level > TRUST_MARGIN * trusted
+    if lifted and not _stands_out(trust, trace, height, MIN_PROMINENCE):
         return
     trust.prominent_beats += 1
     lasted = position - trust.reset_at >= TRUST_AFTER_S * trust.rate
@@ -107,8 +142,12 @@ def _note_reset(trust: Record) -> None:
 
 
 @kernel
-def _prominence(trust: Record, trace: Records, height: float) -> float:
-    return height / background(trace, max(0, trust.now - int(LEARNING_S * trust.rate)), trust.now)
+def _stands_out(trust: Record, trace: Records, height: float, prominence: float) -> bool:
+    start, ripple = max(0, trust.now - int(LEARNING_S * trust.rate)), int(RIPPLE_S * trust.rate)
+    level = background(trace, start, trust.now, ripple)
+    if level > LOBED * background(trace, start, trust.now):
+        level *= LOBED_MARGIN
+    return height >= prominence * level or is_fast_rhythm(trace, start, trust.now, trust.rate)
 
 
 @kernel
