@@ -73,6 +73,15 @@ def test_any_filter_combines_with_any_decision(first, second):
     assert_beats(detect_beats(signal, FS, method), times)
 
 
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("period_s", [0.8, 0.4, 0.2])
+def test_atrial_waves_do_not_hide_a_ventricular_standstill(name, period_s):
+    times = np.arange(0.5, 20, 0.8)
+    atria = waves(np.arange(0.33, 60, period_s), 60, shapes=[(0.0, 0.025, 0.15)])
+    signal = atria + waves(times, 60, shapes=QRS_T) + noise(60)
+    assert_beats(detect_beats(signal, FS, name), times)
+
+
 def with_decision(name, **settings):
     method = look_up(name)
     return replace(method, decision=replace(method.decision, **settings))
