@@ -20,7 +20,7 @@ NAMES = ["two-pass", "emd", "morphological"]
 # The most false and missed beats in a record: clean, noisy, bigeminal and multiform.
 RECORDS = ["100", "105", "119", "203"]
 MAX_ERRORS = {
-    "two-pass": [1, 60, 3, 100],
+    "two-pass": [1, 55, 3, 75],
     "emd": [1, 60, 3, 95],
     "morphological": [1, 60, 3, 60],
 }
@@ -75,7 +75,7 @@ def test_the_flank_filter_has_limas_response_at_any_rate(rate, hz):
 
 
 def test_the_second_pass_finds_a_weak_beat():
-    signal, times = ecg()
+    signal, times = ecg(bpm=90)
     signal -= 0.68 * waves(times[20:21], 40)
     assert_beats(detect_beats(signal, FS, "two-pass"), times)
     no_second_chance = Method(FlankFilter(), TwoPass(search_back_threshold=1.0))
