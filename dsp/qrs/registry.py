@@ -8,7 +8,7 @@ from dsp.qrs.stages import Method
 
 # The module whose `METHOD` is the detector. It is imported when first used.
 _BUILT_IN = {
-    "default": "dsp.qrs.hamilton_tompkins",
+    "default": "dsp.qrs.default",
     "hamilton-tompkins": "dsp.qrs.hamilton_tompkins",
     "pan-tompkins": "dsp.qrs.pan_tompkins",
     "engelse-zeelenberg": "dsp.qrs.engelse_zeelenberg",

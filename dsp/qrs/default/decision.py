@@ -1,0 +1,297 @@
+"""The decision stage: announce a likely peak at once, and judge it when what follows is known."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp import filters
+from dsp.front_end import BLOCK_S, HISTORY_S
+from dsp.kernel import Floats, Record, Records, kernel, layout, new_ring, new_state, slot
+from dsp.qrs.default import evidence
+from dsp.qrs.default.candidate import CANDIDATE, SHAPE_POINTS, compare, measure, shape_offsets
+from dsp.qrs.default.evidence import (
+    FOLLOWERS,
+    FOLLOWERS_AT,
+    REPEATS_AT,
+    describe_follower,
+    describe_levels,
+    describe_matches,
+    describe_repeats,
+    describe_rhythm,
+    describe_waves,
+)
+from dsp.qrs.default.matching import MATCHER, matcher_offsets
+from dsp.qrs.default.network import ACTIVITY, INPUTS, log_odds, shipped_weights
+from dsp.qrs.default.patient import FIRST_INTERVAL_S, PATIENT, SURE, note_beat, note_other
+from dsp.qrs.peaks import PICKER, next_peak
+from dsp.qrs.stages import accept, announce, resolve
+
+SMOOTHING_HZ, SMOOTHING_SPAN_S = 30.0, 0.065  # takes out the mains, and evens out the rates
+HOLD_S = 0.085  # a candidate is a peak that no higher one follows this soon
+REFRACTORY_S = 0.15
+QUEUE = 16  # holds the forerunners, and all the candidates that fit in the look-ahead
+SHAPE_KNOWN_S = 0.19  # after its peak, by when all of a shape has been smoothed
+FLOOR_SPAN_S, FLOOR_POINTS = 2.0, 32
+
+# A peak under these shares of the beats' level is dropped unseen.
+TINY_WHEN_EARLY, TINY_WHEN_DUE = 0.12, 0.04
+DUE = 0.85  # of the usual interval
+PATIENCE_S = 1.5  # after this long without a beat, only a trusted level counts
+
+# A peak is announced if it reaches a share of the level: a larger one where a T wave may be.
+LIKELY, LIKELY_IN_T_WAVE = 0.45, 0.75
+T_WAVE_S, ANNOUNCE_APART_S = 0.36, 0.18
+
+# A candidate within all these bounds is a beat, without asking the network.
+CLEAR_LIKENESS, CLEAR_SHARE, CLEAR_DOUBT, CLEAR_NOISE = 0.95, 0.3, 0.01, 0.35
+CLEAR_SPREAD = 1.3  # of its size and its interval, either way
+
+# What the network was asked and what came of it, for training.
+VERDICT = layout(inputs=(np.float32, INPUTS), anchor=int, height=float, last_beat=int)
+
+_STATE = layout(
+    rate=float,
+    look_ahead=int,
+    offsets=evidence.OFFSETS,
+    shape_offsets=(int, SHAPE_POINTS),
+    smoothed=int,  # the smoothed signal is known before this position
+    picker=PICKER,
+    queue=(CANDIDATE, QUEUE),
+    queued=int,
+    measured=int,
+    judged=int,
+    last_announced=int,
+    patient=PATIENT,
+    matcher=MATCHER,
+    activity=ACTIVITY,
+    journalled=int,
+)
+
+
+@dataclass(frozen=True)
+class NetworkDecision:
+    """Judges the peaks of an `Envelope` with the shipped network."""
+
+    def start(self, rate: float) -> "Judge":
+        return Judge(rate, shipped_weights())
+
+
+class Judge:
+    """The running stage. Given a `journal`, it asks the network always, and notes what it asked."""
+
+    def __init__(self, rate: float, weights: Records, journal: Records | None = None) -> None:
+        self._weights = weights
+        self._journal = np.empty(0, VERDICT) if journal is None else journal
+        self._taps = filters.low_pass(rate, SMOOTHING_HZ, SMOOTHING_SPAN_S)
+        self._smooth = new_ring(int((BLOCK_S + HISTORY_S) * rate))
+        self._state = state = new_state(
+            _STATE,
+            rate=rate,
+            look_ahead=round(evidence.LOOK_AHEAD_S * rate),
+            shape_offsets=shape_offsets(rate),
+            last_announced=-rate,
+        )
+        state["offsets"]["signal"] = np.round(evidence.SIGNAL_TIMES_S * rate)
+        state["offsets"]["envelope"] = np.round(evidence.ENVELOPE_TIMES_S * rate)
+        state["matcher"]["offsets"] = matcher_offsets(rate)
+        state["picker"]["hold"] = round(HOLD_S * rate)
+        state["patient"]["last_beat"] = -FIRST_INTERVAL_S * rate
+        for name in ("intervals_s", "interval_s", "steady_interval_s"):
+            state["patient"][name] = FIRST_INTERVAL_S
+
+    @property
+    def verdicts(self) -> Records:
+        """The part of the journal that is filled."""
+        return self._journal[: self._state["journalled"][0]]
+
+    def decide(self, trace: Records, end: int, final: bool, marks: Records) -> int:
+        return _decide(
+            self._state,
+            self._weights,
+            self._journal,
+            self._taps,
+            self._smooth,
+            trace,
+            end,
+            final,
+            marks,
+        )
+
+
+@kernel
+def _decide(
+    states: Records,
+    weights: Records,
+    journal: Records,
+    taps: Floats,
+    smooth: Floats,
+    trace: Records,
+    end: int,
+    final: bool,
+    marks: Records,
+) -> int:
+    state = states[0]
+    picker = state.picker
+    _smooth(state, taps, smooth, trace, end, final)
+    while picker.cursor < end or (final and state.judged < state.queued):
+        oldest = state.queue[state.judged % QUEUE]
+        due = oldest.position + state.look_ahead + 1 if state.judged < state.queued else end + 1
+        height = next_peak(picker, trace, min(end, due))
+        if height and trace[slot(trace, picker.position)].valid and not _is_tiny(state, height):
+            _enqueue(state, height, marks)
+        if picker.cursor >= due or (final and picker.cursor == end and state.judged < state.queued):
+            probability = _judge(state, weights[0], journal, smooth, trace)
+            _conclude(state, probability, marks)
+    earliest = picker.position if picker.height else picker.cursor - 1
+    if state.judged < state.queued:
+        earliest = state.queue[state.judged % QUEUE].position
+    return int(earliest - picker.hold)  # an anchor may precede its peak
+
+
+@kernel
+def _smooth(
+    state: Record, taps: Floats, smooth: Floats, trace: Records, end: int, final: bool
+) -> None:
+    half = len(taps) // 2
+    for position in range(state.smoothed, end - half):
+        total = 0.0
+        for lag in range(len(taps)):
+            total += taps[lag] * trace[slot(trace, position - half + lag)].signal
+        smooth[slot(smooth, position)] = total
+    state.smoothed = max(0, end - half)
+    if final:  # the last candidates look past the end
+        for position in range(state.smoothed, end + state.look_ahead):
+            smooth[slot(smooth, position)] = smooth[slot(smooth, position - 1)]
+            trace[slot(trace, position + half)].feature = 0.0
+
+
+@kernel
+def _is_tiny(state: Record, height: float) -> bool:
+    patient = state.patient
+    waited_s = (state.picker.position - max(patient.last_beat, state.last_announced)) / state.rate
+    level = min(patient.level, patient.trusted_level)
+    if not level and waited_s < PATIENCE_S:
+        level = patient.level
+    early = waited_s < DUE * patient.interval_s
+    return bool(height < level * (TINY_WHEN_EARLY if early else TINY_WHEN_DUE))
+
+
+@kernel
+def _enqueue(state: Record, height: float, marks: Records) -> None:
+    candidate, patient = state.queue[state.queued % QUEUE], state.patient
+    candidate.position, candidate.height = state.picker.position, height
+    state.queued += 1
+    waited_s = (candidate.position - max(patient.last_beat, state.last_announced)) / state.rate
+    share = LIKELY_IN_T_WAVE if waited_s < T_WAVE_S else LIKELY
+    candidate.announced = waited_s > ANNOUNCE_APART_S and height > share * patient.level > 0
+    if candidate.announced:
+        announce(marks, candidate.position, state.picker.cursor - 1)
+        state.last_announced = candidate.position
+
+
+@kernel
+def _judge(
+    state: Record, weights: Record, journal: Records, smooth: Floats, trace: Records
+) -> float:
+    """Return the probability that the oldest candidate is a beat."""
+    candidate, patient = state.queue[state.judged % QUEUE], state.patient
+    _examine(state, state.judged, smooth)
+    waited_s = (candidate.anchor - patient.last_beat) / state.rate
+    if waited_s < REFRACTORY_S or not candidate.size:
+        return 0.0
+    if not patient.beats and not _is_whole(state, candidate, trace):
+        return 0.0
+    if not len(journal) and _is_clear(candidate, patient, waited_s):
+        return 1.0
+    _describe(state, candidate, smooth, trace)
+    if state.journalled < len(journal):
+        verdict = journal[state.journalled]
+        for index in range(INPUTS):
+            verdict.inputs[index] = state.activity.inputs[index]
+        verdict.anchor, verdict.height = candidate.anchor, candidate.height
+        verdict.last_beat = patient.last_beat
+        state.journalled += 1
+    return 1 / (1 + math.exp(-log_odds(weights, state.activity)))
+
+
+@kernel
+def _examine(state: Record, number: int, smooth: Floats) -> None:
+    candidate = state.queue[number % QUEUE]
+    if number == state.measured:
+        measure(candidate, smooth, state.shape_offsets, state.rate)
+        state.measured += 1
+    compare(candidate, state.patient.bank)
+
+
+@kernel
+def _is_whole(state: Record, candidate: Record, trace: Records) -> bool:
+    """With no beat to compare it to, a candidate needs real signal on both sides."""
+    before, after = candidate.position - state.picker.hold, candidate.position + state.look_ahead
+    return bool(trace[slot(trace, before)].valid and trace[slot(trace, after)].valid)
+
+
+@kernel
+def _is_clear(candidate: Record, patient: Record, waited_s: float) -> bool:
+    return bool(
+        candidate.likeness > CLEAR_LIKENESS
+        and candidate.share > CLEAR_SHARE
+        and patient.doubt < CLEAR_DOUBT
+        and patient.confidences[0] > SURE
+        and patient.noise_level < CLEAR_NOISE * candidate.height
+        and 1 / CLEAR_SPREAD < candidate.relative_size < CLEAR_SPREAD
+        and 1 / CLEAR_SPREAD < waited_s / patient.interval_s < CLEAR_SPREAD
+    )
+
+
+@kernel
+def _describe(state: Record, candidate: Record, smooth: Floats, trace: Records) -> None:
+    inputs, patient = state.activity.inputs, state.patient
+    describe_waves(inputs, candidate, smooth, trace, state.offsets)
+    describe_levels(inputs, candidate, patient, _floor(state, candidate, trace))
+    describe_rhythm(inputs, candidate, patient, state.rate)
+    describe_matches(inputs, candidate, patient.bank, state.matcher, smooth, state.rate)
+    describe_repeats(inputs, state.queue, state.judged, state.rate)
+    for index in range(FOLLOWERS_AT, REPEATS_AT):
+        inputs[index] = 0.0
+    for rank in range(min(FOLLOWERS, state.queued - state.judged - 1)):
+        follower = state.queue[(state.judged + 1 + rank) % QUEUE]
+        if follower.position + SHAPE_KNOWN_S * state.rate < state.picker.cursor:
+            _examine(state, state.judged + 1 + rank, smooth)
+            describe_follower(inputs, rank, follower, candidate, patient, state.rate)
+
+
+@kernel
+def _floor(state: Record, candidate: Record, trace: Records) -> float:
+    """Return the level of the envelope between its peaks: the mean of what is under its mean."""
+    stop = candidate.position + state.look_ahead
+    span = min(stop, int(FLOOR_SPAN_S * state.rate))
+    ceiling = np.inf
+    for _ in range(2):
+        total, count = 0.0, 0
+        for point in range(FLOOR_POINTS):
+            value = trace[slot(trace, stop - point * span // FLOOR_POINTS)].feature
+            total += value if value <= ceiling else 0.0
+            count += value <= ceiling
+        ceiling = total / count if count else ceiling
+    return ceiling
+
+
+@kernel
+def _conclude(state: Record, probability: float, marks: Records) -> None:
+    candidate, now = state.queue[state.judged % QUEUE], state.picker.cursor - 1
+    state.judged += 1
+    is_beat = probability > 0.5
+    if candidate.announced:
+        resolve(marks, is_beat, now)
+    elif is_beat:
+        # Beats are confirmed in order, so later announcements must make way for this one.
+        for number in range(state.judged, state.queued):
+            if state.queue[number % QUEUE].announced:
+                state.queue[number % QUEUE].announced = False
+                resolve(marks, False, now)
+        accept(marks, candidate.position, now)
+    if is_beat:
+        note_beat(state.patient, candidate, probability, state.rate)
+    else:
+        note_other(state.patient, candidate, probability)
