@@ -4,7 +4,8 @@ import numpy as np
 
 from dsp import filters
 from dsp.kernel import Floats
-from dsp.qrs.slope import BAND_PASS_SPAN_S
+
+BAND_PASS_SPAN_S = 0.2
 
 
 def check_prefilter(band_hz: tuple[float, float] | None, mains_hz: float | None) -> None:

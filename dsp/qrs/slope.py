@@ -6,8 +6,7 @@ import numpy as np
 
 from dsp import filters
 from dsp.kernel import Floats
-
-BAND_PASS_SPAN_S = 0.2
+from dsp.qrs.prefilter import check_prefilter, prefilter
 
 
 @dataclass(frozen=True)
@@ -20,7 +19,7 @@ class SlopeFilter:
     squared: bool = False
 
     def __post_init__(self) -> None:
-        _check(self.band_hz, self.mains_hz)
+        check_prefilter(self.band_hz, self.mains_hz)
         if not 0 < self.window_s <= 1:
             raise ValueError(f"window_s must be above 0 and at most 1, not {self.window_s!r}")
 
@@ -37,23 +36,14 @@ class DerivativeFilter:
     mains_hz: float | None = None
 
     def __post_init__(self) -> None:
-        _check(self.band_hz, self.mains_hz)
+        check_prefilter(self.band_hz, self.mains_hz)
 
     def start(self, rate: float) -> "_RunningDerivative":
         return _RunningDerivative(_slope_taps(rate, self.band_hz, self.mains_hz))
 
 
-def _check(band_hz: tuple[float, float], mains_hz: float | None) -> None:
-    if len(band_hz) != 2 or not 0 < band_hz[0] < band_hz[1]:
-        raise ValueError(f"band_hz must be a low and a high frequency above 0, not {band_hz!r}")
-    if mains_hz not in (None, 50, 60):
-        raise ValueError(f"mains_hz must be 50, 60 or None, not {mains_hz!r}")
-
-
 def _slope_taps(rate: float, band_hz: tuple[float, float], mains_hz: float | None) -> Floats:
-    band = filters.band_pass(rate, *band_hz, BAND_PASS_SPAN_S)
-    taps = np.convolve(band, filters.derivative(rate))
-    return np.convolve(taps, filters.notch(rate, mains_hz)) if mains_hz else taps
+    return np.convolve(prefilter(rate, band_hz, mains_hz), filters.derivative(rate))
 
 
 class _RunningDerivative:
