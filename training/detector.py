@@ -59,10 +59,10 @@ def label(
     """
     times: Floats = verdicts["anchor"] / rate
     beats = np.r_[-np.inf, lead.beats, np.inf]
-    after = np.searchsorted(beats, times)
-    nearest = after - (times - beats[after - 1] < beats[after] - times)
+    last = verdicts["last_beat"] / rate
+    nearest = _nearest(beats, times)
     distance = np.abs(times - beats[nearest])
-    unclaimed = np.abs(verdicts["last_beat"] / rate - beats[nearest]) > CLAIMED_S
+    unclaimed = (_nearest(beats, last) != nearest) | (np.abs(last - beats[nearest]) > CLAIMED_S)
     near = (distance < NEAR_S) & unclaimed
     merit = verdicts["height"] * (1 - distance / (2 * NEAR_S)).clip(0) * near
     outdone = np.r_[(nearest[1:] == nearest[:-1]) & (merit[1:] > merit[:-1]), False][: len(times)]
@@ -71,6 +71,11 @@ def label(
     for onset, end in lead.unlabelled:
         known &= (times < onset) | (times > end)
     return is_beat, known
+
+
+def _nearest(beats: Floats, times: Floats) -> NDArray[np.intp]:
+    after = np.searchsorted(beats, times)
+    return np.where(times - beats[after - 1] < beats[after] - times, after - 1, after)
 
 
 def gather(episodes: Episodes, model: nn.Sequential, random: Generator) -> tuple[Examples, float]:

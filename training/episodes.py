@@ -15,7 +15,7 @@ from training.synthetic import synthetic_lead
 
 EPISODE_S = 110.0
 RATES_HZ = (100, 120, 120, 120, 125, 128, 128, 150, 180, 200, 230, 360)
-ODDS = {"mitdb": 0.38, "svdb": 0.2, "qtdb": 0.1, "cpsc2021": 0.03, "cudb": 0.03, "ludb": 0.08}
+ODDS = {"mitdb": 0.35, "svdb": 0.18, "qtdb": 0.1, "cpsc2021": 0.03, "cudb": 0.03, "ludb": 0.08}
 MAX_PLAIN_ERRORS = 0.05  # a lead on which a plain detector does worse may not show its beats
 SMALLEST_SIZE_MV = 0.1
 
@@ -114,7 +114,7 @@ def _with_tachycardia(random: Generator, lead: Lead, size: float) -> Lead:
     times = times * np.where(times < 0.06, widening, 1) + (times >= 0.06) * 0.06 * (widening - 1)
     shape *= random.choice([-1, 1]) * size * log_uniform(random, 0.6, 3) / np.ptp(shape)
     start = 0.0 if random.random() < 0.25 else random.choice(beats[:-3]) + 0.3
-    stop = beats[min(len(beats) - 1, np.searchsorted(beats, start + random.uniform(2, 50)))] - 0.2
+    stop = beats[np.searchsorted(beats[:-1], start + random.uniform(2, 50))] - 0.2
     steps = interval_s * np.exp(random.normal(0, log_uniform(random, 0.002, 0.08), 300))
     run = start + 0.15 + np.cumsum(steps) - steps[0]
     run, inside = run[run < stop - 0.3], (clock >= start) & (clock < stop)
@@ -133,7 +133,7 @@ def _with_standstill(random: Generator, lead: Lead, size: float) -> Lead:
     if len(lead.beats) < 4 or np.median(np.diff(lead.beats)) < 0.55:
         return lead
     first = random.integers(len(lead.beats) - 1)
-    stop = min(len(lead.beats) - 1, first + round(log_uniform(random, 1, 100)))
+    stop = min(len(lead.beats) - 1, int(first) + round(log_uniform(random, 1, 100)))
     if random.random() < 0.15:
         quiet = noise.coloured(random, len(lead.signal), lead.fs)
         return replace(lead, signal=0.02 * size * quiet, beats=np.empty(0))
@@ -158,8 +158,8 @@ def _add_faults(random: Generator, lead: Lead, size: float) -> None:
         direction = -direction
         signal[change:] = signal[change] + gain * (signal[change:] - signal[change])
     if random.random() < 0.08:
-        start = burst if random.random() < 0.5 else max(0, random.integers(-lead.fs, lead.fs))
-        part = signal[start : start + round(log_uniform(random, 0.1, 20) * lead.fs)]
+        start = burst if random.random() < 0.5 else max(0, round(random.uniform(-1, 1) * lead.fs))
+        part = signal[start : start + round(log_uniform(random, 0.1, 10) * lead.fs)]
         part += size * log_uniform(random, 2, 100) * noise.coloured(random, len(part), lead.fs)
     if random.random() < 0.04:
         signal[gap : gap + round(log_uniform(random, 0.05, 6) * lead.fs)] = np.nan

@@ -71,7 +71,7 @@ def pops(random: Generator, length: int, fs: float) -> Floats:
 def motion(random: Generator, length: int, fs: float) -> Floats:
     """Return jolts of about unit height, as from walking or tapping: alike, and often rhythmic."""
     jolts = np.zeros(length)
-    period_s, jitter = log_uniform(random, 0.5, 3), log_uniform(random, 0.04, 0.8)
+    period_s, jitter = log_uniform(random, 0.7, 3), log_uniform(random, 0.05, 0.8)
     times = np.cumsum(period_s * np.exp(random.normal(0, jitter, int(length / fs / period_s) + 1)))
     for _ in range(random.integers(1, 5)):
         places = (times + random.uniform(0, period_s) + random.normal(0, 0.02, len(times))) * fs

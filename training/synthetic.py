@@ -18,7 +18,7 @@ def synthetic_lead(random: Generator, seconds: float, fs: float) -> Lead:
     p_wave = _wave(clock, -random.uniform(0.12, 0.24), random.uniform(0.016, 0.032))
     p_wave *= random.uniform(-0.1, 0.28)
     signal, beats = np.zeros(round((seconds + 8) * fs)), []
-    time, usual_s = random.uniform(0, 1), 60 / log_uniform(random, 20, 320)
+    time, usual_s = random.uniform(0, 1), 60 / log_uniform(random, 20, 310)
     ectopic_odds = random.choice([0, 0, 0.05, 0.3])
     while time < seconds:
         kind = random.choice(["usual", "other", "tachy", "block"], p=[0.45, 0.15, 0.25, 0.15])
@@ -29,7 +29,7 @@ def synthetic_lead(random: Generator, seconds: float, fs: float) -> Lead:
         ectopic *= log_uniform(random, 0.6, 2.5)
         jitter, end = random.choice([0, 0.02, 0.05, 0.2]), time + random.uniform(4, 40)
         while time < min(end, seconds):
-            is_ectopic = kind == "tachy" or random.random() < ectopic_odds
+            is_ectopic = kind == "tachy" or random.random() < ectopic_odds * (interval_s > 0.33)
             waves = ectopic if is_ectopic else normal + p_wave * (interval_s > 0.3)
             start = round(time * fs)
             size = 1 + random.normal(0, 0.04)
@@ -59,6 +59,11 @@ def _complex(
     elif random.random() < 0.3:
         shortening = max(shortening, 0.9)
     waves += t_height * _wave(clock, t_time * shortening, max(t_width * shortening, width))
+    if 0.3 < interval_s < 0.55 and random.random() < 0.3:  # a sharp T or flutter wave in mid-cycle
+        middle = _wave(clock, interval_s * random.uniform(0.4, 0.6), width * random.uniform(1.1, 2))
+        waves += random.choice([-1, 1, 1]) * random.uniform(0.3, 1) * middle
+        if wide:
+            waves -= random.uniform(0, 1) * _wave(clock, interval_s / 4, interval_s / 10)
     if paced:
         for time in (-2.2 * width, -random.uniform(0.18, 0.26))[: random.integers(1, 3)]:
             waves[np.searchsorted(clock, time)] += random.uniform(-3, 3)

@@ -24,6 +24,7 @@ from dsp.qrs.default.evidence import (
 from dsp.qrs.default.matching import MATCHER, matcher_offsets
 from dsp.qrs.default.network import ACTIVITY, INPUTS, log_odds, shipped_weights
 from dsp.qrs.default.patient import FIRST_INTERVAL_S, PATIENT, SURE, note_beat, note_other
+from dsp.qrs.default.repetition import is_uncounted_cycle
 from dsp.qrs.peaks import PICKER, next_peak
 from dsp.qrs.stages import accept, announce, resolve
 
@@ -172,7 +173,7 @@ def _is_tiny(state: Record, height: float) -> bool:
     waited_s = (state.picker.position - max(patient.last_beat, state.last_announced)) / state.rate
     level = min(patient.level, patient.trusted_level)
     if not level and waited_s < PATIENCE_S:
-        level = patient.level
+        level = min(patient.level, patient.heights[0])
     early = waited_s < DUE * patient.interval_s
     return bool(height < level * (TINY_WHEN_EARLY if early else TINY_WHEN_DUE))
 
@@ -212,7 +213,11 @@ def _judge(
         verdict.anchor, verdict.height = candidate.anchor, candidate.height
         verdict.last_beat = patient.last_beat
         state.journalled += 1
-    return 1 / (1 + math.exp(-log_odds(weights, state.activity)))
+    probability = 1 / (1 + math.exp(-log_odds(weights, state.activity)))
+    overruled = probability <= 0.5 and is_uncounted_cycle(
+        state.queue, state.judged, patient, smooth, trace, state.rate
+    )
+    return 1.0 if overruled else probability
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""A matched filter for the patient's usual beat, which finds it even on the flank of an artefact."""
+"""A matched filter for the usual beat, which finds it even on the flank of an artefact."""
 
 import numpy as np
 
@@ -21,7 +21,8 @@ MATCHER = layout(
 
 def matcher_offsets(rate: float) -> Floats:
     """Return where the signal is read, in samples from the anchor."""
-    return np.round((np.arange(_POINTS) + FIRST_LAG - SHAPE_POINTS // 2) * SHAPE_STEP_S * rate)
+    steps = np.arange(_POINTS, dtype=np.float64) + FIRST_LAG - SHAPE_POINTS // 2
+    return np.round(steps * SHAPE_STEP_S * rate)
 
 
 @kernel
