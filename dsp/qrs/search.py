@@ -55,6 +55,7 @@ SEARCH = layout(
     beat_level=LEVEL,  # 0 until it is learnt
     noise_level=LEVEL,
     interval=LEVEL,
+    closing=bool,  # the end gets one try at learning, since a level that fails is unlearnt
     beats=int,
     last_beat=int,
     first_spare=int,  # since the last beat
@@ -116,7 +117,8 @@ def next_candidate(search: Record, trace: Records, end: int, final: bool, marks:
             if search.best_spare_height:
                 _review(search, trace, marks)
             _settle(search)
-        if final and picker.cursor == end and not search.beat_level.value:
+        if final and picker.cursor == end and not (search.beat_level.value or search.closing):
+            search.closing = True
             _learn(search, trace)  # the signal is shorter than the learning time
         if picker.cursor >= end:
             return False

@@ -4,11 +4,13 @@ import tracemalloc
 
 import numpy as np
 import pytest
+import wfdb
 from hypothesis import given
 from hypothesis import strategies as st
 
 from dsp.qrs import Detector, detect_beats, names
 from tests.dsp.signals import FS, assert_beats, chunks, ecg, noise, troubled, waves
+from tests.needs import database
 
 pytestmark = pytest.mark.parametrize("method", names())
 seeds = st.integers(0, 10_000)
@@ -116,3 +118,8 @@ def test_memory_does_not_grow(method):
     kept, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert kept < 30_000  # bytes; a list of this hour's beats would take ten times as much
+
+
+def test_ends_on_a_record_whose_only_level_fails(method):
+    record = wfdb.rdrecord(database("af2017") / "A05063")
+    assert np.all(detect_beats(record.p_signal[:, 0], record.fs, method) < record.sig_len)
