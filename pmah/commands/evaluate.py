@@ -59,6 +59,39 @@ def beats(
     _evaluate(score, _find(folder, annotator, records), settings, jobs, form, as_json)
 
 
+@app.command()
+def transients(
+    folder: Folder,
+    rule: options.Transients = None,
+    detector: options.Detector = None,
+    points: Annotated[
+        Path | None, options.option("points", "A CSV of noise: record,start_s.", "FILE")
+    ] = None,
+    start: Start = EC57_START_S,
+    records: Only = "",
+    jobs: Jobs = None,
+    form: Form = Format.TABLE,
+    as_json: options.Json = False,
+) -> None:
+    """Score a transient rule against annotated noise and listed points of it."""
+    from pmah.errors import UsageError
+    from pmah.evaluation.noise_points import read_points
+    from pmah.evaluation.transients import try_rule
+    from pmah.inputs import check_methods
+
+    detector, rule = detector or "default", rule or "default"
+    check_methods(detector, rule)
+    try:
+        listed = read_points(points) if points else {}
+    except ValueError as error:
+        raise UsageError(str(error)) from None
+    score = partial(try_rule, rule=rule, detector=detector, points=listed, start_s=start)
+    settings = {"transients": rule, "detector": detector, "start_s": start}
+    _evaluate(
+        score, _find(folder, "atr", records or ",".join(listed)), settings, jobs, form, as_json
+    )
+
+
 def _find(folder: Path, extension: str, only: str) -> list[Path]:
     from pmah.evaluation.runner import find_records
 

@@ -1,28 +1,22 @@
 """Scoring of a transient rule against listed points of noise and a record's annotations."""
 
-import codecs
-import csv
 import math
-import re
-import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dsp.beat_finder import BeatFinder, Judgement
+from pmah.evaluation.annotations import read_annotations
 from pmah.evaluation.beats import MATCH_S
+from pmah.evaluation.runner import read_lead
 
 POINT_S = 10.0  # the length of a strip in the MIT-BIH Directory
 VENTRICULAR_SYMBOLS = frozenset("VEr")
 QUALITY_SYMBOL = "~"
 FIRST_SIGNAL_BITS = 0x11  # of a quality note's subtype: noisy, and unreadable
-COLUMNS = ("record", "start_s")
-MAX_POINTS_BYTES = 10_000_000
-
-_COMMENT = re.compile(r"#(\s|[^,;\t|]*$)")  # but not a spreadsheet's #N/A in a row
-_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 
 _Spans = NDArray[np.float64]  # a row for each span: its first and last sample
 
@@ -64,6 +58,30 @@ class Score:
         """The flagged share of the intervals in annotated noise."""
         return _share(self.flagged_in_noise, self.in_noise)
 
+    def figures(self) -> dict[str, float]:
+        return {
+            "points": self.points,
+            "caught": self.caught,
+            "intervals": self.intervals,
+            "flagged_pct": 100 * self.flagged_share,
+            "ventricular_pct": 100 * self.ventricular_share,
+            "in_noise_pct": 100 * self.noise_share,
+        }
+
+
+def try_rule(
+    record: Path, rule: str, detector: str, points: Mapping[str, Sequence[float]], start_s: float
+) -> Score:
+    """Run a transient rule over a record's first signal, on a detector's beats, and score it."""
+    signal, fs = read_lead(record, "0")
+    finder = BeatFinder(fs, detector, rule)
+    beats = [
+        (found.sample, found.transient)
+        for found in (*finder.push(signal), *finder.flush())
+        if isinstance(found, Judgement) and not found.withdrawn
+    ]
+    return score(record, beats, points.get(record.name, ()), start_s)
+
 
 def score(
     record: Path, beats: Sequence[tuple[int, bool]], points: Sequence[float], start_s: float = 0
@@ -97,11 +115,7 @@ def score(
 
 def _read_annotations(record: Path) -> tuple[float, NDArray[np.float64], _Spans]:
     """Return the sampling rate, the ventricular beats, and the first signal's noisy spans."""
-    import wfdb
-
-    notes = wfdb.rdann(str(Path(record).absolute()), "atr")
-    if not notes.fs:
-        raise ValueError(f"{record}: neither the annotations nor a header give the sampling rate")
+    notes = read_annotations(record)
     samples = np.asarray(notes.sample, dtype=np.float64)
     symbols = np.array(notes.symbol, dtype=str)
     quality = symbols == QUALITY_SYMBOL
@@ -122,68 +136,3 @@ def _overlap(spans: _Spans, others: _Spans) -> NDArray[np.bool_]:
 
 def _share(part: int, whole: int) -> float:
     return part / whole if whole else math.nan
-
-
-def read_points(path: str | Path) -> dict[str, list[float]]:
-    """Read a CSV with the columns `record` and `start_s` into each record's times, in seconds."""
-    points: dict[str, list[float]] = {}
-    for line, name, time in _rows(Path(path)):
-        if not name:
-            raise ValueError(f"{path}, line {line}: the record's name is missing")
-        try:
-            start_s = float(time)
-        except ValueError:
-            start_s = math.nan
-        if not 0 <= start_s < math.inf:
-            raise ValueError(
-                f"{path}, line {line}: start_s must be seconds, like 75.5, not {time[:40]!r}"
-            )
-        points.setdefault(name, []).append(start_s)
-    return points
-
-
-def _rows(path: Path) -> Iterator[tuple[int, str, str]]:
-    """Yield each row's line number and two cells, skipping blank rows, comments and a title."""
-    lines = _read_text(path).splitlines()
-    for skipped, line in enumerate(lines, 1):
-        for delimiter in ",;\t|":
-            header = [cell.strip().strip('"').lower() for cell in line.split(delimiter)]
-            if set(COLUMNS) <= set(header):
-                try:
-                    yield from _cells(lines[skipped:], delimiter, header, skipped)
-                except (csv.Error, ValueError) as error:
-                    raise ValueError(f"{path}: {error}") from None
-                return
-    raise ValueError(f"{path}: no header names the columns {' and '.join(COLUMNS)}")
-
-
-def _cells(
-    lines: list[str], delimiter: str, header: list[str], skipped: int
-) -> Iterator[tuple[int, str, str]]:
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    for row in reader:
-        cells, line = [cell.strip() for cell in row], skipped + reader.line_num
-        if not any(cells) or _COMMENT.match(delimiter.join(cells)):
-            continue
-        if any(cells[len(header) :]):
-            raise ValueError(f"line {line} has more cells than the header")
-        named = dict(zip(header, cells, strict=False))
-        name, time = (named.get(column, "") for column in COLUMNS)
-        if delimiter == ";":  # as spreadsheets write where the comma is the decimal mark
-            if _THOUSANDS.fullmatch(time):
-                raise ValueError(f"line {line}: {time} is ambiguous; drop the point or use a comma")
-            time = time.replace(",", ".")
-        yield line, name.removesuffix(".0"), time  # a record's name has no point
-
-
-def _read_text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_POINTS_BYTES + 1)
-    except OSError as error:
-        raise ValueError(f"{path}: {error.strerror}") from None
-    if len(content) > MAX_POINTS_BYTES:
-        raise ValueError(f"{path}: a list of points may have at most {MAX_POINTS_BYTES:,} bytes")
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = content.decode("utf-16" if wide else "utf-8-sig", errors="replace")
-    return unicodedata.normalize("NFKC", text)

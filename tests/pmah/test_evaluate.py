@@ -49,3 +49,13 @@ def test_analyze_writes_annotations_and_csv_for_inputs_of_one_name(tmp_path):
         assert np.array_equal(wfdb.rdann(str(tmp_path / name), "pmah").sample, samples)
         with (tmp_path / f"{name}.beats.csv").open() as file:
             assert [int(row["sample"]) for row in csv.DictReader(file)] == samples
+
+
+def test_transients_are_scored_on_the_records_of_the_points(tmp_path):
+    (tmp_path / "points.csv").write_text("record,start_s\n101,108\n101,313\n")
+    options = ("--points", tmp_path / "points.csv", "--start", 0)
+    [report] = pmah_json("evaluate", "transients", database("mitdb"), *options)
+    assert [(row["record"], row["points"], row["caught"]) for row in report["records"]] == [
+        ("101", 2, 2)
+    ]
+    assert 0 < report["total"]["flagged_pct"] < 5

@@ -5,7 +5,8 @@ import wfdb
 from dsp import transients
 from dsp.beat_finder import BeatFinder, Judgement
 from dsp.front_end import blocks
-from pmah.evaluation.transients import Score, read_points, score
+from pmah.evaluation.noise_points import read_points
+from pmah.evaluation.transients import Score, score
 from sensor_node.sources.synthetic import SyntheticPatient
 from sensor_node.sources.synthetic.scenario import Step
 from tests.dsp.signals import FS, ecg, noise, waves

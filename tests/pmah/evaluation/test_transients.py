@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 import wfdb
 
-from pmah.evaluation.transients import Score, read_points, score
+from pmah.evaluation.noise_points import read_points
+from pmah.evaluation.transients import Score, score
 
 FS = 100
 
