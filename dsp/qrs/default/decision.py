@@ -47,6 +47,9 @@ T_WAVE_S, ANNOUNCE_APART_S = 0.36, 0.18
 # A candidate within all these bounds is a beat, without asking the network.
 CLEAR_LIKENESS, CLEAR_SHARE, CLEAR_DOUBT, CLEAR_NOISE = 0.95, 0.3, 0.01, 0.35
 CLEAR_SPREAD = 1.3  # of its size and its interval, either way
+# So is one that passes these, however doubtful the last verdicts were.
+FAMILIAR_LIKENESS, FAMILIAR_AFTER_S, FAMILIAR_PROMINENCE = 0.97, 0.5, 6.0
+OVERSHADOWED = 0.25  # of the level
 
 # What the network was asked and what came of it, for training.
 VERDICT = layout(inputs=(np.float32, INPUTS), anchor=int, height=float, last_beat=int)
@@ -79,7 +82,7 @@ class NetworkDecision:
 
 
 class Judge:
-    """The running stage. Given a `journal`, it asks the network always, and notes what it asked."""
+    """The running stage. Given a `journal`, it takes no short cuts, and notes what it asked."""
 
     def __init__(self, rate: float, weights: Records, journal: Records | None = None) -> None:
         self._weights = weights
@@ -203,8 +206,11 @@ def _judge(
         return 0.0
     if not patient.beats and not _is_whole(state, candidate, trace):
         return 0.0
-    if not len(journal) and _is_clear(candidate, patient, waited_s):
-        return 1.0
+    if not len(journal):
+        if _is_clear(candidate, patient, waited_s) or _is_familiar(state, candidate, trace):
+            return 1.0
+        if _is_overshadowed(state, candidate):
+            return 0.0
     _describe(state, candidate, smooth, trace)
     if state.journalled < len(journal):
         verdict = journal[state.journalled]
@@ -246,6 +252,31 @@ def _is_clear(candidate: Record, patient: Record, waited_s: float) -> bool:
         and patient.noise_level < CLEAR_NOISE * candidate.height
         and 1 / CLEAR_SPREAD < candidate.relative_size < CLEAR_SPREAD
         and 1 / CLEAR_SPREAD < waited_s / patient.interval_s < CLEAR_SPREAD
+    )
+
+
+@kernel
+def _is_familiar(state: Record, candidate: Record, trace: Records) -> bool:
+    """The usual beat, standing out, counts at any interval: else one miss could breed the next."""
+    patient = state.patient
+    return bool(
+        candidate.usual_likeness > FAMILIAR_LIKENESS
+        and candidate.anchor - patient.last_beat > FAMILIAR_AFTER_S * state.rate
+        and 1 / CLEAR_SPREAD < candidate.relative_size < CLEAR_SPREAD
+        and candidate.height * CLEAR_SPREAD > max(patient.level, patient.trusted_level)
+        and candidate.height > FAMILIAR_PROMINENCE * _floor(state, candidate, trace)
+    )
+
+
+@kernel
+def _is_overshadowed(state: Record, candidate: Record) -> bool:
+    """Tell whether a small peak would put one of the beats' size into its refractory period."""
+    follower, level = state.queue[(state.judged + 1) % QUEUE], state.patient.level
+    return bool(
+        state.queued > state.judged + 1
+        and follower.position - candidate.position < REFRACTORY_S * state.rate
+        and candidate.height < OVERSHADOWED * level
+        and level / CLEAR_SPREAD < follower.height < level * CLEAR_SPREAD
     )
 
 

@@ -112,3 +112,9 @@ def test_errors_on_patients_it_was_not_trained_on(name, records, limit):
         found = detect_beats(record.p_signal[:, 0], record.fs)
         total += score(read_reference(path), found, start_s=10)
     assert total.error_rate < limit
+
+
+def test_a_doubtful_start_does_not_lose_a_clean_rhythm():
+    path = database("mitdb") / "121"  # smooth, one-sided complexes, much like jolts of motion
+    found = detect_beats(wfdb.rdrecord(path, channels=[0]).p_signal[:, 0], 360)
+    assert score(read_reference(path), found, start_s=10).fn <= 2
