@@ -58,4 +58,4 @@ def test_transients_are_scored_on_the_records_of_the_points(tmp_path):
     assert [(row["record"], row["points"], row["caught"]) for row in report["records"]] == [
         ("101", 2, 2)
     ]
-    assert 0 < report["total"]["flagged_pct"] < 5
+    assert report["total"]["in_noise_pct"] > report["total"]["flagged_pct"] > 0
