@@ -1,0 +1,1 @@
+"""Rhythms that last: atrial and ventricular fibrillation, and rate variability."""

@@ -1,0 +1,26 @@
+"""The views of a signal's beats, made as the provider makes them."""
+
+from collections import deque
+from collections.abc import Iterator
+
+from dsp.beat_finder import BeatFinder, Judgement
+from dsp.beat_view import BeatView, BeatViews
+from dsp.history import History
+from dsp.kernel import Floats
+
+STEP_S = 0.5
+
+
+def detected_views(millivolts: Floats, fs: float) -> Iterator[BeatView]:
+    """Yield a view of each beat that the default detector finds."""
+    finder, history = BeatFinder(fs), History(fs)
+    found = (*finder.push(millivolts), *finder.flush())
+    beats = deque(each for each in found if isinstance(each, Judgement) and not each.withdrawn)
+    views, step = BeatViews(history), round(STEP_S * fs)
+    for start in range(0, len(millivolts), step):
+        history.push(millivolts[start : start + step])
+        while beats and beats[0].sample < history.end:
+            beat = beats.popleft()
+            views.add(beat.sample, beat.transient)
+        yield from views.due()
+    yield from views.due(final=True)
