@@ -17,11 +17,11 @@ from numpy.typing import NDArray
 from torch import nn
 
 from dsp.kernel import Floats, Records, new_state
+from dsp.network import Singles
 from dsp.qrs import detect_beats
 from dsp.qrs.default import METHOD, network
 from dsp.qrs.default.decision import HOLD_S, VERDICT, Judge
 from dsp.qrs.default.evidence import LEVELS_AT
-from dsp.qrs.default.network import Singles
 from training.episodes import Episodes
 from training.leads import Lead
 from training.weights import save_weights, seeded

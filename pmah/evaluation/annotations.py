@@ -20,3 +20,20 @@ def read_annotations(record: str | Path, annotator: str = "atr") -> Any:
     if not notes.fs:
         raise UsageError(f"{file}: neither it nor a header gives the sampling rate")
     return notes
+
+
+def rhythm_spans(notes: Any, end_s: float) -> list[tuple[str, float, float]]:
+    """Return each annotated rhythm, such as "AFIB", with its start and end in seconds."""
+    changes = [
+        (note.strip("\0 ").removeprefix("("), sample / notes.fs)
+        for note, sample in zip(notes.aux_note, notes.sample.tolist(), strict=True)
+        if note.startswith("(")
+    ]
+    ends = [start for _, start in changes[1:]] + [end_s]
+    return [(name, start, end) for (name, start), end in zip(changes, ends, strict=False)]
+
+
+def header_comments(record: Path) -> list[str]:
+    """Return the comment lines of a record's header, without their `#`."""
+    lines = Path(f"{record}.hea").read_text(encoding="utf-8-sig", errors="replace").splitlines()
+    return [line.strip().lstrip("#").strip() for line in lines if line.lstrip().startswith("#")]

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from dsp.kernel import Floats, Record, Records, kernel, layout, slot
+from dsp.network import Singles
 from dsp.qrs.default.candidate import correlation
 from dsp.qrs.default.matching import MATCHES, match
-from dsp.qrs.default.network import Singles
 from dsp.qrs.default.patient import MEMORY
 
 LOOK_AHEAD_S = 0.4

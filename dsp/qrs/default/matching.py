@@ -3,8 +3,8 @@
 import numpy as np
 
 from dsp.kernel import Floats, Record, kernel, layout
+from dsp.network import Singles
 from dsp.qrs.default.candidate import CURVATURE_S, SHAPE_POINTS, SHAPE_STEP_S, curvature_at
-from dsp.qrs.default.network import Singles
 
 LAGS, FIRST_LAG = 72, -46  # in steps of a shape, from the candidate's anchor
 POOLED = 4  # lags to an output
