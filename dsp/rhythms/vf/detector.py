@@ -1,0 +1,79 @@
+"""Turns the odds of successive windows into episodes."""
+
+import math
+
+from dsp.findings import Rhythm, RhythmChange
+from dsp.history import History
+from dsp.network import load_weights
+from dsp.rhythms.vf.network import RULED_OUT, WEIGHTS, WEIGHTS_FILE, log_odds
+from dsp.rhythms.vf.view import MIN_VALID, WINDOW_S
+
+# Evidence is in log odds. No window counts for more than `STRONGEST`, so none decides alone.
+STRONGEST = 3.0
+TO_BEGIN = 5.0
+TO_END = 12.0
+STAYING_BONUS = 1.5  # within an episode, a doubtful window is more likely a part of it
+BEGINS_BEFORE_S = 3.0  # a window turns positive once about this much of it is fibrillation
+ENDS_BEFORE_S = 2.0  # and negative once this much of it is not
+
+
+class Episodes:
+    """Page's cumulative sum of the evidence for a change, from one window each second."""
+
+    def __init__(self) -> None:
+        self.since_s: float | None = None
+        self._evidence = 0.0
+        self._change_s = 0.0  # when the change that the evidence points to took place
+        self._ended_s = 0.0
+
+    def update(self, odds: float, now_s: float) -> RhythmChange | None:
+        """Take the log odds of the window that ends now."""
+        inside = self.since_s is not None
+        support = -(odds + STAYING_BONUS) if inside else odds
+        if self._evidence == 0:
+            if support <= 0:
+                return None
+            self._change_s = now_s - (ENDS_BEFORE_S if inside else BEGINS_BEFORE_S)
+        self._evidence = max(0.0, self._evidence + min(support, STRONGEST))
+        if self._evidence < (TO_END if inside else TO_BEGIN):
+            return None
+        if inside:
+            return self.end(self._change_s)[0]
+        self.since_s, self._evidence = max(self._change_s, self._ended_s), 0.0
+        return RhythmChange(Rhythm.VF, True, self.since_s)
+
+    def end(self, at_s: float) -> list[RhythmChange]:
+        """Close the episode if there is one, and forget the evidence."""
+        since_s, self.since_s, self._evidence = self.since_s, None, 0.0
+        self._ended_s = at_s if since_s is None else max(at_s, since_s)
+        return [] if since_s is None else [RhythmChange(Rhythm.VF, False, self._ended_s)]
+
+
+class VfDetector:
+    """Finds the episodes of fibrillation or flutter in one lead. Times are the history's."""
+
+    def __init__(self) -> None:
+        self._weights = load_weights(WEIGHTS_FILE, WEIGHTS)
+        self._episodes = Episodes()
+        self._odds = RULED_OUT
+
+    @property
+    def since_s(self) -> float | None:
+        """When the current episode began, or None outside one."""
+        return self._episodes.since_s
+
+    @property
+    def probability(self) -> float:
+        """That the latest window is fibrillation or flutter."""
+        return 1 / (1 + math.exp(-self._odds))
+
+    def update(self, history: History) -> RhythmChange | None:
+        """Judge the latest window. Call it once for each second of signal."""
+        window, valid = history.latest(WINDOW_S)
+        self._odds = log_odds(self._weights, window) if valid >= MIN_VALID else RULED_OUT
+        return self._episodes.update(self._odds, history.end / history.fs)
+
+    def end(self, at_s: float) -> list[RhythmChange]:
+        """Close any episode, as the signal has ended or is lost. The detector can be used again."""
+        self._odds = RULED_OUT
+        return self._episodes.end(at_s)

@@ -1,0 +1,130 @@
+"""Scoring of the `vf` and `asystole` alarms against a record's annotations."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import astuple, dataclass
+from itertools import pairwise
+from pathlib import Path
+
+from pmah.analysis import analyze
+from pmah.evaluation.annotations import read_annotations, rhythm_spans
+from pmah.evaluation.beats import Reference
+from sensor_node.acquisition import Acquisition
+from sensor_node.sources import open_source
+from service_provider.alarms.board import Alarm
+from service_provider.alarms.limits import Limits
+
+LONG_EPISODE_S = 10.0  # shorter episodes may raise an alarm, and need not
+WITHIN_S = 10.0
+PAUSE_S = 4.0
+LAG_S = 5.0  # an alarm raised this soon after an event's end is still that event's
+VF_RHYTHMS = frozenset({"VF", "VFIB", "VFL"})
+UNJUDGED_RHYTHMS = frozenset({"VT", "NOISE"})  # where no beats say what lies beneath
+
+_Span = tuple[float, float]  # in seconds
+
+
+@dataclass(frozen=True)
+class Score:
+    """Counts for a record. Their sum, `sum(scores, Score())`, gives gross totals."""
+
+    episodes: int = 0
+    caught: int = 0
+    total_delay_s: float = 0.0  # over the episodes caught
+    false_vf: int = 0
+    false_asystole: int = 0
+    unjudged: int = 0  # alarms that the annotations neither bear out nor refute
+
+    def __add__(self, other: "Score") -> "Score":
+        return Score(*map(sum, zip(astuple(self), astuple(other), strict=True)))
+
+    def figures(self) -> dict[str, float]:
+        """A ratio with nothing to divide by is NaN."""
+        return {
+            "episodes": self.episodes,
+            "caught": self.caught,
+            "caught_pct": 100 * self.caught / self.episodes if self.episodes else math.nan,
+            "delay_s": self.total_delay_s / self.caught if self.caught else math.nan,
+            "false_vf": self.false_vf,
+            "false_asystole": self.false_asystole,
+            "unjudged": self.unjudged,
+        }
+
+
+def try_vf(record: Path, lead: str | None) -> Score:
+    """Analyse a record, given without an extension, with the default limits, and score it."""
+    result = analyze(Acquisition(open_source(str(record), lead=lead)), Limits())
+    return score(record, result.alarms, result.samples / result.fs)
+
+
+def score(record: Path, alarms: Sequence[Alarm], end_s: float) -> Score:
+    """Score the alarms of a record that lasts until `end_s`.
+
+    A pause lies between two reference beats, outside fibrillation. A record without beats
+    has only its `ASYS` notes for pauses, and its `VT` and `NOISE` spans refute no alarm.
+    """
+    notes = read_annotations(record)
+    reference = Reference.from_annotations(float(notes.fs), notes.sample, notes.symbol)
+    rhythms = rhythm_spans(notes, end_s)
+
+    def noted(names: Iterable[str]) -> list[_Span]:
+        return [(start, end) for name, start, end in rhythms if name in names]
+
+    # Brackets are the more exact: a rhythm note beside them is often never closed.
+    brackets = [(a / reference.fs, min(b / reference.fs, end_s)) for a, b in reference.flutter]
+    episodes = _joined(brackets or noted(VF_RHYTHMS))
+    gaps = pairwise((reference.beats / reference.fs).tolist())
+    pauses = [gap for gap in gaps if gap[1] - gap[0] >= PAUSE_S] + noted({"ASYS"})
+    pauses = _without(pauses, episodes)
+    unknown = [] if len(reference.beats) else noted(UNJUDGED_RHYTHMS)
+    vf, asystole = _unexplained(alarms, "vf", episodes), _unexplained(alarms, "asystole", pauses)
+    false_vf = _unexplained(vf, "vf", unknown)
+    false_asystole = _unexplained(asystole, "asystole", unknown)
+    delays = [_delay_s(alarms, start) for start, end in episodes if end - start >= LONG_EPISODE_S]
+    caught = [delay for delay in delays if delay <= WITHIN_S]
+    return Score(
+        episodes=len(delays),
+        caught=len(caught),
+        total_delay_s=sum(caught),
+        false_vf=len(false_vf),
+        false_asystole=len(false_asystole),
+        unjudged=len(vf) + len(asystole) - len(false_vf) - len(false_asystole),
+    )
+
+
+def _joined(spans: Iterable[_Span]) -> list[_Span]:
+    """Flutter that turns into fibrillation is one episode."""
+    joined: list[_Span] = []
+    for start, end in spans:
+        if joined and start <= joined[-1][1]:
+            start = joined.pop()[0]
+        joined.append((start, end))
+    return joined
+
+
+def _without(pauses: list[_Span], episodes: Iterable[_Span]) -> list[_Span]:
+    """Return the parts of the pauses that lie outside the episodes and are still long enough."""
+    for onset, offset in episodes:
+        parts = [part for a, b in pauses for part in ((a, min(b, onset)), (max(a, offset), b))]
+        pauses = [(start, end) for start, end in parts if end - start >= PAUSE_S]
+    return pauses
+
+
+def _unexplained(alarms: Iterable[Alarm], kind: str, spans: Sequence[_Span]) -> list[Alarm]:
+    """Return the alarms of a kind that are active in none of the spans, nor just after one."""
+    return [
+        alarm
+        for alarm in alarms
+        if alarm.kind == kind
+        and not any(alarm.start_s <= end + LAG_S and _end_s(alarm) >= start for start, end in spans)
+    ]
+
+
+def _delay_s(alarms: Iterable[Alarm], onset_s: float) -> float:
+    """Return the time from an onset until `vf` or `vt` is active, which may be for ever."""
+    starts = [a.start_s for a in alarms if a.kind in ("vf", "vt") and _end_s(a) > onset_s]
+    return max(0.0, min(starts, default=math.inf) - onset_s)
+
+
+def _end_s(alarm: Alarm) -> float:
+    return math.inf if alarm.end_s is None else alarm.end_s
