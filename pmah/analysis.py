@@ -2,12 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
+from dsp.findings import Beat, RhythmChange
 from protocol.stream import StreamInfo
 from sensor_node.acquisition import Acquisition
 from service_provider.alarms.board import Alarm, AlarmBoard
 from service_provider.alarms.limits import Limits
-from service_provider.analysis import Analysis, Beat, Finding
+from service_provider.analysis import Analysis, Finding
+from service_provider.episodes import Episode, Episodes
+from service_provider.measures import describe_beat, measure
 
 CHUNK_SAMPLES = 1 << 16
 
@@ -19,30 +23,43 @@ class Result:
     fs: float
     samples: int
     beats: list[Beat]
+    rhythms: list[Episode]
     alarms: list[Alarm]
+
+    def measures(self) -> dict[str, Any]:
+        """Return the figures for the whole signal."""
+        return measure(self.beats, self.fs, self.rhythms)
 
     def describe(self) -> dict[str, object]:
         """Return the result as `pmah analyze --json` gives it."""
         return {
             "fs": self.fs,
             "samples": self.samples,
-            "beats": [{"sample": b.sample, "transient": b.transient} for b in self.beats],
+            **self.measures(),
+            "beats": [describe_beat(beat, self.fs) for beat in self.beats],
+            "rhythms": [episode.describe() for episode in self.rhythms],
             "alarms": [alarm.describe() for alarm in self.alarms],
         }
 
 
 def analyze(acquisition: Acquisition, limits: Limits, chunk: int = CHUNK_SAMPLES) -> Result:
     """Analyse a source to its end. The size of a chunk changes only the speed."""
-    beats, board = [], AlarmBoard()
-    for finding in _findings(acquisition, limits, chunk):
+    beats, episodes, board = [], Episodes(), AlarmBoard()
+    for finding in findings(acquisition, limits, chunk):
         if isinstance(finding, Beat):
             beats.append(finding)
+        elif isinstance(finding, RhythmChange):
+            episodes.apply(finding)
         else:
             board.apply(finding)
-    return Result(float(acquisition.source.fs), acquisition.position, beats, board.all)
+    fs = float(acquisition.source.fs)
+    return Result(fs, acquisition.position, beats, episodes.all, board.all)
 
 
-def _findings(acquisition: Acquisition, limits: Limits, chunk: int) -> Iterator[Finding]:
+def findings(
+    acquisition: Acquisition, limits: Limits, chunk: int = CHUNK_SAMPLES
+) -> Iterator[Finding]:
+    """Yield what the analysis finds as it goes, and keep none of it."""
     analysis = Analysis(StreamInfo(acquisition.source.fs, acquisition.source.channels), limits)
     while not acquisition.ended:
         for event in acquisition.advance(chunk):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dsp.findings import Intervals, Waves
 from pmah.analysis import Result
 
 ANNOTATOR = "pmah"  # never "atr", so that writing beside a record cannot replace its reference
@@ -26,15 +27,16 @@ def record_name(source: str, taken: set[str]) -> str:
 
 def write(result: Result, folder: Path, name: str) -> None:
     """Write the beats as WFDB annotations and as CSV."""
-    samples = [beat.sample for beat in result.beats]
-    write_annotations(folder / f"{name}.{ANNOTATOR}", result.fs, samples, ["N"] * len(samples))
+    samples, labels = [b.sample for b in result.beats], [b.label.value for b in result.beats]
+    write_annotations(folder / f"{name}.{ANNOTATOR}", result.fs, samples, labels)
     with (folder / f"{name}.beats.csv").open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(["sample", "time_s", "rr_s", "transient"])
-        for previous, beat in zip([None, *samples], result.beats, strict=False):
-            rr_s = None if previous is None else round((beat.sample - previous) / result.fs, 4)
-            time_s = round(beat.sample / result.fs, 4)
-            writer.writerow([beat.sample, time_s, rr_s, int(beat.transient)])
+        columns = ["sample", "time_s", "rr_s", "label", "transient"]
+        writer.writerow([*columns, *Intervals._fields, *Waves._fields])
+        for beat in result.beats:
+            times_s = round(beat.sample / result.fs, 4), beat.rr_s and round(beat.rr_s, 4)
+            row = [beat.sample, *times_s, beat.label.value, int(beat.transient)]
+            writer.writerow([*row, *beat.intervals(result.fs), *beat.waves])
 
 
 def write_annotations(path: Path, fs: float, samples: Sequence[int], labels: list[str]) -> None:

@@ -2,10 +2,12 @@
 
 import logging
 import zlib
-from collections import Counter
+from collections import Counter, deque
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
+from dsp.findings import Beat, Label, Rhythm, RhythmChange
+from dsp.rhythms.variability import rate_class
 from protocol.events import (
     CycleStarted,
     DataArrived,
@@ -21,13 +23,17 @@ from service_provider.alarms.board import AlarmBoard
 from service_provider.alarms.conditions import Offset, Onset
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
-from service_provider.analysis import Analysis, Beat, Finding
+from service_provider.analysis import Analysis, Finding
 from service_provider.distribution import Distribution
+from service_provider.episodes import Episodes
+from service_provider.measures import measure
 
 log = logging.getLogger(__name__)
 
 UNATTENDED_S = 2.0  # without any sensor, as long as a sensor may be silent
 ALARM_HISTORY = 1000
+RECENT_S = 300.0  # of beats, over which intervals and variability are measured
+RECENT_EPISODES = 50
 
 
 class Link(StrEnum):
@@ -48,11 +54,18 @@ class Tally:
     beats: int = 0
     beats_crc32: int = 0  # of their sample numbers, to compare two runs without keeping them
     transients: int = 0
+    labels: Counter[Label] = field(default_factory=Counter)
     data_in_window: int = 0
     data_overruns: int = 0
     alarms: Counter[Kind] = field(default_factory=Counter)
     latency: Distribution = field(default_factory=Distribution)
     jitter: Distribution = field(default_factory=Distribution)
+
+    def count(self, beat: Beat) -> None:
+        self.beats += 1
+        self.beats_crc32 = zlib.crc32(beat.sample.to_bytes(8, "big"), self.beats_crc32)
+        self.transients += beat.transient
+        self.labels[beat.label] += 1
 
 
 @dataclass(slots=True)
@@ -61,6 +74,16 @@ class _Stream:
     start_s: float  # where its first sample lies on the bed's time
     link: Link = Link.CONNECTED
     received: int = 0  # the number of its next sample
+    recent: deque[Beat] = field(default_factory=deque)
+    episodes: Episodes = field(default_factory=lambda: Episodes(RECENT_EPISODES))
+
+    def remember(self, finding: Finding) -> None:
+        if isinstance(finding, Beat):
+            self.recent.append(finding)
+            while finding.sample - self.recent[0].sample > RECENT_S * self.analysis.info.fs:
+                self.recent.popleft()
+        elif isinstance(finding, RhythmChange):
+            self.episodes.apply(finding)
 
 
 class Bed:
@@ -92,6 +115,23 @@ class Bed:
         if self._followed and self.link is Link.CONNECTED:
             return self._followed.analysis.rate
         return None
+
+    @property
+    def rhythm(self) -> str | None:
+        """The gravest episode that is going on, or else the class of the rate."""
+        if self._followed is None or self.link is not Link.CONNECTED:
+            return None
+        if Kind.ASYSTOLE in self._followed.analysis.conditions.present:
+            return Kind.ASYSTOLE.value
+        going_on = self._followed.episodes.open
+        gravest = (kind.value for kind in (Rhythm.VF, Rhythm.VT, Rhythm.AF) if kind in going_on)
+        return next(gravest, rate_class(self.rate))
+
+    def measures(self) -> dict[str, object] | None:
+        """Return the figures for the last five minutes of beats."""
+        if (stream := self._followed) is None:
+            return None
+        return measure(list(stream.recent), stream.analysis.info.fs, stream.episodes.all)
 
     def retire(self) -> None:
         """Take note that the bed's input has ended as planned, so no sensor is missed."""
@@ -138,15 +178,13 @@ class Bed:
         self._follow(now)
 
     def _record(self, stream: _Stream, findings: list[Finding]) -> None:
-        if stream is not self._followed:
-            return
         for finding in findings:
+            stream.remember(finding)
+            if stream is not self._followed:
+                continue
             if isinstance(finding, Beat):
-                self.tally.beats += 1
-                self.tally.transients += finding.transient
-                position = finding.sample.to_bytes(8, "big")
-                self.tally.beats_crc32 = zlib.crc32(position, self.tally.beats_crc32)
-            else:
+                self.tally.count(finding)
+            elif isinstance(finding, Onset | Offset):
                 self._apply(replace(finding, at_s=stream.start_s + finding.at_s))
 
     def _follow(self, now: float) -> None:
@@ -185,7 +223,7 @@ class Bed:
             self.tally.alarms[alarm.kind] += 1
             log.info("bed %d: %s raised: %s", self.id, alarm.kind, alarm.reason)
         else:
-            log.info("bed %d: %s cleared", self.id, alarm.kind)
+            log.info("bed %d: %s ended", self.id, alarm.kind)
 
     def _time_s(self, now: float) -> float:
         """The bed's time: that of its newest sample, carried on by the clock through a silence."""

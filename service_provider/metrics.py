@@ -55,6 +55,7 @@ _LABELLED_COUNTERS: dict[str, tuple[str, str, Callable[[_Subject], Mapping[str, 
     "frames_sent": ("Frames sent.", "frame", attrgetter("wire.frames_sent")),
     "frames_received": ("Frames received.", "frame", attrgetter("wire.frames_received")),
     "datagrams_dropped": ("Datagrams refused.", "reason", attrgetter("wire.dropped")),
+    "beat_types": ("Beats by their WFDB label.", "label", attrgetter("bed.tally.labels")),
     "alarms_raised": ("Alarms raised.", "kind", attrgetter("bed.tally.alarms")),
 }
 _HISTOGRAMS = {

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from typing import Any
 
+from service_provider.alarms.board import Alarm
 from service_provider.alarms.kinds import Kind
 from service_provider.bed import Bed, Link
 from service_provider.distribution import Distribution
@@ -10,7 +11,21 @@ from service_provider.distribution import Distribution
 Json = dict[str, Any]
 
 
-def bed_status(bed: Bed) -> Json:
+def alarm_status(bed: Bed, alarm: Alarm, now: float) -> Json:
+    """Return an alarm with where it stands in its life cycle."""
+    state = bed.alarms.state(alarm)
+    return {
+        "id": f"{bed.id}-{alarm.name}",
+        "bed": bed.id,
+        **alarm.describe(),
+        "technical": alarm.kind.technical,
+        "state": state,
+        "acknowledged_by": alarm.acknowledged_by,
+        "audible": state != "cleared" and bed.alarms.sounds(alarm, now),
+    }
+
+
+def bed_status(bed: Bed, now: float) -> Json:
     """Return a bed as it is now, with its active alarms."""
     rate = bed.rate
     return {
@@ -18,12 +33,14 @@ def bed_status(bed: Bed) -> Json:
         "link": bed.link.value,
         "signal": _signal(bed),
         "rate": None if rate is None else round(rate, 1),
+        "rhythm": bed.rhythm,
         "latency_ms": _milliseconds(bed.latency_s if bed.link is Link.CONNECTED else None),
         "samples_received": bed.tally.samples_received,
         "samples_missing": bed.tally.samples_missing,
         "beats": bed.tally.beats,
         "transients": bed.tally.transients,
-        "alarms": [alarm.describe() for alarm in bed.alarms.active],
+        "alarms": [alarm_status(bed, alarm, now) for alarm in bed.alarms.active],
+        "audio_paused_s": round(bed.alarms.audio_paused_s(now), 1),
     }
 
 

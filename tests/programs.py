@@ -59,14 +59,15 @@ def free_port(kind=socket.SOCK_STREAM):
         return probe.getsockname()[1]
 
 
-def fetch(port, path):
+def fetch(port, path, method="GET"):
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with opener.open(f"http://127.0.0.1:{port}{path}", timeout=10) as response:
+    request = urllib.request.Request(f"http://127.0.0.1:{port}{path}", method=method)
+    with opener.open(request, timeout=10) as response:
         return response.read().decode()
 
 
-def api(port, path):
-    return json.loads(fetch(port, f"/api/{path}"))
+def api(port, path, method="GET"):
+    return json.loads(fetch(port, f"/api/{path}", method))
 
 
 def children(pid):

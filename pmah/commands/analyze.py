@@ -12,6 +12,18 @@ from pmah.commands.output import complain, printable
 if TYPE_CHECKING:
     from pmah.analysis import Result
 
+_FIGURES = {
+    "pr_ms": "PR {:.0f} ms",
+    "qrs_ms": "QRS {:.0f} ms",
+    "qt_ms": "QT {:.0f} ms",
+    "qtc_ms": "QTc {:.0f} ms",
+    "sdnn_ms": "SDNN {:.0f} ms",
+    "rmssd_ms": "RMSSD {:.0f} ms",
+    "pnn50_pct": "pNN50 {:.1f}%",
+    "lf_ms2": "LF {:.0f} ms²",
+    "hf_ms2": "HF {:.0f} ms²",
+}
+
 
 def analyze(
     inputs: Annotated[list[str], typer.Argument(metavar="INPUT...", help="Records to analyse.")],
@@ -56,16 +68,27 @@ def analyze(
 
 
 def _text(name: str, result: "Result") -> str:
-    seconds, beats = result.samples / result.fs, result.beats
-    transients = sum(beat.transient for beat in beats)
+    measures = result.measures()
+    transients = sum(beat.transient for beat in result.beats)
+    types = ", ".join(
+        f"{count:,} {kind}" for kind, count in measures["beat_types"].items() if count
+    )
     lines = [
-        f"{printable(name)}: {_clock(seconds)} at {result.fs:g} Hz",
-        f"  {len(beats):,} beats, {60 * len(beats) / (seconds or 1):.0f} a minute; "
-        f"{transients:,} after a transient; {len(result.alarms):,} alarms",
+        f"{printable(name)}: {_clock(result.samples / result.fs)} at {result.fs:g} Hz",
+        f"  {len(result.beats):,} beats ({types or 'none'}); {transients:,} after a transient",
     ]
+    if measures["mean_rate"]:
+        lines.append(f"  mean rate {measures['mean_rate']:.0f}/min: {measures['rate_class']}")
+    for group in (measures["intervals"], measures["variability"]):
+        known = [form.format(group[key]) for key, form in _FIGURES.items() if group.get(key)]
+        lines += ["  " + ", ".join(known)] if known else []
+    for rhythm in dict.fromkeys(episode.kind for episode in result.rhythms):
+        spans = [(e.end_s or e.start_s) - e.start_s for e in result.rhythms if e.kind is rhythm]
+        lines.append(f"  {rhythm.upper()} ×{len(spans)}, {_clock(sum(spans))} in all")
+    lines.append(f"  alarms: {len(result.alarms):,}")
     for alarm in result.alarms:
         end = "the end" if alarm.end_s is None else _clock(alarm.end_s)
-        lines.append(f"  {_clock(alarm.start_s)} to {end}  {alarm.kind}: {alarm.reason}")
+        lines.append(f"    {_clock(alarm.start_s)} to {end}  {alarm.kind}: {alarm.reason}")
     return "\n".join(lines)
 
 

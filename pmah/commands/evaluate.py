@@ -92,6 +92,87 @@ def transients(
     )
 
 
+@app.command()
+def waves(
+    folder: Folder,
+    lead: options.Lead = None,
+    annotator: Annotator = "q1c",
+    records: Only = "",
+    jobs: Jobs = None,
+    form: Form = Format.TABLE,
+    as_json: options.Json = False,
+) -> None:
+    """Score the limits of P, QRS and T."""
+    from pmah.evaluation.waves import try_waves
+
+    score = partial(try_waves, annotator=annotator, lead=lead)
+    _evaluate(
+        score, _find(folder, annotator, records), {"annotator": annotator}, jobs, form, as_json
+    )
+
+
+@app.command()
+def ventricular(
+    folder: Folder,
+    start: Start = EC57_START_S,
+    lead: options.Lead = None,
+    annotator: Annotator = "atr",
+    records: Only = "",
+    jobs: Jobs = None,
+    form: Form = Format.TABLE,
+    as_json: options.Json = False,
+) -> None:
+    """Score the labelling of ventricular beats, after ANSI/AAMI EC57."""
+    from pmah.evaluation.ventricular import try_beat_types
+
+    score = partial(try_beat_types, lead=lead, annotator=annotator, start_s=start)
+    _evaluate(score, _find(folder, annotator, records), {"start_s": start}, jobs, form, as_json)
+
+
+@app.command()
+def af(
+    folder: Folder,
+    lead: options.Lead = None,
+    records: Only = "",
+    jobs: Jobs = None,
+    form: Form = Format.TABLE,
+    as_json: options.Json = False,
+) -> None:
+    """Score atrial fibrillation, by duration or by record as the labels allow."""
+    from pmah.evaluation.af import try_af
+
+    _evaluate(partial(try_af, lead=lead), _find(folder, "hea", records), {}, jobs, form, as_json)
+
+
+@app.command()
+def vf(
+    folder: Folder,
+    lead: options.Lead = None,
+    records: Only = "",
+    jobs: Jobs = None,
+    form: Form = Format.TABLE,
+    as_json: options.Json = False,
+) -> None:
+    """Score the alarms for episodes of fibrillation, and count false `vf` and `asystole`."""
+    from pmah.evaluation.vf import try_vf
+
+    _evaluate(partial(try_vf, lead=lead), _find(folder, "atr", records), {}, jobs, form, as_json)
+
+
+@app.command()
+def alarms(
+    folder: Folder,
+    records: Only = "",
+    jobs: Jobs = None,
+    form: Form = Format.TABLE,
+    as_json: options.Json = False,
+) -> None:
+    """Score our alarms against ICU alarms whose verdicts are known."""
+    from pmah.evaluation.alarms import try_alarms
+
+    _evaluate(try_alarms, _find(folder, "hea", records), {}, jobs, form, as_json)
+
+
 def _find(folder: Path, extension: str, only: str) -> list[Path]:
     from pmah.evaluation.runner import find_records
 

@@ -34,7 +34,8 @@ def print_report(
         writer.writerow(["record", *total])
         writer.writerows([as_cell(name), *_rounded(figures).values()] for name, figures in rows)
         return
-    print(", ".join(f"{name} {value}" for name, value in settings.items() if value is not None))
+    if settings:
+        print(", ".join(f"{name} {value}" for name, value in settings.items()))
     _print_table(
         [["record", *total], *([ascii(n)[1:-1], *map(_text, f.values())] for n, f in rows)]
     )

@@ -3,6 +3,7 @@
 import asyncio
 import signal
 import socket
+import time
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
 
@@ -49,7 +50,7 @@ def provide(config: WardConfig, key: WardKey, listener: socket.socket, pipe: Con
             while pipe.poll():
                 provider.beds[pipe.recv().bed].retire()
             # A launcher that is suspended stops reading, and the cycle must not wait for it.
-            status = Status([bed_status(bed) for bed in provider.beds.values()])
+            status = Status([bed_status(bed, time.monotonic()) for bed in provider.beds.values()])
             await asyncio.to_thread(pipe.send, status)
             await asyncio.wait([serving], timeout=STATUS_PERIOD_S)
         serving.result()

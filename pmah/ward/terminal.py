@@ -68,7 +68,7 @@ def _ward_table(url: str, beds: list[dict[str, Any]], rows: int) -> Table:
         table.caption.append(f"   {len(beds) - rows} more beds")
         beds = sorted(beds, key=_urgency)[:rows]
     for bed in beds:
-        alarms = (Text(alarm["kind"], _STYLES[alarm["priority"]]) for alarm in bed["alarms"])
+        alarms = (Text(_alarm_text(alarm), _STYLES[alarm["priority"]]) for alarm in bed["alarms"])
         table.add_row(
             str(bed["id"]),
             _number(bed["rate"], ".0f"),
@@ -77,6 +77,11 @@ def _ward_table(url: str, beds: list[dict[str, Any]], rows: int) -> Table:
             _number(bed["latency_ms"], ".0f", " ms"),
         )
     return table
+
+
+def _alarm_text(alarm: Json) -> str:
+    """Brackets mark one whose condition is over, and that waits to be acknowledged."""
+    return f"({alarm['kind']})" if alarm["state"] == "latched" else str(alarm["kind"])
 
 
 def _urgency(bed: Json) -> int:

@@ -1,20 +1,41 @@
-"""The alarms of one bed: those that are active, and those that have cleared."""
+"""The life cycle of one bed's alarms.
+
+- An alarm is raised when its condition begins, and ends when the condition does.
+- A high one that has ended stays on the board, latched, until someone acknowledges it.
+- A graver alarm hides the latched lesser ones of its chain, and acknowledging it covers them.
+  It never hides a condition that is still present.
+- An alarm sounds until it is acknowledged, except during an audio pause.
+- An audio pause covers the alarms on the board when it began, and new ones of lower priority.
+"""
 
 from collections import deque
 from dataclasses import dataclass, replace
 
 from service_provider.alarms.conditions import Offset, Onset
-from service_provider.alarms.kinds import Kind
+from service_provider.alarms.kinds import Kind, Priority
+
+AUDIO_PAUSE_S = 120.0
 
 
 @dataclass(frozen=True, slots=True)
 class Alarm:
-    """One alarm. Times are seconds of the bed's signal."""
+    """One alarm. Times are those of its condition, in seconds of the bed's signal."""
 
     kind: Kind
     reason: str
     start_s: float
     end_s: float | None = None
+    acknowledged_by: str | None = None
+
+    @property
+    def name(self) -> str:
+        """Tells it from the bed's other alarms, and is the same for every provider."""
+        return f"{self.kind}-{round(self.start_s * 1000)}"
+
+    @property
+    def latched(self) -> bool:
+        ended, unseen = self.end_s is not None, self.acknowledged_by is None
+        return ended and unseen and self.kind.priority is Priority.HIGH
 
     def describe(self) -> dict[str, object]:
         """Return the alarm as every JSON output gives it."""
@@ -27,30 +48,91 @@ class Alarm:
         }
 
 
+@dataclass(frozen=True, slots=True)
+class _AudioPause:
+    until: float
+    names: frozenset[str]
+    gravest: int  # the rank of the gravest priority among them
+
+
 class AlarmBoard:
-    """Raises an alarm when its condition begins, and clears it when the condition ends."""
+    """Holds at most one alarm of each kind. `now` is on the caller's clock."""
 
     def __init__(self, history: int | None = None) -> None:
-        self._active: dict[Kind, Alarm] = {}
+        self._current: dict[Kind, Alarm] = {}
         self._cleared: deque[Alarm] = deque(maxlen=history)
+        self._pause: _AudioPause | None = None
 
     @property
     def active(self) -> list[Alarm]:
-        """The most urgent first, and then the oldest."""
-        return sorted(self._active.values(), key=lambda a: (a.kind.priority.rank, a.start_s))
+        """What people must see: the most urgent first, and then the oldest."""
+        shown = [
+            alarm
+            for alarm in self._current.values()
+            if not (alarm.latched and any(self._covers(c, alarm) for c in self._current.values()))
+        ]
+        return sorted(shown, key=lambda alarm: (alarm.kind.priority.rank, alarm.start_s))
 
     @property
     def all(self) -> list[Alarm]:
-        """Cleared and active alarms, in the order they were raised."""
-        return sorted([*self._cleared, *self._active.values()], key=lambda a: (a.start_s, a.kind))
+        """Every alarm that is remembered, in the order they were raised."""
+        return sorted([*self._cleared, *self._current.values()], key=lambda a: (a.start_s, a.kind))
+
+    def state(self, alarm: Alarm) -> str:
+        """Return "active" while its condition lasts, then perhaps "latched", then "cleared"."""
+        if self._current.get(alarm.kind) != alarm:
+            return "cleared"
+        return "latched" if alarm.latched else "active"
 
     def apply(self, change: Onset | Offset) -> Alarm | None:
-        """Return the alarm that this raised or cleared, if it did either."""
-        if isinstance(change, Onset) and change.kind not in self._active:
-            self._active[change.kind] = Alarm(change.kind, change.reason, change.at_s)
-            return self._active[change.kind]
-        if isinstance(change, Offset) and change.kind in self._active:
-            alarm = self._active.pop(change.kind)
-            self._cleared.append(replace(alarm, end_s=max(alarm.start_s, change.at_s)))
-            return self._cleared[-1]
+        """Return the alarm that this raised or ended, if it did either."""
+        current = self._current.get(change.kind)
+        present = current is not None and current.end_s is None
+        if isinstance(change, Onset) and not present:
+            if current:  # latched: the new alarm asks for the same attention
+                self._cleared.append(current)
+            return self._put(Alarm(change.kind, change.reason, change.at_s))
+        if isinstance(change, Offset) and current and present:
+            return self._put(replace(current, end_s=max(current.start_s, change.at_s)))
         return None
+
+    def acknowledge(self, name: str, by: str) -> list[Alarm]:
+        """Return the alarm of this name, then those that it hid; nothing if it is not here."""
+        alarm = next((each for each in self._current.values() if each.name == name), None)
+        if alarm is None:
+            return []
+        hidden = [a for a in self._current.values() if a.latched and self._covers(alarm, a)]
+        return [
+            self._put(replace(each, acknowledged_by=each.acknowledged_by or by))
+            for each in (alarm, *hidden)
+        ]
+
+    def pause_audio(self, now: float, seconds: float = AUDIO_PAUSE_S) -> None:
+        """Start an audio pause, or end one with 0 seconds."""
+        sounding = [alarm for alarm in self._current.values() if alarm.acknowledged_by is None]
+        gravest = min((alarm.kind.priority.rank for alarm in sounding), default=len(Priority))
+        self._pause = _AudioPause(now + seconds, frozenset(a.name for a in sounding), gravest)
+
+    def audio_paused_s(self, now: float) -> float:
+        """Return what is left of the audio pause."""
+        return max(self._pause.until - now, 0.0) if self._pause else 0.0
+
+    def sounds(self, alarm: Alarm, now: float) -> bool:
+        """Tell whether one of the active alarms should be heard."""
+        if alarm.acknowledged_by is not None:
+            return False
+        if self._pause is None or now >= self._pause.until:
+            return True
+        is_new = alarm.name not in self._pause.names
+        return is_new and alarm.kind.priority.rank <= self._pause.gravest
+
+    @staticmethod
+    def _covers(graver: Alarm, lesser: Alarm) -> bool:
+        """An alarm that was acknowledged covers nothing, or what it hid could go unseen."""
+        return graver.acknowledged_by is None and graver.kind.hides(lesser.kind)
+
+    def _put(self, alarm: Alarm) -> Alarm:
+        self._current[alarm.kind] = alarm
+        if alarm.end_s is not None and not alarm.latched:
+            self._cleared.append(self._current.pop(alarm.kind))
+        return alarm

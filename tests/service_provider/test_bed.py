@@ -37,9 +37,9 @@ def test_a_bed_that_no_sensor_joins_is_not_silently_unmonitored(bed):
 
 def test_a_silent_sensor_shows_no_stale_rate(bed):
     deliver(bed, 1, join(bed, 1, 0).beats(10, 60), 10)
-    assert bed_status(bed)["rate"] == 60
+    assert bed_status(bed, 12)["rate"] == 60
     bed.handle(Lost(1), 12)
-    assert (bed_status(bed)["rate"], bed_status(bed)["signal"]) == (None, "none")
+    assert (bed_status(bed, 12)["rate"], bed_status(bed, 12)["signal"]) == (None, "none")
     bed.handle(Restored(1), 20)
     assert [(a.kind, a.start_s, a.end_s) for a in bed.alarms.all] == [("sensor_lost", 12, 20)]
 
@@ -67,7 +67,7 @@ def test_a_second_sensor_is_followed_only_once_the_first_is_lost(bed):
     first, second = join(bed, 1, 0), join(bed, 2, 0)
     deliver(bed, 1, first.beats(20, 60), 20)
     deliver(bed, 2, second.beats(20, 45), 20)
-    assert (bed.tally.beats, active(bed)) == (20, set())
+    assert (bed.rate, bed.tally.samples_received, active(bed)) == (60, 20 * FS, set())
     bed.handle(Lost(1), 22)
     assert active(bed) == {"brady"}
 
