@@ -1,0 +1,62 @@
+"""From the network's scores to marks that are in order. A place is an index into the view."""
+
+import math
+
+import numpy as np
+
+from dsp.beat_view import R_INDEX
+from dsp.kernel import Floats, kernel
+from dsp.network import Singles
+from dsp.waves.features import CELL, CELLS
+from dsp.waves.network import HAS_P, HAS_T, MARKS, STRIDE
+
+P_ON, P_PEAK, P_OFF, QRS_ON, QRS_OFF, T_ON, T_PEAK, T_OFF = range(MARKS)
+
+QRS_REACH = 55  # of a limit from the R peak: 220 ms
+MIN_HALF_WAVE = 2  # from a peak to either limit: 8 ms
+MIN_WAVE = 10  # with less room than these 40 ms there is no wave
+MIN_P_LOGIT, MIN_T_LOGIT = -0.5, -2.0
+NEGLIGIBLE_LOGIT = 7.0  # below the best
+
+
+@kernel
+def place_marks(outputs: Singles, p_from: float, qrs_from: float, last: float) -> Floats:
+    """Return the places of the fields of `Waves`, NaN for an absent wave.
+
+    The bounds are in order, and the R peak lies between the last two.
+    """
+    marks = np.full(MARKS, np.nan)
+    onset = _median(outputs, QRS_ON, max(qrs_from, R_INDEX - QRS_REACH), R_INDEX)
+    end = _median(outputs, QRS_OFF, R_INDEX, min(last, R_INDEX + QRS_REACH))
+    marks[QRS_ON], marks[QRS_OFF] = onset, end
+    if outputs[:, HAS_P].max() > MIN_P_LOGIT:
+        _place_wave(outputs, marks, P_PEAK, p_from, onset)
+    if outputs[:, HAS_T].max() > MIN_T_LOGIT:
+        _place_wave(outputs, marks, T_PEAK, end, last)
+    return marks
+
+
+@kernel
+def _place_wave(outputs: Singles, marks: Floats, peak: int, first: float, last: float) -> None:
+    if last - first >= MIN_WAVE:
+        marks[peak] = _median(outputs, peak, first + MIN_HALF_WAVE, last - MIN_HALF_WAVE)
+        marks[peak - 1] = _median(outputs, peak - 1, first, marks[peak] - MIN_HALF_WAVE)
+        marks[peak + 1] = _median(outputs, peak + 1, marks[peak] + MIN_HALF_WAVE, last)
+
+
+@kernel
+def _median(outputs: Singles, mark: int, first: float, last: float) -> float:
+    """Return the median of a mark's distribution between bounds: it has the least mean error."""
+    start, stop = int(first) // CELL, min(int(last) // CELL + 1, CELLS)
+    odds = np.empty(stop - start)
+    for cell in range(start, stop):
+        odds[cell - start] = outputs[cell // STRIDE, cell % STRIDE * MARKS + mark]
+    floor = odds.max() - NEGLIGIBLE_LOGIT
+    for index in range(len(odds)):
+        odds[index] = math.exp(odds[index] - floor) if odds[index] > floor else 0.0
+    index, left = 0, odds.sum() / 2
+    while left > odds[index]:
+        left -= odds[index]
+        index += 1
+    place = float((start + index + left / odds[index]) * CELL - 0.5)
+    return min(max(first, place), last)
