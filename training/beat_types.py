@@ -1,0 +1,287 @@
+"""Trains the beat-type networks: `python -m training.beat_types DATA`."""
+
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import torch
+import wfdb
+from numpy.random import Generator
+from numpy.typing import NDArray
+from scipy.signal import butter, resample_poly, sosfiltfilt
+
+from dsp.history import RATE
+from dsp.kernel import Floats, Records, kernel, new_state
+from dsp.network import Singles
+from dsp.beat_types import classifier
+from dsp.beat_types.classifier import FALSE, PACED, N, S, V, gather
+from dsp.beat_types.evidence import ALONE, BESIDE, EVIDENCE, look_alone
+from dsp.beat_types.templates import BANK
+from training.weights import save_weights, seeded
+from pmah.evaluation.annotations import read_annotations, rhythm_spans
+from pmah.evaluation.beats import BEAT_SYMBOLS, MATCH_S, match, read_reference
+from sensor_node.sources.synthetic import SyntheticPatient, true_beats
+from sensor_node.sources.synthetic.scenario import Step
+from training import noise
+from training.noise import log_uniform
+from training.splits import training_records
+from training.views import detected_views
+
+SEED, FOLDS, BATCH, STEPS = 0, 3, 512, 2500
+DECAY, JITTER = 0.1, 0.15  # of the weights; noise on the inputs
+UNSURE = -1  # not trained on
+KINDS = dict.fromkeys("NLRB", N) | dict.fromkeys("AaJS", S) | dict.fromkeys("VEr", V)
+KINDS |= {"/": PACED, "e": N, "j": N, "n": N}
+RHYTHM_KINDS = {"VT": V, "VFL": V, "SVTA": N}
+EXCERPTS, EXCERPT_S = 16, 100.0  # of each patient
+SYNTHETIC_PATIENTS = 160
+SYNTHETIC_RATES = {"tachy": (100, 220), "af": (60, 170), "vt": (105, 250), "paced": (50, 110)}
+SYNTHETIC_RHYTHMS = (*SYNTHETIC_RATES, "sinus", "brady", "pvc", "bigeminy", "trigeminy")
+SYNTHETIC_RHYTHMS += ("couplet", "pvc_run", "r_on_t", "vt")
+
+Integers = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A column for each lead, the true beats, and the kinds of whole spans, all in samples."""
+
+    patient: str
+    signal: Floats
+    fs: float
+    beats: Integers
+    kinds: Integers
+    spans: tuple[tuple[float, float, int], ...] = ()
+
+
+@dataclass(frozen=True)
+class Strip:
+    """The detected beats of a lead. `scored` marks a first lead as it was recorded."""
+
+    patient: str
+    scored: bool
+    signals: NDArray[np.float16]
+    contexts: Floats  # time, the intervals before and after, the valid share, transient
+    kinds: Integers
+    missed: int  # ventricular beats that the detector did not find
+
+
+def read_recordings(data: Path, database: str) -> Iterator[Recording]:
+    for path in training_records(data, database):
+        record, notes = wfdb.rdrecord(str(path)), read_annotations(path)
+        is_beat = np.isin(notes.symbol, list(BEAT_SYMBOLS))
+        beats = notes.sample[is_beat]
+        kinds = np.array([KINDS.get(symbol, UNSURE) for symbol in notes.symbol])[is_beat]
+        spans = [(onset, end, UNSURE) for onset, end in read_reference(path).flutter]
+        if database in ("cudb", "vfdb"):  # their beats have no types, but their rhythms do
+            rhythms = rhythm_spans(notes, record.sig_len / record.fs)
+            spans = [
+                (0, np.inf, UNSURE),
+                *((a, min(b, a + 15 * record.fs), V) for a, b, _ in spans),
+            ]
+            spans += [
+                (start * record.fs, end * record.fs, RHYTHM_KINDS[name])
+                for name, start, end in rhythms
+                if name in RHYTHM_KINDS
+            ]
+        patient = path.name.removeprefix("sel").removeprefix("data_").split("_")[0]
+        yield Recording(patient, record.p_signal, float(record.fs), beats, kinds, tuple(spans))
+
+
+def strip_of(recording: Recording, lead: int = 0, scored: bool = False) -> Strip:
+    """Detect the beats of a lead, and give each the kind of the true beat that it matches."""
+    views = list(detected_views(np.ascontiguousarray(recording.signal[:, lead]), recording.fs))
+    found = np.array([view.sample for view in views], dtype=np.int64)
+    beats, marks = match(recording.beats, found, MATCH_S * recording.fs)
+    kinds = np.full(len(found), FALSE)
+    kinds[marks] = recording.kinds[beats]
+    for start, end, kind in recording.spans:
+        kinds[(found >= start) & (found <= end)] = kind
+    contexts = [
+        (v.time_s, v.rr_before_s or 0, v.rr_after_s or 0, v.valid, v.transient) for v in views
+    ]
+    signals = np.array([view.signal - view.signal[0] for view in views], dtype=np.float16)
+    missed = int((np.delete(recording.kinds, beats) == V).sum())
+    return Strip(recording.patient, scored, signals, np.array(contexts), kinds, missed)
+
+
+def excerpt(random: Generator, whole: Recording) -> Recording:
+    """Cut out a part, most often around a ventricular beat."""
+    length, ectopic = round(EXCERPT_S * whole.fs), whole.beats[whole.kinds == V]
+    start = random.integers(max(1, len(whole.signal) - length))
+    if len(ectopic) and random.random() < 0.7:
+        start = max(0, random.choice(ectopic) - random.integers(length))
+    inside = (whole.beats >= start) & (whole.beats < start + length)
+    signal, spans = whole.signal[start : start + length], whole.spans
+    moved = tuple((onset - start, end - start, kind) for onset, end, kind in spans)
+    beats, kinds = whole.beats[inside] - start, whole.kinds[inside]
+    return replace(whole, signal=signal, beats=beats, kinds=kinds, spans=moved)
+
+
+def spliced(random: Generator, whole: Recording) -> Recording:
+    """Make new rhythms of a patient's own beats: VT, bigeminy, and fast or irregular normal runs."""
+    fs, margin = whole.fs, round(1.5 * whole.fs)
+    inside = np.flatnonzero((whole.beats > margin) & (whole.beats < len(whole.signal) - margin))
+    rr_s = np.diff(whole.beats, prepend=0, append=len(whole.signal)) / fs
+    ectopic = inside[(whole.kinds[inside] == V) & (rr_s[inside + 1] > 0.45)]
+    at = random.integers(max(1, len(inside) - 300))
+    plan: list[tuple[int, float, int]] = []  # a beat, the interval before it, and its new kind
+    while sum(interval for _, interval, _ in plan) < EXCERPT_S and at < len(inside):
+        usual = inside[at : at + random.integers(8, 50)]
+        at += len(usual)
+        if plan or random.random() < 0.85:
+            plan += [(beat, min(rr_s[beat], 1.5), whole.kinds[beat]) for beat in usual]
+        count, cycle_s = round(log_uniform(random, 3, 70)), random.uniform(0.27, 0.56)
+        normal = usual[whole.kinds[usual] == N]
+        if len(ectopic) and random.random() < 0.6:
+            focus = random.choice(ectopic, random.choice([1, 1, 1, 2]))
+            cycles = cycle_s * np.exp(random.normal(0, random.uniform(0.01, 0.08), count))
+            plan += [(random.choice(focus), cycle, V) for cycle in cycles]
+        elif len(normal):
+            spread = random.choice([0.02, 0.2])
+            cycles = np.maximum(cycle_s * np.exp(random.normal(0, spread, count)), 0.27)
+            plan += [(random.choice(normal), min(c, np.median(rr_s[normal])), N) for c in cycles]
+    return _joined(whole, plan)
+
+
+def _joined(whole: Recording, plan: list[tuple[int, float, int]]) -> Recording:
+    sources, intervals_s, kinds = map(np.array, zip(*plan, strict=True))
+    fs, fade = whole.fs, round(0.03 * whole.fs)
+    beats = np.cumsum(np.round(intervals_s * fs).astype(int)) + round(fs)
+    # A joint lies before the P wave if there is room, and never beyond the source's next beat.
+    leads = np.clip(intervals_s - 0.36, 0.09, 0.3) * fs
+    room = np.diff(whole.beats, append=len(whole.signal))[sources] - 0.12 * fs
+    joints = np.minimum(beats[1:] - leads[1:], beats[:-1] + room[:-1]).astype(int)
+    edges = np.maximum.accumulate(np.r_[0, joints, beats[-1] + round(0.3 * fs)])
+    signal = np.zeros((edges[-1], whole.signal.shape[1]))
+    level = signal[0]
+    for source, beat, start, end in zip(
+        whole.beats[sources], beats, edges, edges[1:], strict=False
+    ):
+        places = np.arange(start, end) + source - beat
+        before = whole.beats[max(0, np.searchsorted(whole.beats, source) - 1)] + 2 * fade
+        part = np.nan_to_num(whole.signal.take(np.maximum(places, before), axis=0, mode="clip"))
+        if len(part):
+            signal[start:end] = part - part[0] + level
+            level = signal[end - 1]
+    signal = sosfiltfilt(butter(2, 0.5, "high", fs=fs, output="sos"), signal, axis=0)
+    return Recording(whole.patient, signal, fs, beats, kinds)
+
+
+def disguised(random: Generator, noises: noise.Noises, part: Recording) -> Recording:
+    """Make one new lead: another axis, speed and gain, perhaps a change of lead, perhaps noise."""
+    down = round(20 * log_uniform(random, 0.75, 1.35) * part.fs / RATE)
+    leads = resample_poly(np.nan_to_num(part.signal), 20, down, padtype="edge")
+    length, stretch = len(leads), 20 / down
+
+    def some_lead() -> Floats:
+        mix = random.normal(size=leads.shape[1]) * np.r_[1.0, 0.6][: leads.shape[1]]
+        return np.asarray(leads @ mix / np.linalg.norm(mix) * log_uniform(random, 0.6, 1.7))
+
+    signal = some_lead()
+    if random.random() < 0.2:
+        change = random.integers(length // 5, length)
+        signal[change:] = some_lead()[change:]
+    size = np.median(np.ptp(signal[: length // RATE * RATE].reshape(-1, RATE), axis=1))
+    sources = (noises.recorded, noise.coloured, noise.motion, noise.pops)
+    for source, odds, most in zip(sources, (0.4, 0.2, 0.15, 0.1), (0.5, 0.12, 1.5, 2), strict=True):
+        if random.random() < odds:
+            gain = size * log_uniform(random, most / 8, most) * noise.bursts(random, length, RATE)
+            signal += gain * source(random, length, RATE)
+    spans = tuple((onset * stretch, end * stretch, kind) for onset, end, kind in part.spans)
+    beats = np.round(part.beats * stretch).astype(np.int64)
+    return Recording(part.patient, signal[:, np.newaxis], RATE, beats, part.kinds, spans)
+
+
+def synthetic(random: Generator) -> Recording:
+    """Return a synthetic patient who goes through several rhythms."""
+    steps = []
+    for rhythm in random.choice(SYNTHETIC_RHYTHMS, 5).tolist():
+        rate = random.uniform(
+            *SYNTHETIC_RATES.get(rhythm, (30, 55) if rhythm == "brady" else (55, 105))
+        )
+        steps.append(Step(rhythm=rhythm, rate=rate, seconds=random.uniform(8, 35)))
+    seed, fs = int(random.integers(1000, 2**31)), float(random.choice([250, 360, 500]))
+    patient = SyntheticPatient(steps, seed=seed, fs=fs)
+    signal = patient.channels[0].millivolts(patient.read(round(EXCERPT_S * fs)))
+    beats, symbols = zip(*true_beats(steps, seed, fs, EXCERPT_S), strict=True)
+    kinds = np.array([KINDS[symbol] for symbol in symbols])
+    return Recording(f"synthetic {seed}", signal, fs, np.array(beats), kinds)
+
+
+def make_strips(random: Generator, data: Path) -> Iterator[Strip]:
+    noises, seen = noise.Noises(data), set()
+    for database in ("mitdb", "svdb", "qtdb", "cpsc2021", "vfdb", "cudb"):
+        for whole in read_recordings(data, database):
+            if database == "qtdb" and whole.patient in seen:
+                continue
+            seen.add(whole.patient)
+            is_rich = database in ("mitdb", "svdb")
+            for lead in range(whole.signal.shape[1]):
+                yield strip_of(whole, lead, scored=is_rich and lead == 0)
+            if database in ("mitdb", "svdb", "qtdb"):
+                for index in range(EXCERPTS if is_rich else EXCERPTS // 3):
+                    part = (spliced if index % 3 == 1 else excerpt)(random, whole)
+                    yield strip_of(disguised(random, noises, part))
+    for index in range(SYNTHETIC_PATIENTS):
+        whole = synthetic(random)
+        yield strip_of(whole, index % 2)
+        if index % 4 == 0:
+            yield strip_of(disguised(random, noises, whole))
+
+
+@kernel
+def _inputs(
+    evidence: Records, bank: Records, layers: Records, alone: Records, views: Floats, rr_s: Floats
+) -> Singles:
+    rows = np.empty((len(views), BESIDE if len(alone) else ALONE), np.float32)
+    for beat, (before_s, after_s) in enumerate(zip(rr_s[:, 0], rr_s[:, 1])):  # noqa: B905
+        if len(alone):
+            gather(evidence[0], bank[0], layers[0], alone[0], views[beat], before_s, after_s)
+        else:
+            look_alone(evidence[0], views[beat], before_s, after_s)
+        row = evidence[0].beside[:] if len(alone) else evidence[0].alone[:]
+        for index in range(len(row)):
+            rows[beat, index] = row[index]
+    return rows
+
+
+def inputs(strip: Strip, alone: dict[str, Singles] | None = None) -> Singles:
+    """Return the first network's inputs or, given its weights, the second's."""
+    network = new_state(classifier.ALONE_NETWORK, **(alone or {}))[: alone is not None]
+    states = map(new_state, (EVIDENCE, BANK, classifier.LAYERS))
+    return _inputs(*states, network, strip.signals.astype(np.float64), strip.contexts[:, 1:3])
+
+
+def emphasis(strips: list[Strip]) -> Floats:
+    """Return how often to draw each beat. No patient's many beats of one kind may dominate."""
+    kinds = np.concatenate([strip.kinds for strip in strips])
+    sources = np.repeat(np.arange(len(strips)), [len(strip.kinds) for strip in strips])
+    groups = sources * len(classifier.LABELS) + np.maximum(kinds, 0)
+    counts = np.bincount(groups, kinds != UNSURE)[groups]
+    return np.asarray((kinds != UNSURE) / np.sqrt(1 + counts / 150))
+
+
+def fit(rows: Singles, kinds: Integers, odds: Floats, steps: int = STEPS) -> dict[str, Singles]:
+    """Train a network on beats drawn with the given odds, and return its weights."""
+    widths = (rows.shape[1], classifier.WIDE, classifier.NARROW, len(classifier.LABELS))
+    first, second, last = layers = [torch.nn.Linear(*pair) for pair in zip(widths, widths[1:])]
+    network = torch.nn.Sequential(first, torch.nn.ReLU(), second, torch.nn.ReLU(), last)
+    optimiser = torch.optim.AdamW(network.parameters(), weight_decay=DECAY, fused=True)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 6e-3, total_steps=steps)
+    random = np.random.default_rng(SEED)
+    jitter = torch.randn(16 * BATCH, rows.shape[1]) * JITTER
+    for batch in random.choice(len(rows), (steps, BATCH), p=odds / odds.sum()):
+        start = random.integers(len(jitter) - BATCH)
+        logits = network(torch.from_numpy(rows[batch]) + jitter[start : start + BATCH])
+        optimiser.zero_grad()
+        torch.nn.functional.cross_entropy(logits, torch.from_numpy(kinds[batch])).backward()
+        optimiser.step()
+        schedule.step()
+    weights = {}
+    for name, layer in zip(("first", "second", "last"), layers, strict=True):
+        weights[name] = layer.weight.detach().numpy().T
+        weights[f"{name}_bias"] = layer.bias.detach().numpy()
+    return weights
