@@ -2,8 +2,10 @@
 
 from dsp.beat_view import BeatView
 from dsp.findings import Label, RhythmChange, Waves
+from dsp.network import load_weights
 from dsp.rhythms.af.episodes import Episodes
 from dsp.rhythms.af.evidence import Evidence, Windows
+from dsp.rhythms.af.network import WEIGHTS, WEIGHTS_FILE, log_odds
 
 
 class AfDetector:
@@ -11,6 +13,7 @@ class AfDetector:
 
     def __init__(self) -> None:
         self._windows, self._episodes = Windows(), Episodes()
+        self._weights = load_weights(WEIGHTS_FILE, WEIGHTS)
 
     @property
     def since_s(self) -> float | None:
@@ -34,7 +37,5 @@ class AfDetector:
         if evidence is None:
             return None
         start_s, end_s, features = evidence
-        odds = (
-            None if features is None else 3 * (min(features[9], features[12], features[15]) + 2.7)
-        )
+        odds = None if features is None else log_odds(self._weights, features)
         return self._episodes.add(start_s, end_s, odds)

@@ -1,0 +1,145 @@
+"""Trains the AF network, or cross-validates it by patient.
+
+python -m training.af DATA [--cross-validate]
+"""
+
+import argparse
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import nn
+
+from dsp.kernel import Floats, Records, new_state
+from dsp.rhythms.af import network
+from dsp.rhythms.af.episodes import Episodes
+from dsp.rhythms.af.evidence import ATRIAL_FROM, FEATURES
+from pmah.evaluation.af import Score, episodes_of, score_duration, score_record
+from training.af_cases import BY_RECORD, TIMES_ONLY, Case, read_cases
+from training.splits import DS2
+from training.weights import save_weights, seeded
+
+SEED = 1
+FOLDS = 5
+STEPS, BATCH = 2000, 512
+LEARNING_RATE, WEIGHT_DECAY = 5e-3, 0.1
+DROPOUT = 0.1
+INPUT_NOISE = 0.2  # in standard deviations of a feature
+BLIND_SHARE = 0.1  # of the examples with a signal, shown without what it adds
+SHARES = {BY_RECORD: 0.35, TIMES_ONLY: 0.3, "mitdb": 0.17, "cpsc2021": 0.06, "svdb": 0.12}
+
+
+def train(cases: Sequence[Case], seed: int) -> dict[str, Floats]:
+    """Return the arrays of `network.WEIGHTS`, learnt from those cases that may be trained on."""
+    random = seeded(seed)
+    features, targets, odds = _examples([case for case in cases if case.trainable])
+    with_signal = features[:, ATRIAL_FROM] > 0
+    centre = np.average(features, 0, odds)
+    spread = np.sqrt(np.cov(features[with_signal].T, aweights=odds[with_signal]).diagonal())
+    scale = 1 / np.maximum(spread, 0.1)
+    model = _model()
+    optimiser = torch.optim.AdamW(model.parameters(), weight_decay=WEIGHT_DECAY)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, LEARNING_RATE, total_steps=STEPS)
+    for batch in random.choice(len(odds), (STEPS, BATCH), p=odds):
+        rows = features[batch]
+        rows[random.random(BATCH) < BLIND_SHARE, ATRIAL_FROM:] = 0
+        inputs = torch.from_numpy((rows - centre) * scale).float()
+        logits = model(inputs + INPUT_NOISE * torch.randn_like(inputs))[:, 0]
+        wanted = torch.from_numpy(targets[batch]).float()
+        optimiser.zero_grad()
+        torch.autograd.backward(nn.functional.binary_cross_entropy_with_logits(logits, wanted))
+        optimiser.step()
+        schedule.step()
+    arrays = {"centre": centre, "scale": scale}
+    layers = [layer for layer in model if isinstance(layer, nn.Linear)]
+    for name, layer in zip(("first", "second", "last"), layers, strict=True):
+        arrays[name] = layer.weight.detach().numpy().T
+        arrays[f"{name}_bias"] = layer.bias.detach().numpy()
+    return arrays
+
+
+def _model() -> nn.Sequential:
+    return nn.Sequential(
+        *(nn.Linear(FEATURES, network.HIDDEN), nn.ReLU(), nn.Dropout(DROPOUT)),
+        *(nn.Linear(network.HIDDEN, network.HIDDEN), nn.ReLU()),
+        nn.Linear(network.HIDDEN, 1),
+    )
+
+
+def _examples(cases: Sequence[Case]) -> tuple[Floats, Floats, Floats]:
+    """Return features, targets and the odds of drawing each: a database's patients weigh alike."""
+    examples = [(case, *case.examples()) for case in cases]
+    windows: Counter[tuple[str, str]] = Counter()
+    for case, _, targets in examples:
+        windows[case.database, case.patient] += len(targets)
+    patients = Counter(database for database, _ in windows)
+    rows = []
+    for case, features, targets in examples:
+        if len(targets):
+            share = SHARES[case.database] / patients[case.database]
+            odds = np.full(len(targets), share / windows[case.database, case.patient])
+            rows.append((features, targets, odds))
+    features, targets, odds = map(np.concatenate, zip(*rows, strict=True))
+    return features, targets, odds / odds.sum()
+
+
+def held_out(cases: Sequence[Case], seed: int) -> Iterator[tuple[Case, Records]]:
+    """Yield each case with weights that never saw its patient."""
+    has_af = {(case.database, case.patient) for case in cases if case.examples()[1].any()}
+    patients = sorted({(case.database, case.patient) for case in cases if case.trainable})
+    patients.sort(key=lambda patient: patient in has_af)  # so that each fold gets some AF
+    folds = {patient: index % FOLDS for index, patient in enumerate(patients)}
+    for fold in (*range(FOLDS), None):  # the last is of those that are never trained on
+        inside = [folds.get((case.database, case.patient)) == fold for case in cases]
+        arrays = train([c for c, tried in zip(cases, inside, strict=True) if not tried], seed)
+        halves = {name: array.astype(np.float16) for name, array in arrays.items()}
+        weights = new_state(network.WEIGHTS, **halves)
+        yield from ((c, weights) for c, tried in zip(cases, inside, strict=True) if tried)
+
+
+def score(case: Case, weights: Records) -> Score:
+    """Score the episodes that the detector would find with these weights."""
+    episodes = Episodes()
+    changes = [
+        episodes.add(start_s, end_s, None if row is None else network.log_odds(weights, row))
+        for start_s, end_s, row in case.evidence
+    ]
+    found = episodes_of([*changes, *episodes.end(case.end_s)])
+    if case.database == BY_RECORD:
+        return score_record(bool(case.rhythms), found, case.end_s)
+    return score_duration(case.rhythms, found, case.end_s)
+
+
+def report(trials: Iterator[tuple[Case, Records]]) -> None:
+    """Print each database's figures on its first lead."""
+    totals: defaultdict[str, Score] = defaultdict(Score)
+    for case, weights in trials:
+        if case.lead == 0:
+            result = score(case, weights)
+            totals[case.database] += result
+            if case.database == "mitdb" and case.record in DS2:
+                totals["mitdb DS2"] += result
+    for name, total in sorted(totals.items()):
+        print(
+            name, *(f"{key} {round(v, 3)}" for key, v in total.figures().items() if v > 0), sep="  "
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Train the atrial fibrillation network.")
+    parser.add_argument("data", type=Path, help="the folder that holds af2017, afdb and the rest")
+    parser.add_argument("--out", type=Path, default=network.WEIGHTS_FILE)
+    parser.add_argument("--seed", type=int, default=SEED)
+    parser.add_argument("--cross-validate", action="store_true", help="print figures; save nothing")
+    options = parser.parse_args()
+    cases = list(read_cases(options.data))
+    if options.cross_validate:
+        report(held_out(cases, options.seed))
+    else:
+        save_weights(options.out, train(cases, options.seed))
+
+
+if __name__ == "__main__":
+    main()

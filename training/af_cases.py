@@ -1,0 +1,81 @@
+"""The recordings that the AF network learns from and is tried on, as evidence with a reference."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from dsp.beat_view import BeatView
+from dsp.findings import Label, Waves
+from dsp.kernel import Floats
+from dsp.rhythms.af.evidence import Evidence, Windows
+from pmah.evaluation.af import FIBRILLATION, Rhythms, beat_times, is_af_record, spans_of
+from pmah.evaluation.annotations import read_annotations, rhythm_spans
+from pmah.evaluation.runner import find_records, read_lead
+from training.splits import may_train_on
+from training.views import detected_views
+
+BY_RECORD, TIMES_ONLY = "af2017", "afdb"
+LEADS = {BY_RECORD: 1, "mitdb": 2, "cpsc2021": 2, "svdb": 2}  # svdb has early beats, and no AF
+
+_Described = tuple[BeatView, Label, Waves]
+
+
+@dataclass(frozen=True)
+class Case:
+    """One lead of a record."""
+
+    database: str
+    record: str
+    lead: int
+    end_s: float
+    rhythms: Rhythms
+    evidence: list[Evidence]
+
+    @property
+    def patient(self) -> str:
+        """cpsc2021 names its records data_PATIENT_N. af2017 does not say whose a record is."""
+        return self.record.split("_")[1] if self.database == "cpsc2021" else self.record
+
+    @property
+    def trainable(self) -> bool:
+        return may_train_on(self.database, self.record)
+
+    def examples(self) -> tuple[Floats, Floats]:
+        """Return the features of each readable window, and how much of its stretch is AF."""
+        readable = [e for e in self.evidence if e.features is not None and e.end_s > e.start_s]
+        starts, ends = np.array([e[:2] for e in readable]).reshape(-1, 2).T
+        af_s = np.zeros(len(readable))
+        for start_s, end_s in spans_of(self.rhythms, FIBRILLATION):
+            af_s += np.clip(ends, start_s, end_s) - np.clip(starts, start_s, end_s)
+        return np.array([e.features for e in readable]), af_s / (ends - starts)
+
+
+def read_cases(data: Path) -> Iterator[Case]:
+    """Yield every case, those that may not be trained on too."""
+    for record in find_records(data / TIMES_ONLY, "qrs"):
+        times, windows = beat_times(record), Windows()
+        evidence = [*map(windows.add_time, times), windows.end(times[-1])]
+        yield _case(record, 0, times[-1], evidence)
+    for database, leads in LEADS.items():
+        for record in find_records(data / database, "hea"):
+            for lead in range(leads):
+                signal, fs = read_lead(record, str(lead))
+                end_s, windows = len(signal) / fs, Windows()
+                evidence = [windows.add(*beat) for beat in _describe(detected_views(signal, fs))]
+                yield _case(record, lead, end_s, [*evidence, windows.end(end_s)])
+
+
+def _describe(views: Iterable[BeatView]) -> Iterator[_Described]:
+    for view in views:
+        yield view, Label.NORMAL, Waves()
+
+
+def _case(record: Path, lead: int, end_s: float, evidence: Iterable[Evidence | None]) -> Case:
+    database = record.parent.name
+    if database == BY_RECORD:
+        rhythms = [(FIBRILLATION, 0.0, end_s)] if is_af_record(record) else []
+    else:
+        rhythms = rhythm_spans(read_annotations(record), end_s)
+    return Case(database, record.name, lead, end_s, rhythms, [e for e in evidence if e])
