@@ -18,15 +18,16 @@ _LOBES = 4  # of the interpolating sinc, on each side
 class History:
     """Takes a lead in mV, and gives windows of it with the gaps bridged and any offset."""
 
-    def __init__(self, fs: float) -> None:
+    def __init__(self, fs: float, start: int = 0) -> None:
+        self._start = start  # the number of the first sample
         self._front_end = FrontEnd(fs, RATE)
         self._taps = _interpolator(self._front_end.rate)
         self.fs = self._front_end.fs
 
     @property
     def end(self) -> int:
-        """How many samples have been taken."""
-        return self._front_end.received
+        """The number of the next sample."""
+        return self._start + self._front_end.received
 
     def push(self, millivolts: Floats) -> None:
         """Take the next samples, a few seconds at most, with NaN for an invalid one."""
@@ -38,7 +39,7 @@ class History:
         Before the start and after the end the signal is held, and counts as invalid.
         """
         front_end = self._front_end
-        start = (first - (front_end.step - 1) / 2) / front_end.step
+        start = (first - self._start - (front_end.step - 1) / 2) / front_end.step
         known = front_end.received // front_end.step
         return _resample(front_end.trace, known, self._taps, start, front_end.rate / RATE, length)
 

@@ -1,99 +1,108 @@
-"""The provider's signal path: stream events in, beats and alarm conditions out.
+"""The provider's signal path: stream events in; beats, rhythms and alarm conditions out.
 
-Samples and beats reach the provider in whatever batches the network made of them. They wait here
-until the sensor has settled their stretch, and are then analysed in the order of the signal, on a
-grid of sample time. So the findings are the same live and from a file, at any speed.
+The analysis moves from tick to tick of sample time and reads nothing later than the tick, so the
+findings are the same live and from a file, at any speed.
 """
 
-from collections import deque
-from dataclasses import dataclass
+from collections.abc import Iterable
 
-import numpy as np
-
-from protocol.stream import Confirmed, Gap, Samples, Settled, StreamEvent, StreamInfo, Verdict
+from dsp.findings import Beat, RhythmChange
+from dsp.lead import Lead, Mark
+from dsp.rhythms.af import AfDetector
+from dsp.waves import Delineator
+from protocol.stream import Gap, StreamEvent, StreamInfo
 from service_provider.alarms.conditions import Conditions, Offset, Onset
 from service_provider.alarms.limits import Limits
 from service_provider.alarms.rules import Rules
+from service_provider.series import Series
+from service_provider.ticks import MAX_LEADS, Tick, Ticks
 
-TICK_S = 0.25
-UNUSABLE_SHARE = 0.5  # of a tick's samples; a clipped QRS alone stays below it
-MAIN_LEAD = 0
-
-
-@dataclass(frozen=True, slots=True)
-class Beat:
-    """A confirmed beat."""
-
-    sample: int
-    transient: bool
-
-
-Finding = Beat | Onset | Offset
+Finding = Beat | RhythmChange | Onset | Offset
 
 
 class Analysis:
-    """Analyses one stream."""
+    """Analyses one stream. `limits` may be replaced while it runs."""
 
     def __init__(self, info: StreamInfo, limits: Limits) -> None:
         self.info = info
+        self.limits = limits
         self.conditions = Conditions()
-        self._rules = Rules(limits)
-        self._tick = round(TICK_S * info.fs)
-        self._position = 0  # all before this sample has been analysed
-        self._settled = 0
-        self._unusable = np.empty(0, dtype=np.bool_)  # for each sample from _position on
-        self._beats: deque[Beat] = deque()
+        self._ticks = Ticks(info)
+        self._leads = [Lead(index, info.fs) for index in range(min(len(info.channels), MAX_LEADS))]
+        self._series = Series(self._leads)
+        self._delineators = [Delineator() for _ in self._leads]
+        self._af = AfDetector()
+        self._rules = Rules(self._leads, [channel.name for channel in info.channels])
 
     @property
     def rate(self) -> float | None:
         """The averaged heart rate in beats a minute, when there is one."""
         return self._rules.rate
 
+    @property
+    def lead(self) -> int:
+        """The index of the lead that the beats come from now."""
+        return self._series.index
+
+    @property
+    def waiting_s(self) -> float:
+        """How much signal has come, and waits for the sensor to settle its beats."""
+        return self._ticks.waiting / self.info.fs
+
     def handle(self, event: StreamEvent) -> list[Finding]:
         """Take the stream's next event, and return what can now be said."""
-        match event:
-            case Samples(_, counts):
-                lead, values = self.info.channels[MAIN_LEAD], counts[:, MAIN_LEAD]
-                # The invalid count lies below every converter's range.
-                unusable = (values <= lead.low) | (values >= lead.high)
-                self._unusable = np.concatenate((self._unusable, unusable))
-            case Confirmed(channel, sample, _, verdict, _) if channel == MAIN_LEAD:
-                if verdict is not Verdict.WITHDRAWN:
-                    self._beats.append(Beat(sample, verdict is Verdict.TRANSIENT))
-            case Settled(channel, sample) if channel == MAIN_LEAD:
-                self._settled = sample
-            case Gap(first, length):
-                findings = self.finish()
-                self._position = first + length
-                self._rules.forget(self._position / self.info.fs)
-                return findings
-        return self._advance(min(self._settled - self._position, len(self._unusable)))
+        due = self._ticks.add(event)
+        return self._analyse(due) if due else []
+
+    def stop_waiting(self) -> list[Finding]:
+        """Go on without the lead that holds the analysis up. It is off until it catches up."""
+        return self._analyse(self._ticks.stop_waiting())
 
     def finish(self) -> list[Finding]:
-        """Analyse all that is waiting, since no more of this stretch will come."""
-        findings = self._advance(len(self._unusable))
-        if len(self._unusable):
-            findings += self._step(len(self._unusable))
+        """Analyse all that is waiting and close every episode. Conditions stay as they are."""
+        return self._analyse(self._ticks.finish()) + self._end()
+
+    def _analyse(self, due: Iterable[Tick | Gap]) -> list[Finding]:
+        findings: list[Finding] = []
+        for step in due:
+            findings += self._skip(step) if isinstance(step, Gap) else self._step(step)
         return findings
 
-    def _advance(self, available: int) -> list[Finding]:
-        ticks = range(available // self._tick)
-        return [finding for _ in ticks for finding in self._step(self._tick)]
+    def _step(self, tick: Tick) -> list[Finding]:
+        for lead, stretch in zip(self._leads, tick.leads, strict=True):
+            lead.advance(stretch)
+        return self._judge()
 
-    def _step(self, length: int) -> list[Finding]:
-        start, end, fs = self._position, self._position + length, self.info.fs
-        if np.count_nonzero(self._unusable[:length]) > UNUSABLE_SHARE * length:
-            self._rules.unusable(start / fs, end / fs)
-        else:
-            self._rules.usable()
-        findings: list[Finding] = []
-        while self._beats and self._beats[0].sample < end:
-            beat = self._beats.popleft()
-            findings += self._check(beat.sample / fs)  # a pause may end between two ticks
-            self._rules.beat(beat.sample / fs, beat.transient)
-            findings.append(beat)
-        self._position, self._unusable = end, self._unusable[length:]
-        return [*findings, *self._check(end / fs)]
+    def _judge(self) -> list[Finding]:
+        rules, conditions, was_blind = self._rules, self.conditions, self._rules.blind
+        marks = self._series.advance()
+        lead = self._leads[self._series.index]
+        findings: list[Finding] = [*rules.advance(lead, self.limits)]
+        if rules.blind and not was_blind:
+            findings += self._af.end(min(lead.beat_s, lead.now_s))
+        for mark in marks:
+            findings += self._describe(mark)
+        found = rules.check(self._af.since_s, self.limits, conditions.present)
+        findings += conditions.update(lead.now_s, found)
+        return findings
 
-    def _check(self, now_s: float) -> list[Onset | Offset]:
-        return self.conditions.update(now_s, self._rules.check(now_s, self.conditions.present))
+    def _describe(self, mark: Mark) -> list[Finding]:
+        view = mark.view
+        assert view is not None
+        waves = self._delineators[mark.lead].delineate(view)
+        beat = Beat(mark.sample, mark.transient, mark.label, waves, view.rr_before_s)
+        self._rules.add(mark, beat)
+        change = None if self._rules.blind else self._af.add(view, mark.label, waves)
+        return [beat, change] if change else [beat]
+
+    def _end(self) -> list[Finding]:
+        for lead in self._leads:
+            lead.flush()
+        return [*self._judge(), *self._af.end(self._leads[0].now_s), *self._rules.end()]
+
+    def _skip(self, gap: Gap) -> list[Finding]:
+        findings = self._end()
+        for lead in self._leads:
+            lead.restart(gap.first + gap.length)
+        self._rules.restart()
+        return findings

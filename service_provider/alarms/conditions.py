@@ -35,14 +35,21 @@ class Conditions:
 
     def update(self, now_s: float, found: Mapping[Kind, str]) -> list[Onset | Offset]:
         """Take the conditions that hold now, each with its reason, and return the changes."""
+        if not found and not self.present:
+            return []
+        self._last_found_s.update(dict.fromkeys(found, now_s))
+        lasting = [kind for kind in self.present if now_s - self._last_found_s[kind] < LINGER_S]
+        if len(lasting) == len(self.present) and found.keys() <= self.present.keys():
+            return []
+        holding = [*lasting, *found]
+        shown = [kind for kind in holding if not any(other.hides(kind) for other in holding)]
         changes: list[Onset | Offset] = []
-        for kind, reason in found.items():
-            self._last_found_s[kind] = now_s
-            if kind not in self.present:
-                self.present[kind] = Onset(kind, now_s, reason)
-                changes.append(self.present[kind])
         for kind in list(self.present):
-            if now_s - self._last_found_s[kind] >= LINGER_S:
+            if kind not in shown:
                 del self.present[kind]
                 changes.append(Offset(kind, now_s))
+        for kind in shown:
+            if kind not in self.present:
+                self.present[kind] = Onset(kind, now_s, found[kind])
+                changes.append(self.present[kind])
         return changes

@@ -20,24 +20,53 @@ class Kind(StrEnum):
     """What an alarm is about. The values appear in the API and in metrics."""
 
     ASYSTOLE = "asystole"
+    VF = "vf"
+    VT = "vt"
     EXTREME_BRADY = "extreme_brady"
     EXTREME_TACHY = "extreme_tachy"
     BRADY = "brady"
     TACHY = "tachy"
     PAUSE = "pause"
+    PVC_RUN = "pvc_run"
+    R_ON_T = "r_on_t"
+    AF = "af"
+    BIGEMINY = "bigeminy"
+    TRIGEMINY = "trigeminy"
+    PVC_RATE = "pvc_rate"
     SENSOR_LOST = "sensor_lost"
     LEAD_OFF = "lead_off"
     NOISE = "noise"
 
     @property
     def priority(self) -> Priority:
-        return Priority.HIGH if self in _HIGH else Priority.MEDIUM
+        if self in _HIGH:
+            return Priority.HIGH
+        return Priority.LOW if self in _LOW else Priority.MEDIUM
 
     @property
     def technical(self) -> bool:
         """Whether it is about the equipment, not the patient."""
         return self in _TECHNICAL
 
+    def hides(self, other: "Kind") -> bool:
+        """Tell whether this is graver than `other` in a chain, and so stands in for it."""
+        return other in _HIDDEN[self]
 
-_HIGH = {Kind.ASYSTOLE, Kind.EXTREME_BRADY, Kind.EXTREME_TACHY}
+
+_HIGH = {Kind.ASYSTOLE, Kind.VF, Kind.VT, Kind.EXTREME_BRADY, Kind.EXTREME_TACHY}
+_LOW = {Kind.AF, Kind.BIGEMINY, Kind.TRIGEMINY, Kind.PVC_RATE}
 _TECHNICAL = {Kind.SENSOR_LOST, Kind.LEAD_OFF, Kind.NOISE}
+
+_PATTERNS = (Kind.PVC_RUN, Kind.R_ON_T, Kind.BIGEMINY, Kind.TRIGEMINY, Kind.PVC_RATE)
+_CHAINS = [  # the gravest first
+    (Kind.VF, Kind.VT, Kind.EXTREME_TACHY, Kind.TACHY),
+    (Kind.ASYSTOLE, Kind.EXTREME_BRADY, Kind.BRADY),
+    (Kind.ASYSTOLE, Kind.PAUSE),
+    *((Kind.VF, Kind.VT, pattern) for pattern in _PATTERNS),
+]
+_HIDDEN = {
+    kind: {
+        lesser for chain in _CHAINS if kind in chain for lesser in chain[chain.index(kind) + 1 :]
+    }
+    for kind in Kind
+}

@@ -16,6 +16,9 @@ class Limits(BaseModel):
     extreme_tachy: float = Field(default=140, ge=50, le=300)
     pause_s: float = Field(default=3, ge=1.5, le=10)
     asystole_s: float = Field(default=4, ge=2, le=10)
+    vt_rate: float = Field(default=100, ge=60, le=250)
+    vt_beats: int = Field(default=5, ge=3, le=30)
+    pvc_rate: float = Field(default=10, ge=1, le=99)
 
     @model_validator(mode="after")
     def _rates_leave_a_normal_range(self) -> Self:

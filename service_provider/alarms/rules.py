@@ -1,116 +1,124 @@
-"""The rules that find alarm conditions in a lead's beats and state."""
+"""The rules that find alarm conditions in a bed's leads and beats."""
 
-from collections import deque
-from collections.abc import Container
-from itertools import islice
-from statistics import median
+from collections.abc import Container, Sequence
 
+from dsp.findings import Beat, RhythmChange
+from dsp.lead import Lead, Mark
+from service_provider.alarms.ectopy import Ectopy
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
+from service_provider.alarms.rate import Rate
+from service_provider.alarms.silence import LEAD_OFF_S, Silence
+from service_provider.alarms.ventricular import Ventricular
 
-EXTREME_BRADY_BEATS = 5
-EXTREME_TACHY_BEATS = 17
-AVERAGED_INTERVALS = 12
-SLOW_INTERVAL_S = 1.2  # a slow heart is averaged over fewer beats, or its rate would lag
-SLOW_INTERVALS = 4
-HYSTERESIS_BPM = 5.0  # how far back inside its limit a rate must come to end an alarm
-LEAD_OFF_S = 2.0
 NOISE_S = 10.0
-READABLE_S = 3.0  # clean signal that ends a noisy stretch
+AF_S = 30.0
+HELD_S = 3.0  # how long an asystole waits for a likely VF to be confirmed, or for noise to pass
+CHECKED_S = 8.0  # of beats, by which a lead is believed
+SAME_BEAT_S = 0.15
 
 
 class Rules:
-    """Follows one lead. Times are seconds of signal, and never go back."""
+    """Times are seconds of signal, and never go back."""
 
-    def __init__(self, limits: Limits) -> None:
-        self.limits = limits
-        self._intervals: deque[float] = deque(maxlen=EXTREME_TACHY_BEATS - 1)  # newest first
-        self._last_beat_s: float | None = None
-        self._silent_since_s = 0.0
-        self._off_since_s: float | None = None
-        self._noise: tuple[float, float] | None = None  # start and end of the noisy stretch
+    def __init__(self, leads: Sequence[Lead], names: Sequence[str]) -> None:
+        self._leads, self._names = leads, names
+        self._rates = [Rate() for _ in leads]
+        self._silence = Silence(leads)
+        self._ventricular = Ventricular(leads)
+        self._ectopy = Ectopy(leads[0].fs)
+        self._followed = leads[0]
+        self.blind = False  # whether the beats say nothing of the rhythm
 
     @property
     def rate(self) -> float | None:
-        """The averaged heart rate, or None until there are beats enough to tell."""
-        if len(self._intervals) < SLOW_INTERVALS:
-            return None
-        slow = min(islice(self._intervals, SLOW_INTERVALS - 1)) > SLOW_INTERVAL_S
-        recent = sorted(islice(self._intervals, SLOW_INTERVALS if slow else AVERAGED_INTERVALS))
-        # The extremes are left out, so that one missed or extra beat does not move the rate.
-        kept = recent[1:-1]
-        return 60 * len(kept) / sum(kept)
+        """The averaged heart rate, or None while the beats do not tell."""
+        return self._rates[self._followed.index].averaged
 
-    def beat(self, at_s: float, transient: bool) -> None:
-        """Take a confirmed beat. A noisy interval says nothing about the rate."""
-        if transient:
-            start_s = at_s if self._last_beat_s is None else self._last_beat_s
-            self._noise = (self._noise[0] if self._noise else start_s, at_s)
-        elif self._last_beat_s is not None and at_s - self._last_beat_s < self.limits.asystole_s:
-            self._intervals.appendleft(at_s - self._last_beat_s)
-        self._last_beat_s = self._silent_since_s = at_s
+    def advance(self, followed: Lead, limits: Limits) -> list[RhythmChange]:
+        """Take the leads' latest stretch, and return the changes of ventricular rhythm."""
+        self._followed = followed
+        self._silence.advance(followed)
+        changes = self._ventricular.advance(limits)
+        fibrillating = Kind.VF in self._ventricular.found
+        for lead, rate in zip(self._leads, self._rates, strict=True):
+            for mark in lead.fresh:
+                if mark.rr_s:
+                    rate.add(mark.rr_s)
+            lost = lead.off_s >= LEAD_OFF_S or lead.noisy_s >= NOISE_S or fibrillating
+            if lost or changes or lead.known_s - lead.beat_s >= limits.asystole_s:
+                rate.clear()
+        self.blind = (
+            fibrillating or followed.off_s >= LEAD_OFF_S or followed.known_s - followed.beat_s > 10
+        )
+        if self._ventricular.found:
+            self._ectopy.forget()
+        return changes
 
-    def unusable(self, start_s: float, end_s: float) -> None:
-        """Take a stretch in which the lead was invalid or saturated."""
-        if self._off_since_s is None:
-            self._off_since_s = start_s
-        # A beat may have been hidden, so this stretch is no part of a pause or of an interval.
-        self._silent_since_s = min(end_s, self._silent_since_s + end_s - start_s)
-        self._last_beat_s = None
+    def add(self, mark: Mark, beat: Beat) -> None:
+        """Take the next beat of the bed's series."""
+        trusted = not mark.doubtful and not self._leads[mark.lead].noisy_s >= NOISE_S
+        self._ectopy.add(beat, trusted, self._followed.now_s)
 
-    def usable(self) -> None:
-        """Take note that the lead carries a signal."""
-        self._off_since_s = None
+    def end(self) -> list[RhythmChange]:
+        """Close any episode, as the signal has ended or broken off."""
+        return self._ventricular.end()
 
-    def forget(self, now_s: float) -> None:
-        """Start afresh, after a stretch of signal that was lost."""
-        self._intervals.clear()
-        self._last_beat_s = self._off_since_s = self._noise = None
-        self._silent_since_s = now_s
+    def restart(self) -> None:
+        """Start afresh with the leads, after a stretch of signal that was lost."""
+        self._silence.restart()
+        self._ectopy.forget()
+        for rate in self._rates:
+            rate.clear()
 
-    def check(self, now_s: float, present: Container[Kind]) -> dict[Kind, str]:
+    def check(
+        self, af_since_s: float | None, limits: Limits, present: Container[Kind]
+    ) -> dict[Kind, str]:
         """Return the conditions that hold now, each with its reason."""
-        if self._noise and now_s - self._noise[1] >= READABLE_S:
-            self._noise = None
-        if self._off_since_s is not None and now_s - self._off_since_s >= LEAD_OFF_S:
-            self._intervals.clear()
-            self._silent_since_s = now_s
-            return {Kind.LEAD_OFF: f"signal invalid or saturated for {LEAD_OFF_S:g} s"}
-        if self._noise and self._noise[1] - self._noise[0] >= NOISE_S:
-            self._intervals.clear()
-            return {Kind.NOISE: f"signal unreadable for {NOISE_S:g} s"}
-        silence_s = now_s - self._silent_since_s
-        if silence_s >= self.limits.asystole_s:
-            self._intervals.clear()
-            return {Kind.ASYSTOLE: f"no beat for {silence_s:.1f} s"}
-        found = self._averaged_rate(present) | self._extreme_rate(present)
-        if silence_s >= self.limits.pause_s:
-            found[Kind.PAUSE] = f"no beat for {silence_s:.1f} s"
+        lead = self._followed
+        found = self._lost_leads() | self._ventricular.found
+        if Kind.VF in found:
+            return found
+        if self._silence.length_s >= min(limits.pause_s, limits.asystole_s):
+            found |= self._standstill(limits, present)
+        if lead.noisy_s >= NOISE_S and Kind.ASYSTOLE not in found:
+            return found | {Kind.NOISE: f"signal unreadable for {lead.noisy_s:.0f} s"}
+        found |= self._rate_conditions(limits, present)
+        found |= self._ectopy.check(lead.now_s, limits, present)
+        if af_since_s is not None and lead.now_s - af_since_s >= AF_S:
+            found[Kind.AF] = f"atrial fibrillation for {lead.now_s - af_since_s:.0f} s"
         return found
 
-    def _averaged_rate(self, present: Container[Kind]) -> dict[Kind, str]:
-        rate, limits = self.rate, self.limits
-        if rate is None:
-            return {}
-        if rate < limits.brady + HYSTERESIS_BPM * (Kind.BRADY in present):
-            return {Kind.BRADY: f"rate {rate:.0f}/min, below {limits.brady:g}"}
-        if rate > limits.tachy - HYSTERESIS_BPM * (Kind.TACHY in present):
-            return {Kind.TACHY: f"rate {rate:.0f}/min, above {limits.tachy:g}"}
-        return {}
+    def _lost_leads(self) -> dict[Kind, str]:
+        reasons = []
+        for lead in self._leads:
+            if lead.off_s >= LEAD_OFF_S:
+                reasons.append(
+                    f"{self._names[lead.index]} invalid or saturated for {lead.off_s:.0f} s"
+                )
+            elif lead.index in self._silence.dead:
+                reasons.append(
+                    f"{self._names[lead.index]} flat for {lead.now_s - lead.beat_s:.0f} s"
+                )
+        return {Kind.LEAD_OFF: "; ".join(reasons)} if reasons else {}
 
-    def _extreme_rate(self, present: Container[Kind]) -> dict[Kind, str]:
-        low, high = self.limits.extreme_brady, self.limits.extreme_tachy
-        slow = self._rate_over(EXTREME_BRADY_BEATS)
-        if slow and slow < low + HYSTERESIS_BPM * (Kind.EXTREME_BRADY in present):
-            reason = f"rate {slow:.0f}/min over {EXTREME_BRADY_BEATS} beats, below {low:g}"
-            return {Kind.EXTREME_BRADY: reason}
-        fast = self._rate_over(EXTREME_TACHY_BEATS)
-        if fast and fast > high - HYSTERESIS_BPM * (Kind.EXTREME_TACHY in present):
-            reason = f"rate {fast:.0f}/min over {EXTREME_TACHY_BEATS} beats, above {high:g}"
-            return {Kind.EXTREME_TACHY: reason}
-        return {}
+    def _standstill(self, limits: Limits, present: Container[Kind]) -> dict[Kind, str]:
+        length_s = self._silence.length_s
+        reason = f"no beat for {length_s:.1f} s"
+        if Kind.ASYSTOLE in present:
+            return {Kind.ASYSTOLE: reason}
+        witnesses = [
+            lead for lead in self._leads if not lead.off_s and lead.index not in self._silence.dead
+        ]
+        if any(lead.vf.probability > 0.5 for lead in witnesses):
+            return {Kind.ASYSTOLE: reason} if length_s >= limits.asystole_s + HELD_S else {}
+        if witnesses and all(lead.noisy_s for lead in witnesses):
+            if length_s < limits.asystole_s:
+                return {}
+            return {Kind.NOISE: f"no beat can be told from the noise for {length_s:.1f} s"}
+        return {Kind.ASYSTOLE if length_s >= limits.asystole_s else Kind.PAUSE: reason}
 
-    def _rate_over(self, beats: int) -> float | None:
-        if len(self._intervals) < beats - 1:
-            return None
-        return 60 / median(islice(self._intervals, beats - 1))  # one pause is no slow rhythm
+    def _rate_conditions(self, limits: Limits, present: Container[Kind]) -> dict[Kind, str]:
+        lead = self._followed
+        found = self._rates[lead.index].check(limits, present)
+        return found

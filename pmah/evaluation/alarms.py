@@ -1,0 +1,95 @@
+"""Scoring of the alarms against those of the PhysioNet/CinC Challenge 2015."""
+
+import math
+from dataclasses import astuple, dataclass
+from pathlib import Path
+
+from pmah.analysis import Result, analyze
+from pmah.errors import UsageError
+from sensor_node.acquisition import Acquisition
+from sensor_node.sources import open_source
+from service_provider.alarms.kinds import Kind
+from service_provider.alarms.limits import Limits
+
+JUDGED_S = 15.0  # at the end of a record, where the bedside monitor raised its alarm
+MISS_WEIGHT = 5  # the challenge's: a missed true alarm costs as much as five false ones
+
+_KINDS = {
+    "asystole": Kind.ASYSTOLE,
+    "bradycardia": Kind.EXTREME_BRADY,
+    "tachycardia": Kind.EXTREME_TACHY,
+    "ventricular_tachycardia": Kind.VT,
+    "ventricular_flutter_fib": Kind.VF,
+}
+_VERDICTS = {"true alarm": True, "false alarm": False}
+
+
+@dataclass(frozen=True)
+class Score:
+    """Counts of alarms. Their sum, `sum(scores, Score())`, gives totals.
+
+    A ratio with nothing to divide by is NaN.
+    """
+
+    true_kept: int = 0
+    true_missed: int = 0
+    false_raised: int = 0
+    false_rejected: int = 0
+
+    def __add__(self, other: "Score") -> "Score":
+        return Score(*map(sum, zip(astuple(self), astuple(other), strict=True)))
+
+    def figures(self) -> dict[str, float]:
+        true, false = self.true_kept + self.true_missed, self.false_raised + self.false_rejected
+        right = self.true_kept + self.false_rejected
+        return {
+            "true": true,
+            "missed": self.true_missed,
+            "false": false,
+            "raised": self.false_raised,
+            "kept_pct": _percent(self.true_kept, true),
+            "rejected_pct": _percent(self.false_rejected, false),
+            "score": _percent(right, right + self.false_raised + MISS_WEIGHT * self.true_missed),
+        }
+
+
+def try_alarms(record: Path) -> Score:
+    """Analyse a record, and score the one alarm that its header's comments name and judge."""
+    source = open_source(str(record))
+    kind, true = read_alarm(record)
+    raised = is_raised(kind, analyze(Acquisition(source), Limits()))
+    return Score(
+        true_kept=int(true and raised),
+        true_missed=int(true and not raised),
+        false_raised=int(raised and not true),
+        false_rejected=int(not raised and not true),
+    )
+
+
+def is_raised(kind: Kind, result: Result) -> bool:
+    """Tell whether this kind, or a graver one of its chain, is active in the last `JUDGED_S`."""
+    from_s = result.samples / result.fs - JUDGED_S
+    return any(
+        (alarm.kind is kind or alarm.kind.hides(kind))
+        and (alarm.end_s is None or alarm.end_s > from_s)
+        for alarm in result.alarms
+    )
+
+
+def read_alarm(record: Path) -> tuple[Kind, bool]:
+    """Return the kind of a record's alarm, and whether it was true."""
+    header = record.with_name(f"{record.name}.hea")
+    lines = map(str.strip, header.read_text(encoding="utf-8-sig", errors="replace").splitlines())
+    comments = [line.lstrip("# \t").casefold() for line in lines if line.startswith("#")]
+    kinds = [_KINDS[comment] for comment in comments if comment in _KINDS]
+    verdicts = [_VERDICTS[comment] for comment in comments if comment in _VERDICTS]
+    if not kinds or not verdicts:
+        raise UsageError(
+            f"{header}: its comments must name an alarm, such as 'Asystole', "
+            "and say 'True alarm' or 'False alarm'"
+        )
+    return kinds[0], verdicts[0]
+
+
+def _percent(part: int, whole: int) -> float:
+    return 100 * part / whole if whole else math.nan

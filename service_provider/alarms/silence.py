@@ -1,0 +1,51 @@
+"""The time without a beat on any lead, and the leads that are lost."""
+
+from collections.abc import Sequence
+
+from dsp.lead import Lead
+
+LEAD_OFF_S = 2.0
+DEAD_S = 10.0  # without a beat, while another lead has them
+
+
+class Silence:
+    """Times are seconds of signal."""
+
+    def __init__(self, leads: Sequence[Lead]) -> None:
+        self._leads = leads
+        self.restart()
+
+    def restart(self) -> None:
+        """Start afresh, since beats may have been hidden."""
+        self.length_s = 0.0  # of the silence that goes on, or of one that has just ended
+        self.dead: set[int] = set()  # the leads that have lost the heart, though they are valid
+        self._since_s = self._now_s = self._leads[0].now_s
+
+    def advance(self, followed: Lead) -> None:
+        """Take the leads' latest stretch. Another lead's beats count unless they are doubtful."""
+        before_s, self._now_s = self._now_s, followed.now_s
+        if followed.off_s >= LEAD_OFF_S or followed.index in self.dead:
+            self._since_s = self._now_s
+        elif followed.off_s:  # no part of a pause, though brief losses must not hide an asystole
+            self._since_s += self._now_s - before_s
+        times_s = [
+            mark.at_s
+            for lead in self._leads
+            for mark in lead.fresh
+            if not (mark.faint if lead is followed else mark.doubtful)
+        ]
+        longest_s = 0.0
+        for at_s in sorted(times_s):
+            longest_s = max(longest_s, at_s - self._since_s)
+            self._since_s = max(self._since_s, at_s)
+        self.length_s = max(longest_s, followed.known_s - self._since_s)
+        if len(self._leads) > 1:
+            self._find_dead(followed)
+
+    def _find_dead(self, followed: Lead) -> None:
+        for lead in self._leads:
+            if lead.now_s - lead.beat_s < DEAD_S:
+                self.dead.discard(lead.index)
+            elif lead is not followed and self._now_s - self._since_s < 1 and not lead.restless:
+                if sum(m.familiar for m in followed.since(lead.beat_s)) >= 5:
+                    self.dead.add(lead.index)
