@@ -6,7 +6,7 @@ from dsp.beat_view import LENGTH, R_INDEX
 from dsp.kernel import Floats, Records, kernel, layout
 
 SHAPES = 4  # of QRS, kept at one time
-MEMORY_BEATS = 5  # the time constant
+MEMORY_BEATS = 8  # the time constant
 STALE_S = 30.0  # an average unused for this long may be of another rate or rhythm
 MAX_DIFFERENCE = 0.08  # between like complexes: the energy of their difference over their own
 QRS_FIRST, QRS_END = R_INDEX - 20, R_INDEX + 25  # 80 ms before the R peak to 100 ms after

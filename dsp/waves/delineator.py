@@ -16,6 +16,7 @@ from dsp.waves.marks import place_marks
 from dsp.waves.network import MARKS, WEIGHTS, WEIGHTS_FILE, run
 
 NEXT_QRS_LEAD = 15  # a beat's waves end at least these 60 ms before the next R peak
+RINGING = 8  # resampling spreads the signal's last sample this far
 FLAT_MV = 1e-9  # a change below this is rounding
 
 
@@ -77,4 +78,4 @@ def _last_change(signal: Floats) -> int:
     index = LENGTH - 1
     while index > R_INDEX and abs(signal[index] - signal[index - 1]) < FLAT_MV:
         index -= 1
-    return index
+    return index if index == LENGTH - 1 else index - RINGING

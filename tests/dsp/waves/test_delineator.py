@@ -1,0 +1,129 @@
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from dsp.beat_view import LENGTH, R_INDEX, BeatView
+from dsp.findings import Waves
+from dsp.waves import Delineator
+from dsp.waves.averages import SHAPES, STALE_S, join, new_averages
+from sensor_node.sources.synthetic import SyntheticPatient, true_beats
+from sensor_node.sources.synthetic.rhythm import qt_s
+from sensor_node.sources.synthetic.scenario import Step
+from training.views import detected_views
+
+SECONDS = 20
+
+
+def millivolts(rhythm, rate=None, fs=360, seed=5):
+    patient = SyntheticPatient([Step(rhythm=rhythm, rate=rate)], seed=seed, fs=fs)
+    return patient.read(SECONDS * fs)[:, 0] / 1000
+
+
+@cache
+def views_of(rhythm, rate=None, fs=360, seed=5):
+    return tuple(detected_views(millivolts(rhythm, rate, fs, seed), fs))
+
+
+def delineate(views):
+    delineator = Delineator()
+    return [delineator.delineate(view) for view in views]
+
+
+def assert_in_order(views):
+    last_qrs_off = last_mark = 0
+    for view, waves in zip(views, delineate(views), strict=True):
+        marks = [mark for mark in waves if mark is not None]
+        assert marks == sorted(marks)
+        assert waves[:3].count(None) in (0, 3)
+        assert waves[5:].count(None) in (0, 3)
+        assert last_qrs_off <= marks[0]
+        assert last_mark <= waves.qrs_on <= view.sample <= waves.qrs_off
+        last_qrs_off, last_mark = waves.qrs_off, marks[-1]
+
+
+@pytest.mark.parametrize("fs", [128, 360, 1000])
+@pytest.mark.parametrize("rate", [45, 72, 110])
+def test_sinus_beats_have_the_intervals_they_were_drawn_with(rate, fs):
+    beats = delineate(views_of("sinus", rate, fs))[1:-1]
+    p_on, _, _, qrs_on, qrs_off, _, _, t_off = np.array(beats, float).T / fs
+    assert 0.12 < np.mean(qrs_on - p_on) < 0.2
+    assert 0.07 < np.mean(qrs_off - qrs_on) < 0.115
+    assert np.mean(t_off - qrs_on) == pytest.approx(qt_s(60 / rate), abs=0.035)
+
+
+def test_ventricular_beats_are_wide_and_have_no_p_wave():
+    views, truth = views_of("bigeminy"), true_beats([Step(rhythm="bigeminy")], 5, 360, SECONDS)
+    labels = [min(truth, key=lambda beat: abs(beat.sample - view.sample)).label for view in views]
+    seen = {
+        (label, waves.p is not None, waves.qrs_off - waves.qrs_on > 0.12 * 360)
+        for label, waves in zip(labels[1:-1], delineate(views)[1:-1], strict=True)
+    }
+    assert seen == {("N", True, False), ("V", False, True)}
+
+
+@pytest.mark.parametrize("rhythm", ["af", "vt", "paced"])
+def test_p_waves_are_absent(rhythm):
+    beats = [waves for seed in range(5, 8) for waves in delineate(views_of(rhythm, seed=seed))]
+    assert np.mean([waves.p is None for waves in beats]) > 0.85
+
+
+@pytest.mark.parametrize("gain", [-1, 0.01, -40])
+def test_gain_offset_and_polarity_change_nothing(gain):
+    views = views_of("pvc")
+    assert delineate([replace(v, signal=gain * v.signal + 3) for v in views]) == delineate(views)
+
+
+@pytest.mark.parametrize(("rhythm", "rate"), [("r_on_t", None), ("vt", 250), ("af", 170)])
+def test_crowded_beats_keep_their_marks_in_order(rhythm, rate):
+    assert_in_order(views_of(rhythm, rate))
+
+
+@pytest.mark.parametrize("fs", [100, 250, 977])
+def test_noise_keeps_its_marks_in_order(fs):
+    random = np.random.default_rng(fs)
+    gaps = random.integers(1, fs, 300)
+    assert_in_order(
+        [
+            BeatView(random.normal(size=LENGTH).cumsum(), 1, sample, fs, False, before, after)
+            for sample, before, after in zip(gaps.cumsum(), gaps / fs, gaps[1:] / fs, strict=False)
+        ]
+    )
+
+
+def test_waves_cut_by_the_ends_stay_inside_the_signal():
+    views = views_of("sinus")
+    signal = millivolts("sinus")[views[1].sample - 50 : views[-2].sample + 90]
+    beats = delineate(detected_views(signal, 360))
+    marks = [mark for waves in beats for mark in waves if mark is not None]
+    assert 0 <= min(marks) < 50
+    assert len(signal) - 90 < max(marks) < len(signal)
+
+
+@pytest.mark.parametrize("value", [0.0, 2.5, np.nan, np.inf])
+def test_an_empty_view_has_no_waves_and_leaves_no_trace(value):
+    first, *rest = views_of("sinus")
+    empty = replace(first, signal=np.full(LENGTH, value))
+    assert delineate([empty, *rest]) == [Waves(), *delineate(rest)]
+
+
+def bump(place):
+    return np.exp(-(((np.arange(LENGTH) - R_INDEX - place) / 2) ** 2))
+
+
+def test_only_like_and_recent_beats_are_averaged():
+    averages = new_averages()
+    join(averages, bump(0), 0.0)
+    assert join(averages, -bump(0), 1.0) == pytest.approx(-bump(0))
+    assert join(averages, bump(0) + bump(80), 2.0) == pytest.approx(bump(0) + bump(80) / 2)
+    assert join(averages, bump(0), 3 + STALE_S) == pytest.approx(bump(0))
+
+
+def test_passing_shapes_do_not_displace_the_usual_one():
+    averages = new_averages()
+    join(averages, bump(0) + bump(80), 0.0)
+    for number in range(SHAPES + 1):
+        join(averages, -bump(5 * number - 10), number + 0.5)
+        usual = join(averages, bump(0), number + 1.0)
+    assert usual[R_INDEX + 80] == pytest.approx(1 / (SHAPES + 2))

@@ -1,0 +1,153 @@
+"""Batches for the wave delineator: annotated beats, changed at random along with their labels."""
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from scipy.signal import butter, lfilter
+from torch import Tensor
+
+from dsp.beat_view import LENGTH, R_INDEX
+from dsp.history import RATE
+from dsp.kernel import Floats, Record, Records, kernel, layout
+from dsp.network import Singles
+from dsp.waves.features import BEYOND, CELLS, CHANNELS, describe, qrs_height
+from dsp.waves.marks import P_OFF, P_ON, QRS_OFF, QRS_ON, T_OFF
+from dsp.waves.network import MARKS
+from training.noise import Noises, coloured
+
+BATCH = 48
+# The odds of each change.
+ALONE, LOSE_P, FIBRILLATE, HURRY, NOISY, INVERT = 0.12, 0.16, 0.7, 0.15, 0.6, 0.2
+SIZE_SPREAD = 0.35  # of the logarithm of a wave's height
+MAX_STRETCH = 1.22
+SHIFT_SPREAD = 2.0  # of the R peak, in samples
+NOISE_SIZE, F_WAVE_SIZE = 0.012, 0.03  # median RMS, as a share of the height of the QRS
+NOISE_PARTS, PART_S = 60, 10
+
+# A mark is a place in the view, and `has` is 1 or 0 for a P and a T wave; NaN is unknown.
+EXAMPLE = layout(
+    signal=(np.float64, LENGTH),
+    mean=(np.float64, LENGTH),
+    neighbours=(np.float64, 2),
+    marks=(np.float64, MARKS),
+    has=(np.float64, 2),
+)
+
+
+class Batches:
+    """Draws examples, each in proportion to its odds, and distorts them."""
+
+    def __init__(self, examples: Records, odds: Floats, noises: Noises, random: Generator) -> None:
+        self._examples, self._odds, self._random = examples, np.cumsum(odds), random
+        kinds = (noises.recorded, coloured) * (NOISE_PARTS // 2)
+        self._noise = np.concatenate([kind(random, PART_S * RATE, RATE) for kind in kinds])
+        self._f_waves = np.concatenate([_f_waves(random) for _ in range(NOISE_PARTS)])
+
+    def draw(self) -> tuple[Tensor, Tensor, Tensor]:
+        """Return features, marks and presences."""
+        chosen = np.searchsorted(self._odds, self._random.uniform(0, self._odds[-1], BATCH))
+        examples = self._examples[chosen]
+        features = _distort(examples, self._noise, self._f_waves, self._random)
+        marks, has = (torch.tensor(examples[name].astype(np.float32)) for name in ("marks", "has"))
+        return torch.from_numpy(features), marks, has
+
+
+def _f_waves(random: Generator) -> Floats:
+    """Return noise of unit RMS in a band where atria fibrillate."""
+    low_hz = random.uniform(3.5, 7)
+    band = butter(2, (low_hz, low_hz + random.uniform(1, 5)), "band", fs=RATE)
+    waves = lfilter(*band, random.normal(size=PART_S * RATE))
+    return np.asarray(waves / waves.std())
+
+
+@kernel
+def _distort(examples: Records, noise: Floats, f_waves: Floats, random: Generator) -> Singles:
+    features = np.empty((len(examples), CELLS, CHANNELS), np.float32)
+    for index, example in enumerate(examples):
+        alone = random.random() < ALONE  # the first of its shape, and so its own average
+        marks, height = example.marks, abs(qrs_height(example.mean))
+        lost = marks[P_OFF] > marks[P_ON] > 0 and random.random() < LOSE_P
+        _resize(example, P_ON, P_OFF, 0.0 if lost else _vary(random, SIZE_SPREAD), random)
+        _resize(example, QRS_ON, QRS_OFF, _vary(random, SIZE_SPREAD), random)
+        if lost:
+            marks[P_ON : P_OFF + 1], example.has[0] = np.nan, 0
+        if random.random() < HURRY:
+            _hurry(example, random)
+        _stretch(example, MAX_STRETCH ** random.uniform(-1, 1), random.normal(0, SHIFT_SPREAD))
+        if lost and random.random() < FIBRILLATE:
+            _add(example, f_waves, height * F_WAVE_SIZE * _vary(random, 0.6), random)
+        if random.random() < NOISY:
+            _add(example, noise, height * NOISE_SIZE * _vary(random, 0.9), random)
+        mean = example.signal if alone else example.mean
+        features[index] = describe(
+            example.signal, mean, example.neighbours[0], example.neighbours[1]
+        )
+        if random.random() < INVERT:  # a biphasic QRS may be turned either way
+            features[index, :, :BEYOND] *= -1
+    return features
+
+
+@kernel
+def _vary(random: Generator, spread: float) -> float:
+    return float(np.exp(random.normal(0, spread)))
+
+
+@kernel
+def _resize(example: Record, onset: int, end: int, size: float, random: Generator) -> None:
+    """Scale a wave about the line between its limits. The average may remember a lost wave."""
+    if example.marks[end] > example.marks[onset] > 0:
+        remembered = random.random() if size == 0 and random.random() < 0.25 else size
+        for signal, scale in ((example.signal, size), (example.mean, remembered)):
+            wave = signal[int(example.marks[onset]) : int(example.marks[end]) + 2]
+            line = np.linspace(wave[0], wave[-1], len(wave))
+            wave[:] = line + scale * (wave - line)
+
+
+@kernel
+def _hurry(example: Record, random: Generator) -> None:
+    """Make a tachycardia of one beat: shorten its PR and QT, and repeat it so that P may meet T."""
+    marks = example.marks
+    first = marks[P_ON] if example.has[0] == 1 else marks[QRS_ON] - 10
+    old = np.array([first, marks[QRS_ON], marks[QRS_OFF], marks[T_OFF]])
+    if not 0 < old[0] < old[1] < old[2] < old[3] < LENGTH - 1:
+        return
+    new, shortening = old.copy(), random.uniform(0.55, 0.9)
+    new[0] = old[1] - (old[1] - old[0]) * np.sqrt(shortening)
+    new[3] = old[2] + (old[3] - old[2]) * shortening
+    period = int((new[3] - new[0]) * random.uniform(0.85, 1.25))
+    places = np.arange(int(new[0]), int(new[3]) + 1)
+    sources = np.interp(places, new, old)
+    for signal in (example.signal, example.mean):
+        beat = np.interp(sources, np.arange(LENGTH), signal)
+        beat -= np.linspace(beat[0], beat[-1], len(beat))
+        cycle = np.bincount(places % period, beat, period)
+        signal[:] = cycle[np.arange(LENGTH) % period]
+    for mark in range(MARKS):
+        if marks[mark] > 0:
+            marks[mark] = np.interp(marks[mark], old, new)
+    example.neighbours[:] = period
+
+
+@kernel
+def _stretch(example: Record, stretch: float, shift: float) -> None:
+    example.marks[:] = (example.marks - R_INDEX) * stretch + R_INDEX + shift
+    example.neighbours[:] = example.neighbours * stretch
+    for signal in (example.signal, example.mean):
+        source = signal.copy()
+        for index in range(LENGTH):
+            place = min(max((index - R_INDEX - shift) / stretch + R_INDEX, 0), LENGTH - 1.001)
+            at = int(place)
+            signal[index] = source[at] + (place - at) * (source[at + 1] - source[at])
+
+
+@kernel
+def _add(example: Record, noise: Floats, size: float, random: Generator) -> None:
+    """Add noise to a beat, and to its average what would be left of that and of earlier noise."""
+    own, earlier = (
+        int(random.random() * (len(noise) - LENGTH)),
+        int(random.random() * (len(noise) - LENGTH)),
+    )
+    share = 1 / random.uniform(2, 10)
+    for at in range(LENGTH):
+        example.signal[at] += size * noise[own + at]
+        example.mean[at] += size * (share * noise[own + at] + 0.3 * noise[earlier + at])
