@@ -32,11 +32,11 @@ LEARNING_RATE, WEIGHT_DECAY = 6e-3, 0.05
 # How many windows are drawn from each database, before the gate.
 VF_DRAWS = {"cudb": 20_000, "vfdb": 14_000, "mitdb": 1000, "alarms2015": 1000, "synthetic": 2000}
 OTHER_DRAWS = {
-    "cudb": 20_000,
+    "cudb": 30_000,
     "vfdb": 25_000,
-    "mitdb": 25_000,
+    "mitdb": 40_000,
     "svdb": 15_000,
-    "alarms2015": 50_000,
+    "alarms2015": 80_000,
     "af2017": 15_000,
     "synthetic": 10_000,
 }
@@ -49,6 +49,14 @@ class Examples(NamedTuple):
     folds: Tensor
 
 
+def _convolution(inputs: int, outputs: int, taps: int = TAPS, stride: int = STRIDE) -> nn.Module:
+    """One row in two dimensions with the channels last trains twice as fast as `Conv1d`."""
+    layer = nn.Conv2d(inputs, outputs, (1, taps), (1, stride))
+    nn.init.kaiming_normal_(layer.weight)
+    layer.weight.data = layer.weight.data.to(memory_format=torch.channels_last)
+    return layer
+
+
 class Network(nn.Module):
     """`dsp.rhythms.vf.network` in a form that can be trained."""
 
@@ -56,19 +64,18 @@ class Network(nn.Module):
         super().__init__()
         self.convolutions = nn.ModuleList(
             [
-                nn.Conv1d(1, FIRST_CHANNELS, network.FIRST_TAPS, network.FIRST_STRIDE),
-                nn.Conv1d(FIRST_CHANNELS, CHANNELS, TAPS, STRIDE),
-                *(nn.Conv1d(CHANNELS, CHANNELS, TAPS, STRIDE) for _ in range(network.DEEP_LAYERS)),
+                _convolution(1, FIRST_CHANNELS, network.FIRST_TAPS, network.FIRST_STRIDE),
+                _convolution(FIRST_CHANNELS, CHANNELS),
+                *(_convolution(CHANNELS, CHANNELS) for _ in range(network.DEEP_LAYERS)),
             ]
         )
-        for layer in self.convolutions:
-            nn.init.kaiming_normal_(layer.get_parameter("weight"))
         self.hidden, self.output = nn.Linear(network.SUMMARY, CHANNELS), nn.Linear(CHANNELS, 1)
 
     def forward(self, views: Tensor, sizes: Tensor) -> Tensor:
-        units = views.float()[:, None]
+        units = views.float()[:, None, None]
         for layer in self.convolutions:
-            units = layer(units).relu()
+            units = layer(units).relu_()
+        units = units.squeeze(2)
         summary = torch.cat([units.mean(2), units.amax(2), sizes.log()[:, None]], 1)
         return torch.squeeze(self.output(self.hidden(summary).relu()), 1)
 

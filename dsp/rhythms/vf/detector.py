@@ -1,9 +1,13 @@
 """Turns the odds of successive windows into episodes."""
 
 import math
+from collections import deque
+
+import numpy as np
 
 from dsp.findings import Rhythm, RhythmChange
-from dsp.history import History
+from dsp.history import RATE, History
+from dsp.kernel import Floats, kernel
 from dsp.network import load_weights
 from dsp.rhythms.vf.network import RULED_OUT, WEIGHTS, WEIGHTS_FILE, log_odds
 from dsp.rhythms.vf.view import MIN_VALID, WINDOW_S
@@ -15,6 +19,7 @@ TO_END = 12.0
 STAYING_BONUS = 1.5  # within an episode, a doubtful window is more likely a part of it
 BEGINS_BEFORE_S = 3.0  # a window turns positive once about this much of it is fibrillation
 ENDS_BEFORE_S = 2.0  # and negative once this much of it is not
+OVERLAP_S = 0.04  # the last samples were interpolated without their future, and are read again
 
 
 class Episodes:
@@ -56,6 +61,9 @@ class VfDetector:
         self._weights = load_weights(WEIGHTS_FILE, WEIGHTS)
         self._episodes = Episodes()
         self._odds = RULED_OUT
+        self._window = np.zeros(round(WINDOW_S * RATE))
+        self._valid = deque[float](maxlen=round(WINDOW_S))  # the share in each of its seconds
+        self._read_s = -WINDOW_S
 
     @property
     def since_s(self) -> float | None:
@@ -69,11 +77,29 @@ class VfDetector:
 
     def update(self, history: History) -> RhythmChange | None:
         """Judge the latest window. Call it once for each second of signal."""
-        window, valid = history.latest(WINDOW_S)
-        self._odds = log_odds(self._weights, window) if valid >= MIN_VALID else RULED_OUT
-        return self._episodes.update(self._odds, history.end / history.fs)
+        now_s = history.end / history.fs
+        # Only what is new is read, as the whole window would cost more than the rest together.
+        elapsed_s, self._read_s = now_s - self._read_s, now_s
+        unread_s = elapsed_s + OVERLAP_S if elapsed_s >= 0 else WINDOW_S  # a new history
+        fresh, valid = history.latest(min(unread_s, WINDOW_S))
+        _slide(self._window, round(elapsed_s * RATE), fresh)
+        self._valid.append(valid)
+        usable = sum(self._valid) >= MIN_VALID * WINDOW_S
+        self._odds = log_odds(self._weights, self._window) if usable else RULED_OUT
+        return self._episodes.update(self._odds, now_s)
 
     def end(self, at_s: float) -> list[RhythmChange]:
         """Close any episode, as the signal has ended or is lost. The detector can be used again."""
-        self._odds = RULED_OUT
+        self._odds, self._read_s = RULED_OUT, -WINDOW_S
+        self._valid.clear()
         return self._episodes.end(at_s)
+
+
+@kernel
+def _slide(window: Floats, shift: int, fresh: Floats) -> None:
+    """Move a window on by `shift` samples, and end it with `fresh`, which has at least as many."""
+    kept = len(window) - len(fresh)
+    for index in range(kept):
+        window[index] = window[index + shift]
+    for index in range(len(fresh)):
+        window[kept + index] = fresh[index]
