@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import nn
 
 from dsp.kernel import Floats, Records, new_state
@@ -28,6 +29,9 @@ LEARNING_RATE, WEIGHT_DECAY = 5e-3, 0.1
 DROPOUT = 0.1
 INPUT_NOISE = 0.2  # in standard deviations of a feature
 BLIND_SHARE = 0.1  # of the examples with a signal, shown without what it adds
+# Few patients have AF and a signal, so some examples of AF take another's atrial evidence.
+GRAFT_SHARE = 0.3
+AF_WEIGHT = 3.0  # a fifth of the examples are AF, and episodes need odds that favour neither class
 SHARES = {BY_RECORD: 0.35, TIMES_ONLY: 0.3, "mitdb": 0.17, "cpsc2021": 0.06, "svdb": 0.12}
 
 
@@ -42,8 +46,11 @@ def train(cases: Sequence[Case], seed: int) -> dict[str, Floats]:
     model = _model()
     optimiser = torch.optim.AdamW(model.parameters(), weight_decay=WEIGHT_DECAY)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, LEARNING_RATE, total_steps=STEPS)
-    for batch in random.choice(len(odds), (STEPS, BATCH), p=odds):
+    batches = _draw(random, odds * (1 + (AF_WEIGHT - 1) * targets))
+    for batch, atria in zip(batches, _draw(random, odds * with_signal * targets), strict=True):
         rows = features[batch]
+        grafted = (targets[batch] == 1) & (random.random(BATCH) < GRAFT_SHARE)
+        rows[grafted, ATRIAL_FROM:] = features[atria[grafted], ATRIAL_FROM:]
         rows[random.random(BATCH) < BLIND_SHARE, ATRIAL_FROM:] = 0
         inputs = torch.from_numpy((rows - centre) * scale).float()
         logits = model(inputs + INPUT_NOISE * torch.randn_like(inputs))[:, 0]
@@ -58,6 +65,10 @@ def train(cases: Sequence[Case], seed: int) -> dict[str, Floats]:
         arrays[name] = layer.weight.detach().numpy().T
         arrays[f"{name}_bias"] = layer.bias.detach().numpy()
     return arrays
+
+
+def _draw(random: np.random.Generator, odds: Floats) -> NDArray[np.int64]:
+    return random.choice(len(odds), (STEPS, BATCH), p=odds / odds.sum())
 
 
 def _model() -> nn.Sequential:

@@ -6,10 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from dsp.beat_types import Classifier
 from dsp.beat_view import BeatView
 from dsp.findings import Label, Waves
 from dsp.kernel import Floats
 from dsp.rhythms.af.evidence import Evidence, Windows
+from dsp.waves import Delineator
 from pmah.evaluation.af import FIBRILLATION, Rhythms, beat_times, is_af_record, spans_of
 from pmah.evaluation.annotations import read_annotations, rhythm_spans
 from pmah.evaluation.runner import find_records, read_lead
@@ -68,8 +70,9 @@ def read_cases(data: Path) -> Iterator[Case]:
 
 
 def _describe(views: Iterable[BeatView]) -> Iterator[_Described]:
+    classifier, delineator = Classifier(), Delineator()
     for view in views:
-        yield view, Label.NORMAL, Waves()
+        yield view, classifier.classify(view), delineator.delineate(view)
 
 
 def _case(record: Path, lead: int, end_s: float, evidence: Iterable[Evidence | None]) -> Case:
