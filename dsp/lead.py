@@ -1,5 +1,6 @@
 """One lead as the provider follows it: its recent beats, their types, and fibrillation."""
 
+import math
 from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,7 +14,9 @@ from dsp.kernel import Floats
 from dsp.rhythms.vf import VfDetector
 
 RECENT_BEATS = 48
+SAME_BEAT_S = 0.15  # two leads place one beat this close together
 RELEARN_S = 10.0  # after a loss this long, the electrode may be somewhere else
+UNREADABLE_S = 10.0  # of noise, after which a lead is given up
 READABLE_S = 3.0  # without a sign of noise, which ends a noisy stretch
 SEARCH_S = 2.0  # without a beat, from which the signal itself is examined
 RESTLESS_SHARE = 0.5  # of the usual beat's height
@@ -74,6 +77,7 @@ class Lead:
         self.marks: deque[Mark] = deque(maxlen=RECENT_BEATS)
         self.fresh: list[Mark] = []  # the marks that the latest stretch added
         self.typed: list[Mark] = []  # and those that it gave a type
+        self.latest_typed: Mark | None = None
         self.now_s = self.beat_s = sample / self.fs  # `beat_s` is of the last one not faint
         self.off_s = 0.0  # for how long it has been unusable
         self.noisy_s = 0.0  # and unreadable
@@ -91,6 +95,11 @@ class Lead:
     def known_s(self) -> float:
         """Every beat before this time is among the marks."""
         return self._unshaped[0].at_s if self._unshaped else self.now_s
+
+    @property
+    def silent_s(self) -> float:
+        """The time since the last beat that was not faint."""
+        return self.known_s - self.beat_s
 
     def advance(self, stretch: Stretch) -> None:
         """Take the next stretch."""
@@ -122,13 +131,14 @@ class Lead:
         """Examine the beats that still wait for signal, since none will come."""
         self._examine(final=True)
 
-    def since(self, after_s: float) -> list[Mark]:
-        """Return the recent marks that are later than a time."""
+    def between(self, after_s: float, until_s: float = math.inf) -> list[Mark]:
+        """Return the recent marks that are later than one time, and no later than another."""
         marks = []
         for mark in reversed(self.marks):
             if mark.at_s <= after_s:
                 break
-            marks.append(mark)
+            if mark.at_s <= until_s:
+                marks.append(mark)
         return marks[::-1]
 
     def _examine(self, final: bool) -> None:
@@ -141,6 +151,7 @@ class Lead:
             mark.view, mark.label = view, self._classifier.classify(view)
             mark.ventricular_probability = self._classifier.ventricular_probability
             self.typed.append(mark)
+            self.latest_typed = mark
 
     def _admit(self, mark: Mark) -> None:
         likeness = self._shapes.add(self._history, mark.sample, mark.height_mv)
@@ -158,7 +169,7 @@ class Lead:
 
     def _watch_noise(self) -> None:
         self.restless = False
-        if self.known_s - self.beat_s >= SEARCH_S and not self.off_s:
+        if self.silent_s >= SEARCH_S and not self.off_s:
             swing_mv = quality.swing_mv(self._history, SEARCH_S)
             self.restless = swing_mv > max(RESTLESS_MV, RESTLESS_SHARE * self._shapes.usual_mv)
             if self.restless:

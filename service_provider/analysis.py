@@ -73,13 +73,13 @@ class Analysis:
             lead.advance(stretch)
         return self._judge()
 
-    def _judge(self) -> list[Finding]:
+    def _judge(self, final: bool = False) -> list[Finding]:
         rules, conditions, was_blind = self._rules, self.conditions, self._rules.blind
         marks = self._series.advance()
         lead = self._leads[self._series.index]
-        findings: list[Finding] = [*rules.advance(lead, self.limits)]
+        findings: list[Finding] = [*rules.advance(lead, self.limits, final)]
         if rules.blind and not was_blind:
-            findings += self._af.end(min(lead.beat_s, lead.now_s))
+            findings += self._af.end(lead.beat_s)
         for mark in marks:
             findings += self._describe(mark)
         found = rules.check(self._af.since_s, self.limits, conditions.present)
@@ -98,7 +98,7 @@ class Analysis:
     def _end(self) -> list[Finding]:
         for lead in self._leads:
             lead.flush()
-        return [*self._judge(), *self._af.end(self._leads[0].now_s), *self._rules.end()]
+        return [*self._judge(final=True), *self._af.end(self._leads[0].now_s), *self._rules.end()]
 
     def _skip(self, gap: Gap) -> list[Finding]:
         findings = self._end()

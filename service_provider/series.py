@@ -3,13 +3,12 @@
 from collections import deque
 from collections.abc import Sequence
 
-from dsp.lead import Lead, Mark
+from dsp.lead import UNREADABLE_S, Lead, Mark
 
 OFF_S = 1.0  # a lead that is unusable for this long is given up,
-SILENT_S = 2.5  # as is one that has missed the other's beats for this long,
-NOISE_S = 10.0  # or that has been unreadable for this long
+SILENT_S = 2.5  # as is one that has missed the other's beats for this long
 STEADY_BEATS = 3  # in a row, to believe a lead
-SAME_BEAT_S = 0.25  # two leads may place one wide beat this far apart
+REFRACTORY_S = 0.25  # so that a beat is not taken from both leads
 
 
 class Series:
@@ -28,8 +27,8 @@ class Series:
             self._take([mark for mark in new if mark.at_s > self._after_s])
         if len(self._leads) > 1 and self._should_change(*self._leads):
             self.index = 1 - self.index
-            self._after_s += SAME_BEAT_S
-            self._take(self._leads[self.index].since(self._after_s))
+            self._after_s += REFRACTORY_S
+            self._take(self._leads[self.index].between(self._after_s))
         marks = []
         while self._untyped and self._untyped[0].view is not None:
             marks.append(self._untyped.popleft())
@@ -51,15 +50,15 @@ def _yields(lead: Lead, other: Lead) -> bool:
         return False
     if lead.off_s >= OFF_S:
         return True
-    if lead.noisy_s >= NOISE_S:
+    if lead.noisy_s >= UNREADABLE_S:
         return _steady(other)
-    if lead.known_s - lead.beat_s < SILENT_S:
+    if lead.silent_s < SILENT_S:
         return False
-    return sum(not mark.doubtful for mark in other.since(lead.beat_s + SAME_BEAT_S)) > 1
+    return sum(not mark.doubtful for mark in other.between(lead.beat_s + REFRACTORY_S)) > 1
 
 
 def _steady(lead: Lead) -> bool:
-    if lead.off_s or lead.noisy_s or lead.known_s - lead.beat_s >= SILENT_S:
+    if lead.off_s or lead.noisy_s or lead.silent_s >= SILENT_S:
         return False
     recent = list(lead.marks)[-STEADY_BEATS:]
     return len(recent) == STEADY_BEATS and all(mark.rr_s for mark in recent)

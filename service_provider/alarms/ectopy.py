@@ -10,9 +10,9 @@ from service_provider.alarms.limits import Limits
 
 RUN_BEATS = 3
 REPEATS = 3  # of a pattern, to name it
-PATTERN_HOLD_S = 10.0  # a pattern that resumes within this time is the same alarm
+PATTERN_HOLD_S = 15.0  # a pattern that resumes within this time is the same alarm
 COUNTED_S = 60.0
-HYSTERESIS_BEATS = 3  # a minute, below the limit, to end `pvc_rate`
+STAYING_SHARE = 0.5  # of the limit, to which the count must fall to end `pvc_rate`
 QT_AT_60_S = 0.4  # stands in where no T wave has been measured
 QT_BEATS = 8
 R_ON_T_PREMATURITY = 0.75  # of the interval before; in a fast rhythm every beat is near a T wave
@@ -60,11 +60,9 @@ class Ectopy:
             self._held = {kind: held for kind, held in self._held.items() if held[0] > now_s}
         while self._times_s and self._times_s[0] <= now_s - COUNTED_S:
             self._times_s.popleft()
-        if count := len(self._times_s):
-            if count > limits.pvc_rate - HYSTERESIS_BEATS * (Kind.PVC_RATE in present):
-                found[Kind.PVC_RATE] = (
-                    f"{count} ventricular beats in a minute, over {limits.pvc_rate:g}"
-                )
+        count, limit = len(self._times_s), limits.pvc_rate
+        if count > (STAYING_SHARE * limit if Kind.PVC_RATE in present else limit):
+            found[Kind.PVC_RATE] = f"{count} ventricular beats in a minute, over {limit:g}"
         return found
 
     def _match(self, now_s: float) -> None:
@@ -72,7 +70,6 @@ class Ectopy:
         if run >= RUN_BEATS:
             self._held[Kind.PVC_RUN] = (now_s, f"{run} ventricular beats in a row")
         for kind, pattern in _PATTERNS.items():
-            # With one normal beat more before it, bigeminy's first pair could end a trigeminy.
             if self._types.endswith(pattern):
                 reason = f"1 beat in {len(pattern) // REPEATS} ventricular, {REPEATS} times running"
                 self._held[kind] = (now_s + PATTERN_HOLD_S, reason)

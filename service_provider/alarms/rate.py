@@ -1,35 +1,46 @@
 """The heart rate, and the conditions that it gives."""
 
 from collections import deque
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from itertools import islice
 from statistics import median
 
+from dsp.lead import UNREADABLE_S, Lead
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
+from service_provider.alarms.silence import LEAD_OFF_S
 
 EXTREME_BRADY_BEATS = 5
 EXTREME_TACHY_BEATS = 17
 AVERAGED_INTERVALS = 12
 SLOW_INTERVAL_S = 1.2  # a slow heart is averaged over fewer beats, or its rate would lag
 SLOW_INTERVALS = 4
+PAUSE_RATIO = 1.5
 HYSTERESIS_BPM = 5.0  # how far back inside its limit a rate must come to end an alarm
+BELIEF_BEATS = 8  # the share of these that were familiar is how far a lead is believed
+BELIEF_MARGIN = 0.4  # by which the other lead must be ahead, to give the rate
 
 
 class Rate:
-    """Takes the intervals that can be trusted. Rates are in beats a minute."""
+    """The rate on one lead, in beats a minute, from the intervals that can be trusted."""
 
     def __init__(self) -> None:
         self._intervals: deque[float] = deque(maxlen=EXTREME_TACHY_BEATS - 1)  # newest first
         self.averaged: float | None = None
         self._slow: float | None = None
         self._fast: float | None = None
+        self.familiar: deque[bool] = deque(maxlen=BELIEF_BEATS)
+
+    @property
+    def belief(self) -> float:
+        return -1.0 if self.averaged is None else sum(self.familiar) / BELIEF_BEATS
 
     def add(self, interval_s: float) -> None:
         self._intervals.appendleft(interval_s)
         self.averaged = self._average()
-        self._slow = self._over(EXTREME_BRADY_BEATS)
-        self._fast = self._over(EXTREME_TACHY_BEATS)
+        self._slow = self._slow_rate()
+        if len(self._intervals) == self._intervals.maxlen:
+            self._fast = 60 / median(self._intervals)
 
     def clear(self) -> None:
         self._intervals.clear()
@@ -61,7 +72,42 @@ class Rate:
         kept = recent[1:-1]
         return 60 * len(kept) / sum(kept)
 
-    def _over(self, beats: int) -> float | None:
-        if len(self._intervals) < beats - 1:
+    def _slow_rate(self) -> float | None:
+        if len(self._intervals) < EXTREME_BRADY_BEATS - 1:
             return None
-        return 60 / median(islice(self._intervals, beats - 1))  # one pause is no slow rhythm
+        recent = sorted(islice(self._intervals, EXTREME_BRADY_BEATS - 1))
+        # One pause is no slow rhythm, so the longest interval counts only as far as the next does.
+        recent[-1] = min(recent[-1], PAUSE_RATIO * recent[-2])
+        return 60 / max(median(recent), sum(recent) / len(recent))
+
+
+class Rates:
+    """The rate of a bed: that of the lead followed, unless the other is clearly the better."""
+
+    def __init__(self, leads: Sequence[Lead]) -> None:
+        self._leads = leads
+        self._rates = [Rate() for _ in leads]
+        self.believed = self._other = self._rates[0]
+
+    def advance(self, followed: Lead, limits: Limits) -> None:
+        """Take the leads' latest stretch."""
+        for lead, rate in zip(self._leads, self._rates, strict=True):
+            for mark in lead.fresh:
+                rate.familiar.append(mark.familiar)
+                if mark.rr_s:
+                    rate.add(mark.rr_s)
+            lost = lead.off_s >= LEAD_OFF_S or lead.noisy_s >= UNREADABLE_S
+            if lost or lead.silent_s >= limits.asystole_s:
+                rate.clear()
+        if len(self._rates) > 1:
+            own, other = self._rates[followed.index], self._rates[1 - followed.index]
+            better = other.belief > max(own.belief + BELIEF_MARGIN, BELIEF_MARGIN)
+            self.believed, self._other = (other, own) if better else (own, other)
+
+    def clear(self) -> None:
+        for rate in self._rates:
+            rate.clear()
+
+    def check(self, limits: Limits, present: Container[Kind]) -> dict[Kind, str]:
+        """Return the conditions that hold now, each with its reason."""
+        return self.believed.check(limits, present)

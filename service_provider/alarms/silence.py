@@ -6,6 +6,7 @@ from dsp.lead import Lead
 
 LEAD_OFF_S = 2.0
 DEAD_S = 10.0  # without a beat, while another lead has them
+DEAD_BEATS = 4
 
 
 class Silence:
@@ -14,6 +15,12 @@ class Silence:
     def __init__(self, leads: Sequence[Lead]) -> None:
         self._leads = leads
         self.restart()
+
+    @property
+    def in_noise(self) -> bool:
+        """Whether beats could be hidden on every lead that is left."""
+        left = [lead for lead in self._leads if not lead.off_s and lead.index not in self.dead]
+        return bool(left) and all(lead.noisy_s for lead in left)
 
     def restart(self) -> None:
         """Start afresh, since beats may have been hidden."""
@@ -44,8 +51,9 @@ class Silence:
 
     def _find_dead(self, followed: Lead) -> None:
         for lead in self._leads:
-            if lead.now_s - lead.beat_s < DEAD_S:
+            if lead.silent_s < DEAD_S:
                 self.dead.discard(lead.index)
-            elif lead is not followed and self._now_s - self._since_s < 1 and not lead.restless:
-                if sum(m.familiar for m in followed.since(lead.beat_s)) >= 5:
+            elif lead.index not in self.dead and not lead.restless:
+                missed = followed.between(lead.now_s - DEAD_S)
+                if sum(mark.familiar for mark in missed) >= DEAD_BEATS:
                     self.dead.add(lead.index)

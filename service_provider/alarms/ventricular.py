@@ -1,16 +1,31 @@
-"""Ventricular tachycardia and fibrillation, judged on all of a bed's leads."""
+"""Ventricular tachycardia and fibrillation, judged on all of a bed's leads.
+
+Either lead may show them. The other refutes them only by showing the patient's usual beats at the
+same time, which no heart in such a rhythm gives. The sensor's transient flags have no say, since
+these rhythms set them off themselves.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from dsp.findings import Label, Rhythm, RhythmChange
-from dsp.lead import Lead, Mark
+from dsp.lead import SAME_BEAT_S, Lead, Mark
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
 
-VT_LAPSE_S = 3.0  # since its last beat, which ends a tachycardia; a type is known in half of that
+# The probabilities of a run's beats. One fusion beat in doubt must not hide a tachycardia.
+MEAN_PROBABILITY, LEAST_PROBABILITY = 0.6, 0.2
 STAYING_RATE = 0.9  # of the limit, for a tachycardia that has begun
-VF_WITNESS_S = 4.0
+LAPSE_S = 3.0  # after its last beat, a tachycardia is over; a type is known in half that time
+
+# Fibrillation first shows as a run of beats, and its own detector needs longer than a run does.
+WAIT_S = 4.5
+LONGEST_WAIT_S = 8.0  # while fibrillation is likely
+LIKELY = 0.5
+
+WITNESS_S = 4.0  # of the other lead, that may refute fibrillation
+USUAL_LIKENESS = 0.9
+USUAL_SHARE = 0.6
 
 
 class _Episode(NamedTuple):
@@ -27,16 +42,33 @@ class Ventricular:
         self.found: dict[Kind, str] = {}
         self._leads = leads
         self._episode: _Episode | None = None
+        self._run: _Episode | None = None  # a tachycardia, whether or not it has been announced
         self._ended_s = 0.0
 
-    def advance(self, limits: Limits) -> list[RhythmChange]:
-        """Take the leads' latest stretch."""
-        episode = self._fibrillation() or self._tachycardia(limits)
+    @property
+    def fibrillation_likely(self) -> bool:
+        return any(lead.vf.probability > LIKELY for lead in self._leads)
+
+    @property
+    def suspected(self) -> bool:
+        """Whether one of the rhythms may be about to be confirmed."""
+        if self._run or self.fibrillation_likely:
+            return True
+        latest = (lead.latest_typed for lead in self._leads)
+        return any(mark and mark.ventricular_probability > LIKELY for mark in latest)
+
+    def advance(self, limits: Limits, final: bool) -> list[RhythmChange]:
+        """Take the leads' latest stretch. If it is `final`, nothing waits for more evidence."""
+        episode = self._fibrillation()
+        if episode:
+            self._run = None
+        else:
+            episode = self._tachycardia(limits, final)
         return self._change_to(episode) if episode or self._episode else []
 
     def end(self) -> list[RhythmChange]:
         """Close any episode, as the signal has ended or broken off."""
-        changes = self._change_to(None)
+        changes, self._run = self._change_to(None), None
         for lead in self._leads:
             lead.vf.end(lead.now_s)
         return changes
@@ -65,48 +97,68 @@ class Ventricular:
 
     def _fibrillation(self) -> _Episode | None:
         for lead in self._leads:
-            since_s = lead.vf.since_s
+            since_s, now_s = lead.vf.since_s, lead.now_s
             if since_s is None:
                 continue
-            if not any(
-                _beats_as_usual(other, lead.now_s - VF_WITNESS_S, lead.now_s)
-                for other in self._leads
-                if other is not lead
-            ):
-                reason = f"fibrillation or flutter for {lead.now_s - since_s:.0f} s"
-                return _Episode(Rhythm.VF, since_s, lead.now_s, reason)
+            if Kind.VF in self.found or not self._refuted(lead, now_s - WITNESS_S, now_s):
+                reason = f"fibrillation or flutter for {now_s - since_s:.0f} s"
+                return _Episode(Rhythm.VF, since_s, now_s, reason)
         return None
 
-    def _tachycardia(self, limits: Limits) -> _Episode | None:
-        going = self._episode if self._episode and self._episode.rhythm is Rhythm.VT else None
+    def _tachycardia(self, limits: Limits, final: bool) -> _Episode | None:
         for lead in self._leads:
             for mark in lead.typed:
-                if mark.label is Label.VENTRICULAR:
-                    going = self._run(lead, mark, limits, going) or going
-        return going if going and self._leads[0].now_s - going.seen_s < VT_LAPSE_S else None
+                if mark.ventricular_probability >= LEAST_PROBABILITY:
+                    self._extend_run(lead, mark, limits)
+        if self._run is None:
+            return None
+        now_s = self._leads[0].now_s
+        if Kind.VT not in self.found:
+            wait_s = LONGEST_WAIT_S if self.fibrillation_likely else WAIT_S
+            return self._run if final or now_s - self._run.start_s >= wait_s else None
+        if now_s - self._run.seen_s >= LAPSE_S:
+            self._run = None
+        return self._run
 
-    def _run(
-        self, lead: Lead, last: Mark, limits: Limits, going: _Episode | None
-    ) -> _Episode | None:
-        run = [mark for mark in lead.marks if mark.at_s <= last.at_s][-limits.vt_beats :]
-        if len(run) < limits.vt_beats or run[0].at_s < self._ended_s:
-            return None
-        rate = 60 * (len(run) - 1) / (last.at_s - run[0].at_s)
-        if rate <= limits.vt_rate * (STAYING_RATE if going else 1):
-            return None
-        if not all(mark.label is Label.VENTRICULAR for mark in run):
-            return None
-        if any(
-            _beats_as_usual(other, run[0].at_s, last.at_s)
-            for other in self._leads
-            if other is not lead
-        ):
-            return None
-        reason = f"{len(run)} ventricular beats at {rate:.0f}/min"
-        return _Episode(Rhythm.VT, run[0].at_s, last.at_s, reason)
+    def _extend_run(self, lead: Lead, last: Mark, limits: Limits) -> None:
+        slowest = limits.vt_rate * (STAYING_RATE if self._run else 1)
+        from_s = max(self._ended_s, last.at_s - 60 * (limits.vt_beats - 1) / slowest)
+        marks = [mark for mark in lead.between(from_s, last.at_s) if not mark.faint]
+        if len(marks) < limits.vt_beats:
+            return
+        marks = marks[-limits.vt_beats :]
+        probabilities = [self._probability(mark) for mark in marks]
+        mean = sum(probabilities) / len(marks)
+        start_s, end_s = marks[0].at_s, marks[-1].at_s
+        if min(probabilities) < LEAST_PROBABILITY or mean < MEAN_PROBABILITY:
+            return
+        if self._refuted(lead, start_s, end_s):
+            return
+        if self._run:
+            self._run = self._run._replace(seen_s=max(end_s, self._run.seen_s))
+        else:
+            rate = 60 * (len(marks) - 1) / (end_s - start_s)
+            reason = f"{len(marks)} ventricular beats at {rate:.0f}/min, above {limits.vt_rate:g}"
+            self._run = _Episode(Rhythm.VT, start_s, end_s, reason)
+
+    def _probability(self, mark: Mark) -> float:
+        """A ventricular beat can look ordinary from one side, so take the lead that sees it."""
+        return max(
+            twin.ventricular_probability
+            for lead in self._leads
+            for twin in lead.between(mark.at_s - SAME_BEAT_S, mark.at_s + SAME_BEAT_S)
+        )
+
+    def _refuted(self, lead: Lead, start_s: float, end_s: float) -> bool:
+        for other in self._leads:
+            if other is not lead:
+                marks = other.between(start_s - SAME_BEAT_S, end_s + SAME_BEAT_S)
+                marks = [mark for mark in marks if mark.view is not None]
+                usual = sum(map(_is_usual, marks))
+                if usual > max(1, USUAL_SHARE * len(marks)):
+                    return True
+        return False
 
 
-def _beats_as_usual(lead: Lead, start_s: float, end_s: float) -> bool:
-    marks = [mark for mark in lead.since(start_s) if mark.at_s <= end_s]
-    usual = [m for m in marks if m.usual > 0.9 and m.label is not Label.VENTRICULAR]
-    return len(usual) >= 2 and len(usual) > 0.6 * len(marks)
+def _is_usual(mark: Mark) -> bool:
+    return mark.usual > USUAL_LIKENESS and mark.label is not Label.VENTRICULAR and not mark.faint
