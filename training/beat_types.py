@@ -1,8 +1,9 @@
 """Trains the beat-type networks: `python -m training.beat_types DATA`."""
 
-import sys
+import argparse
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -10,16 +11,18 @@ import torch
 import wfdb
 from numpy.random import Generator
 from numpy.typing import NDArray
-from scipy.signal import butter, resample_poly, sosfiltfilt
+from scipy.fft import next_fast_len
+from scipy.ndimage import median_filter
+from scipy.signal import butter, detrend, hilbert, resample_poly, sosfilt, sosfiltfilt
+from scipy.special import softmax
 
-from dsp.history import RATE
-from dsp.kernel import Floats, Records, kernel, new_state
-from dsp.network import Singles
 from dsp.beat_types import classifier
 from dsp.beat_types.classifier import FALSE, PACED, N, S, V, gather
 from dsp.beat_types.evidence import ALONE, BESIDE, EVIDENCE, look_alone
 from dsp.beat_types.templates import BANK
-from training.weights import save_weights, seeded
+from dsp.history import RATE
+from dsp.kernel import Floats, Records, kernel, new_state
+from dsp.network import Singles
 from pmah.evaluation.annotations import read_annotations, rhythm_spans
 from pmah.evaluation.beats import BEAT_SYMBOLS, MATCH_S, match, read_reference
 from sensor_node.sources.synthetic import SyntheticPatient, true_beats
@@ -28,15 +31,20 @@ from training import noise
 from training.noise import log_uniform
 from training.splits import training_records
 from training.views import detected_views
+from training.weights import save_weights, seeded
 
-SEED, FOLDS, BATCH, STEPS = 0, 3, 512, 2500
-DECAY, JITTER = 0.1, 0.15  # of the weights; noise on the inputs
+SEED, FOLDS, BATCH, STEPS = 0, 3, 512, 1500
+ALONE_RESTRAINT = 0.3, 0.2  # weight decay, and the noise added to the inputs
+BESIDE_RESTRAINT = 0.6, 0.4
 UNSURE = -1  # not trained on
+STEADY = -2  # of a span without beat types, in which a beat that keeps the rhythm is normal
 KINDS = dict.fromkeys("NLRB", N) | dict.fromkeys("AaJS", S) | dict.fromkeys("VEr", V)
 KINDS |= {"/": PACED, "e": N, "j": N, "n": N}
-RHYTHM_KINDS = {"VT": V, "VFL": V, "SVTA": N}
-EXCERPTS, EXCERPT_S = 16, 100.0  # of each patient
-SYNTHETIC_PATIENTS = 160
+RHYTHM_KINDS = {"VT": V, "VFL": V, "SVTA": N, "N": STEADY, "NSR": STEADY, "SBR": STEADY}
+PACING_CORNER = 0.45  # a second difference at 500 Hz, relative to the range of the lead
+EXCERPT_S = 90.0
+EXCERPTS = {"mitdb": 30, "svdb": 24, "qtdb": 6, "cpsc2021": 1, "vfdb": 8, "cudb": 5}  # of a record
+SYNTHETIC_PATIENTS = 240
 SYNTHETIC_RATES = {"tachy": (100, 220), "af": (60, 170), "vt": (105, 250), "paced": (50, 110)}
 SYNTHETIC_RHYTHMS = (*SYNTHETIC_RATES, "sinus", "brady", "pvc", "bigeminy", "trigeminy")
 SYNTHETIC_RHYTHMS += ("couplet", "pvc_run", "r_on_t", "vt")
@@ -58,12 +66,12 @@ class Recording:
 
 @dataclass(frozen=True)
 class Strip:
-    """The detected beats of a lead. `scored` marks a first lead as it was recorded."""
+    """The detected beats of a lead. The figures are summed by `group`."""
 
     patient: str
-    scored: bool
+    group: str
     signals: NDArray[np.float16]
-    contexts: Floats  # time, the intervals before and after, the valid share, transient
+    rr_s: Floats  # before and after each beat; zero if unknown
     kinds: Integers
     missed: int  # ventricular beats that the detector did not find
 
@@ -79,6 +87,7 @@ def read_recordings(data: Path, database: str) -> Iterator[Recording]:
             rhythms = rhythm_spans(notes, record.sig_len / record.fs)
             spans = [
                 (0, np.inf, UNSURE),
+                (0, min((a for a, _, _ in spans), default=0), STEADY),
                 *((a, min(b, a + 15 * record.fs), V) for a, b, _ in spans),
             ]
             spans += [
@@ -90,7 +99,22 @@ def read_recordings(data: Path, database: str) -> Iterator[Recording]:
         yield Recording(patient, record.p_signal, float(record.fs), beats, kinds, tuple(spans))
 
 
-def strip_of(recording: Recording, lead: int = 0, scored: bool = False) -> Strip:
+def read_ludb(data: Path) -> Iterator[Recording]:
+    """Yield each record's few beats over and over, for the sake of its many shapes."""
+    for path in training_records(data, "ludb", "ii"):
+        record, notes = wfdb.rdrecord(str(path)), read_annotations(path, "ii")
+        beats = notes.sample[np.array(notes.symbol) == "N"]
+        if len(beats) > 3:
+            first, length = beats[1] - round(0.25 * record.fs), beats[-1] - beats[1]
+            signal = np.tile(detrend(record.p_signal[first : first + length], axis=0), (7, 1))
+            beats = (beats[1:-1] - first + length * np.arange(7)[:, np.newaxis]).ravel()
+            corners = np.abs(np.diff(signal, 2, axis=0)).max(axis=0) / np.ptp(signal, axis=0)
+            if corners.max() < PACING_CORNER:  # its annotations call every beat normal
+                kinds = np.full(len(beats), STEADY)
+                yield Recording(f"ludb {path.name}", signal, float(record.fs), beats, kinds)
+
+
+def strip_of(recording: Recording, group: str, lead: int = 0) -> Strip:
     """Detect the beats of a lead, and give each the kind of the true beat that it matches."""
     views = list(detected_views(np.ascontiguousarray(recording.signal[:, lead]), recording.fs))
     found = np.array([view.sample for view in views], dtype=np.int64)
@@ -99,17 +123,19 @@ def strip_of(recording: Recording, lead: int = 0, scored: bool = False) -> Strip
     kinds[marks] = recording.kinds[beats]
     for start, end, kind in recording.spans:
         kinds[(found >= start) & (found <= end)] = kind
-    contexts = [
-        (v.time_s, v.rr_before_s or 0, v.rr_after_s or 0, v.valid, v.transient) for v in views
-    ]
+    rr_s = np.array([(v.rr_before_s or 0, v.rr_after_s or 0) for v in views]).reshape(-1, 2)
+    usual_s = median_filter(rr_s[:, :1], (15, 1))
+    on_time = (np.abs(rr_s - usual_s) < 0.08 * usual_s).all(axis=1) & (usual_s[:, 0] > 0.48)
+    kinds = np.where(kinds == STEADY, np.where(on_time, N, UNSURE), kinds)
     signals = np.array([view.signal - view.signal[0] for view in views], dtype=np.float16)
     missed = int((np.delete(recording.kinds, beats) == V).sum())
-    return Strip(recording.patient, scored, signals, np.array(contexts), kinds, missed)
+    return Strip(recording.patient, group, signals, rr_s, kinds, missed)
 
 
 def excerpt(random: Generator, whole: Recording) -> Recording:
     """Cut out a part, most often around a ventricular beat."""
     length, ectopic = round(EXCERPT_S * whole.fs), whole.beats[whole.kinds == V]
+    ectopic = np.r_[ectopic, [onset for onset, _, kind in whole.spans if kind == V]].astype(int)
     start = random.integers(max(1, len(whole.signal) - length))
     if len(ectopic) and random.random() < 0.7:
         start = max(0, random.choice(ectopic) - random.integers(length))
@@ -121,7 +147,7 @@ def excerpt(random: Generator, whole: Recording) -> Recording:
 
 
 def spliced(random: Generator, whole: Recording) -> Recording:
-    """Make new rhythms of a patient's own beats: VT, bigeminy, and fast or irregular normal runs."""
+    """Make new rhythms of a patient's own beats: VT, and fast or irregular normal runs."""
     fs, margin = whole.fs, round(1.5 * whole.fs)
     inside = np.flatnonzero((whole.beats > margin) & (whole.beats < len(whole.signal) - margin))
     rr_s = np.diff(whole.beats, prepend=0, append=len(whole.signal)) / fs
@@ -172,13 +198,20 @@ def _joined(whole: Recording, plan: list[tuple[int, float, int]]) -> Recording:
 
 def disguised(random: Generator, noises: noise.Noises, part: Recording) -> Recording:
     """Make one new lead: another axis, speed and gain, perhaps a change of lead, perhaps noise."""
-    down = round(20 * log_uniform(random, 0.75, 1.35) * part.fs / RATE)
+    down = round(20 * log_uniform(random, 0.72, 1.35) * part.fs / RATE)
     leads = resample_poly(np.nan_to_num(part.signal), 20, down, padtype="edge")
     length, stretch = len(leads), 20 / down
 
     def some_lead() -> Floats:
-        mix = random.normal(size=leads.shape[1]) * np.r_[1.0, 0.6][: leads.shape[1]]
-        return np.asarray(leads @ mix / np.linalg.norm(mix) * log_uniform(random, 0.6, 1.7))
+        mix = random.normal(size=leads.shape[1]) * np.where(np.arange(leads.shape[1]), 0.6, 1)
+        lead = leads @ mix / np.linalg.norm(mix) * log_uniform(random, 0.6, 1.7)
+        if random.random() < 0.5:  # turning the phase makes new shapes of the same width
+            turn = np.exp(1j * random.normal(0, 0.6))
+            lead = (hilbert(lead - lead.mean(), next_fast_len(length))[:length] * turn).real
+        if random.random() < 0.4:  # as a monitor filters
+            band = log_uniform(random, 0.3, 2), log_uniform(random, 18, 60)
+            lead = sosfilt(butter(random.integers(1, 3), band, "band", fs=RATE, output="sos"), lead)
+        return np.asarray(lead)
 
     signal = some_lead()
     if random.random() < 0.2:
@@ -212,24 +245,28 @@ def synthetic(random: Generator) -> Recording:
 
 
 def make_strips(random: Generator, data: Path) -> Iterator[Strip]:
+    """Yield all that is trained on. Unaltered first leads are grouped by their database."""
     noises, seen = noise.Noises(data), set()
-    for database in ("mitdb", "svdb", "qtdb", "cpsc2021", "vfdb", "cudb"):
+    for database, excerpts in EXCERPTS.items():
         for whole in read_recordings(data, database):
             if database == "qtdb" and whole.patient in seen:
                 continue
             seen.add(whole.patient)
-            is_rich = database in ("mitdb", "svdb")
-            for lead in range(whole.signal.shape[1]):
-                yield strip_of(whole, lead, scored=is_rich and lead == 0)
-            if database in ("mitdb", "svdb", "qtdb"):
-                for index in range(EXCERPTS if is_rich else EXCERPTS // 3):
-                    part = (spliced if index % 3 == 1 else excerpt)(random, whole)
-                    yield strip_of(disguised(random, noises, part))
+            yield strip_of(whole, database)
+            if database in ("mitdb", "svdb"):
+                yield strip_of(whole, "second leads", lead=1)
+            for index in range(excerpts):
+                splice = index % 3 == 1 and database not in ("cudb", "vfdb")
+                part = (spliced if splice else excerpt)(random, whole)
+                yield strip_of(disguised(random, noises, part), "spliced" if splice else "altered")
+    for whole in read_ludb(data):
+        for _ in range(2):
+            yield strip_of(disguised(random, noises, whole), "altered")
     for index in range(SYNTHETIC_PATIENTS):
         whole = synthetic(random)
-        yield strip_of(whole, index % 2)
+        yield strip_of(whole, "synthetic", lead=index % 2)
         if index % 4 == 0:
-            yield strip_of(disguised(random, noises, whole))
+            yield strip_of(disguised(random, noises, whole), "altered")
 
 
 @kernel
@@ -252,7 +289,7 @@ def inputs(strip: Strip, alone: dict[str, Singles] | None = None) -> Singles:
     """Return the first network's inputs or, given its weights, the second's."""
     network = new_state(classifier.ALONE_NETWORK, **(alone or {}))[: alone is not None]
     states = map(new_state, (EVIDENCE, BANK, classifier.LAYERS))
-    return _inputs(*states, network, strip.signals.astype(np.float64), strip.contexts[:, 1:3])
+    return _inputs(*states, network, strip.signals.astype(np.float64), strip.rr_s)
 
 
 def emphasis(strips: list[Strip]) -> Floats:
@@ -264,16 +301,19 @@ def emphasis(strips: list[Strip]) -> Floats:
     return np.asarray((kinds != UNSURE) / np.sqrt(1 + counts / 150))
 
 
-def fit(rows: Singles, kinds: Integers, odds: Floats, steps: int = STEPS) -> dict[str, Singles]:
+def fit(
+    rows: Singles, kinds: Integers, odds: Floats, decay: float, blur: float
+) -> dict[str, Singles]:
     """Train a network on beats drawn with the given odds, and return its weights."""
+    torch.manual_seed(SEED)
     widths = (rows.shape[1], classifier.WIDE, classifier.NARROW, len(classifier.LABELS))
-    first, second, last = layers = [torch.nn.Linear(*pair) for pair in zip(widths, widths[1:])]
+    first, second, last = layers = [torch.nn.Linear(*pair) for pair in pairwise(widths)]
     network = torch.nn.Sequential(first, torch.nn.ReLU(), second, torch.nn.ReLU(), last)
-    optimiser = torch.optim.AdamW(network.parameters(), weight_decay=DECAY, fused=True)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 6e-3, total_steps=steps)
+    optimiser = torch.optim.AdamW(network.parameters(), weight_decay=decay, fused=True)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 6e-3, total_steps=STEPS)
     random = np.random.default_rng(SEED)
-    jitter = torch.randn(16 * BATCH, rows.shape[1]) * JITTER
-    for batch in random.choice(len(rows), (steps, BATCH), p=odds / odds.sum()):
+    jitter = torch.randn(16 * BATCH, rows.shape[1]) * blur
+    for batch in random.choice(len(rows), (STEPS, BATCH), p=odds / odds.sum()):
         start = random.integers(len(jitter) - BATCH)
         logits = network(torch.from_numpy(rows[batch]) + jitter[start : start + BATCH])
         optimiser.zero_grad()
@@ -285,3 +325,59 @@ def fit(rows: Singles, kinds: Integers, odds: Floats, steps: int = STEPS) -> dic
         weights[name] = layer.weight.detach().numpy().T
         weights[f"{name}_bias"] = layer.bias.detach().numpy()
     return weights
+
+
+def probabilities(weights: dict[str, Singles], rows: Singles) -> Singles:
+    for name in ("first", "second"):
+        rows = np.maximum(rows @ weights[name] + weights[f"{name}_bias"], 0)
+    return np.asarray(softmax(rows @ weights["last"] + weights["last_bias"], axis=1))
+
+
+def report(strips: list[Strip], ventricular: Singles) -> None:
+    """Print the sensitivity and positive predictivity for ventricular beats in each group."""
+    kinds = np.concatenate([strip.kinds for strip in strips])
+    groups = np.repeat([strip.group for strip in strips], [len(strip.kinds) for strip in strips])
+    called = (ventricular >= classifier.VENTRICULAR_FROM) & (kinds != UNSURE)
+    for group in np.unique(groups):
+        true, given = kinds[groups == group] == V, called[groups == group]
+        total = true.sum() + sum(strip.missed for strip in strips if strip.group == group)
+        se, ppv = ((true & given).sum() / max(whole, 1) for whole in (total, given.sum()))
+        print(f"{group:14}{total:7} V   Se {se:6.1%}   +P {ppv:6.1%}")
+
+
+def train(strips: list[Strip], validate: bool) -> tuple[dict[str, Singles], dict[str, Singles]]:
+    """Return both networks' weights.
+
+    The second learns from opinions that the first gives of patients it has not seen, as in use.
+    """
+    patients = sorted({strip.patient for strip in strips})
+    fold_of = {patient: index % FOLDS for index, patient in enumerate(patients)}
+    folds = np.concatenate([np.full(len(strip.kinds), fold_of[strip.patient]) for strip in strips])
+    kinds, odds = np.concatenate([strip.kinds for strip in strips]), emphasis(strips)
+    rows = np.concatenate([inputs(strip) for strip in strips])
+    alone = fit(rows, kinds, odds, *ALONE_RESTRAINT)
+    blind = [fit(rows, kinds, odds * (folds != each), *ALONE_RESTRAINT) for each in range(FOLDS)]
+    rows = np.concatenate([inputs(strip, blind[fold_of[strip.patient]]) for strip in strips])
+    if validate:
+        ventricular = np.zeros(len(rows), np.float32)
+        for fold in range(FOLDS):
+            weights = fit(rows, kinds, odds * (folds != fold), *BESIDE_RESTRAINT)
+            ventricular[folds == fold] = probabilities(weights, rows[folds == fold])[:, V]
+        report(strips, ventricular)
+    return alone, fit(rows, kinds, odds, *BESIDE_RESTRAINT)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Train the beat-type networks.")
+    parser.add_argument("data", type=Path, help="the folder that holds mitdb, svdb and the rest")
+    parser.add_argument("--out", type=Path, default=classifier.ALONE_FILE.parent, help="a folder")
+    parser.add_argument("--validate", action="store_true", help="cross-validate by patient too")
+    options = parser.parse_args()
+    strips = [strip for strip in make_strips(seeded(SEED), options.data) if len(strip.kinds)]
+    alone, beside = train(strips, options.validate)
+    save_weights(options.out / classifier.ALONE_FILE.name, alone)
+    save_weights(options.out / classifier.BESIDE_FILE.name, beside)
+
+
+if __name__ == "__main__":
+    main()
