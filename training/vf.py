@@ -1,7 +1,6 @@
 """Trains the fibrillation network: `python -m training.vf DATA [--cross-validate]`."""
 
 import argparse
-import zlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -25,8 +24,8 @@ from training.vf_data import WINDOW, Strip, Truth, read_strips, varied_window, w
 from training.weights import save_weights, seeded
 
 SEED = 0
-FOLDS = 4
-STEPS, ROUNDS = 4000, 4  # before each round but the first, the hard negatives are found again
+FOLDS = 3
+STEPS, ROUNDS = 3200, 4  # before each round but the first, the hard negatives are found again
 POSITIVES, NEGATIVES = 32, 96  # in a batch
 LEARNING_RATE, WEIGHT_DECAY = 6e-3, 0.05
 # How many windows are drawn from each database, before the gate.
@@ -89,20 +88,23 @@ class Network(nn.Module):
         return arrays
 
 
-def fold_of(strip: Strip) -> int:
-    return zlib.crc32(f"{strip.database}/{strip.patient}".encode()) % FOLDS
+def deal_folds(strips: Sequence[Strip]) -> dict[str, int]:
+    """Deal the patients out in turn, so that each fold has its share of each database."""
+    patients = dict.fromkeys(strip.patient for strip in strips)
+    return {patient: index % FOLDS for index, patient in enumerate(patients)}
 
 
 def draw_examples(random: Generator, strips: Sequence[Strip], noises: Noises) -> Examples:
     """Return the varied windows that pass the gate."""
     views, view, facts = [], np.empty(VIEW_LENGTH, np.float32), []
+    fold_of = deal_folds(strips)
     for vf, draws in ((True, VF_DRAWS), (False, OTHER_DRAWS)):
         for database, count in draws.items():
             chosen = [strip for strip in strips if strip.database == database]
             for strip, end_s in _places(random, chosen, vf, count):
                 if size := fill_view(varied_window(random, noises, strip, end_s, vf), view):
                     views.append(view.astype(np.float16))
-                    facts.append((size, vf, fold_of(strip)))
+                    facts.append((size, vf, fold_of[strip.patient]))
     sizes, labels, folds = torch.tensor(facts).T
     return Examples(torch.from_numpy(np.stack(views)), sizes, labels, folds)
 
@@ -118,12 +120,13 @@ def _places(
         yield from ((strip, end_s) for end_s in random.choice(choices, times).tolist())
 
 
-def train(examples: Examples, steps: int = STEPS) -> Network:
+def train(examples: Examples) -> Network:
+    torch.manual_seed(SEED)
     model = Network()
-    optimiser = torch.optim.AdamW(model.parameters(), weight_decay=WEIGHT_DECAY)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, LEARNING_RATE, total_steps=steps)
+    optimiser = torch.optim.AdamW(model.parameters(), weight_decay=WEIGHT_DECAY, fused=True)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, LEARNING_RATE, total_steps=STEPS)
     positives, negatives = torch.where(examples.vf == 1)[0], torch.where(examples.vf == 0)[0]
-    odds, length = torch.ones(len(negatives)), steps // ROUNDS
+    odds, length = torch.ones(len(negatives)), STEPS // ROUNDS
     for round_ in range(ROUNDS):
         if round_:
             odds = 0.05 + _probabilities(model, examples, negatives)
@@ -174,11 +177,12 @@ def tally(strip: Strip, odds: Sequence[float]) -> Counter[str]:
 def cross_validate(examples: Examples, strips: Sequence[Strip]) -> None:
     """Print each database's counts over all leads, from networks that never saw the patient."""
     totals: dict[str, Counter[str]] = {strip.database: Counter() for strip in strips}
+    fold_of = deal_folds(strips)
     for fold in range(FOLDS):
         model = train(Examples(*(column[examples.folds != fold] for column in examples)))
         weights = new_state(network.WEIGHTS, **model.arrays())
         for strip in strips:
-            if fold_of(strip) == fold:
+            if fold_of[strip.patient] == fold:
                 totals[strip.database].update(tally(strip, strip_odds(weights, strip)))
     for database, counts in totals.items():
         print(database, *(f"{name}={count}" for name, count in counts.items()))

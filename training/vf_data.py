@@ -133,7 +133,7 @@ def _synthetic_strips(seed: int) -> Iterator[Strip]:
     patient = SyntheticPatient(steps, seed=seed, fs=RATE)
     for counts in patient.read(len(truth) * RATE).T:
         signal = _as_history(patient.channels[0].millivolts(counts), RATE)
-        yield Strip("synthetic", str(seed), signal, truth)
+        yield Strip("synthetic", f"seed {seed}", signal, truth)
 
 
 def window_ends(strip: Strip, vf: bool) -> NDArray[np.int64]:
@@ -166,11 +166,24 @@ def varied_window(random: Generator, noises: Noises, strip: Strip, end_s: int, v
     source = strip.signal[(end_s - 5) * RATE : end_s * RATE]
     places = np.arange(WINDOW) * speed + random.uniform(0, len(source) - WINDOW * speed)
     window = np.interp(places, np.arange(len(source)), source)
-    if random.random() < (0.3 if vf else 0.5):
-        size = np.std(window[25:] - window[:-25])
+    size, draw = np.std(window[25:] - window[:-25]), random.random()
+    if not vf and draw > 0.88:
+        height = np.abs(window[8:] - window[:-8]).max()  # of the QRS, which must still show
+        window += height * log_uniform(random, 0.12, 0.45) * _tremor(random)
+    elif draw < (0.3 if vf else 0.5):
         level = log_uniform(random, 0.05, 0.5) if vf else log_uniform(random, 0.2, 6)
         window += size * level * _noise(random, noises)
+    if random.random() < 0.08:  # the converter's range is overrun
+        window = np.clip(window, *np.quantile(window, random.uniform((0, 0.8), (0.2, 1))))
     return window * (log_uniform(random, 0.4, 2) * (1 if random.random() < 0.5 else -1))
+
+
+def _tremor(random: Generator) -> Floats:
+    """Shivering, scratching or brushing teeth: as rhythmic as flutter, but the beats go on."""
+    clock, knots = np.linspace(0, 1, WINDOW), np.linspace(0, 1, 12)
+    rate, height = (np.interp(clock, knots, random.normal(1, spread, 12)) for spread in (0.15, 0.3))
+    phase = 2 * np.pi * log_uniform(random, 2, 8) * np.cumsum(rate) / RATE + random.uniform(0, 7)
+    return np.asarray(height * np.sin(phase + random.uniform(0, 0.7) * np.sin(phase)))
 
 
 def _noise(random: Generator, noises: Noises) -> Floats:
