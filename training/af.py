@@ -18,45 +18,47 @@ from dsp.rhythms.af import network
 from dsp.rhythms.af.episodes import Episodes
 from dsp.rhythms.af.evidence import ATRIAL_FROM, FEATURES
 from pmah.evaluation.af import Score, episodes_of, score_duration, score_record
-from training.af_cases import BY_RECORD, TIMES_ONLY, Case, read_cases
+from training.af_cases import BY_RECORD, SIMULATED, TIMES_ONLY, Case, read_cases, simulated_cases
 from training.splits import DS2
 from training.weights import save_weights, seeded
 
 SEED = 1
 FOLDS = 5
-STEPS, BATCH = 2000, 512
+STEPS, BATCH = 1500, 512
 LEARNING_RATE, WEIGHT_DECAY = 5e-3, 0.1
 DROPOUT = 0.1
 INPUT_NOISE = 0.2  # in standard deviations of a feature
-BLIND_SHARE = 0.1  # of the examples with a signal, shown without what it adds
-# Few patients have AF and a signal, so some examples of AF take another's atrial evidence.
-GRAFT_SHARE = 0.3
-AF_WEIGHT = 3.0  # a fifth of the examples are AF, and episodes need odds that favour neither class
-SHARES = {BY_RECORD: 0.35, TIMES_ONLY: 0.3, "mitdb": 0.17, "cpsc2021": 0.06, "svdb": 0.12}
+MIN_SPREAD = 0.1  # so that a feature which hardly varies is not blown up
+SHARES = {
+    **{BY_RECORD: 0.33, TIMES_ONLY: 0.26, SIMULATED: 0.1},
+    **{"mitdb": 0.16, "cpsc2021": 0.05, "svdb": 0.1},
+}
+AF_WEIGHT = 2.0  # a fifth of the examples are AF, which would bias the odds against it
+
+# Few patients have a signal and a rare rhythm, so examples borrow each other's atrial evidence.
+GRAFT_SHARE = 0.35  # take that of another in the same class
+SINUS_SHARE = 0.08  # are given clear P waves: however irregular, that is not AF
+BLIND_SHARE = 0.1  # are shown none
+CLEAR_P = 0.9  # the share of a window's beats with a P wave
+P_SHARE = ATRIAL_FROM + 2  # that share's place among the features
 
 
 def train(cases: Sequence[Case], seed: int) -> dict[str, Floats]:
     """Return the arrays of `network.WEIGHTS`, learnt from those cases that may be trained on."""
     random = seeded(seed)
-    features, targets, odds = _examples([case for case in cases if case.trainable])
-    with_signal = features[:, ATRIAL_FROM] > 0
+    allowed = [case for case in cases if case.trainable]
+    features, targets, odds = _examples([*allowed, *simulated_cases(random)])
     centre = np.average(features, 0, odds)
-    spread = np.sqrt(np.cov(features[with_signal].T, aweights=odds[with_signal]).diagonal())
-    scale = 1 / np.maximum(spread, 0.1)
+    variance = np.cov(features.T, aweights=odds * features[:, ATRIAL_FROM]).diagonal()
+    scale = 1 / np.maximum(np.sqrt(variance), MIN_SPREAD)
     model = _model()
     optimiser = torch.optim.AdamW(model.parameters(), weight_decay=WEIGHT_DECAY)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, LEARNING_RATE, total_steps=STEPS)
-    batches = _draw(random, odds * (1 + (AF_WEIGHT - 1) * targets))
-    for batch, atria in zip(batches, _draw(random, odds * with_signal * targets), strict=True):
-        rows = features[batch]
-        grafted = (targets[batch] == 1) & (random.random(BATCH) < GRAFT_SHARE)
-        rows[grafted, ATRIAL_FROM:] = features[atria[grafted], ATRIAL_FROM:]
-        rows[random.random(BATCH) < BLIND_SHARE, ATRIAL_FROM:] = 0
+    for rows, wanted in _batches(random, features, targets, odds):
         inputs = torch.from_numpy((rows - centre) * scale).float()
         logits = model(inputs + INPUT_NOISE * torch.randn_like(inputs))[:, 0]
-        wanted = torch.from_numpy(targets[batch]).float()
         optimiser.zero_grad()
-        torch.autograd.backward(nn.functional.binary_cross_entropy_with_logits(logits, wanted))
+        nn.BCEWithLogitsLoss()(logits, torch.from_numpy(wanted).float()).backward()
         optimiser.step()
         schedule.step()
     arrays = {"centre": centre, "scale": scale}
@@ -67,8 +69,29 @@ def train(cases: Sequence[Case], seed: int) -> dict[str, Floats]:
     return arrays
 
 
-def _draw(random: np.random.Generator, odds: Floats) -> NDArray[np.int64]:
-    return random.choice(len(odds), (STEPS, BATCH), p=odds / odds.sum())
+def _batches(
+    random: np.random.Generator, features: Floats, targets: Floats, odds: Floats
+) -> Iterator[tuple[Floats, Floats]]:
+    """Yield features and targets, some of them with borrowed atrial evidence."""
+
+    def draw(weights: Floats) -> NDArray[np.int64]:
+        return random.choice(len(odds), (STEPS, BATCH), p=odds * weights / (odds @ weights))
+
+    atria, with_signal = features[:, ATRIAL_FROM:], features[:, ATRIAL_FROM]
+    for batch, with_af, without_af, with_p in zip(
+        draw(1 + (AF_WEIGHT - 1) * targets),
+        draw(with_signal * targets),
+        draw(with_signal * (1 - targets)),
+        draw((features[:, P_SHARE] >= CLEAR_P) * (1 - targets)),
+        strict=True,
+    ):
+        rows, wanted, luck = features[batch], targets[batch], random.random(BATCH)
+        blind, cured = luck < BLIND_SHARE, luck > 1 - SINUS_SHARE
+        grafted = ~blind & (luck < BLIND_SHARE + GRAFT_SHARE)
+        rows[blind, ATRIAL_FROM:] = 0
+        rows[grafted, ATRIAL_FROM:] = atria[np.where(wanted > 0.5, with_af, without_af)[grafted]]
+        rows[cured, ATRIAL_FROM:], wanted[cured] = atria[with_p[cured]], 0
+        yield rows, wanted
 
 
 def _model() -> nn.Sequential:

@@ -1,10 +1,11 @@
 """The recordings that the AF network learns from and is tried on, as evidence with a reference."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.random import Generator
 
 from dsp.beat_types import Classifier
 from dsp.beat_view import BeatView
@@ -15,11 +16,16 @@ from dsp.waves import Delineator
 from pmah.evaluation.af import FIBRILLATION, Rhythms, beat_times, is_af_record, spans_of
 from pmah.evaluation.annotations import read_annotations, rhythm_spans
 from pmah.evaluation.runner import find_records, read_lead
+from training.noise import log_uniform
 from training.splits import may_train_on
 from training.views import detected_views
 
 BY_RECORD, TIMES_ONLY = "af2017", "afdb"
-LEADS = {BY_RECORD: 1, "mitdb": 2, "cpsc2021": 2, "svdb": 2}  # svdb has early beats, and no AF
+LEADS = {BY_RECORD: 1, "mitdb": 2, "cpsc2021": 2, "svdb": 2}
+# svdb is here for its early beats. It has no rhythm notes, so it counts as free of AF, but for
+# these records, where a plot shows stretches that look like it (model-labelled).
+PERHAPS_AF = ("804", "845", "859", "867")
+SIMULATED, SIMULATED_CASES, SIMULATED_BEATS = "simulated", 1500, 48
 
 _Described = tuple[BeatView, Label, Waves]
 
@@ -57,16 +63,43 @@ class Case:
 def read_cases(data: Path) -> Iterator[Case]:
     """Yield every case, those that may not be trained on too."""
     for record in find_records(data / TIMES_ONLY, "qrs"):
-        times, windows = beat_times(record), Windows()
-        evidence = [*map(windows.add_time, times), windows.end(times[-1])]
-        yield _case(record, 0, times[-1], evidence)
+        times = beat_times(record)
+        yield _case(record, 0, times[-1], _follow(times))
     for database, leads in LEADS.items():
         for record in find_records(data / database, "hea"):
-            for lead in range(leads):
+            for lead in range(0 if record.name in PERHAPS_AF else leads):
                 signal, fs = read_lead(record, str(lead))
                 end_s, windows = len(signal) / fs, Windows()
                 evidence = [windows.add(*beat) for beat in _describe(detected_views(signal, fs))]
                 yield _case(record, lead, end_s, [*evidence, windows.end(end_s)])
+
+
+def simulated_cases(random: Generator) -> Iterator[Case]:
+    """Yield beat times that are irregular and yet not AF, of which the databases have few."""
+    for number in range(SIMULATED_CASES):
+        times = np.cumsum(_sinus_with_events(random)).tolist()
+        yield Case(SIMULATED, str(number), 0, times[-1], [], _follow(times))
+
+
+def _sinus_with_events(random: Generator) -> Floats:
+    """Return intervals with early or dropped beats, at random or after every few beats."""
+    cycle_s, jitter = log_uniform(random, 0.5, 1.5), log_uniform(random, 0.01, 0.06)
+    early, period = random.uniform(0.5, 0.85), random.choice([0, 0, 2, 2, 3, 4])
+    event = (early, random.uniform(1, 2 - early))
+    if random.random() < 0.3:  # a blocked beat, as in Wenckebach's periods
+        event = (random.uniform(0.9, 1.1), random.uniform(1.4, 2))
+    odds = random.uniform(0.7, 1) if period else random.uniform(0.05, 0.4)
+    shares: list[float] = []
+    while len(shares) < SIMULATED_BEATS:
+        shares += [*event, *[1.0] * (period - 2)] if random.random() < odds else [1.0]
+    breaths = np.sin(np.arange(len(shares)) * random.uniform(0.5, 1.6))
+    wobble = log_uniform(random, 0.005, 0.05) * breaths + random.normal(0, jitter, len(shares))
+    return np.asarray(cycle_s * np.array(shares) * np.exp(wobble))
+
+
+def _follow(times: Sequence[float]) -> list[Evidence]:
+    windows = Windows()
+    return [e for e in (*map(windows.add_time, times), windows.end(times[-1])) if e]
 
 
 def _describe(views: Iterable[BeatView]) -> Iterator[_Described]:
