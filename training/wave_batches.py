@@ -18,6 +18,9 @@ from training.noise import Noises, coloured
 BATCH = 48
 # The odds of each change.
 ALONE, LOSE_P, FIBRILLATE, HURRY, NOISY, INVERT = 0.12, 0.16, 0.7, 0.15, 0.6, 0.2
+DELAY_P, WIDEN = 0.25, 0.15
+MAX_DELAY = 45  # of conduction from the atria: 180 ms
+MAX_WIDENING = 18  # of a QRS: 72 ms
 SIZE_SPREAD = 0.35  # of the logarithm of a wave's height
 MAX_STRETCH = 1.22
 SHIFT_SPREAD = 2.0  # of the R peak, in samples
@@ -71,6 +74,10 @@ def _distort(examples: Records, noise: Floats, f_waves: Floats, random: Generato
         _resize(example, QRS_ON, QRS_OFF, _vary(random, SIZE_SPREAD), random)
         if lost:
             marks[P_ON : P_OFF + 1], example.has[0] = np.nan, 0
+        elif random.random() < DELAY_P:
+            _delay_conduction(example, random)
+        if random.random() < WIDEN:
+            _widen(example, random)
         if random.random() < HURRY:
             _hurry(example, random)
         _stretch(example, MAX_STRETCH ** random.uniform(-1, 1), random.normal(0, SHIFT_SPREAD))
@@ -104,6 +111,45 @@ def _resize(example: Record, onset: int, end: int, size: float, random: Generato
 
 
 @kernel
+def _delay_conduction(example: Record, random: Generator) -> None:
+    """Move the P wave earlier, as in a first-degree block, at most onto the last T wave's tail."""
+    marks = example.marks
+    if not (marks[P_OFF] > marks[P_ON] > MAX_DELAY and marks[T_OFF] > 0):
+        return
+    room = marks[P_ON] - (marks[T_OFF] - example.neighbours[0]) + 8
+    delay = int(random.random() * max(0, min(room, MAX_DELAY)))
+    first, end = int(marks[P_ON]), int(marks[P_OFF]) + 2
+    for signal in (example.signal, example.mean):
+        wave = signal[first:end] - np.linspace(signal[first], signal[end - 1], end - first)
+        signal[first:end] -= wave
+        signal[first - delay : end - delay] += wave
+    marks[P_ON : P_OFF + 1] -= delay
+
+
+@kernel
+def _widen(example: Record, random: Generator) -> None:
+    """Slow the QRS, as in a bundle branch block, so that a wide beat may still have a P wave."""
+    old = np.array([-LENGTH, example.marks[QRS_ON], example.marks[QRS_OFF], 2 * LENGTH])
+    if not old[1] < R_INDEX < old[2]:
+        return
+    extra = random.uniform(0, MAX_WIDENING)
+    early = extra * (R_INDEX - old[1]) / (old[2] - old[1])
+    new = old + np.array([-early, -early, extra - early, extra - early])
+    places = np.arange(LENGTH)
+    for signal in (example.signal, example.mean):
+        signal[:] = np.interp(np.interp(places, new, old), places, signal)
+    _move_marks(example.marks, old, new)
+    example.neighbours[:] = example.neighbours + np.array([early, extra - early])
+
+
+@kernel
+def _move_marks(marks: Floats, old: Floats, new: Floats) -> None:
+    for mark in range(MARKS):
+        if marks[mark] > 0:
+            marks[mark] = np.interp(marks[mark], old, new)
+
+
+@kernel
 def _hurry(example: Record, random: Generator) -> None:
     """Make a tachycardia of one beat: shorten its PR and QT, and repeat it so that P may meet T."""
     marks = example.marks
@@ -122,9 +168,7 @@ def _hurry(example: Record, random: Generator) -> None:
         beat -= np.linspace(beat[0], beat[-1], len(beat))
         cycle = np.bincount(places % period, beat, period)
         signal[:] = cycle[np.arange(LENGTH) % period]
-    for mark in range(MARKS):
-        if marks[mark] > 0:
-            marks[mark] = np.interp(marks[mark], old, new)
+    _move_marks(marks, old, new)
     example.neighbours[:] = period
 
 
