@@ -41,7 +41,9 @@ class History:
         front_end = self._front_end
         start = (first - self._start - (front_end.step - 1) / 2) / front_end.step
         known = front_end.received // front_end.step
-        return _resample(front_end.trace, known, self._taps, start, front_end.rate / RATE, length)
+        output = np.empty(length)  # made here, since a kernel is slow to return an array
+        step = front_end.rate / RATE
+        return output, _resample(front_end.trace, known, self._taps, start, step, output)
 
     def latest(self, seconds: float) -> tuple[Floats, float]:
         """Return the window that ends now."""
@@ -61,9 +63,9 @@ def _interpolator(rate: float) -> Floats:
 
 @kernel
 def _resample(
-    trace: Records, known: int, taps: Floats, start: float, step: float, length: int
-) -> tuple[Floats, float]:
-    width = taps.shape[1]
+    trace: Records, known: int, taps: Floats, start: float, step: float, output: Floats
+) -> float:
+    width, length = taps.shape[1], len(output)
     first = math.floor(start) + 1 - width // 2
     source = np.empty(int(length * step) + width + 2)
     valid = 0
@@ -72,11 +74,10 @@ def _resample(
         point = trace[slot(trace, max(0, min(position, known - 1)))]
         source[index] = point.signal
         valid += point.valid and 0 <= position < known
-    output = np.empty(length)
     for index in range(length):
         phases = int((start - math.floor(start) + index * step) * _PHASES + 0.5)
         base, phase, total = np.uint64(phases // _PHASES), np.uint64(phases % _PHASES), 0.0
         for tap in range(width):
             total += taps[phase, tap] * source[base + np.uint64(tap)]
         output[index] = total
-    return output, valid / len(source)
+    return valid / len(source)

@@ -79,6 +79,8 @@ class Lead:
         self.typed: list[Mark] = []  # and those that it gave a type
         self.latest_typed: Mark | None = None
         self.now_s = self.beat_s = sample / self.fs  # `beat_s` is of the last one not faint
+        self.known_s = self.now_s  # every beat before this is among the marks
+        self.silent_s = 0.0  # from `beat_s` to `known_s`
         self.off_s = 0.0  # for how long it has been unusable
         self.noisy_s = 0.0  # and unreadable
         self.restless = False  # it has no beats, and yet it is not flat
@@ -90,16 +92,6 @@ class Lead:
         self._previous: Mark | None = None
         self._noise: tuple[float, float] | None = None  # start and end of the noisy stretch
         self._vf_due = sample + self.fs
-
-    @property
-    def known_s(self) -> float:
-        """Every beat before this time is among the marks."""
-        return self._unshaped[0].at_s if self._unshaped else self.now_s
-
-    @property
-    def silent_s(self) -> float:
-        """The time since the last beat that was not faint."""
-        return self.known_s - self.beat_s
 
     def advance(self, stretch: Stretch) -> None:
         """Take the next stretch."""
@@ -146,6 +138,8 @@ class Lead:
         unshaped = self._unshaped
         while unshaped and (final or unshaped[0].at_s + quality.AFTER_S <= self.now_s):
             self._admit(unshaped.popleft())
+        self.known_s = unshaped[0].at_s if unshaped else self.now_s
+        self.silent_s = self.known_s - self.beat_s
         for view in self._views.due(final):
             mark = self._untyped.popleft()
             mark.view, mark.label = view, self._classifier.classify(view)
@@ -176,9 +170,9 @@ class Lead:
                 self._extend_noise(self.now_s - SEARCH_S, self.now_s)
                 self._previous = None
         if self._noise and self.now_s - self._noise[1] >= READABLE_S:
-            self._noise = None
-        self.noisy_s = self._noise[1] - self._noise[0] if self._noise else 0.0
+            self._noise, self.noisy_s = None, 0.0
 
     def _extend_noise(self, start_s: float, end_s: float) -> None:
         start_s = max(start_s, end_s - SEARCH_S)
         self._noise = (self._noise[0] if self._noise else start_s, end_s)
+        self.noisy_s = end_s - self._noise[0]

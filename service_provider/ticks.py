@@ -29,6 +29,7 @@ TICK_S = 0.5
 MAX_LEADS = 2
 UNUSABLE_SHARE = 0.5  # of a tick's samples; a clipped QRS alone stays below it
 MAX_WAIT_S = 660.0  # after an outage, samples may run ahead of beats by a sensor's whole buffer
+CATCHING_UP_S = 1.0  # a lead that was given up is awaited again once it is only this far behind
 
 
 class Tick(NamedTuple):
@@ -62,6 +63,7 @@ class Ticks:
         self._tracks = [_Track(channel) for channel in info.channels[:MAX_LEADS]]
         self._length = round(TICK_S * info.fs)
         self._max_wait = round(MAX_WAIT_S * info.fs)
+        self._catching_up = round(CATCHING_UP_S * info.fs)
         self._runs = deque([_Run()])
         self._position = 0  # all before this sample has been given
         self.waiting = 0  # samples
@@ -82,7 +84,8 @@ class Ticks:
             return [*overdue, *self._release()]
         elif isinstance(event, Settled) and event.channel < len(tracks):
             track = tracks[event.channel]
-            track.awaited |= event.sample > max(self._position, track.settled)
+            near = event.sample + self._catching_up >= self._position
+            track.awaited |= near and event.sample > track.settled
             track.settled = event.sample
             return list(self._release())
         elif isinstance(event, Gap):

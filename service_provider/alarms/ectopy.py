@@ -3,8 +3,14 @@
 import math
 from collections import deque
 from collections.abc import Container
+from statistics import median
 
+import numpy as np
+
+from dsp.beat_view import R_INDEX
 from dsp.findings import Beat, Label
+from dsp.history import RATE
+from dsp.lead import Mark
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
 
@@ -13,9 +19,15 @@ REPEATS = 3  # of a pattern, to name it
 PATTERN_HOLD_S = 15.0  # a pattern that resumes within this time is the same alarm
 COUNTED_S = 60.0
 STAYING_SHARE = 0.5  # of the limit, to which the count must fall to end `pvc_rate`
-QT_AT_60_S = 0.4  # stands in where no T wave has been measured
+T_END_AT_60_S = 0.36  # after the R peak; stands in where no T wave has been measured
 QT_BEATS = 8
 R_ON_T_PREMATURITY = 0.75  # of the interval before; in a fast rhythm every beat is near a T wave
+
+T_WAVE_S = (0.16, 0.45)  # after the R peak, where an undetected beat is sought
+CALM_S = (0.25, 0.08)  # before it, where the signal must repeat
+COMPENSATORY = 1.5  # times the interval before
+BURIED_MV, BURIED_SHARE = 0.4, 0.5  # the least departure, and its least share of the QRS
+BURIED_RATIO = 5.0  # to the departure where all is calm
 
 _PATTERNS = {Kind.BIGEMINY: "NV" * REPEATS, Kind.TRIGEMINY: "NNV" * REPEATS}
 _REMEMBERED_BEATS = 32
@@ -27,25 +39,28 @@ class Ectopy:
     def __init__(self, fs: float) -> None:
         self._fs = fs
         self._types = ""  # of the latest beats in a row: V, N for any other, or ? if in doubt
-        self._previous: Beat | None = None
+        self._previous: Mark | None = None
         self._t_ends_s: deque[float] = deque(maxlen=QT_BEATS)  # after the R peak
         self._times_s: deque[float] = deque()  # of the last minute's ventricular beats
         self._held: dict[Kind, tuple[float, str]] = {}  # until when, and why
 
-    def add(self, beat: Beat, trusted: bool, now_s: float) -> None:
+    def add(self, mark: Mark, beat: Beat, trusted: bool, now_s: float) -> None:
         """Take the next beat. One that is not `trusted` breaks every pattern."""
         ventricular = beat.label is Label.VENTRICULAR
         symbol = "?" if not trusted else "V" if ventricular else "N"
         earlier = self._types[-_REMEMBERED_BEATS:] if beat.rr_s else ""
         self._types = earlier + symbol
+        previous, self._previous = self._previous, mark
         if symbol == "V":
             self._times_s.append(beat.sample / self._fs)
             self._match(now_s)
-            if earlier.endswith("N"):
-                self._check_coupling(beat, now_s)
-        elif symbol == "N" and beat.waves.t_off is not None:
-            self._t_ends_s.append((beat.waves.t_off - beat.sample) / self._fs)
-        self._previous = beat
+            if previous and earlier.endswith("N"):
+                self._check_coupling(mark, previous, now_s)
+        elif symbol == "N":
+            if previous and earlier.endswith("N") and (buried_s := _buried_beat_s(mark, previous)):
+                self._check_on_t(buried_s, mark.at_s - previous.at_s, now_s)
+            elif beat.waves.t_off is not None:
+                self._t_ends_s.append((beat.waves.t_off - beat.sample) / self._fs)
 
     def forget(self) -> None:
         """Drop what has been seen, since it was part of something graver."""
@@ -55,13 +70,14 @@ class Ectopy:
 
     def check(self, now_s: float, limits: Limits, present: Container[Kind]) -> dict[Kind, str]:
         """Return the conditions that hold now, each with its reason."""
-        found = {kind: reason for kind, (_, reason) in self._held.items()}
-        if found:
+        found = {}
+        if self._held:
+            found = {kind: reason for kind, (_, reason) in self._held.items()}
             self._held = {kind: held for kind, held in self._held.items() if held[0] > now_s}
         while self._times_s and self._times_s[0] <= now_s - COUNTED_S:
             self._times_s.popleft()
         count, limit = len(self._times_s), limits.pvc_rate
-        if count > (STAYING_SHARE * limit if Kind.PVC_RATE in present else limit):
+        if count and count > (STAYING_SHARE * limit if Kind.PVC_RATE in present else limit):
             found[Kind.PVC_RATE] = f"{count} ventricular beats in a minute, over {limit:g}"
         return found
 
@@ -74,16 +90,40 @@ class Ectopy:
                 reason = f"1 beat in {len(pattern) // REPEATS} ventricular, {REPEATS} times running"
                 self._held[kind] = (now_s + PATTERN_HOLD_S, reason)
 
-    def _check_coupling(self, beat: Beat, now_s: float) -> None:
-        cycle_s = self._previous.rr_s if self._previous else None
-        if not beat.rr_s or not cycle_s or beat.rr_s > R_ON_T_PREMATURITY * cycle_s:
+    def _check_coupling(self, mark: Mark, previous: Mark, now_s: float) -> None:
+        if not mark.rr_s or not previous.rr_s or mark.rr_s > R_ON_T_PREMATURITY * previous.rr_s:
             return
+        self._check_on_t(mark.rr_s, previous.rr_s, now_s)
+
+    def _check_on_t(self, coupling_s: float, cycle_s: float, now_s: float) -> None:
         # The T wave that it lands on cannot be measured, so those before stand in.
-        ends_s = sorted(self._t_ends_s)
-        t_end_s = ends_s[len(ends_s) // 2] if ends_s else QT_AT_60_S * math.cbrt(cycle_s)
-        if beat.rr_s < t_end_s:
-            self._held[Kind.R_ON_T] = (
-                now_s,
-                f"ventricular beat {1e3 * beat.rr_s:.0f} ms after the last, "
-                f"whose T wave ends at {1e3 * t_end_s:.0f} ms",
+        ends_s = self._t_ends_s
+        t_end_s = median(ends_s) if ends_s else T_END_AT_60_S * math.cbrt(cycle_s)
+        if coupling_s < t_end_s:
+            reason = (
+                f"ventricular beat {1e3 * coupling_s:.0f} ms after the last, "
+                f"whose T wave ends at {1e3 * t_end_s:.0f} ms"
             )
+            self._held[Kind.R_ON_T] = (now_s + PATTERN_HOLD_S, reason)
+
+
+def _buried_beat_s(mark: Mark, previous: Mark) -> float | None:
+    """Return how long after a beat another lies in its T wave, if one does.
+
+    A QRS detector takes a wide beat that early for the T wave itself. It shows as a tall departure
+    from the beat before, in a signal that otherwise repeats, and a compensatory pause follows.
+    """
+    view, before = mark.view, previous.view
+    if view is None or before is None or not mark.rr_s or not (mark.familiar and previous.familiar):
+        return None
+    if (view.rr_after_s or math.inf) < COMPENSATORY * mark.rr_s or mark.rr_s < T_WAVE_S[1]:
+        return None
+    change = view.signal - before.signal
+    start, stop = (R_INDEX + round(limit_s * RATE) for limit_s in T_WAVE_S)
+    calm = change[R_INDEX - round(CALM_S[0] * RATE) : R_INDEX - round(CALM_S[1] * RATE)]
+    departure = np.abs(change[start:stop] - calm.mean())
+    peak = int(departure.argmax())
+    least_mv = max(BURIED_MV, BURIED_SHARE * abs(mark.height_mv), BURIED_RATIO * np.ptp(calm))
+    if view.valid < 1 or departure[peak] < least_mv or departure[0] > departure[peak] / 2:
+        return None
+    return (start + peak - R_INDEX) / RATE

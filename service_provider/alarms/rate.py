@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Container, Sequence
-from itertools import islice
 from statistics import median
 
 from dsp.lead import UNREADABLE_S, Lead
@@ -25,10 +24,11 @@ class Rate:
     """The rate on one lead, in beats a minute, from the intervals that can be trusted."""
 
     def __init__(self) -> None:
-        self._intervals: deque[float] = deque(maxlen=EXTREME_TACHY_BEATS - 1)  # newest first
+        self._intervals: list[float] = []  # newest first
         self.averaged: float | None = None
         self._slow: float | None = None
         self._fast: float | None = None
+        self.measured_s = 0.0  # when the latest interval ended
         self.familiar: deque[bool] = deque(maxlen=BELIEF_BEATS)
 
     @property
@@ -36,11 +36,11 @@ class Rate:
         return -1.0 if self.averaged is None else sum(self.familiar) / BELIEF_BEATS
 
     def add(self, interval_s: float) -> None:
-        self._intervals.appendleft(interval_s)
-        self.averaged = self._average()
-        self._slow = self._slow_rate()
-        if len(self._intervals) == self._intervals.maxlen:
-            self._fast = 60 / median(self._intervals)
+        intervals = self._intervals = [interval_s, *self._intervals[: EXTREME_TACHY_BEATS - 2]]
+        if len(intervals) >= SLOW_INTERVALS:
+            self.averaged, self._slow = _averaged(intervals), _slow_rate(intervals)
+        if len(intervals) == EXTREME_TACHY_BEATS - 1:
+            self._fast = 60 / median(intervals)
 
     def clear(self) -> None:
         self._intervals.clear()
@@ -48,14 +48,16 @@ class Rate:
 
     def check(self, limits: Limits, present: Container[Kind]) -> dict[Kind, str]:
         """Return the conditions that hold now, each with its reason."""
-        found = {}
+        found: dict[Kind, str] = {}
         rate, slow, fast = self.averaged, self._slow, self._fast
-        if rate and rate < limits.brady + HYSTERESIS_BPM * (Kind.BRADY in present):
+        if rate is None or slow is None:
+            return found
+        if rate < limits.brady + HYSTERESIS_BPM * (Kind.BRADY in present):
             found[Kind.BRADY] = f"rate {rate:.0f}/min, below {limits.brady:g}"
-        elif rate and rate > limits.tachy - HYSTERESIS_BPM * (Kind.TACHY in present):
+        elif rate > limits.tachy - HYSTERESIS_BPM * (Kind.TACHY in present):
             found[Kind.TACHY] = f"rate {rate:.0f}/min, above {limits.tachy:g}"
         low, high = limits.extreme_brady, limits.extreme_tachy
-        if slow and slow < low + HYSTERESIS_BPM * (Kind.EXTREME_BRADY in present):
+        if slow < low + HYSTERESIS_BPM * (Kind.EXTREME_BRADY in present):
             reason = f"rate {slow:.0f}/min over {EXTREME_BRADY_BEATS} beats, below {low:g}"
             found[Kind.EXTREME_BRADY] = reason
         elif fast and fast > high - HYSTERESIS_BPM * (Kind.EXTREME_TACHY in present):
@@ -63,22 +65,20 @@ class Rate:
             found[Kind.EXTREME_TACHY] = reason
         return found
 
-    def _average(self) -> float | None:
-        if len(self._intervals) < SLOW_INTERVALS:
-            return None
-        slow = min(islice(self._intervals, SLOW_INTERVALS - 1)) > SLOW_INTERVAL_S
-        recent = sorted(islice(self._intervals, SLOW_INTERVALS if slow else AVERAGED_INTERVALS))
-        # The extremes are left out, so that one missed or extra beat does not move the rate.
-        kept = recent[1:-1]
-        return 60 * len(kept) / sum(kept)
 
-    def _slow_rate(self) -> float | None:
-        if len(self._intervals) < EXTREME_BRADY_BEATS - 1:
-            return None
-        recent = sorted(islice(self._intervals, EXTREME_BRADY_BEATS - 1))
-        # One pause is no slow rhythm, so the longest interval counts only as far as the next does.
-        recent[-1] = min(recent[-1], PAUSE_RATIO * recent[-2])
-        return 60 / max(median(recent), sum(recent) / len(recent))
+def _averaged(intervals: list[float]) -> float:
+    slow = min(intervals[: SLOW_INTERVALS - 1]) > SLOW_INTERVAL_S
+    # The extremes are left out, so that one missed or extra beat does not move the rate.
+    kept = sorted(intervals[: SLOW_INTERVALS if slow else AVERAGED_INTERVALS])[1:-1]
+    return 60 * len(kept) / sum(kept)
+
+
+def _slow_rate(intervals: list[float]) -> float:
+    """Return the lower of the median and the mean rate of five beats."""
+    shortest, short, long, longest = sorted(intervals[: EXTREME_BRADY_BEATS - 1])
+    # One pause is no slow rhythm, so the longest interval counts only so far beyond the next.
+    mean_s = (shortest + short + long + min(longest, PAUSE_RATIO * long)) / 4
+    return 60 / max((short + long) / 2, mean_s)
 
 
 class Rates:
@@ -87,7 +87,9 @@ class Rates:
     def __init__(self, leads: Sequence[Lead]) -> None:
         self._leads = leads
         self._rates = [Rate() for _ in leads]
-        self.believed = self._other = self._rates[0]
+        self.believed = self._rates[0]
+        self.unmeasured_s = 0.0  # since any lead that has beats gave an interval
+        self._measured_s = 0.0
 
     def advance(self, followed: Lead, limits: Limits) -> None:
         """Take the leads' latest stretch."""
@@ -96,15 +98,21 @@ class Rates:
                 rate.familiar.append(mark.familiar)
                 if mark.rr_s:
                     rate.add(mark.rr_s)
+                    self._measured_s = rate.measured_s = mark.at_s
             lost = lead.off_s >= LEAD_OFF_S or lead.noisy_s >= UNREADABLE_S
-            if lost or lead.silent_s >= limits.asystole_s:
+            stale = lead.now_s - rate.measured_s >= UNREADABLE_S
+            if lost or stale or lead.silent_s >= limits.asystole_s:
                 rate.clear()
+        if followed.off_s >= LEAD_OFF_S or followed.silent_s >= limits.asystole_s:
+            self._measured_s = followed.now_s  # these have alarms of their own
+        self.unmeasured_s = followed.now_s - self._measured_s
         if len(self._rates) > 1:
             own, other = self._rates[followed.index], self._rates[1 - followed.index]
             better = other.belief > max(own.belief + BELIEF_MARGIN, BELIEF_MARGIN)
-            self.believed, self._other = (other, own) if better else (own, other)
+            self.believed = other if better else own
 
     def clear(self) -> None:
+        self._measured_s = self._leads[0].now_s
         for rate in self._rates:
             rate.clear()
 

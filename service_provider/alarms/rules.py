@@ -15,6 +15,8 @@ AF_S = 30.0
 NO_RHYTHM_S = 10.0  # without a beat, which ends an episode of AF
 HELD_S = 3.0  # the longest that an alarm waits for a ventricular rhythm to be confirmed instead
 
+_EXTREME = frozenset({Kind.EXTREME_BRADY, Kind.EXTREME_TACHY})
+
 
 class Rules:
     """Times are seconds of signal, and never go back."""
@@ -56,7 +58,7 @@ class Rules:
     def add(self, mark: Mark, beat: Beat) -> None:
         """Take the next beat of the bed's series."""
         trusted = not mark.doubtful and self._leads[mark.lead].noisy_s < UNREADABLE_S
-        self._ectopy.add(beat, trusted, self._followed.now_s)
+        self._ectopy.add(mark, beat, trusted, self._followed.now_s)
 
     def end(self) -> list[RhythmChange]:
         """Close any episode, as the signal has ended or broken off."""
@@ -80,6 +82,8 @@ class Rules:
             found |= self._standstill(limits, present)
         if lead.noisy_s >= UNREADABLE_S and Kind.ASYSTOLE not in found:
             found[Kind.NOISE] = f"signal unreadable for {lead.noisy_s:.0f} s"
+        elif self._rates.unmeasured_s >= UNREADABLE_S and Kind.ASYSTOLE not in found:
+            found[Kind.NOISE] = f"no rate can be measured for {self._rates.unmeasured_s:.0f} s"
         found |= self._rate_conditions(limits, present)
         found |= self._ectopy.check(lead.now_s, limits, present)
         if af_since_s is not None and lead.now_s - af_since_s >= AF_S:
@@ -111,8 +115,7 @@ class Rules:
 
     def _rate_conditions(self, limits: Limits, present: Container[Kind]) -> dict[Kind, str]:
         found, now_s = self._rates.check(limits, present), self._followed.now_s
-        extreme = Kind.EXTREME_TACHY in found or Kind.EXTREME_BRADY in found
-        if not extreme:
+        if _EXTREME.isdisjoint(found):
             self._extreme_since_s = None
             return found
         if self._extreme_since_s is None:

@@ -1,5 +1,6 @@
 """The time without a beat on any lead, and the leads that are lost."""
 
+from bisect import insort
 from collections.abc import Sequence
 
 from dsp.lead import Lead
@@ -35,16 +36,15 @@ class Silence:
             self._since_s = self._now_s
         elif followed.off_s:  # no part of a pause, though brief losses must not hide an asystole
             self._since_s += self._now_s - before_s
-        times_s = [
-            mark.at_s
-            for lead in self._leads
-            for mark in lead.fresh
-            if not (mark.faint if lead is followed else mark.doubtful)
-        ]
+        times_s: list[float] = []
+        for lead in self._leads:
+            for mark in lead.fresh:
+                if not (mark.faint if lead is followed else mark.doubtful):
+                    insort(times_s, mark.at_s)
         longest_s = 0.0
-        for at_s in sorted(times_s):
-            longest_s = max(longest_s, at_s - self._since_s)
-            self._since_s = max(self._since_s, at_s)
+        for at_s in times_s:
+            if at_s > self._since_s:
+                longest_s, self._since_s = max(longest_s, at_s - self._since_s), at_s
         self.length_s = max(longest_s, followed.known_s - self._since_s)
         if len(self._leads) > 1:
             self._find_dead(followed)

@@ -6,6 +6,7 @@ these rhythms set them off themselves.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from dsp.findings import Label, Rhythm, RhythmChange
@@ -15,6 +16,8 @@ from service_provider.alarms.limits import Limits
 
 # The probabilities of a run's beats. One fusion beat in doubt must not hide a tachycardia.
 MEAN_PROBABILITY, LEAST_PROBABILITY = 0.6, 0.2
+# Motion artefact is irregular. Polymorphic tachycardia is too, but its beats leave no doubt.
+IRREGULAR_RATIO, IRREGULAR_PROBABILITY = 1.5, 0.8  # the longest interval over the shortest
 STAYING_RATE = 0.9  # of the limit, for a tachycardia that has begun
 LAPSE_S = 3.0  # after its last beat, a tachycardia is over; a type is known in half that time
 
@@ -23,9 +26,11 @@ WAIT_S = 4.5
 LONGEST_WAIT_S = 8.0  # while fibrillation is likely
 LIKELY = 0.5
 
-WITNESS_S = 4.0  # of the other lead, that may refute fibrillation
+WITNESS_S = 6.0  # of the other lead, that may refute fibrillation
+ONSET_ERROR_S = 1.0  # usual beats this soon after its estimated start may have come before it
 USUAL_LIKENESS = 0.9
-USUAL_SHARE = 0.6
+USUAL_BEATS = 3  # refute a rhythm,
+USUAL_SHARE = 0.6  # as do two if they are this share of the lead's beats
 
 
 class _Episode(NamedTuple):
@@ -100,7 +105,8 @@ class Ventricular:
             since_s, now_s = lead.vf.since_s, lead.now_s
             if since_s is None:
                 continue
-            if Kind.VF in self.found or not self._refuted(lead, now_s - WITNESS_S, now_s):
+            from_s = max(since_s + ONSET_ERROR_S, now_s - WITNESS_S)
+            if Kind.VF in self.found or not self._refuted(lead, from_s, now_s):
                 reason = f"fibrillation or flutter for {now_s - since_s:.0f} s"
                 return _Episode(Rhythm.VF, since_s, now_s, reason)
         return None
@@ -127,12 +133,8 @@ class Ventricular:
         if len(marks) < limits.vt_beats:
             return
         marks = marks[-limits.vt_beats :]
-        probabilities = [self._probability(mark) for mark in marks]
-        mean = sum(probabilities) / len(marks)
         start_s, end_s = marks[0].at_s, marks[-1].at_s
-        if min(probabilities) < LEAST_PROBABILITY or mean < MEAN_PROBABILITY:
-            return
-        if self._refuted(lead, start_s, end_s):
+        if not self._ventricular(marks) or self._refuted(lead, start_s, end_s):
             return
         if self._run:
             self._run = self._run._replace(seen_s=max(end_s, self._run.seen_s))
@@ -140,6 +142,13 @@ class Ventricular:
             rate = 60 * (len(marks) - 1) / (end_s - start_s)
             reason = f"{len(marks)} ventricular beats at {rate:.0f}/min, above {limits.vt_rate:g}"
             self._run = _Episode(Rhythm.VT, start_s, end_s, reason)
+
+    def _ventricular(self, marks: list[Mark]) -> bool:
+        probabilities = [self._probability(mark) for mark in marks]
+        intervals = [later.at_s - mark.at_s for mark, later in pairwise(marks)]
+        irregular = not self._run and max(intervals) > IRREGULAR_RATIO * min(intervals)
+        needed = IRREGULAR_PROBABILITY if irregular else MEAN_PROBABILITY
+        return min(probabilities) >= LEAST_PROBABILITY and sum(probabilities) >= needed * len(marks)
 
     def _probability(self, mark: Mark) -> float:
         """A ventricular beat can look ordinary from one side, so take the lead that sees it."""
@@ -155,7 +164,7 @@ class Ventricular:
                 marks = other.between(start_s - SAME_BEAT_S, end_s + SAME_BEAT_S)
                 marks = [mark for mark in marks if mark.view is not None]
                 usual = sum(map(_is_usual, marks))
-                if usual > max(1, USUAL_SHARE * len(marks)):
+                if usual >= USUAL_BEATS or usual > max(1, USUAL_SHARE * len(marks)):
                     return True
         return False
 
