@@ -21,7 +21,7 @@ from dsp.beat_types.classifier import FALSE, PACED, N, S, V, gather
 from dsp.beat_types.evidence import ALONE, BESIDE, EVIDENCE, look_alone
 from dsp.beat_types.templates import BANK
 from dsp.history import RATE
-from dsp.kernel import Floats, Records, kernel, new_state
+from dsp.kernel import Floats, new_state
 from dsp.network import Singles
 from pmah.evaluation.annotations import read_annotations, rhythm_spans
 from pmah.evaluation.beats import BEAT_SYMBOLS, MATCH_S, match, read_reference
@@ -269,27 +269,24 @@ def make_strips(random: Generator, data: Path) -> Iterator[Strip]:
             yield strip_of(disguised(random, noises, whole), "altered")
 
 
-@kernel
-def _inputs(
-    evidence: Records, bank: Records, layers: Records, alone: Records, views: Floats, rr_s: Floats
-) -> Singles:
-    rows = np.empty((len(views), BESIDE if len(alone) else ALONE), np.float32)
-    for beat, (before_s, after_s) in enumerate(zip(rr_s[:, 0], rr_s[:, 1])):  # noqa: B905
-        if len(alone):
-            gather(evidence[0], bank[0], layers[0], alone[0], views[beat], before_s, after_s)
-        else:
-            look_alone(evidence[0], views[beat], before_s, after_s)
-        row = evidence[0].beside[:] if len(alone) else evidence[0].alone[:]
-        for index in range(len(row)):
-            rows[beat, index] = row[index]
+def inputs_alone(strip: Strip) -> Singles:
+    evidence, rows = new_state(EVIDENCE), np.empty((len(strip.kinds), ALONE), np.float32)
+    for row, signal, rr_s in zip(rows, strip.signals.astype(float), strip.rr_s, strict=True):
+        look_alone(evidence[0], signal, *rr_s)
+        row[:] = evidence["alone"]
     return rows
 
 
-def inputs(strip: Strip, alone: dict[str, Singles] | None = None) -> Singles:
-    """Return the first network's inputs or, given its weights, the second's."""
-    network = new_state(classifier.ALONE_NETWORK, **(alone or {}))[: alone is not None]
-    states = map(new_state, (EVIDENCE, BANK, classifier.LAYERS))
-    return _inputs(*states, network, strip.signals.astype(np.float64), strip.rr_s)
+def inputs_beside(strip: Strip, alone: dict[str, Singles]) -> tuple[Singles, list[bool]]:
+    """Return the second network's inputs, given the first's weights, and which are settled."""
+    evidence, bank, layers = (new_state(each)[0] for each in (EVIDENCE, BANK, classifier.LAYERS))
+    network = new_state(classifier.ALONE_NETWORK, **alone)[0]
+    rows, settled = np.empty((len(strip.kinds), BESIDE), np.float32), []
+    for row, signal, rr_s in zip(rows, strip.signals.astype(float), strip.rr_s, strict=True):
+        gather(evidence, bank, layers, network, signal, *rr_s)
+        row[:] = evidence["beside"]
+        settled.append(evidence["settled"])
+    return rows, settled
 
 
 def emphasis(strips: list[Strip]) -> Floats:
@@ -354,16 +351,17 @@ def train(strips: list[Strip], validate: bool) -> tuple[dict[str, Singles], dict
     fold_of = {patient: index % FOLDS for index, patient in enumerate(patients)}
     folds = np.concatenate([np.full(len(strip.kinds), fold_of[strip.patient]) for strip in strips])
     kinds, odds = np.concatenate([strip.kinds for strip in strips]), emphasis(strips)
-    rows = np.concatenate([inputs(strip) for strip in strips])
+    rows = np.concatenate([inputs_alone(strip) for strip in strips])
     alone = fit(rows, kinds, odds, *ALONE_RESTRAINT)
     blind = [fit(rows, kinds, odds * (folds != each), *ALONE_RESTRAINT) for each in range(FOLDS)]
-    rows = np.concatenate([inputs(strip, blind[fold_of[strip.patient]]) for strip in strips])
+    parts = (inputs_beside(strip, blind[fold_of[strip.patient]]) for strip in strips)
+    rows, settled = map(np.concatenate, zip(*parts, strict=True))
     if validate:
         ventricular = np.zeros(len(rows), np.float32)
         for fold in range(FOLDS):
             weights = fit(rows, kinds, odds * (folds != fold), *BESIDE_RESTRAINT)
             ventricular[folds == fold] = probabilities(weights, rows[folds == fold])[:, V]
-        report(strips, ventricular)
+        report(strips, np.vectorize(classifier.discounted)(ventricular, settled))
     return alone, fit(rows, kinds, odds, *BESIDE_RESTRAINT)
 
 

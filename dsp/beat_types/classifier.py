@@ -17,6 +17,7 @@ LABELS = (Label.NORMAL, Label.SUPRAVENTRICULAR, Label.VENTRICULAR, Label.PACED, 
 N, S, V, PACED, FALSE = range(len(LABELS))  # the outputs; FALSE is a detection that is no beat
 WIDE, NARROW = 96, 48  # units of the hidden layers
 VENTRICULAR_FROM = 0.5  # probability
+SETTLED_ODDS = 0.1
 MIN_VALID = 0.5  # share of a view
 ALONE_FILE, BESIDE_FILE = (Path(__file__).with_name(f"{name}.npz") for name in ("alone", "beside"))
 
@@ -84,13 +85,24 @@ def _classify(
 ) -> tuple[int, float]:
     gather(evidence[0], bank[0], layers[0], alone[0], signal, before_s, after_s)
     odds = _run(beside[0], evidence[0].beside, layers[0])
-    if odds[V] >= VENTRICULAR_FROM:
-        return V, float(odds[V])
+    ventricular = discounted(float(odds[V]), evidence[0].settled)
+    if ventricular >= VENTRICULAR_FROM:
+        return V, ventricular
     kind = N
     for other in (S, PACED, FALSE):
         if odds[other] > odds[kind]:
             kind = other
-    return kind, float(odds[V])
+    return kind, ventricular
+
+
+@kernel
+def discounted(ventricular: float, settled: bool) -> float:
+    """Lower the probability for a patient's settled beats, however wide they are.
+
+    Training shows records that begin in slow VT far more often than a ward does.
+    """
+    kept = ventricular * (SETTLED_ODDS if settled else 1.0)
+    return kept / (kept + 1 - ventricular)
 
 
 @kernel

@@ -5,7 +5,17 @@ import math
 import numpy as np
 
 from dsp.beat_types import shape
-from dsp.beat_types.shape import OUTLINE, P_START, QRS_END, QRS_START, T_END, TIMING, TRAITS, WAVE
+from dsp.beat_types.shape import (
+    OUTLINE,
+    P_START,
+    QRS_END,
+    QRS_START,
+    T_END,
+    TIMING,
+    TRAITS,
+    WAVE,
+    WAVE_R,
+)
 from dsp.beat_types.templates import (
     LOOKS_FALSE,
     LOOKS_PACED,
@@ -13,6 +23,7 @@ from dsp.beat_types.templates import (
     PROFILE,
     TEMPLATES,
     blend,
+    is_settled,
     learn,
     nearest,
 )
@@ -22,14 +33,16 @@ from dsp.kernel import Floats, Record, kernel, layout
 from dsp.network import Singles
 
 ALONE = TRAITS + TIMING + OUTLINE
-CONTRAST = 8
-SETTING = 17
+R_SPAN = (WAVE_R - 6, WAVE_R + 7)  # the middle 100 ms of the QRS
+CONTRAST = 8  # a correlation and a distance for each of four spans
+SETTING = 17  # the values of `_add_setting`
 BESIDE = 4 * PROFILE + 2 * (PROFILE - TRAITS) + 7 * CONTRAST + SETTING
 
 EVIDENCE = layout(
     alone=(np.float32, ALONE),
     beside=(np.float32, BESIDE),
     filled=np.int64,  # how much of `beside`
+    settled=np.bool_,
     smoothed=(np.float32, LENGTH),
     middle=np.int64,
     wave=(np.float32, WAVE),
@@ -75,7 +88,7 @@ def look_beside(
     state.novelty += ((bank.counts[own] == 0) - state.novelty) / 8
     shape.cut(state.smoothed, state.middle + bank.shifts[own], state.wave)
     learn(bank, own, state.wave, profile)
-    state.filled = 0
+    state.settled, state.filled = is_settled(bank, own, profile), 0
     _add_profiles(state, bank.profiles[own], bank.profiles[bank.normal])
     _add_contrasts(state, bank, own, after_s)
     _add_setting(state, bank, own, after_s)
@@ -107,7 +120,7 @@ def _add_profiles(state: Record, own: Singles, normal: Singles) -> None:
 @kernel
 def _contrast(wave: Singles, other: Singles, height: float, contrast: Singles) -> None:
     """Fill in how two waves differ in shape and in size: before, in and after the QRS."""
-    spans = ((P_START, QRS_START + 2), (QRS_START, QRS_END), (34, 47), (QRS_END - 6, T_END))
+    spans = ((P_START, QRS_START + 2), (QRS_START, QRS_END), R_SPAN, (QRS_END - 6, T_END))
     for index, (start, end) in enumerate(spans):
         correlation, distance = shape.compare(wave, other, start, end)
         contrast[2 * index] = math.log(1.01 - correlation) / 2 + 1

@@ -70,7 +70,7 @@ def smooth(signal: Floats, smoothed: Singles) -> None:
 
 @kernel
 def centre(smoothed: Singles) -> int:
-    """Return the middle of the QRS's slopes, which stays put when R and S trade the largest peak."""
+    """Return the middle of the QRS's slopes, which stays put whether R or S is marked."""
     moment, total = 0.0, 1e-12
     for lag in range(-24, 25):
         weight = (smoothed[R_INDEX + lag + 1] - smoothed[R_INDEX + lag - 1]) ** 2
@@ -138,7 +138,7 @@ def _sharpness(signal: Floats, start: int, end: int) -> tuple[float, float]:
 
 @kernel
 def _unrest(smoothed: Singles) -> float:
-    """Return a soft median of the slopes: the square of their mean root, which ignores the peaks."""
+    """Return a soft median of the slopes: their mean root, squared, which plays down peaks."""
     total = 0.0
     for index in range(0, LENGTH - 6, 6):
         total += math.sqrt(abs(smoothed[index + 6] - smoothed[index]))
@@ -181,7 +181,7 @@ def measure(signal: Floats, smoothed: Singles, middle: int, wave: Singles) -> Tr
 
 @kernel
 def time_beat(rhythm: Record, before_s: float, after_s: float) -> Timing:
-    """Return a beat's timing, and bring the running means up to date. Zero is an unknown interval."""
+    """Return a beat's timing, and update the running means. Zero is an unknown interval."""
     after_s = min(max(after_s or NEXT_BEAT_S, 0.1), NEXT_BEAT_S)
     before_s = min(max(before_s or rhythm.mean_s or after_s, 0.1), 2.5)
     if rhythm.count == 0:

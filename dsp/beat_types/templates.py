@@ -15,6 +15,7 @@ ALIKE = 0.9  # the similarity at which a beat joins a template
 SHAPE_BEATS, SHARE_BEATS = 20, 64  # how many beats a template's means and its share remember
 ABSENT_BEATS = 6  # after so many without it, the normal template fades fast
 FAST_CYCLE = 2 * math.log(0.62 / 0.7)  # about 100 a minute, on the scale of `Timing.before`
+SETTLED_BEATS, SETTLED_CYCLE = 12, 2 * math.log(0.44 / 0.7)  # about 135 a minute
 
 # A profile is a beat's traits, its timing, and the first network's opinion of it.
 BEFORE, EARLINESS = (TRAITS + Timing._fields.index(name) for name in ("before", "earliness"))
@@ -111,6 +112,14 @@ def learn(bank: Record, own: int, wave: Singles, profile: Singles) -> None:
             bank.shares[bank.normal] *= 0.75
         if _normality(bank, own) > _normality(bank, bank.normal) + 0.2:
             bank.normal, bank.absent = own, 0
+
+
+@kernel
+def is_settled(bank: Record, own: int, profile: Singles) -> bool:
+    """Tell whether a beat has the long-standing normal shape, on time and at a moderate rate."""
+    cycle = bank.profiles[own, BEFORE]
+    is_known = own == bank.normal and bank.counts[own] >= SETTLED_BEATS
+    return bool(is_known and cycle > SETTLED_CYCLE and profile[BEFORE] > cycle - 0.2)
 
 
 @kernel
