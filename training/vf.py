@@ -145,7 +145,8 @@ def train(examples: Examples) -> Network:
 
 def _probabilities(model: Network, examples: Examples, rows: Tensor) -> Tensor:
     with torch.no_grad():
-        parts = [model(examples.views[part], examples.sizes[part]) for part in rows.split(256)]
+        batches = torch.split(rows, 256)
+        parts = [model(examples.views[batch], examples.sizes[batch]) for batch in batches]
     return torch.cat(parts).sigmoid()
 
 

@@ -17,6 +17,7 @@ from dsp.kernel import Floats
 from dsp.rhythms.vf.view import WINDOW_S
 from pmah.evaluation.annotations import header_comments, read_annotations, rhythm_spans
 from pmah.evaluation.beats import read_reference
+from pmah.evaluation.vf import VF_RHYTHMS
 from sensor_node.sources.synthetic import SyntheticPatient
 from sensor_node.sources.synthetic.scenario import Rhythm, Step
 from training import noise
@@ -24,7 +25,6 @@ from training.noise import Noises, log_uniform
 from training.splits import training_records
 
 WINDOW = round(WINDOW_S * RATE)
-VF_NOTES = ("VF", "VFIB", "VFL")
 SLOW_VT_HZ = 2.9  # faster tachycardia shades into flutter, and is taught as neither
 SYNTHETIC_SEEDS = range(1000, 1300)  # the tests use lower ones
 BEFORE_ALARM_S = 30  # in which a true alarm's arrhythmia may have begun
@@ -36,6 +36,9 @@ class Truth(IntEnum):
     VF = 1
     VT = 2
     UNKNOWN = 3
+
+
+RHYTHM_TRUTHS = {"VT": Truth.VT, **dict.fromkeys(VF_RHYTHMS, Truth.VF)}
 
 
 @dataclass(frozen=True)
@@ -105,7 +108,7 @@ def _mark_rhythms(truth: NDArray[np.int8], record: Path) -> None:
         elif name == "ASYS":  # which is not told from fine fibrillation with any certainty
             mark = beneath = Truth.UNKNOWN
         else:
-            mark = beneath = Truth.VF if name in VF_NOTES else Truth.VT * (name == "VT")
+            mark = beneath = RHYTHM_TRUTHS.get(name, Truth.OTHER)
         truth[round(start_s) : round(end_s)] = mark
 
 

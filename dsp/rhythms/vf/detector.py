@@ -14,11 +14,12 @@ from dsp.rhythms.vf.view import MIN_VALID, WINDOW_S
 
 # Evidence is in log odds. No window counts for more than `STRONGEST`, so none decides alone.
 STRONGEST = 3.0
+LEANING = 1.5  # added to every window: a missed episode is worse than a false one
 TO_BEGIN = 5.0
 TO_END = 12.0
 STAYING_BONUS = 1.5  # within an episode, a doubtful window is more likely a part of it
 BEGINS_BEFORE_S = 3.0  # a window turns positive once about this much of it is fibrillation
-ENDS_BEFORE_S = 2.0  # and negative once this much of it is not
+ENDS_BEFORE_S = 3.0  # and negative once this much of it is not
 OVERLAP_S = 0.04  # the last samples were interpolated without their future, and are read again
 
 
@@ -34,7 +35,7 @@ class Episodes:
     def update(self, odds: float, now_s: float) -> RhythmChange | None:
         """Take the log odds of the window that ends now."""
         inside = self.since_s is not None
-        support = -(odds + STAYING_BONUS) if inside else odds
+        support = -(odds + LEANING + STAYING_BONUS) if inside else odds + LEANING
         if self._evidence == 0:
             if support <= 0:
                 return None
