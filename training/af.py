@@ -30,8 +30,12 @@ DROPOUT = 0.1
 INPUT_NOISE = 0.2  # in standard deviations of a feature
 MIN_SPREAD = 0.1  # so that a feature which hardly varies is not blown up
 SHARES = {
-    **{BY_RECORD: 0.33, TIMES_ONLY: 0.26, SIMULATED: 0.1},
-    **{"mitdb": 0.16, "cpsc2021": 0.05, "svdb": 0.1},
+    BY_RECORD: 0.33,
+    TIMES_ONLY: 0.26,
+    SIMULATED: 0.1,
+    "mitdb": 0.16,
+    "cpsc2021": 0.05,
+    "svdb": 0.1,
 }
 AF_WEIGHT = 2.0  # a fifth of the examples are AF, which would bias the odds against it
 

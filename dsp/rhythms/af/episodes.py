@@ -9,7 +9,7 @@ from dsp.findings import Rhythm, RhythmChange
 
 CHANGE_COST = 20.0  # in log-odds times seconds
 SURE = 4.0  # the most log-odds that a stretch can have, so that no few beats decide
-UNREADABLE = -0.5  # the log-odds of a stretch without evidence: an episode outlasts a minute of it
+UNREADABLE = -0.5  # the log-odds of a stretch without evidence: an episode outlasts 80 s of them
 LONGEST_STRETCH_S = 8.0  # a pause lengthens a stretch, but adds no evidence
 
 
