@@ -16,6 +16,7 @@ from dsp.waves.marks import place_marks
 from dsp.waves.network import MARKS, WEIGHTS, WEIGHTS_FILE, run
 
 NEXT_QRS_LEAD = 15  # a beat's waves end at least these 60 ms before the next R peak
+STEADY_CHANGE = 0.1  # at most, from one RR interval to the next
 RINGING = 8  # resampling spreads the signal's last sample this far
 FLAT_MV = 1e-9  # a change below this is rounding
 
@@ -69,7 +70,8 @@ def _delineate(
         return np.full(MARKS, np.nan)
     outputs = run(weights[0], describe(signal, join(averages, signal, time_s), before, after))
     last = max(R_INDEX, min(_last_change(signal), R_INDEX + after - NEXT_QRS_LEAD))
-    return place_marks(outputs, min(max(p_from, 0), R_INDEX), min(qrs_from, R_INDEX), last)
+    steady = abs(before / after - 1) < STEADY_CHANGE
+    return place_marks(outputs, min(max(p_from, 0), R_INDEX), min(qrs_from, R_INDEX), last, steady)
 
 
 @kernel
