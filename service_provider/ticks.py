@@ -110,7 +110,7 @@ class Ticks:
         while True:
             run = self._runs[0]
             ready = run.length if final or settled is None else settled - self._position
-            whole = ready >= run.length and (final or run.gap is not None)
+            whole = max(ready, 0) >= run.length and (final or run.gap is not None)
             count = run.length if whole else min(ready, run.length) // self._length * self._length
             if count > 0:
                 yield from self._cut(run, count)

@@ -7,6 +7,7 @@ these rhythms set them off themselves.
 
 from collections.abc import Sequence
 from itertools import pairwise
+from statistics import fmean, median
 from typing import NamedTuple
 
 from dsp.findings import Label, Rhythm, RhythmChange
@@ -15,9 +16,10 @@ from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
 
 # The probabilities of a run's beats. One fusion beat in doubt must not hide a tachycardia.
-MEAN_PROBABILITY, LEAST_PROBABILITY = 0.6, 0.2
+MEAN_PROBABILITY, LEAST_PROBABILITY = 0.5, 0.15
 # Motion artefact is irregular. Polymorphic tachycardia is too, but its beats leave no doubt.
 IRREGULAR_RATIO, IRREGULAR_PROBABILITY = 1.5, 0.8  # the longest interval over the shortest
+SLOWER_MEAN = 1.15  # a run often slows at its ends, so its median rate counts up to this ratio
 STAYING_RATE = 0.9  # of the limit, for a tachycardia that has begun
 LAPSE_S = 3.0  # after its last beat, a tachycardia is over; a type is known in half that time
 
@@ -128,27 +130,29 @@ class Ventricular:
 
     def _extend_run(self, lead: Lead, last: Mark, limits: Limits) -> None:
         slowest = limits.vt_rate * (STAYING_RATE if self._run else 1)
-        from_s = max(self._ended_s, last.at_s - 60 * (limits.vt_beats - 1) / slowest)
-        marks = [mark for mark in lead.between(from_s, last.at_s) if not mark.faint]
+        longest_s = SLOWER_MEAN * 60 * (limits.vt_beats - 1) / slowest
+        recent = lead.between(max(self._ended_s, last.at_s - longest_s), last.at_s)
+        marks = [mark for mark in recent if not mark.faint][-limits.vt_beats :]
         if len(marks) < limits.vt_beats:
             return
-        marks = marks[-limits.vt_beats :]
+        intervals = [later.at_s - mark.at_s for mark, later in pairwise(marks)]
+        rate = 60 / min(median(intervals), fmean(intervals))
         start_s, end_s = marks[0].at_s, marks[-1].at_s
-        if not self._ventricular(marks) or self._refuted(lead, start_s, end_s):
+        if rate <= slowest or not self._ventricular(marks, intervals):
+            return
+        if self._refuted(lead, start_s, end_s):
             return
         if self._run:
             self._run = self._run._replace(seen_s=max(end_s, self._run.seen_s))
         else:
-            rate = 60 * (len(marks) - 1) / (end_s - start_s)
             reason = f"{len(marks)} ventricular beats at {rate:.0f}/min, above {limits.vt_rate:g}"
             self._run = _Episode(Rhythm.VT, start_s, end_s, reason)
 
-    def _ventricular(self, marks: list[Mark]) -> bool:
+    def _ventricular(self, marks: list[Mark], intervals: list[float]) -> bool:
         probabilities = [self._probability(mark) for mark in marks]
-        intervals = [later.at_s - mark.at_s for mark, later in pairwise(marks)]
         irregular = not self._run and max(intervals) > IRREGULAR_RATIO * min(intervals)
         needed = IRREGULAR_PROBABILITY if irregular else MEAN_PROBABILITY
-        return min(probabilities) >= LEAST_PROBABILITY and sum(probabilities) >= needed * len(marks)
+        return min(probabilities) >= LEAST_PROBABILITY and fmean(probabilities) >= needed
 
     def _probability(self, mark: Mark) -> float:
         """A ventricular beat can look ordinary from one side, so take the lead that sees it."""
