@@ -31,6 +31,7 @@ from service_provider.measures import measure
 log = logging.getLogger(__name__)
 
 UNATTENDED_S = 2.0  # without any sensor, as long as a sensor may be silent
+STALLED_S = 8.0  # of signal, and of the clock, without the sensor settling any of its beats
 ALARM_HISTORY = 1000
 RECENT_S = 300.0  # of beats, over which intervals and variability are measured
 RECENT_EPISODES = 50
@@ -74,8 +75,17 @@ class _Stream:
     start_s: float  # where its first sample lies on the bed's time
     link: Link = Link.CONNECTED
     received: int = 0  # the number of its next sample
+    progress: tuple[int, float] = (-1, 0.0)  # the last sample analysed, and when that was
     recent: deque[Beat] = field(default_factory=deque)
     episodes: Episodes = field(default_factory=lambda: Episodes(RECENT_EPISODES))
+
+    def stalled(self, now: float) -> bool:
+        """Tell whether samples keep coming while their analysis does not move."""
+        waiting_s = self.analysis.waiting_s
+        analysed = self.received - round(waiting_s * self.analysis.info.fs)
+        if analysed != self.progress[0] or self.link is not Link.CONNECTED:
+            self.progress = analysed, now
+        return min(waiting_s, now - self.progress[1]) >= STALLED_S
 
     def remember(self, finding: Finding) -> None:
         if isinstance(finding, Beat):
@@ -147,6 +157,9 @@ class Bed:
             case CycleStarted(jitter_s):
                 self.tally.jitter.observe(jitter_s)
                 self._check_attended(now)
+                for stream in self._streams.values():
+                    if stream.stalled(now):
+                        self._record(stream, stream.analysis.stop_waiting())
             case Joined(device, _, info):
                 if replaced := self._streams.get(device):
                     self._close(replaced, now)

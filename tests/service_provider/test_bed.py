@@ -1,6 +1,7 @@
 import pytest
 
 from protocol.events import CycleStarted, DataArrived, Delivered, Joined, Left, Lost, Restored
+from protocol.stream import Samples
 from service_provider.alarms.limits import Limits
 from service_provider.bed import Bed
 from service_provider.status import bed_status, ward_summary
@@ -82,3 +83,12 @@ def test_the_summary_counts_every_sample_and_its_latency(bed):
     assert summary["beds"][0]["samples_missing"] == 5 * FS
     assert summary["sample_latency_ms"] == pytest.approx({"p50": 50, "p99": 99}, rel=0.025)
     assert summary["data_in_window"] == 0.5
+
+
+def test_a_sensor_that_stops_settling_its_beats_raises_a_technical_alarm(bed):
+    script = join(bed, 1, 0)
+    deliver(bed, 1, script.beats(10, 60), 10)
+    for now in range(10, 22):
+        deliver(bed, 1, [event for event in script.flat(1) if isinstance(event, Samples)], now)
+        bed.handle(CycleStarted(0), now)
+    assert active(bed) == {"lead_off"}
