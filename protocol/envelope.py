@@ -14,6 +14,7 @@ PROVIDER_IDS = range(240, 256)
 COUNTERS = 1 << 32
 
 _HEADER = Struct(">BBHBQI6s")
+_ADDRESS = Struct(">BBH")  # how the header starts: version, key id and bed
 _NONCE = slice(5, 17)  # session and counter
 _TAG_BYTES = 16
 
@@ -42,8 +43,12 @@ class Sealer:
 
     def __init__(self, key: BedKey) -> None:
         self._bed = key.bed
-        self._ciphers = {each.key_id: AESGCM(each.secret) for each in key.generations}
+        self._ciphers_by_address = {
+            _ADDRESS.pack(VERSION, each.key_id, key.bed): AESGCM(each.secret)
+            for each in key.generations
+        }
         self._key_id = key.generations[-1].key_id
+        self._cipher = AESGCM(key.generations[-1].secret)
 
     def seal(self, envelope: Envelope) -> bytes:
         """Return the datagram."""
@@ -51,22 +56,27 @@ class Sealer:
         header = _HEADER.pack(
             VERSION, self._key_id, self._bed, sender, session, counter, anchor.to_bytes(6)
         )
-        return header + self._ciphers[self._key_id].encrypt(header[_NONCE], payload, header)
+        return header + self._cipher.encrypt(header[_NONCE], payload, header)
 
     def open(self, data: bytes) -> Envelope:
         """Return what an authentic datagram holds, or raise RejectedError."""
+        opened = self.try_open(data)
+        if isinstance(opened, str):
+            raise RejectedError(opened)
+        return opened
+
+    def try_open(self, data: bytes) -> Envelope | str:
+        """Return the envelope, or the reason to drop it. Junk is cheaper without an exception."""
         if not OVERHEAD_BYTES <= len(data) <= MAX_DATAGRAM_BYTES:
-            raise RejectedError("malformed")
-        version, key_id, bed, sender, session, counter, anchor = _HEADER.unpack_from(data)
-        if version != VERSION:
-            raise RejectedError("version")
-        if bed != self._bed:
-            raise RejectedError("wrong_bed")
-        cipher = self._ciphers.get(key_id)
+            return "malformed"
+        cipher = self._ciphers_by_address.get(data[: _ADDRESS.size])
         if cipher is None:
-            raise RejectedError("unknown_key")
+            if data[0] != VERSION:
+                return "version"
+            return "unknown_key" if _ADDRESS.unpack_from(data)[2] == self._bed else "wrong_bed"
         try:
             payload = cipher.decrypt(data[_NONCE], data[_HEADER.size :], data[: _HEADER.size])
         except InvalidTag:
-            raise RejectedError("forged") from None
+            return "forged"
+        _, _, _, sender, session, counter, anchor = _HEADER.unpack_from(data)
         return Envelope(sender, session, counter, int.from_bytes(anchor), payload)

@@ -72,6 +72,7 @@ class Link:
 
     def __init__(self, key: BedKey, node_id: int, entropy: Entropy) -> None:
         self.counters = Counters()
+        self._bed = key.bed
         self._sealer = Sealer(key)
         self._node_id = node_id
         self._entropy = entropy
@@ -82,6 +83,12 @@ class Link:
         self._heard_stranger = False
         self._start_session()
         self.start_cycle()
+
+    def rekey(self, key: BedKey) -> None:
+        """Seal and open with this key alone from now on. Sessions and their trust carry on."""
+        if key.bed != self._bed:
+            raise ValueError(f"bed {self._bed} cannot take the key of bed {key.bed}")
+        self._sealer = Sealer(key)
 
     def start_cycle(self) -> None:
         """Renew the allowance of challenges and proofs."""
@@ -129,9 +136,12 @@ class Link:
         if data[ORIGIN] in self._own_origins:
             return None
         counters = self.counters
+        envelope = self._sealer.try_open(data)
+        if isinstance(envelope, str):
+            counters.dropped[envelope] += 1
+            return None
+        counters.authentic += 1
         try:
-            envelope = self._sealer.open(data)
-            counters.authentic += 1
             frames = codec.decode(envelope.payload)
             fresh = self._is_fresh(envelope, frames, now)
         except RejectedError as error:

@@ -52,6 +52,7 @@ def test_one_kind_of_key_is_not_taken_for_the_other(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_file_reads_the_same_however_an_editor_saved_it(tmp_path, encoding):
     text = "# ward 3\n\n" + WARD_FILE.upper().replace("\n", " \r\n")
+    (tmp_path / "key").touch(0o600)
     (tmp_path / "key").write_bytes(text.encode(encoding))
     assert WardKey.load(tmp_path / "key") == WardKey((Generation(0, bytes.fromhex(SECRET)),))
 
@@ -69,6 +70,7 @@ def test_a_file_reads_the_same_however_an_editor_saved_it(tmp_path, encoding):
     ids=lambda value: value[:16],
 )
 def test_a_malformed_file_is_explained_without_its_secret(tmp_path, text, cause):
+    (tmp_path / "key").touch(0o600)
     (tmp_path / "key").write_text(text)
     with pytest.raises(KeyFileError, match=cause) as error:
         WardKey.load(tmp_path / "key")
