@@ -1,24 +1,14 @@
-"""The only I/O in the package: a bed's multicast socket, and a loop that runs a node on it."""
+"""A bed's multicast socket."""
 
-import asyncio
 import contextlib
 import errno
-import math
-import random
 import socket
 import struct
 import sys
-import time
-from collections.abc import Callable
 from dataclasses import dataclass
 from ipaddress import AddressValueError, IPv4Address
-from typing import Protocol
 
-from protocol.envelope import MAX_DATAGRAM_BYTES
-from protocol.events import Event
-
-MAX_DRAIN = 64  # datagrams read at a time, so that a flood on one bed cannot starve the others
-IDLE_WAKE_S = 0.1  # `on_wake` runs at least this often, so a sensor samples without a master too
+from protocol.driver import drive as drive
 
 # From Linux's <linux/in.h>, <linux/sockios.h> and <linux/if.h>; Python does not name them.
 _IP_MULTICAST_ALL = 49
@@ -30,15 +20,6 @@ _IFREQ_ADDRESS = struct.Struct("20x4s16x")
 
 class MulticastError(OSError):
     """A bed's group cannot be used on this host."""
-
-
-class Node(Protocol):
-    """A state machine that `drive` can run: a master or a device."""
-
-    def receive_datagram(self, data: bytes, now: float) -> None: ...
-    def datagrams_to_send(self, now: float) -> list[bytes]: ...
-    def get_timer(self) -> float | None: ...
-    def next_event(self) -> Event | None: ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -134,92 +115,3 @@ def _ask_interface(sock: socket.socket, request: int, name: str) -> bytes:
     import fcntl  # not on every platform
 
     return fcntl.ioctl(sock, request, name.encode().ljust(_IFREQ_FLAGS.size, b"\0"))
-
-
-async def drive(
-    node: Node,
-    sock: socket.socket,
-    *,
-    on_wake: Callable[[float], None] | None = None,
-    on_event: Callable[[Event], None] | None = None,
-    loss: float = 0.0,
-) -> None:
-    """Run a node on `time.monotonic` until cancelled, or until a callback raises.
-
-    At each wake-up the node is given what has arrived, `on_wake` runs, the node's datagrams are
-    sent, and its events go to `on_event`. A share `loss` of its datagrams is dropped on purpose.
-    The socket stays the caller's to close.
-    """
-    await _Driver(node, sock, on_wake, on_event, loss).run()
-
-
-@dataclass(slots=True)
-class _Driver:
-    """Works in the loop's own callbacks, which spares a queue and a task switch a datagram."""
-
-    node: Node
-    sock: socket.socket
-    on_wake: Callable[[float], None] | None
-    on_event: Callable[[Event], None] | None
-    loss: float
-    _timer: asyncio.TimerHandle | None = None
-    _deadline: float = math.inf
-
-    async def run(self) -> None:
-        loop = asyncio.get_running_loop()
-        failure: asyncio.Future[None] = loop.create_future()
-        group, descriptor = self.sock.getsockname(), self.sock.fileno()
-
-        def wake() -> None:
-            if failure.done():
-                return
-            try:
-                self._step(group)
-                self._set_timer(loop, ring)
-            except Exception as error:
-                failure.set_exception(error)
-
-        def ring() -> None:
-            self._deadline = math.inf
-            wake()
-
-        loop.add_reader(descriptor, wake)
-        try:
-            wake()
-            await failure
-        finally:
-            loop.remove_reader(descriptor)
-            if self._timer is not None:
-                self._timer.cancel()
-
-    def _step(self, group: tuple[str, int]) -> None:
-        node = self.node
-        for _ in range(MAX_DRAIN):
-            try:
-                data = self.sock.recv(MAX_DATAGRAM_BYTES + 1)  # one more shows an oversized one
-            except BlockingIOError:
-                break
-            node.receive_datagram(data, time.monotonic())
-        if self.on_wake is not None:
-            self.on_wake(time.monotonic())
-        for datagram in node.datagrams_to_send(time.monotonic()):
-            if not (self.loss and random.random() < self.loss):
-                with contextlib.suppress(OSError):  # a link that is down loses datagrams
-                    self.sock.sendto(datagram, group)
-        while (event := node.next_event()) is not None:
-            if self.on_event is not None:
-                self.on_event(event)
-
-    def _set_timer(self, loop: asyncio.AbstractEventLoop, ring: Callable[[], None]) -> None:
-        now, deadline = time.monotonic(), self.node.get_timer()
-        if deadline is None:
-            deadline = math.inf
-        if self.on_wake is not None:
-            deadline = min(deadline, now + IDLE_WAKE_S)
-        if deadline >= self._deadline:
-            return  # the timer that is set rings first
-        if self._timer is not None:
-            self._timer.cancel()
-        self._deadline = deadline
-        # uvloop rounds a delay to whole milliseconds, and would spin on one that rounds to none.
-        self._timer = loop.call_later(max(math.ceil((deadline - now) * 1e3), 0) / 1e3, ring)

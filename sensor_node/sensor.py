@@ -6,8 +6,9 @@ import math
 from contextlib import suppress
 
 from protocol.device import Device
+from protocol.driver import drive
 from protocol.keys import BedKey
-from protocol.multicast import Network, drive, open_socket
+from protocol.multicast import Network, open_socket
 from protocol.stream import StreamEvent, StreamInfo
 from sensor_node.acquisition import Acquisition
 
@@ -41,6 +42,10 @@ class Sensor:
         self._started_at: float | None = None
         self._locked_out_since: float | None = None
         self._give_up_at = math.inf
+
+    def rekey(self, key: BedKey) -> None:
+        """Take a rotated key, without a break in the stream."""
+        self.device.rekey(key)
 
     def sample(self, now: float) -> None:
         """Take every sample that is due by `now`.
