@@ -1,0 +1,1 @@
+"""`pmah sniff`: listening to beds, and telling what was heard."""
