@@ -28,6 +28,7 @@ REPLAY_WINDOW = 256  # datagrams
 MAX_SESSIONS = 64
 MAX_PROOFS_OWED = 32
 HANDSHAKES_PER_WINDOW = 4
+MAX_LOOPING = 256  # own datagrams that are awaited back from the group
 
 
 class Received(NamedTuple):
@@ -77,6 +78,7 @@ class Link:
         self._node_id = node_id
         self._entropy = entropy
         self._own_origins: deque[bytes] = deque(maxlen=2)
+        self._looping: dict[bytes, None] = {}  # a set that keeps its order
         self._trusted: dict[tuple[int, int], _ReplayWindow] = {}
         self._nonces: deque[_Nonce] = deque(maxlen=math.ceil(NONCE_LIFE_S / NONCE_USE_S))
         self._proofs_owed: deque[int] = deque(maxlen=MAX_PROOFS_OWED)
@@ -133,12 +135,17 @@ class Link:
 
     def receive(self, data: bytes, now: float) -> Received | None:
         """Open a datagram. Return None for this node's own, and for one that is dropped."""
-        if data[ORIGIN] in self._own_origins:
+        own = data[ORIGIN] in self._own_origins
+        if own and data in self._looping:
+            del self._looping[data]
             return None
         counters = self.counters
         envelope = self._sealer.try_open(data)
         if isinstance(envelope, str):
             counters.dropped[envelope] += 1
+            return None
+        if own:
+            counters.dropped["replayed"] += 1
             return None
         counters.authentic += 1
         try:
@@ -192,7 +199,11 @@ class Link:
         self._counter += 1
         if self._counter == COUNTERS:
             self._start_session()
-        return self._sealer.seal(envelope)
+        data = self._sealer.seal(envelope)
+        self._looping[data] = None
+        if len(self._looping) > MAX_LOOPING:
+            del self._looping[next(iter(self._looping))]
+        return data
 
     def _start_session(self) -> None:
         self.session = self.draw()

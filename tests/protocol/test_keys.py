@@ -4,7 +4,7 @@ import pickle
 
 import pytest
 
-from protocol.keys import BedKey, Generation, KeyFileError, WardKey
+from protocol.keys import BedKey, Generation, KeyFileError, KeyWatcher, WardKey
 
 SECRET = "ab" * 32
 WARD_FILE = f"pmah-key 1\nward\nkey 0 {SECRET}\n"
@@ -75,3 +75,80 @@ def test_a_malformed_file_is_explained_without_its_secret(tmp_path, text, cause)
     with pytest.raises(KeyFileError, match=cause) as error:
         WardKey.load(tmp_path / "key")
     assert SECRET[:8] not in str(error.value)
+
+
+@pytest.mark.parametrize("mode", [0o640, 0o604, 0o620])
+def test_a_file_that_is_open_to_others_is_refused(tmp_path, mode):
+    WardKey.generate().save(tmp_path / "key")
+    (tmp_path / "key").chmod(mode)
+    with pytest.raises(KeyFileError, match=f"mode 0{mode:o}.*chmod 600 .*key"):
+        WardKey.load(tmp_path / "key")
+
+
+def test_replacing_a_file_follows_a_symbolic_link(tmp_path):
+    key = WardKey.generate()
+    key.save(tmp_path / "key")
+    (tmp_path / "link").symlink_to("key")
+    (key := key.advanced()).save(tmp_path / "link", replace=True)
+    assert WardKey.load(tmp_path / "key") == key
+
+
+def test_a_watcher_follows_rotations_through_the_wrap_of_the_ids(tmp_path):
+    key = WardKey((Generation(254, bytes(32)),))
+    key.save(tmp_path / "key")
+    watcher = KeyWatcher(tmp_path / "key", WardKey)
+    for _ in range(9):
+        previous, key = key, key.advanced()
+        assert previous.generations[-1] in key.generations
+        assert key.generations[-1] in previous.generations
+        key.save(tmp_path / "key", replace=True)
+        assert (watcher.poll(), watcher.poll()) == (key, None)
+        previous.save(tmp_path / "key", replace=True)
+        assert (watcher.poll(), watcher.key) == (None, key)
+    assert [each.key_id for each in key.generations] == [1]
+
+
+def test_a_watcher_that_missed_steps_catches_up(tmp_path):
+    key = WardKey.generate()
+    key.bed(1).save(tmp_path / "key")
+    watcher = KeyWatcher(tmp_path / "key", BedKey)
+    later = key.advanced().advanced().advanced().bed(1)
+    later.save(tmp_path / "key", replace=True)
+    assert watcher.poll() == later
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda path, key: path.unlink(), "No such file"),
+        (lambda path, key: path.write_bytes(bytes(range(256))), "not a whole"),
+        (lambda path, key: path.chmod(0o644), "chmod 600"),
+        (lambda path, key: key.save(path, replace=True), "a bed key is needed"),
+        (lambda path, key: key.bed(2).save(path, replace=True), "not of bed 1"),
+        (lambda path, key: WardKey.generate().bed(1).save(path, replace=True), "another ward"),
+    ],
+)
+def test_a_useless_file_keeps_the_key_and_is_logged_once(tmp_path, caplog, spoil, cause):
+    path, key = tmp_path / "key", WardKey.generate()
+    key.bed(1).save(path)
+    watcher = KeyWatcher(path, BedKey)
+    spoil(path, key)
+    assert [watcher.poll() for _ in range(3)] == [None] * 3
+    assert watcher.key == key.bed(1)
+    (message,) = caplog.messages
+    assert cause in message
+    (mended := key.advanced().bed(1)).save(path, replace=True)
+    assert watcher.poll() == mended
+
+
+def test_a_copy_that_is_cut_at_any_byte_is_not_taken(tmp_path):
+    path, key = tmp_path / "key", WardKey.generate()
+    key.save(path)
+    watcher = KeyWatcher(path, WardKey)
+    key.advanced().save(path, replace=True)
+    whole = path.read_bytes().rstrip()
+    for length in range(len(whole)):
+        path.write_bytes(whole[:length])
+        assert watcher.poll() is None
+    path.write_bytes(whole)
+    assert watcher.poll() is not None
