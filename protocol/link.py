@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from protocol import codec
 from protocol.counters import Counters
-from protocol.envelope import COUNTERS, MAX_PAYLOAD_BYTES, ORIGIN, Envelope, RejectedError, Sealer
+from protocol.envelope import COUNTERS, MAX_PAYLOAD_BYTES, ORIGIN, Envelope, Sealer
 from protocol.frames import Challenge, Frame, Proof
 from protocol.keys import BedKey
 
@@ -139,24 +139,28 @@ class Link:
         if own and data in self._looping:
             del self._looping[data]
             return None
+        opened = self._sealer.try_open(data)
+        if isinstance(opened, str):
+            self.counters.dropped[opened] += 1
+        elif own:
+            self.counters.dropped["replayed"] += 1
+        else:
+            return self._on_authentic(opened, now)
+        return None
+
+    def _on_authentic(self, envelope: Envelope, now: float) -> Received | None:
         counters = self.counters
-        envelope = self._sealer.try_open(data)
-        if isinstance(envelope, str):
-            counters.dropped[envelope] += 1
-            return None
-        if own:
+        counters.authentic += 1
+        window = self._trusted.get((envelope.sender, envelope.session))
+        if window is not None and not self._is_new(window, envelope.counter, now):
             counters.dropped["replayed"] += 1
             return None
-        counters.authentic += 1
         try:
             frames = codec.decode(envelope.payload)
-            fresh = self._is_fresh(envelope, frames, now)
-        except RejectedError as error:
-            counters.dropped[str(error)] += 1
-            return None
         except codec.FrameError:
             counters.dropped["malformed"] += 1
             return None
+        fresh = window is not None or self._earns_trust(envelope, frames, now)
         if not fresh:
             counters.dropped["unproven"] += 1
             self._heard_stranger = True
@@ -168,21 +172,20 @@ class Link:
                 self._proofs_owed.append(frame.nonce)
         return Received(envelope.sender, envelope.session, envelope.anchor, frames, fresh)
 
-    def _is_fresh(self, envelope: Envelope, frames: list[Frame], now: float) -> bool:
-        origin = envelope.sender, envelope.session
-        window = self._trusted.get(origin)
-        if window is None:
-            if not self._echoes_nonce(frames, now):
-                return False
-            self._make_room()
-            self._trusted[origin] = _ReplayWindow(envelope.counter, now)
-            return True
-        skipped = envelope.counter - window.newest - 1
-        if not window.accept(envelope.counter):
-            raise RejectedError("replayed")
+    def _is_new(self, window: _ReplayWindow, counter: int, now: float) -> bool:
+        skipped = counter - window.newest - 1
+        if not window.accept(counter):
+            return False
         if skipped > 0:
             self.counters.datagrams_lost += skipped
         window.heard_at = now
+        return True
+
+    def _earns_trust(self, envelope: Envelope, frames: list[Frame], now: float) -> bool:
+        if not self._echoes_nonce(frames, now):
+            return False
+        self._make_room()
+        self._trusted[envelope.sender, envelope.session] = _ReplayWindow(envelope.counter, now)
         return True
 
     def _echoes_nonce(self, frames: list[Frame], now: float) -> bool:

@@ -1,0 +1,139 @@
+"""Fuzzes the decoder and all that lies behind it, in memory.
+
+    python -m fuzz.receive_path [--seed FIRST] [--cases N]
+
+A case is a simulated bed, with the real master, devices and provider's `Bed`. Beside its traffic
+travel altered copies, which must all be dropped. Some datagrams are also opened, spoilt and sealed
+again, so that they come from a trusted session. Nothing may raise or hang. A seed repeats its case.
+"""
+
+import argparse
+import logging
+import signal
+import sys
+import traceback
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from fuzz.mutations import spoil_bytes, spoil_frames
+from protocol import codec
+from protocol.envelope import MAX_PAYLOAD_BYTES, Sealer
+from protocol.frames import Frame, Join, Leave, Missing, Refuse
+from protocol.link import Link
+from service_provider.alarms.limits import Limits
+from service_provider.bed import Bed
+from tests.protocol import simulation
+
+CASE_S = 8.0  # of simulated time
+HANG_S = 20.0  # of CPU time in one case, compilation included
+SPOILT_SHARES = 0.01, 0.05, 0.3  # few let a stream get far, and many reach the handshake
+JOIN_SPOILT_SHARE = 0.5  # a JOIN is rare, and decides much
+
+_SEALER = Sealer(simulation.KEY)
+
+
+@dataclass
+class _HostileBed(simulation.Bed):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.tried: Counter[str] = Counter()
+        self._share = self.random.choice(SPOILT_SHARES)
+        self._listener = Link(simulation.KEY, 255, self.random.randbytes)
+        self._seen: dict[type, Frame] = {
+            type(frame): frame for frame in (Leave(0), Refuse(1, 0, 1, "full"))
+        }
+
+    def _send(self, data: bytes) -> None:
+        junk = spoil_bytes(data, self.random)
+        if self._listener.receive(junk, self.now) is not None:
+            raise AssertionError(f"an altered datagram opened: {junk.hex()}")
+        self.inject(junk, self.now)
+        self.tried["altered"] += 1
+        super()._send(self._perhaps_spoilt(data))
+
+    def _perhaps_spoilt(self, data: bytes) -> bytes:
+        random, envelope = self.random, _SEALER.open(data)
+        frames = codec.decode(envelope.payload)
+        self._seen |= {type(frame): frame for frame in frames}
+        self._seen[Missing] = Missing(envelope.anchor, 1)
+        self._decode(spoil_bytes(envelope.payload, random))
+        joins = any(isinstance(frame, Join) for frame in frames)
+        if random.random() >= (JOIN_SPOILT_SHARE if joins else self._share):
+            return data
+        self.tried["sealed"] += 1
+        match random.randrange(8):
+            case 0:
+                anchor = random.choice((0, random.getrandbits(16), random.getrandbits(48)))
+                return _SEALER.seal(envelope._replace(anchor=anchor))
+            case 1 | 2:
+                payload = spoil_bytes(envelope.payload, random)
+            case _:
+                payload = spoil_frames(frames, list(self._seen.values()), random)
+        return _SEALER.seal(envelope._replace(payload=payload[:MAX_PAYLOAD_BYTES]))
+
+    def _decode(self, payload: bytes) -> None:
+        try:
+            codec.decode(payload)
+        except codec.FrameError:
+            self.tried["undecodable"] += 1
+        else:
+            self.tried["decodable"] += 1
+
+
+def run_case(seed: int) -> Counter[str]:
+    """Run one case, and return how much it tried. Any exception is a finding."""
+    network = _HostileBed(seed=seed)
+    sensors = [
+        network.add_sensor(device, simulation.stream_info(network.random.randint(1, 3)))
+        for device in range(1, network.random.randint(1, 2) + 1)
+    ]
+    bed = Bed(simulation.KEY.bed, Limits(), 0.0)
+    with _cpu_limit(HANG_S):
+        network.run_until(CASE_S)
+        network.finish(*sensors, within_s=1)
+        for now, event in network.master.events:
+            bed.handle(event, now)
+        bed.measures()
+    return network.tried + Counter(beats=bed.tally.beats)
+
+
+@contextmanager
+def _cpu_limit(seconds: float) -> Iterator[None]:
+    def give_up(*_: object) -> None:
+        raise TimeoutError(f"still running after {seconds:g} s of CPU time")
+
+    before = signal.signal(signal.SIGVTALRM, give_up)
+    signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, before)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description="Fuzz PM-AH's receive path, in memory.")
+    parser.add_argument("--seed", type=int, default=0, help="the first case")
+    parser.add_argument("--cases", type=int, default=500)
+    options = parser.parse_args()
+    logging.disable()  # absurd streams are rightly complained of
+    tried: Counter[str] = Counter()
+    findings: Counter[str] = Counter()
+    for seed in range(options.seed, options.seed + options.cases):
+        try:
+            tried += run_case(seed)
+        except Exception as error:
+            last = traceback.extract_tb(error.__traceback__)[-1]
+            place = f"{type(error).__name__} in {Path(last.filename).name}:{last.lineno}"
+            if place not in findings:
+                print(f"seed {seed}:", traceback.format_exc(limit=-5), flush=True)
+            findings[place] += 1
+    print(f"{options.cases} cases; tried {dict(tried)}; findings {dict(findings)}")
+    return 1 if findings else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
