@@ -1,4 +1,4 @@
-# A ward of four beds, each in a container of its own, with a provider and Prometheus.
+# A ward of four beds, each in a container of its own, with two providers and Prometheus.
 # Start it with: docker compose up --build
 
 x-pmah: &pmah
@@ -31,6 +31,14 @@ services:
     <<: *node
     command: [pmah, provider, --config, ward.toml]
     ports: ["127.0.0.1:8400:8400"]
+    volumes:
+      - ./deploy/ward.toml:/ward/ward.toml:ro
+      - ward-key:/ward/keys/ward:ro
+
+  standby:
+    <<: *node
+    command: [pmah, provider, --config, ward.toml, --standby]
+    ports: ["127.0.0.1:8401:8400"]
     volumes:
       - ./deploy/ward.toml:/ward/ward.toml:ro
       - ward-key:/ward/keys/ward:ro

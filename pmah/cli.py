@@ -5,11 +5,12 @@ from typing import Annotated
 
 import typer
 
-from pmah.commands import evaluate
+from pmah.commands import evaluate, keys
 from pmah.commands.analyze import analyze
 from pmah.commands.init import init
 from pmah.commands.nodes import provider, sensor
 from pmah.commands.output import complain
+from pmah.commands.sniff import sniff
 from pmah.commands.ward import ward
 
 app = typer.Typer(
@@ -18,9 +19,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (ward, provider, sensor, analyze, init):
+for command in (ward, provider, sensor, analyze, sniff, init):
     app.command()(command)
 app.add_typer(evaluate.app, name="evaluate")
+app.add_typer(keys.app, name="keys")
 
 
 def _print_version(asked: bool) -> None:

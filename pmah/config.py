@@ -99,6 +99,7 @@ class WardConfig(_Section):
     """A whole ward file."""
 
     key_file: Path = Path("keys/ward.key")
+    workers: int = Field(default=1, ge=1, le=64)
     http: HttpSection = HttpSection()
     network: NetworkSection = NetworkSection()
     replay: ReplaySection = ReplaySection()
@@ -137,14 +138,14 @@ class WardConfig(_Section):
         """A bed's key lies beside the ward's, unless the bed says otherwise."""
         return bed.key_file or self.key_file.with_name(f"bed{bed.id}.key")
 
-    def override(self, **sections: Mapping[str, Any] | list[Any]) -> "WardConfig":
+    def override(self, **sections: object) -> "WardConfig":
         """Return a copy with options laid over it. An option that is None was not given."""
         values = self.model_dump(exclude_unset=True)
         for name, given in sections.items():
             if isinstance(given, Mapping):
                 options = {key: value for key, value in given.items() if value is not None}
                 values[name] = values.get(name, {}) | options
-            else:
+            elif given is not None:
                 values[name] = given
         return _validate(values, "bad option")
 

@@ -1,14 +1,24 @@
 """The state of a ward as plain data, for the API, the terminal and the closing summary."""
 
 from collections.abc import Collection
-from typing import Any
+from typing import Any, NamedTuple
 
 from service_provider.alarms.board import Alarm
 from service_provider.alarms.kinds import Kind
-from service_provider.bed import Bed, Link
+from service_provider.bed import Bed
 from service_provider.distribution import Distribution
+from service_provider.feed import Link
+from service_provider.tally import Tally
 
 Json = dict[str, Any]
+
+
+class Totals(NamedTuple):
+    """A bed's part in the closing summary."""
+
+    id: int
+    tally: Tally
+    alarms: list[Alarm]
 
 
 def alarm_status(bed: Bed, alarm: Alarm, now: float) -> Json:
@@ -31,20 +41,25 @@ def bed_status(bed: Bed, now: float) -> Json:
     return {
         "id": bed.id,
         "link": bed.link.value,
+        "devices": bed.devices,
+        "partner_heard": bed.has_partner,
         "signal": _signal(bed),
         "rate": None if rate is None else round(rate, 1),
         "rhythm": bed.rhythm,
-        "latency_ms": _milliseconds(bed.latency_s if bed.link is Link.CONNECTED else None),
+        "latency_ms": _milliseconds(
+            bed.tally.latest_latency_s if bed.link is Link.CONNECTED else None
+        ),
         "samples_received": bed.tally.samples_received,
         "samples_missing": bed.tally.samples_missing,
         "beats": bed.tally.beats,
+        "beats_crc32": bed.tally.beats_crc32,
         "transients": bed.tally.transients,
         "alarms": [alarm_status(bed, alarm, now) for alarm in bed.alarms.active],
         "audio_paused_s": round(bed.alarms.audio_paused_s(now), 1),
     }
 
 
-def ward_summary(beds: Collection[Bed]) -> Json:
+def ward_summary(beds: Collection[Totals]) -> Json:
     """Return the totals since the start, with cleared alarms too."""
     in_window = sum(bed.tally.data_in_window for bed in beds)
     data = in_window + sum(bed.tally.data_overruns for bed in beds)
@@ -56,7 +71,7 @@ def ward_summary(beds: Collection[Bed]) -> Json:
                 "samples_missing": bed.tally.samples_missing,
                 "beats": bed.tally.beats,
                 "beats_crc32": bed.tally.beats_crc32,
-                "alarms": [alarm.describe() for alarm in bed.alarms.all],
+                "alarms": [alarm.describe() for alarm in bed.alarms],
             }
             for bed in beds
         ],

@@ -2,35 +2,36 @@
 
 import asyncio
 import socket
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import uvicorn
 from fastapi import APIRouter, FastAPI, HTTPException, Response
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, generate_latest
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
-from service_provider.bed import Bed
-from service_provider.metrics import WardCollector
+from service_provider import metrics
+from service_provider.alarms.board import AUDIO_PAUSE_S
+from service_provider.post import Post
 from service_provider.provider import Provider
-from service_provider.status import Json, alarm_status, bed_status
+from service_provider.status import Json
 
 
 def create_app(provider: Provider) -> FastAPI:
-    """Build the routes. They are coroutines, so they see the beds between two events."""
+    """Build the routes."""
     app = FastAPI(title="pmah", openapi_url="/api/openapi.json", docs_url=None, redoc_url=None)
-    registry = CollectorRegistry()
-    registry.register(WardCollector(provider))
 
     @app.get("/healthz")
     async def health() -> dict[str, str]:
-        """Answers while the provider runs."""
-        return {"status": "ok"}
+        """Answers while the provider runs: "ok", or "overloaded"."""
+        return {"status": "overloaded" if provider.overloaded else "ok"}
 
     @app.get("/metrics")
-    async def metrics() -> Response:
+    async def scrape() -> Response:
         """Prometheus metrics."""
-        return Response(generate_latest(registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+        text = await asyncio.to_thread(
+            metrics.render, await provider.each(metrics.read), provider.overloaded
+        )
+        return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
     app.include_router(_bed_routes(provider), prefix="/api")
     app.include_router(_alarm_routes(provider), prefix="/api")
@@ -43,28 +44,22 @@ def _bed_routes(provider: Provider) -> APIRouter:
     @router.get("/beds")
     async def beds() -> list[Json]:
         """Every bed as it is now."""
-        return [bed_status(bed, time.monotonic()) for bed in provider.beds.values()]
+        return await provider.statuses()
 
     @router.get("/beds/{bed_id}")
     async def bed(bed_id: int) -> Json:
         """One bed, with its limits and the measures of its last five minutes."""
-        found = _find_bed(provider, bed_id)
-        details = {"limits": found.limits.model_dump(), "measures": found.measures()}
-        return bed_status(found, time.monotonic()) | details
+        return await provider.details(_known(provider, bed_id))
 
     @router.post("/beds/{bed_id}/audio-pause")
     async def pause_audio(bed_id: int) -> Json:
         """Silence the bed's present alarms for two minutes."""
-        found, now = _find_bed(provider, bed_id), time.monotonic()
-        found.alarms.pause_audio(now)
-        return bed_status(found, now)
+        return await provider.one(_known(provider, bed_id), Post.pause_audio, AUDIO_PAUSE_S)
 
     @router.delete("/beds/{bed_id}/audio-pause")
     async def resume_audio(bed_id: int) -> Json:
         """End the bed's audio pause."""
-        found, now = _find_bed(provider, bed_id), time.monotonic()
-        found.alarms.pause_audio(now, seconds=0)
-        return bed_status(found, now)
+        return await provider.one(_known(provider, bed_id), Post.pause_audio, 0)
 
     return router
 
@@ -75,27 +70,24 @@ def _alarm_routes(provider: Provider) -> APIRouter:
     @router.get("/alarms")
     async def alarms(cleared: bool = False) -> list[Json]:
         """The active and latched alarms of every bed and, on request, those that have cleared."""
-        return [
-            alarm_status(bed, alarm, time.monotonic())
-            for bed in provider.beds.values()
-            for alarm in (bed.alarms.all if cleared else bed.alarms.active)
-        ]
+        return [a for bed in (await provider.each(Post.alarms, cleared)).values() for a in bed]
 
     @router.post("/alarms/{bed_id}-{kind}-{start_ms}/acknowledge")
     async def acknowledge(bed_id: int, kind: str, start_ms: int) -> Json:
         """Acknowledge the alarm with this id: it falls silent, and does not latch."""
-        bed = _find_bed(provider, bed_id)
-        if not (acknowledged := bed.alarms.acknowledge(f"{kind}-{start_ms}", "local")):
+        name = f"{kind}-{start_ms}"
+        alarm = await provider.one(_known(provider, bed_id), Post.acknowledge, name, "local")
+        if alarm is None:
             raise HTTPException(404, "that alarm is not on the board")
-        return alarm_status(bed, acknowledged[0], time.monotonic())
+        return alarm
 
     return router
 
 
-def _find_bed(provider: Provider, bed_id: int) -> Bed:
-    if bed_id not in provider.beds:
+def _known(provider: Provider, bed_id: int) -> int:
+    if bed_id not in provider.plan.beds:
         raise HTTPException(404, f"there is no bed {bed_id}")
-    return provider.beds[bed_id]
+    return bed_id
 
 
 class _Server(uvicorn.Server):

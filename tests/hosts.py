@@ -47,9 +47,33 @@ class Host:
         self._stack.callback(process.kill)
         return process
 
-    def fetch(self, url):
+    def lose(self, percent):
+        """Drop this share of the datagrams that arrive."""
+        self._filter(f"iifname eth0 numgen random mod 100 < {percent} drop")
+
+    def cut(self):
+        """Drop everything, in both directions."""
+        self._filter("iifname eth0 drop", "oifname eth0 drop")
+
+    def mend(self):
+        self._filter()
+
+    def _filter(self, incoming="", outgoing=""):
+        rules = f"""flush ruleset
+            table ip faults {{
+                chain incoming {{ type filter hook input priority 0; {incoming}
+                }}
+                chain outgoing {{ type filter hook output priority 0; {outgoing}
+                }}
+            }}"""
+        subprocess.run(
+            [*self.prefix, program("nft"), "-f", "-"], input=rules, text=True, check=True
+        )
+
+    def fetch(self, url, method="GET"):
         """Return the body of a page, as this host sees it."""
-        curl = [program("curl"), "--silent", "--fail", "--noproxy", "*", "--max-time", "10", url]
+        curl = [program("curl"), "--silent", "--fail", "--noproxy", "*", "--max-time", "10"]
+        curl += ["--request", method, url]
         done = subprocess.run([*self.prefix, *curl], capture_output=True, text=True)
         if done.returncode:
             raise ConnectionError(url)

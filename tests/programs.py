@@ -79,6 +79,10 @@ def children(pid):
     return [child for child, parent in pairs if parent == pid]
 
 
+def descendants(pid):
+    return [each for child in children(pid) for each in (child, *descendants(child))]
+
+
 def alive(pid):
     """A process that has ended but that nobody has reaped is not alive."""
     state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True)

@@ -4,4 +4,4 @@ global:
 scrape_configs:
   - job_name: pmah
     static_configs:
-      - targets: ["provider:8400"]
+      - targets: ["provider:8400", "standby:8400"]

@@ -15,33 +15,39 @@ def provider(
     cycle_ms: options.CycleMs = None,
     loss: options.Loss = None,
     port: options.Port = None,
+    standby: Annotated[
+        bool, options.option("standby", "Listen, and take over when the master goes silent.")
+    ] = False,
+    workers: options.Workers = None,
 ) -> None:
     """Run the Service Provider of a ward."""
     import asyncio
 
-    from pmah.config import load
+    from pmah.config import BedSection, load
     from pmah.errors import UsageError
-    from pmah.ward import nodes
+    from pmah.ward import nodes, providing
     from protocol.keys import WardKey
 
     settings = load(config).override(
         network={"interface": interface, "cycle_ms": cycle_ms},
         replay={"loss": loss},
         http={"port": port},
+        workers=workers,
     )
     if not settings.beds:
         raise UsageError(f"{config}: the ward has no [[beds]]")
-    key = WardKey.load(settings.key_file)
+    keys = nodes.Keys.watching(settings.key_file, WardKey)
     nodes.check_network(settings)
 
-    async def work(stop: asyncio.Event) -> None:
-        log.info("serving %d beds at %s", len(settings.beds), nodes.url(listener))
-        await nodes.serve(nodes.create_provider(settings, key), settings, listener, stop)
+    async def attend(_: object, stop: asyncio.Event) -> None:
+        log.info("serving %d beds at %s", len(settings.beds), providing.url(listener))
+        await stop.wait()
 
-    with nodes.listen(settings.http) as listener:
-        nodes.preload_web()
+    with providing.listen(settings.http) as listener:
+        nodes.warm_up([BedSection(id=1)])
+        providing.preload_web()
         log_events()
-        nodes.run(work)
+        providing.provide(settings, keys, listener, attend, standby=standby)
 
 
 def sensor(
@@ -74,7 +80,8 @@ def sensor(
     )
     chosen = options.given(source=source, lead=lead, detector=detector, transients=transients)
     section = settings.bed(bed).model_copy(update=chosen)
-    key = BedKey.load(settings.key_file_of(section))
+    keys = nodes.Keys.watching(settings.key_file_of(section), BedKey)
+    key = keys.key
     if key.bed != bed:
         raise UsageError(f"{settings.key_file_of(section)}: wrong key: it is bed {key.bed}'s")
     nodes.check_network(settings)
@@ -86,6 +93,10 @@ def sensor(
     except ValueError as error:
         raise UsageError(str(error)) from None
 
+    async def rekey(key: BedKey) -> None:
+        node.rekey(key)
+
     log_events()
-    nodes.run(lambda stop: node.run(settings.network.network(), stop, loss=settings.replay.loss))
+    network, loss = settings.network.network(), settings.replay.loss
+    nodes.run(lambda stop: nodes.beside(keys.follow(rekey), node.run(network, stop, loss=loss)))
     log.info("bed %d: sent %d samples", bed, node.device.samples_sent)

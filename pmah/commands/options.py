@@ -32,6 +32,7 @@ Loss = Annotated[float | None, option("loss", "Drop this share of datagrams.", "
 Port = Annotated[int | None, option("port", "HTTP port; 8400 by default, 0 for any.", "P")]
 Speed = Annotated[float | None, option("speed", "Seconds of signal in a second.", "X")]
 Transients = Annotated[str | None, option("transients", "The transient rule.", "NAME")]
+Workers = Annotated[int | None, option("workers", "Processes that share the beds.", "N")]
 
 
 def given(**options: object) -> dict[str, object]:

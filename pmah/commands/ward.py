@@ -29,6 +29,10 @@ def ward(
     transients: options.Transients = None,
     loss: options.Loss = None,
     port: options.Port = None,
+    standby: Annotated[
+        bool, options.option("standby", "Add a standby provider, on the next HTTP port.")
+    ] = False,
+    workers: options.Workers = None,
     as_json: options.Json = False,
 ) -> None:
     """Run a whole ward on this machine: a provider, and a sensor for each bed.
@@ -38,7 +42,7 @@ def ward(
     from rich.console import Console
 
     from pmah.config import WardConfig, load
-    from pmah.ward import launcher, terminal
+    from pmah.ward import launcher, nodes, terminal
     from protocol.keys import WardKey
 
     base = load(config) if config else WardConfig()
@@ -48,20 +52,25 @@ def ward(
         network={"cycle_ms": cycle_ms, "port": None if config else launcher.free_udp_port()},
         replay={"speed": speed, "duration": duration, "loss": loss},
         http={"port": port},
+        workers=workers,
     )
     has_key = config is not None and settings.key_file.exists()
-    key = WardKey.load(settings.key_file) if has_key else WardKey.generate()
+    keys = (
+        nodes.Keys.watching(settings.key_file, WardKey)
+        if has_key
+        else nodes.Keys(WardKey.generate())
+    )
 
     console = Console(stderr=as_json, highlight=False)
     with closing(terminal.LiveTable(console)) as table:
-        outcome = launcher.run_ward(settings, key, table)
+        outcome = launcher.run_ward(settings, keys, table.show, standby=standby)
     if outcome.summary and as_json:
         print(json.dumps(outcome.summary))
     elif outcome.summary:
         terminal.print_summary(console, outcome.summary)
-    for line in dict.fromkeys(outcome.failures):
+    for line in dict.fromkeys([*outcome.failures, *outcome.casualties]):
         complain(line)
-    raise typer.Exit(1 if outcome.failures else 0)
+    raise typer.Exit(1 if outcome.failures or not outcome.summary else 0)
 
 
 def _beds(base: "WardConfig", inputs: list[str], count: int | None) -> list[dict[str, Any]]:

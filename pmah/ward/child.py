@@ -1,4 +1,4 @@
-"""A process that the launcher starts, talks to over a pipe, and never leaves behind."""
+"""A process that a launcher or a provider starts, talks to over a pipe, and never leaves behind."""
 
 import multiprocessing
 import os
@@ -57,7 +57,6 @@ class Child:
 
 
 def _main(work: Callable[[Connection], None], pipe: Connection, parent: int) -> None:
-    # Ctrl-C reaches every process at once, but only the launcher knows in what order to end them.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_exit_when_orphaned, args=(parent,), daemon=True).start()

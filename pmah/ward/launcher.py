@@ -1,5 +1,6 @@
-"""Starts a provider and a sensor for each bed, watches them, and ends them in order."""
+"""Starts a ward's providers and sensors, watches them, and ends them in order."""
 
+import os
 import signal
 import socket
 import time
@@ -8,61 +9,62 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from multiprocessing.connection import wait
-from typing import Protocol
 
 from pmah.config import WardConfig
 from pmah.inputs import open_acquisition
-from pmah.ward import nodes, roles
+from pmah.ward import nodes, providing, roles
 from pmah.ward.child import Child, Failure
 from protocol.keys import WardKey
+from sensor_node.acquisition import Acquisition
 from sensor_node.sensor import LEAVE_PATIENCE_S
 from service_provider.status import Json
 
 POLL_S = 0.1
-GRACE_S = LEAVE_PATIENCE_S + 2  # for a child to end by itself, before it is killed
+GRACE_S = LEAVE_PATIENCE_S + 4  # for a child to end by itself, before it is killed
+STATUS_STALE_S = 3 * roles.STATUS_PERIOD_S
+MAX_SENSOR_PROCESSES = 32  # a larger ward packs its sensors into a process for each core
 
-
-class View(Protocol):
-    """Whatever shows a running ward."""
-
-    def show(self, url: str, beds: list[Json]) -> None:
-        """Show the beds as they are now."""
+Show = Callable[[roles.Status], None]
 
 
 @dataclass(slots=True)
 class Outcome:
     """How a ward ended."""
 
-    summary: Json | None = None  # none if the provider failed
+    summary: Json | None = None  # none if no provider lasted
     failures: list[str] = field(default_factory=list)
+    casualties: list[str] = field(default_factory=list)  # killed from outside: the ward alarmed
 
 
-def run_ward(config: WardConfig, key: WardKey, view: View) -> Outcome:
+def run_ward(
+    config: WardConfig, keys: nodes.Keys[WardKey], show: Show, *, standby: bool
+) -> Outcome:
     """Run until every input has ended, or until SIGINT or SIGTERM."""
     nodes.check_network(config)
     with ExitStack() as stack:
 
         def start(name: str, work: Callable[..., None], *arguments: object) -> Child:
-            child = Child(name, partial(work, config, *arguments))
+            child = Child(name, partial(work, config, keys, *arguments))
             stack.callback(child.close)
             return child
 
-        with nodes.listen(config.http) as listener:
-            acquisitions = {
-                bed.id: open_acquisition(bed, config.replay.duration) for bed in config.beds
-            }
-            for acquisition in acquisitions.values():
-                nodes.check_fit(config, acquisition)
-            nodes.warm_up(config.beds)
-            nodes.preload_web()
-            stopped = stack.enter_context(_stop_signals())
-            provider = start("the provider", roles.provide, key, listener)
-            show = partial(view.show, nodes.url(listener))
+        https = {"the provider": config.http}
+        if standby:
+            port = config.http.port and config.http.port + 1
+            https["the standby"] = config.http.model_copy(update={"port": port})
+        for http in https.values():
+            providing.listen(http).close()  # to refuse a port in use before the slow part
+        acquisitions = _prepare(config)
+        stopped = stack.enter_context(_stop_signals())
+        providers: list[Child] = []
+        for name, http in https.items():
+            with providing.listen(http) as listener:
+                providers.append(start(name, roles.provide, listener, bool(providers)))
         sensors = [
-            start(f"the sensor of bed {bed}", roles.sense, key.bed(bed), acquisition)
-            for bed, acquisition in acquisitions.items()
+            start(f"the sensor process of bed {next(iter(pack))}", roles.sense, pack)
+            for pack in _packs(acquisitions)
         ]
-        return _Supervisor(provider, sensors, show).run(stopped)
+        return _Supervisor(providers, sensors, show).run(stopped)
 
 
 def free_udp_port() -> int:
@@ -70,6 +72,24 @@ def free_udp_port() -> int:
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
         probe.bind(("127.0.0.1", 0))
         return int(probe.getsockname()[1])
+
+
+def _prepare(config: WardConfig) -> dict[int, Acquisition]:
+    """Open every input, and load once what each child would otherwise load for itself."""
+    acquisitions = {bed.id: open_acquisition(bed, config.replay.duration) for bed in config.beds}
+    for acquisition in acquisitions.values():
+        nodes.check_fit(config, acquisition)
+    nodes.warm_up(config.beds)
+    providing.preload_web()
+    return acquisitions
+
+
+def _packs(acquisitions: dict[int, Acquisition]) -> list[dict[int, Acquisition]]:
+    beds = list(acquisitions.items())
+    count = len(beds)
+    if count > MAX_SENSOR_PROCESSES:
+        count = min(os.cpu_count() or 1, MAX_SENSOR_PROCESSES)
+    return [dict(beds[index::count]) for index in range(count)]
 
 
 @contextmanager
@@ -87,60 +107,78 @@ def _stop_signals() -> Iterator[Callable[[], bool]]:
 
 
 class _Supervisor:
-    def __init__(
-        self, provider: Child, sensors: list[Child], show: Callable[[list[Json]], None]
-    ) -> None:
-        self._provider = provider
+    """A lost sensor or provider is an alarm, not a reason to stop watching the other beds."""
+
+    def __init__(self, providers: list[Child], sensors: list[Child], show: Show) -> None:
+        self._providers = providers
         self._sensors = sensors
         self._show = show
-        self._running = {provider, *sensors}
+        self._running = {*providers, *sensors}
+        self._primary_heard_at = time.monotonic()
         self._samples_sent: dict[int, int] = {}
+        self._summaries: dict[Child, Json] = {}
         self._outcome = Outcome()
 
     def run(self, stopped: Callable[[], bool]) -> Outcome:
-        """A bed that loses its sensor is an alarm, not a reason to stop watching the others."""
-        while not stopped() and self._provider in self._running and len(self._running) > 1:
+        while not stopped() and self._alive(self._providers) and self._alive(self._sensors):
             self._listen()
-        if self._provider in self._running:
-            self._end(self._sensors)
-            self._end([self._provider])
-        for bed in self._outcome.summary["beds"] if self._outcome.summary else []:
-            bed["samples_sent"] = self._samples_sent.get(bed["id"])
+        self._end(self._sensors)
+        for provider in reversed(self._providers):  # the standby first, or it would take over
+            self._end([provider])
+        summaries = (self._summaries[p] for p in self._providers if p in self._summaries)
+        if summary := max(summaries, key=_samples_received, default=None):
+            for bed in summary["beds"]:
+                bed["samples_sent"] = self._samples_sent.get(bed["id"])
+            self._outcome.summary = summary
         return self._outcome
 
+    def _alive(self, children: list[Child]) -> set[Child]:
+        return self._running.intersection(children)
+
     def _end(self, children: list[Child]) -> None:
-        for child in self._running.intersection(children):
+        for child in self._alive(children):
             child.process.terminate()
         deadline = time.monotonic() + GRACE_S
-        while self._running.intersection(children) and time.monotonic() < deadline:
+        while self._alive(children) and time.monotonic() < deadline:
             self._listen()
-        for child in self._running.intersection(children):
+        for child in self._alive(children):
             self._running.remove(child)
-            self._outcome.failures.append(f"{child.name} did not stop, and was killed")
+            self._outcome.casualties.append(f"{child.name} did not stop, and was killed")
 
     def _listen(self) -> None:
         children = {child.pipe: child for child in self._running}
         ready = wait(list(children), POLL_S)
         for child in (child for pipe, child in children.items() if pipe in ready):
-            message = child.receive()
-            if isinstance(message, roles.Status):
-                self._show(message.beds)
-            else:
-                self._running.remove(child)
-                self._take_last_word(child, message)
+            self._take(child, child.receive())
 
-    def _take_last_word(self, child: Child, message: object) -> None:
+    def _take(self, child: Child, message: object) -> None:
         match message:
+            case roles.Status():
+                if child is self._providers[0]:
+                    self._primary_heard_at = time.monotonic()
+                    self._show(message)
+                elif time.monotonic() - self._primary_heard_at > STATUS_STALE_S:
+                    self._show(message)
             case roles.Summary(totals):
-                self._outcome.summary = totals
+                self._summaries[child] = totals
             case roles.SensorEnded(bed, samples_sent, planned):
                 self._samples_sent[bed] = samples_sent
-                if planned:
-                    self._provider.send(message)
+                for provider in self._alive(self._providers) if planned else ():
+                    provider.send(message)
             case Failure(line):
                 self._outcome.failures.append(line)
-            case _:
-                child.process.join()
-                if child.process.exitcode != -signal.SIGTERM:  # it had no time to start
-                    status = child.process.exitcode
-                    self._outcome.failures.append(f"{child.name} died with status {status}")
+            case None:
+                self._bury(child)
+
+    def _bury(self, child: Child) -> None:
+        self._running.remove(child)
+        child.process.join()
+        status = child.process.exitcode or 0
+        if status > 0:
+            self._outcome.failures.append(f"{child.name} failed with status {status}")
+        elif status not in (0, -signal.SIGTERM):  # which ends one that has had no time to start
+            self._outcome.casualties.append(f"{child.name} was killed by signal {-status}")
+
+
+def _samples_received(summary: Json) -> int:
+    return sum(bed["samples_received"] for bed in summary["beds"])

@@ -1,35 +1,35 @@
-"""A provider or a sensor as the main work of a process."""
+"""What every node needs as a program: an event loop, its keys, and checks before it starts."""
 
 import asyncio
 import gc
-import importlib
+import multiprocessing
 import signal
-import socket
-from collections.abc import Callable, Coroutine, Iterable
-from typing import TypeVar
+from collections.abc import Awaitable, Callable, Coroutine, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Generic, TypeVar
 
 from pmah.analysis import analyze
-from pmah.config import BedSection, HttpSection, WardConfig
-from pmah.errors import UsageError
+from pmah.config import BedSection, WardConfig
 from pmah.inputs import open_acquisition
-from protocol.keys import WardKey
+from protocol.keys import BedKey, KeyWatcher, WardKey
 from protocol.multicast import open_socket
 from protocol.stream import StreamInfo
 from sensor_node.acquisition import Acquisition
 from service_provider.alarms.limits import Limits
-from service_provider.provider import Provider
 
 T = TypeVar("T")
+Key = TypeVar("Key", WardKey, BedKey)
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+KEY_POLL_S = 1.0
 WARM_UP_S = 12.0  # of signal: enough to reach every stage
 
 
-def run(
-    work: Callable[[asyncio.Event], Coroutine[None, None, T]],
-    stop_signals: Iterable[signal.Signals] = STOP_SIGNALS,
-) -> T:
-    """Run `work` on the fastest event loop there is. The signals set the event that it is given."""
+def run(work: Callable[[asyncio.Event], Coroutine[None, None, T]]) -> T:
+    """Run `work` on the fastest event loop there is. A stop signal sets the event that it gets."""
+    # Ctrl-C reaches every process at once, but only a parent knows in what order to end them.
+    stop_signals = [signal.SIGTERM] if multiprocessing.parent_process() else STOP_SIGNALS
 
     async def until_stopped() -> T:
         stop = asyncio.Event()
@@ -51,22 +51,33 @@ def _new_event_loop() -> asyncio.AbstractEventLoop:
     return uvloop.new_event_loop()
 
 
-def listen(http: HttpSection) -> socket.socket:
-    """Take the HTTP port, before anything starts that would have to be undone."""
-    family = socket.AF_INET6 if ":" in http.host else socket.AF_INET
-    try:
-        return socket.create_server((http.host, http.port), family=family)
-    except OSError as error:
-        cause = str(error.strerror).partition(" (")[0].lower()
-        raise UsageError(
-            f"cannot serve HTTP on {http.host} port {http.port}: {cause}; try another --port"
-        ) from None
+async def beside(chore: Coroutine[None, None, None], work: Awaitable[T]) -> T:
+    """Return the result of `work`, with an endless chore running for as long as it takes."""
+    async with asyncio.TaskGroup() as tasks:
+        running = tasks.create_task(chore)
+        result = await work
+        running.cancel()
+    return result
 
 
-def url(listener: socket.socket) -> str:
-    """Return the address at which a listener answers."""
-    host, port = listener.getsockname()[:2]
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+@dataclass(frozen=True)
+class Keys(Generic[Key]):
+    """A node's key at its start and, if it came from a file, a watch on that file."""
+
+    key: Key
+    watcher: KeyWatcher[Key] | None = None
+
+    @classmethod
+    def watching(cls, path: Path, kind: type[Key]) -> "Keys[Key]":
+        watcher = KeyWatcher(path, kind)
+        return cls(watcher.key, watcher)
+
+    async def follow(self, rekey: Callable[[Key], Awaitable[None]]) -> None:
+        """Hand on each new key that the file comes to hold. No cycle waits for the disk."""
+        while self.watcher:
+            await asyncio.sleep(KEY_POLL_S)
+            if key := await asyncio.to_thread(self.watcher.poll):
+                await rekey(key)
 
 
 def warm_up(beds: Iterable[BedSection]) -> None:
@@ -74,11 +85,6 @@ def warm_up(beds: Iterable[BedSection]) -> None:
     for detector, transients in {(bed.detector, bed.transients) for bed in beds}:
         rehearsal = BedSection(id=1, detector=detector, transients=transients)
         analyze(open_acquisition(rehearsal, WARM_UP_S), Limits())
-
-
-def preload_web() -> None:
-    """Import the web server before the cycles start. A sensor has no need of it."""
-    importlib.import_module("service_provider.web")
 
 
 def check_network(config: WardConfig) -> None:
@@ -90,21 +96,3 @@ def check_fit(config: WardConfig, acquisition: Acquisition) -> None:
     """Refuse a source that its bed's window cannot carry."""
     source = acquisition.source
     config.network.timing().check([StreamInfo(source.fs, source.channels, config.replay.speed)])
-
-
-def create_provider(config: WardConfig, key: WardKey) -> Provider:
-    """Build the provider. Its cycles are timed from now."""
-    limits = {bed.id: config.limits_of(bed) for bed in config.beds}
-    return Provider(key, config.network.timing(), limits)
-
-
-async def serve(
-    provider: Provider, config: WardConfig, listener: socket.socket, stop: asyncio.Event
-) -> None:
-    """Serve the beds and HTTP until `stop` is set."""
-    from service_provider import web
-
-    async with asyncio.TaskGroup() as tasks:
-        cycles = tasks.create_task(provider.run(config.network.network(), loss=config.replay.loss))
-        await web.serve(web.create_app(provider), listener, stop)
-        cycles.cancel()

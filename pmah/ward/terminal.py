@@ -11,6 +11,8 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from pmah.ward.roles import Status
+
 Json = Mapping[str, Any]
 
 LOG_PERIOD_S = 10.0
@@ -26,15 +28,15 @@ class LiveTable:
         self._printed_at = -LOG_PERIOD_S
         self._printed_alarms: object = None
 
-    def show(self, url: str, beds: list[dict[str, Any]]) -> None:
+    def show(self, status: Status) -> None:
         if self._console.is_terminal:
             self._live.start()
-            self._live.update(_ward_table(url, beds, self._console.height - 6), refresh=True)
+            self._live.update(_ward_table(status, self._console.height - 6), refresh=True)
             return
-        alarms = [bed["alarms"] for bed in beds]
+        alarms = status.overloaded, [bed["alarms"] for bed in status.beds]
         if alarms != self._printed_alarms or time.monotonic() - self._printed_at >= LOG_PERIOD_S:
             self._printed_at, self._printed_alarms = time.monotonic(), alarms
-            self._console.print(_ward_table(url, beds, len(beds)))
+            self._console.print(_ward_table(status, len(status.beds)))
 
     def close(self) -> None:
         """Give the terminal back."""
@@ -60,10 +62,15 @@ def tally_alarms(alarms: Iterable[Json]) -> str:
     return ", ".join(f"{kind} ×{count}" for kind, count in kinds.items()) or "none"
 
 
-def _ward_table(url: str, beds: list[dict[str, Any]], rows: int) -> Table:
+def _ward_table(status: Status, rows: int) -> Table:
+    beds = status.beds
     table = _table("bed", "rate", text=["signal", "alarms"])
     table.add_column("latency", justify="right")
-    table.caption = Text(f"{url}   Ctrl-C ends the ward", no_wrap=True, overflow="ignore")
+    table.caption = Text(f"{status.url}   Ctrl-C ends the ward", no_wrap=True, overflow="ignore")
+    if status.overloaded:
+        table.title = Text(
+            "The provider is overloaded: figures lag, alarms do not", _STYLES["medium"]
+        )
     if len(beds) > rows:  # the beds that need someone must not be the ones cut off
         table.caption.append(f"   {len(beds) - rows} more beds")
         beds = sorted(beds, key=_urgency)[:rows]

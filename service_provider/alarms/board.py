@@ -62,6 +62,7 @@ class AlarmBoard:
         self._current: dict[Kind, Alarm] = {}
         self._cleared: deque[Alarm] = deque(maxlen=history)
         self._pause: _AudioPause | None = None
+        self.revision = 0  # counts the changes
 
     @property
     def active(self) -> list[Alarm]:
@@ -112,6 +113,7 @@ class AlarmBoard:
         sounding = [alarm for alarm in self._current.values() if alarm.acknowledged_by is None]
         gravest = min((alarm.kind.priority.rank for alarm in sounding), default=len(Priority))
         self._pause = _AudioPause(now + seconds, frozenset(a.name for a in sounding), gravest)
+        self.revision += 1
 
     def audio_paused_s(self, now: float) -> float:
         """Return what is left of the audio pause."""
@@ -132,6 +134,7 @@ class AlarmBoard:
         return graver.acknowledged_by is None and graver.kind.hides(lesser.kind)
 
     def _put(self, alarm: Alarm) -> Alarm:
+        self.revision += 1
         self._current[alarm.kind] = alarm
         if alarm.end_s is not None and not alarm.latched:
             self._cleared.append(self._current.pop(alarm.kind))

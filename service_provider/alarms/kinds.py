@@ -36,6 +36,8 @@ class Kind(StrEnum):
     SENSOR_LOST = "sensor_lost"
     LEAD_OFF = "lead_off"
     NOISE = "noise"
+    SENSOR_TAKEOVER = "sensor_takeover"
+    PROVIDER_TAKEOVER = "provider_takeover"
 
     @property
     def priority(self) -> Priority:
@@ -55,7 +57,13 @@ class Kind(StrEnum):
 
 _HIGH = {Kind.ASYSTOLE, Kind.VF, Kind.VT, Kind.EXTREME_BRADY, Kind.EXTREME_TACHY}
 _LOW = {Kind.AF, Kind.BIGEMINY, Kind.TRIGEMINY, Kind.PVC_RATE}
-_TECHNICAL = {Kind.SENSOR_LOST, Kind.LEAD_OFF, Kind.NOISE}
+_TECHNICAL = {
+    Kind.SENSOR_LOST,
+    Kind.LEAD_OFF,
+    Kind.NOISE,
+    Kind.SENSOR_TAKEOVER,
+    Kind.PROVIDER_TAKEOVER,
+}
 
 _PATTERNS = (Kind.PVC_RUN, Kind.R_ON_T, Kind.BIGEMINY, Kind.TRIGEMINY, Kind.PVC_RATE)
 _CHAINS = [  # the gravest first

@@ -3,6 +3,7 @@
 import json
 import re
 import subprocess
+from itertools import product
 from pathlib import Path
 
 import yaml
@@ -61,9 +62,10 @@ def test_every_bed_reaches_prometheus(tmp_path):
         def beds_with_a_rate():
             url = "http://127.0.0.1:9090/api/v1/query?query=pmah_heart_rate_bpm"
             series = json.loads(hosts["prometheus"].fetch(url))["data"]["result"]
-            return {f"bed{each['metric']['bed']}" for each in series}
+            return {(s["metric"]["instance"], f"bed{s['metric']['bed']}") for s in series}
 
-        eventually(lambda: beds_with_a_rate() == set(BEDS), "a rate from every bed")
+        expected = set(product(["provider:8400", "standby:8400"], BEDS))
+        eventually(lambda: beds_with_a_rate() == expected, "a rate for every bed, twice")
     for bed in BEDS:
         keys = tmp_path / "containers" / bed / "ward" / "keys"
         assert [key.relative_to(keys) for key in keys.glob("*/*")] == [Path(bed, "bed.key")]

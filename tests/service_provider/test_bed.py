@@ -1,10 +1,22 @@
+from dataclasses import replace
+
 import pytest
 
-from protocol.events import CycleStarted, DataArrived, Delivered, Joined, Left, Lost, Restored
+from protocol.events import (
+    DataArrived,
+    Delivered,
+    Joined,
+    Left,
+    Lost,
+    PartnerHeard,
+    Restored,
+    TookOver,
+)
 from protocol.stream import Samples
 from service_provider.alarms.limits import Limits
 from service_provider.bed import Bed
-from service_provider.status import bed_status, ward_summary
+from service_provider.partner import Partner
+from service_provider.status import Totals, bed_status, ward_summary
 from tests.service_provider.timeline import FS, INFO, Script
 
 
@@ -28,9 +40,9 @@ def active(bed):
 
 
 def test_a_bed_that_no_sensor_joins_is_not_silently_unmonitored(bed):
-    bed.handle(CycleStarted(0), 1.9)
+    bed.watch(1.9)
     assert active(bed) == set()
-    bed.handle(CycleStarted(0), 2.0)
+    bed.watch(2.0)
     assert active(bed) == {"sensor_lost"}
     join(bed, 1, 5)
     assert active(bed) == set()
@@ -51,7 +63,7 @@ def test_a_sensor_that_leaves_is_missed_unless_that_was_planned(bed, planned, al
     bed.handle(Left(1), 10)
     if planned:
         bed.retire()
-    bed.handle(CycleStarted(0), 13)
+    bed.watch(13)
     assert active(bed) == alarms
 
 
@@ -70,7 +82,63 @@ def test_a_second_sensor_is_followed_only_once_the_first_is_lost(bed):
     deliver(bed, 2, second.beats(20, 45), 20)
     assert (bed.rate, bed.tally.samples_received, active(bed)) == (60, 20 * FS, set())
     bed.handle(Lost(1), 22)
-    assert active(bed) == {"brady"}
+    assert active(bed) == {"brady", "sensor_takeover"}
+    bed.watch(60)
+    assert "sensor_takeover" in active(bed)
+    bed.handle(Restored(1), 61)
+    bed.watch(61)
+    assert (active(bed), bed.followed.device) == ({"brady"}, 2)
+
+
+def test_a_takeover_loses_no_beat_and_counts_none_twice(bed):
+    first, second = join(bed, 1, 0), join(bed, 2, 0)
+    deliver(bed, 1, first.beats(20, 60), 20)
+    deliver(bed, 2, second.beats(22, 60), 22)
+    bed.handle(Lost(1), 22)
+    deliver(bed, 2, second.beats(8, 60), 30)
+    bed.handle(Left(2), 30)
+    assert bed.tally.beats == 30
+
+
+def test_a_sensor_whose_lead_is_off_gives_way_to_one_that_sees_the_heart(bed):
+    first, second = join(bed, 1, 0), join(bed, 2, 0)
+    deliver(bed, 1, first.beats(10, 60) + first.invalid(5), 15)
+    deliver(bed, 2, second.beats(15, 60), 15)
+    bed.watch(15)
+    assert (active(bed), bed.rate) == ({"sensor_takeover"}, 60)
+
+
+def test_a_provider_takeover_shows_until_there_is_a_spare_again(bed):
+    join(bed, 1, 0)
+    bed.handle(TookOver(), 1)
+    bed.watch(100)
+    assert active(bed) == {"provider_takeover"}
+    bed.handle(PartnerHeard(True), 101)
+    bed.watch(101)
+    assert (active(bed), bed.tally.takeovers["provider"]) == (set(), 1)
+
+
+def test_a_stream_that_cannot_be_analysed_is_a_lost_sensor_with_its_cause(bed):
+    bed.handle(Joined(1, 1, replace(INFO, fs=10)), 0)
+    deliver(bed, 1, Script().beats(3, 60), 3)
+    bed.watch(3)
+    [alarm] = bed.alarms.active
+    assert (alarm.kind, "100 to 2000 Hz" in alarm.reason) == ("sensor_lost", True)
+
+
+def test_an_acknowledgement_reaches_the_partner_for_that_alarm_alone(bed):
+    other = Bed(1, Limits(), now=0)
+    scripts = {each: join(each, 1, 0) for each in (bed, other)}
+    for each, script in scripts.items():
+        deliver(each, 1, script.beats(10, 60) + script.flat(6), 16)
+    [alarm] = bed.alarms.acknowledge(bed.alarms.active[0].name, "nurse")
+    note = Partner(bed).tell(alarm)
+    Partner(other).hear(b"\xff not a note")
+    Partner(other).hear(note)
+    assert other.alarms.active == bed.alarms.active
+    deliver(other, 1, scripts[other].beats(10, 60) + scripts[other].flat(6), 32)
+    Partner(other).hear(note)
+    assert [alarm.acknowledged_by for alarm in other.alarms.active] == [None]
 
 
 def test_the_summary_counts_every_sample_and_its_latency(bed):
@@ -78,7 +146,7 @@ def test_the_summary_counts_every_sample_and_its_latency(bed):
     deliver(bed, 1, script.beats(10, 60) + script.gap(5), 15)
     bed.handle(DataArrived(1, True, 100, 0.001, 0.001), 15)
     bed.handle(DataArrived(1, False, 0, 0.0, 0.001), 15)
-    summary = ward_summary([bed])
+    summary = ward_summary([Totals(1, bed.tally, [])])
     assert summary["beds"][0]["samples_received"] == 10 * FS
     assert summary["beds"][0]["samples_missing"] == 5 * FS
     assert summary["sample_latency_ms"] == pytest.approx({"p50": 50, "p99": 99}, rel=0.025)
@@ -90,5 +158,5 @@ def test_a_sensor_that_stops_settling_its_beats_raises_a_technical_alarm(bed):
     deliver(bed, 1, script.beats(10, 60), 10)
     for now in range(10, 22):
         deliver(bed, 1, [event for event in script.flat(1) if isinstance(event, Samples)], now)
-        bed.handle(CycleStarted(0), now)
+        bed.watch(now)
     assert active(bed) == {"lead_off"}

@@ -1,0 +1,57 @@
+"""One sensor's stream at a bed: its analysis, and what is remembered of it."""
+
+from collections import deque
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from dsp.findings import Beat, RhythmChange
+from service_provider.analysis import Analysis, Finding
+from service_provider.episodes import Episodes
+
+STALLED_S = 8.0  # of signal, and of the clock, without the sensor settling any of its beats
+RECENT_S = 300.0  # of beats, over which intervals and variability are measured
+RECENT_EPISODES = 50
+
+
+class Link(StrEnum):
+    """Whether a signal is arriving."""
+
+    WAITING = "waiting"  # no sensor has joined yet
+    CONNECTED = "connected"
+    LOST = "lost"
+    LEFT = "left"
+
+
+@dataclass(slots=True, eq=False)
+class Feed:
+    """Its own positions count from its first sample, which lies at `start_s` of the bed's time."""
+
+    device: int
+    stream_id: int
+    analysis: Analysis
+    start_s: float
+    link: Link = Link.CONNECTED
+    received: int = 0  # the number of its next sample
+    recent: deque[Beat] = field(default_factory=deque)
+    episodes: Episodes = field(default_factory=lambda: Episodes(RECENT_EPISODES))
+    _progress: tuple[int, float] = (-1, 0.0)  # the last sample analysed, and when that was
+
+    def time_s(self, sample: int) -> float:
+        """Return a sample's place on the bed's time."""
+        return self.start_s + sample / self.analysis.info.fs
+
+    def stalled(self, now: float) -> bool:
+        """Tell whether samples keep coming while their analysis does not move."""
+        waiting_s = self.analysis.waiting_s
+        analysed = self.received - round(waiting_s * self.analysis.info.fs)
+        if analysed != self._progress[0] or self.link is not Link.CONNECTED:
+            self._progress = analysed, now
+        return min(waiting_s, now - self._progress[1]) >= STALLED_S
+
+    def remember(self, finding: Finding) -> None:
+        if isinstance(finding, Beat):
+            self.recent.append(finding)
+            while finding.sample - self.recent[0].sample > RECENT_S * self.analysis.info.fs:
+                self.recent.popleft()
+        elif isinstance(finding, RhythmChange):
+            self.episodes.apply(finding)

@@ -1,0 +1,146 @@
+"""A process that runs the cycles and the analysis of some beds, and nothing else.
+
+Browsers, disks and other systems are the front's business, so none of them can delay a cycle. The
+front sends a function to be run on the worker, and gets its result back.
+"""
+
+import asyncio
+import logging
+import select
+import socket
+import time
+from collections.abc import Awaitable, Callable, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from protocol.keys import WardKey
+from protocol.master import Master
+from protocol.multicast import Network, drive, open_socket
+from protocol.timing import Timing
+from service_provider.alarms.limits import Limits
+from service_provider.bed import Bed
+from service_provider.channel import Channel
+from service_provider.load import Load
+from service_provider.post import Post
+from service_provider.status import Json
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+WATCH_PERIOD_S = 0.25
+FRONT_SILENT_S = 1.0
+SHED_STATUS_S = 2.0  # how old a bed's figures may grow under overload; its alarms never do
+CHORE_S = 0.001  # of work for the front, after which the cycles get their turn
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """How a provider is to serve a ward."""
+
+    key: WardKey
+    timing: Timing
+    network: Network
+    beds: Mapping[int, Limits]
+    standby: bool = False
+    workers: int = 1
+    loss: float = 0.0
+
+    def share(self, worker: int) -> list[int]:
+        """Return the beds of one worker."""
+        return list(self.beds)[worker :: self.workers]
+
+
+class Worker:
+    """Serves its share of a plan."""
+
+    def __init__(self, plan: Plan, index: int) -> None:
+        self._plan = plan
+        now, beds = time.monotonic(), plan.share(index)
+        self.posts: dict[int, Post] = {}
+        for place, bed in enumerate(beds):
+            # The starts are spread over the cycle, so that beds do not queue for the worker.
+            start = now + plan.timing.cycle_s * (1 + place / len(beds))
+            master = Master(plan.key.bed(bed), plan.timing, start, standby=plan.standby)
+            self.posts[bed] = Post(Bed(bed, plan.beds[bed], now), master)
+        self.load = Load(len(beds) / plan.timing.cycle_s)
+        self._front_heard_at = now
+        self._statuses: dict[int, tuple[float, int, Json]] = {}
+
+    async def run(self, front: socket.socket) -> None:
+        """Serve until the front closes its end of the socket."""
+        network, loss = self._plan.network, self._plan.loss
+        with ExitStack() as stack:
+            sockets = {bed: stack.enter_context(open_socket(network, bed)) for bed in self.posts}
+            async with asyncio.TaskGroup() as tasks:
+                work = [
+                    tasks.create_task(drive(p.master, sockets[bed], on_event=p.handle, loss=loss))
+                    for bed, p in self.posts.items()
+                ]
+                work.append(tasks.create_task(self._watch(front)))
+                await self._answer(await Channel.open(front))
+                for task in work:
+                    task.cancel()
+
+    async def one(self, bed: int, chore: Callable[..., T], *arguments: object) -> T:
+        """Run a function on one bed's post."""
+        return chore(self.posts[bed], *arguments)
+
+    async def each(self, chore: Callable[..., T], *arguments: object) -> dict[int, T]:
+        """Run a function on every bed's post, in turns short enough not to delay a cycle."""
+        results, turn_began = {}, time.monotonic()
+        for bed, post in self.posts.items():
+            results[bed] = chore(post, *arguments)
+            if time.monotonic() - turn_began > CHORE_S:
+                await asyncio.sleep(0)
+                turn_began = time.monotonic()
+        return results
+
+    async def statuses(self) -> dict[int, Json]:
+        return await self.each(self._status)
+
+    async def details(self, bed: int) -> Json:
+        return self.posts[bed].details(measured=not self.load.overloaded)
+
+    async def is_overloaded(self) -> bool:
+        return self.load.overloaded
+
+    async def rekey(self, key: WardKey) -> None:
+        await self.each(lambda post: post.master.rekey(key.bed(post.bed.id)))
+
+    def _status(self, post: Post) -> Json:
+        now, revision = time.monotonic(), post.bed.alarms.revision
+        made_at, made_for, status = self._statuses.get(post.bed.id, (now, -1, {}))
+        if not (self.load.overloaded and made_for == revision and now - made_at < SHED_STATUS_S):
+            status = post.status()
+            self._statuses[post.bed.id] = now, revision, status
+        return status
+
+    async def _answer(self, channel: Channel) -> None:
+        request: tuple[Callable[..., Awaitable[Any]], tuple[object, ...]] | None
+        while (request := await channel.receive()) is not None:
+            self._front_heard_at = time.monotonic()
+            method, arguments = request
+            channel.send((await method(self, *arguments),))
+
+    async def _watch(self, front: socket.socket) -> None:
+        while True:
+            await asyncio.sleep(WATCH_PERIOD_S)
+            await self.each(lambda post: post.bed.watch(time.monotonic()))
+            self._check_load()
+            silent = time.monotonic() - self._front_heard_at > FRONT_SILENT_S
+            if silent and any(post.bed.has_partner for post in self.posts.values()):
+                # Nobody can see this provider's alarms. Standing still lets the other take over.
+                poller = select.poll()
+                poller.register(front, select.POLLIN)
+                poller.poll()
+
+    def _check_load(self) -> None:
+        was_overloaded = self.load.overloaded
+        skipped = sum(post.master.counters.cycles_skipped for post in self.posts.values())
+        self.load.update(time.monotonic(), time.process_time(), skipped)
+        if self.load.overloaded and not was_overloaded:
+            log.warning("overloaded: displays slow down, alarms go on; add --workers or cores")
+        elif was_overloaded and not self.load.overloaded:
+            log.info("the overload is over")
