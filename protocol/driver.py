@@ -19,8 +19,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from protocol.echo import ignore_origin
-from protocol.envelope import MAX_DATAGRAM_BYTES, ORIGIN
+from protocol.envelope import MAX_DATAGRAM_BYTES
 from protocol.events import Event
 
 MAX_DRAIN = 64  # datagrams from one socket in a round
@@ -77,32 +76,35 @@ class _Seat:
     loss: float
     failure: asyncio.Future[None]
     deadline: float = math.inf
-    origin: bytes = b""
 
     def __lt__(self, other: "_Seat") -> bool:
         return False  # timers that tie may ring in any order
 
-    def read(self) -> None:
+    def read(self) -> bytes | None:
+        """Give the node the next datagram, if there is one, and return it too."""
         try:
             data = self.sock.recv(MAX_DATAGRAM_BYTES + 1)  # one more shows an oversized one
             self.node.receive_datagram(data, time.monotonic())
         except BlockingIOError:
-            pass  # its checksum was wrong
+            return None
         except Exception as error:
             self._fail(error)
+            return None
+        return data
 
     def wake(self) -> float:
         """Send what is due, and return when to be woken next."""
         if self.failure.done():
             return math.inf
         try:
-            latest = math.inf
+            now, latest = time.monotonic(), math.inf
             if self.on_wake is not None:
-                now = time.monotonic()
                 self.on_wake(now)
-                latest = now + IDLE_WAKE_S
-            for datagram in self.node.datagrams_to_send(time.monotonic()):
-                self._send(datagram)
+                now, latest = time.monotonic(), now + IDLE_WAKE_S
+            for datagram in self.node.datagrams_to_send(now):
+                # The group loops it back. Reading it at once spares the node a wake-up.
+                if self._send(datagram) and self.read() not in (datagram, None):
+                    latest = now
             deadline = self.node.get_timer()
         except Exception as error:
             self._fail(error)
@@ -120,16 +122,14 @@ class _Seat:
         except Exception as error:
             self._fail(error)
 
-    def _send(self, datagram: bytes) -> None:
-        if datagram[ORIGIN] != self.origin:
-            self.origin = datagram[ORIGIN]
-            ignore_origin(self.sock, self.origin)
+    def _send(self, datagram: bytes) -> bool:
         if self.loss and random.random() < self.loss:
-            return
+            return False
         try:
             self.sock.sendto(datagram, self.group)
         except OSError:
-            return  # a link that is down loses datagrams
+            return False  # a link that is down loses datagrams
+        return True
 
     def _fail(self, error: Exception) -> None:
         if not self.failure.done():

@@ -5,13 +5,14 @@ orders them within a channel only. They wait here until every lead has settled t
 the analysis sees the same ticks live and from a file, at any speed.
 """
 
+import math
 from collections import deque
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from dsp.calibration import calibrate
 from dsp.lead import Detection, Stretch
 from protocol.stream import (
     Channel,
@@ -39,12 +40,27 @@ class Tick(NamedTuple):
     leads: tuple[Stretch, ...]
 
 
-@dataclass(slots=True)
 class _Track:
-    channel: Channel
-    beats: deque[Detection] = field(default_factory=deque)
-    settled: int = 0
-    awaited: bool = True
+    """One lead, and its beats that wait for their tick."""
+
+    def __init__(self, column: int, channel: Channel) -> None:
+        self.beats: deque[Detection] = deque()
+        self.settled = 0
+        self.awaited = True
+        self._column = column
+        self._gain = float(channel.gain)
+        self._scale = self._gain, float(channel.baseline), float(channel.low), float(channel.high)
+
+    def add(self, beat: Confirmed) -> None:
+        transient = beat.verdict is Verdict.TRANSIENT
+        self.beats.append(Detection(beat.sample, beat.amplitude / self._gain, transient))
+
+    def stretch(self, counts: Counts, end: int) -> Stretch:
+        millivolts, beats = np.empty(len(counts)), []
+        outside = calibrate(counts, self._column, self._scale, millivolts)
+        while self.beats and self.beats[0].sample < end:
+            beats.append(self.beats.popleft())
+        return Stretch(millivolts, self.awaited and outside <= UNUSABLE_SHARE * len(counts), beats)
 
 
 @dataclass(slots=True)
@@ -60,91 +76,91 @@ class Ticks:
     """Takes the events of one stream, and gives ticks and gaps."""
 
     def __init__(self, info: StreamInfo) -> None:
-        self._tracks = [_Track(channel) for channel in info.channels[:MAX_LEADS]]
+        self._tracks = [_Track(*each) for each in enumerate(info.channels[:MAX_LEADS])]
         self._length = round(TICK_S * info.fs)
         self._max_wait = round(MAX_WAIT_S * info.fs)
         self._catching_up = round(CATCHING_UP_S * info.fs)
         self._runs = deque([_Run()])
         self._position = 0  # all before this sample has been given
+        self._settled: float = 0  # on every lead that is awaited
         self.waiting = 0  # samples
 
     def add(self, event: StreamEvent) -> list[Tick | Gap]:
         """Take the next event, and return what it completes."""
         tracks = self._tracks
-        if isinstance(event, Confirmed) and event.channel < len(tracks):
-            if event.verdict is not Verdict.WITHDRAWN and event.sample >= self._position:
-                track, transient = tracks[event.channel], event.verdict is Verdict.TRANSIENT
-                height_mv = event.amplitude / track.channel.gain
-                track.beats.append(Detection(event.sample, height_mv, transient))
-        elif isinstance(event, Samples):
+        if type(event) is Samples:
             overdue = self.stop_waiting() if self.waiting > self._max_wait else []
-            self._runs[-1].pieces.append(event.counts)
-            self._runs[-1].length += len(event.counts)
-            self.waiting += len(event.counts)
-            return [*overdue, *self._release()]
-        elif isinstance(event, Settled) and event.channel < len(tracks):
+            run, length = self._runs[-1], len(event.counts)
+            run.pieces.append(event.counts)
+            run.length += length
+            self.waiting += length
+            return overdue + self._release()
+        if type(event) is Settled and event.channel < len(tracks):
             track = tracks[event.channel]
             near = event.sample + self._catching_up >= self._position
             track.awaited |= near and event.sample > track.settled
             track.settled = event.sample
-            return list(self._release())
-        elif isinstance(event, Gap):
+            return self._settle()
+        if type(event) is Gap:
             self._runs[-1].gap = event
             self._runs.append(_Run())
-            return list(self._release())
+            return self._release()
+        if type(event) is Confirmed and event.channel < len(tracks):
+            wanted = event.verdict is not Verdict.WITHDRAWN and event.sample >= self._position
+            if wanted:
+                tracks[event.channel].add(event)
         return []
 
     def stop_waiting(self) -> list[Tick | Gap]:
         """Go on without the lead that is furthest behind. It is unusable until it catches up."""
-        behind = min((track.settled for track in self._tracks if track.awaited), default=0)
         for track in self._tracks:
-            track.awaited &= track.settled > behind
-        return list(self._release())
+            track.awaited &= track.settled > self._settled
+        return self._settle()
 
     def finish(self) -> list[Tick | Gap]:
         """Return all that is waiting, since no more will come."""
-        return list(self._release(final=True))
+        return self._release(final=True)
 
-    def _release(self, final: bool = False) -> Iterator[Tick | Gap]:
-        settled = min((track.settled for track in self._tracks if track.awaited), default=None)
+    def _settle(self) -> list[Tick | Gap]:
+        self._settled = math.inf
+        for track in self._tracks:
+            if track.awaited and track.settled < self._settled:
+                self._settled = track.settled
+        return self._release()
+
+    def _release(self, final: bool = False) -> list[Tick | Gap]:
+        due: list[Tick | Gap] = []
         while True:
             run = self._runs[0]
-            ready = run.length if final or settled is None else settled - self._position
-            whole = max(ready, 0) >= run.length and (final or run.gap is not None)
-            count = run.length if whole else min(ready, run.length) // self._length * self._length
-            if count > 0:
-                yield from self._cut(run, count)
-            if not whole or run.gap is None:
-                return
-            self._runs.popleft()
-            self._position = run.gap.first + run.gap.length
-            for track in self._tracks:
-                while track.beats and track.beats[0].sample < self._position:
-                    track.beats.popleft()
-            yield run.gap
+            ready = run.length if final else self._settled - self._position
+            whole = (final or run.gap is not None) and max(ready, 0) >= run.length
+            if not whole:
+                if ready >= self._length and run.length >= self._length:
+                    count = int(min(ready, run.length))
+                    due += self._cut(run, count - count % self._length)
+                return due
+            if run.length:
+                due += self._cut(run, run.length)
+            if run.gap is None:
+                return due
+            self._skip(run.gap)
+            due.append(run.gap)
 
-    def _cut(self, run: _Run, count: int) -> Iterator[Tick]:
-        counts = run.pieces[0] if len(run.pieces) == 1 else np.concatenate(run.pieces)
+    def _skip(self, gap: Gap) -> None:
+        self._runs.popleft()
+        self._position = gap.first + gap.length
+        for track in self._tracks:
+            while track.beats and track.beats[0].sample < self._position:
+                track.beats.popleft()
+
+    def _cut(self, run: _Run, count: int) -> list[Tick]:
+        # Always one kind of array, or the kernel would be compiled again in the middle of a cycle.
+        counts = np.ascontiguousarray(np.concatenate(run.pieces), np.int16)
         run.pieces, run.length = [counts[count:]], run.length - count
-        starts = range(0, count, self._length)
-        ends = [self._position + min(start + self._length, count) for start in starts]
-        leads = [
-            self._stretches(track, counts[:count, index], ends)
-            for index, track in enumerate(self._tracks)
-        ]
-        yield from map(Tick, ends, zip(*leads, strict=True))
-        self._position += count
         self.waiting -= count
-
-    def _stretches(self, track: _Track, counts: Counts, ends: list[int]) -> Iterator[Stretch]:
-        millivolts, waiting = track.channel.millivolts(counts), track.beats
-        # The invalid count lies below every converter's range.
-        outside = (counts <= track.channel.low) | (counts >= track.channel.high)
-        starts = range(0, len(counts), self._length)
-        totals = np.add.reduceat(outside, starts, dtype=np.int64).tolist()
-        for start, end, total in zip(starts, ends, totals, strict=True):
-            beats = []
-            while waiting and waiting[0].sample < end:
-                beats.append(waiting.popleft())
-            values = millivolts[start : start + self._length]
-            yield Stretch(values, track.awaited and total <= UNUSABLE_SHARE * len(values), beats)
+        ticks = []
+        for start in range(0, count, self._length):
+            rows = counts[start : min(start + self._length, count)]
+            end = self._position = self._position + len(rows)
+            ticks.append(Tick(end, tuple([track.stretch(rows, end) for track in self._tracks])))
+        return ticks

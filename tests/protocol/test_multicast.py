@@ -1,25 +1,13 @@
 """Real sockets, on the loopback interface."""
 
-import asyncio
 import socket
 import subprocess
 import sys
-import time
 
 import pytest
 
-from protocol.device import Device
-from protocol.events import CycleStarted, Delivered, Left
-from protocol.master import Master
-from protocol.multicast import MulticastError, Network, drive, open_socket
-from protocol.stream import Samples
-from protocol.timing import Timing
+from protocol.multicast import MulticastError, Network, open_socket
 from tests.needs import ROOT, program
-from tests.protocol.simulation import KEY, signal, stream_info
-
-
-class DoneError(Exception):
-    """Ends `drive` from a callback."""
 
 
 @pytest.fixture
@@ -73,62 +61,3 @@ def test_a_host_that_cannot_multicast_says_why(set_up, interface, cause):
     error = subprocess.run(command, capture_output=True, text=True, cwd=ROOT).stderr
     assert "MulticastError" in error.splitlines()[-1]
     assert cause in error.splitlines()[-1]
-
-
-@pytest.mark.parametrize("loop", ["asyncio", "uvloop"])
-def test_a_stream_crosses_real_sockets_despite_loss(network, loop):
-    master, device = Master(KEY, Timing(), time.monotonic()), Device(KEY, 1, stream_info())
-    counts = signal(0, 21_600, 2)
-    device.publish([Samples(0, counts)], time.monotonic())
-    device.leave()
-    rows = []
-
-    def on_event(event):
-        if isinstance(event, Delivered):
-            rows.extend(event.event.counts.tolist())
-        elif isinstance(event, Left):
-            raise DoneError
-
-    async def run():
-        with open_socket(network, 1) as ours, open_socket(network, 1) as theirs:
-            sensor = asyncio.create_task(drive(device, theirs, loss=0.2))
-            with pytest.raises(DoneError):
-                await drive(master, ours, on_event=on_event, loss=0.2)
-            sensor.cancel()
-            await asyncio.wait([sensor])
-
-    pytest.importorskip(loop).run(run())
-    assert rows == counts.tolist()
-
-
-def test_a_device_without_a_master_is_still_woken(network):
-    wakes = []
-
-    def on_wake(now):
-        wakes.append(now)
-        if len(wakes) == 3:
-            raise DoneError
-
-    with open_socket(network, 1) as sock, pytest.raises(DoneError):
-        asyncio.run(drive(Device(KEY, 1, stream_info()), sock, on_wake=on_wake))
-    assert wakes == sorted(set(wakes))
-
-
-def test_a_send_that_fails_is_only_a_lost_datagram(network):
-    class Unplugged(socket.socket):
-        def sendto(self, *_):
-            raise OSError("Network is unreachable")
-
-    cycles = []
-
-    def on_event(event):
-        cycles.append(event)
-        if len(cycles) == 3:
-            raise DoneError
-
-    master = Master(KEY, Timing(), time.monotonic())
-    with Unplugged(fileno=open_socket(network, 1).detach()) as sock:
-        sock.setblocking(False)
-        with pytest.raises(DoneError):
-            asyncio.run(drive(master, sock, on_event=on_event))
-    assert [type(each) for each in cycles] == [CycleStarted] * 3

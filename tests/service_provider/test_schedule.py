@@ -1,0 +1,22 @@
+from collections import Counter
+
+import pytest
+
+from protocol.timing import Timing
+from service_provider.schedule import offsets_s, patience_s
+
+
+def test_the_beds_of_a_small_ward_start_one_by_one_and_never_wait():
+    assert offsets_s(Timing(0.1), 4) == pytest.approx([0, 0.025, 0.05, 0.075])
+    assert patience_s(Timing(0.1), 4) == 0
+
+
+@pytest.mark.parametrize("beds", [17, 25, 256, 1024])
+@pytest.mark.parametrize("cycle_s", [0.005, 0.05, 1.0])
+def test_a_large_ward_starts_in_even_groups_within_the_cycle(beds, cycle_s):
+    timing = Timing(cycle_s)
+    groups = Counter(offsets_s(timing, beds))
+    assert groups.total() == beds
+    assert all(0 <= offset_s < cycle_s for offset_s in groups)
+    assert 1 < min(groups.values()) >= max(groups.values()) - 1
+    assert 0 < patience_s(timing, beds) < timing.sync_s / 4
