@@ -15,7 +15,7 @@ class ClockOffset:
     def __init__(self) -> None:
         self.offset_s = 0.0  # the device's clock minus the master's
         self._error_s = math.inf
-        self._measured_at = 0.0
+        self._measured_at = -math.inf
 
     def update(self, issued: float, heard: float, sent: float, arrived: float) -> None:
         """Take in one exchange. `heard` and `sent` are on the device's clock."""
@@ -23,4 +23,12 @@ class ClockOffset:
         if error_s <= self._error_s + MAX_DRIFT * (arrived - self._measured_at):
             self.offset_s = ((heard - issued) + (sent - arrived)) / 2
             self._error_s = error_s
+            self._measured_at = arrived
+
+    def overhear(self, sent: float, arrived: float) -> None:
+        """Take in an answer to another provider. The quickest is taken to have had no delay."""
+        least_s = self.offset_s - MAX_DRIFT * (arrived - self._measured_at)
+        if sent - arrived >= least_s:
+            self.offset_s = sent - arrived
+            self._error_s = math.inf
             self._measured_at = arrived

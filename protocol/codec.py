@@ -29,6 +29,10 @@ _MISSING = Struct(">6s6s")
 _JOIN = Struct(">QddB")
 _CHANNEL = Struct(">dihh")
 _REFUSE = Struct(">BQB")
+_HELLO = Struct(">?")
+_WANT = Struct(">BQ6sB")
+_ENDED = Struct(">BQ6s")
+_U16 = Struct(">H")
 _U64 = Struct(">Q")
 _BEAT_NUMBER_BYTES = 4
 
@@ -200,6 +204,35 @@ def _read_refuse(body: bytes) -> f.Refuse:
     return f.Refuse(device, session, code, _read_text(body, _REFUSE.size)[0])
 
 
+def _write_want(want: f.Want) -> bytes:
+    device, stream_id, sample, beats = want
+    head = _WANT.pack(device, stream_id, sample.to_bytes(6), len(beats))
+    return head + struct.pack(f">{len(beats)}I", *beats)
+
+
+def _read_want(body: bytes) -> f.Want:
+    device, stream_id, sample, channels = _WANT.unpack_from(body)
+    beats = struct.unpack_from(f">{channels}I", body, _WANT.size)
+    return f.Want(device, stream_id, _number(sample), beats)
+
+
+def _write_ended(ended: f.Ended) -> bytes:
+    return _ENDED.pack(ended.device, ended.stream_id, ended.end_sample.to_bytes(6))
+
+
+def _read_ended(body: bytes) -> f.Ended:
+    device, stream_id, end = _ENDED.unpack_from(body)
+    return f.Ended(device, stream_id, _number(end))
+
+
+def _write_share(share: f.Share) -> bytes:
+    return _U16.pack(len(share.payload)) + share.payload
+
+
+def _read_share(body: bytes) -> f.Share:
+    return f.Share(_take(body, _U16.size, *_U16.unpack_from(body))[0])
+
+
 class _Layout(NamedTuple):
     code: int
     write: Callable[[Any], bytes]
@@ -219,6 +252,10 @@ _LAYOUTS: dict[type, _Layout] = {
     f.Refuse: _Layout(0x22, _write_refuse, _read_refuse),
     f.Challenge: _one_number(0x30, f.Challenge),
     f.Proof: _one_number(0x31, f.Proof),
+    f.Hello: _Layout(0x40, lambda it: _HELLO.pack(*it), lambda b: f.Hello(*_HELLO.unpack_from(b))),
+    f.Want: _Layout(0x41, _write_want, _read_want),
+    f.Ended: _Layout(0x42, _write_ended, _read_ended),
+    f.Share: _Layout(0x43, _write_share, _read_share),
 }
 _READERS = {layout.code: layout.read for layout in _LAYOUTS.values()}
 

@@ -25,3 +25,4 @@ class Counters:
     datagrams_lost: int = 0  # numbers that a sender's counter jumped over
     slots_missed: int = 0  # master: a holder did not answer; device: it woke too late to
     cycles_skipped: int = 0  # the master woke too late to start them
+    takeovers: int = 0  # times that a provider took the token in place of another

@@ -16,18 +16,18 @@ from dataclasses import dataclass
 from protocol.counters import Counters
 from protocol.envelope import DEVICE_IDS, PROVIDER_IDS
 from protocol.events import Event
-from protocol.frames import CYCLE_NUMBERS, US, Frame, Join, Leave, Refuse, Status, Token, check_info
+from protocol.frames import US, Frame, Join, Leave, Refuse, Status, Token, check_info
 from protocol.history import History
 from protocol.keys import BedKey
 from protocol.link import Entropy, Link
 from protocol.outbox import Outbox
 from protocol.stream import StreamEvent, StreamInfo
+from protocol.timing import ASYNC_GUARD
 
 HISTORY_S = 600.0
 MASTER_SILENT_CYCLES = 3  # after this many without a token, the device has no master
 REFUSED_RETRY_S = 1.0
 LEAVE_WAIT_S = 2.0  # for a master that stops as soon as it hears LEAVE
-ASYNC_GUARD = 0.1  # of the window, unused at its end, since the token took time to come
 
 
 @dataclass(slots=True)
@@ -126,6 +126,10 @@ class Device:
             raise ValueError("a beat lies past the last sample, so the stream cannot end here")
         self._leaving = True
 
+    def rekey(self, key: BedKey) -> None:
+        """Carry on with the bed's key as it now stands."""
+        self._link.rekey(key)
+
     def receive_datagram(self, data: bytes, now: float) -> None:
         """Take in anything that was heard on the bed's group."""
         received = self._link.receive(data, now)
@@ -184,7 +188,7 @@ class Device:
 
     def _on_token(self, token: Token, now: float) -> None:
         last = self._master(now)
-        if last is None or _supersedes(token, last):
+        if last is None or token.supersedes(last):
             self._follow(token, now)
         cycle = self._cycle
         if cycle is None or cycle.slot_at is None or token.turn != cycle.place:
@@ -245,7 +249,7 @@ class Device:
         control = self._link.handshake(now)
         if control and cycle.place is None:
             cycle.membership_sent = False  # the master may have dropped a JOIN as unproven
-        elif control and not self._leaving:
+        elif control:
             control.append(self._join)  # tells a listener that came late what the stream holds
         if self._membership_due(cycle):
             cycle.membership_sent = True
@@ -283,11 +287,3 @@ class Device:
 
     def _seal(self, frames: list[Frame]) -> list[bytes]:
         return self._link.seal(frames, max(self._history.end - 1, 0))
-
-
-def _supersedes(token: Token, last: Token) -> bool:
-    """Whether a token is from a later cycle of the same master, or from one that outranks it."""
-    rank, last_rank = ((each.term, each.priority, -each.master) for each in (token, last))
-    if rank != last_rank:
-        return rank > last_rank
-    return 0 < (token.cycle - last.cycle) % CYCLE_NUMBERS < CYCLE_NUMBERS // 2

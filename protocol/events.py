@@ -65,4 +65,48 @@ class DataArrived:
     sample_period_s: float
 
 
-Event = Joined | Delivered | Lost | Restored | Left | CycleStarted | DataArrived
+@dataclass(frozen=True, slots=True)
+class TookOver:
+    """This provider now holds the token, in place of one that failed or was never found."""
+
+
+@dataclass(frozen=True, slots=True)
+class Yielded:
+    """This provider has given the token up to another, and goes on as the passive one."""
+
+
+@dataclass(frozen=True, slots=True)
+class PartnerHeard:
+    """Another provider has appeared on the bed's group, or has been silent for 2 s."""
+
+    present: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Shared:
+    """What the other provider last gave to `share`. It comes again about once a second."""
+
+    payload: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class IdClash:
+    """The other provider has this one's id. One is passive, but they should be told apart."""
+
+    node_id: int
+
+
+Event = (
+    Joined
+    | Delivered
+    | Lost
+    | Restored
+    | Left
+    | CycleStarted
+    | DataArrived
+    | TookOver
+    | Yielded
+    | PartnerHeard
+    | Shared
+    | IdClash
+)

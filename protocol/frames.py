@@ -16,6 +16,8 @@ MAX_RUN = 0xFF  # samples in one DATA frame
 MAX_DELAY = 0xFFFF  # samples from a beat to its datagram's anchor
 BEAT_NUMBERS = 1 << 16  # a beat's number travels modulo this
 CYCLE_NUMBERS = 1 << 32
+TERMS = 1 << 32
+MAX_SHARE_BYTES = 1000
 BEAT_WINDOW = 256  # how far past the wanted beat a device may send
 US = 1_000_000  # microseconds in a second
 
@@ -70,6 +72,17 @@ class Token(NamedTuple):
     elapsed_us: int  # of the cycle, when this copy was sent
     turn: int  # an index into `grants`
     grants: tuple[Grant, ...]
+
+    @property
+    def rank(self) -> tuple[int, int, int]:
+        """Of two live masters, devices follow the one for which this is greater."""
+        return self.term, self.priority, -self.master
+
+    def supersedes(self, last: "Token") -> bool:
+        """Whether this is from a later cycle of the same master, or from one that outranks it."""
+        if self.rank != last.rank:
+            return self.rank > last.rank
+        return 0 < (self.cycle - last.cycle) % CYCLE_NUMBERS < CYCLE_NUMBERS // 2
 
 
 class ChannelStatus(NamedTuple):
@@ -143,6 +156,35 @@ class Proof(NamedTuple):
     nonce: int
 
 
+class Hello(NamedTuple):
+    """A provider's sign of life to the other."""
+
+    holds_token: bool
+
+
+class Want(NamedTuple):
+    """Where a passive provider stands in a stream of which it has missed a part."""
+
+    device: int
+    stream_id: int
+    next_sample: int
+    next_beats: tuple[int, ...]  # for each channel
+
+
+class Ended(NamedTuple):
+    """A provider's word that it has seen a stream to its end."""
+
+    device: int
+    stream_id: int
+    end_sample: int  # one past the last
+
+
+class Share(NamedTuple):
+    """A provider's own state, for the other."""
+
+    payload: bytes
+
+
 Frame = (
     Data
     | BeatMessage
@@ -155,6 +197,10 @@ Frame = (
     | Refuse
     | Challenge
     | Proof
+    | Hello
+    | Want
+    | Ended
+    | Share
 )
 
 

@@ -118,6 +118,10 @@ class Inbox:
             elif type(frame) is BeatMessage and frame.channel < len(self._beats):
                 beat = _beat(frame, frames[place + 1 : place + 2], anchor)
                 self._beats[frame.channel].add(frame.number, beat)
+        self.give_up_before(oldest)
+
+    def give_up_before(self, oldest: int) -> None:
+        """Hand on what is held and in order. What is missing before `oldest` becomes a gap."""
         self._release_samples(oldest)
         for beats in self._beats:
             for event in beats.release(self.next_sample, self._gaps):

@@ -1,60 +1,38 @@
 """The provider's side of one bed's cycle, with no socket and no clock.
 
 - Cycles start on a fixed grid. One that cannot start in time for its slots is skipped.
-- Each starts with a token, which lists the members and acknowledges what they have sent.
-- A member is one session of one device. A JOIN with the member's stream id moves it to a new
-  session. A JOIN with another stream id replaces it once it is lost, and is refused if it is
-  still answering.
-- A member that is silent for 2 s is lost, and keeps its slot.
-- Handshakes and refusals wait for the asynchronous window.
+- At the start of each, `roles` says whether this provider holds the token.
+- If it does, it sends a token, which lists the members and acknowledges what they have sent.
+- If not, it overhears the same streams, and keeps to the windows of the provider that does.
+- Handshakes, refusals and all that providers tell each other wait for the asynchronous window.
 """
 
 import math
 import os
 from collections import deque
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 
 from protocol import events
-from protocol.clock import ClockOffset
+from protocol import frames as f
 from protocol.counters import Counters
-from protocol.envelope import DEVICE_IDS, PROVIDER_IDS
-from protocol.frames import (
-    CYCLE_NUMBERS,
-    US,
-    Data,
-    Grant,
-    Join,
-    Leave,
-    RefusalCode,
-    Refuse,
-    Status,
-    Token,
-)
-from protocol.inbox import Inbox
+from protocol.envelope import PROVIDER_IDS
+from protocol.frames import CYCLE_NUMBERS, US
 from protocol.keys import BedKey
 from protocol.link import Entropy, Link, Received
-from protocol.stream import StreamEvent, StreamInfo
-from protocol.timing import Timing, TimingError
+from protocol.members import Member, Roster
+from protocol.partner import Partner
+from protocol.roles import Election, Role
+from protocol.timing import ASYNC_GUARD, Timing
 
-LOST_AFTER_S = 2.0
-
-
-@dataclass(slots=True)
-class _Member:
-    session: int
-    stream_id: int
-    info: StreamInfo
-    inbox: Inbox
-    heard_at: float
-    clock: ClockOffset = field(default_factory=ClockOffset)
-    lost: bool = False
-    owes_answer: bool = False
-    rival: tuple[int, float] | None = None  # another stream that asks for this id, and since when
+PRIMARY_ID, STANDBY_ID = PROVIDER_IDS[:2]
+_TOKEN_OVERDUE_CYCLES = 2
 
 
 class Master:
-    """Runs one bed's cycle. Times are seconds of a monotonic clock.
+    """One provider's end of one bed. Times are seconds of a monotonic clock.
+
+    It listens from `first_cycle_at`, a `standby` for longer, and issues tokens only if no other
+    provider does. It reports the same events of the streams whether it holds the token or not.
 
     `resume` maps a device id and a stream id to the first sample that is wanted of that stream,
     and is read when the stream joins. Any other stream is wanted from its start.
@@ -66,49 +44,83 @@ class Master:
         timing: Timing,
         first_cycle_at: float,
         *,
-        node_id: int = PROVIDER_IDS[0],
+        standby: bool = False,
+        node_id: int | None = None,
         resume: Mapping[tuple[int, int], int] | None = None,
         entropy: Entropy = os.urandom,
     ) -> None:
+        if node_id is None:
+            node_id = STANDBY_ID if standby else PRIMARY_ID
         if node_id not in PROVIDER_IDS:
             raise ValueError(f"a provider id must be from {PROVIDER_IDS[0]} to 255, not {node_id}")
         self._id = node_id
+        self._standby = standby
         self._link = Link(key, node_id, entropy)
         self._timing = timing
         self._first_cycle_at = first_cycle_at
-        self._resume = {} if resume is None else resume
-        self._members: dict[int, _Member] = {}
-        self._refusals: dict[int, Refuse] = {}
         self._events: deque[events.Event] = deque()
+        self._roster = Roster(timing, {} if resume is None else resume, self._events.append)
+        self._election = Election(node_id, standby, timing.cycle_s, first_cycle_at)
+        self._partner = Partner(timing.cycle_s, self._events.append)
+        self._holds_token = False
+        self._refusals: dict[int, f.Refuse] = {}
         self._cycle = -1  # the last that was started or skipped
         self._next_cycle_at = first_cycle_at
-        self._async_at = math.inf
-        self._plan_slots()
+        self._async_at, self._async_end = math.inf, -math.inf  # of whoever holds the token
+        self._partner_turn = False  # whether this window has yet to be used to speak to it
+        self._followed: f.Token | None = None  # the other provider's last
+        self._unknown: dict[int, int] = {}  # sessions that answer the other provider, by device
+        self._ask_for_joins = False
+        self._blind_until = -math.inf  # a silence before this is no fault of the silent
+        self._was_blind = False
 
     @property
     def counters(self) -> Counters:
-        """What this master has counted."""
+        """What this provider has counted."""
         return self._link.counters
+
+    @property
+    def holds_token(self) -> bool:
+        """Whether this provider issues the bed's tokens."""
+        return self._holds_token
+
+    def share(self, payload: bytes) -> None:
+        """Set up to 1,000 bytes of state, which the other provider is given as `Shared`."""
+        self._partner.share(payload)
+
+    def sampled_at(self, device: int, sample: int) -> float | None:
+        """Return when a sample of a device's latest stream was taken, if that is known yet."""
+        member = self._roster.members.get(device) or self._roster.departed.get(device)
+        return None if member is None else member.sampled_at(sample)
+
+    def rekey(self, key: BedKey) -> None:
+        """Carry on with the bed's key as it now stands."""
+        self._link.rekey(key)
 
     def receive_datagram(self, data: bytes, now: float) -> None:
         """Take in anything that was heard on the bed's group."""
         received = self._link.receive(data, now)
-        if received is None or not received.fresh or received.sender not in DEVICE_IDS:
+        if received is None:
             return
-        member = self._members.get(received.sender)
-        if member is not None and member.session == received.session:
-            self._on_member(member, received, now)
-            return
-        for frame in received.frames:
-            if type(frame) is Join:
-                self._on_join(received.sender, received.session, frame, now)
+        if not received.fresh:
+            self._on_unproven(received, now)
+        elif received.sender in PROVIDER_IDS:
+            self._on_provider(received, now)
+        else:
+            member = self._roster.members.get(received.sender)
+            if member is not None and member.session == received.session:
+                self._on_member(member, received, now)
+            else:
+                self._on_stranger(received, now)
 
     def datagrams_to_send(self, now: float) -> list[bytes]:
         """Return what must be sent now."""
         datagrams = self._start_cycle(now) if now >= self._next_cycle_at else []
         if now >= self._async_at and self._control_due():
-            datagrams += self._link.seal([*self._link.handshake(now), *self._refusals.values()])
-            self._refusals.clear()
+            if now < self._async_end:
+                datagrams += self._link.seal(self._control(now))
+            else:
+                self._async_at = math.inf
         return datagrams
 
     def get_timer(self) -> float:
@@ -122,45 +134,97 @@ class Master:
         return self._events.popleft() if self._events else None
 
     def _control_due(self) -> bool:
-        return self._link.handshake_due or bool(self._refusals)
+        return self._partner_turn or self._link.handshake_due or bool(self._refusals)
+
+    def _control(self, now: float) -> list[f.Frame]:
+        frames = [*self._link.handshake(now), *self._refusals.values()]
+        self._refusals.clear()
+        if not self._partner_turn:
+            return frames
+        self._partner_turn = False
+        if self._partner.take_greeting(now):
+            frames += [f.Hello(self._holds_token), *self._roster.endings()]
+        if not self._holds_token:
+            frames += self._roster.wants()
+        if self._ask_for_joins and not any(type(frame) is f.Challenge for frame in frames):
+            frames.append(f.Challenge(self._link.draw()))  # a device adds JOIN to its PROOF
+        self._ask_for_joins = False
+        return frames + self._partner.take_share(now)
 
     def _start_cycle(self, now: float) -> list[bytes]:
         timing = self._timing
         cycle = max(int((now - self._first_cycle_at) / timing.cycle_s), self._cycle + 1)
         late_s = max(now - (self._first_cycle_at + cycle * timing.cycle_s), 0.0)
-        too_late = late_s > self._slack_s
-        self.counters.cycles_skipped += cycle - self._cycle - 1 + too_late
+        too_late = late_s > self._roster.slack_s
+        if self._holds_token:
+            self.counters.cycles_skipped += cycle - self._cycle - 1 + too_late
+        if now - self._next_cycle_at > self._election.silence_s / 2:
+            self._wake_from_stall(now)
         self._cycle = cycle
-        self._async_at = now - late_s + timing.sync_s
         self._next_cycle_at = self._first_cycle_at + (cycle + 1) * timing.cycle_s
         self._link.start_cycle()
+        self._settle_role(now)
         self._check_connectivity(now)
+        if not self._holds_token:
+            return []
+        self._async_at, self._async_end = now - late_s + timing.sync_s, math.inf
+        self._partner_turn = self._partner.present
         if too_late:
             return []
         self._events.append(events.CycleStarted(late_s))
         return self._link.seal([self._issue_token(now, late_s)])
 
-    def _check_connectivity(self, now: float) -> None:
-        for device, member in self._members.items():
-            if member.owes_answer:
-                member.owes_answer = False
-                self.counters.slots_missed += 1
-            if not member.lost and now - member.heard_at >= LOST_AFTER_S:
-                member.lost = True
-                self._events.append(events.Lost(device))
+    def _wake_from_stall(self, now: float) -> None:
+        self._async_at = math.inf  # the tokens that waited in the socket are old
+        if not self._was_blind:  # or one that stalls in every cycle would notice no silence
+            self._election.wake_from_stall(now)
+            self._blind_until = now + self._election.silence_s
 
-    def _issue_token(self, now: float, late_s: float) -> Token:
+    def _settle_role(self, now: float) -> None:
+        before = self._election.role
+        holds_token = self._election.decide(now) is Role.MASTER
+        if holds_token == self._holds_token:
+            return
+        self._holds_token = holds_token
+        self._async_at, self._async_end = math.inf, -math.inf
+        self._followed = None
+        self._refusals.clear()
+        self._unknown.clear()
+        for member in self._roster.members.values():
+            member.owes_answer, member.repair = False, None
+        if not holds_token:
+            self._events.append(events.Yielded())
+        elif self._standby or before is Role.PASSIVE:
+            self._blind_until = now + self._election.silence_s
+            self.counters.takeovers += 1
+            self._events.append(events.TookOver())
+
+    def _check_connectivity(self, now: float) -> None:
+        """Devices speak only when a token asks them to, so without tokens none is lost."""
+        self._was_blind = now < self._blind_until
+        if self._was_blind:
+            return
+        self._partner.check(now)
+        overdue_s = _TOKEN_OVERDUE_CYCLES * self._timing.cycle_s
+        if self._holds_token or now - self._election.master_heard_at < overdue_s:
+            self._roster.check_connectivity(now)
+
+    def _issue_token(self, now: float, late_s: float) -> f.Token:
         """Share what is left of the synchronous window."""
         sync_s = self._timing.sync_s
         grants = []
-        for (device, member), slot in zip(self._members.items(), self._slots, strict=True):
+        for member, slot in zip(self._roster.members.values(), self._roster.slots, strict=True):
+            wanted = member.inbox.next_sample, member.inbox.next_beats
+            if member.repair is not None:
+                up_to_date = not member.owes_answer and member.is_up_to_date()
+                wanted = member.repair.choose(wanted, slot.spare, up_to_date, now)
+            self.counters.slots_missed += member.owes_answer
             member.owes_answer = True
             end_us = round((late_s + slot.end * (sync_s - late_s)) * US)
-            wanted = member.inbox.next_sample, member.inbox.next_beats
-            grants.append(Grant(device, member.session, end_us, slot.burst, *wanted))
-        return Token(
+            grants.append(f.Grant(member.device, member.session, end_us, slot.burst, *wanted))
+        return f.Token(
             master=self._id,
-            term=0,
+            term=self._election.term,
             priority=0,
             cycle=self._cycle % CYCLE_NUMBERS,
             issued_us=round(now * US),
@@ -171,80 +235,120 @@ class Master:
             grants=tuple(grants),
         )
 
-    def _plan_slots(self) -> None:
-        streams = [member.info for member in self._members.values()]
-        self._slots = self._timing.slots(streams)
-        # Even a bed that fills its window must be allowed the lateness of an ordinary timer.
-        sync_s = self._timing.sync_s
-        self._slack_s = max(sync_s - self._timing.sync_needed_s(streams), sync_s / 2)
+    def _on_unproven(self, received: Received, now: float) -> None:
+        """A token that may be a recording only shows when to ask for a proof."""
+        token = received.frames[0] if received.frames else None
+        if type(token) is f.Token and not self._holds_token:
+            self._election.hear_unproven_token()
+            no_master = now - self._election.master_heard_at > self._election.silence_s / 4
+            if no_master and now >= self._async_end:
+                self._keep_to(now - token.elapsed_us / US, token.sync_us / US, token.cycle_us / US)
 
-    def _on_member(self, member: _Member, received: Received, now: float) -> None:
-        device, frames = received.sender, received.frames
-        self._heard(device, member, now)
-        instants_before = member.inbox.instants
-        member.inbox.receive(frames, received.anchor)
-        status = None
-        for frame in frames:
-            if type(frame) is Status and frame.master == self._id:
-                status = frame
-                member.owes_answer = False
-                member.clock.update(
-                    frame.issued_us / US, frame.heard_us / US, frame.sent_us / US, now
-                )
-            elif type(frame) is Data and status is not None:
-                new = member.inbox.instants - instants_before
-                self._report_arrival(device, member, status, new, now)
-                status = None
-            elif type(frame) is Leave and frame.stream_id == member.stream_id:
-                del self._members[device]
-                self._plan_slots()
-                self._events.append(events.Left(device))
-                return
+    def _on_provider(self, received: Received, now: float) -> None:
+        self._partner.hear(now)
+        if received.sender == self._id:
+            self._partner.hear_twin(self._id)
+        for frame in received.frames:
+            match frame:
+                case f.Token():
+                    self._on_token(frame, received.session > self._link.session, now)
+                case f.Hello(holds_token=True) if not self._holds_token:
+                    self._election.hear_master(now)
+                case f.Refuse():
+                    self._election.hear_response()
+                case f.Want() if self._holds_token:
+                    self._roster.on_want(frame, now)
+                case f.Ended():
+                    self._roster.on_ended(frame)
+                case f.Share():
+                    self._events.append(events.Shared(frame.payload))
 
-    def _heard(self, device: int, member: _Member, now: float) -> None:
-        member.heard_at = now
-        if member.lost:
-            member.lost = False
-            self._events.append(events.Restored(device))
-
-    def _report_arrival(
-        self, device: int, member: _Member, status: Status, new: int, now: float
-    ) -> None:
-        in_window = status.cycle == self._cycle % CYCLE_NUMBERS and now <= self._async_at
-        period_s = 1 / (member.info.fs * member.info.speed)
-        behind_s = (status.end_sample - member.inbox.next_sample) * period_s
-        sampled_at = status.sampled_us / US - member.clock.offset_s - behind_s
-        latency_s = max(now - sampled_at, 0.0)
-        self._events.append(events.DataArrived(device, in_window, new, latency_s, period_s))
-
-    def _on_join(self, device: int, session: int, join: Join, now: float) -> None:
-        member = self._members.get(device)
-        if member is not None and member.stream_id == join.stream_id:
-            member.session = session
-            self._heard(device, member, now)
-        elif member is None or member.lost:
-            self._admit(device, session, join, now)
-        elif member.rival is None or member.rival[0] != join.stream_id:
-            member.rival = join.stream_id, now  # a restart or a twin: the member will show which
-        elif member.heard_at > member.rival[1] + self._timing.cycle_s:
-            reason = f"another device with id {device} is live on this bed"
-            self._refusals[device] = Refuse(device, session, RefusalCode.ID_IN_USE, reason)
-
-    def _admit(self, device: int, session: int, join: Join, now: float) -> None:
-        streams = {each: member.info for each, member in self._members.items()}
-        try:
-            self._timing.check(list((streams | {device: join.info}).values()))
-        except TimingError as error:
-            self._refusals[device] = Refuse(device, session, RefusalCode.NO_ROOM, str(error))
+    def _on_token(self, token: f.Token, higher_session: bool, now: float) -> None:
+        self._election.hear_token(token, higher_session, now)
+        last = self._followed
+        if self._holds_token or (last and now < self._async_end and not token.supersedes(last)):
             return
+        self._followed = token
+        self._keep_to(now - token.elapsed_us / US, token.sync_us / US, token.cycle_us / US)
 
-        def deliver(event: StreamEvent) -> None:
-            self._events.append(events.Delivered(device, event))
+    def _keep_to(self, start: float, sync_s: float, cycle_s: float) -> None:
+        """Use the asynchronous window of another provider's cycle."""
+        self._async_at = start + sync_s
+        self._async_end = start + cycle_s - ASYNC_GUARD * (cycle_s - sync_s)
+        self._partner_turn = True
 
-        if device in self._members:
-            self._events.append(events.Restored(device))
-        start = self._resume.get((device, join.stream_id), 0)
-        inbox = Inbox(len(join.info.channels), start, deliver)
-        self._members[device] = _Member(session, join.stream_id, join.info, inbox, now)
-        self._plan_slots()
-        self._events.append(events.Joined(device, join.stream_id, join.info))
+    def _on_stranger(self, received: Received, now: float) -> None:
+        device, session = received.sender, received.session
+        for frame in received.frames:
+            if type(frame) is f.Status and not self._answers_us(frame):
+                self._overhear(frame, now)
+                if not self._holds_token:
+                    self._unknown[device] = session
+                    self._ask_for_joins = True
+            elif type(frame) is f.Join and self._holds_token:
+                if refusal := self._roster.on_join(device, session, frame, now):
+                    self._refusals[device] = refusal
+            elif type(frame) is f.Join:
+                listed = self._unknown.get(device) == session
+                self._roster.overhear_join(device, session, frame, listed, now)
+                if not listed:
+                    self._election.hear_call(now)
+
+    def _on_member(self, member: Member, received: Received, now: float) -> None:
+        self._roster.hear(member, now)
+        instants_before = member.inbox.instants
+        member.inbox.receive(received.frames, received.anchor)
+        status = None
+        for frame in received.frames:
+            if type(frame) is f.Status:
+                status = frame
+                self._on_status(member, frame, now)
+            elif member.left_at is not None or status is None:
+                continue
+            elif type(frame) is f.Data:
+                self._report_arrival(member, status, member.inbox.instants - instants_before, now)
+                status = None
+            elif type(frame) is f.Leave and frame.stream_id == member.stream_id:
+                member.end_sample = status.end_sample
+                if member.is_up_to_date():
+                    keep_slot = self._holds_token and self._partner.present
+                    self._roster.let_leave(member, now, keep_slot=keep_slot)
+
+    def _answers_us(self, status: f.Status) -> bool:
+        """The cycle's number tells this provider from another with its id."""
+        cycles_ago = (self._cycle - status.cycle) % CYCLE_NUMBERS
+        began = self._first_cycle_at + (self._cycle - cycles_ago) * self._timing.cycle_s
+        ours = abs(status.issued_us / US - began) <= self._timing.cycle_s
+        return ours and self._holds_token and status.master == self._id
+
+    def _on_status(self, member: Member, status: f.Status, now: float) -> None:
+        member.earlier_status, member.status = member.status, status
+        if self._answers_us(status):
+            member.owes_answer = False
+            self._election.answered_at = issued = status.issued_us / US
+            member.clock.update(issued, status.heard_us / US, status.sent_us / US, now)
+            return
+        member.clock.overhear(status.sent_us / US, now)
+        self._overhear(status, now)
+        for grant in self._followed.grants if self._followed else ():
+            # A token that stays where this provider is may only be serving it.
+            unserved = member.inbox.next_sample != grant.next_sample < status.end_sample
+            if grant.device == member.device and unserved:
+                self._election.hear_call(now)
+
+    def _overhear(self, status: f.Status, now: float) -> None:
+        """An answer to another provider shows that it lives, and when its cycle began."""
+        self._election.hear_master(now)
+        start = now - (status.sent_us - status.heard_us) / US
+        if not self._holds_token and start >= self._async_end:
+            self._keep_to(start, self._timing.sync_s, self._timing.cycle_s)
+
+    def _report_arrival(self, member: Member, status: f.Status, new: int, now: float) -> None:
+        in_window = now <= self._async_at
+        if self._holds_token:
+            in_window = in_window and status.cycle == self._cycle % CYCLE_NUMBERS
+        sampled_at = member.sampled_at(member.inbox.next_sample - 1)
+        assert sampled_at is not None
+        latency_s = max(now - sampled_at, 0.0)
+        arrival = events.DataArrived(member.device, in_window, new, latency_s, member.period_s)
+        self._events.append(arrival)

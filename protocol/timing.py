@@ -14,6 +14,7 @@ MAX_CYCLE_S = 1.0
 MAX_DEVICES = 16
 MAX_BURST = 32  # datagrams in a slot; Linux's default socket buffer holds some 90 full ones
 BED_BURST = 64  # datagrams in a window that the holders may share for repair
+ASYNC_GUARD = 0.1  # of the window, unused at its end, since the token took time to come
 
 _SIGNAL_M_PER_S = 2e8  # in copper or fibre
 _FRAMING_BYTES = 8 + 20 + 38  # UDP, IPv4, and Ethernet with its preamble and gap
@@ -30,6 +31,7 @@ class Slot:
 
     end: float  # as a fraction of the window
     burst: int  # datagrams
+    spare: int  # instants that a burst holds beyond a cycle's own
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,7 +94,8 @@ class Timing:
             share = needs_s[place] / sum(needs_s)
             fit = (share * self.sync_s - self._token_s(streams)) / self._delay_s(MAX_DATAGRAM_BYTES)
             burst = max(self._datagrams(info), int(min(fit, share * BED_BURST, MAX_BURST)))
-            slots.append(Slot(sum(needs_s[: place + 1]) / sum(needs_s), burst))
+            spare = burst * _instants_per_datagram(len(info.channels)) - self._instants(info)
+            slots.append(Slot(sum(needs_s[: place + 1]) / sum(needs_s), burst, spare))
         return slots
 
     def _slots_needed_s(self, streams: Sequence[StreamInfo]) -> list[float]:

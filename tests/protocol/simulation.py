@@ -5,6 +5,7 @@ import itertools
 import math
 import random
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -28,6 +29,7 @@ from protocol.timing import Timing
 
 WARD_KEY = WardKey((Generation(0, bytes(range(32))),))
 KEY = WARD_KEY.bed(1)
+_TAP = Sealer(KEY)
 
 BEAT_EVERY = 288  # samples
 ANNOUNCE_AFTER = 60
@@ -53,20 +55,34 @@ def beats(channel, first, stop):
     ]
 
 
+@dataclass
+class Thread:
+    """What runs a node, or the nodes of several beds."""
+
+    cost_s: float = 0.0  # of each datagram that it reads or sends
+    busy_until: float = -math.inf
+
+
 class Host:
     """A node with a clock of its own."""
 
     def __init__(self, node, clock_offset=0.0, drift=0.0):
         self.node = node
         self.events = []  # with the true time of each
+        self.thread = Thread()
+        self.socket = []  # what came while the thread was busy
         self._offset, self._rate = clock_offset, 1 + drift
 
     def clock(self, now):
         return now * self._rate + self._offset
 
     def timer(self):
+        if self.socket:
+            return self.thread.busy_until
         timer = self.node.get_timer()
-        return math.inf if timer is None else (timer - self._offset) / self._rate + 1e-9
+        if timer is None:
+            return math.inf
+        return max((timer - self._offset) / self._rate + 1e-9, self.thread.busy_until)
 
     def wake(self, now):
         datagrams = self.node.datagrams_to_send(self.clock(now))
@@ -123,10 +139,15 @@ class Sent:
     time: float
     host: Host
     data: bytes
+    arrivals: dict = field(default_factory=dict)  # when it first reached each host
 
-    @property
+    @cached_property
+    def envelope(self):
+        return _TAP.open(self.data)
+
+    @cached_property
     def frames(self):
-        return codec.decode(Sealer(KEY).open(self.data).payload)
+        return codec.decode(self.envelope.payload)
 
     def holds(self, kind):
         return any(isinstance(frame, kind) for frame in self.frames)
@@ -147,17 +168,26 @@ class Bed:
         self.now = 0.0
         self.hosts = []
         self.cut = set()  # hosts that run, but neither hear nor are heard
+        self.filters = []  # each is given a `Sent` and a receiver, and says whether to drop it
+        self.neighbours = []  # beds that run on this one's clock
         self.log = []
         self.random = random.Random(self.seed)
         self._in_flight = []
         self._order = itertools.count()
-        self.start_master()
+        self.start_master(listened_s=2 * self.timing.cycle_s)  # its first token is at 0 s
 
     def start_master(self, **options):
-        node = Master(KEY, self.timing, self.now, entropy=self.random.randbytes, **options)
-        self.master = Host(node)
-        self.hosts.append(self.master)
+        self.master = self.add_provider(**options)
         return self.master
+
+    def add_provider(self, listened_s=0.0, clock_offset=0.0, drift=0.0, **options):
+        host = Host(None, clock_offset, drift)
+        first_cycle_at = host.clock(self.now) - listened_s
+        host.node = Master(
+            KEY, self.timing, first_cycle_at, entropy=self.random.randbytes, **options
+        )
+        self.hosts.append(host)
+        return host
 
     def add_sensor(self, device_id=1, info=None, *, key=KEY, history_s=600, **clock):
         info = info or stream_info()
@@ -168,27 +198,32 @@ class Bed:
     def kill(self, host):
         self.hosts.remove(host)
 
+    def stop(self, host, seconds):
+        """Suspend a host's process, while its socket goes on filling."""
+        host.thread.busy_until = self.now + seconds
+
+    def block(self, senders, receivers):
+        """Drop what these hosts send to those, until `filters` is cleared."""
+        self.filters.append(lambda sent, host: sent.host in senders and host in receivers)
+
     def inject(self, data, at):
         """Put a datagram on the group from outside."""
         for host in self.hosts:
-            heapq.heappush(self._in_flight, (at, next(self._order), host, data))
+            self._post(at, host, data)
 
     def run_until(self, end):
+        beds = [self, *self.neighbours]
         while True:
-            sleeper = min(self.hosts, key=Host.timer)
-            timer = sleeper.timer()
-            arrival = self._in_flight[0][0] if self._in_flight else math.inf
-            if min(timer, arrival) > end:
-                self.now = end
+            due = [each._next() for each in beds]
+            time, bed, sleeper = min(due, key=lambda it: it[0])
+            for each in beds:
+                each.now = max(each.now, min(time, end))
+            if time > end:
                 return
-            self.now = max(self.now, min(timer, arrival))
-            if timer < arrival:
-                self._wake(sleeper)
-                continue
-            _, _, host, data = heapq.heappop(self._in_flight)
-            if host in self.hosts and host not in self.cut:
-                host.node.receive_datagram(data, host.clock(self.now))
-                self._wake(host)
+            if sleeper is None:
+                bed._deliver()
+            else:
+                bed._wake(sleeper)
 
     def finish(self, *sensors, within_s=5):
         """End the streams, and run until they should have been delivered."""
@@ -196,22 +231,51 @@ class Bed:
             sensor.leave()
         self.run_until(self.now + within_s)
 
+    def _next(self):
+        time, sleeper = self._in_flight[0][0] if self._in_flight else math.inf, None
+        for host in self.hosts:
+            if (timer := host.timer()) < time:
+                time, sleeper = timer, host
+        return time, self, sleeper
+
+    def _post(self, at, host, data):
+        heapq.heappush(self._in_flight, (at, next(self._order), host, data))
+
+    def _deliver(self):
+        _, _, host, data = heapq.heappop(self._in_flight)
+        if host not in self.hosts or host in self.cut:
+            return
+        host.socket.append(data)
+        if host.thread.busy_until <= self.now:
+            self._wake(host)
+
     def _wake(self, host):
-        for data in host.wake(self.now):
+        waiting, host.socket = host.socket, []
+        for data in waiting:
+            host.node.receive_datagram(data, host.clock(self.now))
+        datagrams = host.wake(self.now)
+        host.thread.busy_until = self.now + host.thread.cost_s * (len(waiting) + len(datagrams))
+        for data in datagrams:
             self.log.append(Sent(self.now, host, data))
             if host not in self.cut:
-                self._send(data)
+                self._send(self.log[-1])
 
-    def _send(self, data):
+    def _send(self, sent):
         for host in self.hosts:
+            if any(drops(sent, host) for drops in self.filters):
+                continue
             for _ in range(1 + (self.random.random() < self.duplication)):
                 if self.random.random() >= self.loss:
                     at = self.now + self.delay_s + self.random.random() * self.delay_spread_s
-                    heapq.heappush(self._in_flight, (at, next(self._order), host, data))
+                    sent.arrivals[host] = min(at, sent.arrivals.get(host, at))
+                    self._post(at, host, sent.data)
 
 
-def check_stream(events, sensor, start=0):
-    """Assert that the whole stream came once and in order, but for the gaps, which are returned."""
+def check_stream(events, sensor, start=0, *, whole=True):
+    """Assert that the stream came once and in order, but for the gaps, which are returned.
+
+    Unless it must be `whole`, it may stop anywhere.
+    """
     channels = len(sensor.info.channels)
     gaps = [event for event in events if isinstance(event, Gap)]
     position = start
@@ -223,7 +287,7 @@ def check_stream(events, sensor, start=0):
             assert event.sample < position + isinstance(event, Settled)
         if isinstance(event, Samples):
             assert np.array_equal(event.counts, signal(event.first, position, channels))
-    assert position == sensor.end
+    assert position == sensor.end or not whole
     for channel in range(channels):
         expected = [
             beat
@@ -231,7 +295,10 @@ def check_stream(events, sensor, start=0):
             if not any(0 <= beat.sample - gap.first < gap.length for gap in gaps)
         ]
         own = [event for event in events if getattr(event, "channel", None) == channel]
-        assert _check_beat_order(own) == (expected, sensor.end - CONFIRM_AFTER)
+        confirmed, settled = _check_beat_order(own)
+        assert settled == sensor.end - CONFIRM_AFTER or not whole
+        due = sum(beat.sample < settled for beat in expected)
+        assert confirmed == expected[: max(due, len(confirmed))]
     return gaps
 
 

@@ -33,6 +33,10 @@ own_frames = st.one_of(
     st.builds(f.Missing, u48, u48),
     st.builds(f.Join, u64, infos),
     st.builds(f.Refuse, u8, u64, u8, text),
+    st.builds(f.Hello, st.booleans()),
+    st.builds(f.Want, u8, u64, u48, several(u32)),
+    st.builds(f.Ended, u8, u64, u48),
+    st.builds(f.Share, st.binary(max_size=40)),
     *(st.builds(kind, u64) for kind in (f.Leave, f.Challenge, f.Proof)),
 )
 any_frames = st.one_of(

@@ -140,8 +140,8 @@ def test_data_that_comes_after_the_window_is_reported():
 
 
 def test_cycles_keep_to_their_grid_and_missed_ones_are_skipped():
-    master = Master(KEY, Timing(), 100.0)
-    assert master.datagrams_to_send(99.9) == []
+    master = Master(KEY, Timing(), 99.9)
+    assert master.datagrams_to_send(99.9) == master.datagrams_to_send(99.95) == []  # it listens
     assert len(master.datagrams_to_send(100.003)) == 1
     assert master.get_timer() == pytest.approx(100.05)
     assert len(master.datagrams_to_send(100.21)) == 1

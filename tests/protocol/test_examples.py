@@ -30,6 +30,10 @@ FRAMES = {
     "REFUSE": f.Refuse(1, SESSION, f.RefusalCode.NO_ROOM, "full"),
     "CHALLENGE": f.Challenge(NONCE),
     "PROOF": f.Proof(NONCE),
+    "HELLO": f.Hello(holds_token=False),
+    "WANT": f.Want(1, STREAM, 998, (3,)),
+    "ENDED": f.Ended(1, STREAM, 1001),
+    "SHARE": f.Share(b"ok"),
 }
 
 

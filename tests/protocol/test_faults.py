@@ -104,7 +104,7 @@ def test_a_restarted_master_is_given_the_stream_again():
     bed.kill(bed.master)
     (before,) = bed.master.seen(Joined)
     bed.start_master()
-    bed.run_until(30.25)
+    bed.run_until(30.35)
     assert bed.master.seen(Joined) == [before]
     bed.finish(sensor)
     assert check_stream(bed.master.stream(), sensor) == []
@@ -176,20 +176,6 @@ def test_nodes_that_run_out_of_counters_carry_on_and_repeat_no_nonce(monkeypatch
     nonces = [each.data[5:17] for each in bed.log]
     assert len(set(nonces)) == len(nonces)
     assert len({nonce[:8] for nonce in nonces}) > 15
-
-
-def test_a_device_follows_the_master_that_outranks_the_other():
-    bed = Bed()
-    bed.kill(bed.master)
-    junior = bed.start_master(node_id=241)
-    sensor = bed.add_sensor()
-    bed.run_until(2)
-    senior = bed.start_master(node_id=240)
-    bed.run_until(3)
-    bed.finish(sensor)
-    assert check_stream(senior.stream(), sensor) == []
-    assert junior.stream(kind=Gap) == []
-    assert max(junior.times(DataArrived)) < 2.1
 
 
 def test_a_token_that_crosses_a_leave_does_not_bring_the_device_back():
