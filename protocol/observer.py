@@ -58,12 +58,19 @@ class Cycle:
 
     token: Token
     issued_at: float
-    turn: int = 0  # the furthest that the token was heard to go
+    passed_at: dict[int, float] = field(default_factory=dict)  # to each place in the list
     marks: list[Mark] = field(default_factory=list)
 
     def time(self, offset_us: float) -> float:
         """Return the time of a point in the cycle."""
         return self.issued_at + (offset_us - self.token.elapsed_us) / US
+
+    def slot(self, place: int) -> tuple[float, float]:
+        """Return when a slot starts and ends. Passing the token starts it early."""
+        grants = self.token.grants
+        start = self.time(grants[place - 1].slot_end_us) if place else self.issued_at
+        end = self.time(min(grants[place].slot_end_us, self.token.sync_us))
+        return min(start, self.passed_at.get(place, math.inf)), end
 
     @property
     def predicted_s(self) -> float:
@@ -73,7 +80,7 @@ class Cycle:
     @property
     def measured_s(self) -> float:
         """From the token's issue to the last of those datagrams."""
-        return max(mark.at for mark in self.marks if mark.synchronous) - self.issued_at
+        return max((m.at - self.issued_at for m in self.marks if m.synchronous), default=0.0)
 
     @property
     def answered(self) -> bool:
@@ -158,7 +165,8 @@ class Observer:
 
     def _admit(self, envelope: Envelope) -> _Session:
         origin, counter = (envelope.sender, envelope.session), envelope.counter
-        session = self._sessions[origin] = self._sessions.pop(origin, None) or _Session()
+        known = self._sessions.pop(origin, None)
+        session = self._sessions[origin] = known or _Session()
         if len(self._sessions) > MAX_SESSIONS:
             del self._sessions[next(iter(self._sessions))]
         age = session.newest - counter
@@ -256,7 +264,9 @@ class Observer:
         inside = start - EDGE_S <= now <= end + EDGE_S
         device.data += data
         device.data_in_slot += data * inside
-        cycle.turn = max([cycle.turn, *(each.turn for each in frames if type(each) is Token)])
+        for frame in frames:
+            if type(frame) is Token:
+                cycle.passed_at.setdefault(frame.turn, now)
         if status is not None:
             if session.answered is not cycle:
                 session.answered = cycle
@@ -277,11 +287,9 @@ def _synchronous(frames: list[Frame]) -> list[Frame]:
 
 def _slot(cycle: Cycle, envelope: Envelope) -> tuple[float, float]:
     """Return when the sender's slot starts and ends, which is never if it is not listed."""
-    token = cycle.token
-    for place, grant in enumerate(token.grants):
+    for place, grant in enumerate(cycle.token.grants):
         if (grant.device, grant.session) == (envelope.sender, envelope.session):
-            start_us = 0 if place <= cycle.turn else token.grants[place - 1].slot_end_us
-            return cycle.time(start_us), cycle.time(min(grant.slot_end_us, token.sync_us))
+            return cycle.slot(place)
     return math.inf, math.inf
 
 

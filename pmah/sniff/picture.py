@@ -5,6 +5,7 @@ from pathlib import Path
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FormatStrFormatter
@@ -22,7 +23,7 @@ _WINDOW, _SLOT = "#e8f1f8", "#b9d5ea"
 
 def draw(bed: int, cycles: Sequence[Cycle], path: Path) -> None:
     """Save a picture of these cycles, of which there is at least one."""
-    figure = Figure(figsize=(12, 7.5), layout="constrained")
+    figure = Figure(figsize=(12, 7.5), layout=ConstrainedLayoutEngine(h_pad=0.1, w_pad=0.1))
     panels = figure.subplot_mosaic([["lanes", "lanes"], ["one", "all"]])
     token = cycles[-1].token
     figure.suptitle(
@@ -69,11 +70,9 @@ def _lanes(axes: Axes, cycles: Sequence[Cycle]) -> None:
     for cycle in cycles:
         start_ms, token = (cycle.time(0) - zero) * 1e3, cycle.token
         axes.axvspan(start_ms, start_ms + token.sync_us / 1e3, color=_WINDOW, lw=0, zorder=0)
-        from_us = token.elapsed_us
-        for grant in token.grants:
-            width_ms, left_ms = (grant.slot_end_us - from_us) / 1e3, start_ms + from_us / 1e3
-            axes.barh(order.index(grant.device), width_ms, 0.4, left_ms, color=_SLOT)
-            from_us = grant.slot_end_us
+        for place, grant in enumerate(token.grants):
+            left_ms, right_ms = ((edge - zero) * 1e3 for edge in cycle.slot(place))
+            axes.barh(order.index(grant.device), right_ms - left_ms, 0.4, left_ms, color=_SLOT)
         for mark in cycle.marks:
             marker, colour = _style(mark)
             axes.plot((mark.at - zero) * 1e3, order.index(mark.sender), marker, color=colour)
@@ -83,7 +82,7 @@ def _lanes(axes: Axes, cycles: Sequence[Cycle]) -> None:
     axes.set_xlabel(f"ms from the start of cycle {cycles[0].token.cycle}")
     key = [
         Patch(color=_WINDOW, label="synchronous window"),
-        Patch(color=_SLOT, label="slot (starts early once the token is passed)"),
+        Patch(color=_SLOT, label="slot"),
         Line2D([], [], ls="", marker="o", color=_MEASURED, label="token or samples"),
         Line2D([], [], ls="", marker="D", color=_ASYNC, label="beats or control"),
         Line2D([], [], ls="", marker="X", color=_FAULT, label="outside its window or slot"),
