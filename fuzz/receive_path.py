@@ -2,9 +2,10 @@
 
     python -m fuzz.receive_path [--seed FIRST] [--cases N]
 
-A case is a simulated bed, with the real master, devices and provider's `Bed`. Beside its traffic
-travel altered copies, which must all be dropped. Some datagrams are also opened, spoilt and sealed
-again, so that they come from a trusted session. Nothing may raise or hang. A seed repeats its case.
+A case is a simulated bed, with the real master, devices and provider's `Bed`, and in half the cases
+a standby and a partition. Beside its traffic travel altered copies, which must all be dropped. Some
+datagrams are also opened, spoilt and sealed again, so that they come from a trusted session.
+Nothing may raise or hang. A seed repeats its case.
 """
 
 import argparse
@@ -21,7 +22,7 @@ from pathlib import Path
 from fuzz.mutations import spoil_bytes, spoil_frames
 from protocol import codec
 from protocol.envelope import MAX_PAYLOAD_BYTES, Sealer
-from protocol.frames import Frame, Join, Leave, Missing, Refuse
+from protocol.frames import Ended, Frame, Join, Leave, Missing, Refuse, Share
 from protocol.link import Link
 from service_provider.alarms.limits import Limits
 from service_provider.bed import Bed
@@ -42,9 +43,8 @@ class _HostileBed(simulation.Bed):
         self.tried: Counter[str] = Counter()
         self._share = self.random.choice(SPOILT_SHARES)
         self._listener = Link(simulation.KEY, 255, self.random.randbytes)
-        self._seen: dict[type, Frame] = {
-            type(frame): frame for frame in (Leave(0), Refuse(1, 0, 1, "full"))
-        }
+        rare = Leave(0), Refuse(1, 0, 1, "full"), Ended(1, 0, 0), Share(b"{}")
+        self._seen: dict[type, Frame] = {type(frame): frame for frame in rare}
 
     def _send(self, data: bytes) -> None:
         junk = spoil_bytes(data, self.random)
@@ -90,14 +90,28 @@ def run_case(seed: int) -> Counter[str]:
         network.add_sensor(device, simulation.stream_info(network.random.randint(1, 3)))
         for device in range(1, network.random.randint(1, 2) + 1)
     ]
-    bed = Bed(simulation.KEY.bed, Limits(), 0.0)
+    providers = [network.master]
+    if network.random.randrange(2):
+        providers.append(network.start_master(standby=True))
     with _cpu_limit(HANG_S):
+        network.run_until(CASE_S / 2)
+        if len(providers) > 1:
+            network.cut.add(network.random.choice(providers))
+        network.run_until(CASE_S * 3 / 4)
+        network.cut.clear()
         network.run_until(CASE_S)
         network.finish(*sensors, within_s=1)
-        for now, event in network.master.events:
-            bed.handle(event, now)
-        bed.measures()
-    return network.tried + Counter(beats=bed.tally.beats)
+        return network.tried + Counter(beats=sum(map(_analyse, providers)))
+
+
+def _analyse(provider: simulation.Host) -> int:
+    """Hand a master's events to a bed, and return how many beats came of them."""
+    bed = Bed(simulation.KEY.bed, Limits(), 0.0)
+    for now, event in provider.events:
+        bed.handle(event, now)
+        bed.watch(now)
+    bed.measures()
+    return bed.tally.beats
 
 
 @contextmanager

@@ -83,6 +83,19 @@ def test_a_recording_is_useless_after_one_side_restarts(restarted):
     assert host.node.counters.dropped.total() >= 3 * len(recorded)
 
 
+def test_a_recording_of_a_master_does_not_hold_back_the_standby():
+    bed, _ = live_bed()
+    master, standby = bed.master, bed.start_master(standby=True)
+    bed.run_until(3.049)
+    kinds = makers(bed, Random(1))
+    bed.kill(master)
+    for n in range(1000):
+        bed.inject(kinds["replayed" if n % 2 else "from before a restart"](), bed.now + n / 1000)
+    assert not standby.node.holds_token
+    bed.run_until(bed.now + 1)
+    assert standby.node.holds_token
+
+
 def test_junk_grows_no_memory_and_no_log(caplog):
     caplog.set_level(logging.DEBUG)
     bed, sensor = live_bed()
