@@ -69,7 +69,7 @@ def listeners(pids: list[int], port: int) -> list[int]:
     found = []
     for pid in pids:
         with suppress(OSError):  # a descriptor was closed meanwhile
-            if any(os.readlink(each) in names for each in Path(f"/proc/{pid}/fd").iterdir()):
+            if any(str(each.readlink()) in names for each in Path(f"/proc/{pid}/fd").iterdir()):
                 found.append(pid)
     return found
 
@@ -106,10 +106,15 @@ def run_ward(beds: int, duration_s: float, workers: int) -> Run:
     command = ["-m", "pmah", "ward", f"--beds={beds}", "--lead=0", "--cycle-ms=100", "--json"]
     command += [f"--duration={duration_s}", f"--port={port}"]
     command += [f"--workers={workers}"] if workers > 1 else []
-    with tempfile.TemporaryFile() as output, started(*command, stdout=output) as ward:
+    with (
+        tempfile.TemporaryFile() as output,
+        started(*command, stdout=output, stderr=subprocess.DEVNULL) as ward,
+    ):
         while len(family(ward.pid)) < 3:
             if ward.poll() is not None:
-                raise SystemExit("the ward did not start")
+                raise SystemExit(
+                    f"the ward did not start; to see why, run: {' '.join(command[1:])}"
+                )
             time.sleep(0.2)
         time.sleep(SETTLING_S)
         everyone = family(ward.pid)

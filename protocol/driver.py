@@ -5,7 +5,8 @@ several times cheaper to run again:
 
 1. Read what has arrived, a datagram from each socket in turn, so that a flood starves nobody.
 2. Wake the nodes that heard something or whose timer is due, and send their datagrams.
-3. Hand on their events. That may be slow, so it gives way as soon as a timer is due.
+3. Hand on their events. That may be slow, so it gives way to a timer, but not for long: events
+   carry the alarms, and must not starve when the loop is overloaded.
 """
 
 import asyncio
@@ -25,6 +26,7 @@ from protocol.events import Event
 MAX_DRAIN = 64  # datagrams from one socket in a round
 IDLE_WAKE_S = 0.25  # `on_wake` runs at least this often, so a sensor samples without a master too
 MAX_HANDING_S = 0.005  # of handing on events, before the sockets are read again
+MAX_EVENT_WAIT_S = 0.05  # after which events go before timers
 
 
 class Node(Protocol):
@@ -145,7 +147,7 @@ class _Rounds:
         self._patience_s: dict[_Seat, float] = {}
         self._rest_s = 0.0  # the least of those
         self._timers: list[tuple[float, _Seat]] = []  # a heap; one that was moved stays behind
-        self._eventful: dict[_Seat, None] = {}  # in the order that they are to be served
+        self._eventful: dict[_Seat, float] = {}  # and since when, the oldest first
         self._listening = False
         self._alarm: asyncio.Handle | None = None
         self._alarm_at = math.inf
@@ -182,7 +184,7 @@ class _Rounds:
         for seat in woken:
             if (deadline := seat.wake()) < seat.deadline:
                 self._set_timer(seat, deadline)
-        self._eventful |= woken
+            self._eventful.setdefault(seat, now)
         self._hand_on()
         self._sleep(now + self._rest_s if woken and self._rest_s and not flooded else None)
 
@@ -199,11 +201,11 @@ class _Rounds:
 
     def _hand_on(self) -> None:
         until = min(time.monotonic() + MAX_HANDING_S, self._next_timer())
-        for seat in list(self._eventful):
+        for seat, since in list(self._eventful.items()):
+            if until <= time.monotonic() < since + MAX_EVENT_WAIT_S:
+                return
             del self._eventful[seat]
             seat.hand_on()
-            if time.monotonic() >= until:
-                return
 
     def _sleep(self, deaf_until: float | None) -> None:
         """Wait for the next timer, and for a datagram or else for the end of a rest."""

@@ -151,3 +151,19 @@ def test_a_node_that_fails_leaves_the_others_running(network):
         pairs = (Broken("broken", story, [b"last"]), one), (Talker("well", story), two)
         ends = asyncio.run(drive_until(lambda: story.count(("well", "woken")) == 2, *pairs))
     assert [type(end) for end in ends] == [DoneError, asyncio.CancelledError]
+
+
+def test_events_are_handed_on_even_if_a_timer_is_always_due(network):
+    class Overdue(Talker):
+        def get_timer(self):
+            return 0.0
+
+        def next_event(self):
+            self.story.append((self.name, "asked"))
+
+    story = []
+    with open_socket(network, 1) as one, open_socket(network, 2) as two:
+        pairs = (Overdue("one", story), one), (Overdue("two", story), two)
+        asked = {("one", "asked"), ("two", "asked")}
+        ends = asyncio.run(drive_until(lambda: asked <= set(story[-8:]), *pairs))
+    assert [type(end) for end in ends] == [asyncio.CancelledError] * 2
