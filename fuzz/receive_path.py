@@ -16,7 +16,7 @@ import traceback
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fuzz.mutations import spoil_bytes, spoil_frames
@@ -46,13 +46,13 @@ class _HostileBed(simulation.Bed):
         rare = Leave(0), Refuse(1, 0, 1, "full"), Ended(1, 0, 0), Share(b"{}")
         self._seen: dict[type, Frame] = {type(frame): frame for frame in rare}
 
-    def _send(self, data: bytes) -> None:
-        junk = spoil_bytes(data, self.random)
+    def _send(self, sent: simulation.Sent) -> None:
+        junk = spoil_bytes(sent.data, self.random)
         if self._listener.receive(junk, self.now) is not None:
             raise AssertionError(f"an altered datagram opened: {junk.hex()}")
         self.inject(junk, self.now)
         self.tried["altered"] += 1
-        super()._send(self._perhaps_spoilt(data))
+        super()._send(replace(sent, data=self._perhaps_spoilt(sent.data)))
 
     def _perhaps_spoilt(self, data: bytes) -> bytes:
         random, envelope = self.random, _SEALER.open(data)
