@@ -125,7 +125,7 @@ class Observer:
         self.outside: Counter[str] = Counter()  # frames outside their window
         self.unjudged = 0  # frames
         self.cycles_heard = 0
-        self.cycles_missed = 0  # skipped by the master, or their token was lost
+        self.cycles_missed = 0  # for which no master's token was heard
         self.jitter = Histogram()
         self.predicted = Histogram()
         self.measured = Histogram()
@@ -184,9 +184,11 @@ class Observer:
                 return
             since_s = (token.issued_us - last.token.issued_us) / US
             issued_at = min(now, last.issued_at + since_s * (1 + MAX_DRIFT))
-            self.cycles_missed += steps - 1
             self._close(last, now - steps * token.cycle_us / US)
         session.cycle = self._latest[token.master] = Cycle(token, issued_at)
+        if self.cycles:  # counted by time, so that the silence between two masters shows too
+            apart_us = (session.cycle.time(0) - self.cycles[-1].time(0)) * US
+            self.cycles_missed += max(round(apart_us / token.cycle_us) - 1, 0)
         self.cycles.append(session.cycle)
         self.cycles_heard += 1
         for grant in token.grants:

@@ -120,6 +120,18 @@ def test_data_is_not_judged_when_its_token_was_not_heard():
     assert observer.jitter.max_s < 1e-5
 
 
+def test_the_silence_between_two_masters_is_missed_cycles():
+    bed = ward(seconds=2.99)
+    bed.kill(bed.master)
+    bed.run_until(3.5)
+    bed.start_master()
+    bed.run_until(5)
+    observer = observe(bed)
+    resumed = next(cycle_of(sent) for sent in bed.log if sent.time > 3 and sent.holds(Token))
+    assert observer.cycles_missed == resumed - 60 >= 10
+    assert not observer.outside
+
+
 def test_data_that_answers_no_token_is_in_no_slot():
     observer = Observer(KEY, Timing())
     datagram = Sealer(KEY).seal(Envelope(7, 1, 0, 0, codec.encode(Data(0, 0, b"\0\1"))))
