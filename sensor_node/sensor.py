@@ -6,7 +6,7 @@ import math
 from contextlib import suppress
 
 from protocol.device import Device
-from protocol.driver import drive
+from protocol.driver import IDLE_WAKE_S, drive
 from protocol.keys import BedKey
 from protocol.multicast import Network, open_socket
 from protocol.stream import StreamEvent, StreamInfo
@@ -42,6 +42,7 @@ class Sensor:
         self._started_at: float | None = None
         self._locked_out_since: float | None = None
         self._give_up_at = math.inf
+        self._tokens_heard, self._sampled_at = 0, -math.inf
 
     def rekey(self, key: BedKey) -> None:
         """Take a rotated key, without a break in the stream."""
@@ -87,7 +88,8 @@ class Sensor:
 
         def wake(now: float) -> None:
             self.check(now)
-            self.sample(now)
+            if self._worth_sampling(now):
+                self.sample(now)
             if stop.is_set():
                 self._wind_up(now)
             if self.device.left or now >= self._give_up_at:
@@ -95,6 +97,14 @@ class Sensor:
 
         with open_socket(network, self._bed) as sock, suppress(_Finished):
             await drive(self.device, sock, on_wake=wake, loss=loss)
+
+    def _worth_sampling(self, now: float) -> bool:
+        """Samples leave only after a token, and a few cost nearly as much to analyse as many."""
+        tokens = self.device.counters.frames_received["token"]
+        if tokens == self._tokens_heard and now - self._sampled_at < IDLE_WAKE_S:
+            return False
+        self._tokens_heard, self._sampled_at = tokens, now
+        return True
 
     def _wind_up(self, now: float) -> None:
         if self._started_at is None:
