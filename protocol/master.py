@@ -167,10 +167,11 @@ class Master:
         self._check_connectivity(now)
         if not self._holds_token:
             return []
+        if too_late:
+            self._async_at = math.inf  # without a token there are no windows
+            return []
         self._async_at, self._async_end = now - late_s + timing.sync_s, math.inf
         self._partner_turn = self._partner.present
-        if too_late:
-            return []
         self._events.append(events.CycleStarted(late_s))
         return self._link.seal([self._issue_token(now, late_s)])
 

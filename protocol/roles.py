@@ -52,7 +52,7 @@ class Election:
             listen_s = max(STANDBY_LISTEN_S, 2 * self.silence_s)
         self._wait_until = started_at + listen_s - cycle_s / 2  # clear of rounding on the grid
         self._proof_deadline = self._wait_until + max(PROOF_WAIT_S, self.silence_s)
-        self._took_at = self._outranked_at = -math.inf
+        self._took_at = self._outranked_at = self._token_at = -math.inf
         self._outranked_by_twin = False
         self._asked: list[tuple[int, int, int]] = []
         self._calls = 0
@@ -70,6 +70,7 @@ class Election:
         self._next_term = max(self._next_term, min(token.term + 1, TERMS - 1))
         if self.role is not Role.MASTER:
             self.hear_master(now)
+            self._token_at = now
             asked = [(each.device, each.session, each.next_sample) for each in token.grants]
             if asked != self._asked:
                 self._asked = asked
@@ -85,6 +86,8 @@ class Election:
 
     def hear_call(self, now: float) -> None:
         """Note that a device sent what should change the master's next token."""
+        if now - self._token_at > self.silence_s:
+            self._calls = 0  # without its tokens, there is no telling what the master hears
         if not self._calls:
             self._first_call_at = now
         self._calls += 1

@@ -281,13 +281,13 @@ def check_stream(events, sensor, start=0, *, whole=True):
     position = start
     for event in events:
         if isinstance(event, Samples | Gap):
-            assert event.first == position
+            assert event.first == position, "samples out of order"
             position += event.length if isinstance(event, Gap) else len(event.counts)
         else:
             assert event.sample < position + isinstance(event, Settled)
         if isinstance(event, Samples):
             assert np.array_equal(event.counts, signal(event.first, position, channels))
-    assert position == sensor.end or not whole
+    assert position == sensor.end or not whole, "samples are missing"
     for channel in range(channels):
         expected = [
             beat
@@ -296,9 +296,9 @@ def check_stream(events, sensor, start=0, *, whole=True):
         ]
         own = [event for event in events if getattr(event, "channel", None) == channel]
         confirmed, settled = _check_beat_order(own)
-        assert settled == sensor.end - CONFIRM_AFTER or not whole
+        assert settled == sensor.end - CONFIRM_AFTER or not whole, "the end never settled"
         due = sum(beat.sample < settled for beat in expected)
-        assert confirmed == expected[: max(due, len(confirmed))]
+        assert confirmed == expected[: max(due, len(confirmed))], "a beat is missing or wrong"
     return gaps
 
 

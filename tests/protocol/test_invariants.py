@@ -1,0 +1,94 @@
+"""The invariants hold under random mixes of faults, and each check catches a broken node."""
+
+import pytest
+
+from protocol import device, frames
+from protocol.inbox import Inbox, _Beats
+from protocol.master import Master
+from protocol.outbox import Outbox
+from tests.protocol import invariants
+from tests.protocol.scenarios import Neighbours, Scenario
+from tests.protocol.simulation import Bed
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_streams_token_and_windows_survive_a_mix_of_faults(seed):
+    Scenario(seed).run().check()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_faulty_bed_never_delays_another(seed):
+    Neighbours(seed).check()
+
+
+def lossy_bed():
+    bed = Bed(loss=0.1)
+    bed.add_provider(standby=True)
+    sensors = [bed.add_sensor(n) for n in (1, 2)]
+    bed.run_until(4)
+    bed.finish(*sensors, within_s=2)
+    return bed, sensors
+
+
+def test_the_delivery_check_catches_samples_that_come_twice(monkeypatch):
+    hold = Inbox._hold
+
+    def hand_on_old_pieces(inbox, piece):
+        if piece.first < inbox.next_sample:
+            inbox._deliver(piece)
+        hold(inbox, piece)
+
+    monkeypatch.setattr(Inbox, "_hold", hand_on_old_pieces)
+    bed, _ = lossy_bed()
+    with pytest.raises(AssertionError, match="out of order"):
+        invariants.check_delivery(bed.log, bed.master, [])
+
+
+def test_the_delivery_check_catches_a_beat_that_is_dropped(monkeypatch):
+    release = _Beats._release_beats
+    monkeypatch.setattr(
+        _Beats, "_release_beats", lambda *args: (it for it in release(*args) if it.sample != 388)
+    )
+    bed, sensors = lossy_bed()
+    with pytest.raises(AssertionError, match="a beat is missing"):
+        invariants.check_delivery(bed.log, bed.master, sensors)
+
+
+def test_the_token_check_catches_a_device_that_does_not_wait_for_its_turn(monkeypatch):
+    follow = device.Device._follow
+
+    def jump_the_queue(node, token, now):
+        follow(node, token, now)
+        if node._cycle and node._cycle.slot_at is not None:
+            node._cycle.slot_at = now
+
+    monkeypatch.setattr(device.Device, "_follow", jump_the_queue)
+    bed, _ = lossy_bed()
+    with pytest.raises(AssertionError, match="out of turn"):
+        invariants.check_token(bed.log, bed.delay_s)
+
+
+def test_the_window_check_catches_a_device_that_speaks_early(monkeypatch):
+    monkeypatch.setattr(device._Cycle, "async_start", property(lambda it: it.time(20_000)))
+    bed, _ = lossy_bed()
+    with pytest.raises(AssertionError, match="outside its window"):
+        invariants.check_windows(bed.log, bed.delay_s)
+
+
+def test_the_window_check_catches_a_standby_that_speaks_early(monkeypatch):
+    keep_to = Master._keep_to
+    monkeypatch.setattr(Master, "_keep_to", lambda it, at, *rest: keep_to(it, at - 0.005, *rest))
+    bed, _ = lossy_bed()
+    with pytest.raises(AssertionError, match="outside its window"):
+        invariants.check_windows(bed.log, bed.delay_s)
+
+
+def test_the_delay_check_catches_a_bed_whose_repairs_are_unbounded(monkeypatch):
+    def flood(outbox, burst):
+        batches = data(outbox, burst)
+        return excess.pop() + batches if len(batches) > 2 and excess else batches
+
+    data, excess = Outbox.data, [[[frames.Missing(0, 0)] for _ in range(2000)]]
+    monkeypatch.setattr(Outbox, "data", flood)
+    with pytest.raises(AssertionError, match=r"delayed|skipped"):
+        Neighbours(1).check()
