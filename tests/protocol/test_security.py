@@ -9,10 +9,13 @@ import pytest
 
 from fuzz.junk import makers
 from fuzz.receive_path import run_case
+from protocol import codec
+from protocol.envelope import Sealer
 from protocol.events import Delivered, Joined, Lost
+from protocol.frames import Join, Missing, Status
 from protocol.link import Link
 from protocol.stream import Samples
-from tests.protocol.simulation import KEY, WARD_KEY, Bed, check_stream
+from tests.protocol.simulation import KEY, WARD_KEY, Bed, check_stream, stream_info
 
 QUIET_AT_S = 1.049  # the end of a cycle, when nothing is in flight
 REASONS = {
@@ -168,6 +171,44 @@ def test_a_retired_key_is_refused_even_from_a_trusted_session():
 def test_a_link_refuses_another_beds_key():
     with pytest.raises(ValueError, match="bed 1 cannot take the key of bed 2"):
         Link(KEY, 1, Random(1).randbytes).rekey(WARD_KEY.bed(2))
+
+
+def say_as(sensor, bed, frames, counter):
+    """Send frames from a sensor's trusted session, as a faulty device might."""
+    last = next(each.data for each in reversed(bed.log) if each.host is sensor)
+    payload = b"".join(map(codec.encode, frames))
+    envelope = Sealer(KEY).open(last)._replace(counter=counter, payload=payload)
+    bed.inject(Sealer(KEY).seal(envelope), bed.now)
+
+
+def test_a_gap_past_the_last_sample_number_does_not_stop_the_master():
+    bed, sensor = live_bed()
+    say_as(sensor, bed, [Missing(1, (1 << 48) - 1)], counter=100)
+    bed.run_until(2)
+    bed.finish(sensor, within_s=1)
+    assert check_stream(bed.master.stream(), sensor) == []
+
+
+def test_a_standby_does_not_take_on_a_stream_that_no_token_can_list():
+    bed, sensor = live_bed()
+    master, standby = bed.master, bed.start_master(standby=True)
+    bed.run_until(2.049)
+    status = next(f for each in reversed(bed.log) for f in each.frames if type(f) is Status)
+    absurd = [status, Join(7, stream_info(speed=1e6))]
+    stranger = Link(KEY, 2, Random(2).randbytes)
+    for _ in range(6):  # it proves itself on the way
+        heard = len(bed.log)
+        stranger.start_cycle()
+        for data in stranger.seal([*stranger.handshake(bed.now), *absurd]):
+            bed.inject(data, bed.now)
+        bed.run_until(bed.now + 0.05)
+        for each in bed.log[heard:]:
+            stranger.receive(each.data, bed.now)
+    assert master.node.counters.frames_sent["refuse"] > 0
+    bed.kill(master)
+    bed.run_until(bed.now + 1)
+    assert standby.node.holds_token
+    assert [joined.device for joined in standby.seen(Joined)] == [sensor.id]
 
 
 @pytest.mark.parametrize("seed", range(20))
