@@ -49,17 +49,19 @@ class Partner:
         self._note.acknowledged = [*self._note.acknowledged, entry][-MAX_ACKNOWLEDGEMENTS:]
         return self._note.model_dump_json().encode()
 
-    def hear(self, payload: bytes) -> None:
-        """Acknowledge what the other has. A note that cannot be read changes nothing."""
+    def hear(self, payload: bytes) -> list[Alarm]:
+        """Acknowledge what the other has, and return those alarms. A bad note changes nothing."""
         try:
             note = _Note.model_validate_json(payload)
         except ValidationError:
-            return
-        feed = self._bed.followed
+            return []
+        feed, acknowledged = self._bed.followed, []
         for entry in note.acknowledged:
             if entry.stream_id != (feed.stream_id if feed else None):
                 continue
             start_s = entry.start_s + (feed.start_s if feed else 0)
             for alarm in self._bed.alarms.active:
-                if alarm.kind is entry.kind and abs(alarm.start_s - start_s) <= SAME_ALARM_S:
-                    self._bed.alarms.acknowledge(alarm.name, entry.by)
+                same = alarm.kind is entry.kind and abs(alarm.start_s - start_s) <= SAME_ALARM_S
+                if same and alarm.acknowledged_by is None:
+                    acknowledged += self._bed.alarms.acknowledge(alarm.name, entry.by)[:1]
+        return acknowledged

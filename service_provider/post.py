@@ -23,7 +23,8 @@ class Post:
     def handle(self, event: events.Event) -> None:
         """Take an event from the master. A stream that breaks its analysis harms no other bed."""
         if type(event) is events.Shared:
-            self._partner.hear(event.payload)
+            for alarm in self._partner.hear(event.payload):  # kept for a partner that restarts
+                self.master.share(self._partner.tell(alarm))
             return
         try:
             self.bed.handle(event, time.monotonic())

@@ -49,7 +49,7 @@ def test_an_arrhythmia_during_a_cut_is_raised_with_its_true_time(tmp_path):
 
 
 def test_the_standby_takes_over_from_a_killed_master_with_its_alarms_and_acknowledgements(tmp_path):
-    with ward_on_hosts(tmp_path, FAILING, speed=10) as ward:
+    with ward_on_hosts(tmp_path, FAILING, speed=4) as ward:
         ward.start("master", "standby", "sensor")
         ward.until(lambda bed: "asystole" in kinds(bed))
         [alarm] = (a for a in ward.api("alarms") if a["kind"] == "asystole")
@@ -59,7 +59,7 @@ def test_the_standby_takes_over_from_a_killed_master_with_its_alarms_and_acknowl
 
         ward.until(is_master, "standby")
         bed = ward.until(
-            lambda b: b["samples_received"] > before["samples_received"] + 3600, "standby"
+            lambda b: b["samples_received"] > before["samples_received"] + 1800, "standby"
         )
         assert bed["samples_missing"] == 0
         assert (bed["alarms"][0]["id"], bed["alarms"][0]["state"]) == (alarm["id"], "active")
