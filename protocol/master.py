@@ -57,6 +57,8 @@ class Master:
         self._standby = standby
         self._link = Link(key, node_id, entropy)
         self._timing = timing
+        self._sync_s = timing.sync_s
+        self._overdue_s = _TOKEN_OVERDUE_CYCLES * timing.cycle_s
         self._first_cycle_at = first_cycle_at
         self._events: deque[events.Event] = deque()
         self._roster = Roster(timing, {} if resume is None else resume, self._events.append)
@@ -65,6 +67,7 @@ class Master:
         self._holds_token = False
         self._refusals: dict[int, f.Refuse] = {}
         self._cycle = -1  # the last that was started or skipped
+        self._issued_us = 0  # of the last token
         self._next_cycle_at = first_cycle_at
         self._async_at, self._async_end = math.inf, -math.inf  # of whoever holds the token
         self._partner_turn = False  # whether this window has yet to be used to speak to it
@@ -163,14 +166,15 @@ class Master:
         self._cycle = cycle
         self._next_cycle_at = self._first_cycle_at + (cycle + 1) * timing.cycle_s
         self._link.start_cycle()
-        self._settle_role(now)
+        if not (self._holds_token and self._election.unopposed):
+            self._settle_role(now)
         self._check_connectivity(now)
         if not self._holds_token:
             return []
         if too_late:
             self._async_at = math.inf  # without a token there are no windows
             return []
-        self._async_at, self._async_end = now - late_s + timing.sync_s, math.inf
+        self._async_at, self._async_end = now - late_s + self._sync_s, math.inf
         self._partner_turn = self._partner.present
         self._events.append(events.CycleStarted(late_s))
         return self._link.seal([self._issue_token(now, late_s)])
@@ -205,14 +209,14 @@ class Master:
         self._was_blind = now < self._blind_until
         if self._was_blind:
             return
-        self._partner.check(now)
-        overdue_s = _TOKEN_OVERDUE_CYCLES * self._timing.cycle_s
-        if self._holds_token or now - self._election.master_heard_at < overdue_s:
+        if self._partner.present:
+            self._partner.check(now)
+        if self._holds_token or now - self._election.master_heard_at < self._overdue_s:
             self._roster.check_connectivity(now)
 
     def _issue_token(self, now: float, late_s: float) -> f.Token:
         """Share what is left of the synchronous window."""
-        sync_s = self._timing.sync_s
+        sync_s = self._sync_s
         grants = []
         for member, slot in zip(self._roster.members.values(), self._roster.slots, strict=True):
             wanted = member.inbox.next_sample, member.inbox.next_beats
@@ -223,12 +227,13 @@ class Master:
             member.owes_answer = True
             end_us = round((late_s + slot.end * (sync_s - late_s)) * US)
             grants.append(f.Grant(member.device, member.session, end_us, slot.burst, *wanted))
+        self._issued_us = round(now * US)
         return f.Token(
             master=self._id,
             term=self._election.term,
             priority=0,
             cycle=self._cycle % CYCLE_NUMBERS,
-            issued_us=round(now * US),
+            issued_us=self._issued_us,
             cycle_us=round(self._timing.cycle_s * US),
             sync_us=round(sync_s * US),
             elapsed_us=round(late_s * US),
@@ -317,10 +322,13 @@ class Master:
 
     def _answers_us(self, status: f.Status) -> bool:
         """The cycle's number tells this provider from another with its id."""
+        if not self._holds_token or status.master != self._id:
+            return False
+        if status.issued_us == self._issued_us:
+            return True
         cycles_ago = (self._cycle - status.cycle) % CYCLE_NUMBERS
         began = self._first_cycle_at + (self._cycle - cycles_ago) * self._timing.cycle_s
-        ours = abs(status.issued_us / US - began) <= self._timing.cycle_s
-        return ours and self._holds_token and status.master == self._id
+        return abs(status.issued_us / US - began) <= self._timing.cycle_s
 
     def _on_status(self, member: Member, status: f.Status, now: float) -> None:
         member.earlier_status, member.status = member.status, status

@@ -42,11 +42,10 @@ class Member:
     repair: Repair | None = None
     end_sample: int | None = None  # once the stream is known to have ended
     left_at: float | None = None
+    period_s: float = field(init=False)  # between two samples
 
-    @property
-    def period_s(self) -> float:
-        """The time between two samples."""
-        return 1 / (self.info.fs * self.info.speed)
+    def __post_init__(self) -> None:
+        self.period_s = 1 / (self.info.fs * self.info.speed)
 
     def sampled_at(self, sample: int) -> float | None:
         """Return when a sample was taken, on the provider's clock."""

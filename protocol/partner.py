@@ -38,8 +38,8 @@ class Partner:
             self._emit(events.IdClash(node_id))
 
     def check(self, now: float) -> None:
-        """Report a partner that has gone silent."""
-        if self.present and now - self._heard_at >= self._silent_s:
+        """Report it if a partner that is `present` has gone silent."""
+        if now - self._heard_at >= self._silent_s:
             self.present = self._clash_reported = False
             self._emit(events.PartnerHeard(present=False))
 

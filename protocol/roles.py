@@ -45,6 +45,7 @@ class Election:
         self.silence_s = max(SILENCE_S, SILENCE_CYCLES * cycle_s)
         self.answered_at = -math.inf  # when the newest token that a device answered was issued
         self.master_heard_at = -math.inf  # another one
+        self.unopposed = True  # no other master has been heard since this one took the token
         self._id = node_id
         self._next_term = int(standby)  # a primary that restarts unheard must not outrank it
         listen_s = PRIMARY_LISTEN_CYCLES * cycle_s
@@ -60,7 +61,7 @@ class Election:
 
     def hear_master(self, now: float) -> None:
         """Note a sign that another provider issues tokens."""
-        self.master_heard_at = now
+        self.master_heard_at, self.unopposed = now, False
         if self.role is not Role.MASTER:
             self.role = Role.PASSIVE
             self._wait_until = now + self.silence_s
@@ -76,7 +77,7 @@ class Election:
                 self._asked = asked
                 self.hear_response()
         elif (*token.rank, higher_session) > (self.term, 0, -self._id, False):
-            self._outranked_at = now
+            self._outranked_at, self.unopposed = now, False
             self._outranked_by_twin |= token.master == self._id
 
     def hear_unproven_token(self) -> None:
@@ -113,7 +114,7 @@ class Election:
             self.term = self._next_term
             self._next_term = min(self.term + 1, TERMS - 1)
             self._took_at, self._outranked_at = now, -math.inf
-            self._outranked_by_twin, self._calls = False, 0
+            self._outranked_by_twin, self._calls, self.unopposed = False, 0, True
         return self.role
 
     def _deserted(self, now: float) -> bool:

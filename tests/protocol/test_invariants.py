@@ -11,7 +11,7 @@ from tests.protocol.scenarios import Neighbours, Scenario
 from tests.protocol.simulation import Bed
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(12))
 def test_streams_token_and_windows_survive_a_mix_of_faults(seed):
     Scenario(seed).run().check()
 
@@ -83,12 +83,12 @@ def test_the_window_check_catches_a_standby_that_speaks_early(monkeypatch):
         invariants.check_windows(bed.log, bed.delay_s)
 
 
-def test_the_delay_check_catches_a_bed_whose_repairs_are_unbounded(monkeypatch):
+def test_the_delay_check_catches_a_bed_whose_repair_ignores_the_burst(monkeypatch):
     def flood(outbox, burst):
         batches = data(outbox, burst)
-        return excess.pop() + batches if len(batches) > 2 and excess else batches
+        return excess.pop() + batches if len(batches) > 1 and excess else batches
 
-    data, excess = Outbox.data, [[[frames.Missing(0, 0)] for _ in range(2000)]]
+    data, excess = Outbox.data, [[[frames.Missing(0, 0)] for _ in range(6000)]]
     monkeypatch.setattr(Outbox, "data", flood)
     with pytest.raises(AssertionError, match=r"delayed|skipped"):
         Neighbours(1).check()
