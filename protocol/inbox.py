@@ -22,6 +22,7 @@ from protocol.frames import (
 )
 from protocol.stream import RATIO_STEP, Announced, Confirmed, Gap, Samples, Settled, StreamEvent
 
+MAX_SAMPLE = (1 << 48) - 1  # the most that a token can ask for
 MAX_EARLY_PIECES = 256
 MAX_WAITING_MARKS = 32
 MAX_GAPS = 256  # remembered, until the beats in them have been passed over
@@ -142,6 +143,8 @@ class Inbox:
         return []
 
     def _hold(self, piece: _Piece) -> None:
+        if _stop(piece) > MAX_SAMPLE:
+            return
         held = self._early.get(piece.first)
         if held is None or _stop(held) < _stop(piece):
             self._early[piece.first] = piece

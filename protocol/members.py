@@ -148,6 +148,10 @@ class Roster:
         except TimingError:  # the master found room, so it has forgotten those that are gone
             for member in [each for each in self.members.values() if each.lost]:
                 self._remove(member)
+            try:
+                self._check_room(device, join)
+            except TimingError:  # no token of ours could list it
+                return
         self._admit(device, session, join, now)
 
     def on_want(self, want: Want, now: float) -> None:
