@@ -157,7 +157,7 @@ class Observer:
             out_of_slot = self._on_holder(envelope, session, cycle, synchronous, now)
         shown = cycle if synchronous else self.cycles[-1] if self.cycles else None
         if shown is not None and len(shown.marks) < MAX_MARKS:
-            faulty, predicted_s = bool(outside) or out_of_slot, self._timing._delay_s(len(data))
+            faulty, predicted_s = bool(outside) or out_of_slot, self._timing.delay_s(len(data))
             shown.marks.append(
                 Mark(now, envelope.sender, len(data), bool(synchronous), faulty, predicted_s)
             )

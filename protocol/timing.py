@@ -92,7 +92,7 @@ class Timing:
         slots = []
         for place, info in enumerate(streams):
             share = needs_s[place] / sum(needs_s)
-            fit = (share * self.sync_s - self._token_s(streams)) / self._delay_s(MAX_DATAGRAM_BYTES)
+            fit = (share * self.sync_s - self._token_s(streams)) / self.delay_s(MAX_DATAGRAM_BYTES)
             burst = max(self._datagrams(info), int(min(fit, share * BED_BURST, MAX_BURST)))
             spare = burst * _instants_per_datagram(len(info.channels)) - self._instants(info)
             slots.append(Slot(sum(needs_s[: place + 1]) / sum(needs_s), burst, spare))
@@ -103,22 +103,22 @@ class Timing:
         return [need_s + self._token_s(streams) for need_s in needs_s[:-1]] + needs_s[-1:]
 
     def _token_s(self, streams: Sequence[StreamInfo]) -> float:
-        return self._delay_s(OVERHEAD_BYTES + _token_bytes(streams))
+        return self.delay_s(OVERHEAD_BYTES + _token_bytes(streams))
 
     def _data_s(self, info: StreamInfo) -> float:
         channels = len(info.channels)
         full, rest = divmod(self._instants(info), _instants_per_datagram(channels))
         runs = math.ceil(rest / MAX_RUN)
         data_bytes = channels * (runs * codec.DATA_HEAD_BYTES + rest * codec.SAMPLE_BYTES)
-        rest_s = self._delay_s(OVERHEAD_BYTES + codec.status_bytes(channels) + data_bytes)
-        return full * self._delay_s(MAX_DATAGRAM_BYTES) + (rest_s if rest else 0)
+        rest_s = self.delay_s(OVERHEAD_BYTES + codec.status_bytes(channels) + data_bytes)
+        return full * self.delay_s(MAX_DATAGRAM_BYTES) + (rest_s if rest else 0)
 
     def _beats_s(self, info: StreamInfo) -> float:
         size = self._beats(info) * len(info.channels) * codec.CONFIRMED_BEAT_BYTES
         full, rest = divmod(size, MAX_PAYLOAD_BYTES)
-        return full * self._delay_s(MAX_DATAGRAM_BYTES) + self._delay_s(OVERHEAD_BYTES + rest)
+        return full * self.delay_s(MAX_DATAGRAM_BYTES) + self.delay_s(OVERHEAD_BYTES + rest)
 
-    def _delay_s(self, datagram_bytes: int) -> float:
+    def delay_s(self, datagram_bytes: int) -> float:
         bits = 8 * (datagram_bytes + _FRAMING_BYTES)
         return self.cable_m / _SIGNAL_M_PER_S + bits / self.link_bits_per_s
 

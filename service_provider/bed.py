@@ -117,6 +117,10 @@ class Bed:
                 self._took_over(Kind.PROVIDER_TAKEOVER, "the master provider is silent", now)
             case events.PartnerHeard(present):
                 self.has_partner = present
+            case events.IdClash():
+                log.warning(
+                    "bed %d: two providers have one role; start one with --standby", self.id
+                )
 
     def watch(self, now: float) -> None:
         """Check what goes by the clock. Call it a few times a second."""
