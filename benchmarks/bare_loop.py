@@ -120,7 +120,7 @@ async def run(role: str, beds: int, network: Network, batched: bool) -> int:
         if role == "sensors":
             sense(end, place)
         elif batched:
-            node = Batched(end, start + offsets_s[place])
+            node = Batched(end, start + offsets_s[place] % CYCLE_S)
             tasks.append(asyncio.create_task(drive(node, end.sock, patience_s=patience_s)))
         else:
             provide(end, start + place * CYCLE_S / beds)

@@ -42,6 +42,7 @@ CONFIRMED_BEAT_BYTES = _BEAT_FRAME.size + _CONFIRM_FRAME.size
 MISSING_BYTES = _HEAD.size + _MISSING.size
 
 _number = int.from_bytes
+_make = tuple.__new__  # builds a named tuple at a third of its constructor's cost
 
 
 class FrameError(ValueError):
@@ -61,12 +62,12 @@ def status_bytes(channels: int) -> int:
 
 def encode(frame: f.Frame) -> bytes:
     """Return one frame's bytes."""
-    if isinstance(frame, f.Data):
+    if type(frame) is f.Data:
         count = len(frame.samples) // SAMPLE_BYTES
         return _DATA_HEAD.pack(_DATA, frame.channel, count, frame.first.to_bytes(6)) + frame.samples
-    if isinstance(frame, f.BeatMessage):
+    if type(frame) is f.BeatMessage:
         return _BEAT_FRAME.pack(_BEAT, *frame)
-    if isinstance(frame, f.BeatConfirmMessage):
+    if type(frame) is f.BeatConfirmMessage:
         return _CONFIRM_FRAME.pack(_CONFIRM, *frame)
     layout = _LAYOUTS[type(frame)]
     body = layout.write(frame)
@@ -94,7 +95,7 @@ def _read_frame(payload: bytes, at: int) -> tuple[f.Frame | None, int]:
         if count == 0:
             raise ValueError("DATA without samples")
         samples, end = _take(payload, at + _DATA_HEAD.size, count * SAMPLE_BYTES)
-        return f.Data(channel, _number(first), samples), end
+        return _make(f.Data, (channel, _number(first), samples)), end
     if code == _BEAT:
         return f.BeatMessage(*_BEAT_FRAME.unpack_from(payload, at)[1:]), at + _BEAT_FRAME.size
     if code == _CONFIRM:
@@ -156,13 +157,14 @@ def _write_status(status: f.Status) -> bytes:
 
 
 def _read_status(body: bytes) -> f.Status:
-    *head, oldest, end, count = _STATUS.unpack_from(body)
-    rows, _ = _take(body, _STATUS.size, count * _CHANNEL_STATUS.size)
-    channels = [
-        f.ChannelStatus(oldest_beat, end_beat, _number(sample), beats)
-        for oldest_beat, end_beat, sample, beats in _CHANNEL_STATUS.iter_unpack(rows)
-    ]
-    return f.Status._make((*head, _number(oldest), _number(end), tuple(channels)))
+    master, cycle, issued, heard, sent, sampled, oldest, end, count = _STATUS.unpack_from(body)
+    channels, at = [], _STATUS.size
+    for _ in range(count):
+        oldest_beat, end_beat, sample, beats = _CHANNEL_STATUS.unpack_from(body, at)
+        channels.append(_make(f.ChannelStatus, (oldest_beat, end_beat, _number(sample), beats)))
+        at += _CHANNEL_STATUS.size
+    held = _number(oldest), _number(end), tuple(channels)
+    return _make(f.Status, (master, cycle, issued, heard, sent, sampled, *held))
 
 
 def _write_missing(missing: f.Missing) -> bytes:

@@ -27,6 +27,8 @@ MAX_EARLY_PIECES = 256
 MAX_WAITING_MARKS = 32
 MAX_GAPS = 256  # remembered, until the beats in them have been passed over
 
+_WIRE_COUNT = np.dtype(">i2")
+
 _Piece = Samples | Gap
 
 
@@ -112,8 +114,8 @@ class Inbox:
                 run = self._extend_run(run, frame)
             elif type(frame) is Status and len(frame.channels) == len(self._beats):
                 oldest = frame.oldest_sample
-                for beats, status in zip(self._beats, frame.channels, strict=True):
-                    beats.update(status)
+                for channel, status in enumerate(frame.channels):
+                    self._beats[channel].update(status)
             elif type(frame) is Missing:
                 self._hold(Gap(frame.first, frame.length))
             elif type(frame) is BeatMessage and frame.channel < len(self._beats):
@@ -123,7 +125,8 @@ class Inbox:
 
     def give_up_before(self, oldest: int) -> None:
         """Hand on what is held and in order. What is missing before `oldest` becomes a gap."""
-        self._release_samples(oldest)
+        if self._early or oldest > self.next_sample:
+            self._release_samples(oldest)
         for beats in self._beats:
             for event in beats.release(self.next_sample, self._gaps):
                 self._deliver(event)
@@ -137,9 +140,13 @@ class Inbox:
         run.append(frame)
         if len(run) < len(self._beats):
             return run
-        by_channel = np.frombuffer(b"".join([each.samples for each in run]), dtype=">i2")
-        counts = by_channel.reshape(len(run), -1).T.astype(np.int16, order="C")
-        self._hold(Samples(frame.first, counts))
+        by_channel = frame.samples if len(run) == 1 else b"".join([each.samples for each in run])
+        shape = len(frame.samples) // _WIRE_COUNT.itemsize, len(run)
+        counts = np.ndarray(shape, _WIRE_COUNT, by_channel, 0, None, "F").astype(np.int16, "C")
+        if frame.first == self.next_sample and not self._early:
+            self._hand_on(Samples(frame.first, counts))
+        else:
+            self._hold(Samples(frame.first, counts))
         return []
 
     def _hold(self, piece: _Piece) -> None:
@@ -163,10 +170,13 @@ class Inbox:
             elif _stop(piece) > self.next_sample:
                 if first < self.next_sample:
                     piece = Samples(self.next_sample, piece.counts[self.next_sample - first :])
-                self.next_sample += len(piece.counts)
-                self.instants += len(piece.counts)
-                self._deliver(piece)
+                self._hand_on(piece)
         self._skip_to(oldest)
+
+    def _hand_on(self, samples: Samples) -> None:
+        self.next_sample += len(samples.counts)
+        self.instants += len(samples.counts)
+        self._deliver(samples)
 
     def _skip_to(self, sample: int) -> None:
         if sample > self.next_sample:

@@ -8,8 +8,6 @@ import sys
 from dataclasses import dataclass
 from ipaddress import AddressValueError, IPv4Address
 
-from protocol.driver import drive as drive
-
 # From Linux's <linux/in.h>, <linux/sockios.h> and <linux/if.h>; Python does not name them.
 _IP_MULTICAST_ALL = 49
 _SIOCGIFFLAGS, _SIOCGIFADDR = 0x8913, 0x8915

@@ -98,13 +98,19 @@ class Bed:
 
     def handle(self, event: events.Event, now: float) -> None:
         """Take an event from the bed's master."""
+        # These three come in every cycle, and a `match` would cost more than their work.
+        if type(event) is events.Delivered:
+            if feed := self.feeds.get(event.device):
+                self._deliver(feed, event.event, now)
+        elif type(event) is events.DataArrived:
+            self.tally.time(event)
+        elif type(event) is events.CycleStarted:
+            self.tally.jitter.observe(event.jitter_s)
+        else:
+            self._handle_change(event, now)
+
+    def _handle_change(self, event: events.Event, now: float) -> None:
         match event:
-            case events.Delivered(device, content) if device in self.feeds:
-                self._deliver(self.feeds[device], content, now)
-            case events.DataArrived():
-                self.tally.time(event)
-            case events.CycleStarted(jitter_s):
-                self.tally.jitter.observe(jitter_s)
             case events.Joined():
                 self._admit(event, now)
             case events.Left(device) if device in self.feeds:
@@ -161,7 +167,8 @@ class Bed:
             feed.received = event.first + event.length
             if feed is self.followed:
                 self.tally.samples_missing += event.length
-        self._record(feed, feed.analysis.handle(event))
+        if findings := feed.analysis.handle(event):
+            self._record(feed, findings)
 
     def _close(self, feed: Feed, now: float) -> None:
         self._record(feed, feed.analysis.finish())

@@ -1,15 +1,14 @@
 """One sensor's stream at a bed: its analysis, and what is remembered of it."""
 
-from collections import deque
 from dataclasses import dataclass, field
 from enum import StrEnum
 
 from dsp.findings import Beat, RhythmChange
 from service_provider.analysis import Analysis, Finding
 from service_provider.episodes import Episodes
+from service_provider.recent import RecentBeats
 
 STALLED_S = 8.0  # of signal, and of the clock, without the sensor settling any of its beats
-RECENT_S = 300.0  # of beats, over which intervals and variability are measured
 RECENT_EPISODES = 50
 
 
@@ -32,9 +31,12 @@ class Feed:
     start_s: float
     link: Link = Link.CONNECTED
     received: int = 0  # the number of its next sample
-    recent: deque[Beat] = field(default_factory=deque)
+    recent: RecentBeats = field(init=False)
     episodes: Episodes = field(default_factory=lambda: Episodes(RECENT_EPISODES))
     _progress: tuple[int, float] = (-1, 0.0)  # the last sample analysed, and when that was
+
+    def __post_init__(self) -> None:
+        self.recent = RecentBeats(self.analysis.info.fs)
 
     def time_s(self, sample: int) -> float:
         """Return a sample's place on the bed's time."""
@@ -50,8 +52,6 @@ class Feed:
 
     def remember(self, finding: Finding) -> None:
         if isinstance(finding, Beat):
-            self.recent.append(finding)
-            while finding.sample - self.recent[0].sample > RECENT_S * self.analysis.info.fs:
-                self.recent.popleft()
+            self.recent.add(finding)
         elif isinstance(finding, RhythmChange):
             self.episodes.apply(finding)

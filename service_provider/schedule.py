@@ -6,16 +6,20 @@ from protocol.timing import Timing
 
 ALONE_UP_TO = 16  # beds; so few cost little, and each starts on its own
 GROUP_BEDS = 16  # unless that would put the groups closer than `GROUP_SPACING_S`
-GROUP_SPACING_S = 0.0125
-PATIENCE_SHARE = 0.1  # of the synchronous window
+GROUP_SPACING_S = 0.025
+# Streams that begin together do their work of each second together, so groups begin apart.
+FIRST_CYCLES_S = 1.0
+PATIENCE_SHARE = 0.2  # of the synchronous window
 
 
 def offsets_s(timing: Timing, beds: int) -> list[float]:
-    """Return how far into a cycle each bed starts. They are spread, or they would queue."""
-    groups = beds
-    if beds > ALONE_UP_TO:
-        groups = min(math.ceil(beds / GROUP_BEDS), math.ceil(timing.cycle_s / GROUP_SPACING_S))
-    return [place * groups // beds * timing.cycle_s / groups for place in range(beds)]
+    """Return when each bed's first cycle starts. They are spread over a cycle, or would queue."""
+    cycle_s = timing.cycle_s
+    if beds <= ALONE_UP_TO:
+        return [place / beds * cycle_s for place in range(beds)]
+    groups = min(math.ceil(beds / GROUP_BEDS), math.ceil(cycle_s / GROUP_SPACING_S))
+    shares = [place * groups // beds / groups for place in range(beds)]
+    return [(share + int(share * FIRST_CYCLES_S / cycle_s)) * cycle_s for share in shares]
 
 
 def patience_s(timing: Timing, beds: int) -> float:

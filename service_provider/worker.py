@@ -12,12 +12,15 @@ import time
 from collections.abc import Awaitable, Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
+from protocol.driver import drive
 from protocol.keys import WardKey
 from protocol.master import Master
-from protocol.multicast import Network, drive, open_socket
+from protocol.multicast import Network, open_socket
 from protocol.timing import Timing
+from service_provider import schedule
 from service_provider.alarms.limits import Limits
 from service_provider.bed import Bed
 from service_provider.channel import Channel
@@ -59,23 +62,26 @@ class Worker:
         self._plan = plan
         now, beds = time.monotonic(), plan.share(index)
         self.posts: dict[int, Post] = {}
-        for place, bed in enumerate(beds):
-            # The starts are spread over the cycle, so that beds do not queue for the worker.
-            start = now + plan.timing.cycle_s * (1 + place / len(beds))
+        for bed, offset_s in zip(beds, schedule.offsets_s(plan.timing, len(beds)), strict=True):
+            start = now + plan.timing.cycle_s + offset_s
             master = Master(plan.key.bed(bed), plan.timing, start, standby=plan.standby)
-            self.posts[bed] = Post(Bed(bed, plan.beds[bed], now), master)
+            self.posts[bed] = Post(Bed(bed, plan.beds[bed], now + offset_s), master)
         self.load = Load(len(beds) / plan.timing.cycle_s)
         self._front_heard_at = now
         self._statuses: dict[int, tuple[float, int, Json]] = {}
 
     async def run(self, front: socket.socket) -> None:
         """Serve until the front closes its end of the socket."""
-        network, loss = self._plan.network, self._plan.loss
+        network, patience_s = (
+            self._plan.network,
+            schedule.patience_s(self._plan.timing, len(self.posts)),
+        )
+        serve = partial(drive, loss=self._plan.loss, patience_s=patience_s)
         with ExitStack() as stack:
             sockets = {bed: stack.enter_context(open_socket(network, bed)) for bed in self.posts}
             async with asyncio.TaskGroup() as tasks:
                 work = [
-                    tasks.create_task(drive(p.master, sockets[bed], on_event=p.handle, loss=loss))
+                    tasks.create_task(serve(p.master, sockets[bed], on_event=p.handle))
                     for bed, p in self.posts.items()
                 ]
                 work.append(tasks.create_task(self._watch(front)))
