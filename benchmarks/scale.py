@@ -1,6 +1,6 @@
 """A large ward: samples lost, latency, and the provider's memory and CPU beside a bare loop's.
 
-    python benchmarks/scale.py [--beds 25 256] [--duration 60] [--workers 1] [--bare-s 10]
+    python benchmarks/scale.py [--beds 25 256] [--duration 300] [--workers 1] [--bare-s 10]
 
 Linux only. It runs in a network namespace of its own, if it may make one. The provider is every
 process of it, HTTP included. Exits with 1 if a figure misses its target.
@@ -25,6 +25,7 @@ MEMORY_MB = 1000.0
 GROWTH = 0.02  # of the memory, over the last third of a run
 CPU_RATIO = 3.0
 SETTLING_S = 8.0  # left out of the CPU time, while the sensors join and the analysis starts
+SMALLER_S = 30.0  # the longest that a ward runs, unless it is the largest
 READINGS = 10
 
 BARE_LOOP = Path(__file__).with_name("bare_loop.py")
@@ -136,11 +137,11 @@ def report(figure: str, met: bool | None = None) -> bool:
     return met is not False
 
 
-def measure(beds: int, given: argparse.Namespace) -> tuple[float, bool]:
+def measure(beds: int, duration_s: float, given: argparse.Namespace) -> tuple[float, bool]:
     """Return the provider's CPU for each bed, and whether the targets were met."""
-    print(f"{beds} beds for {given.duration:g} s", flush=True)
+    print(f"{beds} beds for {duration_s:g} s", flush=True)
     bare, batched = bare_cpu(beds, given.bare_s), bare_cpu(beds, given.bare_s, "--batched")
-    run = run_ward(beds, given.duration, given.workers)
+    run = run_ward(beds, duration_s, given.workers)
     summary, memory_mb = run.summary, run.memory_mb
     sent = sum(bed["samples_sent"] or 0 for bed in summary["beds"])
     lost = sum(abs((bed["samples_sent"] or 0) - bed["samples_received"]) for bed in summary["beds"])
@@ -177,7 +178,7 @@ def isolate() -> None:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--beds", type=int, nargs="+", default=[25, 256])
-    parser.add_argument("--duration", type=float, default=60)
+    parser.add_argument("--duration", type=float, default=300)
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--bare-s", type=float, default=10, help="how long the bare loop runs")
     parser.add_argument("--here", action="store_true", help="make no network namespace")
@@ -186,7 +187,9 @@ def main() -> int:
         parser.error(f"--duration must be at least {2 * SETTLING_S:g}")
     if not given.here:
         isolate()
-    costs, met = zip(*(measure(beds, given) for beds in sorted(given.beds)), strict=True)
+    *smaller, largest = sorted(given.beds)
+    results = [measure(beds, min(given.duration, SMALLER_S), given) for beds in smaller]
+    costs, met = zip(*results, measure(largest, given.duration, given), strict=True)
     if len(costs) > 1:
         figure = f"CPU for each bed, largest ward over smallest: {costs[-1] / costs[0]:.2f}"
         met += (report(figure, costs[-1] <= costs[0]),)

@@ -94,7 +94,7 @@ def _read_frame(payload: bytes, at: int) -> tuple[f.Frame | None, int]:
         _, channel, count, first = _DATA_HEAD.unpack_from(payload, at)
         if count == 0:
             raise ValueError("DATA without samples")
-        samples, end = _take(payload, at + _DATA_HEAD.size, count * SAMPLE_BYTES)
+        samples, end = _take(payload, at + DATA_HEAD_BYTES, count * SAMPLE_BYTES)
         return _make(f.Data, (channel, _number(first), samples)), end
     if code == _BEAT:
         return f.BeatMessage(*_BEAT_FRAME.unpack_from(payload, at)[1:]), at + _BEAT_FRAME.size

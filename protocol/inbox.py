@@ -30,6 +30,7 @@ MAX_GAPS = 256  # remembered, until the beats in them have been passed over
 _WIRE_COUNT = np.dtype(">i2")
 
 _Piece = Samples | Gap
+_Deliver = Callable[[StreamEvent], None]
 
 
 class _Beats:
@@ -60,18 +61,18 @@ class _Beats:
                 self._marks.pop()  # the oldest stay, so that a master that lags still settles
             self._marks.append(status)
 
-    def release(self, next_sample: int, gaps: deque[range]) -> Iterator[StreamEvent]:
+    def release(self, next_sample: int, gaps: deque[range], deliver: _Deliver) -> None:
         if self._waiting:
             for beat in self._release_beats(next_sample):
-                if not any(beat.sample in gap for gap in gaps):
-                    yield beat
+                if not (gaps and any(beat.sample in gap for gap in gaps)):
+                    deliver(beat)
         marks, settled = self._marks, None
         while (
             marks and marks[0].settled_sample <= next_sample and marks[0].settled_beats <= self.next
         ):
             settled = marks.popleft().settled_sample
         if settled is not None:
-            yield Settled(self._channel, settled)
+            deliver(Settled(self._channel, settled))
 
     def _release_beats(self, next_sample: int) -> Iterator[Announced | Confirmed]:
         while True:
@@ -92,7 +93,7 @@ class _Beats:
 class Inbox:
     """The receiving end of a stream, from sample `start` on."""
 
-    def __init__(self, channels: int, start: int, deliver: Callable[[StreamEvent], None]) -> None:
+    def __init__(self, channels: int, start: int, deliver: _Deliver) -> None:
         self.next_sample = start
         self.instants = 0  # handed on so far, without gaps
         self._deliver = deliver
@@ -128,8 +129,7 @@ class Inbox:
         if self._early or oldest > self.next_sample:
             self._release_samples(oldest)
         for beats in self._beats:
-            for event in beats.release(self.next_sample, self._gaps):
-                self._deliver(event)
+            beats.release(self.next_sample, self._gaps, self._deliver)
 
     def _extend_run(self, run: list[Data], frame: Data) -> list[Data]:
         """Collect a DATA frame for each channel in turn, all of the same instants."""

@@ -6,7 +6,7 @@ from protocol.timing import Timing
 
 ALONE_UP_TO = 16  # beds; so few cost little, and each starts on its own
 GROUP_BEDS = 16  # unless that would put the groups closer than `GROUP_SPACING_S`
-GROUP_SPACING_S = 0.025
+GROUP_SPACING_S = 0.02
 # Streams that begin together do their work of each second together, so groups begin apart.
 FIRST_CYCLES_S = 1.0
 PATIENCE_SHARE = 0.2  # of the synchronous window

@@ -94,6 +94,8 @@ class Ticks:
             run.pieces.append(event.counts)
             run.length += length
             self.waiting += length
+            if self._settled - self._position < self._length and len(self._runs) == 1:
+                return overdue  # as is usual, the samples have come before their beats
             return overdue + self._release()
         if type(event) is Settled and event.channel < len(tracks):
             track = tracks[event.channel]

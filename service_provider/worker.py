@@ -5,6 +5,7 @@ front sends a function to be run on the worker, and gets its result back.
 """
 
 import asyncio
+import gc
 import logging
 import select
 import socket
@@ -35,6 +36,7 @@ T = TypeVar("T")
 WATCH_PERIOD_S = 0.25
 FRONT_SILENT_S = 1.0
 SHED_STATUS_S = 2.0  # how old a bed's figures may grow under overload; its alarms never do
+YOUNG_OBJECTS = 20_000  # between collections; more than a round's events, which die by themselves
 CHORE_S = 0.001  # of work for the front, after which the cycles get their turn
 
 
@@ -77,6 +79,7 @@ class Worker:
             schedule.patience_s(self._plan.timing, len(self.posts)),
         )
         serve = partial(drive, loss=self._plan.loss, patience_s=patience_s)
+        gc.set_threshold(YOUNG_OBJECTS)
         with ExitStack() as stack:
             sockets = {bed: stack.enter_context(open_socket(network, bed)) for bed in self.posts}
             async with asyncio.TaskGroup() as tasks:

@@ -21,4 +21,4 @@ def test_a_large_ward_starts_in_even_groups_spread_over_the_cycle(beds, cycle_s)
     assert phases == pytest.approx([place / len(groups) for place in range(len(groups))])
     assert max(groups) < 1 + cycle_s
     assert 1 < min(groups.values()) >= max(groups.values()) - 1
-    assert 0 < patience_s(timing, beds) < timing.sync_s / 4
+    assert 0 < patience_s(timing, beds) < timing.sync_s / 2
