@@ -19,6 +19,8 @@ def calibrate(
 
     `scale` is the gain, the baseline, and the low and high counts at which the converter saturates.
     """
+    if column >= counts.shape[1] or len(millivolts) > len(counts):  # a kernel checks no index
+        raise IndexError("the samples have no such lead or length")
     gain, baseline, low, high = scale
     outside = 0
     for row in range(len(millivolts)):
