@@ -47,6 +47,7 @@ class Beat:
     label: Label
     waves: Waves
     rr_s: float | None  # the interval that it ends, if that is known
+    energy_ratio: float = 0.0  # that interval's Hilbert energy over the transient threshold
 
     def intervals(self, fs: float) -> Intervals:
         """QTc is Fridericia's, which overcorrects less than Bazett's at a fast rate."""

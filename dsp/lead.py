@@ -29,6 +29,7 @@ class Detection(NamedTuple):
     sample: int
     height_mv: float
     transient: bool
+    energy_ratio: float
 
 
 class Stretch(NamedTuple):
@@ -48,6 +49,7 @@ class Mark:
     at_s: float
     height_mv: float
     transient: bool
+    energy_ratio: float
     usual: float = 0.0
     familiar: bool = False
     faint: bool = False
@@ -107,8 +109,8 @@ class Lead:
                 self._classifier.relearn()
                 self._shapes = quality.Shapes()
             self.off_s = 0.0
-        for sample, height_mv, transient in stretch.beats:
-            mark = Mark(self.index, sample, sample / self.fs, height_mv, transient)
+        for sample, height_mv, transient, energy_ratio in stretch.beats:
+            mark = Mark(self.index, sample, sample / self.fs, height_mv, transient, energy_ratio)
             self._unshaped.append(mark)
             self._untyped.append(mark)
             self._views.add(sample, transient)

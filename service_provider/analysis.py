@@ -90,7 +90,8 @@ class Analysis:
         view = mark.view
         assert view is not None
         waves = self._delineators[mark.lead].delineate(view)
-        beat = Beat(mark.sample, mark.transient, mark.label, waves, view.rr_before_s)
+        rr_s = view.rr_before_s
+        beat = Beat(mark.sample, mark.transient, mark.label, waves, rr_s, mark.energy_ratio)
         self._rules.add(mark, beat)
         change = None if self._rules.blind else self._af.add(view, mark.label, waves)
         return [beat, change] if change else [beat]

@@ -53,7 +53,8 @@ class _Track:
 
     def add(self, beat: Confirmed) -> None:
         transient = beat.verdict is Verdict.TRANSIENT
-        self.beats.append(Detection(beat.sample, beat.amplitude / self._gain, transient))
+        height_mv = beat.amplitude / self._gain
+        self.beats.append(Detection(beat.sample, height_mv, transient, beat.energy_ratio))
 
     def stretch(self, counts: Counts, end: int) -> Stretch:
         millivolts, beats = np.empty(len(counts)), []

@@ -38,6 +38,7 @@ class Kind(StrEnum):
     NOISE = "noise"
     SENSOR_TAKEOVER = "sensor_takeover"
     PROVIDER_TAKEOVER = "provider_takeover"
+    RECORD_FAILED = "record_failed"
 
     @property
     def priority(self) -> Priority:
@@ -63,6 +64,7 @@ _TECHNICAL = {
     Kind.NOISE,
     Kind.SENSOR_TAKEOVER,
     Kind.PROVIDER_TAKEOVER,
+    Kind.RECORD_FAILED,
 }
 
 _PATTERNS = (Kind.PVC_RUN, Kind.R_ON_T, Kind.BIGEMINY, Kind.TRIGEMINY, Kind.PVC_RATE)
