@@ -24,6 +24,7 @@ from protocol.multicast import Network
 from protocol.timing import Timing
 from sensor_node.sources.synthetic.scenario import Step
 from service_provider.alarms.limits import Limits
+from service_provider.web_settings import Http
 
 MAX_BEDS = 1024
 MAX_FILE_BYTES = 1 << 20
@@ -42,11 +43,6 @@ def _index_as_text(lead: object) -> object:
 
 class _Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-
-class HttpSection(_Section):
-    host: str = Field(default="127.0.0.1", min_length=1)
-    port: int = Field(default=8400, ge=0, le=65535)
 
 
 class NetworkSection(_Section):
@@ -100,7 +96,7 @@ class WardConfig(_Section):
 
     key_file: Path = Path("keys/ward.key")
     workers: int = Field(default=1, ge=1, le=64)
-    http: HttpSection = HttpSection()
+    http: Http = Http()
     network: NetworkSection = NetworkSection()
     replay: ReplaySection = ReplaySection()
     limits: Limits = Limits()
@@ -169,6 +165,7 @@ def load(path: Path) -> WardConfig:
     except RecursionError:
         raise UsageError(f"{path}: not valid TOML: nested too deeply") from None
     config = _validate(values, str(path))
+    config = config.model_copy(update={"http": config.http.anchored(path.parent)})
     beds = tuple(_anchored(bed, path.parent) for bed in config.beds)
     return config.model_copy(update={"key_file": path.parent / config.key_file, "beds": beds})
 

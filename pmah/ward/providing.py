@@ -9,12 +9,13 @@ from functools import partial
 from multiprocessing.connection import Connection
 from typing import TypeVar
 
-from pmah.config import HttpSection, WardConfig
+from pmah.config import WardConfig
 from pmah.errors import UsageError
 from pmah.ward import nodes
 from pmah.ward.child import Child, Failure
 from protocol.keys import WardKey
 from service_provider.provider import Provider, WorkerLostError
+from service_provider.web_settings import Http
 from service_provider.worker import Plan, Worker
 
 T = TypeVar("T")
@@ -23,7 +24,7 @@ Attend = Callable[[Provider, asyncio.Event], Awaitable[T]]
 """Runs beside a provider, which ends when it returns. It should return once the event is set."""
 
 
-def listen(http: HttpSection) -> socket.socket:
+def listen(http: Http) -> socket.socket:
     """Take the HTTP port, before anything starts that would have to be undone."""
     family = socket.AF_INET6 if ":" in http.host else socket.AF_INET
     try:

@@ -1,12 +1,8 @@
-"""The provider's HTTP interface."""
+"""The routes for beds and alarms as they are now, and for health and metrics."""
 
 import asyncio
-import socket
-from collections.abc import Iterator
-from contextlib import contextmanager
 
-import uvicorn
-from fastapi import APIRouter, FastAPI, HTTPException, Response
+from fastapi import APIRouter, HTTPException, Request, Response
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from service_provider import metrics
@@ -16,16 +12,16 @@ from service_provider.provider import Provider
 from service_provider.status import Json
 
 
-def create_app(provider: Provider) -> FastAPI:
+def router(provider: Provider) -> APIRouter:
     """Build the routes."""
-    app = FastAPI(title="pmah", openapi_url="/api/openapi.json", docs_url=None, redoc_url=None)
+    routes = APIRouter()
 
-    @app.get("/healthz")
+    @routes.get("/healthz")
     async def health() -> dict[str, str]:
         """Answers while the provider runs: "ok", or "overloaded"."""
         return {"status": "overloaded" if provider.overloaded else "ok"}
 
-    @app.get("/metrics")
+    @routes.get("/metrics")
     async def scrape() -> Response:
         """Prometheus metrics."""
         text = await asyncio.to_thread(
@@ -33,9 +29,9 @@ def create_app(provider: Provider) -> FastAPI:
         )
         return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
-    app.include_router(_bed_routes(provider), prefix="/api")
-    app.include_router(_alarm_routes(provider), prefix="/api")
-    return app
+    routes.include_router(_bed_routes(provider), prefix="/api")
+    routes.include_router(_alarm_routes(provider), prefix="/api")
+    return routes
 
 
 def _bed_routes(provider: Provider) -> APIRouter:
@@ -73,10 +69,10 @@ def _alarm_routes(provider: Provider) -> APIRouter:
         return [a for bed in (await provider.each(Post.alarms, cleared)).values() for a in bed]
 
     @router.post("/alarms/{bed_id}-{kind}-{start_ms}/acknowledge")
-    async def acknowledge(bed_id: int, kind: str, start_ms: int) -> Json:
+    async def acknowledge(bed_id: int, kind: str, start_ms: int, request: Request) -> Json:
         """Acknowledge the alarm with this id: it falls silent, and does not latch."""
-        name = f"{kind}-{start_ms}"
-        alarm = await provider.one(_known(provider, bed_id), Post.acknowledge, name, "local")
+        name, by = f"{kind}-{start_ms}", request.state.user
+        alarm = await provider.one(_known(provider, bed_id), Post.acknowledge, name, by)
         if alarm is None:
             raise HTTPException(404, "that alarm is not on the board")
         return alarm
@@ -88,22 +84,3 @@ def _known(provider: Provider, bed_id: int) -> int:
     if bed_id not in provider.plan.beds:
         raise HTTPException(404, f"there is no bed {bed_id}")
     return bed_id
-
-
-class _Server(uvicorn.Server):
-    @contextmanager
-    def capture_signals(self) -> Iterator[None]:
-        """Leave signals to the program, which has more than this server to stop."""
-        yield
-
-
-async def serve(app: FastAPI, listener: socket.socket, stop: asyncio.Event) -> None:
-    """Answer requests until `stop` is set."""
-    config = uvicorn.Config(
-        app, log_config=None, log_level="error", lifespan="off", timeout_graceful_shutdown=1
-    )
-    server = _Server(config)
-    async with asyncio.TaskGroup() as tasks:
-        tasks.create_task(server.serve([listener]))
-        await stop.wait()
-        server.should_exit = True
