@@ -1,0 +1,13 @@
+"""Exports of a bed's record. Importing this package loads nothing heavy."""
+
+from enum import StrEnum
+
+
+class Format(StrEnum):
+    WFDB = "wfdb"
+    EDF = "edf"
+    CSV = "csv"
+
+
+class ExportError(ValueError):
+    """The record cannot give what was asked. The message is one line that says why."""

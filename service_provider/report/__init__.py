@@ -1,0 +1,1 @@
+"""Reports: one self-contained page about a stretch of ECG."""

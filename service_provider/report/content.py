@@ -1,0 +1,42 @@
+"""What a report is made from, whether it came from a file or from a bed's record."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from dsp.findings import Beat
+from protocol.stream import Channel, Counts
+from service_provider.alarms.board import Alarm
+from service_provider.episodes import Episode
+
+
+class Excerpt(NamedTuple):
+    """Some signal, with a column for each lead."""
+
+    fs: float
+    channels: Sequence[Channel]
+    start_s: float
+    counts: Counts
+
+
+@dataclass(frozen=True, slots=True)
+class Content:
+    """All times are seconds on one axis, on which a beat lies at `sample / fs`."""
+
+    subject: str
+    start_s: float
+    end_s: float
+    fs: float
+    beats: Sequence[Beat]
+    episodes: Sequence[Episode]
+    alarms: Sequence[Alarm]
+    signal: Callable[[float, float], Excerpt | None]  # between two times
+    recorded_s: float  # how long at least one lead was valid
+    facts: dict[str, str] = field(default_factory=dict)  # about the recording, by heading
+    patient: dict[str, str] = field(default_factory=dict)
+    utc: Callable[[float], float] | None = None  # the clock at a time, if it is known
+
+    def span(self, start_s: float, end_s: float | None) -> tuple[float, float]:
+        """Return the part of an episode or an alarm that the report covers."""
+        start_s = min(max(start_s, self.start_s), self.end_s)
+        return start_s, self.end_s if end_s is None else max(min(end_s, self.end_s), start_s)

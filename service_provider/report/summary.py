@@ -1,0 +1,93 @@
+"""A report's findings in plain words."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from dsp.findings import Label, Rhythm
+from service_provider.alarms.kinds import Kind, Priority
+from service_provider.report import words
+from service_provider.report.content import Content
+from service_provider.report.figures import PAUSE_S, Figures, length_s, total_s
+from service_provider.report.words import counted, duration, moment, share
+
+MIN_MISSING_S = 0.1
+
+
+def summarise(content: Content, figures: Figures) -> list[str]:
+    """Return a sentence or two for each finding, the gravest first."""
+    if not content.recorded_s:
+        return ["No valid signal was recorded, so nothing can be said about the heart."]
+    parts = (_asystole, _rhythms, _rate, _ectopy, _pauses, _alarms, _quality)
+    return [sentence for part in parts for sentence in part(content, figures)]
+
+
+def _asystole(content: Content, _: Figures) -> Iterator[str]:
+    if alarms := [alarm for alarm in content.alarms if alarm.kind is Kind.ASYSTOLE]:
+        first = moment(content, alarms[0].start_s)
+        yield f"Asystole: {counted(len(alarms), 'alarm')}, first raised at {first}."
+
+
+def _rhythms(content: Content, figures: Figures) -> Iterator[str]:
+    for rhythm, name in words.RHYTHMS.items():
+        if spans := figures.rhythms[rhythm]:
+            longest = max(spans, key=length_s)
+            when = f"{duration(length_s(longest))}, from {moment(content, longest[0])}"
+            if len(spans) == 1:
+                yield f"{name}: one episode of {when}."
+            else:
+                in_all = f"{len(spans):,} episodes, {duration(total_s(spans))} in all"
+                yield f"{name}: {in_all}. The longest lasted {when}."
+
+
+def _rate(content: Content, figures: Figures) -> Iterator[str]:
+    rates, times_s = figures.rates, figures.rate_times_s
+    if not content.beats:
+        yield "No beats were found. Check the signal and its leads against the strips."
+    elif not len(rates):
+        yield f"{counted(len(content.beats), 'beat')}: too few clean ones to give a rate."
+    else:
+        low, high = (
+            f"{rates[index]:.0f} at {moment(content, times_s[index])}"
+            for index in (rates.argmin(), rates.argmax())
+        )
+        mean = f"{figures.measures['mean_rate']:.0f}/min ({figures.measures['rate_class']})"
+        varied = round(rates.min()) != round(rates.max())
+        yield f"The mean rate was {mean}" + (f", from {low} to {high}." if varied else ".")
+
+
+def _ectopy(content: Content, figures: Figures) -> Iterator[str]:
+    counts = figures.measures["beat_types"]
+    found = [
+        f"{count:,} {words.LABELS[label].lower()} ({share(count, len(content.beats))})"
+        for label in (Label.VENTRICULAR, Label.SUPRAVENTRICULAR, Label.PACED)
+        if (count := counts[label])
+    ]
+    if found:
+        yield f"Among {counted(len(content.beats), 'beat')}: {', '.join(found)}."
+    elif content.beats:
+        yield f"No ectopic beat was found among {counted(len(content.beats), 'beat')}."
+
+
+def _pauses(content: Content, figures: Figures) -> Iterator[str]:
+    if figures.pauses:
+        longest = figures.longest_pause
+        yield (
+            f"{counted(len(figures.pauses), 'pause')} of {PAUSE_S:g} s or more. The longest "
+            f"lasted {duration(length_s(longest))}, from {moment(content, longest[0])}."
+        )
+    if len(figures.rates) and not figures.rhythms[Rhythm.AF]:
+        yield "No atrial fibrillation was found."
+
+
+def _alarms(content: Content, _: Figures) -> Iterator[str]:
+    counts = Counter(alarm.kind.priority for alarm in content.alarms)
+    listed = ", ".join(f"{counts[each]:,} {each}" for each in Priority if counts[each])
+    yield f"Alarms by priority: {listed}." if counts else "No alarm was raised."
+
+
+def _quality(content: Content, figures: Figures) -> Iterator[str]:
+    if figures.noise:
+        yield f"{share(total_s(figures.noise), content.recorded_s)} of the signal was noisy."
+    whole_s = content.end_s - content.start_s
+    if (missing_s := whole_s - content.recorded_s) >= MIN_MISSING_S:
+        yield f"There is no signal for {duration(missing_s)} ({share(missing_s, whole_s)})."
