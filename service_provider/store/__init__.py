@@ -1,0 +1,7 @@
+"""The record: patients, signal, beats, episodes and alarms, in one SQLite file."""
+
+from service_provider.store.reader import Reader
+from service_provider.store.store import Store
+from service_provider.store.values import Conflict, Patient, Stay, StoredAlarm, StoreError, Strip
+
+__all__ = ["Conflict", "Patient", "Reader", "Stay", "Store", "StoreError", "StoredAlarm", "Strip"]

@@ -1,0 +1,61 @@
+"""The entries that wait to be written, in bounded memory."""
+
+from collections import deque
+from collections.abc import Iterable
+from threading import Lock
+
+from service_provider.journal import AlarmChanged, BeatFound, Entry, Opened, RhythmChanged, Signal
+
+MAX_BYTES = 128 << 20
+ENTRY_BYTES = 600  # about what the objects of one entry take, apart from its samples
+
+Stamped = tuple[float, Entry]  # with the clock when it was submitted
+
+_LEAST_NEEDED_FIRST = (Signal, BeatFound, RhythmChanged, Opened, AlarmChanged)
+
+
+class Backlog:
+    """Keeps the order within each kind of entry. Safe from any thread."""
+
+    def __init__(self) -> None:
+        self.dropped = 0
+        self._lock = Lock()
+        self._queues: dict[type, deque[Stamped]] = {kind: deque() for kind in _LEAST_NEEDED_FIRST}
+        self._bytes = 0
+
+    def add(self, entries: Iterable[Entry], utc: float) -> None:
+        with self._lock:
+            for entry in entries:
+                self._queues[type(entry)].append((utc, entry))
+                self._bytes += _size(entry)
+            self._trim()
+
+    def take(self) -> list[Stamped]:
+        """Return everything, so never part of a batch. A stream comes before its signal."""
+        with self._lock:
+            queues, self._bytes = self._queues, 0
+            self._queues = {kind: deque() for kind in _LEAST_NEEDED_FIRST}
+        return [each for queue in reversed(queues.values()) for each in queue]
+
+    def put_back(self, taken: list[Stamped]) -> None:
+        """Put what could not be written before what has come since."""
+        queues: dict[type, deque[Stamped]] = {kind: deque() for kind in _LEAST_NEEDED_FIRST}
+        for each in taken:
+            queues[type(each[1])].append(each)
+        size = sum(_size(entry) for _, entry in taken)
+        with self._lock:  # the long part is done, since `add` must not wait
+            for kind, queue in queues.items():
+                queue.extend(self._queues[kind])
+            self._queues = queues
+            self._bytes += size
+            self._trim()
+
+    def _trim(self) -> None:
+        for queue in self._queues.values():
+            while queue and self._bytes > MAX_BYTES:
+                self._bytes -= _size(queue.popleft()[1])
+                self.dropped += 1
+
+
+def _size(entry: Entry) -> int:
+    return ENTRY_BYTES + (entry.counts.nbytes if type(entry) is Signal else 0)

@@ -1,0 +1,224 @@
+"""Reads the record, beside a running provider or without one."""
+
+import json
+import math
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from threading import Lock
+from typing import Any, Self
+
+from dsp.findings import Beat, Rhythm
+from service_provider.alarms.board import Alarm
+from service_provider.alarms.kinds import Kind
+from service_provider.episodes import Episode
+from service_provider.journal import KnownStream, Restored
+from service_provider.store import strips
+from service_provider.store.beats import WITHIN, last_beat_s, read_beats, read_trend
+from service_provider.store.chunks import LOOSE, MAX_CHUNK_S, OVERLAPS, PACKED, read_chunks
+from service_provider.store.database import explained, open_to_read, transaction
+from service_provider.store.stays import ONGOING_FAULT
+from service_provider.store.streams import Stream, load_streams
+from service_provider.store.values import Patient, Stay, StoredAlarm, Strip
+
+Where = dict[str, float]  # a query's `bed`, `start` and `end`
+
+_UNWRITTEN = 0  # the id of the first stay of a bed of which nothing is recorded yet
+
+_ALARMS = f"""
+SELECT kind, reason, time_s, end_s, acknowledged_by, acknowledged_utc FROM alarms
+WHERE ({WITHIN} OR bed = :bed AND :current AND {ONGOING_FAULT}) AND {{}} ORDER BY time_s, kind"""
+
+
+class Reader:
+    """Safe from any thread. Each call sees one moment of the record, and only the stay it names.
+
+    A range includes its start and not its end.
+    """
+
+    def __init__(self, data_dir: Path) -> None:
+        self._db = open_to_read(Path(data_dir))
+        self._lock = Lock()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        with self._lock:
+            self._db.close()
+
+    def beds(self) -> list[int]:
+        """Return the beds of which something is recorded."""
+        with self._snapshot() as db:
+            return [bed for (bed,) in db.execute("SELECT DISTINCT bed FROM stays ORDER BY bed")]
+
+    def patients(self) -> list[tuple[int, Patient, int | None]]:
+        """Return everyone, with their bed unless they were discharged."""
+        with self._snapshot() as db:
+            rows = db.execute(
+                "SELECT patients.id, details, bed FROM patients"
+                " LEFT JOIN stays ON patient = patients.id AND end_s IS NULL ORDER BY 1"
+            )
+            return [(key, Patient.model_validate_json(details), bed) for key, details, bed in rows]
+
+    def stays(self, bed: int) -> list[Stay]:
+        """Return a bed's stays, the current one last. There is always that one."""
+        with self._snapshot() as db:
+            rows = db.execute(
+                "SELECT stays.id, patient, details, start_s, end_s FROM stays"
+                " LEFT JOIN patients ON patient = patients.id"
+                " WHERE bed = ? AND NOT erased ORDER BY 1",
+                (bed,),
+            )
+            found = [
+                Stay(key, bed, patient, details and Patient.model_validate_json(details), *times)
+                for key, patient, details, *times in rows
+            ]
+        return found or [Stay(_UNWRITTEN, bed, None, None, 0.0, None)]
+
+    def span(self, stay: Stay) -> tuple[float, float] | None:
+        """Return when the stay's stored signal begins and ends."""
+        with self._snapshot() as db:
+            return _span(db, _bounds(db, stay))
+
+    def signal(self, stay: Stay, start_s: float, end_s: float) -> Strip | None:
+        """Return the part of a range that lies within the span."""
+        with self._snapshot() as db:
+            if (span := _span(db, _bounds(db, stay))) is None:
+                return None
+            start_s, end_s = max(start_s, span[0]), min(end_s, span[1])
+            if not start_s < end_s:
+                return None
+            streams = load_streams(db, stay.bed)
+            where = {"bed": stay.bed, "start": start_s, "end": end_s}
+            chunks = [
+                c for table in (PACKED, LOOSE) for c in read_chunks(db, table, streams, where)
+            ]
+            chunks = strips.within(chunks, start_s, end_s)
+            grid = strips.main_stream(chunks) if chunks else _stream_at(db, stay.bed, start_s)
+        return strips.lay(chunks, grid, start_s, end_s) if grid else None
+
+    def beats(self, stay: Stay, start_s: float, end_s: float) -> list[tuple[float, float, Beat]]:
+        """Return each beat's time, the rate of its samples, and the beat."""
+        with self._snapshot() as db:
+            streams = load_streams(db, stay.bed)
+            beats = read_beats(db, _bounds(db, stay, start_s, end_s))
+        return [(time_s, streams[key].info.fs, beat) for time_s, key, beat in beats]
+
+    def alarms(
+        self, stay: Stay, start_s: float = -math.inf, end_s: float = math.inf
+    ) -> list[StoredAlarm]:
+        """Return the stay's alarms whose condition overlaps a range, oldest first."""
+        with self._snapshot() as db:
+            where = _bounds(db, stay) | {"from": start_s, "to": end_s}
+            return _alarms(db, where, "time_s < :to AND coalesce(end_s >= :from, TRUE)")
+
+    def episodes(self, stay: Stay, start_s: float, end_s: float) -> list[Episode]:
+        """Return the stay's episodes that overlap a range, whole and oldest first."""
+        with self._snapshot() as db:
+            rows = db.execute(
+                f"SELECT kind, time_s, min(end_s, :end) FROM episodes WHERE {WITHIN}"
+                " AND time_s < :to AND coalesce(end_s > :from, TRUE) ORDER BY time_s",
+                _bounds(db, stay) | {"from": start_s, "to": end_s},
+            )
+            return [Episode(Rhythm(kind), *times) for kind, *times in rows]
+
+    def trend(self, stay: Stay, start_s: float, end_s: float, points: int) -> list[dict[str, Any]]:
+        """Return at most `points` equal steps of 10 s or more, over what is recorded of a range.
+
+        Each has its start `time_s`; the mean `rate`; `rate_min` and `rate_max`, of the means of
+        10 s; the count of `ventricular` beats; and `noise`, the share of beats with a transient.
+        Without beats, the rates and `noise` are None.
+        """
+        with self._snapshot() as db:
+            where = _bounds(db, stay, start_s, end_s)
+            ends = [*(_span(db, where) or ()), *_beat_span(db, where)]
+            if not ends:
+                return []
+            return read_trend(db, where | {"start": min(ends), "end": max(ends)}, points)
+
+    def utc(self, stay: Stay, time_s: float) -> float:
+        """Return the clock time of a moment, by the stream that was recorded then."""
+        with self._snapshot() as db:
+            if stream := _stream_at(db, stay.bed, time_s):
+                return stream.utc(time_s)
+            query = "SELECT written_utc - coalesce(end_s, start_s) FROM stays WHERE id = ?"
+            row = db.execute(query, (stay.id,)).fetchone()
+        return float(row[0]) + time_s if row else time.time()
+
+    def restore(self, bed: int) -> Restored | None:
+        """Return where a bed stood at the last commit."""
+        with self._snapshot() as db:
+            query = "SELECT start_s, written_utc, limits FROM stays WHERE bed = ? AND end_s IS NULL"
+            if (row := db.execute(query, (bed,)).fetchone()) is None:
+                return None
+            start_s, began_utc, limits = row
+            streams = load_streams(db, bed).values()
+            alarms = _alarms(db, {"bed": bed, "start": start_s, "end": math.inf}, "NOT cleared")
+            beat_s = last_beat_s(db, bed)
+        ends = [(stream.time_s(stream.received), stream.written_utc) for stream in streams]
+        time_s, utc = max([(start_s, began_utc), *ends])
+        latest = {stream.opened.device: stream for stream in streams}
+        known = tuple(KnownStream(s.opened, s.received, s.analysed_s) for s in latest.values())
+        board = tuple(stored.alarm for stored in alarms)
+        return Restored(time_s, utc, start_s, beat_s, known, board, json.loads(limits))
+
+    @contextmanager
+    def _snapshot(self) -> Iterator[sqlite3.Connection]:
+        with self._lock, explained("cannot read the record"), transaction(self._db):
+            yield self._db
+
+
+def _bounds(
+    db: sqlite3.Connection, stay: Stay, start_s: float = -math.inf, end_s: float = math.inf
+) -> Where:
+    """Clamp a range to the stay as it is now: it may have ended since the caller looked."""
+    row = db.execute(
+        "SELECT start_s, end_s FROM stays WHERE bed = :bed AND NOT erased"
+        f" AND (id = :id OR :id = {_UNWRITTEN} AND start_s = 0 AND patient IS NULL)",
+        {"bed": stay.bed, "id": stay.id},
+    ).fetchone()
+    first_s, last_s = row or (0.0, 0.0)
+    end_s = end_s if last_s is None else min(end_s, last_s)
+    return {"bed": stay.bed, "start": max(start_s, first_s), "end": end_s}
+
+
+def _span(db: sqlite3.Connection, where: Where) -> tuple[float, float] | None:
+    ends: list[float] = []
+    for table in (PACKED, LOOSE):
+        starts = f"SELECT time_s FROM {table} WHERE {OVERLAPS} ORDER BY time_s"
+        if first := db.execute(f"{starts} LIMIT 1", where).fetchone():
+            (last_s,) = db.execute(f"{starts} DESC LIMIT 1", where).fetchone()
+            tail = where | {"start": max(where["start"], last_s - MAX_CHUNK_S)}
+            last = db.execute(f"SELECT max(end_s) FROM {table} WHERE {OVERLAPS}", tail).fetchone()
+            ends += [*first, *last]
+    if not ends:
+        return None
+    start_s, end_s = max(min(ends), where["start"]), min(max(ends), where["end"])
+    return (start_s, end_s) if start_s < end_s else None
+
+
+def _beat_span(db: sqlite3.Connection, where: Where) -> tuple[float, ...]:
+    times = f"SELECT time_s FROM all_beats WHERE {WITHIN} ORDER BY time_s"
+    if (first := db.execute(f"{times} LIMIT 1", where).fetchone()) is None:
+        return ()
+    (last_s,) = db.execute(f"{times} DESC LIMIT 1", where).fetchone()
+    return first[0], math.nextafter(last_s, math.inf)
+
+
+def _stream_at(db: sqlite3.Connection, bed: int, time_s: float) -> Stream | None:
+    """Return the stream whose signal last began before a moment, or else the bed's first."""
+    streams = load_streams(db, bed)
+    query = "SELECT time_s, stream FROM {} WHERE bed = ? AND time_s <= ? ORDER BY 1 DESC LIMIT 1"
+    before = [row for t in (PACKED, LOOSE) for row in db.execute(query.format(t), (bed, time_s))]
+    return streams[max(before)[1]] if before else next(iter(streams.values()), None)
+
+
+def _alarms(db: sqlite3.Connection, where: Where, condition: str) -> list[StoredAlarm]:
+    rows = db.execute(_ALARMS.format(condition), where | {"current": where["end"] == math.inf})
+    return [StoredAlarm(Alarm(Kind(kind), *fields), utc) for kind, *fields, utc in rows]

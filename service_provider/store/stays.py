@@ -1,0 +1,144 @@
+"""Patients, and the stays into which they cut a bed's time. The caller holds the transaction."""
+
+import json
+import sqlite3
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from service_provider.store.beats import WITHIN, erase_beats
+from service_provider.store.chunks import LOOSE, OVERLAPS, PACKED, read_chunks, write_chunks
+from service_provider.store.streams import load_streams
+from service_provider.store.values import Conflict, Patient
+
+ONGOING_FAULT = "(technical AND end_s IS NULL)"
+"""An alarm that is about the equipment as it is now, whoever lay in the bed when it began."""
+
+
+class Current(NamedTuple):
+    id: int
+    patient: int | None
+    start_s: float
+
+
+def current(db: sqlite3.Connection, bed: int, utc: float) -> Current:
+    """Return a bed's stay, beginning its first if it has none."""
+    query = "SELECT id, patient, start_s FROM stays WHERE bed = ? AND end_s IS NULL"
+    if row := db.execute(query, (bed,)).fetchone():
+        return Current(*row)
+    db.execute("INSERT INTO stays (bed, start_s, written_utc) VALUES (?, 0, ?)", (bed, utc))
+    return current(db, bed, utc)
+
+
+def erased(db: sqlite3.Connection, bed: int) -> list[tuple[float, float]]:
+    """Return the stretches of a bed's time of which nothing may be kept."""
+    return db.execute(
+        "SELECT start_s, end_s FROM stays WHERE bed = ? AND erased", (bed,)
+    ).fetchall()
+
+
+def admit(db: sqlite3.Connection, bed: int, patient: Patient, at_s: float, utc: float) -> int:
+    insert = "INSERT INTO patients (details) VALUES (?)"
+    patient_id = db.execute(insert, (patient.model_dump_json(),)).lastrowid
+    assert patient_id is not None
+    _occupy(db, bed, patient_id, at_s, utc)
+    return patient_id
+
+
+def edit(db: sqlite3.Connection, patient_id: int, patient: Patient) -> None:
+    _bed_of(db, patient_id)
+    details = patient.model_dump_json()
+    db.execute("UPDATE patients SET details = ? WHERE id = ?", (details, patient_id))
+
+
+def discharge(db: sqlite3.Connection, patient_id: int, at_s: float, utc: float) -> None:
+    if (bed := _bed_of(db, patient_id)) is None:
+        raise Conflict(f"patient {patient_id} is not in a bed")
+    _begin(db, bed, None, at_s, utc)
+
+
+def move(
+    db: sqlite3.Connection, patient_id: int, left_at_s: float, bed: int, at_s: float, *, utc: float
+) -> None:
+    """A patient who was discharged comes back this way."""
+    left = _bed_of(db, patient_id)
+    _occupy(db, bed, patient_id, at_s, utc)
+    if left is not None:
+        _begin(db, left, None, left_at_s, utc)
+
+
+def save_limits(db: sqlite3.Connection, bed: int, limits: Mapping[str, float], utc: float) -> None:
+    values = json.dumps(dict(limits)), current(db, bed, utc).id
+    db.execute("UPDATE stays SET limits = ? WHERE id = ?", values)
+
+
+def erase(db: sqlite3.Connection, patient_id: int, at_s: float, utc: float) -> None:
+    """Each stay remains as a nameless mark, which keeps out entries that are repeated later."""
+    if _bed_of(db, patient_id) is not None:
+        discharge(db, patient_id, at_s, utc)
+    theirs = "SELECT bed, start_s, end_s FROM stays WHERE patient = ?"
+    for bed, start_s, end_s in db.execute(theirs, (patient_id,)).fetchall():
+        where = {"bed": bed, "start": start_s, "end": end_s}
+        _erase_signal(db, bed, start_s, end_s)
+        erase_beats(db, bed, start_s, end_s)
+        db.execute(f"DELETE FROM episodes WHERE {WITHIN}", where)
+        db.execute(f"DELETE FROM alarms WHERE {WITHIN} AND NOT {ONGOING_FAULT}", where)
+    db.execute(
+        "UPDATE stays SET patient = NULL, erased = 1, limits = '{}', written_utc = ?"
+        " WHERE patient = ?",
+        (utc, patient_id),
+    )
+    remove_patients_without_stays(db)
+
+
+def remove_patients_without_stays(db: sqlite3.Connection) -> None:
+    """Write the table anew: moving rows between pages leaves copies that `secure_delete` misses."""
+    kept = db.execute("SELECT * FROM patients WHERE id IN (SELECT patient FROM stays)").fetchall()
+    db.execute("DELETE FROM patients")
+    db.executemany("INSERT INTO patients VALUES (?, ?)", kept)
+
+
+def _bed_of(db: sqlite3.Connection, patient_id: int) -> int | None:
+    query = (
+        "SELECT bed FROM patients LEFT JOIN stays ON patient = patients.id AND end_s IS NULL"
+        " WHERE patients.id = ?"
+    )
+    possible = 0 < patient_id < 1 << 63
+    if not (possible and (row := db.execute(query, (patient_id,)).fetchone())):
+        raise KeyError(patient_id)
+    return None if row[0] is None else int(row[0])
+
+
+def _occupy(db: sqlite3.Connection, bed: int, patient_id: int, at_s: float, utc: float) -> None:
+    if current(db, bed, utc).patient is not None:
+        raise Conflict(f"bed {bed} is taken")
+    _begin(db, bed, patient_id, at_s, utc)
+
+
+def _begin(db: sqlite3.Connection, bed: int, patient: int | None, at_s: float, utc: float) -> None:
+    """End a bed's stay with its episodes, and begin the next."""
+    old = current(db, bed, utc)
+    at_s = max(at_s, old.start_s)
+    if old.patient is None and at_s == old.start_s:
+        db.execute("DELETE FROM stays WHERE id = ?", (old.id,))
+    else:
+        db.execute("UPDATE stays SET end_s = ?, written_utc = ? WHERE id = ?", (at_s, utc, old.id))
+    db.execute(
+        "UPDATE episodes SET end_s = ?, written_utc = ?"
+        " WHERE bed = ? AND end_s IS NULL AND time_s < ?",
+        (at_s, utc, bed, at_s),
+    )
+    db.execute(
+        "INSERT INTO stays (bed, patient, start_s, written_utc) VALUES (?, ?, ?, ?)",
+        (bed, patient, at_s, utc),
+    )
+
+
+def _erase_signal(db: sqlite3.Connection, bed: int, start_s: float, end_s: float) -> None:
+    """Delete the chunks within a stretch, and cut those that reach out of it."""
+    streams = load_streams(db, bed)
+    where = {"bed": bed, "start": start_s, "end": end_s}
+    for table in (PACKED, LOOSE):
+        db.execute(f"DELETE FROM {table} WHERE {WITHIN} AND end_s <= :end", where)
+        edges = read_chunks(db, table, streams, where)
+        db.execute(f"DELETE FROM {table} WHERE {OVERLAPS}", where)
+        write_chunks(db, table, [rest for edge in edges for rest in edge.outside(start_s, end_s)])

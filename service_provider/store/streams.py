@@ -1,0 +1,63 @@
+"""A stream as the record knows it: where its samples lie in the bed's time and on the clock."""
+
+import json
+import math
+import sqlite3
+from dataclasses import asdict, dataclass
+from functools import lru_cache
+
+from protocol.stream import Channel, StreamInfo
+from service_provider.journal import Opened
+
+ROUNDING = 1e-4  # of a sample: a time this close to one is that sample's
+
+
+@dataclass(slots=True, eq=False)
+class Stream:
+    id: int  # its row
+    opened: Opened
+    received: int
+    analysed_s: float
+    written_utc: float
+
+    @property
+    def info(self) -> StreamInfo:
+        return self.opened.info
+
+    def time_s(self, sample: int) -> float:
+        return self.opened.start_s + sample / self.opened.info.fs
+
+    def sample_from(self, time_s: float) -> int:
+        """Return the first sample at or after a time."""
+        return math.ceil((time_s - self.opened.start_s) * self.info.fs - ROUNDING)
+
+    def utc(self, time_s: float) -> float:
+        return self.opened.started_utc + (time_s - self.opened.start_s) / self.info.speed
+
+
+def add_stream(db: sqlite3.Connection, opened: Opened, utc: float) -> None:
+    """A stream that is known keeps the place that it has."""
+    bed, stream_id, device, info, start_s, started_utc = opened
+    described = json.dumps(asdict(info))
+    db.execute(
+        "INSERT INTO streams VALUES (NULL, ?, ?, ?, ?, ?, ?, 0, ?, ?)"
+        " ON CONFLICT (bed, stream_id) DO NOTHING",
+        (bed, f"{stream_id:016x}", device, described, start_s, started_utc, start_s, utc),
+    )
+
+
+def load_streams(db: sqlite3.Connection, bed: int) -> dict[int, Stream]:
+    """Return a bed's streams by their rows, oldest first."""
+    streams = {}
+    for row in db.execute("SELECT * FROM streams WHERE bed = ? ORDER BY id", (bed,)):
+        key, _, stream_id, device, info, start_s, started_utc, *progress = row
+        opened = Opened(bed, int(stream_id, 16), device, _info(info), start_s, started_utc)
+        streams[key] = Stream(key, opened, *progress)
+    return streams
+
+
+@lru_cache(maxsize=256)
+def _info(text: str) -> StreamInfo:
+    fields = json.loads(text)
+    channels = tuple(Channel(**channel) for channel in fields["channels"])
+    return StreamInfo(fields["fs"], channels, fields["speed"])

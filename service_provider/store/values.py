@@ -1,0 +1,63 @@
+"""What the record takes, gives and raises."""
+
+from datetime import date
+from typing import NamedTuple
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from protocol.stream import Channel, Counts
+from service_provider.alarms.board import Alarm
+
+
+class StoreError(OSError):
+    """The record cannot be opened, read or written. The message is one line."""
+
+
+class Conflict(ValueError):  # noqa: N818
+    """A change does not fit the ward as it is: the bed is taken, or the patient has left."""
+
+
+class Patient(BaseModel):
+    """A person. Only the name is needed."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", str_strip_whitespace=True)
+
+    name: str = Field(min_length=1, max_length=200)
+    identifier: str = Field(default="", max_length=100)
+    birth_date: date | None = None
+    responsible: str = Field(default="", max_length=200)
+    medicines: str = Field(default="", max_length=2000)
+    blood_type: str = Field(default="", max_length=20)
+    notes: str = Field(default="", max_length=4000)
+
+    @field_validator("birth_date", mode="before")
+    @classmethod
+    def _blank_is_unknown(cls, value: object) -> object:
+        """A form sends an empty field as an empty string."""
+        return None if value == "" else value
+
+
+class Stay(NamedTuple):
+    """A stretch of a bed's time with one patient, or with nobody."""
+
+    id: int
+    bed: int
+    patient_id: int | None
+    patient: Patient | None
+    start_s: float
+    end_s: float | None
+
+
+class Strip(NamedTuple):
+    """Signal on one grid, INVALID where there is none. Both times are those of its first row."""
+
+    fs: float
+    channels: tuple[Channel, ...]
+    start_s: float
+    counts: Counts
+    started_utc: float
+
+
+class StoredAlarm(NamedTuple):
+    alarm: Alarm
+    acknowledged_utc: float | None

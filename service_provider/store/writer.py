@@ -1,0 +1,196 @@
+"""Turns the journal's entries into rows. Writing an entry again changes nothing.
+
+Signal and beats are appended to the loose tables, so that a commit touches few pages however many
+beds there are. A bed's loose rows are packed once there are enough of them to compress well.
+"""
+
+import math
+import sqlite3
+from dataclasses import dataclass, field
+
+from service_provider.journal import AlarmChanged, BeatFound, Opened, RhythmChanged, Signal
+from service_provider.store import stays
+from service_provider.store.backlog import Stamped
+from service_provider.store.beats import beat_row, last_beat_s
+from service_provider.store.chunks import LOOSE, PACKED, Chunk, joined, read_chunks, write_chunks
+from service_provider.store.database import Row, execute_rows
+from service_provider.store.streams import Stream, add_stream, load_streams
+
+PACK_S = 30.0  # of loose signal
+PACK_BEATS = 500  # loose beats, should they come without signal
+PACKS_AT_ONCE = 32  # beds in one commit, so that a ward that started together delays none
+SAME_ONSET_S = 1.0  # how far a repeated analysis may move the start of an episode
+
+_PROGRESS = """
+UPDATE streams SET received = column2, analysed_s = column3, written_utc = column4
+FROM (VALUES {}) WHERE id = column1"""
+
+# An alarm only moves forward, so a repeat of its beginning cannot undo its end.
+_ALARM = """
+INSERT INTO alarms VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (bed, name) DO UPDATE SET
+    end_s = coalesce(end_s, excluded.end_s),
+    acknowledged_by = coalesce(acknowledged_by, excluded.acknowledged_by),
+    acknowledged_utc = coalesce(acknowledged_utc, excluded.acknowledged_utc),
+    cleared = cleared OR excluded.cleared OR (
+        coalesce(end_s, excluded.end_s) IS NOT NULL
+        AND coalesce(acknowledged_by, excluded.acknowledged_by) IS NOT NULL
+    ),
+    written_utc = excluded.written_utc"""
+
+# An onset that is heard of after its stay has ended ends with that stay.
+_ONSET = f"""
+WITH stay AS (SELECT min(end_s) AS end_s FROM stays WHERE bed = :bed AND end_s > :at)
+INSERT INTO episodes SELECT :bed, :at, :kind, stay.end_s, :utc FROM stay WHERE NOT EXISTS (
+    SELECT 1 FROM episodes WHERE bed = :bed AND kind = :kind
+    AND (end_s IS NULL OR abs(time_s - :at) < {SAME_ONSET_S})
+)"""
+
+_OFFSET = """
+UPDATE episodes SET end_s = :at, written_utc = :utc
+WHERE bed = :bed AND kind = :kind AND end_s IS NULL AND time_s <= :at"""
+
+
+@dataclass(slots=True)
+class _Bed:
+    """What the file holds about a bed, kept at hand."""
+
+    streams: dict[int, Stream]  # by the sensor's id for it
+    erased: list[tuple[float, float]]
+    last_beat_s: float
+    loose: list[Chunk] = field(default_factory=list)
+    loose_s: float = 0.0
+    loose_beats: int = 0
+
+    def is_erased(self, time_s: float) -> bool:
+        return any(start_s <= time_s < end_s for start_s, end_s in self.erased)
+
+    def keep(self, chunk: Chunk) -> None:
+        self.loose.append(chunk)
+        self.loose_s += len(chunk.counts) / chunk.stream.info.fs
+
+
+class Writer:
+    """The caller holds the transaction, and calls `forget` if it fails."""
+
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+        self._beds: dict[int, _Bed] = {}
+
+    def forget(self, bed: int | None = None) -> None:
+        """Read the file again, for one bed or all, since it is no longer as we left it."""
+        if bed is None:
+            self._beds.clear()
+        else:
+            self._beds.pop(bed, None)
+
+    def write(self, entries: list[Stamped]) -> None:
+        chunks: list[Chunk] = []
+        beats: list[Row] = []
+        advanced: set[Stream] = set()
+        for utc, entry in entries:
+            bed = self._beds.get(entry.bed) or self._load(entry.bed, utc)
+            if isinstance(entry, Signal):
+                stream = bed.streams[entry.stream_id]
+                chunks += _new_samples(bed, stream, entry, utc)
+                advanced.add(stream)
+            elif isinstance(entry, BeatFound):
+                beats += self._new_beat(bed, entry, utc)
+            elif isinstance(entry, AlarmChanged):
+                self._alarm(bed, entry, utc)
+            elif isinstance(entry, RhythmChanged):
+                self._rhythm(bed, entry, utc)
+            else:
+                self._open(bed, entry, utc)
+        execute_rows(self._db, "INSERT OR IGNORE INTO loose_beats VALUES {}", beats)
+        progress = [(s.id, s.received, s.analysed_s, s.written_utc) for s in advanced]
+        execute_rows(self._db, _PROGRESS, progress)
+        self._write_signal(list(joined(chunks)))
+
+    def _load(self, bed_id: int, utc: float) -> _Bed:
+        stays.current(self._db, bed_id, utc)
+        streams = load_streams(self._db, bed_id)
+        bed = self._beds[bed_id] = _Bed(
+            {stream.opened.stream_id: stream for stream in streams.values()},
+            stays.erased(self._db, bed_id),
+            last_beat_s(self._db, bed_id),
+        )
+        everything = {"bed": bed_id, "start": -math.inf, "end": math.inf}
+        for chunk in read_chunks(self._db, LOOSE, streams, everything):
+            bed.keep(chunk)
+        return bed
+
+    def _open(self, bed: _Bed, opened: Opened, utc: float) -> None:
+        add_stream(self._db, opened, utc)
+        for stream in load_streams(self._db, opened.bed).values():
+            bed.streams.setdefault(stream.opened.stream_id, stream)
+
+    def _new_beat(self, bed: _Bed, found: BeatFound, utc: float) -> list[Row]:
+        if bed.erased and bed.is_erased(found.time_s):
+            return []
+        if found.time_s <= bed.last_beat_s:
+            known = "SELECT 1 FROM beats WHERE bed = ? AND time_s = ?"
+            if self._db.execute(known, (found.bed, found.time_s)).fetchone():
+                return []
+        bed.last_beat_s = max(bed.last_beat_s, found.time_s)
+        bed.loose_beats += 1
+        return [beat_row(found, bed.streams[found.stream_id].id, utc)]
+
+    def _alarm(self, bed: _Bed, changed: AlarmChanged, utc: float) -> None:
+        alarm, key = changed.alarm, (changed.bed, changed.alarm.name)
+        technical, by = alarm.kind.technical, alarm.acknowledged_by
+        if bed.is_erased(alarm.start_s) and not (technical and alarm.end_s is None):
+            self._db.execute("DELETE FROM alarms WHERE bed = ? AND name = ?", key)
+            return
+        condition = alarm.kind.value, alarm.reason, alarm.start_s, alarm.end_s
+        state = by, None if by is None else utc, technical, changed.state == "cleared"
+        self._db.execute(_ALARM, (*key, *condition, *state, utc))
+
+    def _rhythm(self, bed: _Bed, changed: RhythmChanged, utc: float) -> None:
+        change = changed.change
+        if not bed.is_erased(change.at_s):
+            values = {
+                "bed": changed.bed,
+                "kind": change.rhythm.value,
+                "at": change.at_s,
+                "utc": utc,
+            }
+            self._db.execute(_ONSET if change.present else _OFFSET, values)
+
+    def _write_signal(self, chunks: list[Chunk]) -> None:
+        for chunk in chunks:
+            self._beds[chunk.stream.opened.bed].keep(chunk)
+        due = [
+            key
+            for key, bed in self._beds.items()
+            if bed.loose_s >= PACK_S or bed.loose_beats >= PACK_BEATS
+        ]
+        due.sort(key=lambda key: -self._beds[key].loose_s)
+        packed = due[:PACKS_AT_ONCE]
+        if packed:
+            self._pack(packed)
+        write_chunks(self._db, LOOSE, [c for c in chunks if c.stream.opened.bed not in packed])
+
+    def _pack(self, keys: list[int]) -> None:
+        beds = [self._beds[key] for key in keys]
+        theirs = f"WHERE bed IN ({','.join('?' * len(keys))})"
+        self._db.execute(f"DELETE FROM {LOOSE} {theirs}", keys)
+        write_chunks(self._db, PACKED, [chunk for bed in beds for chunk in joined(bed.loose)])
+        self._db.execute(f"INSERT INTO beats SELECT * FROM loose_beats {theirs}", keys)
+        self._db.execute(f"DELETE FROM loose_beats {theirs}", keys)
+        for bed in beds:
+            bed.loose, bed.loose_s, bed.loose_beats = [], 0.0, 0
+
+
+def _new_samples(bed: _Bed, stream: Stream, signal: Signal, utc: float) -> list[Chunk]:
+    """Advance the stream, and return the samples that are neither known nor erased."""
+    if signal.counts.shape[1:] != (len(stream.info.channels),):
+        raise ValueError("the samples do not have their stream's leads")
+    chunk = Chunk(stream, int(signal.first), signal.counts, signal.followed, utc)
+    stream.analysed_s = max(stream.analysed_s, signal.analysed_s)
+    if chunk.end <= stream.received:
+        return []
+    parts = [chunk if chunk.first >= stream.received else chunk.cut(stream.received, chunk.end)]
+    stream.received, stream.written_utc = chunk.end, utc
+    for stretch in bed.erased:
+        parts = [rest for part in parts for rest in part.outside(*stretch)]
+    return parts if len(chunk.counts) else []
