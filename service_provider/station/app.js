@@ -1,6 +1,137 @@
-import { get } from "./api.js";
-import { mount } from "./bed/view.js";
+// The shell: routes between the views, and keeps the alarms and the link in sight in all of them.
 
-const id = decodeURIComponent(location.hash.split("/")[2]);
-const view = mount(document.getElementById("view"), id, { session: await get("/api/session") });
-setInterval(async () => view.update((await get("/api/beds")).find((bed) => String(bed.id) === id)), 500);
+import { AlarmList } from "./alarms.js";
+import { get } from "./api.js";
+import { el, setText } from "./dom.js";
+import { Link } from "./link.js";
+import { LostBanner } from "./lost.js";
+import { Tones } from "./tones.js";
+import { WardView } from "./ward.js";
+
+const COMPLAINT_MS = 8000;
+const TICK_MS = 1000;
+
+const part = (id) => document.getElementById(id);
+
+const context = { session: { ward: "Central station", role: "viewer" }, complain };
+const tones = new Tones((blocked) => (part("sound-blocked").hidden = !blocked));
+const alarms = new AlarmList(part("alarms"), context);
+const banner = new LostBanner(part("lost"), sound);
+const link = new Link({ status, lost, traces: (message) => ward.addTraces(message) });
+const ward = new WardView((bedIds) => link.want(bedIds));
+
+let beds = null; // the latest statuses, or null while there are none to trust
+let hasSession = false;
+let view = null; // other than the ward's: { mounted, bedId, stayStartS }
+let complaint;
+
+function status(message) {
+  if (!hasSession) loadSession();
+  beds = message.beds;
+  banner.hide();
+  part("overloaded").hidden = !message.overloaded;
+  alarms.update(beds);
+  sound();
+  ward.update(beds);
+  updateView();
+}
+
+function lost() {
+  if (!banner.shown) {
+    beds = null;
+    hasSession = false;
+    part("overloaded").hidden = true;
+    ward.blank();
+    alarms.blank();
+    route();
+  }
+  banner.show();
+}
+
+function sound() {
+  tones.play(banner.sounds ? "lost" : alarms.audible);
+}
+
+function complain(text) {
+  setText(part("failure"), text);
+  clearTimeout(complaint);
+  complaint = setTimeout(() => setText(part("failure"), ""), COMPLAINT_MS);
+}
+
+async function loadSession() {
+  hasSession = true;
+  try {
+    context.session = await get("/api/session");
+  } catch {
+    hasSession = false; // the next status tries again
+    return;
+  }
+  const { ward: name, user, role } = context.session;
+  setText(part("ward-name"), name);
+  setText(part("user"), `${user} · ${role}`);
+  if (beds) alarms.update(beds);
+  route();
+}
+
+/** Return what the address asks for, as { name, bedId }. */
+function destination() {
+  const [, name, id] = location.hash.split("/");
+  if (name === "network") return { name };
+  try {
+    return name === "bed" && id ? { name, bedId: decodeURIComponent(id) } : { name: "ward" };
+  } catch {
+    return { name: "ward" };
+  }
+}
+
+function findBed(bedId) {
+  return beds?.find((bed) => String(bed.id) === bedId);
+}
+
+/** Show the view that the address asks for. Only the ward's outlives the link, and it is blanked. */
+function route() {
+  const { name, bedId } = destination();
+  view?.mounted.unmount();
+  view = null;
+  for (const tab of document.querySelectorAll("#top nav a")) {
+    tab.ariaCurrent = tab.dataset.view === name ? "page" : null;
+  }
+  const show = (node) => part("view").replaceChildren(node);
+  if (name === "ward") return show(ward.node);
+  if (!beds || !context.session.user) return show(el("p", { class: "empty" }, "No data"));
+  if (bedId && !findBed(bedId)) return show(el("p", { class: "empty" }, `There is no bed ${bedId}`));
+  const container = el("div", { class: "page" });
+  show(container);
+  mountView(container, bedId).catch((error) => complain(`Cannot show this view: ${error.message}`));
+}
+
+async function mountView(container, bedId) {
+  const { mount } = await import(bedId ? "./bed/view.js" : "./network.js");
+  if (!container.isConnected) return; // the address has changed meanwhile
+  const mounted = bedId ? mount(container, bedId, context) : mount(container);
+  view = { mounted, bedId, stayStartS: findBed(bedId)?.stay_start_s };
+  updateView();
+}
+
+/** A new stay gets a new view, so that nothing of the last patient is left. */
+function updateView() {
+  if (!view?.bedId) return;
+  const bed = findBed(view.bedId);
+  if (bed && bed.stay_start_s === view.stayStartS) view.mounted.update(bed);
+  else route();
+}
+
+function tick() {
+  setText(part("clock"), new Date().toLocaleTimeString([], { hourCycle: "h23" }));
+  const name = context.session.ward;
+  document.title = banner.shown ? `No connection · ${name}` : name;
+}
+
+// Every signal of one priority flashes in step, whenever it began.
+addEventListener("animationstart", ({ target }) => {
+  for (const animation of target.getAnimations()) animation.startTime = 0;
+});
+addEventListener("hashchange", route);
+setInterval(tick, TICK_MS);
+tick();
+route();

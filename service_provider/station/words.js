@@ -5,6 +5,9 @@ export const NO_VALUE = "– –";
 /** The marks of IEC 60601-1-8, so that priority never rests on colour alone. */
 export const MARKS = { high: "!!!", medium: "!!", low: "!" };
 
+/** Why a bed has no signal. */
+export const LINKS = { waiting: "Waiting for a sensor", lost: "Sensor lost", left: "No sensor" };
+
 const ALARMS = {
   asystole: "Asystole",
   vf: "V-Fib",
@@ -23,6 +26,10 @@ const ALARMS = {
 
 export function alarmName(kind) {
   return ALARMS[kind] ?? sentence(kind);
+}
+
+export function rhythmName(rhythm) {
+  return rhythm ? alarmName(rhythm) : "";
 }
 
 /** Return "Sensor lost" for "sensor_lost". */

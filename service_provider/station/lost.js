@@ -1,0 +1,54 @@
+// The banner of a page that has lost its provider.
+
+import { el, setText } from "./dom.js";
+import { duration } from "./words.js";
+
+const TONE_PAUSE_MS = 120_000;
+
+export class LostBanner {
+  #node;
+  #onChange;
+  #sinceMs = null;
+  #quietUntilMs = 0;
+  #detail = el("span");
+  #pause = el("button", { onclick: () => this.#togglePause() });
+
+  /** `onChange()` is called when `sounds` may have changed. */
+  constructor(node, onChange) {
+    this.#node = node;
+    this.#onChange = onChange;
+    const headline = el("strong", { role: "alert" }, "!!! No connection to the provider");
+    node.append(el("div", {}, headline, this.#detail), this.#pause);
+    setInterval(() => this.shown && this.show(), 1000);
+  }
+
+  get shown() {
+    return this.#sinceMs !== null;
+  }
+
+  get sounds() {
+    return this.shown && performance.now() >= this.#quietUntilMs;
+  }
+
+  show() {
+    const nowMs = performance.now();
+    this.#sinceMs ??= nowMs;
+    this.#node.hidden = false;
+    const lostFor = duration((nowMs - this.#sinceMs) / 1000);
+    setText(this.#detail, `This screen shows no patient and no alarm. Reconnecting for ${lostFor}`);
+    const left = duration((this.#quietUntilMs - nowMs) / 1000);
+    setText(this.#pause, this.sounds ? "Pause audio" : `Resume audio (${left})`);
+    this.#onChange();
+  }
+
+  hide() {
+    this.#sinceMs = null;
+    this.#quietUntilMs = 0;
+    this.#node.hidden = true;
+  }
+
+  #togglePause() {
+    this.#quietUntilMs = this.sounds ? performance.now() + TONE_PAUSE_MS : 0;
+    this.show();
+  }
+}

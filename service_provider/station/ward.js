@@ -1,0 +1,93 @@
+// The ward view: a page of tiles that fills the screen. It keeps its traces while another view shows.
+
+import { el, setChildren } from "./dom.js";
+import { Pager } from "./pager.js";
+import { Tile } from "./tile.js";
+
+const LEAST_TILE_PX = { width: 156, height: 70 }; // any smaller, and the page scrolls instead
+const BEST_ASPECT = 3;
+const CROWD = 16; // more tiles than this sweep so few pixels a second that half the frames do
+const CROWD_FRAME_MS = 30;
+
+export class WardView {
+  #beds = [];
+  #tiles = new Map();
+  #sweeps = new WeakMap(); // by canvas
+  #grid = el("div", { class: "tiles" });
+  #pager = new Pager(() => this.update(this.#beds));
+  #want;
+  #drawnMs = 0;
+  #sizes = new ResizeObserver((entries) => {
+    for (const { target, contentRect } of entries) {
+      this.#sweeps.get(target).resize(contentRect.width, contentRect.height);
+    }
+  });
+
+  /** `want(bedIds)` is told whose waveforms the view needs. */
+  constructor(want) {
+    this.#want = want;
+    this.node = el("section", { class: "ward" }, this.#grid, this.#pager.node);
+    new ResizeObserver(() => requestAnimationFrame(() => this.#arrange())).observe(this.#grid);
+    requestAnimationFrame(this.#draw);
+  }
+
+  update(beds) {
+    this.#beds = beds;
+    const shown = this.#pager.select(beds);
+    const before = this.#tiles;
+    const ids = shown.map((bed) => String(bed.id));
+    this.#tiles = new Map(ids.map((id) => [id, before.get(id) ?? this.#newTile(id)]));
+    for (const [id, tile] of before) if (!this.#tiles.has(id)) this.#sizes.unobserve(tile.canvas);
+    shown.forEach((bed, i) => this.#tiles.get(ids[i]).update(bed));
+    setChildren(this.#grid, [...this.#tiles.values()].map((tile) => tile.node));
+    if (this.#tiles.size !== before.size) this.#arrange();
+    this.#want(ids);
+  }
+
+  addTraces({ beds }) {
+    const nowMs = performance.now();
+    for (const { id, signal, beats } of beds) {
+      const trace = this.#tiles.get(id)?.trace;
+      for (const run of signal) trace?.addSignal(run, nowMs);
+      for (const beat of beats) trace?.addBeat(beat);
+    }
+  }
+
+  blank() {
+    this.#pager.node.hidden = true; // turning a page would bring back the last values
+    for (const tile of this.#tiles.values()) tile.blank();
+  }
+
+  #newTile(id) {
+    const tile = new Tile(id);
+    this.#sweeps.set(tile.canvas, tile.sweep);
+    this.#sizes.observe(tile.canvas);
+    return tile;
+  }
+
+  #arrange() {
+    const { clientWidth, clientHeight } = this.#grid;
+    if (!clientWidth || !this.#tiles.size) return;
+    const columns = bestColumns(this.#tiles.size, clientWidth, clientHeight);
+    this.#grid.style.gridTemplateColumns = `repeat(${columns}, minmax(0, 1fr))`;
+    this.#grid.style.gridAutoRows = `minmax(${LEAST_TILE_PX.height}px, 1fr)`;
+  }
+
+  #draw = (nowMs) => {
+    requestAnimationFrame(this.#draw);
+    if (this.#tiles.size > CROWD && nowMs - this.#drawnMs < CROWD_FRAME_MS) return;
+    this.#drawnMs = nowMs;
+    for (const tile of this.#tiles.values()) tile.sweep.draw(nowMs);
+  };
+}
+
+/** Return the number of columns whose tiles hold the largest box of the best shape. */
+function bestColumns(count, width, height) {
+  const most = Math.max(1, Math.min(count, Math.floor(width / LEAST_TILE_PX.width)));
+  const merit = (columns) => {
+    const rowPx = height / Math.ceil(count / columns);
+    return rowPx < LEAST_TILE_PX.height ? 0 : Math.min(width / columns / BEST_ASPECT, rowPx);
+  };
+  const choices = Array.from({ length: most }, (_, i) => most - i);
+  return choices.reduce((best, columns) => (merit(columns) > merit(best) ? columns : best));
+}

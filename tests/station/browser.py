@@ -1,0 +1,46 @@
+"""A running ward, and pages of its station in headless Chromium."""
+
+from contextlib import contextmanager
+
+from playwright.sync_api import expect, sync_playwright
+
+from tests.needs import program
+from tests.programs import PATIENCE_S, api, eventually, free_port, started
+
+DESKTOP = {"width": 1600, "height": 900}
+FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+
+expect.set_options(timeout=1000 * PATIENCE_S)
+
+
+@contextmanager
+def chromium(*flags):
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program("chromium"), args=[*FLAGS, *flags])
+
+
+@contextmanager
+def ward(*arguments, port=None):
+    """Run `pmah ward` until every bed has its sensor. Give the port and the process."""
+    port = port or free_port()
+    with started("ward", "--port", port, *arguments) as process:
+        eventually(lambda: all(b["link"] == "connected" for b in api(port, "beds")), "the sensors")
+        yield port, process
+
+
+@contextmanager
+def station(browser, port, route="", viewport=DESKTOP, **options):
+    """Open a page at a route such as "bed/1". An uncaught error in its scripts fails the test."""
+    with browser.new_context(viewport=viewport, **options) as context:
+        page, errors = context.new_page(), []
+        page.set_default_timeout(1000 * PATIENCE_S)
+        page.on("pageerror", lambda error: errors.append(error.stack))
+        page.goto(f"http://127.0.0.1:{port}/#/{route}")
+        yield page
+        assert not errors, errors
+
+
+def request(page, method, path, body=None):
+    """Call the API as the page does, and return the answer."""
+    arguments = [method, f"/api/{path}", *([] if body is None else [body])]
+    return page.evaluate("async a => (await import('/station/api.js')).send(...a)", arguments)
