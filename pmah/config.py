@@ -95,6 +95,9 @@ class WardConfig(_Section):
     """A whole ward file."""
 
     key_file: Path = Path("keys/ward.key")
+    name: str = Field(default="Ward", min_length=1, max_length=60)
+    data_dir: Path | None = None
+    retention_h: float = Field(default=72, ge=0.1, le=24 * 366)
     workers: int = Field(default=1, ge=1, le=64)
     http: Http = Http()
     network: NetworkSection = NetworkSection()
@@ -128,7 +131,7 @@ class WardConfig(_Section):
 
     def limits_of(self, bed: BedSection) -> Limits:
         """Return the ward's limits with the bed's own laid over them."""
-        return Limits.model_validate(self.limits.model_dump() | bed.limits)
+        return self.limits.overridden(bed.limits)
 
     def key_file_of(self, bed: BedSection) -> Path:
         """A bed's key lies beside the ward's, unless the bed says otherwise."""
@@ -166,6 +169,8 @@ def load(path: Path) -> WardConfig:
         raise UsageError(f"{path}: not valid TOML: nested too deeply") from None
     config = _validate(values, str(path))
     config = config.model_copy(update={"http": config.http.anchored(path.parent)})
+    if config.data_dir:
+        config = config.model_copy(update={"data_dir": path.parent / config.data_dir})
     beds = tuple(_anchored(bed, path.parent) for bed in config.beds)
     return config.model_copy(update={"key_file": path.parent / config.key_file, "beds": beds})
 

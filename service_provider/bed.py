@@ -5,20 +5,23 @@ one of them, and leaves it only for one that is plainly better.
 """
 
 import logging
-import math
+from collections.abc import Mapping
 from dataclasses import replace
 
-from dsp.findings import Beat, Rhythm
+from dsp.findings import Beat, Rhythm, RhythmChange
 from dsp.rhythms.variability import rate_class
 from protocol import events
 from protocol.stream import Gap, Samples, StreamEvent
+from service_provider import recovery
 from service_provider.alarms.board import AlarmBoard
 from service_provider.alarms.conditions import Offset, Onset
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
 from service_provider.analysis import Analysis, Finding
 from service_provider.feed import Feed, Link
+from service_provider.journal import Restored
 from service_provider.measures import measure
+from service_provider.scribe import Scribe
 from service_provider.tally import Tally
 
 log = logging.getLogger(__name__)
@@ -28,22 +31,41 @@ TAKEOVER_SHOWN_S = 10.0  # at least; and then until the bed has a spare again
 SAME_BEAT_S = 0.2  # how far apart two sensors may place one beat
 ALARM_HISTORY = 1000
 
+# These come from the provider itself, not from the analysis of a sensor.
+_OF_THE_PROVIDER = {
+    Kind.SENSOR_LOST,
+    Kind.SENSOR_TAKEOVER,
+    Kind.PROVIDER_TAKEOVER,
+    Kind.RECORD_FAILED,
+}
+
 
 class Bed:
     """`now` is on the provider's clock. The bed's own time is in seconds of its signal."""
 
-    def __init__(self, bed_id: int, limits: Limits, now: float) -> None:
+    def __init__(
+        self, bed_id: int, limits: Limits, now: float, restored: Restored = recovery.NEVER_RECORDED
+    ) -> None:
         self.id = bed_id
-        self.limits = limits
-        self.alarms = AlarmBoard(ALARM_HISTORY)
+        self.limits = limits.overridden(restored.limits)
+        self.scribe = Scribe(bed_id)
+        self.alarms = AlarmBoard(ALARM_HISTORY, self.scribe.alarm)
         self.tally = Tally()
         self.feeds: dict[int, Feed] = {}
         self.followed: Feed | None = None
         self.has_partner = False  # whether another provider is heard
+        self.stay_start_s = restored.stay_start_s
+        self._ward_limits = limits
+        self._restored = restored
         self._heard_at = now
-        self._last_beat_s = -math.inf
+        self._last_beat_s = restored.last_beat_s
+        self._beats_known_until_s = restored.last_beat_s + SAME_BEAT_S
         self._vacancy: str | None = "the bed has no sensor"  # None once none is expected
         self._taken_over_at: dict[Kind, float] = {}
+        for alarm in restored.alarms:
+            self.alarms.restore(alarm)
+        for kind in _OF_THE_PROVIDER - {Kind.SENSOR_LOST}:
+            self._apply(Offset(kind, restored.time_s))
 
     @property
     def link(self) -> Link:
@@ -81,8 +103,34 @@ class Bed:
     def time_s(self, now: float) -> float:
         """The bed's time: that of its newest sample, carried on by the clock through a silence."""
         if (feed := self.followed) is None:
-            return 0.0
+            return self._restored.time_s
         return feed.time_s(feed.received) + (now - self._heard_at) * feed.analysis.info.speed
+
+    def override_limits(self, overrides: Mapping[str, float]) -> None:
+        """Lay these over the ward file's limits, in place of any before them."""
+        self.limits = self._ward_limits.overridden(overrides)
+        for feed in self.feeds.values():
+            feed.analysis.limits = self.limits
+
+    def begin_stay(self, now: float) -> float:
+        """Forget all that was learnt of the last patient, and return the bed's time."""
+        at_s = self.time_s(now)
+        if self.followed and self.link is Link.CONNECTED:
+            at_s = self.followed.time_s(self.followed.received)
+        for feed in self.feeds.values():
+            self._record(feed, feed.analysis.finish())
+            # What a lost sensor still holds was sampled from the last patient.
+            feed.start_at(max(feed.received, round((at_s - feed.start_s) * feed.analysis.info.fs)))
+        self.alarms.forget_patient(at_s)
+        if self.followed:
+            self._adopt_conditions(self.followed, at_s)
+        self.stay_start_s = at_s
+        return at_s
+
+    def report_record(self, failure: str | None, now: float) -> None:
+        """Take note of why the record cannot be written, or that it can again."""
+        kind, at_s = Kind.RECORD_FAILED, self.time_s(now)
+        self._apply(Onset(kind, at_s, failure) if failure else Offset(kind, at_s))
 
     def retire(self) -> None:
         """Take note that the bed's input has ended as planned, so no sensor is missed."""
@@ -152,26 +200,35 @@ class Bed:
         except ValueError as error:
             self.abandon(joined.device, str(error), now)
             return
-        self.feeds[joined.device] = Feed(
-            joined.device, joined.stream_id, analysis, self.time_s(now)
-        )
+        feed = Feed(joined.device, joined.stream_id, analysis, self.time_s(now))
+        for known in self._restored.streams:
+            if (known.opened.device, known.opened.stream_id) == (feed.device, feed.stream_id):
+                feed.start_s, feed.rehearses_until_s = known.opened.start_s, known.analysed_s
+                feed.start_at(recovery.first_wanted(known, self.stay_start_s))
+        self.feeds[feed.device] = feed
+        self.scribe.admit(feed)
         self._follow(now)
 
     def _deliver(self, feed: Feed, event: StreamEvent, now: float) -> None:
+        followed = feed is self.followed
         if isinstance(event, Samples):
-            feed.received = event.first + len(event.counts)
-            if feed is self.followed:
+            self.scribe.samples(feed, event, followed)
+            feed.sampled = True
+            if followed:
                 self.tally.samples_received += len(event.counts)
                 self._heard_at = now
-        elif isinstance(event, Gap):
-            feed.received = event.first + event.length
-            if feed is self.followed:
-                self.tally.samples_missing += event.length
-        if findings := feed.analysis.handle(event):
+        elif isinstance(event, Gap) and followed:
+            self.tally.samples_missing += event.length
+        if findings := feed.analyse(event):
             self._record(feed, findings)
+        if feed.rehearses_until_s is not None and feed.analysed_s > feed.rehearses_until_s:
+            feed.rehearses_until_s = None
+            if followed:
+                self._adopt_conditions(feed, feed.analysed_s)
 
     def _close(self, feed: Feed, now: float) -> None:
         self._record(feed, feed.analysis.finish())
+        self.scribe.close_run(feed, feed is self.followed)
         feed.link = Link.LEFT
         del self.feeds[feed.device]
         self._follow(now)
@@ -183,12 +240,18 @@ class Bed:
                 continue
             if isinstance(finding, Beat):
                 self._count(feed, finding)
-            elif isinstance(finding, Onset | Offset):
+            elif feed.start_s + finding.at_s <= (feed.rehearses_until_s or -1):
+                continue
+            elif isinstance(finding, RhythmChange):
+                self.scribe.rhythm(feed, finding)
+            else:
                 self._apply(replace(finding, at_s=feed.start_s + finding.at_s))
 
     def _count(self, feed: Feed, beat: Beat) -> None:
-        self._last_beat_s = feed.time_s(beat.sample)
-        self.tally.count(beat)
+        if (time_s := feed.time_s(beat.sample)) > self._beats_known_until_s:
+            self._last_beat_s = time_s
+            self.tally.count(beat)
+            self.scribe.beat(feed, beat)
 
     def _follow(self, now: float) -> None:
         """Move to a better sensor if there is one, and keep `sensor_lost` true to the result."""
@@ -207,16 +270,22 @@ class Bed:
 
     def _switch(self, feed: Feed, now_s: float) -> None:
         """Take on a sensor's conditions, and the beats that it saw while the last was silent."""
-        present = feed.analysis.conditions.present
-        for kind in self.followed.analysis.conditions.present if self.followed else ():
-            if kind not in present:
-                self._apply(Offset(kind, now_s))
-        for onset in present.values():
-            self._apply(replace(onset, at_s=now_s))
-        self.followed, seen_s = feed, self._last_beat_s + SAME_BEAT_S
+        if feed.rehearses_until_s is None:
+            self._adopt_conditions(feed, now_s)
+        self.followed, self._beats_known_until_s = feed, self._last_beat_s + SAME_BEAT_S
         for beat in feed.recent:
-            if feed.time_s(beat.sample) > seen_s:
-                self._count(feed, beat)
+            self._count(feed, beat)
+
+    def _adopt_conditions(self, feed: Feed, now_s: float) -> None:
+        present = feed.analysis.conditions.present
+        for kind in Kind:
+            if kind in present:
+                self._apply(replace(present[kind], at_s=now_s))
+            elif kind not in _OF_THE_PROVIDER:
+                self._apply(Offset(kind, now_s))
+        for rhythm in Rhythm:
+            going_on = rhythm in feed.episodes.open
+            self.scribe.rhythm(feed, RhythmChange(rhythm, going_on, now_s - feed.start_s))
 
     def _took_over(self, kind: Kind, reason: str, now: float) -> None:
         self.tally.takeovers[kind.removesuffix("_takeover")] += 1

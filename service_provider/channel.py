@@ -4,7 +4,11 @@ import asyncio
 import pickle
 import socket
 import struct
-from typing import Any
+from collections import deque
+from collections.abc import Awaitable, Callable
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 _LENGTH = struct.Struct("!I")
 
@@ -19,11 +23,6 @@ class Channel:
     @classmethod
     async def open(cls, sock: socket.socket) -> "Channel":
         return cls(*await asyncio.open_connection(sock=sock))
-
-    @property
-    def backlog(self) -> int:
-        """How many bytes wait to be sent."""
-        return self._writer.transport.get_write_buffer_size()
 
     def send(self, message: object) -> None:
         if not self._writer.is_closing():
@@ -40,3 +39,31 @@ class Channel:
 
     def close(self) -> None:
         self._writer.close()
+
+
+class WorkerLostError(ConnectionError):
+    """A worker process has ended, and its beds are unwatched."""
+
+
+class Line:
+    """From the front to one worker, which answers its requests in order."""
+
+    def __init__(self, channel: Channel) -> None:
+        self.channel = channel
+        self._waiting: deque[asyncio.Future[Any]] = deque()
+
+    async def ask(self, method: Callable[..., Awaitable[T]], *arguments: object) -> T:
+        answer: asyncio.Future[T] = asyncio.get_running_loop().create_future()
+        self.channel.send((method, arguments))
+        self._waiting.append(answer)
+        return await answer
+
+    async def listen(self) -> None:
+        """Pass on the answers until cancelled, which ends the worker."""
+        try:
+            while (reply := await self.channel.receive()) is not None:
+                if not (answer := self._waiting.popleft()).cancelled():
+                    answer.set_result(reply[0])
+        finally:
+            self.channel.close()
+        raise WorkerLostError("a worker of the provider has died")

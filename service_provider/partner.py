@@ -1,7 +1,10 @@
 """What two providers tell each other of a bed, beyond what both hear from its sensors.
 
-They reach the same alarms by themselves, but an acknowledgement is made at only one of them.
+They reach the same alarms by themselves, but people acknowledge them, and set limits, at only one.
 """
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -10,7 +13,7 @@ from service_provider.alarms.kinds import Kind
 from service_provider.bed import Bed
 
 SAME_ALARM_S = 2.0  # less than the time that parts two alarms of a kind
-MAX_ACKNOWLEDGEMENTS = 5
+MAX_NOTE_BYTES = 1000  # what the protocol carries
 MAX_NAME_BYTES = 64
 
 
@@ -26,18 +29,26 @@ class _Acknowledgement(BaseModel):
 
 
 class _Note(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
     acknowledged: list[_Acknowledgement] = []
+    limits: dict[str, float] = {}
+    limits_utc: float = 0.0  # the later setting holds
 
 
 class Partner:
     """Writes a bed's note for the other provider, and acts on the other's."""
 
-    def __init__(self, bed: Bed) -> None:
+    def __init__(self, bed: Bed, share: Callable[[bytes], None]) -> None:
         self._bed = bed
+        self._share = share
         self._note = _Note()
 
-    def tell(self, alarm: Alarm) -> bytes:
-        """Return the note, with this acknowledged alarm added to it."""
+    def tell_limits(self, overrides: Mapping[str, float], utc: float) -> None:
+        self._note.limits, self._note.limits_utc = dict(overrides), utc
+        self._send()
+
+    def tell_acknowledged(self, alarm: Alarm) -> None:
         feed = self._bed.followed
         name = (alarm.acknowledged_by or "").encode()[:MAX_NAME_BYTES].decode(errors="ignore")
         entry = _Acknowledgement(
@@ -46,22 +57,30 @@ class Partner:
             start_s=round(alarm.start_s - (feed.start_s if feed else 0), 3),
             by=name,
         )
-        self._note.acknowledged = [*self._note.acknowledged, entry][-MAX_ACKNOWLEDGEMENTS:]
-        return self._note.model_dump_json().encode()
+        self._note.acknowledged.append(entry)
+        self._send()
 
-    def hear(self, payload: bytes) -> list[Alarm]:
-        """Acknowledge what the other has, and return those alarms. A bad note changes nothing."""
-        try:
+    def hear(self, payload: bytes) -> None:
+        """Do what the other has done. It goes into our own note, for when the other restarts."""
+        with suppress(ValidationError):
             note = _Note.model_validate_json(payload)
-        except ValidationError:
-            return []
-        feed, acknowledged = self._bed.followed, []
-        for entry in note.acknowledged:
-            if entry.stream_id != (feed.stream_id if feed else None):
-                continue
-            start_s = entry.start_s + (feed.start_s if feed else 0)
-            for alarm in self._bed.alarms.active:
-                same = alarm.kind is entry.kind and abs(alarm.start_s - start_s) <= SAME_ALARM_S
-                if same and alarm.acknowledged_by is None:
-                    acknowledged += self._bed.alarms.acknowledge(alarm.name, entry.by)[:1]
-        return acknowledged
+            for entry in note.acknowledged:
+                self._acknowledge(entry)
+            if note.limits_utc > self._note.limits_utc:
+                self._bed.override_limits(note.limits)
+                self.tell_limits(note.limits, note.limits_utc)
+
+    def _acknowledge(self, entry: _Acknowledgement) -> None:
+        feed, board = self._bed.followed, self._bed.alarms
+        if entry.stream_id != (feed.stream_id if feed else None):
+            return
+        start_s = entry.start_s + (feed.start_s if feed else 0)
+        for alarm in board.active:
+            same = alarm.kind is entry.kind and abs(alarm.start_s - start_s) <= SAME_ALARM_S
+            if same and alarm.acknowledged_by is None:
+                self.tell_acknowledged(board.acknowledge(alarm.name, entry.by)[0])
+
+    def _send(self) -> None:
+        while len(payload := self._note.model_dump_json().encode()) > MAX_NOTE_BYTES:
+            del self._note.acknowledged[0]
+        self._share(payload)

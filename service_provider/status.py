@@ -41,6 +41,8 @@ def bed_status(bed: Bed, now: float) -> Json:
     return {
         "id": bed.id,
         "link": bed.link.value,
+        "time_s": round(bed.time_s(now), 3),
+        "stay_start_s": bed.stay_start_s,
         "devices": bed.devices,
         "partner_heard": bed.has_partner,
         "signal": _signal(bed),
@@ -61,8 +63,6 @@ def bed_status(bed: Bed, now: float) -> Json:
 
 def ward_summary(beds: Collection[Totals]) -> Json:
     """Return the totals since the start, with cleared alarms too."""
-    in_window = sum(bed.tally.data_in_window for bed in beds)
-    data = in_window + sum(bed.tally.data_overruns for bed in beds)
     return {
         "beds": [
             {
@@ -75,8 +75,17 @@ def ward_summary(beds: Collection[Totals]) -> Json:
             }
             for bed in beds
         ],
-        "sample_latency_ms": _percentiles(Distribution.merged(b.tally.latency for b in beds)),
-        "cycle_jitter_ms": _percentiles(Distribution.merged(b.tally.jitter for b in beds)),
+        **timing_figures([bed.tally for bed in beds]),
+    }
+
+
+def timing_figures(tallies: Collection[Tally]) -> Json:
+    """Return how well some beds have kept time."""
+    in_window = sum(tally.data_in_window for tally in tallies)
+    data = in_window + sum(tally.data_overruns for tally in tallies)
+    return {
+        "sample_latency_ms": _percentiles(Distribution.merged(t.latency for t in tallies)),
+        "cycle_jitter_ms": _percentiles(Distribution.merged(t.jitter for t in tallies)),
         "data_in_window": round(in_window / data, 5) if data else None,
     }
 

@@ -21,10 +21,11 @@ from protocol.keys import WardKey
 from protocol.master import Master
 from protocol.multicast import Network, open_socket
 from protocol.timing import Timing
-from service_provider import schedule
+from service_provider import recovery, schedule
 from service_provider.alarms.limits import Limits
 from service_provider.bed import Bed
 from service_provider.channel import Channel
+from service_provider.journal import Entry, Restored
 from service_provider.load import Load
 from service_provider.post import Post
 from service_provider.status import Json
@@ -34,7 +35,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 WATCH_PERIOD_S = 0.25
-FRONT_SILENT_S = 1.0
+FRONT_SILENT_S, FRONT_GONE_S = 1.0, 30.0
 SHED_STATUS_S = 2.0  # how old a bed's figures may grow under overload; its alarms never do
 YOUNG_OBJECTS = 20_000  # between collections; more than a round's events, which die by themselves
 CHORE_S = 0.001  # of work for the front, after which the cycles get their turn
@@ -51,6 +52,7 @@ class Plan:
     standby: bool = False
     workers: int = 1
     loss: float = 0.0
+    name: str = "Ward"
 
     def share(self, worker: int) -> list[int]:
         """Return the beds of one worker."""
@@ -58,22 +60,30 @@ class Plan:
 
 
 class Worker:
-    """Serves its share of a plan."""
+    """Serves some beds of a plan, each from where its record ends."""
 
-    def __init__(self, plan: Plan, index: int) -> None:
+    def __init__(self, plan: Plan, restored: Mapping[int, Restored]) -> None:
         self._plan = plan
-        now, beds = time.monotonic(), plan.share(index)
+        now, beds = time.monotonic(), list(restored)
         self.posts: dict[int, Post] = {}
         for bed, offset_s in zip(beds, schedule.offsets_s(plan.timing, len(beds)), strict=True):
             start = now + plan.timing.cycle_s + offset_s
-            master = Master(plan.key.bed(bed), plan.timing, start, standby=plan.standby)
-            self.posts[bed] = Post(Bed(bed, plan.beds[bed], now + offset_s), master)
+            key, resume = plan.key.bed(bed), recovery.resume_points(restored[bed])
+            master = Master(key, plan.timing, start, standby=plan.standby, resume=resume)
+            state = Bed(bed, plan.beds[bed], now + offset_s, restored[bed])
+            self.posts[bed] = Post(state, master, plan.timing)
         self.load = Load(len(beds) / plan.timing.cycle_s)
         self._front_heard_at = now
         self._statuses: dict[int, tuple[float, int, Json]] = {}
 
-    async def run(self, front: socket.socket) -> None:
-        """Serve until the front closes its end of the socket."""
+    @classmethod
+    async def serve(cls, plan: Plan, front: socket.socket) -> None:
+        """Serve the beds that the front names, until it closes its end of the socket."""
+        channel = await Channel.open(front)
+        if (restored := await channel.receive()) is not None:
+            await cls(plan, restored)._run(channel, front)
+
+    async def _run(self, channel: Channel, front: socket.socket) -> None:
         network, patience_s = (
             self._plan.network,
             schedule.patience_s(self._plan.timing, len(self.posts)),
@@ -88,7 +98,7 @@ class Worker:
                     for bed, p in self.posts.items()
                 ]
                 work.append(tasks.create_task(self._watch(front)))
-                await self._answer(await Channel.open(front))
+                await self._answer(channel)
                 for task in work:
                     task.cancel()
 
@@ -112,8 +122,10 @@ class Worker:
     async def details(self, bed: int) -> Json:
         return self.posts[bed].details(measured=not self.load.overloaded)
 
-    async def is_overloaded(self) -> bool:
-        return self.load.overloaded
+    async def journal(self, with_signal: bool) -> tuple[bool, list[Entry]]:
+        """Return whether we are overloaded, and what has happened since the last call."""
+        parts = await self.each(Post.journal, with_signal)
+        return self.load.overloaded, [entry for part in parts.values() for entry in part]
 
     async def rekey(self, key: WardKey) -> None:
         await self.each(lambda post: post.master.rekey(key.bed(post.bed.id)))
@@ -138,9 +150,11 @@ class Worker:
             await asyncio.sleep(WATCH_PERIOD_S)
             await self.each(lambda post: post.bed.watch(time.monotonic()))
             self._check_load()
-            silent = time.monotonic() - self._front_heard_at > FRONT_SILENT_S
-            if silent and any(post.bed.has_partner for post in self.posts.values()):
-                # Nobody can see this provider's alarms. Standing still lets the other take over.
+            paired = any(post.bed.has_partner for post in self.posts.values())
+            patience_s = FRONT_SILENT_S if paired else FRONT_GONE_S
+            if time.monotonic() - self._front_heard_at > patience_s:
+                # Nobody can see or store our findings. Standing still lets a standby take over,
+                # and leaves the signal in the sensors' buffers instead of growing ours.
                 poller = select.poll()
                 poller.register(front, select.POLLIN)
                 poller.poll()

@@ -19,6 +19,7 @@ def provider(
         bool, options.option("standby", "Listen, and take over when the master goes silent.")
     ] = False,
     workers: options.Workers = None,
+    data_dir: options.DataDir = None,
 ) -> None:
     """Run the Service Provider of a ward."""
     import asyncio
@@ -33,6 +34,7 @@ def provider(
         replay={"loss": loss},
         http={"port": port},
         workers=workers,
+        data_dir=data_dir,
     )
     if not settings.beds:
         raise UsageError(f"{config}: the ward has no [[beds]]")

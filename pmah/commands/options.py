@@ -17,6 +17,7 @@ DEFAULT_CONFIG = Path("ward.toml")
 Config = Annotated[Path, option("config", "The ward file.", "FILE")]
 OptionalConfig = Annotated[Path | None, option("config", "A ward file.", "FILE")]
 CycleMs = Annotated[float | None, option("cycle-ms", "Length of a cycle; 50 by default.", "MS")]
+DataDir = Annotated[Path | None, option("data-dir", "Keep the record in this folder.", "DIR")]
 Detector = Annotated[
     str | None, option("detector", "The beat detector, with any settings.", "NAME")
 ]

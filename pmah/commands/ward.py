@@ -33,6 +33,7 @@ def ward(
         bool, options.option("standby", "Add a standby provider, on the next HTTP port.")
     ] = False,
     workers: options.Workers = None,
+    data_dir: options.DataDir = None,
     as_json: options.Json = False,
 ) -> None:
     """Run a whole ward on this machine: a provider, and a sensor for each bed.
@@ -53,6 +54,7 @@ def ward(
         replay={"speed": speed, "duration": duration, "loss": loss},
         http={"port": port},
         workers=workers,
+        data_dir=data_dir,
     )
     has_key = config is not None and settings.key_file.exists()
     keys = (

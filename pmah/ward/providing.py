@@ -4,17 +4,21 @@ import asyncio
 import importlib
 import socket
 from collections.abc import Awaitable, Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from functools import partial
 from multiprocessing.connection import Connection
 from typing import TypeVar
+
+from service_provider.store import Store
 
 from pmah.config import WardConfig
 from pmah.errors import UsageError
 from pmah.ward import nodes
 from pmah.ward.child import Child, Failure
+from pmah.ward.data_dir import TEMPORARY_RETENTION_H, temporary
 from protocol.keys import WardKey
-from service_provider.provider import Provider, WorkerLostError
+from service_provider.channel import Channel, Line, WorkerLostError
+from service_provider.provider import Provider
 from service_provider.web_settings import Http
 from service_provider.worker import Plan, Worker
 
@@ -26,20 +30,16 @@ Attend = Callable[[Provider, asyncio.Event], Awaitable[T]]
 
 def listen(http: Http) -> socket.socket:
     """Take the HTTP port, before anything starts that would have to be undone."""
-    family = socket.AF_INET6 if ":" in http.host else socket.AF_INET
-    try:
-        return socket.create_server((http.host, http.port), family=family)
-    except (OSError, OverflowError) as error:
-        cause = str(getattr(error, "strerror", error)).partition(" (")[0].lower()
-        raise UsageError(
-            f"cannot serve HTTP on {http.host} port {http.port}: {cause}; try another --port"
-        ) from None
+    from service_provider.web import listener
+
+    return listener.listen(http)
 
 
 def url(listener: socket.socket) -> str:
     """Return the address at which a listener answers."""
     host, port = listener.getsockname()[:2]
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    scheme = "https" if getattr(listener, "tls", None) else "http"
+    return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
 
 
 def preload_web() -> None:
@@ -64,20 +64,23 @@ def provide(
         standby,
         min(config.workers, len(config.beds)),
         config.replay.loss,
+        config.name,
     )
     with ExitStack() as stack:
         ours: list[socket.socket] = []
         workers = []
-        for index in range(plan.workers):
+        for _ in range(plan.workers):
             near, far = socket.socketpair()
             ours.append(stack.enter_context(near))
             with far:
-                workers.append(
-                    Child("a worker", partial(_work, plan, index, far, [listener, *ours]))
-                )
+                workers.append(Child("a worker", partial(_work, plan, far, [listener, *ours])))
             stack.callback(workers[-1].close)
+        folder, retention_h = config.data_dir, config.retention_h
+        if folder is None:
+            folder, retention_h = stack.enter_context(temporary()), TEMPORARY_RETENTION_H
+        store = stack.enter_context(closing(Store(folder, retention_h)))
         try:
-            return nodes.run(partial(_front, plan, ours, keys, listener, attend))
+            return nodes.run(partial(_front, plan, ours, store, keys, config.http, listener, attend))
         except* WorkerLostError:
             last_words = (worker.receive() for worker in workers if worker.pipe.poll(1))
             if failure := next((w for w in last_words if isinstance(w, Failure)), None):
@@ -85,31 +88,32 @@ def provide(
             raise
 
 
-def _work(
-    plan: Plan, index: int, front: socket.socket, inherited: list[socket.socket], _: Connection
-) -> None:
+def _work(plan: Plan, front: socket.socket, inherited: list[socket.socket], _: Connection) -> None:
     for sock in inherited:  # or a killed front's port and lines would stay open
         sock.close()
     # No signal stops a worker: the front ends it, once it has its totals.
-    nodes.run(lambda _: Worker(plan, index).run(front))
+    nodes.run(lambda _: Worker.serve(plan, front))
 
 
 async def _front(
     plan: Plan,
     workers: list[socket.socket],
+    store: Store,
     keys: nodes.Keys[WardKey],
+    http: Http,
     listener: socket.socket,
     attend: Attend[T],
     stop: asyncio.Event,
 ) -> T:
     from service_provider import web
 
-    provider = await Provider.connect(plan, workers)
+    provider = Provider(plan, [Line(await Channel.open(sock)) for sock in workers], store)
     async with asyncio.TaskGroup() as tasks:
-        serving = tasks.create_task(web.serve(web.create_app(provider), listener, stop))
+        serving = tasks.create_task(web.serve(web.create_app(provider, http), listener, stop))
         chores = [tasks.create_task(c) for c in (provider.run(), keys.follow(provider.rekey))]
         result = await attend(provider, stop)
         await serving
+        await provider.collect()
         for chore in chores:
             chore.cancel()
     return result

@@ -54,6 +54,8 @@ def provide(
 ) -> None:
     """Be one of the ward's providers."""
     url = providing.url(listener)
+    if standby and config.data_dir:
+        config = config.model_copy(update={"data_dir": config.data_dir / "standby"})
 
     async def attend(provider: Provider, stop: asyncio.Event) -> Summary:
         stopped = asyncio.create_task(stop.wait())

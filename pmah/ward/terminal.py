@@ -16,6 +16,7 @@ from pmah.ward.roles import Status
 Json = Mapping[str, Any]
 
 LOG_PERIOD_S = 10.0
+MAX_PROMPT_BEDS = 32
 _STYLES = {"high": "bold white on red", "medium": "black on yellow", "low": "cyan"}
 
 
@@ -33,8 +34,10 @@ class LiveTable:
             self._live.start()
             self._live.update(_ward_table(status, self._console.height - 6), refresh=True)
             return
-        alarms = status.overloaded, [bed["alarms"] for bed in status.beds]
-        if alarms != self._printed_alarms or time.monotonic() - self._printed_at >= LOG_PERIOD_S:
+        # A table for every change would take a large ward's launcher a tenth of a core.
+        alarms = status.overloaded, [[a["id"] for a in bed["alarms"]] for bed in status.beds]
+        prompt = alarms != self._printed_alarms and len(status.beds) <= MAX_PROMPT_BEDS
+        if prompt or time.monotonic() - self._printed_at >= LOG_PERIOD_S:
             self._printed_at, self._printed_alarms = time.monotonic(), alarms
             self._console.print(_ward_table(status, len(status.beds)))
 

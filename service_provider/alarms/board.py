@@ -9,6 +9,7 @@
 """
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from service_provider.alarms.conditions import Offset, Onset
@@ -58,7 +59,12 @@ class _AudioPause:
 class AlarmBoard:
     """Holds at most one alarm of each kind. `now` is on the caller's clock."""
 
-    def __init__(self, history: int | None = None) -> None:
+    def __init__(
+        self,
+        history: int | None = None,
+        on_change: Callable[[Alarm, str], None] = lambda alarm, state: None,
+    ) -> None:
+        self._on_change = on_change
         self._current: dict[Kind, Alarm] = {}
         self._cleared: deque[Alarm] = deque(maxlen=history)
         self._pause: _AudioPause | None = None
@@ -91,11 +97,22 @@ class AlarmBoard:
         present = current is not None and current.end_s is None
         if isinstance(change, Onset) and not present:
             if current:  # latched: the new alarm asks for the same attention
-                self._cleared.append(current)
+                self._clear(current)
             return self._put(Alarm(change.kind, change.reason, change.at_s))
         if isinstance(change, Offset) and current and present:
             return self._put(replace(current, end_s=max(current.start_s, change.at_s)))
         return None
+
+    def restore(self, alarm: Alarm) -> None:
+        """Put back an alarm that was on the board before a restart."""
+        self._current[alarm.kind] = alarm
+
+    def forget_patient(self, at_s: float) -> None:
+        """End and clear all but the technical alarms, and remember none of them."""
+        for alarm in [each for each in self._current.values() if not each.kind.technical]:
+            self._clear(alarm if alarm.end_s is not None else replace(alarm, end_s=at_s))
+        self._cleared.clear()
+        self._pause = None
 
     def acknowledge(self, name: str, by: str) -> list[Alarm]:
         """Return the alarm of this name, then those that it hid; nothing if it is not here."""
@@ -134,8 +151,16 @@ class AlarmBoard:
         return graver.acknowledged_by is None and graver.kind.hides(lesser.kind)
 
     def _put(self, alarm: Alarm) -> Alarm:
-        self.revision += 1
-        self._current[alarm.kind] = alarm
         if alarm.end_s is not None and not alarm.latched:
-            self._cleared.append(self._current.pop(alarm.kind))
+            self._clear(alarm)
+        else:
+            self.revision += 1
+            self._current[alarm.kind] = alarm
+            self._on_change(alarm, self.state(alarm))
         return alarm
+
+    def _clear(self, alarm: Alarm) -> None:
+        self.revision += 1
+        del self._current[alarm.kind]
+        self._cleared.append(alarm)
+        self._on_change(alarm, "cleared")

@@ -1,5 +1,6 @@
 """The alarm limits that a ward sets and a bed may override."""
 
+from collections.abc import Mapping
 from typing import Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -19,6 +20,10 @@ class Limits(BaseModel):
     vt_rate: float = Field(default=100, ge=60, le=250)
     vt_beats: int = Field(default=5, ge=3, le=30)
     pvc_rate: float = Field(default=10, ge=1, le=99)
+
+    def overridden(self, overrides: Mapping[str, float]) -> "Limits":
+        """Return these limits with others laid over them, or raise `ValidationError`."""
+        return Limits.model_validate(self.model_dump() | dict(overrides))
 
     @model_validator(mode="after")
     def _rates_leave_a_normal_range(self) -> Self:

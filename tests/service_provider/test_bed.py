@@ -132,12 +132,14 @@ def test_an_acknowledgement_reaches_the_partner_for_that_alarm_alone(bed):
     for each, script in scripts.items():
         deliver(each, 1, script.beats(10, 60) + script.flat(6), 16)
     [alarm] = bed.alarms.acknowledge(bed.alarms.active[0].name, "nurse")
-    note = Partner(bed).tell(alarm)
-    Partner(other).hear(b"\xff not a note")
-    Partner(other).hear(note)
+    notes = []
+    Partner(bed, notes.append).tell_acknowledged(alarm)
+    [note] = notes
+    Partner(other, notes.append).hear(b"\xff not a note")
+    Partner(other, notes.append).hear(note)
     assert other.alarms.active == bed.alarms.active
     deliver(other, 1, scripts[other].beats(10, 60) + scripts[other].flat(6), 32)
-    Partner(other).hear(note)
+    Partner(other, notes.append).hear(note)
     assert [alarm.acknowledged_by for alarm in other.alarms.active] == [None]
 
 
@@ -160,3 +162,33 @@ def test_a_sensor_that_stops_settling_its_beats_raises_a_technical_alarm(bed):
         deliver(bed, 1, [event for event in script.flat(1) if isinstance(event, Samples)], now)
         bed.watch(now)
     assert active(bed) == {"lead_off"}
+
+
+def test_the_later_setting_of_limits_holds_at_both_providers(bed):
+    notes = []
+    for tachy, utc in ((130, 2.0), (110, 1.0), (5, 3.0)):
+        Partner(Bed(1, Limits(), 0), notes.append).tell_limits({"tachy": tachy}, utc)
+    partner = Partner(bed, lambda note: None)
+    for note in notes:
+        partner.hear(note)
+    assert bed.limits.tachy == 130
+
+
+def test_a_new_patient_inherits_no_alarm_and_no_rate(bed):
+    script = join(bed, 1, 0)
+    deliver(bed, 1, script.beats(20, 35), 20)
+    assert active(bed) == {"extreme_brady"}
+    assert bed.begin_stay(20) == script.position / FS
+    assert (bed.alarms.all, bed.rate, bed.measures()["mean_rate"]) == ([], None, None)
+    deliver(bed, 1, script.beats(10, 80), 30)
+    assert (bed.alarms.all, bed.rate) == ([], pytest.approx(80))
+
+
+def test_what_a_lost_sensor_held_of_the_last_patient_raises_nothing_for_the_next(bed):
+    script = join(bed, 1, 0)
+    deliver(bed, 1, script.beats(10, 60), 10)
+    bed.handle(Lost(1), 12)
+    bed.begin_stay(30)
+    bed.handle(Restored(1), 40)
+    deliver(bed, 1, script.flat(19.5) + script.beats(15, 60), 45)
+    assert ([alarm.kind for alarm in bed.alarms.all], bed.rate) == (["sensor_lost"], 60)

@@ -9,6 +9,7 @@ from protocol.stream import Samples
 from protocol.timing import Timing
 from service_provider.alarms.limits import Limits
 from service_provider.load import Load
+from service_provider.recovery import NEVER_RECORDED
 from service_provider.worker import Plan, Worker
 from tests.service_provider.timeline import INFO, Script
 
@@ -24,7 +25,10 @@ def test_a_full_core_or_skipped_cycles_are_an_overload_until_all_has_been_calm(c
 
 @pytest.fixture
 def worker():
-    worker = Worker(Plan(WardKey.generate(), Timing(), Network(), {1: Limits(), 2: Limits()}), 0)
+    worker = Worker(
+        Plan(WardKey.generate(), Timing(), Network(), {1: Limits(), 2: Limits()}),
+        dict.fromkeys((1, 2), NEVER_RECORDED),
+    )
     for post in worker.posts.values():
         post.handle(Joined(1, 1, INFO))
     return worker

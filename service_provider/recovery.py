@@ -1,0 +1,32 @@
+"""How a restarted provider picks a bed up where its record ends.
+
+It asks each sensor again from a little before the last durable finding. The analysis rehearses on
+that stretch, and what it finds there is not reported a second time.
+"""
+
+import math
+
+from service_provider.journal import KnownStream, Restored
+
+REHEARSAL_S = 70.0  # longer than any rule looks back: `pvc_rate` counts over a minute
+NEVER_RECORDED = Restored(0.0, math.inf, 0.0, -math.inf, (), (), {})
+
+
+def first_wanted(stream: KnownStream, stay_start_s: float) -> int:
+    """Return the sample from which a stream is wanted. A new patient's rehearses on no other's."""
+    opened = stream.opened
+    from_s = max(stream.analysed_s - REHEARSAL_S, stay_start_s) - opened.start_s
+    return max(0, min(stream.received, math.floor(from_s * opened.info.fs)))
+
+
+def resume_points(restored: Restored) -> dict[tuple[int, int], int]:
+    """Return what the bed's master needs, by device and stream."""
+    return {
+        (stream.opened.device, stream.opened.stream_id): first_wanted(stream, restored.stay_start_s)
+        for stream in restored.streams
+    }
+
+
+def advanced(restored: Restored, utc: float) -> Restored:
+    """Carry the bed's time on through the while that no provider ran."""
+    return restored._replace(time_s=restored.time_s + max(utc - restored.utc, 0.0))
