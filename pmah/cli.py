@@ -5,11 +5,13 @@ from typing import Annotated
 
 import typer
 
-from pmah.commands import evaluate, keys
+from pmah.commands import evaluate, keys, users
 from pmah.commands.analyze import analyze
+from pmah.commands.export import export
 from pmah.commands.init import init
 from pmah.commands.nodes import provider, sensor
 from pmah.commands.output import complain
+from pmah.commands.report import report
 from pmah.commands.sniff import sniff
 from pmah.commands.ward import ward
 
@@ -19,10 +21,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (ward, provider, sensor, analyze, sniff, init):
+for command in (ward, provider, sensor, analyze, report, export, sniff, init):
     app.command()(command)
 app.add_typer(evaluate.app, name="evaluate")
 app.add_typer(keys.app, name="keys")
+app.add_typer(users.app, name="users")
 
 
 def _print_version(asked: bool) -> None:
