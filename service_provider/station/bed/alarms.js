@@ -1,0 +1,110 @@
+// The stay's alarms, each with the strip around the moment it was raised.
+
+import { el, setChildren, setText } from "../dom.js";
+import { MARKS, alarmName, duration } from "../words.js";
+import { SETTLE_S } from "./loader.js";
+import { centres, drawPaper, secondsAcross } from "./paper.js";
+import { button, moment, panel, repeat } from "./parts.js";
+
+const PAGE = 4;
+const REFRESH_MS = 2000;
+const SPEED = 25; // mm/s
+const GAIN = 10; // mm/mV
+const BEFORE = 0.75; // the share of a strip that leads up to its alarm
+
+export class AlarmHistory {
+  #list = el("ol");
+  #note = el("span", { class: "muted bv-note" });
+  #empty = el("p", { class: "muted", hidden: true }, "No alarm in this stay.");
+  #newer = button("Newer", () => this.#turn(-1), { hidden: true });
+  #older = button("Older", () => this.#turn(1), { hidden: true });
+  #rows = new Map();
+  #offset = 0;
+
+  constructor(read, scope, signal) {
+    Object.assign(this, { read, scope });
+    const tools = [this.#note, this.#newer, this.#older];
+    this.element = panel("alarms", "Alarm history", tools, this.#empty, this.#list);
+    repeat(() => this.#load(), REFRESH_MS, signal);
+  }
+
+  follow(stay) {
+    for (const row of this.#rows.values()) row.follow(stay);
+  }
+
+  #turn(pages) {
+    this.#offset = Math.max(0, this.#offset + pages * PAGE);
+    this.#load();
+  }
+
+  async #load() {
+    const offset = this.#offset;
+    try {
+      const page = await this.read("alarms", { limit: PAGE, offset });
+      if (offset === this.#offset) this.#show(page);
+    } catch (error) {
+      setText(this.#note, `Not up to date: ${error.message}`);
+    }
+  }
+
+  #show({ alarms, total }) {
+    const row = (alarm) => this.#rows.get(alarm.id) ?? new Row(alarm, this.read, this.scope);
+    this.#rows = new Map(alarms.map((alarm) => [alarm.id, row(alarm)]));
+    for (const alarm of alarms) this.#rows.get(alarm.id).describe(alarm);
+    setChildren(this.#list, [...this.#rows.values()].map(({ element }) => element));
+    const last = this.#offset + alarms.length;
+    setText(this.#note, total > PAGE ? `${this.#offset + 1} to ${last} of ${total}` : "");
+    this.#empty.hidden = total > 0;
+    this.#newer.hidden = this.#older.hidden = total <= PAGE && this.#offset === 0;
+    this.#newer.disabled = this.#offset === 0;
+    this.#older.disabled = last >= total;
+  }
+}
+
+class Row {
+  #canvas = el("canvas", { role: "img", "aria-label": "The signal around this alarm" });
+  #course = el("span", { class: "muted bv-course" });
+  #drawn = null;
+  #busy = false;
+
+  constructor(alarm, read, scope) {
+    Object.assign(this, { read, raisedS: alarm.start_s });
+    const review = () => scope.jump(alarm.start_s);
+    this.#canvas.addEventListener("click", review);
+    const heading = el(
+      "div",
+      {},
+      el("span", { class: "badge" }, `${MARKS[alarm.priority]} ${alarmName(alarm.kind)}`),
+      el("time", {}, moment(alarm.start_utc)),
+      el("span", {}, alarm.reason),
+      this.#course,
+      button("Review", review),
+    );
+    this.element = el("li", { dataset: { priority: alarm.priority } }, heading, this.#canvas);
+  }
+
+  describe(alarm) {
+    const span = alarm.end_s === null ? "Ongoing" : `Lasted ${duration(alarm.end_s - alarm.start_s)}`;
+    const at = alarm.acknowledged_utc === null ? "" : ` at ${moment(alarm.acknowledged_utc)}`;
+    const seen = alarm.acknowledged_by && `acknowledged by ${alarm.acknowledged_by}${at}`;
+    setText(this.#course, `${span} · ${seen ?? "not acknowledged"}`);
+  }
+
+  /** Draw the strip, and again while its signal is still arriving or if its width changes. */
+  async follow(stay) {
+    const spanS = secondsAcross(this.#canvas, SPEED);
+    const startS = this.raisedS - BEFORE * spanS;
+    const endS = startS + spanS;
+    const state = `${spanS} ${Math.min(stay.last_s, endS + SETTLE_S)}`;
+    if (this.#busy || state === this.#drawn) return;
+    this.#busy = true;
+    const query = { start_s: Math.max(0, startS), end_s: endS };
+    const stretch = await this.read("signal", query).catch(() => null); // the next call tries again
+    this.#busy = false;
+    if (!stretch) return;
+    this.#drawn = state;
+    const centresMv = stretch.trace ? centres(stretch.trace).slice(0, 1) : [];
+    const view = { startS, speed: SPEED, gain: GAIN, centresMv, markS: this.raisedS };
+    drawPaper(this.#canvas, stretch, view);
+  }
+}

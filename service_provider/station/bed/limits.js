@@ -1,0 +1,63 @@
+// The bed's alarm limits, and the form that changes them.
+
+import { get, send } from "../api.js";
+import { el } from "../dom.js";
+import { ask, field } from "./forms.js";
+import { button, facts, panel } from "./parts.js";
+
+const LIMITS = {
+  brady: ["Bradycardia below", "/min"],
+  tachy: ["Tachycardia above", "/min"],
+  extreme_brady: ["Extreme brady below", "/min"],
+  extreme_tachy: ["Extreme tachy above", "/min"],
+  pause_s: ["Pause from", "s"],
+  asystole_s: ["Asystole from", "s"],
+  vt_rate: ["V-Tach above", "/min"],
+  vt_beats: ["V-Tach from", "beats"],
+  pvc_rate: ["PVCs above", "/min"],
+};
+
+export class Limits {
+  #list = el("dl");
+  #problem = el("span", { class: "error bv-note", role: "alert" });
+  #path;
+
+  constructor(bedId, mayChange) {
+    this.#path = `/api/beds/${bedId}/limits`;
+    const edit = mayChange && button("Edit limits", () => this.#edit());
+    this.element = panel("limits", "Alarm limits", [this.#problem, edit], this.#list);
+  }
+
+  show(limits) {
+    const pair = ([name, [label, unit]]) => [label, `${limits[name]} ${unit}`];
+    this.#list.replaceChildren(...facts(Object.entries(LIMITS).map(pair)));
+  }
+
+  async #edit() {
+    try {
+      this.#ask(await get(this.#path));
+      this.#problem.textContent = "";
+    } catch (error) {
+      this.#problem.textContent = error.message;
+    }
+  }
+
+  #ask({ limits, defaults }) {
+    const inputs = Object.keys(LIMITS).map((name) =>
+      el("input", { name, type: "number", step: "any", required: true, value: limits[name] }),
+    );
+    const restore = () => inputs.forEach((input) => (input.value = defaults[input.name]));
+    ask(this.element, {
+      title: "Alarm limits for this stay",
+      fields: inputs.map((input) => field(`${LIMITS[input.name].join(" (")})`, input)),
+      extra: button("Use defaults", restore, { class: "bv-aside" }),
+      action: "Save",
+      submit: async (values) => {
+        const overrides = Object.entries(values)
+          .map(([name, text]) => [name, Number(text)])
+          .filter(([name, value]) => value !== defaults[name]);
+        this.show((await send("PUT", this.#path, Object.fromEntries(overrides))).limits);
+      },
+    });
+  }
+}

@@ -1,0 +1,39 @@
+// The measures of the bed's last five minutes.
+
+import { el } from "../dom.js";
+import { BEAT_NAMES, amount, facts, panel } from "./parts.js";
+
+export class Measures {
+  #body = el("div");
+
+  constructor() {
+    const note = el("span", { class: "muted bv-note" }, "Last 5 minutes");
+    this.element = panel("measures", "Measures", note, this.#body);
+    this.show(null);
+  }
+
+  /** `measures` are those of /api/beds/{id}, or null. */
+  show(measures) {
+    const { mean_rate: rate, intervals, variability: hrv, beat_types: types } = measures ?? {};
+    const ms = (name, source) => [name, amount(source?.[`${name.toLowerCase()}_ms`], "ms")];
+    const groups = {
+      "Rate and median intervals": [
+        ["Mean rate", amount(rate, "/min")],
+        ...["PR", "QRS", "QT", "QTc"].map((name) => ms(name, intervals)),
+      ],
+      Variability: [
+        ms("SDNN", hrv),
+        ms("RMSSD", hrv),
+        ["pNN50", amount(hrv?.pnn50_pct, "%")],
+        ["LF", amount(hrv?.lf_ms2, "ms²")],
+        ["HF", amount(hrv?.hf_ms2, "ms²")],
+      ],
+      Beats: Object.entries(BEAT_NAMES).map(([label, name]) => [
+        el("abbr", { title: name }, label === "/" ? name : label),
+        amount(types?.[label]),
+      ]),
+    };
+    const group = ([title, pairs]) => [el("h3", {}, title), el("dl", {}, facts(pairs))];
+    this.#body.replaceChildren(...Object.entries(groups).flatMap(group));
+  }
+}

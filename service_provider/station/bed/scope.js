@@ -1,0 +1,228 @@
+// The paper with its controls: it follows the present, or shows a stretch of the past.
+
+import { el, setData, setText } from "../dom.js";
+import { duration } from "../words.js";
+import { listen } from "./gestures.js";
+import { Loader } from "./loader.js";
+import { MARGIN_MM, PX_PER_MM, centres, drawPaper, secondsAcross } from "./paper.js";
+import { BEAT_NAMES, amount, button, clamp, clock, facts, moment, utcAt } from "./parts.js";
+import { Playhead } from "./playhead.js";
+
+const SPEEDS = [2.5, 6.25, 12.5, 25, 50]; // mm/s
+const GAINS = [2.5, 5, 10, 20]; // mm/mV
+const LIVE_MARGIN_S = 3;
+const PAGE = 0.9; // of the paper's width
+const MODES = { live: "Live", history: "History", stopped: "Not live" };
+const HELP = "ECG paper. Arrow keys scroll, plus and minus zoom, and End returns to the present.";
+
+export class Scope {
+  #canvas = el("canvas", { class: "bv-paper", tabindex: 0, role: "img", "aria-label": HELP });
+  #mode = el("strong", { class: "bv-mode", role: "status" });
+  #when = el("span", { class: "bv-when" });
+  #readout = el("dl", { class: "bv-readout" });
+  #speed = choice("Paper speed", SPEEDS, 25, "mm/s");
+  #gain = choice("Gain", GAINS, 10, "mm/mV");
+  #waves = button("Wave marks", () => this.#toggleWaves(), { "aria-pressed": "true" });
+  #live = button("Go live", () => this.toLive(), { class: "bv-go-live" });
+  #playhead = new Playhead();
+  #heldS = null; // the time at the right edge, in history
+  #presentS = 0;
+  #markS = null;
+  #pointerX = null;
+  #centresMv = [0, 0];
+  #drawn = [];
+  #described;
+  #loader;
+  #stay;
+  /** Why the present cannot be shown, if that is known. */
+  obstacle = null;
+
+  constructor(read, signal) {
+    this.#loader = new Loader(read, () => this.#recentre());
+    this.element = el(
+      "section",
+      { class: "panel bv-scope" },
+      el("header", {}, this.#mode, this.#when, this.#tools()),
+      this.#canvas,
+      el("footer", {}, this.#readout, legend()),
+    );
+    listen(this.#canvas, this);
+    const frame = () => {
+      if (signal.aborted) return;
+      this.#refresh();
+      requestAnimationFrame(frame);
+    };
+    requestAnimationFrame(frame);
+  }
+
+  /** The stretch on the paper. */
+  get view() {
+    const speed = Number(this.#speed.value);
+    const endS = this.#heldS ?? this.#presentS;
+    return { startS: endS - secondsAcross(this.#canvas, speed), endS, speed };
+  }
+
+  follow(stay) {
+    this.#stay = stay;
+    this.#playhead.reach(stay.last_s, performance.now() / 1000);
+  }
+
+  /** Put a time in the middle of the paper, and mark it. */
+  jump(timeS) {
+    const { startS, endS } = this.view;
+    this.#hold(timeS + (endS - startS) / 2);
+    this.#markS = timeS;
+    this.element.scrollIntoView({ block: "nearest" });
+  }
+
+  scroll(px) {
+    const { endS, speed } = this.view;
+    const wanted = endS + px / PX_PER_MM / speed;
+    if (px > 0 && wanted >= this.#presentS) this.toLive();
+    else if (px !== 0) this.#hold(wanted);
+    return this.view.endS !== endS;
+  }
+
+  page(count) {
+    this.scroll(count * PAGE * (this.#canvas.clientWidth - MARGIN_MM * PX_PER_MM));
+  }
+
+  /** In history, the time under `x` stays where it is. */
+  zoom(steps, x = this.#canvas.clientWidth / 2) {
+    const pivotS = this.#timeAt(x);
+    this.#speed.selectedIndex = clamp(this.#speed.selectedIndex + steps, 0, SPEEDS.length - 1);
+    if (this.#heldS !== null) this.#hold(this.#heldS + pivotS - this.#timeAt(x));
+  }
+
+  point(x) {
+    this.#pointerX = x;
+  }
+
+  toStart() {
+    this.#hold(-Infinity);
+  }
+
+  toLive() {
+    [this.#heldS, this.#markS] = [null, null];
+  }
+
+  #hold(endS) {
+    if (this.#stay?.last_s == null) return;
+    const { first_s: firstS, last_s: lastS } = this.#stay;
+    const earliest = Math.min(firstS + this.view.endS - this.view.startS, this.view.endS);
+    this.#heldS = clamp(endS, earliest, lastS);
+  }
+
+  #timeAt(x) {
+    const { startS, speed } = this.view;
+    return startS + (x / PX_PER_MM - MARGIN_MM) / speed;
+  }
+
+  #tools() {
+    const icon = (text, label, act) => button(text, act, { "aria-label": label, title: label });
+    return el(
+      "div",
+      { class: "bv-tools" },
+      this.#waves,
+      this.#gain,
+      icon("−", "Zoom out", () => this.zoom(-1)),
+      this.#speed,
+      icon("+", "Zoom in", () => this.zoom(1)),
+      icon("‹", "Earlier", () => this.page(-1)),
+      icon("›", "Later", () => this.page(1)),
+      this.#live,
+    );
+  }
+
+  #toggleWaves() {
+    this.#waves.ariaPressed = String(this.#waves.ariaPressed !== "true");
+  }
+
+  #recentre() {
+    const { trace } = this.#loader.stretch;
+    if (trace) this.#centresMv = centres(trace, this.#centresMv);
+  }
+
+  #refresh() {
+    const now = performance.now() / 1000;
+    const lastS = this.#stay?.last_s ?? null;
+    if (lastS !== null) {
+      this.#presentS = this.#playhead.advance(now);
+      const { view } = this;
+      this.#loader.want(view, this.#heldS === null ? LIVE_MARGIN_S : view.endS - view.startS, lastS);
+    }
+    const beat = this.#chosenBeat();
+    this.#draw(this.#pointerX === null ? null : beat);
+    this.#describe(beat);
+    const [mode, when] = this.#state(now);
+    setData(this.element, { mode });
+    setText(this.#mode, MODES[mode]);
+    setText(this.#when, when);
+    this.#live.disabled = mode !== "history";
+  }
+
+  #state(now) {
+    const { startS, endS } = this.view;
+    const { failure, stretch } = this.#loader;
+    if (this.#stay?.last_s == null) return ["stopped", this.obstacle ?? "Waiting for signal"];
+    const { trace } = stretch ?? {};
+    const utc = (timeS) => (trace ? trace.utc + timeS - trace.start_s : utcAt(this.#stay, timeS));
+    if (this.#heldS !== null) {
+      const back = `${duration(this.#stay.last_s - endS)} back`;
+      return ["history", `${moment(utc(startS))} to ${clock(utc(endS))} · ${failure ?? back}`];
+    }
+    const cause = this.obstacle ?? failure ?? (this.#playhead.isFresh(now) ? null : "No new signal");
+    if (cause) return ["stopped", `${cause} · the paper ends at ${moment(this.#stay.last_utc)}`];
+    return ["live", `${clock(utc(endS))} · about 2 s behind the bedside`];
+  }
+
+  /** The beat nearest the pointer or, without one, the last on the paper. */
+  #chosenBeat() {
+    const { startS, endS } = this.view;
+    const timeS = this.#pointerX === null ? endS : this.#timeAt(this.#pointerX);
+    const away = (beat) => Math.abs(beat.time_s - timeS);
+    return (this.#loader.stretch?.beats ?? [])
+      .filter((beat) => beat.time_s >= startS && beat.time_s <= endS)
+      .reduce((best, beat) => (best && away(best) < away(beat) ? best : beat), null);
+  }
+
+  #draw(pointed) {
+    const { stretch } = this.#loader;
+    const view = {
+      ...this.view,
+      gain: Number(this.#gain.value),
+      centresMv: this.#centresMv,
+      waves: this.#waves.ariaPressed === "true",
+      markS: this.#markS,
+      energy: true,
+      pointed,
+    };
+    const inputs = [stretch, window.devicePixelRatio, ...Object.values(view)];
+    if (inputs.every((input, index) => input === this.#drawn[index])) return;
+    this.#drawn = inputs;
+    drawPaper(this.#canvas, stretch, view);
+  }
+
+  #describe(beat) {
+    const title = this.#pointerX === null ? "Last beat shown" : "Beat pointed at";
+    if (this.#described === `${title} ${beat?.time_s}`) return;
+    this.#described = `${title} ${beat?.time_s}`;
+    const type = beat ? BEAT_NAMES[beat.label] + (beat.transient ? ", in noise" : "") : amount(null);
+    const intervals = ["RR", "PR", "QRS", "QT", "QTc"].map((name) => [
+      name,
+      amount(beat?.[`${name.toLowerCase()}_ms`], "ms"),
+    ]);
+    const energy = ["Energy", amount(beat?.energy_ratio, "× threshold", 2)];
+    this.#readout.replaceChildren(...facts([[title, type], ...intervals, energy]));
+  }
+}
+
+function choice(label, values, usual, unit) {
+  const option = (value) => el("option", { value, selected: value === usual }, `${value} ${unit}`);
+  return el("select", { "aria-label": label, title: label }, values.map(option));
+}
+
+function legend() {
+  const key = (name) => el("li", { dataset: { key: name.toLowerCase() } }, name);
+  return el("ul", { class: "bv-legend" }, ["P", "QRS", "T", "Transient"].map(key));
+}

@@ -1,0 +1,158 @@
+// The bed view. All that it shows belongs to one stay, and is built anew when the next begins.
+
+import { get } from "../api.js";
+import { el, setText } from "../dom.js";
+import { MARKS, NO_VALUE, alarmName, sentence } from "../words.js";
+import { AlarmHistory } from "./alarms.js";
+import { Limits } from "./limits.js";
+import { Measures } from "./measures.js";
+import { amount, repeat } from "./parts.js";
+import { PatientPanel } from "./patient.js";
+import { Scope } from "./scope.js";
+import { Trends } from "./trends.js";
+
+const STAY_POLL_MS = 400;
+const DETAILS_POLL_MS = 3000;
+
+document.head.append(el("link", { rel: "stylesheet", href: new URL("bed.css", import.meta.url) }));
+
+/** Show a bed in `container`. The shell calls `update` with each of the bed's statuses. */
+export function mount(container, bedId, context) {
+  const view = new BedView(encodeURIComponent(bedId), context.session.role === "operator");
+  container.append(view.element);
+  return { update: (status) => view.update(status), unmount: () => view.close() };
+}
+
+class BedView {
+  #life = new AbortController();
+  #body = el("div", { class: "bv-body" });
+  #banner;
+  #panels = null;
+  #status = null;
+  #failure = null;
+
+  constructor(bedId, mayChange) {
+    Object.assign(this, { bedId, mayChange });
+    this.#banner = new Banner(bedId);
+    this.element = el("div", { class: "bv" }, this.#banner.element, this.#body);
+    repeat(() => this.#poll(), STAY_POLL_MS, this.#life.signal);
+  }
+
+  update(status) {
+    this.#status = status;
+    this.#banner.show(status);
+    const isUnheard = status && status.link !== "connected";
+    const obstacle = this.#failure ?? (isUnheard ? "The sensor is not connected" : null);
+    if (this.#panels) this.#panels.scope.obstacle = obstacle;
+  }
+
+  close() {
+    this.#life.abort();
+    this.#panels?.close();
+    this.element.remove();
+  }
+
+  async #poll() {
+    let stay;
+    try {
+      stay = await get(`/api/beds/${this.bedId}/stay`);
+    } catch (error) {
+      this.#fail(error);
+      return;
+    }
+    if (this.#life.signal.aborted) return;
+    if (stay.stay !== this.#panels?.stayId) {
+      this.#panels?.close();
+      this.#panels = new Panels(this.bedId, stay.stay, this.mayChange);
+      this.#body.replaceChildren(...this.#panels.elements);
+    }
+    this.#failure = null;
+    this.#banner.name(stay.patient);
+    this.#panels.follow(stay);
+    this.update(this.#status);
+  }
+
+  #fail(error) {
+    this.#failure = sentence(error.message);
+    if (!this.#panels) this.#body.replaceChildren(el("p", { class: "panel muted" }, this.#failure));
+    this.update(error.status ? this.#status : null); // with no answer at all, the status is stale
+  }
+}
+
+class Panels {
+  #life = new AbortController();
+  #followers;
+
+  constructor(bedId, stayId, mayChange) {
+    Object.assign(this, { bedId, stayId });
+    const { signal } = this.#life;
+    const read = (route, query) => this.#read(route, query);
+    this.scope = new Scope(read, signal);
+    const trends = new Trends(read, this.scope);
+    const alarms = new AlarmHistory(read, this.scope, signal);
+    const patient = new PatientPanel(bedId, mayChange);
+    const [measures, limits] = [new Measures(), new Limits(bedId, mayChange)];
+    const column = (...parts) => el("div", { class: "bv-column" }, parts.map((p) => p.element));
+    this.elements = [this.scope.element, column(trends, alarms), column(patient, measures, limits)];
+    this.#followers = [this.scope, trends, alarms, patient];
+    const showDetails = async () => {
+      const details = await get(`/api/beds/${bedId}`).catch(() => null);
+      measures.show(details?.measures);
+      if (details) limits.show(details.limits);
+    };
+    repeat(showDetails, DETAILS_POLL_MS, signal);
+  }
+
+  follow(stay) {
+    for (const follower of this.#followers) follower.follow(stay);
+  }
+
+  close() {
+    this.#life.abort();
+  }
+
+  /** Refuse an answer about the next stay, which must not appear under this patient's name. */
+  async #read(route, query) {
+    const answer = await get(`/api/beds/${this.bedId}/${route}?${new URLSearchParams(query)}`);
+    if (answer.stay !== this.stayId) throw new Error("the stay has ended");
+    return answer;
+  }
+}
+
+/** The bed as it is now, whatever the paper shows. */
+class Banner {
+  #name = el("span", { class: "bv-name" });
+  #alarm = el("span", { class: "badge", hidden: true });
+  #rhythm = el("span", { class: "bv-rhythm" });
+  #rate = el("strong", {}, NO_VALUE);
+
+  constructor(bedId) {
+    const report = { class: "button", href: `/api/beds/${bedId}/report`, target: "_blank" };
+    this.element = el(
+      "header",
+      { class: "bv-banner" },
+      el("a", { class: "button", href: "#/" }, "‹ Ward"),
+      el("h2", {}, `Bed ${bedId}`),
+      this.#name,
+      this.#alarm,
+      this.#rhythm,
+      el("span", { class: "bv-rate" }, this.#rate, el("small", {}, "/min now")),
+      el("a", report, "Report"),
+    );
+  }
+
+  name(patient) {
+    setText(this.#name, patient ? patient.name : "No patient admitted");
+    this.#name.classList.toggle("muted", !patient);
+  }
+
+  show(status) {
+    const alarm = status?.alarms[0];
+    setText(this.#rate, amount(status?.rate));
+    setText(this.#rhythm, status?.rhythm ? alarmName(status.rhythm) : "");
+    this.#alarm.hidden = !alarm;
+    if (!alarm) return;
+    this.#alarm.dataset.priority = alarm.priority;
+    setText(this.#alarm, `${MARKS[alarm.priority]} ${alarmName(alarm.kind)}`);
+  }
+}
