@@ -1,11 +1,23 @@
 """The `[http]` table of the ward file. It imports no web framework, as sensors read it too."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Self
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, model_validator
 
 HostName = Annotated[str, StringConstraints(pattern=r"^[\w.-]+$", max_length=253, to_lower=True)]
+
+
+class AccessError(OSError):
+    """The server cannot open, or its users cannot be kept, as asked. The text is one line."""
+
+
+class Role(StrEnum):
+    """A viewer reads. An operator also acknowledges alarms, and edits limits and patients."""
+
+    VIEWER = "viewer"
+    OPERATOR = "operator"
 
 
 class Http(BaseModel):

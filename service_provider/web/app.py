@@ -1,38 +1,43 @@
-"""Puts the routes and the station together."""
+"""Puts routes and the station behind the guard."""
 
-from importlib import import_module
-from importlib.util import find_spec
+from collections.abc import Iterable
 from pathlib import Path
 
-from fastapi import FastAPI, Request
+from fastapi import APIRouter, FastAPI, Request
 from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
 
 from service_provider.provider import Provider
+from service_provider.web import beds, errors, live, record, reports
+from service_provider.web.access import Guard
+from service_provider.web.login import Login
 from service_provider.web_settings import Http
 
 STATION = Path(__file__).parents[1] / "station"
 
 
-def create_app(provider: Provider, http: Http | None = None) -> FastAPI:
+def create_app(provider: Provider, http: Http) -> FastAPI:
     """Build a provider's app."""
-    app = FastAPI(title="pmah", openapi_url="/api/openapi.json", docs_url=None, redoc_url=None)
+    routers = [part.router(provider) for part in (beds, live, record, reports)]
+    return station_app(provider.plan.name, routers, http)
 
-    @app.middleware("http")
-    async def local(request, call_next):  # type: ignore[no-untyped-def]
-        request.state.user = "local"
-        return await call_next(request)
+
+def station_app(ward: str, routers: Iterable[APIRouter], http: Http) -> FastAPI:
+    """Build an app that serves the station and any routes, all of them guarded."""
+    app = FastAPI(title="pmah", openapi_url="/api/openapi.json", docs_url=None, redoc_url=None)
+    app.add_middleware(Guard, http, Login(http.users_file) if http.users_file else None)
+    errors.install(app)
 
     @app.get("/api/session")
     async def session(request: Request) -> dict[str, str]:
-        return {"ward": getattr(provider.plan, "name", "Ward"), "user": "local", "role": "operator"}
+        """The ward's name, and who is asking."""
+        return {"ward": ward, "user": request.state.user, "role": request.state.role}
 
-    @app.get("/", include_in_schema=False)
+    @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
     async def index() -> FileResponse:
         return FileResponse(STATION / "index.html")
 
-    for name in ("beds", "live", "record", "reports"):
-        if find_spec(f"service_provider.web.{name}"):
-            app.include_router(import_module(f"service_provider.web.{name}").router(provider))
-    app.mount("/station", StaticFiles(directory=STATION, check_dir=False))
+    for router in routers:
+        app.include_router(router)
+    app.mount("/station", StaticFiles(directory=STATION))
     return app
