@@ -13,6 +13,7 @@ from service_provider.alarms.limits import Limits
 from service_provider.report.content import Content
 from service_provider.report.page import render
 from service_provider.report.spool import Spool
+from service_provider.report.words import signal_name
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,9 +37,8 @@ def report(name: str, source: Source, detector: str, transients: str, limits: Li
         spool = Spool(file, source.fs, source.channels)
         spooled = _Spooled(source.fs, source.channels, source, spool)
         result = analyze(acquire(spooled, detector, transients), limits)
-        leads = ", ".join(channel.name for channel in source.channels)
         content = Content(
-            subject=printable(Path(name).name),
+            subject=f"Record {printable(Path(name).name)}",
             start_s=0.0,
             end_s=result.samples / result.fs,
             fs=result.fs,
@@ -47,6 +47,6 @@ def report(name: str, source: Source, detector: str, transients: str, limits: Li
             alarms=result.alarms,
             signal=spool.read,
             recorded_s=spool.recorded_s,
-            facts={"Leads": f"{printable(leads)} at {result.fs:g} Hz", "Detector": detector},
+            facts={"Leads": signal_name(source.fs, source.channels), "Detector": detector},
         )
         return render(content)

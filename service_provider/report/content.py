@@ -1,5 +1,6 @@
 """What a report is made from, whether it came from a file or from a bed's record."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -40,3 +41,8 @@ class Content:
         """Return the part of an episode or an alarm that the report covers."""
         start_s = min(max(start_s, self.start_s), self.end_s)
         return start_s, self.end_s if end_s is None else max(min(end_s, self.end_s), start_s)
+
+
+def index_at(beats: Sequence[Beat], sample: float) -> int:
+    """Return how many of the beats come before a sample."""
+    return bisect_left(beats, sample, key=lambda beat: beat.sample)

@@ -10,7 +10,7 @@ from dsp.findings import Rhythm
 from dsp.kernel import Floats
 from service_provider.alarms.kinds import Kind
 from service_provider.measures import measure
-from service_provider.report.content import Content
+from service_provider.report.content import Content, index_at
 
 PAUSE_S = 2.0
 RATE_INTERVALS = 8  # the lowest and highest rates are means over so many successive intervals
@@ -50,7 +50,7 @@ def figures(content: Content) -> Figures:
     blind = [*unreadable, *rhythms[Rhythm.VF]]  # beats go unseen there, so a long gap is no pause
     return Figures(
         measure(content.beats, content.fs, content.episodes),
-        *_rates(content),
+        *_rates(content, rhythms[Rhythm.VF]),
         rhythms,
         [(a, b) for a, b in pauses if not any(start < b and a < end for start, end in blind)],
         merged([*transients, *unreadable]),
@@ -76,9 +76,11 @@ def total_s(spans: Iterable[Span]) -> float:
     return sum(map(length_s, spans))
 
 
-def _rates(content: Content) -> tuple[Floats, Floats]:
+def _rates(content: Content, fibrillation: list[Span]) -> tuple[Floats, Floats]:
     """Return the times and values of the running rate, over the intervals that were clean."""
     clean = [beat for beat in content.beats if beat.rr_s and not beat.transient]
+    for start_s, end_s in fibrillation:  # which has no rate
+        del clean[index_at(clean, start_s * content.fs) : index_at(clean, end_s * content.fs + 1)]
     if not clean:
         return np.empty(0), np.empty(0)
     count = min(RATE_INTERVALS, len(clean))

@@ -30,14 +30,13 @@ class Job(NamedTuple):
 
 def _make(job: Job, target: Path) -> None:
     from service_provider.export.files import archive
-    from service_provider.export.stretch import select
+    from service_provider.export.gather import gather
+    from service_provider.export.stretch import CURRENT_STAY, open_stretch
     from service_provider.report.bed import report
-    from service_provider.store import Reader
 
-    with Reader(Path(job.data_dir)) as reader:
-        stretch = select(reader, job.bed, job.start_s, job.end_s, current=True)
+    with open_stretch(Path(job.data_dir), job.bed, job.start_s, job.end_s, CURRENT_STAY) as stretch:
         if job.format:
-            archive(stretch, Format(job.format), target)
+            archive(gather(stretch), Format(job.format), target)
         else:
             target.write_text(report(stretch, job.ward), encoding="utf-8")
 

@@ -76,9 +76,9 @@ def _examples(content: Content, figures: Figures) -> list[Panel]:
         middles_s = {"At the median rate": float(figures.rate_times_s[typical])}
     if figures.pauses:
         longest = figures.longest_pause
-        middles_s[f"Longest pause, {words.duration(length_s(longest))}"] = min(
-            sum(longest) / 2, longest[0] + strips.STRIP_S / 2 - 1
-        )
+        latest_s = longest[0] + strips.STRIP_S / 2 - strips.BEFORE_PAUSE_S
+        title = f"Longest pause, {words.duration(length_s(longest))}"
+        middles_s[title] = min(sum(longest) / 2, latest_s)
     return [
         Panel(title, strips.strip(content, middle_s - strips.STRIP_S / 2))
         for title, middle_s in middles_s.items()

@@ -1,16 +1,16 @@
 """Strips on ECG paper: which to show, and their geometry in millimetres."""
 
 import math
-from bisect import bisect_left
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dsp.kernel import Floats
 from service_provider.alarms.board import Alarm
 from service_provider.alarms.kinds import Kind
-from service_provider.report.content import Content, Excerpt
+from service_provider.report.content import Content, Excerpt, index_at
 from service_provider.report.figures import length_s
 
 MM_PER_S, MM_PER_MV = 25, 10
@@ -19,6 +19,7 @@ WIDTH_MM = 180  # fits between the margins of both A4 and Letter
 PULSE_MM = 10  # at the left, for the calibration pulse
 STRIP_S = (WIDTH_MM - PULSE_MM) / MM_PER_S
 BEFORE_ALARM_S = 5.4  # an alarm is raised only once its cause has lasted a while
+BEFORE_PAUSE_S = 0.3  # shows the beat before a pause that is too long for the strip
 LABELS_MM = 5  # the row of beat labels
 MIN_LEAD_MM, MAX_LEAD_MM = 20, 50
 MAX_LEADS = 2
@@ -73,8 +74,7 @@ def strip(content: Content, start_s: float, mark_s: float | None = None) -> Stri
         traces.append(_trace(excerpt, lead, start_s, top))
         top += traces[-1].height
     first, last = (
-        bisect_left(content.beats, time_s * content.fs, key=lambda beat: beat.sample)
-        for time_s in (start_s, start_s + STRIP_S)
+        index_at(content.beats, time_s * content.fs) for time_s in (start_s, start_s + STRIP_S)
     )
     labels = [
         (_x(b.sample / content.fs - start_s), b.label.value) for b in content.beats[first:last]
@@ -118,7 +118,7 @@ def _trace(excerpt: Excerpt, lead: int, start_s: float, top: float) -> Trace:
     return Trace(channel.name, top, height, path(xs, ys), clipped)
 
 
-def _outline(values: Floats, fs: float) -> np.ndarray[tuple[int, ...], np.dtype[np.intp]]:
+def _outline(values: Floats, fs: float) -> NDArray[np.intp]:
     """Return the indices to draw. Thinning keeps extremes, so that a pacing spike survives."""
     if fs <= MAX_POINTS_PER_S:
         return np.arange(len(values))

@@ -52,7 +52,9 @@ def _rate(content: Content, figures: Figures) -> Iterator[str]:
         )
         mean = f"{figures.measures['mean_rate']:.0f}/min ({figures.measures['rate_class']})"
         varied = round(rates.min()) != round(rates.max())
-        yield f"The mean rate was {mean}" + (f", from {low} to {high}." if varied else ".")
+        yield f"The mean rate was {mean}" + (
+            f". The lowest was {low}, and the highest {high}." if varied else "."
+        )
 
 
 def _ectopy(content: Content, figures: Figures) -> Iterator[str]:

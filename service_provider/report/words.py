@@ -1,8 +1,10 @@
 """How a report names times, beats, rhythms and alarms."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime
 
 from dsp.findings import Label, Rhythm
+from protocol.stream import Channel
 from service_provider.alarms.kinds import Kind
 from service_provider.report.content import Content
 
@@ -36,6 +38,10 @@ _ALARMS = {
 
 def alarm_name(kind: Kind) -> str:
     return _ALARMS.get(kind) or kind.replace("_", " ").capitalize()
+
+
+def signal_name(fs: float, channels: Sequence[Channel]) -> str:
+    return f"{', '.join(channel.name for channel in channels)} at {fs:g} Hz"
 
 
 def counted(count: int, noun: str) -> str:

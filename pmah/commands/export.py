@@ -1,0 +1,55 @@
+"""`pmah export`, and the options with which it and `pmah report` choose a stretch of a bed."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from pmah.commands.options import option
+from pmah.commands.output import printable
+from service_provider.export import ExportError, Format
+
+if TYPE_CHECKING:
+    from service_provider.export.stretch import Stretch
+
+DATA_DIR = option("data-dir", "The folder of a provider's record.", "DIR")
+BED = option("bed", "The bed.", "ID", min=0, max=2**31)
+Start = Annotated[float | None, option("start", "Begin at this second of the bed's time.", "S")]
+End = Annotated[float | None, option("end", "End at this second of the bed's time.", "S")]
+Stay = Annotated[
+    int | None,
+    option("stay", "The bed's Nth stay, from 1; by default the latest with signal.", "N", min=1),
+]
+
+
+def export(
+    data_dir: Annotated[Path, DATA_DIR],
+    bed: Annotated[int, BED],
+    out: Annotated[Path, option("out", "Write the files here.", "DIR")],
+    form: Annotated[Format, option("format", "The format.", case_sensitive=False)] = Format.WFDB,
+    start: Start = None,
+    end: End = None,
+    stay: Stay = None,
+) -> None:
+    """Write a bed's recorded signal and beats as WFDB, EDF+ or CSV."""
+    from service_provider.export import files
+    from service_provider.export.gather import gather
+
+    with opened(data_dir, bed, start, end, stay) as stretch:
+        for path in files.export(gather(stretch), form, out):
+            print(printable(str(path)))
+
+
+@contextmanager
+def opened(
+    data_dir: Path, bed: int, start_s: float | None, end_s: float | None, stay: int | None
+) -> Iterator["Stretch"]:
+    """Open the stretch that the options name."""
+    from pmah.errors import UsageError
+    from service_provider.export.stretch import open_stretch
+
+    try:
+        with open_stretch(data_dir, bed, start_s, end_s, stay) as stretch:
+            yield stretch
+    except ExportError as error:
+        raise UsageError(str(error)) from None

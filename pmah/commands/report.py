@@ -1,0 +1,70 @@
+"""`pmah report`."""
+
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pmah.commands import export, options
+from pmah.commands.output import printable
+
+
+def report(
+    out: Annotated[str, options.option("out", "The page, or a folder for it.", "FILE|DIR")],
+    source: Annotated[str | None, typer.Argument(metavar="[INPUT]", help="A record.")] = None,
+    detector: options.Detector = None,
+    transients: options.Transients = None,
+    lead: options.Lead = None,
+    config: Annotated[
+        Path | None, options.option("config", "Take an input's alarm limits from here.", "FILE")
+    ] = None,
+    data_dir: Annotated[Path | None, export.DATA_DIR] = None,
+    bed: Annotated[int | None, export.BED] = None,
+    start: export.Start = None,
+    end: export.End = None,
+    stay: export.Stay = None,
+) -> None:
+    """Write a printable HTML report of an input, or of a bed's record."""
+    from pmah import file_report, result_files
+    from pmah.config import WardConfig, load
+    from pmah.errors import UsageError
+    from sensor_node.sources import open_source
+
+    if source is not None:
+        if given := options.given(bed=bed, start=start, end=end, stay=stay):
+            raise UsageError(f"--{next(iter(given))} is for a bed's record, not for an input")
+        limits = (load(config) if config else WardConfig()).limits
+        signal = open_source(source, lead=lead)
+        methods = detector or "default", transients or "default"
+        target = _target(out, result_files.record_name(source, set()))
+        _write(target, lambda: file_report.report(source, signal, *methods, limits))
+    elif data_dir is not None and bed is not None:
+        from service_provider.report import bed as bed_report
+
+        with export.opened(data_dir, bed, start, end, stay) as stretch:
+            _write(_target(out, f"bed{bed}"), lambda: bed_report.report(stretch))
+    else:
+        raise UsageError("name an input, or a bed's record with --data-dir and --bed")
+
+
+def _target(out: str, name: str) -> Path:
+    """Take `out` for a folder if it is one, ends in a slash, or has no extension."""
+    path = Path(out)
+    is_folder = path.is_dir() or out.endswith(("/", os.sep)) or not (path.suffix or path.exists())
+    return path / f"{name}.html" if is_folder else path
+
+
+def _write(target: Path, make: Callable[[], str]) -> None:
+    """Find out that the place is unwritable before the work, and leave no half of a page."""
+    if target.is_symlink() or (target.exists() and not target.is_file()):  # as /dev/stdout is
+        target.write_text(make(), encoding="utf-8")
+        return
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".pmah-", dir=target.parent) as folder:
+        draft = Path(folder) / target.name
+        draft.write_text(make(), encoding="utf-8")
+        draft.replace(target)
+    print(printable(str(target)))

@@ -1,0 +1,27 @@
+"""Writes a stretch's files, whole or not at all."""
+
+import tempfile
+import zipfile
+from pathlib import Path
+
+from service_provider.export import Format, csv_files, edf_file, wfdb_files
+from service_provider.export.recording import Recording
+
+_WRITERS = {Format.WFDB: wfdb_files.write, Format.EDF: edf_file.write, Format.CSV: csv_files.write}
+
+
+def export(recording: Recording, form: Format, folder: Path) -> list[Path]:
+    """Write the files into a folder. None has its name there until all are complete."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".pmah-", dir=folder) as draft:
+        return [path.replace(folder / path.name) for path in _WRITERS[form](recording, Path(draft))]
+
+
+def archive(recording: Recording, form: Format, target: Path) -> None:
+    """Write the files as one ZIP archive."""
+    with (
+        tempfile.TemporaryDirectory(dir=target.parent) as draft,
+        zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as bundle,
+    ):
+        for path in _WRITERS[form](recording, Path(draft)):
+            bundle.write(path, path.name)

@@ -1,0 +1,66 @@
+import asyncio
+import io
+import tempfile
+import threading
+import zipfile
+from types import SimpleNamespace
+
+import httpx
+import pytest
+from fastapi import FastAPI, HTTPException
+
+from service_provider.store import Patient
+from service_provider.web import reports
+from tests.service_provider.export.records import noise, record, stream
+
+
+def client(data_dir):
+    plan, store = SimpleNamespace(beds=[1, 2], name="East"), SimpleNamespace(data_dir=data_dir)
+    app = FastAPI()
+    app.include_router(reports.router(SimpleNamespace(plan=plan, store=store)))
+    return httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://localhost")
+
+
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    (tmp_path / "scratch").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "scratch"))
+    return tmp_path / "scratch"
+
+
+def test_routes_give_the_current_stay_and_leave_nothing_behind(tmp_path, scratch):
+    data_dir = record(tmp_path, *stream(noise(3600)), patient=Patient(name="Ada"), admitted_s=4)
+    paths = ["1/report?start_s=0", "1/export?end_s=5", "2/report", "3/report", "1/report?end_s=nan"]
+
+    async def ask():
+        async with client(data_dir) as http:
+            return [await http.get(f"/api/beds/{path}") for path in paths]
+
+    page, bundle, *refused = asyncio.run(ask())
+    assert page.headers["content-type"] == "text/html; charset=utf-8"
+    assert all(part in page.text for part in ("East, bed 1", "<dd>Ada</dd>", "<dd>6.0 s</dd>"))
+    signal = zipfile.ZipFile(io.BytesIO(bundle.content)).read("bed1.dat")
+    assert signal == noise(3600)[1440:1800].tobytes()
+    assert [response.status_code for response in refused] == [409, 404, 422]
+    assert list(scratch.iterdir()) == []
+
+
+def test_a_full_queue_turns_requests_away_and_recovers(tmp_path, monkeypatch):
+    release = threading.Event()
+
+    def held(*_):
+        release.wait(60)
+        raise HTTPException(409)
+
+    monkeypatch.setattr(reports._Run, "_make", held)
+
+    async def ask():
+        async with client(tmp_path) as http:
+            asked = [http.get("/api/beds/1/report") for _ in range(reports.MAX_JOBS + 1)]
+            statuses = []
+            for response in asyncio.as_completed(asked):
+                statuses.append((await response).status_code)
+                release.set()
+            return [*statuses, (await http.get("/api/beds/1/report")).status_code]
+
+    assert asyncio.run(ask()) == [503] + [409] * (reports.MAX_JOBS + 1)
