@@ -11,7 +11,8 @@ ENTRY_BYTES = 600  # about what the objects of one entry take, apart from its sa
 
 Stamped = tuple[float, Entry]  # with the clock when it was submitted
 
-_LEAST_NEEDED_FIRST = (Signal, BeatFound, RhythmChanged, Opened, AlarmChanged)
+# Streams are few, and without one none of its later signal could be written.
+_LEAST_NEEDED_FIRST = (Signal, BeatFound, RhythmChanged, AlarmChanged, Opened)
 
 
 class Backlog:

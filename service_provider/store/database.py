@@ -48,6 +48,8 @@ def open_to_write(data_dir: Path) -> sqlite3.Connection:
             version = _version(db, path)
             _check(db, path)
         with _closed_on_error(_connect(path, "rw")) as db:
+            if version == 0:  # a journal left by a kill just now could not be judged read-only
+                db.execute("PRAGMA journal_mode = MEMORY")
             db.execute("PRAGMA journal_mode = WAL")
             db.execute("PRAGMA synchronous = FULL")
             db.execute("PRAGMA secure_delete = ON")

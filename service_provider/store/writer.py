@@ -4,6 +4,7 @@ Signal and beats are appended to the loose tables, so that a commit touches few 
 beds there are. A bed's loose rows are packed once there are enough of them to compress well.
 """
 
+import logging
 import math
 import sqlite3
 from dataclasses import dataclass, field
@@ -15,6 +16,8 @@ from service_provider.store.beats import beat_row, last_beat_s
 from service_provider.store.chunks import LOOSE, PACKED, Chunk, joined, read_chunks, write_chunks
 from service_provider.store.database import Row, execute_rows
 from service_provider.store.streams import Stream, add_stream, load_streams
+
+log = logging.getLogger(__name__)
 
 PACK_S = 30.0  # of loose signal
 PACK_BEATS = 500  # loose beats, should they come without signal
@@ -75,6 +78,7 @@ class Writer:
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
         self._beds: dict[int, _Bed] = {}
+        self._unknown: set[tuple[int, int]] = set()
 
     def forget(self, bed: int | None = None) -> None:
         """Read the file again, for one bed or all, since it is no longer as we left it."""
@@ -89,7 +93,9 @@ class Writer:
         advanced: set[Stream] = set()
         for utc, entry in entries:
             bed = self._beds.get(entry.bed) or self._load(entry.bed, utc)
-            if isinstance(entry, Signal):
+            if isinstance(entry, Signal | BeatFound) and entry.stream_id not in bed.streams:
+                self._skip(entry.bed, entry.stream_id)
+            elif isinstance(entry, Signal):
                 stream = bed.streams[entry.stream_id]
                 chunks += _new_samples(bed, stream, entry, utc)
                 advanced.add(stream)
@@ -118,6 +124,11 @@ class Writer:
         for chunk in read_chunks(self._db, LOOSE, streams, everything):
             bed.keep(chunk)
         return bed
+
+    def _skip(self, bed_id: int, stream_id: int) -> None:
+        if (bed_id, stream_id) not in self._unknown:
+            self._unknown.add((bed_id, stream_id))
+            log.error("bed %d: cannot record stream %x, which was never opened", bed_id, stream_id)
 
     def _open(self, bed: _Bed, opened: Opened, utc: float) -> None:
         add_stream(self._db, opened, utc)

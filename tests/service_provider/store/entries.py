@@ -1,0 +1,59 @@
+"""Journal entries for the record's tests, on bed 1 at 100 Hz unless said otherwise."""
+
+import numpy as np
+
+from dsp.findings import Beat, Label, Rhythm, RhythmChange, Waves
+from protocol.stream import Channel, StreamInfo
+from service_provider.alarms.board import Alarm
+from service_provider.journal import AlarmChanged, BeatFound, Opened, RhythmChanged, Signal
+
+FS = 100
+STREAM = 2**64 - 1
+INFO = StreamInfo(FS, (Channel("II", 200.0), Channel("V1", 200.0)))
+UTC = 1.7e9
+COUNTS = np.random.default_rng(0).integers(-30000, 30000, (3600 * FS, 2), np.int16)
+
+
+class Clock:
+    now = UTC
+
+    def __call__(self):
+        return self.now
+
+
+def opened(stream=STREAM, device=1, start_s=0.0, info=INFO, bed=1):
+    return Opened(bed, stream, device, info, start_s, UTC + start_s)
+
+
+def counts(start_s, end_s):
+    return COUNTS[round(start_s * FS) : round(end_s * FS)]
+
+
+def signal(start_s, end_s, stream=STREAM, followed=True, bed=1):
+    return Signal(bed, stream, round(start_s * FS), counts(start_s, end_s), followed, end_s - 2.0)
+
+
+def beat(time_s, label=Label.NORMAL, rr_s=1.0, transient=False):
+    at = round(time_s * FS)
+    found = Beat(at, transient, label, Waves(qrs_on=at - 4, t_off=at + 35), rr_s, 0.25)
+    return BeatFound(1, STREAM, time_s, found)
+
+
+def seconds(start_s, end_s):
+    """Signal in pieces of a second, with a beat in the middle of each."""
+    return [each for s in range(start_s, end_s) for each in (signal(s, s + 1), beat(s + 0.5))]
+
+
+def alarm(kind, start_s, end_s=None, by=None):
+    changed = Alarm(kind, "a reason", start_s, end_s, by)
+    state = "active" if end_s is None else "latched" if changed.latched else "cleared"
+    return AlarmChanged(1, changed, state)
+
+
+def af(present, at_s):
+    return RhythmChanged(1, RhythmChange(Rhythm.AF, present, at_s))
+
+
+def write(store, *entries):
+    store.submit(entries)
+    store.flush()
