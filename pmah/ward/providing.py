@@ -80,7 +80,9 @@ def provide(
             folder, retention_h = stack.enter_context(temporary()), TEMPORARY_RETENTION_H
         store = stack.enter_context(closing(Store(folder, retention_h)))
         try:
-            return nodes.run(partial(_front, plan, ours, store, keys, config.http, listener, attend))
+            return nodes.run(
+                partial(_front, plan, ours, store, keys, config.http, listener, attend)
+            )
         except* WorkerLostError:
             last_words = (worker.receive() for worker in workers if worker.pipe.poll(1))
             if failure := next((w for w in last_words if isinstance(w, Failure)), None):
