@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Query, Response
+from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
 
 from service_provider.alarms.kinds import Kind, Priority
@@ -21,6 +21,7 @@ MAX_TREND_S = 31 * 24 * 3600
 MAX_TREND_POINTS = 2_000
 MAX_ALARMS = 1_000
 READERS = 2  # at once, so that browsers cannot take every thread that the front has
+_AHEAD_S = 1e6  # the clock so far past the signal's end gives the speed of its last stream
 
 Time = Annotated[
     float, Query(ge=0, le=MAX_TIME_S, allow_inf_nan=False, description="In the bed's time")
@@ -37,12 +38,13 @@ class CurrentStay(BaseModel):
     first_s: float | None = Field(description="Null, like the next two, until signal is stored")
     last_s: float | None
     last_utc: float | None = Field(description="The clock at `last_s`, in seconds since 1970")
+    speed: float = Field(description="Seconds of signal in a second: 1, except in a replay")
 
 
 class TrendPoint(BaseModel):
-    """A summary of the beats around one time. Rates are in beats a minute."""
+    """One step of 10 s or more. Rates are in beats a minute; their extremes are means of 10 s."""
 
-    time_s: float
+    time_s: float = Field(description="Of the step's start")
     rate: float | None
     rate_min: float | None
     rate_max: float | None
@@ -139,13 +141,16 @@ def _check_span(start_s: float, end_s: float, longest_s: int) -> None:
 
 def _read_current(provider: Provider, bed: int, read: Callable[[Reader, Stay], BaseModel]) -> str:
     with Reader(provider.store.data_dir) as reader:
-        if not (stays := reader.stays(bed)):
-            raise HTTPException(404, f"nothing has been recorded for bed {bed} yet")
-        return read(reader, stays[-1]).model_dump_json()
+        return read(reader, reader.stays(bed)[-1]).model_dump_json()
 
 
 def _stay(reader: Reader, stay: Stay) -> CurrentStay:
     first_s, last_s = reader.span(stay) or (None, None)
+    last_utc, speed = None, 1.0
+    if last_s is not None:
+        last_utc = reader.utc(stay, last_s)
+        clock_s = reader.utc(stay, last_s + _AHEAD_S) - last_utc
+        speed = round(_AHEAD_S / clock_s, 3)
     return CurrentStay(
         stay=stay.id,
         start_s=stay.start_s,
@@ -153,7 +158,8 @@ def _stay(reader: Reader, stay: Stay) -> CurrentStay:
         patient=stay.patient,
         first_s=first_s,
         last_s=last_s,
-        last_utc=None if last_s is None else reader.utc(stay, last_s),
+        last_utc=last_utc,
+        speed=speed,
     )
 
 

@@ -1,8 +1,8 @@
 """The routes that list, admit, edit, move, discharge and erase patients."""
 
 import asyncio
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from typing import Annotated, Any
 
 from fastapi import APIRouter, HTTPException, Path
@@ -58,25 +58,25 @@ def router(provider: Provider) -> APIRouter:
     @routes.put("/patients/{patient_id}", status_code=204, responses=_CONFLICT)
     async def edit_patient(patient_id: PatientId, patient: Patient) -> None:
         """Replace a patient's details."""
-        with _existing(patient_id):
+        async with _existing(provider, patient_id):
             await provider.edit(patient_id, patient)
 
     @routes.post("/patients/{patient_id}/move", status_code=204, responses=_CONFLICT)
     async def move_patient(patient_id: PatientId, destination: Destination) -> None:
         """Move a patient to a free bed. Both beds begin a new stay."""
-        with _existing(patient_id):
+        async with _existing(provider, patient_id):
             await provider.move(patient_id, known_bed(provider, destination.bed))
 
     @routes.post("/patients/{patient_id}/discharge", status_code=204, responses=_CONFLICT)
     async def discharge_patient(patient_id: PatientId) -> None:
         """End a patient's stay. What was recorded is kept for the retention time."""
-        with _existing(patient_id):
+        async with _existing(provider, patient_id):
             await provider.discharge(patient_id)
 
     @routes.delete("/patients/{patient_id}", status_code=204)
     async def erase_patient(patient_id: PatientId) -> None:
         """Erase a patient and all that was recorded in their stays. This cannot be undone."""
-        with _existing(patient_id):
+        async with _existing(provider, patient_id):
             await provider.erase(patient_id)
 
     return routes
@@ -87,9 +87,11 @@ def _everyone(provider: Provider) -> list[KnownPatient]:
         return [KnownPatient(id=n, bed=bed, patient=who) for n, who, bed in reader.patients()]
 
 
-@contextmanager
-def _existing(patient_id: int) -> Iterator[None]:
+@asynccontextmanager
+async def _existing(provider: Provider, patient_id: int) -> AsyncIterator[None]:
     try:
         yield
     except KeyError:
+        if any(known.id == patient_id for known in await asyncio.to_thread(_everyone, provider)):
+            raise HTTPException(409, f"patient {patient_id} is in none of the beds") from None
         raise HTTPException(404, f"there is no patient {patient_id}") from None

@@ -4,7 +4,6 @@ from collections.abc import Callable, Coroutine, Iterable, Mapping
 from typing import Any
 
 from fastapi import APIRouter, HTTPException, Request, Response
-from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
 from pydantic import BaseModel
 
@@ -25,8 +24,6 @@ class _Route(APIRoute):
         async def answer(request: Request) -> Response:
             try:
                 return await handle(request)
-            except RequestValidationError as error:
-                raise invalid(error.errors()) from None
             except Conflict as error:
                 raise HTTPException(409, str(error)) from None
             except StoreError as error:
@@ -49,7 +46,7 @@ def refusing_router(tag: str) -> APIRouter:
 
 
 def invalid(problems: Iterable[Mapping[str, Any]], *within: str) -> HTTPException:
-    """Return FastAPI's usual 422 without the input, which JSON cannot always hold (a NaN)."""
+    """Return a 422 in the form that the framework gives its own, for problems found later."""
     detail = [
         {
             "loc": [*within, *problem["loc"]],

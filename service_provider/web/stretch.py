@@ -71,7 +71,7 @@ def read_stretch(reader: Reader, stay: Stay, start_s: float, end_s: float, point
     trace = None
     if strip is not None and len(strip.counts):
         step = max(1, math.ceil(round((end_s - start_s) * strip.fs) / points))
-        trace = _trace(strip, step, reader.utc(stay, strip.start_s))
+        trace = _trace(strip, step)
     return Stretch(
         stay=stay.id,
         trace=trace,
@@ -83,21 +83,16 @@ def read_stretch(reader: Reader, stay: Stay, start_s: float, end_s: float, point
     )
 
 
-def _trace(strip: Strip, step: int, utc: float) -> Trace:
+def _trace(strip: Strip, step: int) -> Trace:
     # Steps lie on a grid of the bed's time, so that a trace does not shimmer as it is scrolled.
     before = round(strip.start_s * strip.fs) % step
+    start_s = strip.start_s - before / strip.fs
     leads = [
         _lead(channel.name, channel.millivolts(counts), step, before)
         for channel, counts in zip(strip.channels, strip.counts.T, strict=True)
     ]
-    early_s = before / strip.fs
-    return Trace(
-        fs=strip.fs,
-        start_s=strip.start_s - early_s,
-        step_s=step / strip.fs,
-        utc=utc - early_s,
-        leads=leads,
-    )
+    utc = strip.started_utc - before / strip.fs
+    return Trace(fs=strip.fs, start_s=start_s, step_s=step / strip.fs, utc=utc, leads=leads)
 
 
 def _lead(name: str, mv: NDArray[np.float64], step: int, before: int) -> Lead:

@@ -1,7 +1,7 @@
 // The stay's alarms, each with the strip around the moment it was raised.
 
 import { el, setChildren, setText } from "../dom.js";
-import { MARKS, alarmName, duration } from "../words.js";
+import { MARKS, alarmName, duration, sentence } from "../words.js";
 import { SETTLE_S } from "./loader.js";
 import { centres, drawPaper, secondsAcross } from "./paper.js";
 import { button, moment, panel, repeat } from "./parts.js";
@@ -76,7 +76,7 @@ class Row {
       {},
       el("span", { class: "badge" }, `${MARKS[alarm.priority]} ${alarmName(alarm.kind)}`),
       el("time", {}, moment(alarm.start_utc)),
-      el("span", {}, alarm.reason),
+      el("span", {}, sentence(alarm.reason)),
       this.#course,
       button("Review", review),
     );
@@ -84,7 +84,8 @@ class Row {
   }
 
   describe(alarm) {
-    const span = alarm.end_s === null ? "Ongoing" : `Lasted ${duration(alarm.end_s - alarm.start_s)}`;
+    const { start_s: startS, end_s: endS } = alarm;
+    const span = endS === null ? "Ongoing" : `Lasted ${duration(endS - startS)}`;
     const at = alarm.acknowledged_utc === null ? "" : ` at ${moment(alarm.acknowledged_utc)}`;
     const seen = alarm.acknowledged_by && `acknowledged by ${alarm.acknowledged_by}${at}`;
     setText(this.#course, `${span} · ${seen ?? "not acknowledged"}`);
@@ -104,7 +105,7 @@ class Row {
     if (!stretch) return;
     this.#drawn = state;
     const centresMv = stretch.trace ? centres(stretch.trace).slice(0, 1) : [];
-    const view = { startS, speed: SPEED, gain: GAIN, centresMv, markS: this.raisedS };
-    drawPaper(this.#canvas, stretch, view);
+    const view = { startS, speed: SPEED, gain: GAIN, pace: stay.speed, centresMv };
+    drawPaper(this.#canvas, stretch, { ...view, markS: this.raisedS });
   }
 }

@@ -44,7 +44,10 @@ function showProblems(form, general, error) {
   const problems = Array.isArray(error.detail) ? error.detail : [{ loc: [], msg: error.message }];
   for (const { loc, msg } of problems) {
     const control = form.elements.namedItem(loc.at(-1));
-    const text = msg.replace(/^(Input|String) should/, "Must");
+    const text = msg
+      .replace(/^(Input|String) should/, "Must")
+      .replace("greater than or equal to", "at least")
+      .replace("less than or equal to", "at most");
     (control?.nextElementSibling ?? general).textContent = text[0].toUpperCase() + text.slice(1);
     control?.setAttribute("aria-invalid", "true");
   }

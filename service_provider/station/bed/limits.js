@@ -6,15 +6,15 @@ import { ask, field } from "./forms.js";
 import { button, facts, panel } from "./parts.js";
 
 const LIMITS = {
-  brady: ["Bradycardia below", "/min"],
-  tachy: ["Tachycardia above", "/min"],
-  extreme_brady: ["Extreme brady below", "/min"],
-  extreme_tachy: ["Extreme tachy above", "/min"],
+  brady: ["Bradycardia below", "bpm"],
+  tachy: ["Tachycardia above", "bpm"],
+  extreme_brady: ["Extreme brady below", "bpm"],
+  extreme_tachy: ["Extreme tachy above", "bpm"],
   pause_s: ["Pause from", "s"],
   asystole_s: ["Asystole from", "s"],
-  vt_rate: ["V-Tach above", "/min"],
+  vt_rate: ["V-Tach above", "bpm"],
   vt_beats: ["V-Tach from", "beats"],
-  pvc_rate: ["PVCs above", "/min"],
+  pvc_rate: ["PVCs above", "a minute"],
 };
 
 export class Limits {

@@ -18,7 +18,7 @@ export class Measures {
     const ms = (name, source) => [name, amount(source?.[`${name.toLowerCase()}_ms`], "ms")];
     const groups = {
       "Rate and median intervals": [
-        ["Mean rate", amount(rate, "/min")],
+        ["Mean HR", amount(rate, "bpm")],
         ...["PR", "QRS", "QT", "QTc"].map((name) => ms(name, intervals)),
       ],
       Variability: [

@@ -42,8 +42,9 @@ export function secondsAcross(canvas, speed) {
 
 /**
  * Draw `stretch` (as the API gives it, or null) from `view.startS`, at `view.speed` mm/s and
- * `view.gain` mm/mV. `view.centresMv` holds the voltage at the middle of each lead to draw. These
- * are optional: `energy` and `waves` (whether to draw them), `pointed` (a beat) and `markS`.
+ * `view.gain` mm/mV. `view.centresMv` holds the voltage at the middle of each lead to draw, and
+ * `view.pace` is the speed of a replay. These are optional: `energy` and `waves` (whether to draw
+ * them), `pointed` (a beat) and `markS`.
  */
 export function drawPaper(canvas, stretch, view) {
   const sheet = layOut(canvas, view);
@@ -221,7 +222,7 @@ function drawLabels(sheet, beats) {
     }
   }
   pen.save();
-  pen.font = "700 13px system-ui, sans-serif";
+  pen.font = `700 ${roomy ? 13 : 10}px system-ui, sans-serif`;
   for (const { label, time_s: timeS } of beats) {
     if (label === "N" && !roomy) continue;
     const colour = label === "V" || label === "S" ? INK.ectopic : INK.trace;
@@ -253,7 +254,8 @@ function drawEnergy(sheet, beats) {
   const { pen } = sheet;
   const [low, high] = ENERGY_RANGE;
   const [floor, reach] = [sheet.bottom + sheet.px(ENERGY_MM), sheet.px(ENERGY_MM - 1)];
-  const y = (ratio) => floor - (reach * Math.log(clamp(ratio, low, high) / low)) / Math.log(high / low);
+  const share = (ratio) => Math.log(clamp(ratio, low, high) / low) / Math.log(high / low);
+  const y = (ratio) => floor - reach * share(ratio);
   for (const beat of beats) {
     const colour = beat.energy_ratio > 1 ? INK.over : INK.energy;
     const gapS = 1 / PX_PER_MM / sheet.speed;
@@ -265,15 +267,20 @@ function drawEnergy(sheet, beats) {
 }
 
 function drawAxis(sheet, trace) {
-  const { pen, height } = sheet;
-  const stepS = TICKS_S.find((s) => s * sheet.speed >= MIN_TICK_MM) ?? TICKS_S.at(-1);
-  const ahead = trace.utc - trace.start_s;
-  const first = Math.floor((sheet.startS + ahead) / stepS) * stepS;
-  for (let utc = first; utc - ahead < sheet.endS; utc += stepS) {
-    const x = sheet.snap(sheet.x(utc - ahead));
+  const { pen, height, pace } = sheet;
+  const stepS = TICKS_S.find((s) => s * pace * sheet.speed >= MIN_TICK_MM) ?? TICKS_S.at(-1);
+  const timeAt = (utc) => trace.start_s + (utc - trace.utc) * pace;
+  const first = Math.floor(utcIn(trace, pace, sheet.startS) / stepS) * stepS;
+  for (let utc = first; timeAt(utc) < sheet.endS; utc += stepS) {
+    const x = sheet.snap(sheet.x(timeAt(utc)));
     write(pen, clock(utc), x + 4, height - sheet.px(AXIS_MM / 2), INK.text);
     pen.fillRect(x, height - sheet.px(AXIS_MM), 1, sheet.px(AXIS_MM));
   }
+}
+
+/** Return the clock at a time in or near a trace. */
+export function utcIn(trace, pace, timeS) {
+  return trace.utc + (timeS - trace.start_s) / pace;
 }
 
 /** Return the voltage to put at the middle of each lead. One that is near `before` is kept. */

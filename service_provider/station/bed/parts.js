@@ -26,7 +26,7 @@ export function moment(utc) {
 
 /** Return the clock at one of the bed's times, reckoned back from the end of its stored signal. */
 export function utcAt(stay, timeS) {
-  return stay.last_utc - (stay.last_s - timeS);
+  return stay.last_utc - (stay.last_s - timeS) / stay.speed;
 }
 
 export function amount(value, unit = "", decimals = 0) {

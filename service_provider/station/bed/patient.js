@@ -6,7 +6,6 @@ import { ask, field, openDialog } from "./forms.js";
 import { button, facts, panel } from "./parts.js";
 
 const PATIENTS = "/api/patients";
-const BLOOD_TYPES = ["", "A+", "A-", "B+", "B-", "AB+", "AB-", "O+", "O-"];
 const FIELDS = {
   name: "Name",
   identifier: "Identifier",
@@ -24,7 +23,7 @@ export class PatientPanel {
 
   constructor(bedId, mayChange) {
     Object.assign(this, { bed: Number(bedId), mayChange });
-    const former = mayChange && this.#action("Discharged…", () => this.#listDischarged());
+    const former = mayChange && this.#action("Discharged patients", () => this.#listDischarged());
     this.element = panel("patient", "Patient", former, this.#body, this.#problem);
   }
 
@@ -66,7 +65,7 @@ export class PatientPanel {
       title: `Admit a patient to bed ${this.bed}`,
       fields: [patientFields({}), remark("The bed starts afresh, with its default alarm limits.")],
       action: "Admit",
-      submit: (values) => send("POST", PATIENTS, { bed: this.bed, patient: filled(values) }),
+      submit: (values) => send("POST", PATIENTS, { bed: this.bed, patient: values }),
     });
   }
 
@@ -75,7 +74,7 @@ export class PatientPanel {
       title: "Edit the patient",
       fields: patientFields(patient),
       action: "Save",
-      submit: (values) => send("PUT", `${PATIENTS}/${id}`, filled(values)),
+      submit: (values) => send("PUT", `${PATIENTS}/${id}`, values),
     });
   }
 
@@ -86,7 +85,10 @@ export class PatientPanel {
     const options = free.map((bed) => el("option", { value: bed.id }, `Bed ${bed.id}`));
     ask(this.element, {
       title: `Move ${patient.name}`,
-      fields: field("To", el("select", { name: "bed" }, options), { class: "bv-wide" }),
+      fields: [
+        field("To", el("select", { name: "bed" }, options), { class: "bv-wide" }),
+        remark("Their alarm limits go with them. The new bed's view starts empty."),
+      ],
       action: "Move",
       submit: async ({ bed }) => {
         await send("POST", `${PATIENTS}/${id}/move`, { bed: Number(bed) });
@@ -155,13 +157,5 @@ function patientFields(patient) {
 
 function controlFor(name) {
   if (name === "medicines" || name === "notes") return el("textarea", { name, rows: 2 });
-  if (name !== "blood_type") {
-    return el("input", { name, type: name === "birth_date" && "date", required: name === "name" });
-  }
-  const option = (value) => el("option", { value }, value || "Unknown");
-  return el("select", { name }, BLOOD_TYPES.map(option));
-}
-
-function filled(values) {
-  return Object.fromEntries(Object.entries(values).filter(([, text]) => text !== ""));
+  return el("input", { name, type: name === "birth_date" && "date", required: name === "name" });
 }

@@ -1,16 +1,17 @@
 // The paper with its controls: it follows the present, or shows a stretch of the past.
 
 import { el, setData, setText } from "../dom.js";
-import { duration } from "../words.js";
+import { LINKS, NO_VALUE, duration } from "../words.js";
 import { listen } from "./gestures.js";
 import { Loader } from "./loader.js";
-import { MARGIN_MM, PX_PER_MM, centres, drawPaper, secondsAcross } from "./paper.js";
+import { MARGIN_MM, PX_PER_MM, centres, drawPaper, secondsAcross, utcIn } from "./paper.js";
 import { BEAT_NAMES, amount, button, clamp, clock, facts, moment, utcAt } from "./parts.js";
 import { Playhead } from "./playhead.js";
 
 const SPEEDS = [2.5, 6.25, 12.5, 25, 50]; // mm/s
 const GAINS = [2.5, 5, 10, 20]; // mm/mV
 const LIVE_MARGIN_S = 3;
+const MAX_BEHIND_S = 8; // a paper that is later than this is not called live
 const PAGE = 0.9; // of the paper's width
 const MODES = { live: "Live", history: "History", stopped: "Not live" };
 const HELP = "ECG paper. Arrow keys scroll, plus and minus zoom, and End returns to the present.";
@@ -34,8 +35,8 @@ export class Scope {
   #described;
   #loader;
   #stay;
-  /** Why the present cannot be shown, if that is known. */
-  obstacle = null;
+  #obstacle = null;
+  #behindS = 0;
 
   constructor(read, signal) {
     this.#loader = new Loader(read, () => this.#recentre());
@@ -64,7 +65,15 @@ export class Scope {
 
   follow(stay) {
     this.#stay = stay;
-    this.#playhead.reach(stay.last_s, performance.now() / 1000);
+    this.#playhead.reach(stay, performance.now() / 1000);
+  }
+
+  /** Take note of the bed's status, and of why the record cannot be read, if it cannot. */
+  compare(status, failure) {
+    this.#obstacle = failure ?? LINKS[status?.link] ?? null;
+    if (!status || !this.#presentS) return;
+    const behindS = (status.time_s - this.#presentS) / this.#stay.speed;
+    if (Math.abs(behindS - this.#behindS) > 0.8) this.#behindS = Math.round(behindS); // no flicker
   }
 
   /** Put a time in the middle of the paper, and mark it. */
@@ -149,7 +158,8 @@ export class Scope {
     if (lastS !== null) {
       this.#presentS = this.#playhead.advance(now);
       const { view } = this;
-      this.#loader.want(view, this.#heldS === null ? LIVE_MARGIN_S : view.endS - view.startS, lastS);
+      const marginS = this.#heldS === null ? LIVE_MARGIN_S : view.endS - view.startS;
+      this.#loader.want(view, marginS, lastS);
     }
     const beat = this.#chosenBeat();
     this.#draw(this.#pointerX === null ? null : beat);
@@ -164,16 +174,19 @@ export class Scope {
   #state(now) {
     const { startS, endS } = this.view;
     const { failure, stretch } = this.#loader;
-    if (this.#stay?.last_s == null) return ["stopped", this.obstacle ?? "Waiting for signal"];
+    if (this.#stay?.last_s == null) return ["stopped", this.#obstacle ?? "Waiting for signal"];
     const { trace } = stretch ?? {};
-    const utc = (timeS) => (trace ? trace.utc + timeS - trace.start_s : utcAt(this.#stay, timeS));
+    const { speed: pace, last_s: lastS, last_utc: lastUtc } = this.#stay;
+    const utc = (timeS) => (trace ? utcIn(trace, pace, timeS) : utcAt(this.#stay, timeS));
     if (this.#heldS !== null) {
-      const back = `${duration(this.#stay.last_s - endS)} back`;
+      const back = `${duration((lastS - endS) / pace)} back`;
       return ["history", `${moment(utc(startS))} to ${clock(utc(endS))} · ${failure ?? back}`];
     }
-    const cause = this.obstacle ?? failure ?? (this.#playhead.isFresh(now) ? null : "No new signal");
-    if (cause) return ["stopped", `${cause} · the paper ends at ${moment(this.#stay.last_utc)}`];
-    return ["live", `${clock(utc(endS))} · about 2 s behind the bedside`];
+    const isLate = !this.#playhead.isFresh(now) || this.#behindS > MAX_BEHIND_S;
+    const cause = this.#obstacle ?? failure ?? (isLate && "The record is not up to date");
+    if (cause) return ["stopped", `${cause} · the paper ends at ${moment(lastUtc)}`];
+    const replay = pace === 1 ? "" : ` · replay at ${pace}×`;
+    return ["live", `${clock(utc(endS))} · ${Math.max(1, this.#behindS)} s behind${replay}`];
   }
 
   /** The beat nearest the pointer or, without one, the last on the paper. */
@@ -194,6 +207,7 @@ export class Scope {
       centresMv: this.#centresMv,
       waves: this.#waves.ariaPressed === "true",
       markS: this.#markS,
+      pace: this.#stay?.speed,
       energy: true,
       pointed,
     };
@@ -207,7 +221,7 @@ export class Scope {
     const title = this.#pointerX === null ? "Last beat shown" : "Beat pointed at";
     if (this.#described === `${title} ${beat?.time_s}`) return;
     this.#described = `${title} ${beat?.time_s}`;
-    const type = beat ? BEAT_NAMES[beat.label] + (beat.transient ? ", in noise" : "") : amount(null);
+    const type = beat ? BEAT_NAMES[beat.label] + (beat.transient ? ", in noise" : "") : NO_VALUE;
     const intervals = ["RR", "PR", "QRS", "QT", "QTc"].map((name) => [
       name,
       amount(beat?.[`${name.toLowerCase()}_ms`], "ms"),

@@ -4,19 +4,19 @@ import { el, setText, token } from "../dom.js";
 import { amount, clamp, clock, moment, panel, surface, utcAt, write } from "./parts.js";
 
 const RANGES = { "10 min": 600, "1 h": 3600, "6 h": 21_600, "24 h": 86_400, "72 h": 259_200 };
-const TICKS_S = [10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 14_400, 43_200, 86_400];
+const TICKS_S = [2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 14_400, 43_200, 86_400];
 const MIN_TICK_PX = 90;
 const MIN_SPAN_S = 60;
-const MIN_STEP_S = 5;
+const MIN_REFRESH_S = 5;
 const MAX_POINTS = 240;
 const LEFT_PX = 84;
-const RATE_LANE = { top: 8, bottom: 128 };
+const RATE_LANE = { top: 8, bottom: 122 };
 const VENTRICULAR_LANE = { top: 140, bottom: 168 };
 const NOISE_LANE = { top: 178, bottom: 206 };
 const HINT = "Click a time to see its signal";
 
 export class Trends {
-  #canvas = el("canvas", { role: "img", "aria-label": "Trends of rate, ventricular beats and noise" });
+  #canvas = el("canvas", { role: "img", "aria-label": "Rate, ventricular beats and noise" });
   #note = el("span", { class: "muted bv-note" }, HINT);
   #range = el("select", { "aria-label": "Length of the trends", onchange: () => this.#load() },
     Object.entries(RANGES).map(([name, value]) => el("option", { value }, `Last ${name}`)));
@@ -36,8 +36,9 @@ export class Trends {
 
   follow(stay) {
     this.#stay = stay;
-    const course = this.#course;
-    if (!this.#busy && (!course || stay.last_s - course.lastS >= course.stepS)) this.#load();
+    const { startS, endS, lastS } = this.#course ?? {};
+    const isCurrent = stay.last_s - lastS < Math.max(MIN_REFRESH_S, (endS - startS) / MAX_POINTS);
+    if (!this.#busy && !isCurrent) this.#load();
     this.#draw();
   }
 
@@ -47,12 +48,12 @@ export class Trends {
     const range = this.#range.value;
     const startS = Math.max(firstS, lastS - range);
     const endS = Math.max(lastS, startS + MIN_SPAN_S);
-    const count = Math.min(MAX_POINTS, Math.floor((endS - startS) / MIN_STEP_S));
     this.#busy = true;
     try {
-      const { points } = await this.read("trend", { start_s: startS, end_s: endS, points: count });
+      const query = { start_s: startS, end_s: endS, points: MAX_POINTS };
+      const { points } = await this.read("trend", query);
       if (range !== this.#range.value) return;
-      this.#course = { startS, endS, lastS, points, stepS: (endS - startS) / count };
+      this.#course = { startS, endS, lastS, points: withEnds(points, lastS) };
       setText(this.#note, HINT);
     } catch (error) {
       setText(this.#note, `Not up to date: ${error.message}`);
@@ -70,8 +71,8 @@ export class Trends {
   #describe(x) {
     if (!this.#course) return;
     const timeS = this.#timeAt(x);
-    const point = this.#course.points.find((p) => Math.abs(p.time_s - timeS) <= this.#course.stepS / 2);
-    setText(this.#note, `${moment(utcAt(this.#stay, timeS))} · ${amount(point?.rate, "/min")}`);
+    const point = this.#course.points.find((p) => p.time_s <= timeS && timeS <= p.endS);
+    setText(this.#note, `${moment(utcAt(this.#stay, timeS))} · ${amount(point?.rate, "bpm")}`);
   }
 
   #draw() {
@@ -83,13 +84,19 @@ export class Trends {
     const { startS, endS, points } = this.#course;
     const x = (timeS) => LEFT_PX + ((timeS - startS) / (endS - startS)) * (area.width - LEFT_PX);
     const chart = { ...area, ...this.#course, x };
-    drawAxis(chart, utcAt(this.#stay, 0));
+    drawAxis(chart, this.#stay);
     drawRate(chart);
     const most = Math.max(1, ...points.map((point) => point.ventricular));
-    drawBars(chart, VENTRICULAR_LANE, "V beats", most, token("--ectopic"), (p) => p.ventricular / most);
+    const ofMost = (point) => point.ventricular / most;
+    drawBars(chart, VENTRICULAR_LANE, "V beats", most, token("--ectopic"), ofMost);
     drawBars(chart, NOISE_LANE, "Noise", "100%", token("--muted"), (p) => p.noise ?? 0);
     drawWindow(chart, this.scope.view);
   }
+}
+
+/** A step ends where the next begins. */
+function withEnds(points, lastS) {
+  return points.map((point, n) => ({ ...point, endS: points[n + 1]?.time_s ?? lastS }));
 }
 
 function rule({ pen, width, snap }, y) {
@@ -97,10 +104,12 @@ function rule({ pen, width, snap }, y) {
   pen.fillRect(LEFT_PX, snap(y), width - LEFT_PX, 1);
 }
 
-function drawAxis({ pen, width, startS, endS, x, snap }, aheadS) {
-  const stepS = TICKS_S.find((s) => x(startS + s) - LEFT_PX >= MIN_TICK_PX) ?? TICKS_S.at(-1);
-  for (let utc = Math.ceil((startS + aheadS) / stepS) * stepS; utc < endS + aheadS; utc += stepS) {
-    const at = snap(x(utc - aheadS));
+function drawAxis({ pen, width, startS, endS, snap }, stay) {
+  const [first, last] = [utcAt(stay, startS), utcAt(stay, endS)];
+  const pxPerS = (width - LEFT_PX) / (last - first);
+  const stepS = TICKS_S.find((s) => s * pxPerS >= MIN_TICK_PX) ?? TICKS_S.at(-1);
+  for (let utc = Math.ceil(first / stepS) * stepS; utc < last; utc += stepS) {
+    const at = snap(LEFT_PX + (utc - first) * pxPerS);
     pen.fillStyle = token("--line");
     pen.fillRect(at, RATE_LANE.top, 1, NOISE_LANE.bottom - RATE_LANE.top + 4);
     const text = stepS < 60 ? clock(utc) : moment(utc).slice(0, -3);
@@ -109,7 +118,7 @@ function drawAxis({ pen, width, startS, endS, x, snap }, aheadS) {
 }
 
 function drawRate(chart) {
-  const { pen, x, stepS } = chart;
+  const { pen, x } = chart;
   const { top, bottom } = RATE_LANE;
   const points = chart.points.filter((point) => point.rate !== null);
   const step = points.some((point) => point.rate_max > 160) ? 50 : 20;
@@ -121,21 +130,22 @@ function drawRate(chart) {
     write(pen, rate, LEFT_PX - 6, y(rate), token("--muted"), "right");
   }
   write(pen, "Rate", 0, (top + bottom) / 2 - 7, token("--trace"));
-  write(pen, "/min", 0, (top + bottom) / 2 + 7, token("--muted"));
-  Object.assign(pen, { fillStyle: token("--trace"), strokeStyle: token("--trace"), globalAlpha: 0.18 });
-  for (const p of points) column(chart, p, y(p.rate_max), y(p.rate_min) + 1, 0);
+  write(pen, "bpm", 0, (top + bottom) / 2 + 7, token("--muted"));
+  pen.fillStyle = pen.strokeStyle = token("--trace");
+  pen.globalAlpha = 0.18;
+  for (const p of points) column(chart, p, y(p.rate_max), y(p.rate_min), 0);
   Object.assign(pen, { globalAlpha: 1, lineWidth: 1.5, lineJoin: "round" });
   pen.beginPath();
   points.forEach((point, index) => {
-    const isJoined = point.time_s - points[index - 1]?.time_s < 1.5 * stepS;
-    pen[isJoined ? "lineTo" : "moveTo"](Math.max(LEFT_PX, x(point.time_s)), y(point.rate));
+    if (points[index - 1]?.endS !== point.time_s) pen.moveTo(x(point.time_s), y(point.rate));
+    pen.lineTo(x((point.time_s + point.endS) / 2), y(point.rate));
+    if (points[index + 1]?.time_s !== point.endS) pen.lineTo(x(point.endS), y(point.rate));
   });
   pen.stroke();
 }
 
-function column({ pen, x, snap, stepS }, point, top, bottom, gapPx) {
-  const left = snap(Math.max(LEFT_PX, x(point.time_s - stepS / 2)));
-  const right = snap(x(point.time_s + stepS / 2));
+function column({ pen, x, snap }, point, top, bottom, gapPx) {
+  const [left, right] = [snap(x(point.time_s)), snap(x(point.endS))];
   pen.fillRect(left, top, Math.max(1, right - left - gapPx), bottom - top);
 }
 
@@ -151,7 +161,7 @@ function drawBars(chart, { top, bottom }, name, full, colour, share) {
 /** Shade the stretch that the paper shows. */
 function drawWindow({ pen, x, width }, view) {
   if (x(view.endS) < LEFT_PX) return;
-  const [left, right] = [view.startS, view.endS].map((timeS) => clamp(x(timeS), LEFT_PX, width - 2));
+  const [left, right] = [view.startS, view.endS].map((s) => clamp(x(s), LEFT_PX, width - 2));
   Object.assign(pen, { fillStyle: token("--accent"), globalAlpha: 0.14 });
   pen.fillRect(left, RATE_LANE.top, Math.max(2, right - left), NOISE_LANE.bottom - RATE_LANE.top);
   pen.globalAlpha = 1;

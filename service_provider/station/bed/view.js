@@ -2,7 +2,7 @@
 
 import { get } from "../api.js";
 import { el, setText } from "../dom.js";
-import { MARKS, NO_VALUE, alarmName, sentence } from "../words.js";
+import { MARKS, NO_VALUE, alarmName, rhythmName, sentence } from "../words.js";
 import { AlarmHistory } from "./alarms.js";
 import { Limits } from "./limits.js";
 import { Measures } from "./measures.js";
@@ -28,7 +28,6 @@ class BedView {
   #body = el("div", { class: "bv-body" });
   #banner;
   #panels = null;
-  #status = null;
   #failure = null;
 
   constructor(bedId, mayChange) {
@@ -39,11 +38,8 @@ class BedView {
   }
 
   update(status) {
-    this.#status = status;
     this.#banner.show(status);
-    const isUnheard = status && status.link !== "connected";
-    const obstacle = this.#failure ?? (isUnheard ? "The sensor is not connected" : null);
-    if (this.#panels) this.#panels.scope.obstacle = obstacle;
+    this.#panels?.scope.compare(status, this.#failure);
   }
 
   close() {
@@ -69,13 +65,12 @@ class BedView {
     this.#failure = null;
     this.#banner.name(stay.patient);
     this.#panels.follow(stay);
-    this.update(this.#status);
   }
 
   #fail(error) {
     this.#failure = sentence(error.message);
     if (!this.#panels) this.#body.replaceChildren(el("p", { class: "panel muted" }, this.#failure));
-    this.update(error.status ? this.#status : null); // with no answer at all, the status is stale
+    this.#panels?.scope.compare(null, this.#failure);
   }
 }
 
@@ -136,7 +131,7 @@ class Banner {
       this.#name,
       this.#alarm,
       this.#rhythm,
-      el("span", { class: "bv-rate" }, this.#rate, el("small", {}, "/min now")),
+      el("span", { class: "bv-rate" }, this.#rate, el("small", {}, "bpm now")),
       el("a", report, "Report"),
     );
   }
@@ -149,7 +144,7 @@ class Banner {
   show(status) {
     const alarm = status?.alarms[0];
     setText(this.#rate, amount(status?.rate));
-    setText(this.#rhythm, status?.rhythm ? alarmName(status.rhythm) : "");
+    setText(this.#rhythm, rhythmName(status?.rhythm));
     this.#alarm.hidden = !alarm;
     if (!alarm) return;
     this.#alarm.dataset.priority = alarm.priority;
