@@ -96,8 +96,8 @@ class Row {
     setData(this.node, { state: alarm.state, acknowledged });
     setText(this.#age, duration(bed.time_s - alarm.start_s));
     setText(this.#patient, bed.patient?.name ?? "");
-    const pause = this.#paused && !acknowledged ? ` · Audio paused ${left}` : "";
-    setText(this.#state, stateInWords(alarm) + pause);
+    const pause = this.#paused && !acknowledged ? `Audio paused ${left} · ` : "";
+    setText(this.#state, pause + stateInWords(alarm));
     setText(this.#pause, this.#paused ? "Resume audio" : "Pause audio");
     this.#pause.parentNode.hidden = acknowledged || !mayAct;
   }

@@ -22,7 +22,7 @@ const ward = new WardView((bedIds) => link.want(bedIds));
 
 let beds = null; // the latest statuses, or null while there are none to trust
 let hasSession = false;
-let view = null; // other than the ward's: { mounted, bedId, stayStartS }
+let view = null; // other than the ward's: { mounted, bedId }
 let complaint;
 
 function status(message) {
@@ -108,16 +108,14 @@ function route() {
 async function mountView(container, bedId) {
   const { mount } = await import(bedId ? "./bed/view.js" : "./network.js");
   if (!container.isConnected) return; // the address has changed meanwhile
-  const mounted = bedId ? mount(container, bedId, context) : mount(container);
-  view = { mounted, bedId, stayStartS: findBed(bedId)?.stay_start_s };
+  view = { mounted: mount(container, bedId, context), bedId };
   updateView();
 }
 
-/** A new stay gets a new view, so that nothing of the last patient is left. */
 function updateView() {
   if (!view?.bedId) return;
   const bed = findBed(view.bedId);
-  if (bed && bed.stay_start_s === view.stayStartS) view.mounted.update(bed);
+  if (bed) view.mounted.update(bed);
   else route();
 }
 

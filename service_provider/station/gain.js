@@ -2,14 +2,14 @@
 // changes seldom, as a trace that keeps changing size cannot be read.
 
 // The least span leaves a flat line flat, so that asystole is never magnified into a rhythm.
-const SPANS_MV = [1.5, 2, 3, 4, 6, 10];
+const SPANS_MV = [1.5, 2, 2.5, 3, 4, 6, 10];
 const BLOCK_S = 2; // holds a beat at any rate from 30
 const BLOCKS = 4;
 const FLAT_MV = 0.3; // a block with less has no beat, and no say
-const HEADROOM = 1.2;
-const LEAST_FILL = 0.45;
+const HEADROOM = 1.45; // an ectopic beat is larger
+const LEAST_FILL = 0.4;
 
-export const FIRST_VIEW = { spanMv: 2, centreMv: 0.3 };
+export const FIRST_VIEW = { spanMv: 2.5, centreMv: 0.2 };
 
 /** Return the view for the signal before `headS`: the same object, unless it no longer suits. */
 export function fit(view, trace, headS) {

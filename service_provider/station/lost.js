@@ -35,7 +35,7 @@ export class LostBanner {
     this.#sinceMs ??= nowMs;
     this.#node.hidden = false;
     const lostFor = duration((nowMs - this.#sinceMs) / 1000);
-    setText(this.#detail, `This screen shows no patient and no alarm. Reconnecting for ${lostFor}`);
+    setText(this.#detail, `No patient is monitored on this screen. Lost for ${lostFor}, and reconnecting.`);
     const left = duration((this.#quietUntilMs - nowMs) / 1000);
     setText(this.#pause, this.sounds ? "Pause audio" : `Resume audio (${left})`);
     this.#onChange();

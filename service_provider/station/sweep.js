@@ -8,6 +8,7 @@ import { clamp } from "./trace.js";
 const PX_PER_S = (25 * 96) / 25.4; // 25 mm/s, in CSS pixels
 const LEAST_WINDOW_S = 5; // a narrow tile sweeps more slowly, or its labels would come too late
 const MOST_WINDOW_S = 16;
+const NARROW_PX = 240; // below this, normal beats go unlabelled so that the others stand out
 const ERASE_SHARE = 0.025; // of the width
 const FIT_EVERY_MS = 1000;
 
@@ -49,7 +50,8 @@ export class Sweep {
     const label = Math.round(clamp(cssHeight / 8, 9, 13) * ratio);
     const perS = width / clamp(cssWidth / PX_PER_S, LEAST_WINDOW_S, MOST_WINDOW_S);
     const erase = Math.ceil(Math.max(ERASE_SHARE * width, 6 * ratio));
-    this.#size = width && height ? { width, height, ratio, label, perS, erase } : null;
+    const narrow = cssWidth < NARROW_PX;
+    this.#size = width && height ? { width, height, ratio, label, perS, erase, narrow } : null;
     Object.assign(this.#pen, {
       lineWidth: clamp(cssHeight / 80, 1.1, 1.7) * ratio,
       lineJoin: "bevel",
@@ -122,7 +124,7 @@ export class Sweep {
   }
 
   #inkBeats(from, to, left) {
-    const { height, label, perS } = this.#size;
+    const { height, label, perS, narrow } = this.#size;
     const pen = this.#pen;
     const near = this.#trace.beats.filter(
       (beat) => beat.timeS * perS > from - label && beat.shadedFromS * perS < to + label,
@@ -133,6 +135,7 @@ export class Sweep {
       pen.fillRect(x(beat.shadedFromS), 0, x(beat.timeS) - x(beat.shadedFromS), height);
     }
     for (const beat of near) {
+      if (narrow && beat.label === "N") continue;
       pen.fillStyle = "VS".includes(beat.label) ? INK.ectopic : INK.usual;
       pen.fillText(beat.label === "/" ? "P" : beat.label, x(beat.timeS), label);
     }

@@ -29,6 +29,7 @@ export function alarmName(kind) {
 }
 
 export function rhythmName(rhythm) {
+  if (rhythm === "normal") return "Normal rate"; // it says nothing of the beats
   return rhythm ? alarmName(rhythm) : "";
 }
 

@@ -10,6 +10,15 @@ from tests.programs import PATIENCE_S, api, eventually, free_port, started
 DESKTOP = {"width": 1600, "height": 900}
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 
+# The columns of a canvas that hold some of the green trace.
+INKED = """canvas => {
+    const { width, height } = canvas, columns = new Set();
+    const pixels = canvas.getContext("2d").getImageData(0, 0, width || 1, height || 1).data;
+    for (let i = 0; i < pixels.length; i += 4)
+        if (pixels[i + 1] > pixels[i] + 60) columns.add(i / 4 % width);
+    return [...columns];
+}"""
+
 expect.set_options(timeout=1000 * PATIENCE_S)
 
 
@@ -29,12 +38,14 @@ def ward(*arguments, port=None):
 
 
 @contextmanager
-def station(browser, port, route="", viewport=DESKTOP, **options):
+def station(browser, port, route="", viewport=DESKTOP, script="", **options):
     """Open a page at a route such as "bed/1". An uncaught error in its scripts fails the test."""
     with browser.new_context(viewport=viewport, **options) as context:
         page, errors = context.new_page(), []
         page.set_default_timeout(1000 * PATIENCE_S)
         page.on("pageerror", lambda error: errors.append(error.stack))
+        if script:
+            page.add_init_script(script)
         page.goto(f"http://127.0.0.1:{port}/#/{route}")
         yield page
         assert not errors, errors
