@@ -1,4 +1,4 @@
-# A ward of four beds, each in a container of its own, with two providers and Prometheus.
+# A ward of four beds, each in a container of its own, with two providers and their dashboards.
 # Start it with: docker compose up --build
 
 x-pmah: &pmah
@@ -15,10 +15,16 @@ x-node: &node
       condition: service_completed_successfully
 
 services:
-  # Makes the keys on the first start. Every other container can read only its own.
+  # Makes the keys and passwords on the first start. Every other container can read only its own.
   keys:
     <<: *pmah
-    command: [pmah, init, --config, ward.toml]
+    command:
+      - sh
+      - -ec
+      - |
+        pmah init
+        pmah users add operator --role operator --password-file keys/operator/password
+        pmah users add prometheus --role viewer --password-file keys/prometheus/password
     volumes:
       - ./deploy/ward.toml:/ward/ward.toml:ro
       - ward-key:/ward/keys/ward
@@ -26,22 +32,30 @@ services:
       - bed2-key:/ward/keys/bed2
       - bed3-key:/ward/keys/bed3
       - bed4-key:/ward/keys/bed4
+      - users:/ward/keys/users
+      - operator-password:/ward/keys/operator
+      - prometheus-password:/ward/keys/prometheus
+      - metrics:/ward/metrics # mounted here first, so that it belongs to Prometheus's user
 
   provider:
     <<: *node
-    command: [pmah, provider, --config, ward.toml]
+    command: [pmah, provider, --config, ward.toml, --data-dir, record]
     ports: ["127.0.0.1:8400:8400"]
     volumes:
       - ./deploy/ward.toml:/ward/ward.toml:ro
       - ward-key:/ward/keys/ward:ro
+      - users:/ward/keys/users:ro
+      - provider-record:/ward/record
 
   standby:
     <<: *node
-    command: [pmah, provider, --config, ward.toml, --standby]
+    command: [pmah, provider, --config, ward.toml, --data-dir, record, --standby]
     ports: ["127.0.0.1:8401:8400"]
     volumes:
       - ./deploy/ward.toml:/ward/ward.toml:ro
       - ward-key:/ward/keys/ward:ro
+      - users:/ward/keys/users:ro
+      - standby-record:/ward/record
 
   bed1:
     <<: *node
@@ -74,12 +88,52 @@ services:
   prometheus:
     image: prom/prometheus:v2.55.1
     restart: unless-stopped
+    user: "10001" # who owns its password
+    depends_on:
+      keys:
+        condition: service_completed_successfully
     entrypoint: [prometheus]
-    command: [--config.file=/etc/prometheus/prometheus.yml, --storage.tsdb.path=/prometheus]
+    command:
+      - --config.file=/etc/prometheus/prometheus.yml
+      - --storage.tsdb.path=/metrics
+      - --web.cors.origin=none # by default, a page of any site may query it
     ports: ["127.0.0.1:9090:9090"]
     volumes:
       - ./deploy/prometheus:/etc/prometheus:ro
-      - prometheus:/prometheus
+      - prometheus-password:/etc/pmah:ro
+      - metrics:/metrics
+
+  # Its port is not published, as whoever reaches it can silence alerts.
+  alertmanager:
+    image: prom/alertmanager:v0.27.0
+    restart: unless-stopped
+    entrypoint: [alertmanager]
+    command:
+      - --config.file=/etc/alertmanager/alertmanager.yml
+      - --storage.path=/alertmanager
+      - --cluster.listen-address= # alone, it need not wait for peers
+    volumes:
+      - ./deploy/alertmanager:/etc/alertmanager:ro
+      - alertmanager:/alertmanager
+
+  # Read-only, and with no account, so that there is no default password.
+  grafana:
+    image: grafana/grafana:11.3.0
+    restart: unless-stopped
+    ports: ["127.0.0.1:3000:3000"]
+    environment:
+      GF_ANALYTICS_CHECK_FOR_PLUGIN_UPDATES: "false"
+      GF_ANALYTICS_CHECK_FOR_UPDATES: "false"
+      GF_ANALYTICS_REPORTING_ENABLED: "false"
+      GF_AUTH_ANONYMOUS_ENABLED: "true"
+      GF_AUTH_BASIC_ENABLED: "false"
+      GF_AUTH_DISABLE_LOGIN_FORM: "true"
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/ward.json
+      GF_SECURITY_DISABLE_INITIAL_ADMIN_CREATION: "true"
+      GF_SERVER_ENFORCE_DOMAIN: "true"
+    volumes:
+      - ./deploy/grafana/provisioning:/etc/grafana/provisioning:ro
+      - ./deploy/grafana/dashboards:/etc/grafana/dashboards:ro
 
 volumes:
   ward-key:
@@ -87,4 +141,10 @@ volumes:
   bed2-key:
   bed3-key:
   bed4-key:
-  prometheus:
+  users:
+  operator-password:
+  prometheus-password:
+  provider-record:
+  standby-record:
+  metrics:
+  alertmanager:
