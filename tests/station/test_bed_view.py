@@ -1,0 +1,224 @@
+"""The bed view in Chromium. Bed 1 has one pause, and the patients come and go in the others."""
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from tests.programs import api, eventually
+from tests.station.browser import chromium, request, station, ward
+
+WARD = """
+[replay]
+speed = 4
+
+[[beds]]
+id = 1
+scenario = [
+    { rhythm = "sinus", seconds = 12 }, { rhythm = "pause" }, { rhythm = "sinus", seconds = 9000 },
+]
+
+[[beds]]
+id = 2
+
+[[beds]]
+id = 3
+"""
+MARKUP = '<img src=x onerror="window.hacked=1"><b>O\'Neil</b> &amp; ${1}'
+PX_PER_MM = 96 / 25.4
+
+# The darkness of each pixel of the paper along a row or a column, in the screen's pixels.
+SCAN = """(canvas, [x, y, width, height]) => {
+    const { data } = canvas.getContext("2d").getImageData(x, y, width, height);
+    return Array.from({ length: width * height }, (_, n) => 255 - data[4 * n]);
+}"""
+# Where the beat labels of the paper's next drawing are, in CSS pixels.
+LABELS = """(canvas) => new Promise((resolve) => {
+    const pen = canvas.getContext("2d"), found = [];
+    pen.fillText = (text, x, ...rest) => {
+        if (text === "N") found.push(x);
+        CanvasRenderingContext2D.prototype.fillText.call(pen, text, x, ...rest);
+        queueMicrotask(() => { delete pen.fillText; resolve(found); });
+    };
+})"""
+
+
+@pytest.fixture(scope="module")
+def port(tmp_path_factory):
+    config = tmp_path_factory.mktemp("ward") / "ward.toml"
+    config.write_text(WARD)
+    with ward("--config", config) as (port, _):
+        eventually(lambda: (api(port, "beds/1/stay")["last_s"] or 0) > 22, "some signal")
+        yield port
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+def press(page, name):
+    page.locator(".bv").get_by_role("button", name=name, exact=True).last.click()
+
+
+def picture(canvas):
+    return canvas.evaluate("canvas => canvas.toDataURL()")
+
+
+def expect_mode(page, mode):
+    expect(page.locator(".bv-mode")).to_have_text(mode)
+
+
+def test_the_paper_follows_the_present_and_can_be_taken_back(browser, port):
+    with station(browser, port, "bed/1") as page:
+        paper = page.locator(".bv-paper")
+        expect_mode(page, "Live")
+        before = picture(paper)
+        eventually(lambda: picture(paper) != before, "the paper to move")
+
+        paper.hover(position={"x": 400, "y": 100})
+        page.mouse.down()
+        paper.hover(position={"x": 700, "y": 100})
+        page.mouse.up()
+        expect_mode(page, "History")
+        expect(page.locator(".bv-readout")).to_contain_text("Beat pointed atNormal")
+        paper.press("End")
+        expect_mode(page, "Live")
+
+        page.mouse.wheel(0, -200)
+        expect_mode(page, "History")
+        paper.press("-")
+        expect(page.get_by_label("Paper speed")).to_have_value("12.5")
+        press(page, "Go live")
+        expect_mode(page, "Live")
+
+        page.locator(".bv-trends canvas").click(position={"x": 200, "y": 60})
+        expect_mode(page, "History")
+
+
+def test_the_paper_is_true_to_scale_on_a_dense_screen(browser, port):
+    with station(browser, port, "bed/1", device_scale_factor=2) as page:
+        paper, px_per_mm = page.locator(".bv-paper"), 2 * PX_PER_MM
+        expect(page.locator(".bv-readout")).to_contain_text("Normal")
+        assert paper.evaluate("canvas => canvas.width / canvas.clientWidth") == 2
+
+        def ink_mm(*box_mm):
+            box = [max(1, round(mm * px_per_mm)) for mm in box_mm]
+            return np.flatnonzero(np.array(paper.evaluate(SCAN, box)) > 150) / px_per_mm
+
+        head = ink_mm(7.5, 10, 0, 15)[0]
+        foot = ink_mm(2, 10, 0, 35)[0]
+        edges = ink_mm(0, 25, 14, 0)
+        assert foot - head == pytest.approx(10, abs=0.2)  # 1 mV
+        assert edges[-1] - edges[0] == pytest.approx(5.2, abs=0.2)  # 0.2 s, and the pen's width
+
+        expect_mode(page, "Live")
+        drawn_s = np.diff(eventually(lambda: paper.evaluate(LABELS))) / PX_PER_MM / 25
+        last_s = api(port, "beds/1/stay")["last_s"]
+        stretch = api(port, f"beds/1/signal?start_s={max(0, last_s - 300)}&end_s={last_s}")
+        stored_s = np.diff([beat["time_s"] for beat in stretch["beats"]])
+        runs = np.lib.stride_tricks.sliding_window_view(stored_s, len(drawn_s))
+        assert np.abs(runs - drawn_s).max(axis=1).min() < 0.001
+
+
+def test_an_alarm_has_its_strip_and_leads_to_its_signal(browser, port):
+    with station(browser, port, "bed/1") as page:
+        row = page.locator(".bv-alarms li", has_text="Pause").first
+        expect(row).to_contain_text("not acknowledged")
+        strip = row.locator("canvas")
+        eventually(lambda: max(strip.evaluate(SCAN, [500, 40, 1, 140])) in range(150, 250), "ink")
+        row.get_by_role("button", name="Review").click()
+        expect_mode(page, "History")
+        expect(page.get_by_role("link", name="Report")).to_have_attribute(
+            "href", "/api/beds/1/report"
+        )
+
+
+def test_a_bad_limit_is_explained_in_place(browser, port):
+    with station(browser, port, "bed/2") as page:
+        press(page, "Edit limits")
+        field = page.locator("label", has_text="Bradycardia below")
+        for value, place, text in [
+            ("5", field, "Must be at least 15"),
+            ("130", page.get_by_role("dialog"), "must be below the tachy limits"),
+        ]:
+            field.locator("input").fill(value)
+            press(page, "Save")
+            expect(place).to_contain_text(text)
+        field.locator("input").fill("44")
+        press(page, "Save")
+        expect(page.locator(".bv-limits dl")).to_contain_text("44 bpm")
+        assert api(port, "beds/2/limits")["limits"]["brady"] == 44
+
+
+def test_a_name_full_of_markup_stays_text_from_admission_to_erasure(browser, port):
+    with station(browser, port, "bed/2") as page:
+        press(page, "Admit a patient")
+        page.get_by_role("dialog").get_by_label("Name").fill(MARKUP)
+        press(page, "Admit")
+        expect(page.locator(".bv-name")).to_have_text(MARKUP)
+        press(page, "Edit")
+        page.get_by_label("Notes").fill(f"</textarea>{MARKUP}")
+        press(page, "Save")
+        expect(page.locator(".bv-patient dl")).to_contain_text(f"</textarea>{MARKUP}")
+
+        press(page, "Move")
+        page.get_by_role("dialog").get_by_role("combobox").select_option("3")
+        press(page, "Move")
+        expect(page.locator(".bv-banner")).to_contain_text(f"Bed 3{MARKUP}")
+
+        press(page, "Discharge")
+        expect(page.get_by_role("dialog")).to_contain_text(f"Discharge {MARKUP}?")
+        assert page.locator(".bv img, .bv b").count() == 0
+        press(page, "Cancel")
+        assert [each["bed"] for each in api(port, "patients")] == [3]
+        press(page, "Discharge")
+        press(page, "Discharge")
+        expect(page.locator(".bv-name")).to_have_text("No patient admitted")
+
+        press(page, "Discharged patients")
+        press(page, "Erase")
+        press(page, "Erase for good")
+        eventually(lambda: api(port, "patients") == [], "the erasure")
+        assert page.evaluate("window.hacked") is None
+
+
+def test_a_viewer_sees_no_control_that_changes_anything(browser, port):
+    with station(browser, port, "network") as page:
+        session = {"ward": "Ward", "user": "guest", "role": "viewer"}
+        page.route("**/api/session", lambda route: route.fulfill(json=session))
+        page.goto(f"http://127.0.0.1:{port}/#/bed/2")
+        page.reload()
+        expect(page.locator(".bv-limits dl")).to_contain_text("Asystole")
+        expect(page.locator(".bv-patient")).to_contain_text("Nobody is admitted")
+        assert page.locator(".bv-limits button, .bv-patient button").count() == 0
+
+
+def test_a_paper_that_gets_no_signal_is_not_called_live(browser, port):
+    with station(browser, port, "bed/2") as page:
+        expect_mode(page, "Live")
+        refusal = {"detail": "cannot read the record"}
+        page.route("**/stay", lambda route: route.fulfill(status=503, json=refusal))
+        expect_mode(page, "Not live")
+        expect(page.locator(".bv-when")).to_contain_text("Cannot read the record")
+        page.unroute("**/stay")
+        expect_mode(page, "Live")
+
+
+def test_a_new_patient_sees_nothing_of_the_last(browser, port):
+    """This ends the stay of bed 1, so it comes last."""
+    with station(browser, port, "bed/1") as page:
+        page.locator(".bv-alarms").get_by_role("button", name="Review").first.click()
+        expect_mode(page, "History")
+        request(page, "POST", "patients", {"bed": 1, "patient": {"name": "The next"}})
+        expect(page.locator(".bv-name")).to_have_text("The next")
+        expect(page.get_by_text("No alarm in this stay.")).to_be_visible()
+        expect_mode(page, "Live")
+
+        with page.expect_response("**/signal?*") as answer:
+            for _ in range(3):
+                page.locator(".bv-paper").press("-")
+        stretch, stay = answer.value.json(), api(port, "beds/1/stay")
+        assert stay["start_s"] > 22
+        assert stretch["trace"]["start_s"] >= stay["start_s"] - stretch["trace"]["step_s"]
+        assert all(beat["time_s"] >= stay["start_s"] for beat in stretch["beats"])
