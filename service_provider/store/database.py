@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import shutil
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -17,6 +18,7 @@ LOCK_NAME = "record.lock"
 BUSY_S = 2.0
 WAL_BYTES = 8 << 20  # what the log is cut back to after a burst
 CHECKED_BYTES = 64 << 20  # checking every page of a larger file would delay monitoring
+FULL_BYTES = 64 << 10
 ROWS_AT_ONCE = 500
 
 Row = Sequence[object]
@@ -41,7 +43,9 @@ def lock_folder(data_dir: Path) -> BinaryIO:
 def open_to_write(data_dir: Path) -> sqlite3.Connection:
     """Create or migrate the file. It is judged read-only first, so a refusal changes nothing."""
     path = data_dir / FILE_NAME
-    with explained(f"cannot open {path}"):
+    # SQLite calls it an I/O error when there is no room for its index of the log.
+    full = " on a full disk" if shutil.disk_usage(data_dir).free < FULL_BYTES else ""
+    with explained(f"cannot open {path}{full}"):
         if not path.exists():
             path.touch(mode=0o600)  # SQLite gives its side files the same mode
         with closing(_connect(path, "ro")) as db:
