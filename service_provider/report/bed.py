@@ -17,6 +17,7 @@ def report(stretch: Stretch, ward: str | None = None) -> str:
     """Return the page. It shows what the provider found at the time, and analyses nothing anew."""
     utc, stay = partial(stretch.reader.utc, stretch.stay), stretch.stay
     fs = max(info.fs for _, info in stretch.sensors)
+    real_time = all(info.speed == 1 for _, info in stretch.sensors)  # not a faster replay
     leads = dict.fromkeys(signal_name(info.fs, info.channels) for _, info in stretch.sensors)
     content = Content(
         subject=f"{ward}, bed {stay.bed}" if ward else f"Bed {stay.bed}",
@@ -34,7 +35,7 @@ def report(stretch: Stretch, ward: str | None = None) -> str:
             "To": date_and_time(utc(stretch.end_s)),
         },
         patient=_describe(stay.patient) if stay.patient else {},
-        utc=utc,
+        utc=utc if real_time else None,
     )
     return render(content)
 

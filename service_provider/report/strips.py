@@ -86,12 +86,16 @@ def strip(content: Content, start_s: float, mark_s: float | None = None) -> Stri
 def path(xs: Floats, ys: Floats) -> str:
     """Return an SVG path through points in millimetres, broken wherever y is NaN."""
     points = np.rint(np.column_stack([xs, ys]) * UNITS_PER_MM)
-    edges = np.flatnonzero(np.diff(np.isfinite(ys), prepend=False, append=False))
-    runs = (points[start:end].astype(int) for start, end in edges.reshape(-1, 2))
+    runs = (points[run].astype(int) for run in finite_runs(ys))
     return "".join(
         f"M{_numbers(run[0].tolist())}l0 0 {_numbers(np.diff(run, axis=0).ravel().tolist())}"
         for run in runs
     )
+
+
+def finite_runs(values: Floats) -> list[slice]:
+    edges = np.flatnonzero(np.diff(np.isfinite(values), prepend=False, append=False))
+    return [slice(start, end) for start, end in edges.reshape(-1, 2)]
 
 
 def _numbers(values: Sequence[int]) -> str:

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.findings import Rhythm
+from dsp.kernel import Floats
 from service_provider.report import words
 from service_provider.report.content import Content
 from service_provider.report.figures import Figures, Span, merged
-from service_provider.report.strips import path
+from service_provider.report.strips import finite_runs, path
 
 LEFT_MM, WIDTH_MM, HEIGHT_MM = 13, 165, 32
 MAX_BINS = 330
@@ -21,8 +22,7 @@ MIN_MARK_MM = 0.4
 
 class Trend(NamedTuple):
     mean: str
-    ranges: list[tuple[float, float, float]]  # x, top and height of each bin's lowest to highest
-    bin_mm: float
+    band: str  # from the lowest to the highest
     levels: list[tuple[float, int]]
     ticks: list[tuple[float, str]]
     lanes: dict[str, list[tuple[float, float]]]  # x and width of what lies under the plot
@@ -40,17 +40,23 @@ def trend(content: Content, figures: Figures) -> Trend | None:
     edges_s = np.linspace(content.start_s, content.end_s, count + 1)
     heights = HEIGHT_MM * (high - rates) / (high - low)
     bins = np.split(heights, np.searchsorted(figures.rate_times_s, edges_s[1:-1]))
-    lefts, bin_mm = LEFT_MM + WIDTH_MM * np.arange(count) / count, WIDTH_MM / count
+    xs = LEFT_MM + WIDTH_MM * (np.arange(count) + 0.5) / count
+    tops, means, bottoms = np.array(
+        [(ys.min(), ys.mean(), ys.max()) if len(ys) else (np.nan,) * 3 for ys in bins]
+    ).T
     lanes = {rhythm.upper(): figures.rhythms[rhythm] for rhythm in Rhythm}
     lanes |= {"Pause": figures.pauses, "Noise": figures.noise}
     return Trend(
-        path(lefts + bin_mm / 2, np.array([ys.mean() if len(ys) else np.nan for ys in bins])),
-        [(x, ys.min(), np.ptp(ys)) for x, ys in zip(lefts, bins, strict=True) if len(ys)],
-        bin_mm,
+        path(xs, means),
+        "".join(_band(xs[run], tops[run], bottoms[run]) for run in finite_runs(means)),
         [(HEIGHT_MM * (high - rate) / (high - low), rate) for rate in range(low, high + 1, step)],
         _ticks(content),
         {name: _marks(content, spans) for name, spans in lanes.items() if spans},
     )
+
+
+def _band(xs: Floats, tops: Floats, bottoms: Floats) -> str:
+    return path(np.append(xs, xs[::-1]), np.append(tops, bottoms[::-1]))
 
 
 def _x(content: Content, time_s: float) -> float:
