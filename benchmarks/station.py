@@ -40,6 +40,12 @@ logging.getLogger("service_provider.bed").setLevel(logging.INFO)
 runpy.run_module("pmah", run_name="__main__")
 """
 
+# Each browser is in a session of its own, and Linux may share the processor by session first.
+NICE_CHROMIUM = """#!/bin/sh
+for attempt in 1 2 3; do echo {nice} > /proc/self/autogroup && break; sleep 0.2; done 2> /dev/null
+exec nice -n {nice} chromium "$@"
+"""
+
 # A timer that is set in an animation frame fires once that frame has been painted.
 OBSERVER = """() => {
     Object.assign(window, { shown: {}, losses: 0, frames_: 0 });
@@ -86,7 +92,7 @@ def is_up(http):
 
 def open_browsers(playwright, folder, count, nice):
     wrapper = folder / "chromium"
-    wrapper.write_text(f'#!/bin/sh\nexec nice -n {nice} chromium "$@"\n')
+    wrapper.write_text(NICE_CHROMIUM.format(nice=nice))
     wrapper.chmod(0o700)
     flags = ["--disable-gpu", "--disable-background-networking"]
     browsers = (

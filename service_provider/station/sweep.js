@@ -152,7 +152,7 @@ export class Sweep {
     let down = false;
     pen.beginPath();
     for (let n = Math.floor((from - pen.lineWidth) / perSample); n <= last; n++) {
-      const y = clamp(zero - this.#trace.at(n) * perMv, 1, height - 1);
+      const y = clamp(zero - this.#trace.at(n) * perMv, label + 2, height - 1);
       const known = !Number.isNaN(y);
       if (known && down) pen.lineTo(n * perSample - left, y);
       else if (known) pen.moveTo(n * perSample - left, y);

@@ -9,7 +9,7 @@ import base64
 import json
 import logging
 import time
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
 from operator import attrgetter
@@ -32,6 +32,7 @@ ALARM_PERIOD_S = 0.2  # at least, between the statuses that changes of alarms br
 MAX_WAITING_BYTES = 4 << 20  # for one browser
 MAX_WAITING_S = 2.5
 MAX_WANTED_BEDS = 64
+MAX_HELD_RUNS = 4096
 CLOSE_PATIENCE_S = 1.0
 
 
@@ -110,7 +111,7 @@ class Hub:
         self._task: asyncio.Task[None] | None = None
         self._urgent = asyncio.Event()
         self._streams: dict[int, Stream] = {}
-        self._unknown: set[int] = set()
+        self._held: deque[Signal] = deque(maxlen=MAX_HELD_RUNS)  # until their streams are known
 
     @property
     def wanted(self) -> frozenset[str]:
@@ -143,6 +144,8 @@ class Hub:
             log.exception("the station's feed failed")
             for client in self._clients:
                 client.dropped.set()
+        finally:
+            self._held.clear()
 
     async def _rest(self) -> None:
         period_s = OVERLOADED_PERIOD_S if self._ward.overloaded else STATUS_PERIOD_S
@@ -166,9 +169,13 @@ class Hub:
         return bed | {"patient": occupant and {"id": occupant[0], "name": occupant[1].name}}
 
     async def _find_streams(self) -> None:
-        beds, self._unknown = list(self._unknown), set()
+        beds = {signal.bed for signal in self._held}
         streams = await asyncio.gather(*map(self._stream_of, beds))
         self._streams.update(zip(beds, streams, strict=True))
+        held = list(self._held)
+        self._held.clear()
+        # A stream that is unknown even now is one that its bed has left.
+        self._take([each for each in held if each.bed not in beds or self._stream(each)])
 
     def _take(self, entries: list[Entry]) -> None:
         if any(type(entry) is AlarmChanged for entry in entries):
@@ -191,16 +198,17 @@ class Hub:
                 continue
             if type(entry) is BeatFound:
                 beds[bed]["beats"].append(_beat(entry))
-            elif type(entry) is Signal and entry.followed and (stream := self._stream(entry)):
-                beds[bed]["signal"].append(_signal(entry, stream))
+            elif type(entry) is Signal and entry.followed:
+                if stream := self._stream(entry):
+                    beds[bed]["signal"].append(_signal(entry, stream))
+                else:
+                    self._held.append(entry)
+                    self._urgent.set()
         return {bed: _encode({"id": bed, **news}) for bed, news in beds.items()}
 
     def _stream(self, signal: Signal) -> Stream | None:
-        if (stream := self._streams.get(signal.bed)) and stream.id == signal.stream_id:
-            return stream
-        self._unknown.add(signal.bed)
-        self._urgent.set()
-        return None
+        stream = self._streams.get(signal.bed)
+        return stream if stream and stream.id == signal.stream_id else None
 
 
 def _signal(signal: Signal, stream: Stream) -> Json:

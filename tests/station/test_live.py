@@ -101,10 +101,6 @@ def test_each_browser_gets_the_followed_signal_of_the_beds_that_it_wants(ward):
     async def story():
         with reading(ward, "1") as one, reading(ward, "1", "2") as two:
             await take(one, "status")
-            ward.tell(signal(1), signal(2))  # from which their streams are learnt
-            await take(one, "status")
-            ward.tell(AlarmChanged(1, Alarm(Kind.VF, "", 1), "active"))
-            await take(one, "status")
             ward.tell(signal(1, 500), signal(1, followed=False), signal(2), signal(3))
             return await take(one, "traces"), await take(two, "traces")
 
