@@ -203,7 +203,8 @@ class Bed:
         feed = Feed(joined.device, joined.stream_id, analysis, self.time_s(now))
         for known in self._restored.streams:
             if (known.opened.device, known.opened.stream_id) == (feed.device, feed.stream_id):
-                feed.start_s, feed.rehearses_until_s = known.opened.start_s, known.analysed_s
+                feed.start_s = known.opened.start_s
+                feed.rehearses_until_s = recovery.rehearsal_end_s(known, self._restored)
                 feed.start_at(recovery.first_wanted(known, self.stay_start_s))
         self.feeds[feed.device] = feed
         self.scribe.admit(feed)

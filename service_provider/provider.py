@@ -30,11 +30,14 @@ SIGNAL_PERIOD_S = 1.0  # when only the record wants the signal, or under overloa
 class Provider:
     """Asks the workers on behalf of HTTP and the terminal, and keeps what they find."""
 
-    def __init__(self, plan: Plan, lines: Sequence[Line], store: Store) -> None:
+    def __init__(
+        self, plan: Plan, lines: Sequence[Line], store: Store, store_trouble: str | None = None
+    ) -> None:
         self.plan = plan
         self.store = store
         self.overloaded = False
         self.patients = store.occupants()
+        self._store_trouble = store_trouble
         self._lines = lines
         self._line_of = {bed: line for i, line in enumerate(lines) for bed in plan.share(i)}
         self._watchers: list[Watcher] = []
@@ -55,8 +58,8 @@ class Provider:
                 if with_signal := for_display or time.monotonic() >= signal_at:
                     signal_at = time.monotonic() + SIGNAL_PERIOD_S
                 await self.collect(with_signal)
-                if self.store.failure != failure:
-                    failure = self.store.failure
+                if (latest := self._store_trouble or self.store.failure) != failure:
+                    failure = latest
                     await self.each(Post.report_record, failure)
                 await asyncio.sleep(WATCHED_PERIOD_S if self._watchers else UNWATCHED_PERIOD_S)
 

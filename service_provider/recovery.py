@@ -16,7 +16,13 @@ def first_wanted(stream: KnownStream, stay_start_s: float) -> int:
     """Return the sample from which a stream is wanted. A new patient's rehearses on no other's."""
     opened = stream.opened
     from_s = max(stream.analysed_s - REHEARSAL_S, stay_start_s) - opened.start_s
-    return max(0, min(stream.received, math.floor(from_s * opened.info.fs)))
+    return max(0, min(stream.received, round(from_s * opened.info.fs)))
+
+
+def rehearsal_end_s(stream: KnownStream, restored: Restored) -> float:
+    """Alarms reach the record a moment before the signal that says how far the analysis had come."""
+    raised = (alarm.start_s for alarm in restored.alarms if not alarm.kind.technical)
+    return max([stream.analysed_s, *raised])
 
 
 def resume_points(restored: Restored) -> dict[tuple[int, int], int]:

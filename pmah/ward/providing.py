@@ -4,18 +4,16 @@ import asyncio
 import importlib
 import socket
 from collections.abc import Awaitable, Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from functools import partial
 from multiprocessing.connection import Connection
 from typing import TypeVar
-
-from service_provider.store import Store
 
 from pmah.config import WardConfig
 from pmah.errors import UsageError
 from pmah.ward import nodes
 from pmah.ward.child import Child, Failure
-from pmah.ward.data_dir import TEMPORARY_RETENTION_H, temporary
+from pmah.ward.data_dir import open_store
 from protocol.keys import WardKey
 from service_provider.channel import Channel, Line, WorkerLostError
 from service_provider.provider import Provider
@@ -75,14 +73,16 @@ def provide(
             with far:
                 workers.append(Child("a worker", partial(_work, plan, far, [listener, *ours])))
             stack.callback(workers[-1].close)
-        folder, retention_h = config.data_dir, config.retention_h
-        if folder is None:
-            folder, retention_h = stack.enter_context(temporary()), TEMPORARY_RETENTION_H
-        store = stack.enter_context(closing(Store(folder, retention_h)))
-        try:
-            return nodes.run(
-                partial(_front, plan, ours, store, keys, config.http, listener, attend)
+        store, trouble = stack.enter_context(open_store(config.data_dir, config.retention_h))
+
+        async def front(stop: asyncio.Event) -> T:
+            lines = [Line(await Channel.open(sock)) for sock in ours]
+            return await _serve(
+                Provider(plan, lines, store, trouble), config, keys, listener, attend, stop
             )
+
+        try:
+            return nodes.run(front)
         except* WorkerLostError:
             last_words = (worker.receive() for worker in workers if worker.pipe.poll(1))
             if failure := next((w for w in last_words if isinstance(w, Failure)), None):
@@ -97,21 +97,20 @@ def _work(plan: Plan, front: socket.socket, inherited: list[socket.socket], _: C
     nodes.run(lambda _: Worker.serve(plan, front))
 
 
-async def _front(
-    plan: Plan,
-    workers: list[socket.socket],
-    store: Store,
+async def _serve(
+    provider: Provider,
+    config: WardConfig,
     keys: nodes.Keys[WardKey],
-    http: Http,
     listener: socket.socket,
     attend: Attend[T],
     stop: asyncio.Event,
 ) -> T:
     from service_provider import web
 
-    provider = Provider(plan, [Line(await Channel.open(sock)) for sock in workers], store)
     async with asyncio.TaskGroup() as tasks:
-        serving = tasks.create_task(web.serve(web.create_app(provider, http), listener, stop))
+        serving = tasks.create_task(
+            web.serve(web.create_app(provider, config.http), listener, stop)
+        )
         chores = [tasks.create_task(c) for c in (provider.run(), keys.follow(provider.rekey))]
         result = await attend(provider, stop)
         await serving

@@ -96,3 +96,10 @@ def test_a_full_disk_is_an_alarm_while_monitoring_goes_on(small_disk):
         first_bed(port, lambda bed: bed["beats"] > before["beats"] + 10)
         filler.unlink()
         first_bed(port, lambda bed: not failing(bed))
+
+    with pytest.raises(OSError, match="No space"):
+        filler.write_bytes(bytes(16 << 20))
+    with started(
+        "ward", "--beds", 1, "--speed", 10, "--data-dir", small_disk / "new", "--port", port
+    ):
+        first_bed(port, lambda bed: bed["beats"] and failing(bed))
