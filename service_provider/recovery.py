@@ -20,7 +20,7 @@ def first_wanted(stream: KnownStream, stay_start_s: float) -> int:
 
 
 def rehearsal_end_s(stream: KnownStream, restored: Restored) -> float:
-    """Alarms reach the record a moment before the signal that says how far the analysis had come."""
+    """An alarm may be stored a moment before the signal that says how far the analysis is."""
     raised = (alarm.start_s for alarm in restored.alarms if not alarm.kind.technical)
     return max([stream.analysed_s, *raised])
 
