@@ -3,13 +3,14 @@
 import asyncio
 import base64
 import socket
+from contextlib import suppress
 
 from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, HTTPConnection, Request
 from starlette.status import WS_1008_POLICY_VIOLATION
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
-from starlette.websockets import WebSocket
+from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from service_provider.web import bounds, errors, origins
 from service_provider.web.login import BusyError, Login
@@ -81,7 +82,8 @@ class Guard:
         except asyncio.CancelledError:
             if not revoked.done():
                 raise
-            await websocket.close(WS_1008_POLICY_VIOLATION, "log in again")
+            with suppress(RuntimeError, WebSocketDisconnect):  # it had just closed by itself
+                await websocket.close(WS_1008_POLICY_VIOLATION, "log in again")
         finally:
             revoked.cancel()
 

@@ -34,6 +34,12 @@ class _Connection(H11Protocol):
             self._deadline.cancel()
         super().connection_lost(exc)
 
+    def shutdown(self) -> None:
+        if self._is_idle() and not self.transport.get_write_buffer_size():
+            self.transport.abort()  # TLS would wait for a goodbye from a client that is not reading
+        else:
+            super().shutdown()
+
     def send_400_response(self, msg: str) -> None:
         self._refuse(400, "the request is not HTTP, or its head is too long")
 
@@ -44,8 +50,11 @@ class _Connection(H11Protocol):
 
     def _close_if_idle(self) -> None:
         upgraded = self not in self.connections
-        if not upgraded and (self.cycle is None or self.cycle.response_complete):
+        if not upgraded and self._is_idle():
             self.transport.close()
+
+    def _is_idle(self) -> bool:
+        return self.cycle is None or self.cycle.response_complete
 
     def _refuse(self, status: int, detail: str) -> None:
         answer = errors.response(status, detail, {"connection": "close"})
