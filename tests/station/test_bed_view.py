@@ -1,5 +1,7 @@
 """The bed view in Chromium. Bed 1 has one pause, and the patients come and go in the others."""
 
+from urllib.parse import parse_qs, urlsplit
+
 import numpy as np
 import pytest
 from playwright.sync_api import expect
@@ -214,11 +216,16 @@ def test_a_new_patient_sees_nothing_of_the_last(browser, port):
         expect(page.locator(".bv-name")).to_have_text("The next")
         expect(page.get_by_text("No alarm in this stay.")).to_be_visible()
         expect_mode(page, "Live")
+        expect(page.locator(".bv-readout")).to_contain_text("Normal")
+        admitted_s = api(port, "beds/1/stay")["start_s"]
 
-        with page.expect_response("**/signal?*") as answer:
-            for _ in range(3):
-                page.locator(".bv-paper").press("-")
-        stretch, stay = answer.value.json(), api(port, "beds/1/stay")
-        assert stay["start_s"] > 22
-        assert stretch["trace"]["start_s"] >= stay["start_s"] - stretch["trace"]["step_s"]
-        assert all(beat["time_s"] >= stay["start_s"] for beat in stretch["beats"])
+        def reaches_back(response):
+            asked = parse_qs(urlsplit(response.url).query)
+            return "/signal" in response.url and float(asked["start_s"][0]) < admitted_s - 10
+
+        with page.expect_response(reaches_back) as answer:
+            for key in ("Home", "-"):
+                page.locator(".bv-paper").press(key)
+        stretch = answer.value.json()
+        assert stretch["trace"]["start_s"] == pytest.approx(admitted_s, abs=0.05)
+        assert min(beat["time_s"] for beat in stretch["beats"]) >= admitted_s

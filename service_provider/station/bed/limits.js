@@ -14,7 +14,7 @@ const LIMITS = {
   asystole_s: ["Asystole from", "s"],
   vt_rate: ["V-Tach above", "bpm"],
   vt_beats: ["V-Tach from", "beats"],
-  pvc_rate: ["PVCs above", "a minute"],
+  pvc_rate: ["PVCs above", "per min"],
 };
 
 export class Limits {

@@ -5,15 +5,16 @@ import { BEAT_NAMES, amount, facts, panel } from "./parts.js";
 
 export class Measures {
   #body = el("div");
+  #note = el("span", { class: "muted bv-note" });
 
   constructor() {
-    const note = el("span", { class: "muted bv-note" }, "Last 5 minutes");
-    this.element = panel("measures", "Measures", note, this.#body);
+    this.element = panel("measures", "Measures", this.#note, this.#body);
     this.show(null);
   }
 
   /** `measures` are those of /api/beds/{id}, or null. */
   show(measures) {
+    this.#note.textContent = measures ? "Last 5 minutes" : "Not available just now";
     const { mean_rate: rate, intervals, variability: hrv, beat_types: types } = measures ?? {};
     const ms = (name, source) => [name, amount(source?.[`${name.toLowerCase()}_ms`], "ms")];
     const groups = {

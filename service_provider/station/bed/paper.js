@@ -202,10 +202,12 @@ function drawPointed(sheet, beat) {
   shade(sheet, Math.min(...times), Math.max(...times), INK.pointed, 0);
   if (sheet.speed < MIN_WAVE_SPEED) return;
   const spans = [["PR", "p_on", "qrs_on"], ["QRS", "qrs_on", "qrs_off"], ["QT", "qrs_on", "t_off"]];
+  const hasTwoLeads = sheet.centresMv.length > 1;
+  const firstY = hasTwoLeads ? (sheet.top + sheet.bottom) / 2 - 13 : sheet.bottom - 36;
   spans.forEach(([name, from, to], row) => {
     const [fromS, toS] = [beat.waves_s[from], beat.waves_s[to]];
     if (fromS === undefined || toS === undefined) return;
-    const y = sheet.bottom - 36 + 13 * row;
+    const y = sheet.snap(firstY + 13 * row);
     shade(sheet, fromS, toS, INK.mark, y - 1, y + 1);
     const text = `${name} ${beat[`${name.toLowerCase()}_ms`]}`;
     write(sheet.pen, text, sheet.x(toS) + 4, y, INK.mark);

@@ -63,7 +63,10 @@ export class PatientPanel {
   #admit() {
     ask(this.element, {
       title: `Admit a patient to bed ${this.bed}`,
-      fields: [patientFields({}), remark("The bed starts afresh, with its default alarm limits.")],
+      fields: [
+        patientFields({}),
+        remark("The bed starts afresh, with default limits and none of its earlier signal."),
+      ],
       action: "Admit",
       submit: (values) => send("POST", PATIENTS, { bed: this.bed, patient: values }),
     });

@@ -1,6 +1,7 @@
 // The course of the rate, ventricular beats and noise. A click shows that time on the paper.
 
 import { el, setText, token } from "../dom.js";
+import { SETTLE_S } from "./loader.js";
 import { amount, clamp, clock, moment, panel, surface, utcAt, write } from "./parts.js";
 
 const RANGES = { "10 min": 600, "1 h": 3600, "6 h": 21_600, "24 h": 86_400, "72 h": 259_200 };
@@ -94,9 +95,11 @@ export class Trends {
   }
 }
 
-/** A step ends where the next begins. */
+/** A step ends where the next begins. One that has only just begun has too few beats to show. */
 function withEnds(points, lastS) {
-  return points.map((point, n) => ({ ...point, endS: points[n + 1]?.time_s ?? lastS }));
+  return points
+    .map((point, n) => ({ ...point, endS: points[n + 1]?.time_s ?? lastS }))
+    .filter((point) => lastS - point.time_s >= SETTLE_S);
 }
 
 function rule({ pen, width, snap }, y) {
