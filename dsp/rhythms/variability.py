@@ -38,6 +38,7 @@ def rate_class(rate: float | None) -> str | None:
     """Name a rate in beats a minute."""
     if rate is None:
         return None
+    rate = round(rate)  # as it is shown beside its name
     return "bradycardia" if rate < SLOW_BPM else "tachycardia" if rate > FAST_BPM else "normal"
 
 

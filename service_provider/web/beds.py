@@ -10,6 +10,7 @@ from service_provider.alarms.board import AUDIO_PAUSE_S
 from service_provider.post import Post
 from service_provider.provider import Provider
 from service_provider.status import Json
+from service_provider.web.refusals import known_bed
 
 
 def router(provider: Provider) -> APIRouter:
@@ -45,17 +46,17 @@ def _bed_routes(provider: Provider) -> APIRouter:
     @router.get("/beds/{bed_id}")
     async def bed(bed_id: int) -> Json:
         """One bed, with its limits and the measures of its last five minutes."""
-        return await provider.details(_known(provider, bed_id))
+        return await provider.details(known_bed(provider, bed_id))
 
     @router.post("/beds/{bed_id}/audio-pause")
     async def pause_audio(bed_id: int) -> Json:
         """Silence the bed's present alarms for two minutes."""
-        return await provider.one(_known(provider, bed_id), Post.pause_audio, AUDIO_PAUSE_S)
+        return await provider.one(known_bed(provider, bed_id), Post.pause_audio, AUDIO_PAUSE_S)
 
     @router.delete("/beds/{bed_id}/audio-pause")
     async def resume_audio(bed_id: int) -> Json:
         """End the bed's audio pause."""
-        return await provider.one(_known(provider, bed_id), Post.pause_audio, 0)
+        return await provider.one(known_bed(provider, bed_id), Post.pause_audio, 0)
 
     return router
 
@@ -72,15 +73,9 @@ def _alarm_routes(provider: Provider) -> APIRouter:
     async def acknowledge(bed_id: int, kind: str, start_ms: int, request: Request) -> Json:
         """Acknowledge the alarm with this id: it falls silent, and does not latch."""
         name, by = f"{kind}-{start_ms}", request.state.user
-        alarm = await provider.one(_known(provider, bed_id), Post.acknowledge, name, by)
+        alarm = await provider.one(known_bed(provider, bed_id), Post.acknowledge, name, by)
         if alarm is None:
             raise HTTPException(404, "that alarm is not on the board")
         return alarm
 
     return router
-
-
-def _known(provider: Provider, bed_id: int) -> int:
-    if bed_id not in provider.plan.beds:
-        raise HTTPException(404, f"there is no bed {bed_id}")
-    return bed_id

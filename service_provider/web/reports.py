@@ -18,6 +18,7 @@ from service_provider.report.job import REFUSED, Job
 
 if TYPE_CHECKING:
     from service_provider.provider import Provider
+from service_provider.web.refusals import known_bed
 
 MAX_JOBS = 4  # one at work, and the rest waiting
 TIMEOUT_S = 600
@@ -31,8 +32,7 @@ def router(provider: "Provider") -> APIRouter:
     routes, workshop = APIRouter(prefix="/api/beds/{bed_id}"), _Workshop()
 
     async def make(bed: int, start_s: Seconds, end_s: Seconds, form: Format | None) -> Path:
-        if bed not in provider.plan.beds:
-            raise HTTPException(404, f"there is no bed {bed}")
+        known_bed(provider, bed)
         data_dir = str(provider.store.data_dir)
         return await workshop.make(Job(data_dir, provider.plan.name, bed, start_s, end_s, form))
 
