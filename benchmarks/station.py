@@ -27,7 +27,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 JITTER_P99_S = 0.010
 ON_SCREEN_S = 0.5
-SETTLE_S = 25  # for the beds to learn, and the pages to load
+SETTLE_S = 30  # for the beds to learn, and the pages to load
 ASYSTOLE_S = 6
 PORT = 8479
 SCREEN = {"width": 1920, "height": 1080}
@@ -48,7 +48,7 @@ exec nice -n {nice} chromium "$@"
 
 # A timer that is set in an animation frame fires once that frame has been painted.
 OBSERVER = """() => {
-    Object.assign(window, { shown: {}, losses: 0, frames_: 0 });
+    Object.assign(window, { shown: {}, losses: 0, drawn: 0 });
     const rows = document.querySelector("#alarms ol"), banner = document.querySelector("#lost");
     new MutationObserver(() => {
         const ids = [...rows.children].map(row => row.dataset.id);
@@ -57,7 +57,7 @@ OBSERVER = """() => {
         }));
     }).observe(rows, { childList: true });
     new MutationObserver(() => (losses += !banner.hidden)).observe(banner, { attributes: true });
-    (function count() { frames_++; requestAnimationFrame(count); })();
+    (function count() { drawn++; requestAnimationFrame(count); })();
 }"""
 
 
@@ -127,12 +127,15 @@ def acknowledge_ended(http):
 def measure(http, pages, given):
     """Return the jitter's buckets, the reports' status codes, and what each page saw."""
     for page in pages:
-        page.goto(str(http.base_url))
-        page.wait_for_selector(".tile")
-    while http.get("/api/beds/1").json()["time_s"] < SETTLE_S:
-        time.sleep(0.5)
+        page.goto(str(http.base_url), wait_until="commit")
     for page in pages:
+        page.wait_for_selector(".tile")
         page.evaluate(OBSERVER)
+    if (left_s := SETTLE_S - http.get("/api/beds/1").json()["time_s"]) < 0:
+        sys.exit("the pages opened after the first alarm was due: the machine is too busy")
+    time.sleep(left_s)
+    for page in pages:
+        page.evaluate("drawn = 0")
     stop, reports, before = threading.Event(), Counter(), jitter_buckets(http)
     if not given.no_reports:
         threading.Thread(target=build_reports, args=(http, stop, reports), daemon=True).start()
@@ -143,7 +146,7 @@ def measure(http, pages, given):
     buckets = jitter_buckets(http)
     buckets.subtract(before)
     stop.set()
-    return buckets, reports, [page.evaluate("({ shown, losses, frames_ })") for page in pages]
+    return buckets, reports, [page.evaluate("({ shown, losses, drawn })") for page in pages]
 
 
 def delays_s(log, seen):
@@ -170,14 +173,15 @@ def judge(buckets, reports, seen, delays, given):
         yield f"reports, by status code: {dict(reports)}", set(reports) == {200}
     if not seen:
         return
-    yield f"alarms on screens: {len(delays)}", len(delays) == given.beds * len(seen)
+    shown, due = np.isfinite(delays).sum(), given.beds * len(seen)
+    yield f"alarms shown: {shown} of {due}", shown == due
     p50, p99, most = np.percentile(delays or [np.inf], [50, 99, 100], method="higher") * 1e3
     yield (
         f"alarm on screen, ms: p50 {p50:.0f}, p99 {p99:.0f}, most {most:.0f}",
         most <= 1e3 * ON_SCREEN_S,
     )
     losses = sum(page["losses"] for page in seen)
-    rate = np.mean([page["frames_"] for page in seen]) / given.duration
+    rate = np.mean([page["drawn"] for page in seen]) / given.duration
     yield f"pages: {rate:.0f} frames a second, {losses} losses of the provider", not losses
 
 
@@ -186,7 +190,7 @@ def main() -> int:
     parser.add_argument("--beds", type=int, default=64)
     parser.add_argument("--browsers", type=int, default=5)
     parser.add_argument("--duration", type=float, default=60)
-    parser.add_argument("--nice", type=int, default=10)
+    parser.add_argument("--nice", type=int, default=5)
     parser.add_argument("--no-reports", action="store_true")
     given = parser.parse_args()
     if not shutil.which("chromium"):

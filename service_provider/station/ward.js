@@ -5,7 +5,7 @@ import { Pager } from "./pager.js";
 import { Tile } from "./tile.js";
 
 const LEAST_TILE_PX = { width: 156, height: 70 }; // any smaller, and the page scrolls instead
-const BEST_ASPECT = 3;
+const BEST_ASPECT = 3.25;
 const CROWD = 16; // more tiles than this sweep so few pixels a second that half the frames do
 const CROWD_FRAME_MS = 30;
 
