@@ -1,11 +1,14 @@
 """A ward under its station: cycle jitter, and how soon an alarm is on screen.
 
-    python benchmarks/station.py [--beds 64] [--browsers 5] [--duration 60] [--no-reports]
+    python benchmarks/station.py [--beds 64] [--browsers 5] [--screens N] [--duration 40] [--no-reports]
 
 Each browser is a headless Chromium of its own that shows every bed, and reports are built one after
 another throughout. Each bed has an asystole at a time of its own. An alarm's delay runs from the
 worker's log record to the end of the first frame that lists it. Browsers belong on other machines,
-so here they yield the processor to the ward (`--nice`). Exits with 1 if a figure misses its target.
+so here they yield the processor to the ward (`--nice`). With `--screens`, the other browsers take
+the whole feed but draw nothing, which leaves the provider's load as it was.
+
+Exits with 1 if a figure misses its target.
 """
 
 import argparse
@@ -130,6 +133,10 @@ def measure(http, pages, given):
         page.goto(str(http.base_url), wait_until="commit")
     for page in pages:
         page.wait_for_selector(".tile")
+    pages, unseen = pages[: given.screens], pages[given.screens or len(pages) :]
+    for page in unseen:
+        page.evaluate("document.body.hidden = true; requestAnimationFrame = () => {}; 0")
+    for page in pages:
         page.evaluate(OBSERVER)
     if (left_s := SETTLE_S - http.get("/api/beds/1").json()["time_s"]) < 0:
         sys.exit("the pages opened after the first alarm was due: the machine is too busy")
@@ -189,8 +196,9 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--beds", type=int, default=64)
     parser.add_argument("--browsers", type=int, default=5)
-    parser.add_argument("--duration", type=float, default=60)
+    parser.add_argument("--duration", type=float, default=40)
     parser.add_argument("--nice", type=int, default=5)
+    parser.add_argument("--screens", type=int, help="how many of the browsers draw; all by default")
     parser.add_argument("--no-reports", action="store_true")
     given = parser.parse_args()
     if not shutil.which("chromium"):

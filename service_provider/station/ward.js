@@ -9,6 +9,12 @@ const BEST_ASPECT = 3.25;
 const CROWD = 16; // more tiles than this sweep so few pixels a second that half the frames do
 const CROWD_FRAME_MS = 30;
 
+// A computer that cannot keep up gives up smooth sweeps, so that alarms are not kept waiting.
+const LATE_FRAME_MS = 45;
+const MOST_REST_MS = 250;
+const REST_STEP_MS = 15; // more rest after a late frame
+const REST_DECAY = 0.99; // less after a punctual one
+
 export class WardView {
   #beds = [];
   #tiles = new Map();
@@ -17,6 +23,8 @@ export class WardView {
   #pager = new Pager(() => this.update(this.#beds));
   #want;
   #drawnMs = 0;
+  #frameMs = 0;
+  #restMs = 0;
   #sizes = new ResizeObserver((entries) => {
     for (const { target, contentRect } of entries) {
       this.#sweeps.get(target).resize(contentRect.width, contentRect.height);
@@ -75,7 +83,11 @@ export class WardView {
 
   #draw = (nowMs) => {
     requestAnimationFrame(this.#draw);
-    if (this.#tiles.size > CROWD && nowMs - this.#drawnMs < CROWD_FRAME_MS) return;
+    const late = nowMs - this.#frameMs > LATE_FRAME_MS;
+    this.#frameMs = nowMs;
+    this.#restMs = late ? Math.min(this.#restMs + REST_STEP_MS, MOST_REST_MS) : this.#restMs * REST_DECAY;
+    const periodMs = Math.max(this.#restMs, this.#tiles.size > CROWD ? CROWD_FRAME_MS : 0);
+    if (nowMs - this.#drawnMs < periodMs) return;
     this.#drawnMs = nowMs;
     for (const tile of this.#tiles.values()) tile.sweep.draw(nowMs);
   };
