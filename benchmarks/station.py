@@ -1,6 +1,6 @@
 """A ward under its station: cycle jitter, and how soon an alarm is on screen.
 
-    python benchmarks/station.py [--beds 64] [--browsers 5] [--screens N] [--duration 40] [--no-reports]
+    python benchmarks/station.py [--beds 64] [--browsers 5] [--screens N] [--duration 40]
 
 Each browser is a headless Chromium of its own that shows every bed, and reports are built one after
 another throughout. Each bed has an asystole at a time of its own. An alarm's delay runs from the
