@@ -41,6 +41,7 @@ class Provider:
         self._lines = lines
         self._line_of = {bed: line for i, line in enumerate(lines) for bed in plan.share(i)}
         self._watchers: list[Watcher] = []
+        self._displays = 0
         self._changing = asyncio.Lock()  # one change of patients or limits at a time
         restored = {bed: self._restore(bed) for bed in plan.beds}
         self._overrides = {bed: dict(state.limits) for bed, state in restored.items()}
@@ -54,14 +55,14 @@ class Provider:
                 tasks.create_task(line.listen())
             signal_at, failure = 0.0, None
             while True:
-                for_display = bool(self._watchers) and not self.overloaded
+                for_display = bool(self._displays) and not self.overloaded
                 if with_signal := for_display or time.monotonic() >= signal_at:
                     signal_at = time.monotonic() + SIGNAL_PERIOD_S
                 await self.collect(with_signal)
                 if (latest := self._store_trouble or self.store.failure) != failure:
                     failure = latest
                     await self.each(Post.report_record, failure)
-                await asyncio.sleep(WATCHED_PERIOD_S if self._watchers else UNWATCHED_PERIOD_S)
+                await asyncio.sleep(WATCHED_PERIOD_S if self._displays else UNWATCHED_PERIOD_S)
 
     async def collect(self, with_signal: bool = True) -> None:
         """Fetch the journal, and hand it to the record and to whoever watches."""
@@ -77,13 +78,18 @@ class Provider:
         self.overloaded = any(await asyncio.gather(*map(from_worker, self._lines)))
 
     @contextmanager
-    def watching(self, watcher: Watcher) -> Iterator[None]:
-        """Call a function, which must not block, with every batch of the journal."""
+    def watching(self, watcher: Watcher, prompt: bool = True) -> Iterator[None]:
+        """Call a function, which must not block, with every batch of the journal.
+
+        A display wants the signal promptly; to others it comes about once a second.
+        """
         self._watchers.append(watcher)
+        self._displays += prompt
         try:
             yield
         finally:
             self._watchers.remove(watcher)
+            self._displays -= prompt
 
     async def one(self, bed: int, chore: Callable[..., T], *arguments: object) -> T:
         """Run a function on a bed's post. It must be importable by name, as it is pickled."""
