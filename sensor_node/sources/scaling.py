@@ -1,0 +1,89 @@
+"""Chooses the 16-bit scale of a lead whose file gives it none that can be used as it is."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from protocol.stream import INVALID, MAX_COUNT, Channel, Counts
+from sensor_node.sources.leads import millivolts_in
+
+Convert = Callable[[NDArray[np.float64]], Counts]
+
+PLAUSIBLE_MV = (0.1, 15.0)  # peak to peak; values of no stated unit in this range are millivolts
+USUAL_MV = 1.5  # peak to peak: the size that an uncalibrated lead is given
+FINE_GAIN = 1000.0  # counts in a millivolt; steps below 1 µV hold only noise
+MIN_STEPS = 100  # across the typical peak-to-peak, whatever the extremes
+
+_REACH = MAX_COUNT - 2  # a count for rounding, and one to stay off the rail
+_MAX_BASELINE = (1 << 31) - 1
+
+
+def channel_for(
+    name: str,
+    unit: str | None,
+    low: float,
+    high: float,
+    integers: bool,
+    typical_range: float,
+    *,
+    centre: float | None = None,
+) -> tuple[Channel, Convert]:
+    """Return a lead's channel, and the function that turns its values (NaN if invalid) to counts.
+
+    `unit` is a voltage, "counts", or None if unstated. In that unit, `low` and `high` are the
+    finite extremes, `typical_range` the usual peak-to-peak of a few seconds, and `centre` the
+    usual level (without it, the value nearest 0). `Survey` measures them all.
+
+    Whole numbers keep their steps if they fit. The extremes stay off the rails, unless that would
+    leave the ECG fewer than `MIN_STEPS`: then what lies hundreds of times its size away saturates.
+    """
+    typical = typical_range or high - low
+    unit_mv = unit_millivolts(unit, integers, typical)
+    steps = _steps_in_unit(unit_mv, high - low, integers, typical)
+    level = min(max(0.0, low), high) if centre is None else centre
+    shift = _shift(low * steps, high * steps, level * steps)
+
+    def convert(values: NDArray[np.float64]) -> Counts:
+        with np.errstate(over="ignore"):
+            counts = np.clip(np.rint(values * steps) - shift, -MAX_COUNT, MAX_COUNT)
+        return np.where(np.isfinite(values), counts, INVALID).astype(np.int16)
+
+    baseline = -int(shift) if abs(shift) <= _MAX_BASELINE else 0  # no rule looks at the offset
+    return Channel(name, steps / unit_mv, baseline), convert
+
+
+def unit_millivolts(unit: str | None, integers: bool, typical_range: float) -> float:
+    """Return the millivolts that one unit stands for.
+
+    The rules have thresholds in millivolts, so an uncalibrated lead is given a usual size.
+    """
+    if unit and (stated := millivolts_in(unit)):
+        return stated
+    plausible = PLAUSIBLE_MV[0] <= typical_range <= PLAUSIBLE_MV[1]
+    if not typical_range or (not unit and plausible and not integers):
+        return 1.0
+    return USUAL_MV / typical_range
+
+
+def _steps_in_unit(unit_mv: float, span: float, integers: bool, typical: float) -> float:
+    if integers and unit_mv < 1 and span <= 2 * _REACH:
+        return 1.0
+    fitting = 2 * _REACH / span if span else math.inf
+    steps = _round_down(min(FINE_GAIN * unit_mv, fitting)) if fitting else 0.0
+    needed = 1 / _round_down(typical / MIN_STEPS) if typical else 0.0
+    return max(steps, min(needed, 1.0) if integers else needed)
+
+
+def _round_down(value: float) -> float:
+    """Round to 1, 2 or 5 times a power of ten, which keeps short decimals exact."""
+    power = 10.0 ** math.floor(math.log10(value))
+    return power * next((digit for digit in (5, 2) if digit * power <= value), 1)
+
+
+def _shift(low: float, high: float, level: float) -> float:
+    """Return the number of steps to take off: none, if all fit as they are."""
+    if max(-low, high) <= _REACH:
+        return 0.0
+    return float(np.rint((low + high) / 2 if high - low <= 2 * _REACH else level))
