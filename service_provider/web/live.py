@@ -9,6 +9,7 @@ import base64
 import json
 import logging
 import time
+from abc import ABC, abstractmethod
 from collections import defaultdict, deque
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -100,18 +101,13 @@ class Client:
             self._waiting_bytes -= len(message)
 
 
-class Hub:
+class Audience(ABC):
     """Encodes each message once for all browsers, and does nothing while there is none."""
 
-    def __init__(self, ward: Ward, stream_of: Callable[[Any], Awaitable[Stream]]) -> None:
-        """`stream_of` is asked about a wanted bed whose signal is of a stream not yet known."""
-        self._ward = ward
-        self._stream_of = stream_of
+    def __init__(self) -> None:
         self._clients: set[Client] = set()
         self._task: asyncio.Task[None] | None = None
         self._urgent = asyncio.Event()
-        self._streams: dict[int, Stream] = {}
-        self._held: deque[Signal] = deque(maxlen=MAX_HELD_RUNS)  # until their streams are known
 
     @property
     def wanted(self) -> frozenset[str]:
@@ -133,22 +129,30 @@ class Hub:
                 self._task.cancel()
                 self._task = None
 
+    def hurry(self) -> None:
+        """Bring the next status forward."""
+        self._urgent.set()
+
+    def wish_changed(self) -> None:  # noqa: B027 (most feeds have nothing to do)
+        """Hear that a browser wants other beds."""
+
+    @abstractmethod
+    async def _feed(self) -> None:
+        """Send statuses and traces until cancelled."""
+
+    @abstractmethod
+    async def _status(self) -> Json:
+        """Return `overloaded`, `beds`, and whatever else a status holds."""
+
     async def _run(self) -> None:
         try:
-            with self._ward.watching(self._take):
-                while True:
-                    await self._send_status()
-                    await self._find_streams()
-                    await self._rest()
+            await self._feed()
         except Exception:
             log.exception("the station's feed failed")
             for client in self._clients:
                 client.dropped.set()
-        finally:
-            self._held.clear()
 
-    async def _rest(self) -> None:
-        period_s = OVERLOADED_PERIOD_S if self._ward.overloaded else STATUS_PERIOD_S
+    async def _rest(self, period_s: float) -> None:
         with suppress(TimeoutError):
             async with asyncio.timeout(period_s):
                 await self._urgent.wait()
@@ -156,13 +160,49 @@ class Hub:
     async def _send_status(self) -> None:
         was_urgent = self._urgent.is_set()
         self._urgent.clear()
-        beds = [self._with_patient(bed) for bed in await self._ward.statuses()]
-        header = {"type": "status", "sent_s": time.monotonic(), "overloaded": self._ward.overloaded}
-        message = _encode(header | {"beds": beds})
+        news = await self._status()
+        message = encode({"type": "status", "sent_s": time.monotonic()} | news)
         for client in self._clients:
             client.offer(message)
         if was_urgent:
             await asyncio.sleep(ALARM_PERIOD_S)
+
+    def _send_traces(self, parts: Mapping[str, str]) -> None:
+        """Give each browser the JSON of the beds that it wants."""
+        messages = {
+            wanted: ",".join(part for bed, part in parts.items() if bed in wanted)
+            for wanted in {client.wanted for client in self._clients}
+        }
+        for client in self._clients:
+            if beds := messages[client.wanted]:
+                client.offer(f'{{"type":"traces","beds":[{beds}]}}')
+
+
+class Hub(Audience):
+    """The feed of one provider's beds."""
+
+    def __init__(self, ward: Ward, stream_of: Callable[[Any], Awaitable[Stream]]) -> None:
+        """`stream_of` is asked about a wanted bed whose signal is of a stream not yet known."""
+        super().__init__()
+        self._ward = ward
+        self._stream_of = stream_of
+        self._streams: dict[int, Stream] = {}
+        self._held: deque[Signal] = deque(maxlen=MAX_HELD_RUNS)  # until their streams are known
+
+    async def _feed(self) -> None:
+        ward = self._ward
+        try:
+            with ward.watching(self._take):
+                while True:
+                    await self._send_status()
+                    await self._find_streams()
+                    await self._rest(OVERLOADED_PERIOD_S if ward.overloaded else STATUS_PERIOD_S)
+        finally:
+            self._held.clear()
+
+    async def _status(self) -> Json:
+        beds = [self._with_patient(bed) for bed in await self._ward.statuses()]
+        return {"overloaded": self._ward.overloaded, "beds": beds}
 
     def _with_patient(self, bed: Json) -> Json:
         occupant = self._ward.patients.get(bed["id"])
@@ -180,14 +220,7 @@ class Hub:
     def _take(self, entries: list[Entry]) -> None:
         if any(type(entry) is AlarmChanged for entry in entries):
             self._urgent.set()
-        parts = self._traces(entries)
-        messages = {
-            wanted: ",".join(part for bed, part in parts.items() if bed in wanted)
-            for wanted in {client.wanted for client in self._clients}
-        }
-        for client in self._clients:
-            if beds := messages[client.wanted]:
-                client.offer(f'{{"type":"traces","beds":[{beds}]}}')
+        self._send_traces(self._traces(entries))
 
     def _traces(self, entries: list[Entry]) -> dict[str, str]:
         """Return the JSON of each wanted bed's new signal and beats."""
@@ -197,14 +230,14 @@ class Hub:
             if (bed := str(entry.bed)) not in wanted:
                 continue
             if type(entry) is BeatFound:
-                beds[bed]["beats"].append(_beat(entry))
+                beds[bed]["beats"].append(beat_json(entry))
             elif type(entry) is Signal and entry.followed:
                 if stream := self._stream(entry):
                     beds[bed]["signal"].append(_signal(entry, stream))
                 else:
                     self._held.append(entry)
                     self._urgent.set()
-        return {bed: _encode({"id": bed, **news}) for bed, news in beds.items()}
+        return {bed: encode({"id": bed, **news}) for bed, news in beds.items()}
 
     def _stream(self, signal: Signal) -> Stream | None:
         stream = self._streams.get(signal.bed)
@@ -223,20 +256,22 @@ def _signal(signal: Signal, stream: Stream) -> Json:
     }
 
 
-def _beat(found: BeatFound) -> Json:
+def beat_json(found: BeatFound) -> Json:
+    """Return a beat as the feed gives it."""
     beat, time_s = found.beat, round(found.time_s, 3)
     return {"time_s": time_s, "label": beat.label, "transient": beat.transient, "rr_s": beat.rr_s}
 
 
-def _encode(message: Json) -> str:
+def encode(message: Json) -> str:
+    """Return JSON without spaces."""
     return json.dumps(message, separators=(",", ":"))
 
 
-async def attend(socket: WebSocket, hub: Hub) -> None:
+async def attend(socket: WebSocket, hub: Audience) -> None:
     """Serve one browser until it leaves, falls behind or sends nonsense."""
     await socket.accept()
     with hub.joined() as client:
-        listening = asyncio.create_task(_listen(socket, client))
+        listening = asyncio.create_task(_listen(socket, client, hub))
         others = client.deliver(socket.send_text), client.dropped.wait()
         tasks = [listening, *map(asyncio.create_task, others)]
         try:
@@ -255,21 +290,27 @@ async def attend(socket: WebSocket, hub: Hub) -> None:
         await asyncio.wait_for(socket.close(*ending), CLOSE_PATIENCE_S)
 
 
-async def _listen(socket: WebSocket, client: Client) -> None:
+async def _listen(socket: WebSocket, client: Client, hub: Audience) -> None:
     while (message := await socket.receive())["type"] == "websocket.receive":
         client.wanted = frozenset(_Wish.model_validate_json(message.get("text") or "").beds)
+        hub.wish_changed()
 
 
-def router(provider: Provider) -> APIRouter:
-    """Build the routes."""
-    routes = APIRouter(prefix="/api")
+def hub_of(provider: Provider) -> Hub:
+    """Return a new feed of a provider's beds."""
     # Not a function of this module, as a worker would have to import the web server to call it.
     followed = attrgetter(*(f"bed.followed.{x}" for x in ("stream_id", "start_s", "analysis.info")))
 
     async def stream_of(bed: int) -> Stream:
         return Stream(*await provider.one(bed, followed))
 
-    hub = Hub(provider, stream_of)
+    return Hub(provider, stream_of)
+
+
+def router(provider: Provider) -> APIRouter:
+    """Build the routes."""
+    routes = APIRouter(prefix="/api")
+    hub = hub_of(provider)
 
     @routes.websocket("/live")
     async def live(socket: WebSocket) -> None:
