@@ -11,6 +11,7 @@ from protocol.keys import BedKey
 from protocol.multicast import Network, open_socket
 from protocol.stream import StreamEvent, StreamInfo
 from sensor_node.acquisition import Acquisition
+from sensor_node.sources.live.source import LiveSource
 
 log = logging.getLogger(__name__)
 
@@ -29,12 +30,18 @@ class _Finished(Exception):  # noqa: N818
 
 
 class Sensor:
-    """One device on one bed. Its replay starts when the provider admits it."""
+    """One device on one bed.
+
+    A replay starts when the provider admits it. A live source is sampled from the start, at its
+    own pace, whatever the `speed`.
+    """
 
     def __init__(
         self, acquisition: Acquisition, key: BedKey, *, device_id: int = 1, speed: float = 1.0
     ) -> None:
         source = acquisition.source
+        self._live = source if isinstance(source, LiveSource) else None
+        speed = speed if self._live is None else 1.0
         self.device = Device(key, device_id, StreamInfo(source.fs, source.channels, speed))
         self._acquisition = acquisition
         self._bed = key.bed
@@ -56,6 +63,9 @@ class Sensor:
         if self._started_at is None and self.device.joined:
             self._started_at = now
             log.info("bed %d: joined", self._bed)
+        if self._live is not None:
+            self._sample_live(self._live, now)
+            return
         if self._started_at is None or self._acquisition.ended:
             return
         fs = self._acquisition.source.fs
@@ -64,7 +74,7 @@ class Sensor:
         due = int((now - self._started_at) * fs * self._speed) - self._acquisition.position
         if due > 0:
             events = self._acquisition.advance(min(due, round(MAX_STEP_S * fs)))
-            self._publish(events, self._started_at)
+            self._publish(events, now)
 
     def check(self, now: float) -> None:
         """Raise `SensorError` once it is plain that the provider will never admit us."""
@@ -98,6 +108,21 @@ class Sensor:
         with open_socket(network, self._bed) as sock, suppress(_Finished):
             await drive(self.device, sock, on_wake=wake, loss=loss)
 
+    def _sample_live(self, live: LiveSource, now: float) -> None:
+        """A device cannot wait for the provider, but a recording that is piped in can."""
+        acquisition = self._acquisition
+        if acquisition.ended:
+            return
+        if live.is_recording and self.device.backlog > MAX_BACKLOG_S * live.fs:
+            return
+        if ready := live.poll(now):
+            self._publish(acquisition.advance(min(ready, round(MAX_STEP_S * live.fs))), now)
+        elif live.exhausted:
+            self._publish(acquisition.end(), now)
+        if acquisition.ended:
+            live.close()
+            log.info("bed %d: the source has ended; waiting until the provider has it", self._bed)
+
     def _worth_sampling(self, now: float) -> bool:
         """Samples leave only after a token, and a few cost nearly as much to analyse as many."""
         tokens = self.device.counters.frames_received["token"]
@@ -112,10 +137,13 @@ class Sensor:
             return
         self._give_up_at = min(self._give_up_at, now + LEAVE_PATIENCE_S)
         if not self._acquisition.ended:
-            self._publish(self._acquisition.end(), self._started_at)
+            self._publish(self._acquisition.end(), now)
 
-    def _publish(self, events: list[StreamEvent], started_at: float) -> None:
-        elapsed_s = self._acquisition.position / (self._acquisition.source.fs * self._speed)
-        self.device.publish(events, sampled_at=started_at + elapsed_s)
+    def _publish(self, events: list[StreamEvent], now: float) -> None:
+        sampled_at = now
+        if self._live is None and self._started_at is not None:
+            elapsed_s = self._acquisition.position / (self._acquisition.source.fs * self._speed)
+            sampled_at = self._started_at + elapsed_s
+        self.device.publish(events, sampled_at)
         if self._acquisition.ended:
             self.device.leave()

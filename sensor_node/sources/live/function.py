@@ -1,0 +1,59 @@
+"""A feed that a user wrote: a Python generator of samples or chunks."""
+
+import importlib
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from sensor_node.sources.base import SourceError
+from sensor_node.sources.leads import Label
+from sensor_node.sources.live.feed import Chunks, Values, choose_columns, stated_rate
+from sensor_node.sources.reading import Reading
+
+
+class UserFunction:
+    """`module:function`. It ends when the function returns, and restarts when that raises."""
+
+    def __init__(self, address: str, reading: Reading) -> None:
+        module, _, function = address.partition(":")
+        if not module or not function:
+            raise SourceError("write python:MODULE:FUNCTION")
+        self.fs = stated_rate(reading)
+        self.labels: list[Label] = []
+        self._lead = reading.lead
+        self._width = 0
+        self._columns: list[int] = []
+        # Last, so that no file here can stand in for a library.
+        sys.path.append(str(Path.cwd()))
+        try:
+            self._function = getattr(importlib.import_module(module), function)
+        except Exception as error:
+            raise SourceError(f"cannot load it: {_describe(error)}") from None
+
+    def chunks(self) -> Chunks:
+        """Call the function. A failure before its first sample is taken for a mistake in it."""
+        try:
+            for item in self._function():
+                yield self._rows(item)
+        except Exception as error:
+            if isinstance(error, SourceError):
+                raise
+            raise (OSError if self._width else SourceError)(_describe(error)) from error
+
+    def _rows(self, item: object) -> Values:
+        values = np.array(item, np.float64)
+        if not values.size:
+            return np.empty((0, 0))
+        if values.ndim < 2:
+            values = values.reshape((1, -1) if isinstance(item, tuple) else (-1, 1))
+        if not self._width:
+            self._width = values.shape[1]
+            self._columns, self.labels = choose_columns(self._width, self._lead, self.fs)
+        if values.shape[1:] != (self._width,):
+            raise SourceError(f"it gave the shape {values.shape}, not rows of {self._width}")
+        return values[:, self._columns]
+
+
+def _describe(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}"

@@ -1,0 +1,104 @@
+"""A feed from the Lab Streaming Layer."""
+
+import logging
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sensor_node.sources.base import SourceError
+from sensor_node.sources.leads import Label, choose_leads
+from sensor_node.sources.limits import check_rate
+from sensor_node.sources.live.feed import POLL_S, Chunks, missing_extra, stated_rate
+from sensor_node.sources.reading import Reading
+
+log = logging.getLogger(__name__)
+
+RESOLVE_S = 1.0
+CONNECT_S = 3.0
+SILENT_POLLS = 25  # after which the stream is sought again, since its sender may have been replaced
+
+# Where liblsl looks for its settings, after the file that LSLAPICFG names.
+_SETTINGS_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
+_OWN_SETTINGS = "[multicast]\nResolveScope = machine\n[ports]\nIPv6 = disable\n[log]\nlevel = -3\n"
+
+
+class LslStream:
+    """`NAME` or `type=TYPE`. It is waited for at the start, and never ends."""
+
+    def __init__(self, address: str, reading: Reading) -> None:
+        key, _, value = address.partition("=")
+        self._query = (key, value) if key in ("name", "type", "source_id") else ("name", address)
+        if not self._query[1] or "'" in address:
+            raise SourceError("write lsl:NAME or lsl:type=ECG, with no quote in it")
+        self._pylsl = _load_pylsl()
+        if not (found := self._resolve()):
+            log.warning("lsl:%s: waiting for the stream to appear", address)
+        while not found:
+            found = self._resolve()
+        if len({_identity(info) for info in found}) > 1:
+            names = ", ".join(sorted(f"{info.name()} ({info.source_id()})" for info in found))
+            raise SourceError(f"several streams fit, {names}; pick one by name or source_id=ID")
+        info = found[0]
+        if info.channel_format() == self._pylsl.cf_string:
+            raise SourceError("the stream carries text, not a signal")
+        self._identity = _identity(info)
+        self.fs: float = info.nominal_srate() or stated_rate(reading)
+        check_rate(self.fs)
+        try:
+            described = self._pylsl.StreamInlet(info, recover=False).info(CONNECT_S)
+        except (RuntimeError, TimeoutError):
+            raise SourceError("the stream was found, but does not answer") from None
+        labels = _labels(described, self.fs)
+        self._columns = choose_leads(labels, reading.lead)
+        self.labels = [labels[column] for column in self._columns]
+
+    def chunks(self) -> Chunks:
+        """Find the same stream again, never another patient's of the same type, and read it."""
+        found = [info for info in self._resolve() if _identity(info) == self._identity]
+        if not found:
+            raise ConnectionError("the stream is gone")
+        try:
+            inlet = self._pylsl.StreamInlet(found[0], recover=False)
+            inlet.open_stream(CONNECT_S)
+            while first := _next_sample(inlet):
+                rest, _ = inlet.pull_chunk()
+                yield np.array([first, *rest], np.float64)[:, self._columns]
+        except RuntimeError:
+            raise ConnectionError("the stream was lost") from None
+        raise ConnectionError("the stream is silent")
+
+    def _resolve(self) -> list[Any]:
+        # Asking for two makes it wait, and so shows a name that is ambiguous.
+        return list(self._pylsl.resolve_byprop(*self._query, minimum=2, timeout=RESOLVE_S))
+
+
+def _next_sample(inlet: Any) -> list[float] | None:
+    samples = (inlet.pull_sample(POLL_S)[0] for _ in range(SILENT_POLLS))
+    return next(filter(None, samples), None)
+
+
+def _load_pylsl() -> Any:
+    try:
+        import pylsl
+    except ImportError:
+        raise missing_extra("pylsl", "lsl") from None
+    except RuntimeError:
+        raise SourceError("pylsl cannot load liblsl; install it, or name it in PYLSL_LIB") from None
+    files = [os.environ.get("LSLAPICFG", ""), *_SETTINGS_FILES]
+    if not any(Path(name).expanduser().is_file() for name in files):
+        pylsl.set_config_content(_OWN_SETTINGS)
+    return pylsl
+
+
+def _identity(info: Any) -> tuple[object, ...]:
+    return info.name(), info.source_id(), info.channel_count(), info.nominal_srate()
+
+
+def _labels(info: Any, fs: float) -> list[Label]:
+    labels, channel = [], info.desc().child("channels").child("channel")
+    for _ in range(info.channel_count()):
+        labels.append(Label(channel.child_value("label"), channel.child_value("unit"), fs))
+        channel = channel.next_sibling("channel")
+    return labels

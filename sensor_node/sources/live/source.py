@@ -1,0 +1,133 @@
+"""A source that is read as its signal arrives."""
+
+import logging
+import time
+
+import numpy as np
+
+from protocol.stream import INVALID, Counts
+from sensor_node.sources.base import SourceError
+from sensor_node.sources.leads import millivolts_in
+from sensor_node.sources.limits import blaming
+from sensor_node.sources.live.feed import POLL_S, Feed, Values
+from sensor_node.sources.live.pace import Pace
+from sensor_node.sources.live.reader import MAX_QUEUE_S, Reader
+from sensor_node.sources.live.scale import LEARNING_WINDOWS, WINDOW_S, Scale, beat_size, fit_scale
+
+log = logging.getLogger(__name__)
+
+QUIET_START_S = 8.0  # of waiting for a signal, before the log says so
+MAX_OPENING_S = 600.0  # of signal that is kept while none of it gives a scale
+
+
+class LiveSource:
+    """A `Source` whose `read` does not wait, if it is asked for no more than `poll` gave."""
+
+    def __init__(self, name: str, feed: Feed, unit: str | None = None) -> None:
+        self.fs = feed.fs
+        self._name, self._feed, self._unit = name, feed, unit
+        self._reader = Reader(name, feed)
+        self._pace: Pace | None = None
+        self._ended = False
+        try:
+            opening = self._await_signal()
+            self._scales = [self._fit(opening, lead) for lead in range(opening.shape[1])]
+        except BaseException:
+            self.close()
+            raise
+        self.channels = tuple(scale.channel for scale in self._scales)
+        self._held = self._digitise(opening)
+
+    @property
+    def is_recording(self) -> bool:
+        """Whether it has come far faster than the clock, and so can be made to wait."""
+        return self._pace is not None and self._pace.is_recording
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether it has ended, and all of it has been read."""
+        return self._ended and not len(self._held)
+
+    def poll(self, now: float) -> int:
+        """Return how many samples are ready at `now`, with invalid ones for a stall."""
+        if self._pace is None:
+            self._pace = Pace(self._name, self.fs, now)
+        if not self._ended and len(self._held) < MAX_QUEUE_S * self.fs:
+            self._collect(self._pace, now)
+        return len(self._held)
+
+    def read(self, count: int) -> Counts:
+        """Return the next `count` samples; fewer only at the end."""
+        pieces = []
+        while count > len(self._held) and not self._ended:
+            pieces.append(self._held)
+            count -= len(self._held)
+            self._held = self._held[:0]
+            if not self.poll(time.monotonic()):
+                time.sleep(POLL_S)
+        pieces.append(self._held[:count])
+        self._held = self._held[count:]
+        return np.concatenate(pieces)
+
+    def close(self) -> None:
+        """Stop reading."""
+        self._reader.close()
+
+    def _collect(self, pace: Pace, now: float) -> None:
+        with blaming(self._name):
+            values = self._reader.take()
+        if values is None:
+            self._ended = True
+            return
+        pieces = [self._held]
+        if len(values):
+            valid = np.flatnonzero(~np.isnan(values).all(axis=1))
+            pace.note(now, len(values), len(values) - (int(valid[-1]) + 1 if len(valid) else 0))
+            pieces.append(self._digitise(values))
+        pieces.append(np.full((pace.make_up(now), len(self.channels)), INVALID, np.int16))
+        self._held = np.concatenate(pieces)
+
+    def _digitise(self, values: Values) -> Counts:
+        leads = zip(self._scales, values.T, strict=True)
+        return np.column_stack([scale.counts(lead) for scale, lead in leads])
+
+    def _await_signal(self) -> Values:
+        """Return the signal from its start until a lead has shown enough to be scaled."""
+        opening: Values = np.empty((0, 0))
+        say_at: float | None = time.monotonic() + QUIET_START_S
+        while (values := self._reader.take(POLL_S)) is not None:
+            if len(values):
+                kept = opening[-round(MAX_OPENING_S * self.fs) :]
+                opening = np.concatenate([kept, values]) if len(kept) else values
+                if any(self._scalable(opening, lead) for lead in range(opening.shape[1])):
+                    return opening
+            if say_at is not None and time.monotonic() > say_at:
+                log.warning("%s: waiting for a signal; are the leads on?", self._name)
+                say_at = None
+        if np.isnan(opening).all():
+            raise SourceError("it ended without a sample")
+        return opening
+
+    def _scalable(self, opening: Values, lead: int) -> bool:
+        values = self._latest(opening, lead)
+        if self._millivolts(lead) is not None:
+            return len(values) >= self.fs
+        return len(values) >= LEARNING_WINDOWS * WINDOW_S * self.fs and bool(
+            beat_size(values, self.fs)
+        )
+
+    def _fit(self, opening: Values, lead: int) -> Scale:
+        name, millivolts = self._feed.labels[lead].name or f"ECG{lead + 1}", self._millivolts(lead)
+        values = self._latest(opening, lead)
+        if millivolts is None and not beat_size(values, self.fs):
+            # A lead that shows nothing yet most likely has the same amplifier as the other.
+            others = (self._latest(opening, other) for other in range(opening.shape[1]))
+            values = max(others, key=lambda other: beat_size(other, self.fs))
+        return fit_scale(name, values, self.fs, millivolts)
+
+    def _latest(self, opening: Values, lead: int) -> Values:
+        values: Values = opening[~np.isnan(opening[:, lead]), lead]
+        return values[-int(np.ceil(LEARNING_WINDOWS * WINDOW_S * self.fs)) :]
+
+    def _millivolts(self, lead: int) -> float | None:
+        return millivolts_in(self._unit or self._feed.labels[lead].unit)
