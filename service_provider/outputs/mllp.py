@@ -1,0 +1,78 @@
+"""Sends HL7 messages over MLLP, and waits for each one's acknowledgement."""
+
+import asyncio
+import re
+
+from service_provider.outputs import pcd
+from service_provider.outputs.notices import Notice, Rate, Refused
+from service_provider.outputs.settings import Hl7
+
+START, END = b"\x0b", b"\x1c\r"
+MAX_REPLY_BYTES = 64 << 10
+ACCEPTING = {"AA", "CA"}
+REFUSING = {"AE", "CR"}
+DEFERRING = {"AR", "CE"}  # HL7 gives these to a receiver that cannot take messages just now, too
+
+
+class Hl7Destination:
+    """Keeps one connection, and begins a new one after any trouble."""
+
+    def __init__(self, settings: Hl7) -> None:
+        self.name = settings.name
+        self.rate_period_s = settings.rate_period_s
+        self._settings = settings
+        self._link: tuple[asyncio.StreamReader, asyncio.StreamWriter] | None = None
+
+    async def deliver(self, notice: Notice) -> None:
+        await self._send(pcd.alarm_message(notice, self._settings), notice.id)
+
+    async def deliver_rate(self, rate: Rate) -> None:
+        await self._send(pcd.rate_message(rate, self._settings), rate.id)
+
+    def close(self) -> None:
+        if self._link:
+            self._link[1].transport.abort()
+            self._link = None
+
+    async def _send(self, message: str, control_id: str) -> None:
+        frame = START + message.encode(errors="replace") + END
+        try:
+            async with asyncio.timeout(self._settings.timeout_s):
+                code = await self._exchange(frame, control_id)
+        except BaseException:
+            self.close()
+            raise
+        if code not in ACCEPTING:
+            raise (Refused if code in REFUSING else OSError)(f"it answered {code}")
+
+    async def _exchange(self, frame: bytes, control_id: str) -> str:
+        was_open = self._link is not None
+        reader, writer = self._link = self._link or await asyncio.open_connection(
+            self._settings.host, self._settings.port, limit=MAX_REPLY_BYTES
+        )
+        try:
+            writer.write(frame)
+            while True:  # what answers another message may be a late second answer to the last
+                code, answered = _acknowledgement(await reader.readuntil(END))
+                if answered == control_id:
+                    return code
+                await asyncio.sleep(0)
+        except asyncio.LimitOverrunError:
+            raise OSError(f"its answer is longer than {MAX_REPLY_BYTES} bytes") from None
+        except (asyncio.IncompleteReadError, ConnectionError, RuntimeError):
+            # uvloop raises RuntimeError on writing to a connection that is gone.
+            if not was_open:
+                raise OSError("it hung up without acknowledging") from None
+        self.close()  # many receivers hang up after each message, or when idle
+        return await self._exchange(frame, control_id)
+
+
+def _acknowledgement(frame: bytes) -> tuple[str, str]:
+    """Return MSA-1 and MSA-2. The rest may quote a patient, and is never logged."""
+    text = frame.removesuffix(END).rpartition(START)[2].decode("latin-1")
+    if text.startswith("MSH") and (separator := text[3:4]):
+        for segment in re.split(r"[\r\n]+", text):
+            name, code, control_id, *_ = [*segment.split(separator), "", ""]
+            if name == "MSA" and code in ACCEPTING | REFUSING | DEFERRING:
+                return code, control_id
+    raise OSError("its answer is not an HL7 acknowledgement")

@@ -1,0 +1,129 @@
+"""Words notices and rates as HL7 v2.6, after IHE's PCD-04 and PCD-01.
+
+docs/outputs.md gives the source of each IEEE 11073 code.
+"""
+
+import re
+import time
+from collections.abc import Mapping
+from datetime import UTC, datetime
+
+from service_provider.alarms.kinds import Kind, Priority
+from service_provider.outputs.notices import Message, Notice, Rate
+from service_provider.outputs.settings import Hl7
+
+APPLICATION = "PMAH"
+LOCAL_CODES = "99PMAH"
+ALARM_PROFILE = "IHE_PCD_ACM_001^IHE PCD^1.3.6.1.4.1.19376.1.6.1.4.1^ISO"
+RATE_PROFILE = "IHE_PCD_001^IHE PCD^1.3.6.1.4.1.19376.1.6.1.1.1^ISO"
+
+ALARM = "196616^MDC_EVT_ALARM^MDC"
+MONITOR = "69965^MDC_DEV_MON_PHYSIO_MULTI_PARAM_MDS^MDC"
+HEART_RATE = "147842^MDC_ECG_HEART_RATE^MDC"
+PER_MINUTE = "264864^MDC_DIM_BEAT_PER_MIN^MDC"
+MONITORING = "182777000^monitoring of patient^SCT"
+
+EVENTS = {
+    Kind.ASYSTOLE: "199684^MDC_EVT_ECG_ASYSTOLE^MDC",
+    Kind.VF: "199806^MDC_EVT_ECG_V_FIB^MDC",
+    Kind.VT: "199832^MDC_EVT_ECG_V_TACHY^MDC",
+    Kind.TACHY: "199728^MDC_EVT_ECG_TACHY^MDC",
+    Kind.PAUSE: "199716^MDC_EVT_ECG_PAUSE^MDC",
+    Kind.R_ON_T: "199814^MDC_EVT_ECG_V_P_C_RonT^MDC",
+    Kind.AF: "199736^MDC_EVT_ECG_ATR_FIB^MDC",
+    Kind.BIGEMINY: "199690^MDC_EVT_ECG_BIGEM^MDC",
+    Kind.TRIGEMINY: "199734^MDC_EVT_ECG_TRIGEM^MDC",
+}
+_PRIORITIES = {Priority.HIGH: "PH", Priority.MEDIUM: "PM", Priority.LOW: "PL"}
+_DELIMITERS = {"|": "F", "^": "S", "~": "R", "\\": "E", "&": "T"}
+_UNSAFE = re.compile(r'[|^~\\&\x00-\x1f\x7f\x85\u2028\u2029]|^"(?="$)')  # "" would mean "delete"
+
+
+def escape(text: str) -> str:
+    """Make text safe in a field: delimiters by their letters, and control characters in hex."""
+
+    def sequence(found: re.Match[str]) -> str:
+        code = _DELIMITERS.get(found[0]) or f"X{found[0].encode().hex().upper()}"
+        return f"\\{code}\\"
+
+    return _UNSAFE.sub(sequence, text)
+
+
+def alarm_message(notice: Notice, settings: Hl7) -> str:
+    """Return an ORU^R40. OBR-3 names the notice, and OBR-29 the one that raised its alarm."""
+    alarm, kind, at = notice.alarm, notice.alarm.kind, _time(notice.utc)
+    event = EVENTS.get(kind, f"{kind}^{kind}^{LOCAL_CODES}")
+    priority, category = _PRIORITIES[kind.priority], "ST" if kind.technical else "SP"
+    state = "inactive" if notice.state == "cleared" else notice.state
+    inactivation = "enabled" if alarm.acknowledged_by is None else "alert-acknowledged"
+    request = {1: "1", 3: f"{notice.id}^{APPLICATION}", 4: ALARM, 7: at}
+    if notice.event != "raised":
+        request[29] = f"^{notice.thread}-r&{APPLICATION}"
+    facets = [
+        {2: "CWE", 3: ALARM, 5: f"{event}^^^^^^{escape(alarm.reason)}", 14: at},
+        {2: "CWE", 3: "68480^MDC_ATTR_ALERT_SOURCE^MDC", 5: MONITOR},
+        {3: "68481^MDC_ATTR_EVENT_PHASE^MDC", 5: _phase(notice)},
+        {3: "68482^MDC_ATTR_ALARM_STATE^MDC", 5: state},
+        {3: "68483^MDC_ATTR_ALARM_INACTIVATION_STATE^MDC", 5: inactivation},
+        {3: "68484^MDC_ATTR_ALARM_PRIORITY^MDC", 5: priority},
+        {3: "68485^MDC_ATTR_ALERT_TYPE^MDC", 5: category},
+    ]
+    facets[0][8] = f"{priority}~{category}"
+    if alarm.acknowledged_by is not None:
+        facets[4][16] = f"^{escape(alarm.acknowledged_by)}"
+    observations = "".join(
+        _segment("OBX", {1: str(n), 2: "ST", 4: f"1.0.0.0.{n}", 11: "R"} | facet)
+        for n, facet in enumerate(facets, 1)
+    )
+    opening = _opening(notice, settings, "ORU^R40^ORU_R40", ALARM_PROFILE)
+    return opening + _segment("OBR", request) + observations
+
+
+def rate_message(rate: Rate, settings: Hl7) -> str:
+    """Return an ORU^R01. Its result is R, as no person has verified it."""
+    at, value = _time(rate.utc), f"{rate.per_minute:.0f}"
+    reading = {1: "2", 2: "NM", 3: HEART_RATE, 4: "1.0.0.1", 5: value, 6: PER_MINUTE}
+    return (
+        _opening(rate, settings, "ORU^R01^ORU_R01", RATE_PROFILE)
+        + _segment("OBR", {1: "1", 3: f"{rate.id}^{APPLICATION}", 4: MONITORING, 7: at})
+        + _segment("OBX", {1: "1", 3: MONITOR, 4: "1.0.0.0", 11: "X"})
+        + _segment("OBX", reading | {11: "R", 14: at})
+    )
+
+
+def _phase(notice: Notice) -> str:
+    if notice.event == "raised":
+        return "start"
+    if notice.event == "ended":
+        return "reset" if notice.alarm.latched and notice.state == "cleared" else "end"
+    return "reset" if notice.state == "cleared" else "update"
+
+
+def _opening(message: Message, settings: Hl7, kind: str, profile: str) -> str:
+    """Return MSH, PID and PV1."""
+    facility = escape(settings.facility)
+    receiver = {5: escape(settings.receiving_application), 6: escape(settings.receiving_facility)}
+    header = {2: "^~\\&", 3: APPLICATION, 4: facility, 7: _time(time.time()), 9: kind}
+    rules = {10: message.id, 11: "P", 12: "2.6", 15: "AL", 16: "NE", 18: "UNICODE UTF-8"}
+    person = {1: "1", 5: "^^^^^^U"}  # a name of type "unspecified"
+    if patient := message.patient:
+        person[5] = f"{escape(patient.name)}^^^^^^U"
+        if patient.identifier:
+            person[3] = f"{escape(patient.identifier)}^^^{facility}^PI"
+        if patient.birth_date:
+            person[7] = patient.birth_date.isoformat().replace("-", "")
+    place = f"{escape(message.ward)}^^{message.bed}^{facility}"
+    return (
+        _segment("MSH", header | receiver | rules | {21: profile})
+        + _segment("PID", person)
+        + _segment("PV1", {1: "1", 2: "I", 3: place})
+    )
+
+
+def _segment(name: str, fields: Mapping[int, str]) -> str:
+    first = 2 if name == "MSH" else 1  # MSH-1 is the separator itself
+    return "|".join([name, *(fields.get(n, "") for n in range(first, max(fields) + 1))]) + "\r"
+
+
+def _time(utc: float) -> str:
+    return datetime.fromtimestamp(utc, UTC).strftime("%Y%m%d%H%M%S.%f")[:-3] + "+0000"
