@@ -46,10 +46,6 @@ class Broker:
         self._last_error: Exception | None = None
 
     @property
-    def connected(self) -> bool:
-        return self._client is not None and self._client.is_connected
-
-    @property
     def client(self) -> "Client":
         if self._client is None:
             raise BrokerError(f"the broker at {self._address} does not answer")

@@ -1,6 +1,7 @@
 // The list of every bed's alarms: by priority, then those that nobody has seen, then the oldest.
 
 import { send } from "./api.js";
+import { bedHref } from "./central.js";
 import { el, setChildren, setData, setText } from "./dom.js";
 import { MARKS, alarmName, duration, sentence } from "./words.js";
 
@@ -28,7 +29,7 @@ export class AlarmList {
     const before = this.#rows;
     this.#rows = new Map();
     for (const { alarm, bed } of all.slice(0, MOST_ROWS)) {
-      const row = before.get(alarm.id) ?? new Row(alarm, bed.id, this.#context);
+      const row = before.get(alarm.id) ?? new Row(alarm, bed, this.#context);
       row.update(alarm, bed);
       this.#rows.set(alarm.id, row);
     }
@@ -71,18 +72,18 @@ class Row {
   #acknowledge;
   #pause;
 
-  constructor(alarm, bedId, context) {
+  constructor(alarm, bed, context) {
     this.#context = context;
-    const bed = encodeURIComponent(bedId);
+    const bedId = encodeURIComponent(bed.id);
     const acknowledge = () => this.#ask("POST", `/api/alarms/${encodeURIComponent(alarm.id)}/acknowledge`);
-    const pause = () => this.#ask(this.#paused ? "DELETE" : "POST", `/api/beds/${bed}/audio-pause`);
+    const pause = () => this.#ask(this.#paused ? "DELETE" : "POST", `/api/beds/${bedId}/audio-pause`);
     this.#acknowledge = el("button", { onclick: acknowledge }, "Acknowledge");
     this.#pause = el("button", { onclick: pause });
     this.node = el(
       "li",
       { class: "alarm", dataset: { id: alarm.id, priority: alarm.priority } },
       el("div", { class: "signal" }, `${MARKS[alarm.priority]} ${alarmName(alarm.kind)}`, this.#age),
-      el("a", { href: `#/bed/${bed}` }, el("b", {}, `Bed ${bedId}`), this.#patient),
+      el("a", { href: bedHref(bed) }, el("b", {}, `Bed ${bed.number ?? bed.id}`), this.#patient),
       this.#state,
       el("div", { class: "actions" }, this.#acknowledge, this.#pause),
     );
@@ -95,7 +96,7 @@ class Row {
     this.#paused = bed.audio_paused_s > 0 && !alarm.audible;
     setData(this.node, { state: alarm.state, acknowledged });
     setText(this.#age, duration(bed.time_s - alarm.start_s));
-    setText(this.#patient, bed.patient?.name ?? "");
+    setText(this.#patient, bed.ward ?? bed.patient?.name ?? "");
     const pause = this.#paused && !acknowledged ? `Audio paused ${left} · ` : "";
     setText(this.#state, pause + stateInWords(alarm));
     setText(this.#pause, this.#paused ? "Resume audio" : "Pause audio");

@@ -2,6 +2,7 @@
 
 import { AlarmList } from "./alarms.js";
 import { get } from "./api.js";
+import { brokerNotice, everyBed } from "./central.js";
 import { el, setText } from "./dom.js";
 import { Link } from "./link.js";
 import { LostBanner } from "./lost.js";
@@ -22,12 +23,15 @@ const ward = new WardView((bedIds) => link.want(bedIds));
 
 let beds = null; // the latest statuses, or null while there are none to trust
 let hasSession = false;
+let isCentral = false; // it has the ward view alone
 let view = null; // other than the ward's: { mounted, bedId }
 let complaint;
 
 function status(message) {
   if (!hasSession) loadSession();
-  beds = message.beds;
+  if (isCentral !== "wards" in message) setCentral(!isCentral);
+  beds = isCentral ? everyBed(message) : message.beds;
+  showBroker(brokerNotice(message));
   banner.hide();
   part("overloaded").hidden = !message.overloaded;
   alarms.update(beds);
@@ -41,11 +45,23 @@ function lost() {
     beds = null;
     hasSession = false;
     part("overloaded").hidden = true;
+    showBroker("");
     ward.blank();
     alarms.blank();
     route();
   }
   banner.show();
+}
+
+function setCentral(central) {
+  isCentral = central;
+  document.querySelector("#top nav").hidden = central;
+  route();
+}
+
+function showBroker(notice) {
+  setText(part("broker"), notice);
+  part("broker").hidden = !notice;
 }
 
 function sound() {
@@ -75,6 +91,7 @@ async function loadSession() {
 
 /** Return what the address asks for, as { name, bedId }. */
 function destination() {
+  if (isCentral) return { name: "ward" };
   const [, name, id] = location.hash.split("/");
   if (name === "network") return { name };
   try {

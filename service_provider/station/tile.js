@@ -1,5 +1,6 @@
 // One bed in the ward view.
 
+import { bedHref } from "./central.js";
 import { el, setData, setText } from "./dom.js";
 import { Sweep } from "./sweep.js";
 import { Trace } from "./trace.js";
@@ -19,14 +20,14 @@ export class Tile {
     rhythm: el("span", { class: "rhythm" }),
   };
 
-  constructor(bedId) {
+  constructor(bed) {
     const { name, paused, alarm, lead, scale, link, rate, rhythm } = this.#parts;
     this.canvas = el("canvas");
     this.sweep = new Sweep(this.canvas, this.trace, (px) => (scale.style.height = `${px}px`));
     this.node = el(
       "a",
-      { class: "tile", href: `#/bed/${encodeURIComponent(bedId)}`, dataset: { bed: bedId } },
-      el("header", {}, el("b", { class: "bed-id" }, bedId), name, paused, alarm),
+      { class: "tile", href: bedHref(bed), dataset: { bed: bed.id } },
+      el("header", {}, el("b", { class: "bed-id" }, bed.number ?? bed.id), name, paused, alarm),
       el("div", { class: "screen" }, lead, scale, this.canvas, link),
       el("div", { class: "numbers" }, el("span", { class: "unit" }, "HR bpm"), rate, rhythm),
     );
@@ -36,8 +37,8 @@ export class Tile {
     const { name, paused, lead, link, rate, rhythm } = this.#parts;
     if (bed.stay_start_s !== this.#stayStartS) this.trace.clear(bed.stay_start_s);
     this.#stayStartS = bed.stay_start_s;
-    setData(this.node, { link: bed.link, occupied: Boolean(bed.patient) });
-    setText(name, bed.patient?.name ?? "Not admitted");
+    setData(this.node, { link: bed.link, occupied: Boolean(bed.ward ?? bed.patient) });
+    setText(name, bed.ward ?? bed.patient?.name ?? "Not admitted");
     setText(paused, bed.audio_paused_s > 0 ? duration(Math.ceil(bed.audio_paused_s)) : "");
     setText(lead, this.trace.lead);
     setText(link, LINKS[bed.link] ?? "");

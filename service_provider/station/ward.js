@@ -44,7 +44,7 @@ export class WardView {
     const shown = this.#pager.select(beds);
     const before = this.#tiles;
     const ids = shown.map((bed) => String(bed.id));
-    this.#tiles = new Map(ids.map((id) => [id, before.get(id) ?? this.#newTile(id)]));
+    this.#tiles = new Map(ids.map((id, i) => [id, before.get(id) ?? this.#newTile(shown[i])]));
     for (const [id, tile] of before) if (!this.#tiles.has(id)) this.#sizes.unobserve(tile.canvas);
     shown.forEach((bed, i) => this.#tiles.get(ids[i]).update(bed));
     setChildren(this.#grid, [...this.#tiles.values()].map((tile) => tile.node));
@@ -66,8 +66,8 @@ export class WardView {
     for (const tile of this.#tiles.values()) tile.blank();
   }
 
-  #newTile(id) {
-    const tile = new Tile(id);
+  #newTile(bed) {
+    const tile = new Tile(bed);
     this.#sweeps.set(tile.canvas, tile.sweep);
     this.#sizes.observe(tile.canvas);
     return tile;

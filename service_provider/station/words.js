@@ -6,7 +6,14 @@ export const NO_VALUE = "– –";
 export const MARKS = { high: "!!!", medium: "!!", low: "!" };
 
 /** Why a bed has no signal. */
-export const LINKS = { waiting: "Waiting for a sensor", lost: "Sensor lost", left: "No sensor" };
+export const LINKS = {
+  waiting: "Waiting for a sensor",
+  lost: "Sensor lost",
+  left: "No sensor",
+  ward_lost: "Ward lost",
+  broker_lost: "Broker lost",
+  ward_name_shared: "Two wards have this name",
+};
 
 const ALARMS = {
   asystole: "Asystole",

@@ -1,0 +1,41 @@
+"""`pmah central`: every ward on one station."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+from pmah.commands import options
+from pmah.commands.output import log_events
+
+log = logging.getLogger(__name__)
+
+DEFAULT_NAME = "All wards"
+
+
+def central(
+    nats: Annotated[
+        str | None, options.option("nats", "The broker, as nats://HOST:PORT.", "URL")
+    ] = None,
+    config: Annotated[
+        Path | None, options.option("config", "A file with [nats] and [http].", "FILE")
+    ] = None,
+    port: options.Port = None,
+) -> None:
+    """Show the wards that publish to a NATS broker."""
+    from pmah.config import WardConfig, load
+    from pmah.ward import nodes, providing
+    from service_provider import web
+    from service_provider.central.downlink import Downlink
+    from service_provider.central.routes import create_app
+    from service_provider.nats_link.settings import Nats
+
+    settings = (load(config) if config else WardConfig()).override(
+        http={"port": port}, nats=None if nats is None else {"url": nats}
+    )
+    link = Downlink(settings.nats or Nats())
+    name = settings.name if "name" in settings.model_fields_set else DEFAULT_NAME
+    with providing.listen(settings.http) as listener:
+        app = create_app(name, link, settings.http)
+        log_events()
+        log.info("serving every ward at %s", providing.url(listener))
+        nodes.run(lambda stop: nodes.beside(link.run(), web.serve(app, listener, stop)))

@@ -1,0 +1,1 @@
+"""Many wards on one station, as they are heard through NATS."""

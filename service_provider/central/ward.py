@@ -1,0 +1,175 @@
+"""One ward as the central station knows it. `now` is on the caller's clock.
+
+- A bed is shown as its master last told it or, while no master is heard, as its standby did.
+- A bed of which nobody has told lately is lost, and has no values.
+- Two masters of one bed are two wards with one name. All of their beds are lost.
+- A ward with a lost bed has one alarm of the station's own, on the first such bed.
+"""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from service_provider.alarms.board import AUDIO_PAUSE_S
+from service_provider.nats_link.messages import BedVitals, BoardAlarm, Vitals, ward_key
+from service_provider.status import Json
+
+SILENCE_S = 3.0  # vitals come once a second
+RIVALRY_S = 2 * SILENCE_S  # longer than a master that has died goes on counting as one
+
+WARD_LOST, BROKER_LOST, NAME_SHARED = "ward_lost", "broker_lost", "ward_name_shared"
+_REASONS = {WARD_LOST: "silent", BROKER_LOST: "no_connection", NAME_SHARED: "two_masters"}
+
+
+@dataclass(slots=True)
+class _Report:
+    first_heard: float
+    heard: float
+    beds: dict[int, BedVitals]
+
+
+@dataclass(slots=True)
+class Trouble:
+    """Why a ward's beds are lost."""
+
+    kind: str
+    bed: int
+    since: float
+    utc: float
+    acknowledged_by: str | None = None
+    paused_until: float = float("-inf")
+
+    @property
+    def name(self) -> str:
+        return f"{self.kind}-{round(self.utc * 1000)}"
+
+    def pause_audio(self, now: float, paused: bool) -> None:
+        self.paused_until = now + AUDIO_PAUSE_S * paused
+
+
+class Ward:
+    """`review` must follow any news, and the passing of time."""
+
+    def __init__(self, name: str, on_cleared: Callable[[Json, float], None]) -> None:
+        """`on_cleared` gets each alarm of the station's own as it ends, and when it began."""
+        self.name, self.key = name, ward_key(name)
+        self.beds: list[int] = []
+        self.owners: dict[int, str] = {}  # the provider of each bed that is not lost
+        self.alarmed: set[int] = set()
+        self.trouble: Trouble | None = None
+        self._on_cleared = on_cleared
+        self._reports: dict[str, _Report] = {}
+        self._rivals_since: float | None = None
+        self._board: object = None
+
+    def hear(self, vitals: Vitals, now: float) -> None:
+        known = self._reports.pop(vitals.provider, None)  # so that the latest heard comes last
+        beds = {bed.id: bed for bed in vitals.beds}
+        self._reports[vitals.provider] = _Report(known.first_heard if known else now, now, beds)
+
+    def review(self, now: float, connected_since: float | None) -> bool:
+        """Work out who speaks for each bed, and return whether the ward's alarms have changed."""
+        fresh = {
+            provider: report
+            for provider, report in self._reports.items()
+            if connected_since is not None and now - report.heard < SILENCE_S
+        }
+        self._forget_replaced(fresh)
+        self.beds = sorted({bed for report in self._reports.values() for bed in report.beds})
+        masters = [
+            (bed.id, provider)
+            for provider, report in fresh.items()
+            for bed in report.beds.values()
+            if bed.role == "master"
+        ]
+        self.owners = {bed: p for p, report in fresh.items() for bed in report.beds} | dict(masters)
+        if self._has_rivals(len(dict(masters)) < len(masters), now):
+            self.owners, kind = {}, NAME_SHARED
+        elif connected_since is None:
+            kind = BROKER_LOST
+        elif self.trouble and now - connected_since < SILENCE_S:
+            kind = self.trouble.kind  # its providers are still connecting
+        else:
+            kind = WARD_LOST
+        self._set_trouble(kind, next((b for b in self.beds if b not in self.owners), None), now)
+        return self._note_board()
+
+    def bed(self, bed: int, now: float) -> Json:
+        """Return a bed as it is now."""
+        if bed in self.owners:
+            return self.describe_bed(self._vitals(bed))
+        trouble = self.trouble
+        assert trouble is not None
+        carries_it = bed == trouble.bed
+        return self._place(bed) | {
+            "role": None,
+            "link": trouble.kind,
+            "time_s": round(now - trouble.since, 3),
+            "stay_start_s": None,
+            "signal": "none",
+            "rate": None,
+            "rhythm": None,
+            "alarms": [self.describe_trouble(trouble, now)] if carries_it else [],
+            "audio_paused_s": round(max(trouble.paused_until - now, 0), 1) if carries_it else 0,
+        }
+
+    def describe_bed(self, vitals: BedVitals) -> Json:
+        alarms = [self.describe_alarm(vitals.id, alarm) for alarm in vitals.alarms]
+        return vitals.model_dump(exclude={"alarms"}) | self._place(vitals.id) | {"alarms": alarms}
+
+    def describe_alarm(self, bed: int, alarm: BoardAlarm) -> Json:
+        place = {"id": f"{self.key}:{alarm.id}", "ward": self.name, "bed": f"{self.key}:{bed}"}
+        return alarm.model_dump(mode="json") | place
+
+    def describe_trouble(self, trouble: Trouble, now: float) -> Json:
+        return {
+            "id": f"{self.key}:{trouble.bed}-{trouble.name}",
+            "ward": self.name,
+            "bed": f"{self.key}:{trouble.bed}",
+            "kind": trouble.kind,
+            "priority": "high",
+            "start_s": 0.0,
+            "end_s": None,
+            "reason": _REASONS[trouble.kind],
+            "technical": True,
+            "state": "active",
+            "acknowledged_by": trouble.acknowledged_by,
+            "audible": trouble.acknowledged_by is None and now >= trouble.paused_until,
+        }
+
+    def _vitals(self, bed: int) -> BedVitals:
+        return self._reports[self.owners[bed]].beds[bed]
+
+    def _place(self, bed: int) -> Json:
+        return {"id": f"{self.key}:{bed}", "ward": self.name, "number": bed}
+
+    def _forget_replaced(self, fresh: dict[str, _Report]) -> None:
+        """Forget a silent provider if another has all of its beds, or has started since."""
+        for provider in self._reports.keys() - fresh.keys():
+            silent = self._reports[provider]
+            if any(
+                other.first_heard > silent.heard or other.beds.keys() >= silent.beds.keys()
+                for other in fresh.values()
+            ):
+                del self._reports[provider]
+
+    def _has_rivals(self, two_masters: bool, now: float) -> bool:
+        if not two_masters:
+            self._rivals_since = None
+        elif self._rivals_since is None:
+            self._rivals_since = now
+        return self._rivals_since is not None and now - self._rivals_since >= RIVALRY_S
+
+    def _set_trouble(self, kind: str, first_lost: int | None, now: float) -> None:
+        if (old := self.trouble) and (old.kind, old.bed) != (kind, first_lost):
+            ended = {"end_s": round(now - old.since, 3), "state": "cleared", "audible": False}
+            self._on_cleared(self.describe_trouble(old, now) | ended, old.utc)
+            self.trouble = None
+        if first_lost is not None and self.trouble is None:
+            self.trouble = Trouble(kind, first_lost, now, time.time())
+
+    def _note_board(self) -> bool:
+        alarms = {bed: each for bed in self.owners if (each := self._vitals(bed).alarms)}
+        self.alarmed = {*alarms, *([self.trouble.bed] if self.trouble else [])}
+        before, self._board = self._board, (alarms, self.trouble)
+        return before != self._board
