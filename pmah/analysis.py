@@ -1,5 +1,6 @@
 """Analysis of a file: the sensor's stages and the provider's, with no network between them."""
 
+import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -30,16 +31,20 @@ class Result:
         """Return the figures for the whole signal."""
         return measure(self.beats, self.fs, self.rhythms)
 
-    def describe(self) -> dict[str, object]:
-        """Return the result as `pmah analyze --json` gives it."""
-        return {
+    def as_json(self, name: str) -> Iterator[str]:
+        """Yield one JSON object in pieces, since a long recording's beats would fill memory."""
+        head = {
+            "input": name,
             "fs": self.fs,
             "samples": self.samples,
             **self.measures(),
-            "beats": [describe_beat(beat, self.fs) for beat in self.beats],
             "rhythms": [episode.describe() for episode in self.rhythms],
             "alarms": [alarm.describe() for alarm in self.alarms],
         }
+        yield json.dumps(head).removesuffix("}") + ', "beats": ['
+        for index, beat in enumerate(self.beats):
+            yield (", " if index else "") + json.dumps(describe_beat(beat, self.fs))
+        yield "]}"
 
 
 def analyze(acquisition: Acquisition, limits: Limits, chunk: int = CHUNK_SAMPLES) -> Result:

@@ -6,12 +6,11 @@ from collections import Counter
 from collections.abc import Mapping
 from ipaddress import IPv4Address
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
     BaseModel,
-    BeforeValidator,
     ConfigDict,
     Field,
     ValidationError,
@@ -22,23 +21,26 @@ from pydantic import (
 from pmah.errors import UsageError
 from protocol.multicast import Network
 from protocol.timing import Timing
+from sensor_node.sources.live import is_live
+from sensor_node.sources.reading import Reading
 from sensor_node.sources.synthetic.scenario import Step
 from service_provider.alarms.limits import Limits
+from service_provider.nats_link.settings import Nats
+from service_provider.outputs.settings import Outputs
 from service_provider.web_settings import Http
+
+Section = TypeVar("Section", bound=BaseModel)
 
 MAX_BEDS = 1024
 MAX_FILE_BYTES = 1 << 20
 SYNTHETIC = "synthetic"
+DOWNLOAD = "physionet:"
 
 
 def _multicast(address: IPv4Address) -> IPv4Address:
     if not (address.is_multicast and IPv4Address(int(address) + MAX_BEDS).is_multicast):
         raise ValueError("must be a multicast address, such as 239.192.0.0")
     return address
-
-
-def _index_as_text(lead: object) -> object:
-    return str(lead) if type(lead) is int else lead
 
 
 class _Section(BaseModel):
@@ -73,10 +75,9 @@ class ReplaySection(_Section):
     loss: float = Field(default=0, ge=0, lt=1)
 
 
-class BedSection(_Section):
+class BedSection(Reading):
     id: int = Field(ge=1, le=MAX_BEDS)
     source: str = Field(default=SYNTHETIC, min_length=1)
-    lead: Annotated[str | None, BeforeValidator(_index_as_text)] = None
     detector: str = "default"
     transients: str = "default"
     seed: int | None = Field(default=None, ge=0)
@@ -102,6 +103,8 @@ class WardConfig(_Section):
     http: Http = Http()
     network: NetworkSection = NetworkSection()
     replay: ReplaySection = ReplaySection()
+    outputs: Outputs = Outputs()
+    nats: Nats = Nats()
     limits: Limits = Limits()
     beds: tuple[BedSection, ...] = Field(default=(), max_length=MAX_BEDS)
 
@@ -146,7 +149,13 @@ class WardConfig(_Section):
                 values[name] = values.get(name, {}) | options
             elif given is not None:
                 values[name] = given
-        return _validate(values, "bad option")
+        return _validate(WardConfig, values, "bad option")
+
+
+def with_options(section: Section, **options: object) -> Section:
+    """Return a part of the settings with the options that were given laid over it."""
+    given = {name: value for name, value in options.items() if value is not None}
+    return _validate(type(section), section.model_dump(exclude_unset=True) | given, "bad option")
 
 
 def check_bed_count(count: int) -> None:
@@ -167,17 +176,21 @@ def load(path: Path) -> WardConfig:
         raise UsageError(f"{path}: not valid TOML: {error}") from None
     except RecursionError:
         raise UsageError(f"{path}: not valid TOML: nested too deeply") from None
-    config = _validate(values, str(path))
-    config = config.model_copy(update={"http": config.http.anchored(path.parent)})
-    if config.data_dir:
-        config = config.model_copy(update={"data_dir": path.parent / config.data_dir})
-    beds = tuple(_anchored(bed, path.parent) for bed in config.beds)
-    return config.model_copy(update={"key_file": path.parent / config.key_file, "beds": beds})
+    config = _validate(WardConfig, values, str(path))
+    folder = path.parent
+    anchored = {
+        "key_file": folder / config.key_file,
+        "data_dir": config.data_dir and folder / config.data_dir,
+        "http": config.http.anchored(folder),
+        "outputs": config.outputs.anchored(folder),
+        "beds": tuple(_anchored(bed, folder) for bed in config.beds),
+    }
+    return config.model_copy(update=anchored)
 
 
 def _anchored(bed: BedSection, folder: Path) -> BedSection:
     paths: dict[str, object] = {}
-    if bed.source != SYNTHETIC:
+    if bed.source != SYNTHETIC and not (is_live(bed.source) or bed.source.startswith(DOWNLOAD)):
         paths["source"] = str(folder / Path(bed.source).expanduser())
     if bed.key_file:
         paths["key_file"] = folder / bed.key_file
@@ -194,9 +207,9 @@ def _decode(content: bytes, path: Path) -> str:
         raise UsageError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
 
 
-def _validate(values: Mapping[str, Any], origin: str) -> WardConfig:
+def _validate(model: type[Section], values: Mapping[str, Any], origin: str) -> Section:
     try:
-        return WardConfig.model_validate(values)
+        return model.model_validate(values)
     except ValidationError as error:
         raise UsageError(f"{origin}: {_first_problem(error)}") from None
 
@@ -207,6 +220,6 @@ def _first_problem(error: ValidationError) -> str:
     if problem["type"] == "extra_forbidden":
         return f"{place} is not a known setting"
     message = problem["msg"].removeprefix("Value error, ")
-    if isinstance(problem["input"], str | int | float):
+    if isinstance(problem["input"], str | int | float) and "url" not in problem["loc"]:  # a secret
         message += f" (got {problem['input']!r:.60})"
     return f"{place}: {message}" if place else message

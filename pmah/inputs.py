@@ -1,20 +1,49 @@
 """Turns a bed's settings into the signal path of its sensor."""
 
+from collections.abc import Callable, Iterable, Iterator
+
 from pmah.config import SYNTHETIC, BedSection
 from pmah.errors import UsageError
 from sensor_node.acquisition import Acquisition
-from sensor_node.sources import open_source
-from sensor_node.sources.base import Source
+from sensor_node.sources import expand, open_source
+from sensor_node.sources.base import Source, SourceError
 from sensor_node.sources.limits import blaming
+from sensor_node.sources.live import is_live, open_live
 from sensor_node.sources.one_lead import OneLead
+from sensor_node.sources.reading import Reading
 from sensor_node.sources.synthetic import SyntheticPatient
 from sensor_node.sources.synthetic.scenario import BUILT_IN_WARD
 
 
 def open_acquisition(bed: BedSection, duration_s: float | None = None) -> Acquisition:
     """Open the bed's source, with its detector and its transient rule."""
-    source = _synthetic(bed) if bed.source == SYNTHETIC else open_source(bed.source, lead=bed.lead)
+    if bed.source == SYNTHETIC:
+        source = _synthetic(bed)
+    elif is_live(bed.source):
+        source = open_live(bed.source, bed)
+    else:
+        source = open_file(bed.source, bed)
     return acquire(source, bed.detector, bed.transients, duration_s)
+
+
+def open_file(name: str, reading: Reading) -> Source:
+    """Open a recording."""
+    return open_source(name, **{field: getattr(reading, field) for field in Reading.model_fields})
+
+
+def each_recording(inputs: Iterable[str], work: Callable[[str], None]) -> Iterator[SourceError]:
+    """Work on every recording that the inputs name, and yield the errors of those that fail."""
+    for name in inputs:
+        try:
+            recordings = expand(name)
+        except SourceError as error:
+            yield error
+            continue
+        for recording in recordings:
+            try:
+                work(recording)
+            except SourceError as error:
+                yield error
 
 
 def acquire(

@@ -1,13 +1,13 @@
 """`pmah analyze`."""
 
-import json
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pmah.commands import options
-from pmah.commands.output import complain, printable
+from pmah.commands.output import finish_batch, printable
 
 if TYPE_CHECKING:
     from pmah.analysis import Result
@@ -26,10 +26,15 @@ _FIGURES = {
 
 
 def analyze(
-    inputs: Annotated[list[str], typer.Argument(metavar="INPUT...", help="Records to analyse.")],
+    inputs: Annotated[list[str], typer.Argument(metavar="INPUT...", help="Files or folders.")],
     detector: options.Detector = None,
     transients: options.Transients = None,
     lead: options.Lead = None,
+    fs: options.Fs = None,
+    unit: options.Unit = None,
+    time_unit: options.TimeUnit = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
     config: Annotated[
         Path | None, options.option("config", "Take alarm limits from a ward file.", "FILE")
     ] = None,
@@ -40,31 +45,26 @@ def analyze(
 ) -> None:
     """Find the beats and alarms of records, just as a live ward would."""
     from pmah import analysis, result_files
-    from pmah.config import WardConfig, load
-    from pmah.inputs import acquire
-    from sensor_node.sources import open_source
-    from sensor_node.sources.base import SourceError
+    from pmah.config import WardConfig, load, with_options
+    from pmah.inputs import acquire, each_recording, open_file
+    from sensor_node.sources.reading import Reading
 
+    how = with_options(Reading(), **options.reading(lead, fs, unit, time_unit, decimal, encoding))
     limits = (load(config) if config else WardConfig()).limits
     if out:
         out.mkdir(parents=True, exist_ok=True)
     written: set[str] = set()
-    failed = False
-    for name in inputs:
-        try:
-            source = open_source(name, lead=lead)
-            acquisition = acquire(source, detector or "default", transients or "default")
-            result = analysis.analyze(acquisition, limits)
-        except SourceError as error:
-            complain(str(error))
-            failed = True
-        else:
-            if out:
-                result_files.write(result, out, result_files.record_name(name, written))
-            print(
-                json.dumps({"input": name, **result.describe()}) if as_json else _text(name, result)
-            )
-    raise typer.Exit(1 if failed else 0)
+
+    def work(name: str) -> None:
+        acquisition = acquire(open_file(name, how), detector or "default", transients or "default")
+        result = analysis.analyze(acquisition, limits)
+        if out:
+            result_files.write(result, out, result_files.record_name(name, written))
+        if as_json:
+            sys.stdout.writelines(result.as_json(name))
+        print("" if as_json else _text(name, result), flush=True)
+
+    finish_batch(each_recording(inputs, work))
 
 
 def _text(name: str, result: "Result") -> str:

@@ -57,19 +57,26 @@ def sensor(
     config: options.Config = options.DEFAULT_CONFIG,
     source: Annotated[
         str | None,
-        options.option("source", "A record or 'synthetic'; else the bed's own.", "INPUT"),
+        options.option(
+            "source", "A file, a live source or 'synthetic'; else the bed's own.", "INPUT"
+        ),
     ] = None,
     device: Annotated[int, options.option("device", "Its id among the bed's devices.", "N")] = 1,
     interface: options.Interface = None,
     speed: options.Speed = None,
     duration: options.Duration = None,
     lead: options.Lead = None,
+    fs: options.Fs = None,
+    unit: options.Unit = None,
+    time_unit: options.TimeUnit = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
     detector: options.Detector = None,
     transients: options.Transients = None,
     loss: options.Loss = None,
 ) -> None:
     """Run one smart sensor of a bed."""
-    from pmah.config import load
+    from pmah.config import load, with_options
     from pmah.errors import UsageError
     from pmah.inputs import open_acquisition
     from pmah.ward import nodes
@@ -80,16 +87,18 @@ def sensor(
         network={"interface": interface},
         replay={"speed": speed, "duration": duration, "loss": loss},
     )
-    chosen = options.given(source=source, lead=lead, detector=detector, transients=transients)
-    section = settings.bed(bed).model_copy(update=chosen)
+    reading = options.reading(lead, fs, unit, time_unit, decimal, encoding)
+    chosen = options.given(source=source, detector=detector, transients=transients)
+    section = with_options(settings.bed(bed), **reading, **chosen, scenario=() if source else None)
     keys = nodes.Keys.watching(settings.key_file_of(section), BedKey)
     key = keys.key
     if key.bed != bed:
         raise UsageError(f"{settings.key_file_of(section)}: wrong key: it is bed {key.bed}'s")
     nodes.check_network(settings)
+    nodes.warm_up([section])
+    log_events()
     acquisition = open_acquisition(section, settings.replay.duration)
     nodes.check_fit(settings, acquisition)
-    nodes.warm_up([section])
     try:
         node = Sensor(acquisition, key, device_id=device, speed=settings.replay.speed)
     except ValueError as error:
@@ -98,7 +107,6 @@ def sensor(
     async def rekey(key: BedKey) -> None:
         node.rekey(key)
 
-    log_events()
     network, loss = settings.network.network(), settings.replay.loss
     nodes.run(lambda stop: nodes.beside(keys.follow(rekey), node.run(network, stop, loss=loss)))
     log.info("bed %d: sent %d samples", bed, node.device.samples_sent)

@@ -22,6 +22,11 @@ Detector = Annotated[
     str | None, option("detector", "The beat detector, with any settings.", "NAME")
 ]
 Duration = Annotated[float | None, option("duration", "End after this much signal.", "S")]
+Decimal = Annotated[str | None, option("decimal", "A text's decimal mark.", "point|comma")]
+Encoding = Annotated[str | None, option("encoding", "A text's encoding, such as cp1252.", "NAME")]
+Fs = Annotated[float | None, option("fs", "The sampling rate, if the input has none.", "HZ")]
+TimeUnit = Annotated[str | None, option("time-unit", "Of a time column.", "s|ms|us|ns|samples")]
+Unit = Annotated[str | None, option("unit", "Of the values, if not stated.", "mV|uV|V|counts")]
 Interface = Annotated[
     str | None, option("interface", "Network interface for PM-AH; loopback by default.", "NAME")
 ]
@@ -39,3 +44,17 @@ Workers = Annotated[int | None, option("workers", "Processes that share the beds
 def given(**options: object) -> dict[str, object]:
     """Return the options that the user set."""
     return {name: value for name, value in options.items() if value is not None}
+
+
+def reading(
+    lead: str | None,
+    fs: float | None,
+    unit: str | None,
+    time_unit: str | None,
+    decimal: str | None,
+    encoding: str | None,
+) -> dict[str, object]:
+    """Return what the user said of how to read the inputs."""
+    return given(
+        lead=lead, fs=fs, unit=unit, time_unit=time_unit, decimal=decimal, encoding=encoding
+    )

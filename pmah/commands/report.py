@@ -9,15 +9,22 @@ from typing import Annotated
 import typer
 
 from pmah.commands import export, options
-from pmah.commands.output import printable
+from pmah.commands.output import finish_batch, printable
 
 
 def report(
     out: Annotated[str, options.option("out", "The page, or a folder for it.", "FILE|DIR")],
-    source: Annotated[str | None, typer.Argument(metavar="[INPUT]", help="A record.")] = None,
+    source: Annotated[
+        str | None, typer.Argument(metavar="[INPUT]", help="A file or a folder.")
+    ] = None,
     detector: options.Detector = None,
     transients: options.Transients = None,
     lead: options.Lead = None,
+    fs: options.Fs = None,
+    unit: options.Unit = None,
+    time_unit: options.TimeUnit = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
     config: Annotated[
         Path | None, options.option("config", "Take an input's alarm limits from here.", "FILE")
     ] = None,
@@ -29,18 +36,31 @@ def report(
 ) -> None:
     """Write a printable HTML report of an input, or of a bed's record."""
     from pmah import file_report, result_files
-    from pmah.config import WardConfig, load
+    from pmah.config import WardConfig, load, with_options
     from pmah.errors import UsageError
-    from sensor_node.sources import open_source
+    from pmah.inputs import each_recording, open_file
+    from sensor_node.sources.reading import Reading
 
     if source is not None:
         if given := options.given(bed=bed, start=start, end=end, stay=stay):
             raise UsageError(f"--{next(iter(given))} is for a bed's record, not for an input")
         limits = (load(config) if config else WardConfig()).limits
-        signal = open_source(source, lead=lead)
-        methods = detector or "default", transients or "default"
-        target = _target(out, result_files.record_name(source, set()))
-        _write(target, lambda: file_report.report(source, signal, *methods, limits))
+        reading = options.reading(lead, fs, unit, time_unit, decimal, encoding)
+        how, methods = (
+            with_options(Reading(), **reading),
+            (detector or "default", transients or "default"),
+        )
+        place = f"{out}/" if Path(source).is_dir() else out
+        written: set[str] = set()
+
+        def work(name: str) -> None:
+            signal, target = (
+                open_file(name, how),
+                _target(place, result_files.record_name(name, written)),
+            )
+            _write(target, lambda: file_report.report(name, signal, *methods, limits))
+
+        finish_batch(each_recording([source], work))
     elif data_dir is not None and bed is not None:
         from service_provider.report import bed as bed_report
 

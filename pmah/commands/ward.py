@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def ward(
     inputs: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[INPUT]...", help="Records, given to the beds in turn."),
+        typer.Argument(metavar="[INPUT]...", help="Files or folders, given to the beds in turn."),
     ] = None,
     beds: Annotated[int | None, options.option("beds", "How many beds.", "N")] = None,
     config: options.OptionalConfig = None,
@@ -25,6 +25,11 @@ def ward(
     speed: options.Speed = None,
     duration: options.Duration = None,
     lead: options.Lead = None,
+    fs: options.Fs = None,
+    unit: options.Unit = None,
+    time_unit: options.TimeUnit = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
     detector: options.Detector = None,
     transients: options.Transients = None,
     loss: options.Loss = None,
@@ -47,7 +52,8 @@ def ward(
     from protocol.keys import WardKey
 
     base = load(config) if config else WardConfig()
-    for_every_bed = options.given(lead=lead, detector=detector, transients=transients)
+    reading = options.reading(lead, fs, unit, time_unit, decimal, encoding)
+    for_every_bed = reading | options.given(detector=detector, transients=transients)
     settings = base.override(
         beds=[bed | for_every_bed for bed in _beds(base, inputs or [], beds)],
         network={"cycle_ms": cycle_ms, "port": None if config else launcher.free_udp_port()},
@@ -77,15 +83,17 @@ def ward(
 
 def _beds(base: "WardConfig", inputs: list[str], count: int | None) -> list[dict[str, Any]]:
     """Return the ward file's beds, cut or extended to the count, with the inputs as sources."""
-    from pmah.config import check_bed_count
+    from pmah.config import SYNTHETIC, check_bed_count
     from pmah.errors import UsageError
+    from sensor_node.sources import expand
     from sensor_node.sources.synthetic.scenario import BUILT_IN_WARD
 
+    if count is not None and count < len(inputs):
+        raise UsageError(f"{len(inputs)} inputs do not fit in --beds {count}")
+    inputs = [each for name in inputs for each in ([name] if name == SYNTHETIC else expand(name))]
     if count is None:
         count = len(inputs) or len(base.beds) or len(BUILT_IN_WARD)
     check_bed_count(count)
-    if count < len(inputs):
-        raise UsageError(f"{len(inputs)} inputs do not fit in --beds {count}")
     beds = [bed.model_dump(exclude_unset=True) for bed in base.beds[:count]]
     taken = {bed["id"] for bed in beds}
     free = [bed_id for bed_id in range(1, count + 1) if bed_id not in taken]

@@ -11,12 +11,14 @@ from functools import partial
 from multiprocessing.connection import wait
 
 from pmah.config import WardConfig
+from pmah.errors import UsageError
 from pmah.inputs import open_acquisition
 from pmah.ward import nodes, providing, roles
 from pmah.ward.child import Child, Failure
 from protocol.keys import WardKey
 from sensor_node.acquisition import Acquisition
 from sensor_node.sensor import LEAVE_PATIENCE_S
+from sensor_node.sources.live import is_live
 from service_provider.status import Json
 
 POLL_S = 0.1
@@ -76,6 +78,9 @@ def free_udp_port() -> int:
 
 def _prepare(config: WardConfig) -> dict[int, Acquisition]:
     """Open every input, and load once what each child would otherwise load for itself."""
+    for bed in config.beds:
+        if is_live(bed.source):
+            raise UsageError(f"bed {bed.id}: a live source needs pmah provider and pmah sensor")
     acquisitions = {bed.id: open_acquisition(bed, config.replay.duration) for bed in config.beds}
     for acquisition in acquisitions.values():
         nodes.check_fit(config, acquisition)

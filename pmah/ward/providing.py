@@ -3,7 +3,7 @@
 import asyncio
 import importlib
 import socket
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import ExitStack
 from functools import partial
 from multiprocessing.connection import Connection
@@ -15,6 +15,7 @@ from pmah.ward import nodes
 from pmah.ward.child import Child, Failure
 from pmah.ward.data_dir import open_store
 from protocol.keys import WardKey
+from service_provider import nats_link, outputs
 from service_provider.channel import Channel, Line, WorkerLostError
 from service_provider.provider import Provider
 from service_provider.web_settings import Http
@@ -111,10 +112,19 @@ async def _serve(
         serving = tasks.create_task(
             web.serve(web.create_app(provider, config.http), listener, stop)
         )
-        chores = [tasks.create_task(c) for c in (provider.run(), keys.follow(provider.rekey))]
+        endless = [*_outputs(provider, config), provider.run(), keys.follow(provider.rekey)]
+        chores = [tasks.create_task(each) for each in endless]
         result = await attend(provider, stop)
         await serving
         await provider.collect()
         for chore in chores:
             chore.cancel()
     return result
+
+
+def _outputs(provider: Provider, config: WardConfig) -> list[Coroutine[None, None, None]]:
+    """Return the work of telling other systems."""
+    if not config.nats.url:
+        return [outputs.run(provider, config.outputs)]
+    uplink = nats_link.Uplink(provider, config.nats)
+    return [outputs.run(provider, config.outputs, [uplink]), uplink.run()]
