@@ -37,9 +37,7 @@ class UserFunction:
             for item in self._function():
                 yield self._rows(item)
         except Exception as error:
-            if isinstance(error, SourceError):
-                raise
-            raise (OSError if self._width else SourceError)(_describe(error)) from error
+            raise (OSError if self._columns else SourceError)(_describe(error)) from error
 
     def _rows(self, item: object) -> Values:
         values = np.array(item, np.float64)
@@ -51,9 +49,9 @@ class UserFunction:
             self._width = values.shape[1]
             self._columns, self.labels = choose_columns(self._width, self._lead, self.fs)
         if values.shape[1:] != (self._width,):
-            raise SourceError(f"it gave the shape {values.shape}, not rows of {self._width}")
+            raise ValueError(f"it gave the shape {values.shape}, not rows of {self._width}")
         return values[:, self._columns]
 
 
 def _describe(error: Exception) -> str:
-    return f"{type(error).__name__}: {error}"
+    return str(error) if isinstance(error, SourceError) else f"{type(error).__name__}: {error}"

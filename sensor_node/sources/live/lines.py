@@ -84,6 +84,9 @@ class LineParser:
             self._opening = held
             return []
         [(self._width, _)] = Counter(widths.values()).most_common(1)
+        doubtful = next(filter(_DECIMAL_COMMA.fullmatch, held), None)
+        if doubtful and self._reading.decimal is None and self._width > 1:
+            raise SourceError(f"'{doubtful}' may be one number or two; --decimal settles it")
         self._columns, self.labels = choose_columns(self._width, self._reading.lead, self.fs)
         return held
 
@@ -99,8 +102,6 @@ class LineParser:
             return None
 
     def _row(self, line: str) -> list[float]:
-        if self._reading.decimal is None and _DECIMAL_COMMA.fullmatch(line) and self._width > 1:
-            raise SourceError(f"'{line}' may be one number or two; --decimal settles it")
         numbers = self._numbers(line)
         if numbers is not None and len(numbers) == self._width:
             return [numbers[column] for column in self._columns]

@@ -81,14 +81,17 @@ def _next_sample(inlet: Any) -> list[float] | None:
 
 def _load_pylsl() -> Any:
     try:
-        import pylsl
+        import pylsl  # type: ignore[import-untyped, unused-ignore]
     except ImportError:
         raise missing_extra("pylsl", "lsl") from None
     except RuntimeError:
         raise SourceError("pylsl cannot load liblsl; install it, or name it in PYLSL_LIB") from None
     files = [os.environ.get("LSLAPICFG", ""), *_SETTINGS_FILES]
     if not any(Path(name).expanduser().is_file() for name in files):
-        pylsl.set_config_content(_OWN_SETTINGS)
+        try:
+            pylsl.set_config_content(_OWN_SETTINGS)
+        except (AttributeError, NotImplementedError):
+            raise SourceError("this needs liblsl 1.17.7 or later, or an lsl_api.cfg") from None
     return pylsl
 
 

@@ -42,7 +42,7 @@ class SerialPort(_TextFeed):
 
     def __init__(self, address: str, reading: Reading) -> None:
         try:
-            import serial
+            import serial  # type: ignore[import-untyped, unused-ignore]
         except ImportError:
             raise missing_extra("pyserial", "serial") from None
         path, at, baud = address.partition("@")
@@ -60,6 +60,11 @@ class SerialPort(_TextFeed):
     def chunks(self) -> Chunks:
         """Open the port if it was lost, and read it."""
         self._parser.skip_line()
+        if not self._port.is_open:
+            try:
+                self._port.open()
+            except Exception as error:  # a port that is half there raises termios.error too
+                raise ConnectionError(_cause(error)) from None
         with self._port as port:
             while True:
                 yield self._parser.push(port.read(max(1, min(port.in_waiting, READ_BYTES))))

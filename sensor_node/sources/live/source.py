@@ -1,6 +1,7 @@
 """A source that is read as its signal arrives."""
 
 import logging
+import math
 import time
 
 import numpy as np
@@ -17,6 +18,7 @@ from sensor_node.sources.live.scale import LEARNING_WINDOWS, WINDOW_S, Scale, be
 log = logging.getLogger(__name__)
 
 QUIET_START_S = 8.0  # of waiting for a signal, before the log says so
+OFFSET_S = 1.0  # of signal, to find the offset of a lead whose unit is known
 MAX_OPENING_S = 600.0  # of signal that is kept while none of it gives a scale
 
 
@@ -102,32 +104,41 @@ class LiveSource:
                 if any(self._scalable(opening, lead) for lead in range(opening.shape[1])):
                     return opening
             if say_at is not None and time.monotonic() > say_at:
-                log.warning("%s: waiting for a signal; are the leads on?", self._name)
+                log.warning(
+                    "%s: waiting for numbers that vary; check the leads and the device", self._name
+                )
                 say_at = None
         if np.isnan(opening).all():
             raise SourceError("it ended without a sample")
         return opening
 
     def _scalable(self, opening: Values, lead: int) -> bool:
-        values = self._latest(opening, lead)
-        if self._millivolts(lead) is not None:
-            return len(values) >= self.fs
-        return len(values) >= LEARNING_WINDOWS * WINDOW_S * self.fs and bool(
-            beat_size(values, self.fs)
+        values, known = self._lesson(opening, lead), self._millivolts(lead) is not None
+        return len(values) == self._lesson_length(lead) and (
+            known or beat_size(values, self.fs) > 0
         )
 
     def _fit(self, opening: Values, lead: int) -> Scale:
         name, millivolts = self._feed.labels[lead].name or f"ECG{lead + 1}", self._millivolts(lead)
-        values = self._latest(opening, lead)
-        if millivolts is None and not beat_size(values, self.fs):
+        values = self._lesson(opening, lead)
+        if millivolts is None and not self._scalable(opening, lead):
             # A lead that shows nothing yet most likely has the same amplifier as the other.
-            others = (self._latest(opening, other) for other in range(opening.shape[1]))
+            others = (self._lesson(opening, other) for other in range(opening.shape[1]))
             values = max(others, key=lambda other: beat_size(other, self.fs))
         return fit_scale(name, values, self.fs, millivolts)
 
-    def _latest(self, opening: Values, lead: int) -> Values:
+    def _lesson(self, opening: Values, lead: int) -> Values:
+        """Return the lead's first stretch that can teach its scale, however the signal was cut."""
         values: Values = opening[~np.isnan(opening[:, lead]), lead]
-        return values[-int(np.ceil(LEARNING_WINDOWS * WINDOW_S * self.fs)) :]
+        length = self._lesson_length(lead)
+        stretches = (values[start : start + length] for start in range(0, len(values), length))
+        if self._millivolts(lead) is None:
+            stretches = (stretch for stretch in stretches if beat_size(stretch, self.fs) > 0)
+        return next(stretches, values[:length])
+
+    def _lesson_length(self, lead: int) -> int:
+        known = self._millivolts(lead) is not None
+        return math.ceil(self.fs * (OFFSET_S if known else LEARNING_WINDOWS * WINDOW_S))
 
     def _millivolts(self, lead: int) -> float | None:
         return millivolts_in(self._unit or self._feed.labels[lead].unit)

@@ -1,0 +1,158 @@
+import re
+import sys
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from protocol.keys import WardKey
+from protocol.stream import INVALID
+from sensor_node.acquisition import Acquisition
+from sensor_node.sensor import MAX_BACKLOG_S, MAX_STEP_S, Sensor
+from sensor_node.sources.base import SourceError
+from sensor_node.sources.live import is_live, open_live
+from sensor_node.sources.reading import Reading
+from sensor_node.sources.synthetic import SyntheticPatient
+from sensor_node.sources.synthetic.scenario import Step
+from tests.programs import eventually
+
+FS = 250
+MANUAL = Path(__file__).parents[4] / "docs" / "live-sources.md"
+
+
+@pytest.fixture(scope="module")
+def ecg():
+    patient = SyntheticPatient([Step(rhythm="sinus", seconds=60)], fs=FS)
+    return patient.channels[0].millivolts(patient.read(10 * FS)[:, 0])
+
+
+@pytest.fixture
+def live(monkeypatch):
+    """Open a generator function as a user's source."""
+    sources = []
+
+    def open_function(function, **reading):
+        monkeypatch.setattr(sys, "path", [*sys.path])
+        monkeypatch.setitem(sys.modules, "device", type("Module", (), {"ecg": function}))
+        sources.append(open_live("python:device:ecg", Reading(fs=FS, **reading)))
+        return sources[-1]
+
+    yield open_function
+    for source in sources:
+        source.close()
+
+
+def millivolts(source):
+    return source.channels[0].millivolts(source.read(10**6)[:, 0])
+
+
+@pytest.mark.parametrize(("unit", "factor"), [("mV", 1), ("uV", 1e3), ("V", 1e-3), (None, 1)])
+def test_a_voltage_keeps_its_size(live, ecg, unit, factor):
+    assert millivolts(live(lambda: [ecg * factor], unit=unit)) == pytest.approx(ecg, abs=1e-3)
+
+
+def test_a_large_offset_is_taken_off(live, ecg):
+    read = millivolts(live(lambda: [ecg + 300], unit="mV"))
+    assert read == pytest.approx(ecg - np.median(ecg[:FS]), abs=1e-3)
+
+
+@pytest.mark.parametrize(("gain", "offset"), [(1e-3, 0), (1e3, 0), (200, 512), (1e5, 2**23)])
+def test_without_a_unit_the_size_is_learnt_past_a_flat_start(live, ecg, gain, offset):
+    values = np.concatenate([np.zeros(9 * FS), ecg]) * gain + offset
+    assert 1.4 < np.ptp(millivolts(live(lambda: [values]))) < 2
+
+
+def test_a_converter_at_its_rail_is_saturated(live, ecg):
+    source = live(lambda: [np.rint(ecg * 200 + 512), 0, 1023])
+    assert source.read(10**6)[-2:, 0].tolist() == [source.channels[0].low, source.channels[0].high]
+
+
+def test_samples_instants_and_chunks(live):
+    assert live(lambda: [1, [2, 3], None], unit="mV").read(9).ravel().tolist() == [
+        *(1000, 2000, 3000, INVALID)
+    ]
+    two = live(lambda: [(1, 2), [[3, np.inf]]], unit="mV")
+    assert two.read(9).tolist() == [[1000, 2000], [3000, INVALID]]
+
+
+def test_a_function_that_fails_is_called_again(live, ecg):
+    calls = []
+
+    def flaky():
+        calls.append(None)
+        yield ecg
+        if len(calls) == 1:
+            raise RuntimeError("out of range")
+
+    assert np.isfinite(millivolts(live(flaky))).sum() == 2 * len(ecg)
+
+
+def test_a_device_is_sampled_with_no_provider_and_a_stall_is_invalid(live, ecg):
+    unplugged = threading.Event()
+
+    def stalling():
+        yield ecg
+        unplugged.wait()
+
+    source = live(stalling)
+    acquisition = Acquisition(source)
+    sensor = Sensor(acquisition, WardKey.generate().bed(1), speed=20)
+    for now in range(0, 401, 20):
+        sensor.sample(now)
+    assert acquisition.position == len(ecg) + 400 * FS
+    assert source.read(source.poll(401)).tolist() == [[INVALID]] * FS
+    unplugged.set()
+
+
+def test_a_recording_waits_for_its_provider(live, ecg):
+    given = []
+
+    def endless():
+        while True:
+            given.append(len(ecg))
+            yield ecg
+
+    acquisition = Acquisition(live(endless))
+    sensor = Sensor(acquisition, WardKey.generate().bed(1))
+    eventually(lambda: sensor.sample(0) or acquisition.position > MAX_BACKLOG_S * FS)
+    for now in range(1000):
+        sensor.sample(now)
+    assert acquisition.position <= (MAX_BACKLOG_S + MAX_STEP_S) * FS
+    assert sum(given) < 600 * FS
+
+
+def test_the_manuals_source_runs(tmp_path, monkeypatch):
+    [code] = re.findall(r"```python\n(.*?)```", MANUAL.read_text(), re.DOTALL)
+    (tmp_path / "my_device.py").write_text(code)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    source = open_live("python:my_device:ecg", Reading(fs=FS, unit="mV"))
+    assert source.read(FS).max() == 1000
+    source.close()
+
+
+@pytest.mark.parametrize(
+    ("name", "fs", "cause"),
+    [
+        ("-", None, "standard input: .*--fs"),
+        ("stdin", 5, "outside 100"),
+        ("serial:{}/absent", FS, "cannot open the port: No such file"),
+        ("serial:{}/absent@fast", FS, "PORT@BAUD"),
+        ("python:absent_device:ecg", FS, "No module named"),
+        ("python:math", FS, "MODULE:FUNCTION"),
+        ("python:math:sqrt", FS, "TypeError"),
+        ("python:builtins:list", FS, "without a sample"),
+    ],
+)
+def test_a_source_that_cannot_start_says_why(name, fs, cause, tmp_path):
+    assert is_live(name)
+    with pytest.raises(SourceError, match=cause):
+        open_live(name.format(tmp_path), Reading(fs=fs))
+
+
+def test_a_time_column_is_not_taken_for_a_lead(live, ecg):
+    rows = np.column_stack([np.arange(len(ecg)) / FS, ecg])
+    with pytest.raises(SourceError, match="--lead"):
+        live(lambda: [rows])
+    assert millivolts(live(lambda: [rows], lead="1")) == pytest.approx(ecg, abs=1e-3)
