@@ -1,0 +1,114 @@
+"""A text file as a source.
+
+Opening reads the file through once. That finds a bad line before a bed depends on it, and gives
+the rate, the gaps and the scale. The samples are then read again, a piece at a time.
+"""
+
+from collections.abc import Iterator
+from contextlib import closing
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from protocol.stream import INVALID, Counts
+from sensor_node.sources.base import SourceError
+from sensor_node.sources.buffer import BlockBuffer
+from sensor_node.sources.leads import Label, choose_leads, millivolts_in
+from sensor_node.sources.limits import blaming
+from sensor_node.sources.reading import Reading
+from sensor_node.sources.survey import Survey
+from sensor_node.sources.text.cells import MARKS, Values, find_decimal, numbers
+from sensor_node.sources.text.columns import Column
+from sensor_node.sources.text.decoding import Piece, find_encoding, read_pieces
+from sensor_node.sources.text.layout import Layout, find_layout
+from sensor_node.sources.text.table import Rows
+from sensor_node.sources.text.timing import Timing, find_time_columns
+
+BLOCK_SAMPLES = 1 << 16
+
+_SAMPLED_ROWS = 5000
+
+
+class TextRecord:
+    """One or two leads of a table that has a row for each sample."""
+
+    def __init__(self, path: Path, reading: Reading) -> None:
+        self._path = path
+        with blaming(str(path)):
+            self._encoding = find_encoding(path, reading.encoding)
+            with closing(read_pieces(path, self._encoding)) as pieces:
+                self._open(pieces, reading)
+        self._buffer = BlockBuffer(self._blocks(), len(self.channels))
+
+    def read(self, count: int) -> Counts:
+        """Return the next `count` samples, a column for each lead; fewer only at the end."""
+        with blaming(str(self._path)):
+            return self._buffer.read(count)
+
+    def _open(self, pieces: Iterator[Piece], reading: Reading) -> None:
+        head = next(pieces, Piece(1, []))
+        decimal = MARKS.get(reading.decimal or "")
+        layout = find_layout(head.lines, decimal)
+        self._table = layout.table
+        rest = self._table.rows(chain([head], pieces))
+        start = next(rest)
+        times = find_time_columns(layout, start)
+        self._leads = _choose(layout, [time.index for time in times], reading.lead)
+        units = [_unit(layout.columns[index], reading.unit) for index in self._leads]
+        used = [*self._leads, *(time.index for time in times[:1])]
+        self._decimal = decimal or find_decimal([start.column(i)[:_SAMPLED_ROWS] for i in used])
+        timing = Timing(times[0] if times else None, start, self._decimal, layout.fs, reading)
+        timing.add(start)
+        # Asking for the rate now refuses a bad one before a long file is read.
+        surveys = [Survey(timing.rate()) for _ in self._leads]
+        for rows in chain([start], rest):
+            if rows is not start:
+                timing.add(rows)
+            for survey, values in zip(surveys, self._values(rows), strict=True):
+                survey.add(values)
+        if all(survey.low > survey.high for survey in surveys):
+            raise SourceError("its leads hold no samples")
+        self.fs = timing.rate()
+        self._gap_rows, self._gap_lengths = timing.gaps()
+        names = [layout.columns[i].name or f"column {i + 1}" for i in self._leads]
+        scales = [s.channel(n, u) for s, n, u in zip(surveys, names, units, strict=True)]
+        self.channels = tuple(channel for channel, _ in scales)
+        self._converters = [convert for _, convert in scales]
+
+    def _values(self, rows: Rows) -> list[Values]:
+        return [numbers(rows.column(index), rows.lines, self._decimal) for index in self._leads]
+
+    def _blocks(self) -> Iterator[Counts]:
+        first = 0
+        for rows in self._table.rows(read_pieces(self._path, self._encoding)):
+            leads = zip(self._converters, self._values(rows), strict=True)
+            counts = np.column_stack([convert(values) for convert, values in leads])
+            within = slice(*np.searchsorted(self._gap_rows, [first, first + len(counts)]))
+            *parts, last = np.split(counts, self._gap_rows[within] - first)
+            for part, missing in zip(parts, self._gap_lengths[within], strict=True):
+                yield part
+                for done in range(0, missing, BLOCK_SAMPLES):
+                    shape = min(BLOCK_SAMPLES, missing - done), len(self._leads)
+                    yield np.full(shape, INVALID, np.int16)
+            yield last
+            first += len(counts)
+
+
+def _choose(layout: Layout, times: list[int], lead: str | None) -> list[int]:
+    """Return the columns to read. An index in `lead` counts signals only, as in other formats."""
+    signals = [index for index in layout.numeric if index not in times]
+    if not signals:
+        raise SourceError("it has no column of samples")
+    labels = []
+    for column in (layout.columns[index] for index in signals):
+        name = "" if column.says_nothing and lead is None else column.name
+        labels.append(Label(name, column.unit, fs=0.0))
+    return [signals[place] for place in choose_leads(labels, lead)]
+
+
+def _unit(column: Column, given: str | None) -> str | None:
+    stated = millivolts_in(column.unit)
+    if given and stated and millivolts_in(given) != stated:
+        raise SourceError(f"--unit {given} contradicts its values in {column.unit}")
+    return given or column.unit or None
