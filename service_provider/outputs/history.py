@@ -1,7 +1,8 @@
 """What the outbox asks of the record. Both functions wait for the disk."""
 
 import math
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from service_provider.journal import AlarmChanged
@@ -16,23 +17,26 @@ class Recorded(NamedTuple):
     utc: dict[str, float]
 
 
-def recorded_alarms(reader: Reader, beds: Iterable[int], since_utc: float) -> Iterator[Recorded]:
-    """Yield the alarms that are on the board, and those that have changed since a time."""
-    for bed in beds:
-        restored = reader.restore(bed)
-        board = {alarm.name for alarm in restored.alarms} if restored else set()
-        for stay in reader.stays(bed):
-            for alarm, acknowledged_utc in reader.alarms(stay):
-                utc = {"raised": reader.utc(stay, alarm.start_s)}
-                if alarm.end_s is not None:
-                    utc["ended"] = max(reader.utc(stay, alarm.end_s), utc["raised"])
-                if acknowledged_utc is not None:
-                    utc["acknowledged"] = acknowledged_utc
-                if alarm.name in board:
-                    state = "latched" if alarm.latched else "active"
-                    yield Recorded(AlarmChanged(bed, alarm, state), utc)
-                elif max(utc.values()) >= since_utc:
-                    yield Recorded(AlarmChanged(bed, alarm, "cleared"), utc)
+def recorded_alarms(
+    reader: Reader, bed: int, within_s: float, is_told: Callable[[AlarmChanged], bool]
+) -> Iterator[Recorded]:
+    """Yield a bed's alarms that are on the board, and the recent ones that are still to be told."""
+    if (restored := reader.restore(bed)) is None:
+        return
+    board, now = {alarm.name for alarm in restored.alarms}, time.time()
+    for stay in reader.stays(bed):
+        for alarm, acknowledged_utc in reader.alarms(stay):
+            on_board = alarm.name in board
+            state = ("latched" if alarm.latched else "active") if on_board else "cleared"
+            change = AlarmChanged(bed, alarm, state)
+            if not on_board and is_told(change):
+                continue
+            times_s = {"raised": alarm.start_s, "ended": alarm.end_s}
+            utc = {k: min(reader.utc(stay, s), now) for k, s in times_s.items() if s is not None}
+            if acknowledged_utc is not None:
+                utc["acknowledged"] = acknowledged_utc
+            if on_board or max(utc.values()) >= now - within_s:
+                yield Recorded(change, utc)
 
 
 def patient_of(reader: Reader, message: Message) -> Patient | None:

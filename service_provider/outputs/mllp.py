@@ -4,7 +4,7 @@ import asyncio
 import re
 
 from service_provider.outputs import pcd
-from service_provider.outputs.notices import Notice, Rate, Refused
+from service_provider.outputs.notices import Deferred, Notice, Rate, Refused
 from service_provider.outputs.settings import Hl7
 
 START, END = b"\x0b", b"\x1c\r"
@@ -43,7 +43,7 @@ class Hl7Destination:
             self.close()
             raise
         if code not in ACCEPTING:
-            raise (Refused if code in REFUSING else OSError)(f"it answered {code}")
+            raise (Refused if code in REFUSING else Deferred)(f"it answered {code}")
 
     async def _exchange(self, frame: bytes, control_id: str) -> str:
         was_open = self._link is not None
@@ -54,7 +54,8 @@ class Hl7Destination:
             writer.write(frame)
             while True:  # what answers another message may be a late second answer to the last
                 code, answered = _acknowledgement(await reader.readuntil(END))
-                if answered == control_id:
+                # A receiver that could not read the message cannot name it.
+                if answered == control_id or not (answered or code in ACCEPTING):
                     return code
                 await asyncio.sleep(0)
         except asyncio.LimitOverrunError:
@@ -72,7 +73,7 @@ def _acknowledgement(frame: bytes) -> tuple[str, str]:
     text = frame.removesuffix(END).rpartition(START)[2].decode("latin-1")
     if text.startswith("MSH") and (separator := text[3:4]):
         for segment in re.split(r"[\r\n]+", text):
-            name, code, control_id, *_ = [*segment.split(separator), "", ""]
+            name, code, control_id = (segment + 2 * separator).split(separator)[:3]
             if name == "MSA" and code in ACCEPTING | REFUSING | DEFERRING:
                 return code, control_id
     raise OSError("its answer is not an HL7 acknowledgement")

@@ -15,6 +15,10 @@ class Refused(Exception):  # noqa: N818
     """The receiver is up, and finds fault with this very message."""
 
 
+class Deferred(Exception):  # noqa: N818
+    """The receiver is up and says no. The cause may be this message, or the receiver's state."""
+
+
 @dataclass(frozen=True, slots=True)
 class Notice:
     """A change of an alarm. Its id is the same on every retry, and after a restart."""

@@ -112,10 +112,16 @@ class _Outbox:
             await asyncio.shield(asyncio.wrap_future(last))
 
     def _recorded(self) -> list[history.Recorded]:
-        beds, since_utc = self._provider.plan.beds, time.time() - self._keep_s
+        def is_told(change: AlarmChanged) -> bool:
+            return all(notice.id in self._told for notice in self._notices(change, {}))
+
         self._flush_record()
         try:
-            return list(history.recorded_alarms(self._reader, beds, since_utc))
+            return [
+                alarm
+                for bed in self._provider.plan.beds
+                for alarm in history.recorded_alarms(self._reader, bed, self._keep_s, is_told)
+            ]
         except StoreError as error:
             log.error("outputs may lack the alarms of the last run's end: %s", error)
             return []
@@ -171,7 +177,6 @@ class _Outbox:
         """Yield every notice that an alarm in this state has had, told already or not."""
         bed, alarm, state = change
         thread = hashlib.sha256(f"{self._file.salt} {bed} {alarm.name}".encode()).hexdigest()[:24]
-        (self._on_board.discard if state == "cleared" else self._on_board.add)(thread)
 
         def notice(event: Event, step: str) -> Notice:
             ward = self._provider.plan.name
@@ -187,6 +192,10 @@ class _Outbox:
 
     def _note(self, notice: Notice) -> bool:
         """Remember a notice, and tell whether it is new."""
+        if notice.state == "cleared":
+            self._on_board.discard(notice.thread)
+        else:
+            self._on_board.add(notice.thread)
         if notice.id in self._told:
             return False
         self._told[notice.id] = notice.thread, time.time()
@@ -214,16 +223,13 @@ class _Outbox:
         while True:
             before_utc = time.time() - self._keep_s
             for courier in self._couriers.values():
-                courier.expire(before_utc, self._is_current)
+                courier.expire(before_utc, self._on_board)
             recent = (t for t, utc in self._told.values() if utc >= before_utc - MEMORY_MARGIN_S)
             kept = self._on_board.union(recent)
             for key in [key for key, (thread, _) in self._told.items() if thread not in kept]:
                 del self._told[key]
                 self._write(ledger.forgotten(key))
             await asyncio.sleep(SWEEP_S)
-
-    def _is_current(self, message: Message) -> bool:
-        return isinstance(message, Notice) and message.thread in self._on_board
 
     def _write(self, *changes: ledger.Change) -> None:
         self._unsaved += changes

@@ -23,16 +23,21 @@ HEART_RATE = "147842^MDC_ECG_HEART_RATE^MDC"
 PER_MINUTE = "264864^MDC_DIM_BEAT_PER_MIN^MDC"
 MONITORING = "182777000^monitoring of patient^SCT"
 
+RATE_EVENTS = {  # the priority tells an extreme rate from the other
+    **dict.fromkeys((Kind.BRADY, Kind.EXTREME_BRADY), "196670^MDC_EVT_LO^MDC"),
+    **dict.fromkeys((Kind.TACHY, Kind.EXTREME_TACHY), "196648^MDC_EVT_HI^MDC"),
+}
 EVENTS = {
     Kind.ASYSTOLE: "199684^MDC_EVT_ECG_ASYSTOLE^MDC",
     Kind.VF: "199806^MDC_EVT_ECG_V_FIB^MDC",
     Kind.VT: "199832^MDC_EVT_ECG_V_TACHY^MDC",
-    Kind.TACHY: "199728^MDC_EVT_ECG_TACHY^MDC",
     Kind.PAUSE: "199716^MDC_EVT_ECG_PAUSE^MDC",
     Kind.R_ON_T: "199814^MDC_EVT_ECG_V_P_C_RonT^MDC",
     Kind.AF: "199736^MDC_EVT_ECG_ATR_FIB^MDC",
     Kind.BIGEMINY: "199690^MDC_EVT_ECG_BIGEM^MDC",
     Kind.TRIGEMINY: "199734^MDC_EVT_ECG_TRIGEM^MDC",
+    Kind.LEAD_OFF: "196880^MDC_EVT_LEAD_OFF^MDC",
+    **RATE_EVENTS,
 }
 _PRIORITIES = {Priority.HIGH: "PH", Priority.MEDIUM: "PM", Priority.LOW: "PL"}
 _DELIMITERS = {"|": "F", "^": "S", "~": "R", "\\": "E", "&": "T"}
@@ -53,6 +58,7 @@ def alarm_message(notice: Notice, settings: Hl7) -> str:
     """Return an ORU^R40. OBR-3 names the notice, and OBR-29 the one that raised its alarm."""
     alarm, kind, at = notice.alarm, notice.alarm.kind, _time(notice.utc)
     event = EVENTS.get(kind, f"{kind}^{kind}^{LOCAL_CODES}")
+    source = HEART_RATE if kind in RATE_EVENTS else MONITOR
     priority, category = _PRIORITIES[kind.priority], "ST" if kind.technical else "SP"
     state = "inactive" if notice.state == "cleared" else notice.state
     inactivation = "enabled" if alarm.acknowledged_by is None else "alert-acknowledged"
@@ -61,7 +67,7 @@ def alarm_message(notice: Notice, settings: Hl7) -> str:
         request[29] = f"^{notice.thread}-r&{APPLICATION}"
     facets = [
         {2: "CWE", 3: ALARM, 5: f"{event}^^^^^^{escape(alarm.reason)}", 14: at},
-        {2: "CWE", 3: "68480^MDC_ATTR_ALERT_SOURCE^MDC", 5: MONITOR},
+        {2: "CWE", 3: "68480^MDC_ATTR_ALERT_SOURCE^MDC", 5: source},
         {3: "68481^MDC_ATTR_EVENT_PHASE^MDC", 5: _phase(notice)},
         {3: "68482^MDC_ATTR_ALARM_STATE^MDC", 5: state},
         {3: "68483^MDC_ATTR_ALARM_INACTIVATION_STATE^MDC", 5: inactivation},

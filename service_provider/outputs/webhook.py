@@ -9,10 +9,13 @@ from urllib.parse import unquote_to_bytes, urlsplit
 
 import h11
 
-from service_provider.outputs.notices import Notice, Refused
+from service_provider.outputs.notices import Deferred, Notice, Refused
 from service_provider.outputs.settings import Webhook
 
-REFUSING = {400, 413, 415, 422}  # statuses that blame the message, not the server or its set-up
+FAULTS: dict[int, type[Exception]] = {  # any other status is the server's or its set-up's fault
+    **dict.fromkeys((400, 413, 415, 422), Refused),
+    **dict.fromkeys((404, 409, 500), Deferred),
+}
 MAX_TOKEN_BYTES = 8192
 READ_BYTES = 4096
 
@@ -41,7 +44,7 @@ class WebhookDestination:
                 headers.append(("Authorization", credentials))
             status = await self._post(headers, body)
         if not 200 <= status < 300:
-            raise (Refused if status in REFUSING else OSError)(f"it answered HTTP {status}")
+            raise FAULTS.get(status, OSError)(f"it answered HTTP {status}")
 
     async def _post(self, headers: list[tuple[str, str]], body: bytes) -> int:
         url, http = self._url, h11.Connection(h11.CLIENT)

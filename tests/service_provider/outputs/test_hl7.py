@@ -1,0 +1,148 @@
+import asyncio
+from contextlib import closing
+from dataclasses import replace
+
+import hl7
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from service_provider.alarms.board import Alarm
+from service_provider.alarms.kinds import Kind
+from service_provider.outputs import pcd
+from service_provider.outputs.mllp import Hl7Destination
+from service_provider.outputs.notices import Deferred, Refused
+from service_provider.outputs.settings import Hl7, Outputs
+from service_provider.store import Patient
+from tests.service_provider.outputs.rig import NOTICE, hl7_receiver, on_a_front, until
+
+PLAIN = Hl7(host="127.0.0.1")
+
+
+def to(receiver, rate_period_s=0):
+    table = PLAIN.model_copy(update={"port": receiver.port, "rate_period_s": rate_period_s})
+    return Outputs().model_copy(update={"hl7": (table,)})
+
+
+def send(answer, times=1, timeout_s=30, hangs_up=False):
+    async def run():
+        async with hl7_receiver(answer, hangs_up) as receiver:
+            table = Hl7(host="127.0.0.1", port=receiver.port, timeout_s=timeout_s)
+            with closing(Hl7Destination(table)) as destination:
+                for n in range(times):
+                    await destination.deliver(replace(NOTICE, id=f"m{n}"))
+        return [message["MSH.10"] for message in receiver.got]
+
+    return asyncio.run(run())
+
+
+@on_a_front
+async def test_an_alarms_life_as_pcd_04(front):
+    name = "O'Zoë|^~\\&\rOBX|9\x1c\r\x0b李"
+    front.store.admit(1, Patient(name=name, identifier="A&1", birth_date="1950-02-03"), 1)
+    async with hl7_receiver() as receiver, front.sending(settings=to(receiver)):
+        alarm = front.begin(Kind.ASYSTOLE, 10)
+        front.end(Kind.ASYSTOLE, 15)
+        front.board.acknowledge(alarm.name, "Ann|B")
+        await until(lambda: len(receiver.got) == 3)
+    first, _, last = receiver.got
+    assert [str(segment[0]) for segment in first] == ["MSH", "PID", "PV1", "OBR", *["OBX"] * 7]
+    header = [str(first.segment("MSH")(n)) for n in (9, 12, 18)]
+    assert header == ["ORU^R40^ORU_R40", "2.6", "UNICODE UTF-8"]
+    assert [first[f"PID.{n}"] for n in (3, 5, 7)] == ["A&1", name, "19500203"]
+    assert [first["PV1.3.1.1"], first["PV1.3.1.3"]] == ["East", "1"]
+    assert [first["OBX1.5.1.1"], first["OBX1.5.1.9"]] == ["199684", "why"]
+    assert [[m[f"OBX{n}.5"] for n in range(3, 8)] for m in receiver.got] == [
+        ["start", "active", "enabled", "PH", "SP"],
+        ["end", "latched", "enabled", "PH", "SP"],
+        ["reset", "inactive", "alert-acknowledged", "PH", "SP"],
+    ]
+    assert (last["OBR.29.1.2.1"], last["OBX5.16.1.2"]) == (first["OBR.3"], "Ann|B")
+
+
+@on_a_front
+async def test_rates_outlast_an_outage_and_a_restart_and_alarms_go_first(front):
+    async with (
+        hl7_receiver(lambda m: [m.create_ack("AR")]) as busy,
+        front.sending(settings=to(busy, 0.02)),
+    ):
+        await until(lambda: len(front.saved("queue")) >= 3)
+        front.begin(Kind.VF, 10)
+        await until(lambda: any(m["MSH.9.1.2"] == "R40" for m in busy.got))
+    owed = [row[2] for row in front.saved("queue")]
+    async with hl7_receiver() as receiver, front.sending(settings=to(receiver)):
+        await until(lambda: not front.saved("queue"))
+    alarm, *rates = receiver.got
+    assert alarm["MSH.9.1.2"] == "R40"
+    assert [m["MSH.10"] for m in rates] == [key for key in owed if key != alarm["MSH.10"]]
+    assert str(rates[0].segment("MSH")(9)) == "ORU^R01^ORU_R01"
+    assert [rates[0][f"OBX2.{n}"] for n in (3, 5, 6)] == ["147842", "72", "264864"]
+
+
+@on_a_front
+async def test_an_alarm_that_is_put_off_holds_up_no_other_and_is_not_lost(front):
+    unwelcome, taken = {"199736"}, []
+
+    def answer(message):
+        if (event := message["OBX1.5"]) in unwelcome:
+            return [message.create_ack("AR")]
+        taken.append((event, message["OBX3.5"]))
+        return [message.create_ack()]
+
+    async with hl7_receiver(answer) as receiver, front.sending(settings=to(receiver)):
+        front.begin(Kind.AF, 10)
+        front.end(Kind.AF, 11)
+        front.begin(Kind.VF, 12)
+        await until(lambda: taken)
+        unwelcome.clear()
+        await until(lambda: len(taken) == 3)
+    assert taken == [("199806", "start"), ("199736", "start"), ("199736", "end")]
+
+
+@pytest.mark.parametrize("codes", [["AA"], ["CA"], ["CA", "AA"]])
+@pytest.mark.parametrize("hangs_up", [False, True])
+def test_each_message_is_sent_once_to_a_receiver_that_accepts(codes, hangs_up):
+    got = send(lambda m: [m.create_ack(code) for code in codes], 3, hangs_up=hangs_up)
+    assert got == ["m0", "m1", "m2"]
+
+
+@pytest.mark.parametrize(
+    ("code", "error"), [("AE", Refused), ("CR", Refused), ("AR", Deferred), ("CE", Deferred)]
+)
+def test_a_negative_acknowledgement_is_no_delivery(code, error):
+    with pytest.raises(error, match=code):
+        send(lambda message: [message.create_ack(code)])
+
+
+def test_an_acknowledgement_of_another_message_is_no_delivery():
+    with pytest.raises(TimeoutError):
+        send(lambda _: [b"\x0bMSH|^~\\&|\rMSA|AA|other\r\x1c\r"], timeout_s=0.2)
+
+
+@pytest.mark.parametrize(
+    ("reply", "cause"),
+    [(b"x" * 70_000, "longer than"), (b"\x0bhello\x1c\r", "not an HL7"), (b"\x0bMSH", "hung up")],
+    ids=["long", "strange", "cut"],
+)
+def test_a_bad_reply_is_no_delivery(reply, cause):
+    with pytest.raises(OSError, match=cause):
+        send(lambda _: [reply], hangs_up=True)
+
+
+@settings(derandomize=True, deadline=None, max_examples=60)
+@given(st.text('|^~\\&\r\n\x0b\x1c"EX0é', min_size=1))
+def test_any_text_comes_back_as_it_was(text):
+    wire = pcd.alarm_message(replace(NOTICE, ward=text), PLAIN)
+    assert hl7.parse(wire)["PV1.3"] == text
+    assert not set(wire) & set("\n\x0b\x1c")
+
+
+def test_every_kind_has_a_code():
+    def code(kind):
+        wire = pcd.alarm_message(replace(NOTICE, alarm=Alarm(kind, "why", 1.0)), PLAIN)
+        return [hl7.parse(wire)[f"OBX1.5.1.{n}"] for n in (1, 3)]
+
+    for kind in Kind:
+        number, system = code(kind)
+        is_event = system == "MDC" and int(number) >> 16 == 3  # the partition of events
+        assert is_event or (number, system) == (kind, "99PMAH")

@@ -1,0 +1,87 @@
+import asyncio
+import socket
+
+import pytest
+from pydantic import ValidationError
+
+from service_provider.alarms.kinds import Kind
+from service_provider.outputs.notices import Refused
+from service_provider.outputs.settings import Outputs, Webhook
+from service_provider.outputs.webhook import WebhookDestination
+from service_provider.store import Patient
+from tests.service_provider.outputs.rig import NOTICE, http_receiver, on_a_front, until
+
+
+def post(url, **settings):
+    asyncio.run(WebhookDestination(Webhook(url=url, **settings)).deliver(NOTICE))
+
+
+@on_a_front
+async def test_a_receiver_that_comes_back_gets_all_and_no_secret_is_logged(front):
+    front.log.set_level("DEBUG")
+    front.store.admit(1, Patient(name="Zoë", identifier="7", notes="private"), 1)
+    with http_receiver(503, 503, 204) as server:
+        settings = Outputs(webhook=[{"url": f"http://me:s%40cret@{server.address}/in?key=hush"}])
+        async with front.sending(settings=settings):
+            front.begin(Kind.AF, 10)
+            front.end(Kind.AF, 20)
+            await until(lambda: len(server.got) == 4)
+    first, *_, last = server.got
+    assert [each.body["event"] for each in server.got] == ["raised"] * 3 + ["ended"]
+    assert {each.headers["Idempotency-Key"] for each in server.got[:3]} == {first.body["id"]}
+    assert (first.path, first.headers["Authorization"]) == ("/in?key=hush", "Basic bWU6c0BjcmV0")
+    assert last.body["patient"] == {"name": "Zoë", "identifier": "7", "birth_date": None}
+    assert (last.body["alarm"]["id"], last.body["alarm"]["end_s"]) == ("1-af-10000", 20)
+    assert "HTTP 503" in front.log.text
+    assert not any(secret in front.log.text for secret in ("cret", "hush", "Zoë"))
+
+
+@pytest.mark.parametrize(("status", "error"), [(307, OSError), (401, OSError), (422, Refused)])
+def test_only_success_counts_and_no_redirect_is_followed(status, error):
+    with http_receiver(status) as server, pytest.raises(error, match=f"HTTP {status}"):
+        post(f"http://{server.address}")
+    assert [each.path for each in server.got] == ["/"]
+
+
+def test_no_proxy_is_taken_from_the_environment(monkeypatch):
+    with http_receiver(200) as server, http_receiver(200) as proxy:
+        monkeypatch.setenv("http_proxy", f"http://{proxy.address}")
+        monkeypatch.setenv("no_proxy", "")
+        post(f"http://{server.address}")
+    assert (len(server.got), len(proxy.got)) == (1, 0)
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "utf-8-sig", "utf-16"])
+def test_the_token_comes_from_a_file_however_it_was_saved(tmp_path, encoding):
+    (tmp_path / "token").write_text("abc.123\r\n", encoding)
+    with http_receiver(200) as server:
+        post(f"http://{server.address}", token_file=tmp_path / "token")
+    assert server.got[0].headers["Authorization"] == "Bearer abc.123"
+
+
+@pytest.mark.parametrize("content", ["", "a\nX-Other: b", "a" * 9000])
+def test_a_bad_token_is_not_sent(tmp_path, content):
+    (tmp_path / "token").write_text(content)
+    with http_receiver(200) as server, pytest.raises(OSError, match="must hold one token"):
+        post(f"http://{server.address}", token_file=tmp_path / "token")
+    assert not server.got
+
+
+def test_a_silent_receiver_times_out():
+    with socket.create_server(("127.0.0.1", 0)) as silent, pytest.raises(TimeoutError):
+        post(f"http://127.0.0.1:{silent.getsockname()[1]}", timeout_s=0.05)
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [
+        ({"webhook": [{"url": "ftp://me:secret@a.example"}]}, "scheme"),
+        ({"webhook": [{"url": "http://a.example"}] * 2}, "its own name"),
+        ({"webhook": [{"url": "http://me:secret@a.example", "token_file": "t"}]}, "not both"),
+        ({"hl7": [{"host": "a.example", "rate_period_s": 0.1}]}, "at least 1"),
+    ],
+)
+def test_bad_settings_name_their_cause_and_no_secret(table, cause):
+    with pytest.raises(ValidationError, match=cause) as error:
+        Outputs(**table)
+    assert "secret" not in str(error.value)
