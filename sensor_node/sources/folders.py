@@ -5,11 +5,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from sensor_node.sources.base import SourceError
-from sensor_node.sources.kinds import TEXT_SUFFIXES
+from sensor_node.sources.kinds import SUFFIXES
 from sensor_node.sources.limits import blaming
 from sensor_node.sources.wfdb_header import read_header
 
-_SUFFIXES = {".hea", ".edf", ".bdf", ".rec", ".npy", *TEXT_SUFFIXES}
 # What `pmah analyze --out` writes, and the papers that come with a database.
 _NO_RECORDING = re.compile(
     r"\..* | .*\.beats\.csv | (readme|licen[cs]e|(md5|sha\d+)sums|records|annotators)\.txt",
@@ -21,7 +20,7 @@ def recordings_in(name: str) -> list[str]:
     """Return a folder's recordings, with numbers in their order; for any other name, `[name]`."""
     folder = Path(name)
     with blaming(name):
-        if not folder.is_dir() or Path(f"{name}.hea").is_file():
+        if not name or not folder.is_dir() or Path(f"{name}.hea").is_file():
             return [name]
         files = sorted(filter(_may_be_recording, folder.iterdir()), key=_natural_order)
         parts = {part for file in files if _is_header(file) for part in _parts(file)}
@@ -35,7 +34,7 @@ def recordings_in(name: str) -> list[str]:
 
 
 def _may_be_recording(path: Path) -> bool:
-    named = path.suffix.lower() in _SUFFIXES and not _NO_RECORDING.fullmatch(path.name)
+    named = path.suffix.lower() in SUFFIXES and not _NO_RECORDING.fullmatch(path.name)
     return named and path.is_file()
 
 

@@ -7,6 +7,7 @@ from sensor_node.sources.base import SourceError
 from sensor_node.sources.wfdb_header import find_header
 
 TEXT_SUFFIXES = {".csv", ".tsv", ".txt"}
+SUFFIXES = {".hea", ".edf", ".bdf", ".rec", ".npy", *TEXT_SUFFIXES}
 EDF_MAGIC = b"0       "
 BDF_MAGIC = b"\xffBIOSEMI"
 NPY_MAGIC = b"\x93NUMPY"

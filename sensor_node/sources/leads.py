@@ -32,6 +32,8 @@ _ECG = re.compile(
     """,
     re.VERBOSE,
 )
+_SAYS_ECG = re.compile(r".*e[ck]g.*")
+_TYPE_PREFIX = re.compile(r"^e[ck]g[ _-]+")
 _NAMELESS = re.compile(r"(record .*, )?(sig(nal)?|ch(an(nel)?)?|col(umn)?|noise)? ?\d*")
 _DERIVED_FROM_ECG = re.compile(r"resp|pleth|ppg|press|rate|quality|status|\b(hr|rr|st)\b")
 
@@ -50,15 +52,18 @@ def millivolts_in(unit: str) -> float | None:
     return _MILLIVOLTS_IN.get(unit.casefold())
 
 
-def choose_leads(labels: Sequence[Label], lead: str | None) -> list[int]:
+def choose_leads(labels: Sequence[Label], lead: str | None, *, typed: bool = False) -> list[int]:
     """Return the index of the signal that `lead` names or, without it, of the first ECG leads.
 
     A unit of mV proves nothing, since it is WFDB's default and an EEG is a voltage too. So a
     signal must be named like an ECG lead or, if none is, have a name that says nothing.
+
+    Where names are `typed`, as EDF's "ECG II" is, those that say ECG come before the rest, since
+    an EEG cap has electrodes named D1 too.
     """
     if lead is not None:
         return [_find(labels, lead)]
-    for pattern in (_ECG, _NAMELESS):
+    for pattern in (_SAYS_ECG, _ECG, _NAMELESS) if typed else (_ECG, _NAMELESS):
         if found := [index for index, label in enumerate(labels) if _fits(label, pattern)]:
             return [index for index in found if labels[index].fs == labels[found[0]].fs][:MAX_LEADS]
     raise SourceError(f"no ECG among its signals, {_listing(labels)}; --lead picks one anyway")
@@ -74,7 +79,7 @@ def _find(labels: Sequence[Label], lead: str) -> int:
     wanted = lead.strip().casefold()
     names = [label.name.casefold() for label in labels]
     indices = [str(index) for index in range(len(labels))]
-    for keys in (names, indices):
+    for keys in (names, indices, [_TYPE_PREFIX.sub("", name) for name in names]):
         if wanted in keys:
             return keys.index(wanted)
     raise SourceError(f"no lead '{lead}' among its signals, {_listing(labels)}")

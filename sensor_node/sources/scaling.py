@@ -10,19 +10,22 @@ from protocol.stream import INVALID, MAX_COUNT, Channel, Counts
 from sensor_node.sources.leads import millivolts_in
 
 Convert = Callable[[NDArray[np.float64]], Counts]
+Unit = str | float | None
+"""A voltage, or its size in millivolts; any other word, such as "counts"; or None if unstated."""
 
 PLAUSIBLE_MV = (0.1, 15.0)  # peak to peak; values of no stated unit in this range are millivolts
 USUAL_MV = 1.5  # peak to peak: the size that an uncalibrated lead is given
 FINE_GAIN = 1000.0  # counts in a millivolt; steps below 1 µV hold only noise
 MIN_STEPS = 100  # across the typical peak-to-peak, whatever the extremes
+HUGE = 1e30  # no signal is larger than this, or smaller than its inverse, in any unit
+MAX_BASELINE = (1 << 31) - 1  # the most that the wire carries
 
 _REACH = MAX_COUNT - 2  # a count for rounding, and one to stay off the rail
-_MAX_BASELINE = (1 << 31) - 1
 
 
 def channel_for(
     name: str,
-    unit: str | None,
+    unit: Unit,
     low: float,
     high: float,
     integers: bool,
@@ -32,14 +35,16 @@ def channel_for(
 ) -> tuple[Channel, Convert]:
     """Return a lead's channel, and the function that turns its values (NaN if invalid) to counts.
 
-    `unit` is a voltage, "counts", or None if unstated. In that unit, `low` and `high` are the
-    finite extremes, `typical_range` the usual peak-to-peak of a few seconds, and `centre` the
-    usual level (without it, the value nearest 0). `Survey` measures them all.
+    In `unit`, `low` and `high` are the finite extremes, `typical_range` the usual peak-to-peak of
+    a few seconds, and `centre` the usual level (without it, the value nearest 0). `Survey`
+    measures them all.
 
     Whole numbers keep their steps if they fit. The extremes stay off the rails, unless that would
     leave the ECG fewer than `MIN_STEPS`: then what lies hundreds of times its size away saturates.
     """
-    typical = typical_range or high - low
+    low, high = (min(max(value, -HUGE), HUGE) for value in (low, high))
+    typical = min(typical_range or high - low, HUGE)
+    typical = typical if typical > 1 / HUGE else 0.0
     unit_mv = unit_millivolts(unit, integers, typical)
     steps = _steps_in_unit(unit_mv, high - low, integers, typical)
     level = min(max(0.0, low), high) if centre is None else centre
@@ -50,15 +55,17 @@ def channel_for(
             counts = np.clip(np.rint(values * steps) - shift, -MAX_COUNT, MAX_COUNT)
         return np.where(np.isfinite(values), counts, INVALID).astype(np.int16)
 
-    baseline = -int(shift) if abs(shift) <= _MAX_BASELINE else 0  # no rule looks at the offset
+    baseline = -int(shift) if abs(shift) <= MAX_BASELINE else 0  # no rule looks at the offset
     return Channel(name, steps / unit_mv, baseline), convert
 
 
-def unit_millivolts(unit: str | None, integers: bool, typical_range: float) -> float:
+def unit_millivolts(unit: Unit, integers: bool, typical_range: float) -> float:
     """Return the millivolts that one unit stands for.
 
     The rules have thresholds in millivolts, so an uncalibrated lead is given a usual size.
     """
+    if isinstance(unit, float):
+        return unit
     if unit and (stated := millivolts_in(unit)):
         return stated
     plausible = PLAUSIBLE_MV[0] <= typical_range <= PLAUSIBLE_MV[1]
@@ -71,7 +78,7 @@ def _steps_in_unit(unit_mv: float, span: float, integers: bool, typical: float) 
     if integers and unit_mv < 1 and span <= 2 * _REACH:
         return 1.0
     fitting = 2 * _REACH / span if span else math.inf
-    steps = _round_down(min(FINE_GAIN * unit_mv, fitting)) if fitting else 0.0
+    steps = _round_down(min(FINE_GAIN * unit_mv, fitting))
     needed = 1 / _round_down(typical / MIN_STEPS) if typical else 0.0
     return max(steps, min(needed, 1.0) if integers else needed)
 

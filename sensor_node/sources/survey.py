@@ -1,12 +1,14 @@
 """Measures what `channel_for` needs to know of a lead, in one pass and in bounded memory."""
 
 import math
+from collections.abc import Iterable
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from protocol.stream import Channel
-from sensor_node.sources.scaling import Convert, channel_for
+from sensor_node.sources.scaling import HUGE, Convert, Unit, channel_for
 
 WINDOW_S = 2.0  # holds a beat at any rate from 30 a minute
 MAX_WINDOWS = 4096  # kept, evenly spread over the recording
@@ -24,9 +26,17 @@ class Survey:
         self._seen = 0
         self._stride = 1
 
+    @classmethod
+    def of(cls, blocks: Iterable[NDArray[np.float64]], fs: float) -> Self:
+        """Survey a whole lead."""
+        survey = cls(fs)
+        for block in blocks:
+            survey.add(block)
+        return survey
+
     def add(self, values: NDArray[np.float64]) -> None:
         """Take in the next values. Those that are not finite are passed over."""
-        values = values[np.isfinite(values)]
+        values = values[np.isfinite(values)].clip(-HUGE, HUGE)
         if not values.size:
             return
         self.low = min(self.low, float(values.min()))
@@ -42,7 +52,7 @@ class Survey:
         """The median peak-to-peak of the windows that are not flat; 0 if all are."""
         return float(np.median(np.diff(self._moving())))
 
-    def channel(self, name: str, unit: str | None) -> tuple[Channel, Convert]:
+    def channel(self, name: str, unit: Unit) -> tuple[Channel, Convert]:
         """Choose the lead's scale."""
         low, high = (self.low, self.high) if self.low <= self.high else (0.0, 0.0)
         centre = float(np.median(self._moving()[:, 0]))

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sensor_node.sources.base import SourceError
+from sensor_node.sources.limits import MAX_SIGNALS
 
 MAX_HEADER_BYTES = 4 << 20  # room for some 200,000 segments
-MAX_SIGNALS = 512
 MAX_LINE_CHARS = 1000  # comments may be longer
 ABSENT = "~"  # in place of the name of a segment or a signal file
 
@@ -62,6 +62,7 @@ class Signal:
     skew: int  # frames that come before the first one of this signal
     offset: int  # bytes before the first frame; samples, in a FLAC file
     gain: float  # counts in a unit
+    calibrated: bool  # the gain is stated, and not the default
     baseline: int
     bits: int  # of the converter; 0 if not stated
     zero: int  # the middle of the converter's range
@@ -102,7 +103,7 @@ def find_header(name: str) -> Path:
         raise SourceError("is a folder; name a record in it")
     if path.exists():
         raise SourceError("is not a WFDB record: no header file (.hea) goes with it")
-    raise SourceError("no such record")
+    raise SourceError("no such record or file")
 
 
 def read_header(path: Path) -> Header:
@@ -170,6 +171,7 @@ def _signal(fields: re.Match[str]) -> Signal:
         skew=int(fields["skew"] or 0),
         offset=int(fields["offset"] or 0),
         gain=float(fields["gain"] or 0) or DEFAULT_GAIN,
+        calibrated=bool(float(fields["gain"] or 0)),
         baseline=int(fields["baseline"] or zero),
         bits=int(fields["bits"] or 0),
         zero=zero,

@@ -4,47 +4,31 @@ Opening reads the chosen leads through once. That finds a damaged file before a 
 it, and shows whether the record's own values fit 16 bits.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from protocol.stream import INVALID, MAX_COUNT, Channel, Counts
 from sensor_node.sources.base import SourceError
-from sensor_node.sources.buffer import BlockBuffer
-from sensor_node.sources.leads import Label, choose_leads, millivolts_in
-from sensor_node.sources.limits import blaming, check_rate
+from sensor_node.sources.leads import Label, choose_leads
+from sensor_node.sources.limits import agreed_rate, blaming
+from sensor_node.sources.reading import Reading
+from sensor_node.sources.record import Record
 from sensor_node.sources.wfdb_header import ABSENT, Header, Signal, find_header, read_header
+from sensor_node.sources.wfdb_lead import Piece, join_pieces
 from sensor_node.sources.wfdb_track import Track
 
-BLOCK_SAMPLES = 1 << 14
 
-_Piece = Track | int
-"""A lead over one segment: its track or, where it was not recorded, a number of samples."""
-
-
-class WfdbRecord:
-    """One or two leads of a record, at their own rate, read in blocks."""
-
-    def __init__(self, name: str, lead: str | None = None) -> None:
-        self._name = name
-        with blaming(name):
-            layout = _layout(read_header(find_header(name)))
-            labels = layout.labels()
-            chosen = choose_leads(labels, lead)
-            self.fs = labels[chosen[0]].fs
-            check_rate(self.fs)
-            leads = [layout.pieces(index) for index in chosen]
-            self.channels = tuple(
-                _channel(labels[index].name or f"signal {index}", pieces)
-                for index, pieces in zip(chosen, leads, strict=True)
-            )
-        self._buffer = BlockBuffer(_side_by_side(leads, self.channels), len(chosen))
-
-    def read(self, count: int) -> Counts:
-        """Return the next `count` samples, a column for each lead; fewer only at the end."""
-        with blaming(self._name):
-            return self._buffer.read(count)
+def open_wfdb(name: str, reading: Reading) -> Record:
+    """Open one or two leads of a record, at their own rate."""
+    with blaming(name):
+        layout = _layout(read_header(find_header(name)))
+        labels = layout.labels()
+        chosen = choose_leads(labels, reading.lead)
+        fs = agreed_rate(labels[chosen[0]].fs, reading.fs)
+        leads = [
+            join_pieces(labels[n].name or f"signal {n}", layout.pieces(n), fs, reading.unit)
+            for n in chosen
+        ]
+    return Record(name, fs, leads)
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,10 +43,10 @@ class _Layout:
     def labels(self) -> list[Label]:
         return [Label(s.name, s.unit, self.frame_hz * s.per_frame) for s in self.signals]
 
-    def pieces(self, index: int) -> list[_Piece]:
+    def pieces(self, index: int) -> list[Piece]:
         return [self._piece(header, frames, index) for header, frames in self.segments]
 
-    def _piece(self, header: Header | None, frames: int, index: int) -> _Piece:
+    def _piece(self, header: Header | None, frames: int, index: int) -> Piece:
         wanted = self.signals[index]
         position = None if header is None else self._position(header, index)
         if header is None or position is None or header.signals[position].file == ABSENT:
@@ -103,68 +87,3 @@ def _segment_header(record: Header, name: str) -> Header | None:
     if header.segments:
         raise SourceError(f"the segment {name} has segments of its own")
     return header
-
-
-def _scale(signal: Signal) -> tuple[float, int]:
-    """Return a signal's counts in a millivolt, and its count at 0 mV."""
-    return signal.gain / (millivolts_in(signal.unit) or 1.0), signal.baseline
-
-
-def _channel(name: str, pieces: Sequence[_Piece]) -> Channel:
-    """Describe a lead on its own scale if it has a single one that fits, or else on a new one."""
-    extremes = {piece: piece.extremes() for piece in pieces if isinstance(piece, Track)}
-    if not extremes:
-        raise SourceError(f"the lead {name} holds no samples")
-    scales = {_scale(track.signal) for track in extremes}
-    largest = max(abs(value) for pair in extremes.values() for value in pair)
-    gain, baseline = min(scales)
-    if len(scales) > 1 or gain < 0 or largest > MAX_COUNT:
-        return _rescaled(name, extremes)
-    lows, highs = zip(*(track.rails(*pair) for track, pair in extremes.items()), strict=True)
-    return Channel(name, gain, baseline, max(min(lows), -MAX_COUNT), min(max(highs), MAX_COUNT))
-
-
-def _rescaled(name: str, extremes: dict[Track, tuple[int, int]]) -> Channel:
-    """Keep as much of the finest resolution as 16 bits allow, with no value on a rail."""
-    gains, millivolts = [], []
-    for track, pair in extremes.items():
-        gain, baseline = _scale(track.signal)
-        gains.append(abs(gain))
-        millivolts += [(value - baseline) / gain for value in pair]
-    least, greatest = min(millivolts), max(millivolts)
-    room = 2 * (MAX_COUNT - 2)  # a count at each end for rounding, and one to stay off the rail
-    gain = max(gains) if max(gains) * (greatest - least) <= room else room / (greatest - least)
-    return Channel(name, gain, baseline=-round(gain * (least + greatest) / 2))
-
-
-def _side_by_side(leads: Sequence[list[_Piece]], channels: Sequence[Channel]) -> Iterator[Counts]:
-    buffers = [BlockBuffer(_column(*lead), 1) for lead in zip(leads, channels, strict=True)]
-    while True:
-        columns = [buffer.read(BLOCK_SAMPLES) for buffer in buffers]
-        # Where the header states no length, the leads' files may differ in theirs.
-        block = np.full((max(map(len, columns)), len(columns)), INVALID, np.int16)
-        if not len(block):
-            return
-        for index, column in enumerate(columns):
-            block[: len(column), index] = column[:, 0]
-        yield block
-
-
-def _column(pieces: Sequence[_Piece], channel: Channel) -> Iterator[Counts]:
-    for piece in pieces:
-        if isinstance(piece, Track):
-            yield from _counts(piece, channel)
-        else:
-            for first in range(0, piece, BLOCK_SAMPLES):
-                yield np.full((min(BLOCK_SAMPLES, piece - first), 1), INVALID, np.int16)
-
-
-def _counts(track: Track, channel: Channel) -> Iterator[Counts]:
-    gain, baseline = _scale(track.signal)
-    own_scale = (gain, baseline) == (channel.gain, channel.baseline)
-    for values in track.blocks():
-        counts = (
-            values.astype(np.int16) if own_scale else channel.counts((values - baseline) / gain)
-        )
-        counts[values == track.invalid] = INVALID
-        yield counts[:, np.newaxis]

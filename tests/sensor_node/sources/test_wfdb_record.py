@@ -123,7 +123,7 @@ def test_values_wider_than_16_bits_are_rescaled_without_saturating(tmp_path):
     values = np.random.default_rng(0).integers(3_000_000, 4_000_000, (500, 3))
     name = written(tmp_path, values, "24")
     source = open_source(name)
-    half_count_mv = 1_000_000 / 200 / 65_000 / 2
+    half_count_mv = 20 / 200 / 2 + 1e-9  # a million values fit in steps of 20
     np.testing.assert_allclose(millivolts(source), (values[:, :2] - 7) / 200, 0, half_count_mv)
     assert np.abs(open_source(name).read(EVERYTHING)).max() < MAX_COUNT
 
@@ -136,13 +136,29 @@ def test_values_wider_than_16_bits_are_rescaled_without_saturating(tmp_path):
         ("2/µV", "cp1252", 2000),
         ("2/μV", "utf-8", 2000),
         ("2e5/V", "ascii", 200),
-        ("0", "ascii", 200),
     ],
 )
 def test_gains_are_in_counts_a_millivolt(tmp_path, gain, encoding, expected):
     source = open_source(typed(tmp_path, HEADER.replace("200/mV", gain).encode(encoding)))
     assert source.channels[0].gain == expected
     assert source.read(9).ravel().tolist() == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize(
+    ("gain", "size", "unit", "millivolts"),
+    [
+        ("0", 400, None, 2),  # plausible at the default gain
+        ("0", 8, None, 1.5),
+        ("1/NU", 9000, None, 1.5),
+        ("1/adu", 9000, "uV", 9),
+        ("1", 900, "uV", 0.9),
+        ("1000/mV", 8, None, 0.008),
+    ],
+)
+def test_only_an_uncalibrated_lead_is_given_a_usual_size(tmp_path, gain, size, unit, millivolts):
+    source = open_source(typed(tmp_path, HEADER.replace("200/mV", gain), [0, size] * 2), unit=unit)
+    assert source.read(9).ravel().tolist() == [0, size] * 2
+    assert size / source.channels[0].gain == pytest.approx(millivolts)
 
 
 def test_a_negative_gain_becomes_positive(tmp_path):
@@ -229,10 +245,10 @@ def test_a_bad_record_is_refused_in_one_line(tmp_path, header, cause):
 
 def test_a_name_that_is_no_record_is_refused(tmp_path):
     typed(tmp_path)
-    (tmp_path / "r.csv").touch()
+    (tmp_path / "lone.dat").write_bytes(bytes(range(256)))
     assert "is a folder" in refusal(str(tmp_path))
     assert "no such record" in refusal(str(tmp_path / "two\nlines"))
-    assert "not a WFDB record" in refusal(str(tmp_path / "r.csv"))
+    assert "no WFDB header" in refusal(str(tmp_path / "lone.dat"))
     assert "is an address" in refusal(f"file://{tmp_path}/r")
 
 
