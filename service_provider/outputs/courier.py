@@ -6,7 +6,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Awaitable, Callable, Container
 from contextlib import suppress
-from itertools import chain, takewhile
+from itertools import takewhile
 
 from service_provider.outputs.notices import (
     Deferred,
@@ -80,7 +80,7 @@ class Courier:
         now = time.monotonic()
         self._aside = {thread: until for thread, until in self._aside.items() if until > now}
         due = (notice for notice in self._notices if notice.thread not in self._aside)
-        return next(chain(due, self._rates), None)
+        return next(due, None) or next(iter(self._rates), None)
 
     def _conclude(self, message: Message, error: Exception | None) -> bool:
         """Act on how an attempt went, and tell whether the next may follow at once."""

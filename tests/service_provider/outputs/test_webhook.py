@@ -1,5 +1,7 @@
 import asyncio
 import socket
+import ssl
+import subprocess
 
 import pytest
 from pydantic import ValidationError
@@ -9,6 +11,7 @@ from service_provider.outputs.notices import Refused
 from service_provider.outputs.settings import Outputs, Webhook
 from service_provider.outputs.webhook import WebhookDestination
 from service_provider.store import Patient
+from tests.needs import program
 from tests.service_provider.outputs.rig import NOTICE, http_receiver, on_a_front, until
 
 
@@ -65,6 +68,18 @@ def test_a_bad_token_is_not_sent(tmp_path, content):
     with http_receiver(200) as server, pytest.raises(OSError, match="must hold one token"):
         post(f"http://{server.address}", token_file=tmp_path / "token")
     assert not server.got
+
+
+def test_https_needs_a_certificate_that_is_trusted(tmp_path):
+    pem, tls = tmp_path / "both.pem", ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    request = "req -x509 -nodes -newkey ed25519 -subj /CN=pager -addext subjectAltName=IP:127.0.0.1"
+    subprocess.run([program("openssl"), *request.split(), "-keyout", pem, "-out", pem], check=True)
+    tls.load_cert_chain(pem)
+    with http_receiver(200, tls=tls) as server:
+        with pytest.raises(ssl.SSLCertVerificationError):
+            post(f"https://{server.address}")
+        post(f"https://{server.address}", ca_file=pem)
+    assert len(server.got) == 1
 
 
 def test_a_silent_receiver_times_out():
