@@ -2,9 +2,14 @@ import edfio
 import numpy as np
 import pytest
 
-from protocol.stream import INVALID, MAX_COUNT, Channel
+from protocol.stream import INVALID, MAX_COUNT
 from sensor_node.sources import edf_data, open_source
+from service_provider.export import Format
+from service_provider.export.files import export
+from service_provider.export.gather import gather
+from service_provider.export.stretch import open_stretch
 from tests.sensor_node.sources.files import FS, pulses, read, refusal, write_edf
+from tests.service_provider.export.records import LEADS, noise, record, stream
 
 DIGITAL = np.rint(pulses() * 1000) - 10
 MV = DIGITAL / 1000
@@ -90,11 +95,14 @@ def test_the_lowest_value_is_a_rail(tmp_path):
     assert source.read(1) == source.channels[0].low == -MAX_COUNT
 
 
-def test_an_export_keeps_its_scale_and_its_invalid_samples(plain):
-    patched(patched(plain, 272, b"ECG, gain 204.8/mV, baseline 7"), 512, b"\x00\x80")
-    source = open_source(str(patched(plain, DIGITAL_RANGE, b"-32768  32767   ")))
-    assert source.channels == (Channel("EKG", 204.8, 7),)
-    assert source.read(1) == INVALID
+def test_an_export_keeps_its_scale_and_its_gaps(tmp_path):
+    counts = noise(3600)
+    with open_stretch(record(tmp_path, *stream(counts, gap=(900, 1300))), 1) as stretch:
+        export(gather(stretch), Format.EDF, tmp_path / "out")
+    counts[900:1300] = INVALID
+    source = open_source(str(tmp_path / "out" / "bed1.edf"))
+    assert source.channels == LEADS
+    np.testing.assert_array_equal(source.read(10**6), counts)
 
 
 @pytest.mark.parametrize(("onset", "missing"), [(b"+9", 0), (b"+8.999", 0), (b"+11.5", 500)])

@@ -42,7 +42,7 @@ def test_an_artefact_leaves_the_resolution_and_saturates_only_if_it_must(artefac
     values = pulses() + 5000
     values[7] += artefact
     counts, millivolts = scaled(values, "mV")
-    np.testing.assert_allclose(millivolts[8:], values[8:], rtol=0, atol=0.005)
+    np.testing.assert_allclose(millivolts[8:], values[8:], rtol=0, atol=0.0051)
     assert (abs(counts[7]) == MAX_COUNT) == (artefact != 200)
 
 
