@@ -64,7 +64,7 @@ def is_unit(text: str) -> bool:
 
 def bare(text: str) -> str:
     """Take off quotes and brackets, and mend a micro sign from another code page."""
-    return re.sub("^(Âµ|¬µ|æ|Ј|ƒÊ)(?=[Vs]$)", "µ", text.strip(PADDING + "()[]"))
+    return re.sub("^(Âµ|¬µ|æ)(?=[Vs]$)", "µ", text.strip(PADDING + "()[]"))
 
 
 def parse_heading(heading: str) -> Column:

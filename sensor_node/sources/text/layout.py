@@ -174,4 +174,4 @@ def _may_be_unit(cell: str) -> bool:
     """Whether a cell could stand in a row of units, which no name of a lead or of time can."""
     column = parse_heading(cell)
     named = column.name and (column.unit or re.match(r"(?i)e[ck]g|lead|ml|v\d|i+$", column.name))
-    return not named
+    return not named and not column.says_time

@@ -53,6 +53,7 @@ def read_preamble(lines: Sequence[str]) -> Preamble:
         preamble.unit = unit or preamble.unit
         if interval := _INTERVAL.match(line):
             preamble.fs = float(f"{1 / float(interval[1]):.5g}") if float(interval[1]) else None
+            line = line.replace(f"{interval[1]} sec", "samples")
         if rate_hz is None and not unit:
             preamble.others.append(line)
     return preamble
