@@ -1,5 +1,6 @@
 # A ward of four beds, each in a container of its own, with two providers and their dashboards.
 # Start it with: docker compose up --build
+# For a broker and a central station too, see docs/central.md.
 
 x-pmah: &pmah
   build: .
@@ -85,6 +86,25 @@ services:
       - ./deploy/ward.toml:/ward/ward.toml:ro
       - bed4-key:/ward/keys/bed4:ro
 
+  # Its port is not published, as whoever reaches it can acknowledge alarms.
+  nats:
+    profiles: [central]
+    image: nats:2.10.22-alpine
+    restart: unless-stopped
+    entrypoint: [nats-server]
+    command: [--jetstream, --store_dir=/streams]
+    volumes:
+      - streams:/streams
+
+  central:
+    <<: *node
+    profiles: [central]
+    command: [pmah, central, --config, central.toml]
+    ports: ["127.0.0.1:8402:8400"]
+    volumes:
+      - ./deploy/central.toml:/ward/central.toml:ro
+      - users:/ward/keys/users:ro
+
   prometheus:
     image: prom/prometheus:v2.55.1
     restart: unless-stopped
@@ -148,3 +168,4 @@ volumes:
   standby-record:
   metrics:
   alertmanager:
+  streams:

@@ -1,12 +1,17 @@
-"""The alarms of every ward, each once, however often and in whatever order it is told of."""
+"""The alarms of every ward, each once, however often and by however many providers it is told.
 
+Ids alone do not settle which are the same. A ward that starts again without its record may use one
+again, and a standby that began its beds' time later than the master has other ids than it.
+"""
+
+from collections import deque
 from dataclasses import dataclass
 
 from service_provider.nats_link.messages import AlarmEvent, ward_key
 from service_provider.status import Json
 
 MAX_ALARMS = 20_000
-SAME_ALARM_S = 10.0  # between two providers' clocks
+SAME_ALARM_S = 5.0  # at most, between the times at which two providers say that they raised it
 _STATES = ("active", "latched", "cleared")
 
 
@@ -14,47 +19,58 @@ _STATES = ("active", "latched", "cleared")
 class _Entry:
     raised_utc: float
     alarm: Json
+    ids: dict[str, str]  # by provider
 
 
 class History:
-    """Keeps the newest. A ward that starts again without its record may use an id again."""
+    """Keeps the newest."""
 
     def __init__(self) -> None:
-        self._entries: dict[str, list[_Entry]] = {}
-        self._count = 0
+        self._entries: deque[_Entry] = deque()
+        self._alike: dict[tuple[str, str], list[_Entry]] = {}
 
-    def add(self, alarm: Json, raised_utc: float) -> None:
-        self._entries.setdefault(alarm["id"], []).append(_Entry(raised_utc, alarm))
-        self._count += 1
-        while self._count > MAX_ALARMS:
-            self._count -= len(self._entries.pop(next(iter(self._entries))))
+    def add(self, alarm: Json, raised_utc: float, provider: str = "") -> None:
+        entry = _Entry(raised_utc, alarm, {provider: alarm["id"]})
+        self._entries.append(entry)
+        self._alike.setdefault(_sort(alarm), []).append(entry)
+        if len(self._entries) > MAX_ALARMS:
+            oldest = _sort(self._entries.popleft().alarm)
+            del self._alike[oldest][0]
+            if not self._alike[oldest]:
+                del self._alike[oldest]
 
     def hear(self, event: AlarmEvent) -> None:
         news = _describe(event)
-        if (entry := self._find(news["id"], event)) is None:
-            self.add(news, event.utc)
+        if (entry := self._find(news, event)) is None:
+            self.add(news, event.utc, event.provider)
             return
+        entry.ids[event.provider] = news["id"]
         known = entry.alarm
         known["state"] = max(known["state"], news["state"], key=_STATES.index)
-        for name in ("end_s", "acknowledged_by"):
-            if known[name] is None:
-                known[name] = news[name]
+        known["acknowledged_by"] = known["acknowledged_by"] or news["acknowledged_by"]
+        if known["end_s"] is None and news["end_s"] is not None:
+            known["end_s"] = round(news["end_s"] - news["start_s"] + known["start_s"], 3)
 
     def besides(self, board: list[Json]) -> list[Json]:
         """Return the alarms that are not among these, as they were last told of."""
-        shown = {alarm["id"] for alarm in board}
-        return [
-            entry.alarm
-            for alarm_id, entries in self._entries.items()
-            for entry in (entries[:-1] if alarm_id in shown else entries)
-        ]
+        shown = {id(named[-1]) for alarm in board if (named := self._named(alarm))}
+        return [entry.alarm for entry in self._entries if id(entry) not in shown]
 
-    def _find(self, alarm_id: str, event: AlarmEvent) -> _Entry | None:
-        for entry in reversed(self._entries.get(alarm_id, [])):
-            age_s = event.utc - entry.raised_utc
-            if age_s > -SAME_ALARM_S and (age_s < SAME_ALARM_S or event.event != "raised"):
-                return entry
-        return None
+    def _named(self, alarm: Json) -> list[_Entry]:
+        return [e for e in self._alike.get(_sort(alarm), []) if alarm["id"] in e.ids.values()]
+
+    def _find(self, news: Json, event: AlarmEvent) -> _Entry | None:
+        named = self._named(news)
+        if event.event != "raised":
+            begun = (e for e in reversed(named) if e.raised_utc < event.utc + SAME_ALARM_S)
+            return next(begun, None)
+        others = [e for e in self._alike.get(_sort(news), []) if event.provider not in e.ids]
+        close = (e for e in (*named, *others) if abs(e.raised_utc - event.utc) < SAME_ALARM_S)
+        return next(close, None)
+
+
+def _sort(alarm: Json) -> tuple[str, str]:
+    return alarm["bed"], alarm["kind"]
 
 
 def _describe(event: AlarmEvent) -> Json:

@@ -124,11 +124,10 @@ class Traces(FromProvider):
     beds: list[BedTrace] = Field(max_length=MAX_BEDS)
 
 
-class AlarmEvent(Message):
+class AlarmEvent(FromProvider):
     """A notice of the outbox, without its patient."""
 
     id: Text
-    ward: WardName
     bed: BedId
     event: Literal["raised", "ended", "acknowledged"]
     utc: float

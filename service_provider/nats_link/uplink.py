@@ -57,7 +57,7 @@ class Uplink:
 
     async def deliver(self, notice: "Notice") -> None:
         """Return once the broker has stored the notice. It drops one that it has already."""
-        event = _event(notice)
+        event = _event(notice, self._id)
         await self._broker.client.jetstream(timeout=PATIENCE_S).publish(
             messages.subject(messages.ward_key(event.ward), "alarms"),
             event.encode(),
@@ -160,11 +160,12 @@ class Uplink:
         return Reply.model_validate(answer)
 
 
-def _event(notice: "Notice") -> messages.AlarmEvent:
+def _event(notice: "Notice", provider: str) -> messages.AlarmEvent:
     alarm = notice.alarm
     return messages.AlarmEvent.model_validate(
         {
             **{name: getattr(notice, name) for name in ("id", "ward", "bed", "event", "state")},
+            "provider": provider,
             "utc": notice.utc,
             "name": alarm.name,
             "alarm": alarm.describe(),

@@ -87,8 +87,8 @@ class Ward:
     def __init__(self, hosts, folder):
         self.hosts, self.folder = hosts, folder
         shutil.copytree(ROOT / "deploy", folder / "deploy")
-        with (folder / "deploy/ward.toml").open("a") as file:
-            file.write(ASYSTOLE)
+        file = folder / "deploy/ward.toml"
+        file.write_text(file.read_text().replace("# [nats]\n# url", "[nats]\nurl") + ASYSTOLE)
         assert start("keys", hosts, folder).wait() == 0
         hosts["alertmanager"].start([sys.executable, Path(__file__).with_name("webhook.py")])
         self.processes = {name: start(name, hosts, folder) for name in hosts if name != "keys"}
@@ -101,15 +101,16 @@ class Ward:
         alerts = json.loads(self.hosts["alertmanager"].fetch(WEBHOOK))
         return [alert for alert in alerts if labels.items() <= alert["labels"].items()]
 
-    def api(self, user, path, method="GET"):
+    def api(self, user, path, method="GET", host="provider"):
         password = (self.folder / f"volumes/{user}-password/password").read_text().strip()
         url = f"http://{user}:{password}@127.0.0.1:8400/api/{path}"
-        return json.loads(self.hosts["provider"].fetch(url, method))
+        return json.loads(self.hosts[host].fetch(url, method))
 
 
 @pytest.fixture(scope="module")
 def ward(tmp_path_factory):
     program("prometheus")
+    program("nats-server")
     with lan(name for name in SERVICES if name != "grafana") as hosts:
         yield Ward(hosts, tmp_path_factory.mktemp("compose"))
 
@@ -126,6 +127,16 @@ def test_every_bed_reaches_prometheus(ward):
         assert [key.relative_to(keys) for key in keys.glob("*/*")] == [Path(bed, "bed.key")]
     for provider in ("provider", "standby"):
         assert any((ward.folder / f"volumes/{provider}-record").iterdir())
+
+
+def test_the_central_station_shows_two_providers_as_one_ward(ward):
+    def links():
+        return [(bed["id"], bed["link"]) for bed in ward.api("operator", "beds", host="central")]
+
+    expected = [(f"Ward:{number}", "connected") for number in range(1, len(BEDS) + 1)]
+    eventually(lambda: links() == expected, "every bed, once")
+    with pytest.raises(ConnectionError):
+        ward.hosts["central"].fetch("http://127.0.0.1:8400/api/beds")
 
 
 def test_every_query_of_the_dashboard_returns_data(ward):

@@ -1,0 +1,112 @@
+"""What the central station makes of what it hears, on a clock that the tests drive."""
+
+import re
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from service_provider.central import history
+from service_provider.central.hospital import Hospital
+from service_provider.nats_link.messages import AlarmEvent, Vitals, ward_key
+
+BED = {"link": "connected", "time_s": 1, "stay_start_s": 0, "signal": "good", "rhythm": "normal"}
+VF = {"kind": "vf", "priority": "high", "start_s": 1, "end_s": None, "reason": "fibrillation"}
+STANDING = {"technical": False, "state": "active", "acknowledged_by": None}
+
+
+@pytest.fixture
+def hospital():
+    hospital = Hospital()
+    hospital.connected_since = -100
+    return hospital
+
+
+def vitals(provider, role="master", rate=60, beds=(1, 2), alarmed=()):
+    def bed(number):
+        alarm = VF | STANDING | {"id": f"{number}-vf-1000", "audible": True}
+        alarms = [alarm] if number in alarmed else []
+        return BED | {
+            "id": number,
+            "role": role,
+            "rate": rate,
+            "alarms": alarms,
+            "audio_paused_s": 0,
+        }
+
+    return Vitals(ward="A", provider=provider, utc=0, beds=[bed(number) for number in beds])
+
+
+def event(provider, what, utc, start_s=1):
+    ended = what == "ended"
+    alarm = VF | {"start_s": start_s, "end_s": start_s + 5 if ended else None}
+    standing = STANDING | {"state": "latched" if ended else "active"}
+    about = {"ward": "A", "bed": 1, "name": f"vf-{1000 * start_s}", "alarm": alarm}
+    return AlarmEvent(id="x", provider=provider, event=what, utc=utc, **about, **standing)
+
+
+def rates(hospital, now):
+    hospital.review(now)
+    return [bed["rate"] for bed in hospital.beds(now)]
+
+
+def kinds(hospital, now, cleared=False):
+    return [alarm["kind"] for alarm in hospital.alarms(now, cleared)]
+
+
+@settings(derandomize=True, deadline=None)
+@given(st.text(min_size=1, max_size=60))
+def test_a_key_is_one_safe_token_from_which_its_name_follows(name):
+    key = ward_key(name)
+    assert re.fullmatch(r"[A-Za-z0-9_-]+", key)
+    spaced = key.replace("-", " ").encode()
+    assert re.sub(rb"_(..)", lambda m: bytes([int(m[1], 16)]), spaced).decode() == name
+
+
+def test_a_master_and_its_standby_show_once_and_a_takeover_loses_nothing(hospital):
+    hospital.hear(vitals("m", rate=60), 0)
+    hospital.hear(vitals("s", "standby", rate=61), 0.5)
+    assert rates(hospital, 0.5) == [60, 60]
+    for now in range(1, 10):
+        hospital.hear(vitals("s", rate=62), now)
+        assert (rates(hospital, now), kinds(hospital, now, cleared=True)) == ([62, 62], [])
+
+
+def test_a_silent_ward_has_one_alarm_and_no_values_until_it_is_back(hospital):
+    hospital.hear(vitals("m", alarmed=[2]), 0)
+    assert (rates(hospital, 2.9), kinds(hospital, 2.9)) == ([60, 60], ["vf"])
+    assert (rates(hospital, 3), kinds(hospital, 3)) == ([None, None], ["ward_lost"])
+    assert hospital.hear(vitals("again", beds=[1]), 9)
+    assert (rates(hospital, 9), kinds(hospital, 9)) == ([60], [])
+    assert kinds(hospital, 9, cleared=True) == ["ward_lost"]
+
+
+def test_two_wards_with_one_name_are_not_taken_for_one(hospital):
+    for now in range(7):
+        hospital.hear(vitals("a"), now)
+        hospital.hear(vitals("b"), now)
+    assert (rates(hospital, 6), kinds(hospital, 6)) == ([None, None], ["ward_name_shared"])
+
+
+def test_a_status_describes_only_the_beds_on_show_or_in_alarm(hospital):
+    hospital.hear(vitals("m", beds=range(1, 101), alarmed=[70]), 0)
+    status = hospital.status(frozenset(["A:3", "A:999", "B:1", "A:²", ""]), 0)
+    assert [bed["id"] for bed in status["beds"]] == ["A:70", "A:3"]
+    assert status["wards"] == [{"key": "A", "name": "A", "beds": list(range(1, 101))}]
+
+
+@pytest.mark.parametrize("standby_start_s", [1, 40])
+def test_an_alarm_that_two_providers_tell_and_tell_again_is_one(hospital, standby_start_s):
+    for provider, start_s in 2 * [("m", 1), ("s", standby_start_s)]:
+        hospital.history.hear(event(provider, "raised", 100, start_s))
+        hospital.history.hear(event(provider, "ended", 120, start_s))
+    assert [(a["state"], a["end_s"]) for a in hospital.alarms(0, True)] == [("latched", 6)]
+    hospital.hear(vitals("m", alarmed=[1]), 0)
+    assert kinds(hospital, 0, cleared=True) == ["vf"]
+
+
+def test_other_alarms_are_kept_apart_and_the_oldest_go(hospital, monkeypatch):
+    monkeypatch.setattr(history, "MAX_ALARMS", 3)
+    for provider, utc, start_s in [("m", 0, 9), ("m", 100, 1), ("m", 101, 2), ("again", 200, 1)]:
+        hospital.history.hear(event(provider, "raised", utc, start_s))
+    assert [alarm["start_s"] for alarm in hospital.alarms(0, True)] == [1, 2, 1]
