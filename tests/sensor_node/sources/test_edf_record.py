@@ -101,7 +101,7 @@ def test_an_export_keeps_its_scale_and_its_gaps(tmp_path):
         export(gather(stretch), Format.EDF, tmp_path / "out")
     counts[900:1300] = INVALID
     source = open_source(str(tmp_path / "out" / "bed1.edf"))
-    assert source.channels == LEADS
+    assert source.channels == tuple(Channel(lead.name, lead.gain, lead.baseline) for lead in LEADS)
     np.testing.assert_array_equal(source.read(10**6), counts)
 
 
