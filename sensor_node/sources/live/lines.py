@@ -95,7 +95,8 @@ class LineParser:
             return None
         if self._reading.decimal == "comma":
             line = line.replace(",", ".")
-        cells = _SEPARATOR.split(line.strip(" ").removesuffix(",").removesuffix(";"))
+        line = line.replace("\N{MINUS SIGN}", "-").strip(" ").removesuffix(",").removesuffix(";")
+        cells = [cell.strip('"') for cell in _SEPARATOR.split(line)]
         try:
             return [math.nan if cell in ("", LEAD_OFF) else float(cell) for cell in cells]
         except ValueError:

@@ -109,7 +109,7 @@ class LiveSource:
                 )
                 say_at = None
         if np.isnan(opening).all():
-            raise SourceError("it ended without a sample")
+            raise SourceError("it ended without a sample; each must be plain numbers, with no text")
         return opening
 
     def _scalable(self, opening: Values, lead: int) -> bool:

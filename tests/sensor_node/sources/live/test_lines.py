@@ -22,6 +22,8 @@ def parse(data, step=4096, **reading):
     [
         TEXT.encode(),
         TEXT.rstrip().encode(),
+        TEXT.replace("-", "\N{MINUS SIGN}").encode(),
+        "".join(f'"{first}","{second}"\n' for first, second in ROWS).encode(),
         TEXT.encode("utf-8-sig"),
         TEXT.encode("utf-16"),
         ("I (µV),II (µV)\n" + TEXT).encode("cp1252"),
