@@ -72,6 +72,7 @@ def parse_heading(heading: str) -> Column:
     heading = " ".join(heading.strip(PADDING).split())
     if found := _BRACKETED.fullmatch(heading):
         unit = bare(found[2])
+        unit = "counts" if unit.casefold() in ("adc", "lsb", "a.u.", "bits") else unit
         is_lead = re.fullmatch(r"(lead )?(ml)?(i{1,3}|v\d|av[rlf])|raw|filtered", unit.casefold())
         return Column(heading) if is_lead else Column(found[1], unit)
     if (found := _SUFFIXED.fullmatch(heading)) and is_unit(found[2]):

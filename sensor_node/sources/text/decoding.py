@@ -61,7 +61,8 @@ def read_pieces(path: Path, encoding: str) -> Generator[Piece]:
                 lines = (rest + _plain(text)).split("\n")
                 _check_lengths(first, lines)
                 rest = lines.pop() if len(text) == PIECE_CHARS or not lines[-1] else ""
-                yield Piece(first, lines)
+                if lines:
+                    yield Piece(first, lines)
                 first += len(lines)
         except UnicodeError:
             raise SourceError(f"it is not in {encoding}; give its --encoding") from None

@@ -72,7 +72,8 @@ def _numeric(cells: Sequence[str]) -> bool:
 
 
 def _words(cells: Sequence[str]) -> bool:
-    return not _numeric(cells) and not all(map(is_missing, cells))
+    present = [cell.strip(PADDING) for cell in cells if not is_missing(cell)]
+    return 2 * sum(cell[0].isalpha() for cell in present) > len(present)
 
 
 def _delimiter(sample: Sequence[str]) -> str:
@@ -124,18 +125,26 @@ def _first_row(lines: Sequence[str], delimiter: str, numeric: list[int], width: 
         if is_comment(line) or len(cells) <= numeric[0] or len(cells) < min(width, 2):
             continue
         wanted = [cells[column] for column in numeric if column < len(cells)]
-        if _is_value(wanted[0]) or all(is_missing(cell) or _is_value(cell) for cell in wanted):
+        if _starts_like_a_row(wanted):
             numbered = [str(n) for n in range(len(cells))]
             # pandas heads nameless columns with their numbers.
             is_heading = len(cells) > 1 and cells in (numbered, ["", *numbered[:-1]])
-            if any(wanted) and not (is_heading and index == 0):
+            no_units = len(cells) > 1 and not "".join(wanted).strip("-")
+            if any(wanted) and not no_units and not (is_heading and index == 0):
                 return index
     raise SourceError(f"{_NO_TABLE} that starts within {MAX_PREAMBLE_LINES:,} lines")
 
 
+def _starts_like_a_row(cells: Sequence[str]) -> bool:
+    if _is_value(cells[0]) or all(is_missing(cell) or _is_value(cell) for cell in cells):
+        return True
+    # A spoiled first cell has digits or is a spreadsheet's error; "Version,1.9" has neither.
+    return bool(re.search(r"\d[.,:]\d|^#.*[!?]", cells[0])) and any(map(_is_value, cells[1:]))
+
+
 def _headings(preamble: Preamble, delimiter: str, width: int) -> list[Column]:
     """Return the columns that the last lines above the table name; none if those are titles."""
-    lines = [line for line in preamble.others if not re.fullmatch(r"[-=_+|#\s]{4,}", line)]
+    lines = [line for line in preamble.others if not re.fullmatch(r"[-=_+|#,;\s]{3,}", line)]
     rows = [(is_comment(line), _heading_cells(line, delimiter)) for line in lines]
     plain = [cells for comment, cells in rows if not comment and not _is_title(cells, width)]
     fitting = plain or [cells for _, cells in rows[-2:] if len(cells) == width > 1]

@@ -54,7 +54,7 @@ class TextRecord:
         rest = self._table.rows(chain([head], pieces))
         start = next(rest)
         times = find_time_columns(layout, start)
-        self._leads = _choose(layout, [time.index for time in times], reading.lead)
+        self._leads = _choose(layout, start, [time.index for time in times], reading.lead)
         units = [_unit(layout.columns[index], reading.unit) for index in self._leads]
         used = [*self._leads, *(time.index for time in times[:1])]
         self._decimal = decimal or find_decimal([start.column(i)[:_SAMPLED_ROWS] for i in used])
@@ -95,11 +95,14 @@ class TextRecord:
             first += len(counts)
 
 
-def _choose(layout: Layout, times: list[int], lead: str | None) -> list[int]:
+def _choose(layout: Layout, start: Rows, times: list[int], lead: str | None) -> list[int]:
     """Return the columns to read. An index in `lead` counts signals only, as in other formats."""
     signals = [index for index in layout.numeric if index not in times]
     if not signals:
         raise SourceError("it has no column of samples")
+    if lead is None and not any(layout.columns[index].name for index in signals):
+        # Without a name, a column that never changes is a bed's number or the like.
+        signals = [index for index in signals if len(set(start.column(index))) > 1] or signals
     labels = []
     for column in (layout.columns[index] for index in signals):
         name = "" if column.says_nothing and lead is None else column.name

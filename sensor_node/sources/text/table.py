@@ -14,6 +14,8 @@ ONE_COLUMN = "\n"  # a delimiter that no line holds
 COMMENTS = ("#", "%", "//")
 MAX_STRAY_BLANKS = 3  # in a lone column, more blank lines in a row are empty cells
 
+_SPREADSHEET_ERROR = re.compile(r'[ "]*#(N/A|NV\b|[A-Z/0]+[!?])')
+
 # A date and its time, or a bracketed time, are one cell although they hold a space.
 _SPACED_CELL = re.compile(r"""\[[^]]*]|"[^"]*"|'[^']*'|\d+[-/.]\d+[-/.]\d+ \d+:\S+|\S+""")
 
@@ -31,7 +33,7 @@ class Rows:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' "').startswith(COMMENTS) and not line.startswith("#N/A")
+    return line.lstrip(' "').startswith(COMMENTS) and not _SPREADSHEET_ERROR.match(line)
 
 
 def split(line: str, delimiter: str) -> list[str]:

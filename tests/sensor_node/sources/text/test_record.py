@@ -98,6 +98,14 @@ def test_leads_are_chosen_by_name(load):
     assert_wave(load(text))
 
 
+def test_a_nameless_column_that_never_changes_is_no_lead(load):
+    assert_wave(load(table(lambda n: f"3,{timed(n)}")))
+
+
+def test_dashes_for_units_are_no_sample(load):
+    assert_wave(load(table(timed, "time,ecg\n-,-\n")))
+
+
 def test_options_settle_what_is_ambiguous(load):
     ones = table(lambda n: f"{n},{wave(n)}")
     assert (load(ones, fs=250).fs, load(ones, time_unit="ms").fs) == (250, 1000)
@@ -121,6 +129,8 @@ REFUSALS = {
     "save it with semicolons": (table(lambda n: timed(n).replace(".", ",")), {"fs": 360}),
     "line 5002: 'oops' is not a number": (spoiled("13.889,oops"), {}),
     "line 2: 'oops' is not a number": (spoiled("0.000,oops", 0), {}),
+    "line 2: 'about 0.0' is not a number": (spoiled("about 0.0,0.5", 0), {}),
+    "line 5002: '#DIV/0!' is not a number": (spoiled("#DIV/0!,0.5"), {}),
     "line 5002: 'inf' is not a number": (spoiled("13.889,inf"), {}),
     "line 5002: '0,5' is not a number with a decimal point": (spoiled('13.889,"0,5"'), {}),
     "line 5002 has 3 cells": (spoiled("13.889,0,5"), {}),
