@@ -2,7 +2,7 @@ import edfio
 import numpy as np
 import pytest
 
-from protocol.stream import INVALID, MAX_COUNT
+from protocol.stream import INVALID, MAX_COUNT, Channel
 from sensor_node.sources import edf_data, open_source
 from service_provider.export import Format
 from service_provider.export.files import export
