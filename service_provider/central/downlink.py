@@ -89,7 +89,7 @@ class Downlink:
                 await self._follow_alarms(jetstream)
                 tasks.create_task(self._recall_wards(jetstream))
                 while True:
-                    await client.flush(round(PATIENCE_S))
+                    await asyncio.shield(client.flush(round(PATIENCE_S)))  # as in `store`
                     await asyncio.sleep(REVIEW_PERIOD_S)
         finally:
             self.hospital.connected_since = None
@@ -149,7 +149,8 @@ class Downlink:
             for topic, beds in leases.items():
                 await client.publish(topic, Lease(beds=beds).encode())
             with suppress(TimeoutError):
-                await asyncio.wait_for(self.feed.new_wish.wait(), RENEWAL_S)
+                async with asyncio.timeout(RENEWAL_S):
+                    await self.feed.new_wish.wait()
 
     def _take_vitals(self, vitals: Vitals) -> None:
         if self.hospital.hear(vitals, time.monotonic()):

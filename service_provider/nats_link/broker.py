@@ -51,22 +51,37 @@ class Broker:
             raise BrokerError(f"the broker at {self._address} does not answer")
         return self._client
 
+    async def store(self, topic: str, data: bytes, headers: dict[str, str] | None = None) -> None:
+        """Publish and await the receipt, so that a stalled broker costs no memory."""
+        jetstream = self.client.jetstream(timeout=PATIENCE_S)
+        # Shielded, as the client would swallow a cancellation that comes together with an answer.
+        await asyncio.shield(jetstream.publish(topic, data, headers=headers))
+
     async def keep(self, session: Callable[["Client"], Awaitable[None]]) -> None:
         """Run a session on each new connection, until cancelled. No failure of one gets out."""
+        while True:
+            # In a task of its own, so that no cancellation within it can end this loop.
+            attempt = asyncio.create_task(self._attempt(session))
+            try:
+                await asyncio.wait([attempt])
+            finally:
+                attempt.cancel()
+            await asyncio.sleep(RETRY_S)
+
+    async def _attempt(self, session: Callable[["Client"], Awaitable[None]]) -> None:
         from nats.aio.client import Client
 
-        while True:
-            client, self._last_error = Client(), None
-            try:
-                await self._open(client)
-                await session(client)
-            except Exception as error:
-                self._report(self._last_error or error)
-            finally:
-                self._client = None
-                with suppress(Exception):
-                    await asyncio.wait_for(client.close(), RETRY_S)
-            await asyncio.sleep(RETRY_S)
+        client, self._last_error = Client(), None
+        try:
+            await self._open(client)
+            await session(client)
+        except Exception as error:
+            self._report(self._last_error or error)
+        finally:
+            self._client = None
+            with suppress(Exception):
+                async with asyncio.timeout(RETRY_S):
+                    await client.close()
 
     async def _open(self, client: "Client") -> None:
         from nats.js.errors import NotFoundError

@@ -14,7 +14,7 @@ from pydantic import TypeAdapter, ValidationError
 from service_provider.alarms.board import AUDIO_PAUSE_S
 from service_provider.journal import AlarmChanged, BeatFound, Entry
 from service_provider.nats_link import messages
-from service_provider.nats_link.broker import PATIENCE_S, Broker
+from service_provider.nats_link.broker import Broker
 from service_provider.nats_link.messages import Acknowledge, Lease, PauseAudio, Reply
 from service_provider.nats_link.settings import Nats
 from service_provider.post import Post
@@ -58,11 +58,8 @@ class Uplink:
     async def deliver(self, notice: "Notice") -> None:
         """Return once the broker has stored the notice. It drops one that it has already."""
         event = _event(notice, self._id)
-        await self._broker.client.jetstream(timeout=PATIENCE_S).publish(
-            messages.subject(messages.ward_key(event.ward), "alarms"),
-            event.encode(),
-            headers={"Nats-Msg-Id": event.id},
-        )
+        topic = messages.subject(messages.ward_key(event.ward), "alarms")
+        await self._broker.store(topic, event.encode(), {"Nats-Msg-Id": event.id})
 
     async def run(self) -> None:
         """Keep in touch with the broker until cancelled."""
@@ -89,7 +86,8 @@ class Uplink:
                 await self._publish_beats()
                 await asyncio.sleep(ALARM_PERIOD_S)
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(self._urgent.wait(), due - time.monotonic())
+                    async with asyncio.timeout(due - time.monotonic()):
+                        await self._urgent.wait()
 
     async def _publish_vitals(self) -> None:
         news = {"utc": time.time(), "beds": await self._provider.statuses()}
@@ -102,9 +100,7 @@ class Uplink:
             await self._store("beats", messages.Beats.model_validate(news))
 
     async def _store(self, topic: str, message: messages.Message) -> None:
-        """Waiting for each receipt is what keeps a stalled broker from costing memory."""
-        jetstream = self._broker.client.jetstream(timeout=PATIENCE_S)
-        await jetstream.publish(messages.subject(self._key, topic), message.encode())
+        await self._broker.store(messages.subject(self._key, topic), message.encode())
 
     async def _lend_traces(self) -> None:
         """Follow the station's feed as a browser would, while any bed is leased."""
