@@ -9,6 +9,7 @@ RUN useradd --create-home --uid 10001 pmah \
         /ward/keys/users /ward/keys/operator /ward/keys/prometheus /ward/record /ward/metrics
 
 USER 10001
+RUN python -m pmah.precompile
 WORKDIR /ward
 EXPOSE 8400
 CMD ["pmah", "ward"]

@@ -7,7 +7,7 @@ run: install  ## Start the built-in ward; pass options as ARGS="--beds 4"
 	@exec $(BIN)/pmah ward $(ARGS)
 
 test: install
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 lint: install
 	$(BIN)/ruff check
@@ -21,6 +21,8 @@ install: .venv/installed
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pmah needs Python 3.11 or later: name one, as in make run PYTHON=python3.12")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	@echo 'Compiling the analysis, once...'
+	@$(BIN)/python -m pmah.precompile
 	touch $@
 
 pins:  ## Pin the newest versions that pyproject.toml allows

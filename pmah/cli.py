@@ -7,6 +7,7 @@ import typer
 
 from pmah.commands import evaluate, keys, users
 from pmah.commands.analyze import analyze
+from pmah.commands.central import central
 from pmah.commands.export import export
 from pmah.commands.init import init
 from pmah.commands.nodes import provider, sensor
@@ -21,7 +22,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (ward, provider, sensor, analyze, report, export, sniff, init):
+for command in (ward, provider, sensor, analyze, report, export, central, sniff, init):
     app.command()(command)
 app.add_typer(evaluate.app, name="evaluate")
 app.add_typer(keys.app, name="keys")

@@ -82,7 +82,7 @@ class BedSection(Reading):
     transients: str = "default"
     seed: int | None = Field(default=None, ge=0)
     scenario: tuple[Step, ...] = ()
-    limits: dict[str, float] = {}
+    limits: dict[str, float] = Field(default_factory=dict)
     key_file: Path | None = None
 
     @model_validator(mode="after")

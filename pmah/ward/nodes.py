@@ -4,6 +4,8 @@ import asyncio
 import gc
 import multiprocessing
 import signal
+import sys
+import threading
 from collections.abc import Awaitable, Callable, Coroutine, Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,6 +25,8 @@ Key = TypeVar("Key", WardKey, BedKey)
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 KEY_POLL_S = 1.0
+SLOW_START_S = 5.0
+_COMPILING = "pmah: compiling the analysis, which only the first start has to do..."
 WARM_UP_S = 12.0  # of signal: enough to reach every stage
 
 
@@ -82,9 +86,17 @@ class Keys(Generic[Key]):
 
 def warm_up(beds: Iterable[BedSection]) -> None:
     """Compile or load the beds' kernels now, which would otherwise stall the first cycles."""
-    for detector, transients in {(bed.detector, bed.transients) for bed in beds}:
-        rehearsal = BedSection(id=1, detector=detector, transients=transients)
-        analyze(open_acquisition(rehearsal, WARM_UP_S), Limits())
+    notice = threading.Timer(SLOW_START_S, print, [_COMPILING], {"file": sys.stderr})
+    if sys.stderr.isatty():
+        notice.start()
+    try:
+        for detector, transients in {(bed.detector, bed.transients) for bed in beds}:
+            rehearsal = BedSection(id=1, detector=detector, transients=transients)
+            analyze(open_acquisition(rehearsal, WARM_UP_S), Limits())
+    finally:
+        notice.cancel()
+        if notice.is_alive():
+            notice.join()  # no thread may be running when we fork
 
 
 def check_network(config: WardConfig) -> None:
