@@ -19,6 +19,7 @@ TIME_UNITS = {
     for spelling in spellings.split()
 }
 
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")  # from East Asian keyboards
 _BRACKETED = re.compile(r"(.*?)[ _]*[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.*?)(?: in |[ _/,]+)([^ _/,]+)")
 _TIME = re.compile(r"t|.*(\btime|time\b|\belapsed|\bzeit|\btemps\b|\btiempo|\btempo\b|\bclock).*")
@@ -69,7 +70,7 @@ def bare(text: str) -> str:
 
 def parse_heading(heading: str) -> Column:
     """Split "ECG (mV)", "ecg [uV]", "time_ms", "t/s" and the like."""
-    heading = " ".join(heading.strip(PADDING).split())
+    heading = " ".join(heading.translate(_WIDE_BRACKETS).strip(PADDING).split())
     if found := _BRACKETED.fullmatch(heading):
         unit = bare(found[2])
         unit = "counts" if unit.casefold() in ("adc", "lsb", "a.u.", "bits") else unit

@@ -139,7 +139,9 @@ def _starts_like_a_row(cells: Sequence[str]) -> bool:
     if _is_value(cells[0]) or all(is_missing(cell) or _is_value(cell) for cell in cells):
         return True
     # A spoiled first cell has digits or is a spreadsheet's error; "Version,1.9" has neither.
-    return bool(re.search(r"\d[.,:]\d|^#.*[!?]", cells[0])) and any(map(_is_value, cells[1:]))
+    return bool(re.search(r"\d[.,:]\d|^#.*[!?]|^-?inf$", cells[0])) and any(
+        map(_is_value, cells[1:])
+    )
 
 
 def _headings(preamble: Preamble, delimiter: str, width: int) -> list[Column]:
@@ -151,7 +153,9 @@ def _headings(preamble: Preamble, delimiter: str, width: int) -> list[Column]:
     if not fitting:
         return []
     names, units = fitting[-1], []
-    if any(is_unit(cell) for cell in names) and all(map(_may_be_unit, names)):
+    if any(is_unit(cell) or cell.strip() == "-" for cell in names) and all(
+        map(_may_be_unit, names)
+    ):
         above = fitting[-2] if len(fitting) > 1 else []
         if len(above) >= len(names) or (above and delimiter == SPACES):
             names, units = above, names

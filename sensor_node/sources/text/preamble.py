@@ -18,8 +18,8 @@ _RATE = re.compile(
 )
 _UNIT = re.compile(rf"\bunits?{_IS}(\w+)|_units?=(\w+)", re.IGNORECASE)
 _INTERVAL = re.compile(r"\W*(0\.\d+) sec\b")  # PhysioNet's unit for a column of sample numbers
-_WATCH = re.compile(r"""[^,;]+[,;\t]"?(Apple )?Watch ?\d*([,.]\d+)?"?[,;\t]*""")
-_WATCH_RATE = re.compile(r"""[^,;]+[,;\t]"?(\d{3}(?:[.,]\d+)?) ?[^\W\d]+"?[,;\t]*""")
+_WATCH = re.compile(r"""[^,;]+[,;\t] ?"?(Apple )?Watch ?\d*([,.]\d+)?"?[,;\s]*""")
+_WATCH_RATE = re.compile(r"""[^,;]+[,;\t] ?"?(\d{3}(?:[.,]\d+)?) ?[^\W\d]+"?[,;\s]*""")
 
 
 @dataclass(slots=True)

@@ -6,7 +6,7 @@ the rate, the gaps and the scale. The samples are then read again, a piece at a 
 
 from collections.abc import Iterator
 from contextlib import closing
-from itertools import chain
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -37,8 +37,7 @@ class TextRecord:
         self._path = path
         with blaming(str(path)):
             self._encoding = find_encoding(path, reading.encoding)
-            with closing(read_pieces(path, self._encoding)) as pieces:
-                self._open(pieces, reading)
+            self._open(reading)
         self._buffer = BlockBuffer(self._blocks(), len(self.channels))
 
     def read(self, count: int) -> Counts:
@@ -46,35 +45,44 @@ class TextRecord:
         with blaming(str(self._path)):
             return self._buffer.read(count)
 
-    def _open(self, pieces: Iterator[Piece], reading: Reading) -> None:
-        head = next(pieces, Piece(1, []))
+    def _open(self, reading: Reading) -> None:
+        with closing(read_pieces(self._path, self._encoding)) as pieces:
+            head = next(pieces, Piece(1, []))
         decimal = MARKS.get(reading.decimal or "")
         layout = find_layout(head.lines, decimal)
-        self._table = layout.table
-        rest = self._table.rows(chain([head], pieces))
-        start = next(rest)
+        start = next(layout.table.rows([head]))
         times = find_time_columns(layout, start)
+        self._table = replace(layout.table, timed=bool(times))
         self._leads = _choose(layout, start, [time.index for time in times], reading.lead)
-        units = [_unit(layout.columns[index], reading.unit) for index in self._leads]
+        units = {index: _unit(layout.columns[index], reading.unit) for index in self._leads}
         used = [*self._leads, *(time.index for time in times[:1])]
         self._decimal = decimal or find_decimal([start.column(i)[:_SAMPLED_ROWS] for i in used])
+        start = next(self._table.rows([head]))
         timing = Timing(times[0] if times else None, start, self._decimal, layout.fs, reading)
-        timing.add(start)
-        # Asking for the rate now refuses a bad one before a long file is read.
-        surveys = [Survey(timing.rate()) for _ in self._leads]
-        for rows in chain([start], rest):
-            if rows is not start:
-                timing.add(rows)
-            for survey, values in zip(surveys, self._values(rows), strict=True):
-                survey.add(values)
-        if all(survey.low > survey.high for survey in surveys):
-            raise SourceError("its leads hold no samples")
+        surveys = self._survey(timing)
         self.fs = timing.rate()
         self._gap_rows, self._gap_lengths = timing.gaps()
-        names = [layout.columns[i].name or f"column {i + 1}" for i in self._leads]
-        scales = [s.channel(n, u) for s, n, u in zip(surveys, names, units, strict=True)]
+        self._leads = list(surveys)
+        scales = [
+            survey.channel(layout.columns[index].name or f"column {index + 1}", units[index])
+            for index, survey in surveys.items()
+        ]
         self.channels = tuple(channel for channel, _ in scales)
         self._converters = [convert for _, convert in scales]
+
+    def _survey(self, timing: Timing) -> dict[int, Survey]:
+        """Read the file through, and return the measure of each lead that holds samples."""
+        surveys: dict[int, Survey] = {}
+        with closing(read_pieces(self._path, self._encoding)) as pieces:
+            for rows in self._table.rows(pieces):
+                timing.add(rows)
+                # Asking for the rate now refuses a bad one before a long file is read.
+                surveys = surveys or {index: Survey(timing.rate()) for index in self._leads}
+                for survey, values in zip(surveys.values(), self._values(rows), strict=True):
+                    survey.add(values)
+        if filled := {index: s for index, s in surveys.items() if s.low <= s.high}:
+            return filled
+        raise SourceError("its leads hold no samples")
 
     def _values(self, rows: Rows) -> list[Values]:
         return [numbers(rows.column(index), rows.lines, self._decimal) for index in self._leads]

@@ -52,6 +52,7 @@ class Table:
     first: int  # line
     delimiter: str
     width: int
+    timed: bool = False  # then the times show the gaps, and an empty row is only spacing
 
     def rows(self, pieces: Iterable[Piece]) -> Iterator[Rows]:
         """Yield the rows. Comments, stray blank lines and empty rows at the end are left out."""
@@ -74,18 +75,19 @@ class Table:
             return text.split() if full else None
         if set(map(str.count, lines, repeat(self.delimiter))) != {self.width - 1}:
             return None
-        filled = all(map(str.strip, lines, repeat(self.delimiter + " \t")))
+        filled = all(map(str.strip, lines, repeat(self.delimiter + ",; \t")))
         return text.split(self.delimiter) if filled else None
 
     def _line_by_line(self, first: int, lines: list[str], empty: int) -> Generator[Rows, None, int]:
         numbers: list[int] = []
         cells: list[str] = []
-        padding = self.delimiter + " \t"
+        padding = self.delimiter + ",; \t"
         for number, line in enumerate(lines, first):
             if not line.strip(padding):
                 empty += self.width == 1 or (self.delimiter != SPACES and self.delimiter in line)
             elif not is_comment(line):
-                held = empty if self.width > 1 or empty > MAX_STRAY_BLANKS else 0
+                stray = self.timed or (self.width == 1 and empty <= MAX_STRAY_BLANKS)
+                held = 0 if stray else empty
                 for row in chain(repeat([""] * self.width, held), [self._row(number, line)]):
                     numbers.append(number)
                     cells += row
@@ -100,6 +102,8 @@ class Table:
     def _row(self, number: int, line: str) -> list[str]:
         cells = split(line, self.delimiter)
         short = self.width - len(cells)
+        if short > 0 and not re.search(r"\d", line):
+            raise SourceError(f"line {number} is no row of the table; remove it")
         # Between spaces nothing shows which cell is the missing one.
         if "".join(cells[self.width :]).strip() or (short > 0 and self.delimiter == SPACES):
             raise SourceError(

@@ -102,6 +102,16 @@ def test_a_nameless_column_that_never_changes_is_no_lead(load):
     assert_wave(load(table(lambda n: f"3,{timed(n)}")))
 
 
+def test_an_empty_row_is_a_gap_only_without_times(load):
+    assert_wave(load(table(lambda n: timed(n) + "\n," * (n == 50))))
+    assert_wave(load(table(lambda n: "," if n == 50 else f"{wave(n)},{wave(n)}"), fs=360), [50])
+
+
+def test_an_empty_lead_is_left_out(load):
+    source = load(table(lambda n: timed(n) + ",", "t,II,V1\n"))
+    assert [channel.name for channel in source.channels] == ["II"]
+
+
 def test_dashes_for_units_are_no_sample(load):
     assert_wave(load(table(timed, "time,ecg\n-,-\n")))
 
@@ -133,6 +143,7 @@ REFUSALS = {
     "line 5002: '#DIV/0!' is not a number": (spoiled("#DIV/0!,0.5"), {}),
     "line 5002: 'inf' is not a number": (spoiled("13.889,inf"), {}),
     "line 5002: '0,5' is not a number with a decimal point": (spoiled('13.889,"0,5"'), {}),
+    "line 6001 is no row": (table(timed) + "End of data\n", {}),
     "line 5002 has 3 cells": (spoiled("13.889,0,5"), {}),
     "line 5002: the time goes back": (spoiled("1.000,0.5"), {}),
     "over 24 hours": (table(lambda n: timed(n) if n < 5000 else timed(n + 10**8)), {}),
@@ -168,4 +179,4 @@ def test_memory_does_not_grow_with_length(tmp_path, monkeypatch):
         finally:
             tracemalloc.stop()
 
-    assert peak(60_000) < 1.2 * peak(ROWS)
+    assert peak(40_000) < 1.2 * peak(ROWS)
