@@ -1,7 +1,6 @@
 // The list of every bed's alarms: by priority, then those that nobody has seen, then the oldest.
 
 import { send } from "./api.js";
-import { bedHref } from "./central.js";
 import { el, setChildren, setData, setText } from "./dom.js";
 import { MARKS, alarmName, duration, sentence } from "./words.js";
 
@@ -83,7 +82,7 @@ class Row {
       "li",
       { class: "alarm", dataset: { id: alarm.id, priority: alarm.priority } },
       el("div", { class: "signal" }, `${MARKS[alarm.priority]} ${alarmName(alarm.kind)}`, this.#age),
-      el("a", { href: bedHref(bed) }, el("b", {}, `Bed ${bed.number ?? bed.id}`), this.#patient),
+      el("a", { href: `#/bed/${bedId}` }, el("b", {}, `Bed ${bed.number ?? bed.id}`), this.#patient),
       this.#state,
       el("div", { class: "actions" }, this.#acknowledge, this.#pause),
     );

@@ -91,7 +91,6 @@ async function loadSession() {
 
 /** Return what the address asks for, as { name, bedId }. */
 function destination() {
-  if (isCentral) return { name: "ward" };
   const [, name, id] = location.hash.split("/");
   if (name === "network") return { name };
   try {
@@ -101,12 +100,19 @@ function destination() {
   }
 }
 
+/** At a central station, a bed's address leads to its tile, and every other to the ward view. */
+function turnToBed() {
+  ward.turnTo(destination().bedId);
+  history.replaceState(null, "", "#/");
+}
+
 function findBed(bedId) {
   return beds?.find((bed) => String(bed.id) === bedId);
 }
 
 /** Show the view that the address asks for. Only the ward's outlives the link, and it is blanked. */
 function route() {
+  if (isCentral) turnToBed();
   const { name, bedId } = destination();
   view?.mounted.unmount();
   view = null;

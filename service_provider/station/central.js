@@ -18,8 +18,3 @@ export function brokerNotice({ wards, broker_lost }) {
   if (broker_lost) return "No connection to the broker";
   return wards?.length === 0 ? "No ward has been heard yet" : "";
 }
-
-/** Return the address of a bed's view. Only its own ward's station has one. */
-export function bedHref(bed) {
-  return bed.ward ? null : `#/bed/${encodeURIComponent(bed.id)}`;
-}

@@ -20,6 +20,11 @@ export class Pager {
     this.node = el("div", { class: "pager", hidden: true }, this.#back, this.#label, this.#on);
   }
 
+  /** Go to the page of the bed at this index. */
+  turnTo(index) {
+    this.#page = Math.floor(index / PAGE_BEDS);
+  }
+
   /** Return the beds of the present page. */
   select(beds) {
     const last = Math.max(0, Math.ceil(beds.length / PAGE_BEDS) - 1);

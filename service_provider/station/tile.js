@@ -1,6 +1,5 @@
 // One bed in the ward view.
 
-import { bedHref } from "./central.js";
 import { el, setData, setText } from "./dom.js";
 import { Sweep } from "./sweep.js";
 import { Trace } from "./trace.js";
@@ -22,11 +21,12 @@ export class Tile {
 
   constructor(bed) {
     const { name, paused, alarm, lead, scale, link, rate, rhythm } = this.#parts;
+    const href = bed.ward ? null : `#/bed/${encodeURIComponent(bed.id)}`; // a central station has no bed view
     this.canvas = el("canvas");
     this.sweep = new Sweep(this.canvas, this.trace, (px) => (scale.style.height = `${px}px`));
     this.node = el(
       "a",
-      { class: "tile", href: bedHref(bed), dataset: { bed: bed.id } },
+      { class: "tile", href: href, dataset: { bed: bed.id } },
       el("header", {}, el("b", { class: "bed-id" }, bed.number ?? bed.id), name, paused, alarm),
       el("div", { class: "screen" }, lead, scale, this.canvas, link),
       el("div", { class: "numbers" }, el("span", { class: "unit" }, "HR bpm"), rate, rhythm),

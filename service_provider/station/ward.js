@@ -52,6 +52,14 @@ export class WardView {
     this.#want(ids);
   }
 
+  /** Show the page that holds a bed, if there is such a bed. */
+  turnTo(bedId) {
+    const index = this.#beds.findIndex((bed) => String(bed.id) === bedId);
+    if (index < 0) return;
+    this.#pager.turnTo(index);
+    this.update(this.#beds);
+  }
+
   addTraces({ beds }) {
     const nowMs = performance.now();
     for (const { id, signal, beats } of beds) {
@@ -62,7 +70,8 @@ export class WardView {
   }
 
   blank() {
-    this.#pager.node.hidden = true; // turning a page would bring back the last values
+    this.#beds = []; // or turning a page would bring back the last values
+    this.#pager.node.hidden = true;
     for (const tile of this.#tiles.values()) tile.blank();
   }
 

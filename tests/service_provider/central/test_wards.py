@@ -1,6 +1,7 @@
 """Three wards, a real broker and a central station. The tests follow one another."""
 
 import json
+import re
 import signal
 from collections import Counter
 from urllib.error import HTTPError
@@ -40,7 +41,7 @@ def tachy(port, ward=None):
 def test_the_station_draws_every_ward_and_acts_at_the_provider(rig):
     with chromium() as browser, station(browser, rig.port, "network") as page:
         expect(page.locator(".tile .name")).to_have_text([n for n in NAMES for _ in range(2)])
-        expect(page.locator("a[href]:visible")).to_have_count(0)
+        expect(page.locator(".tile[href], nav:visible")).to_have_count(0)
         for canvas in page.locator(".tile canvas").all():
             eventually(lambda canvas=canvas: len(canvas.evaluate(INKED)) > 20, "a trace")
         row = page.locator(f'.alarm[data-id="{tachy(rig.port, ODD_NAME)["id"]}"]')
@@ -111,6 +112,22 @@ def test_a_silent_ward_is_lost_even_to_a_station_that_starts_later(rig):
     assert not api(rig.port, f"alarms/{lost['id']}/acknowledge", "POST")["audible"]
     with pytest.raises(HTTPError, match="503"):
         api(rig.port, "beds/East:2/audio-pause", "POST")
+
+
+def test_an_alarm_leads_to_the_page_of_its_bed(rig):
+    vitals = json.loads(rig.broker.stored("PMAH_VITALS")[-1].data) | {"ward": "Annex"}
+    vitals["beds"] = [vitals["beds"][0] | {"id": number} for number in range(1, 65)]
+
+    async def send(client):
+        await client.jetstream().publish("pmah.Annex.vitals", json.dumps(vitals).encode())
+
+    rig.broker.talk(send)
+    with chromium() as browser, station(browser, rig.port) as page:
+        expect(page.locator(".pager")).to_contain_text("1\u201364 of 70 beds")
+        page.locator(f'.alarm[data-id="{tachy(rig.port, "North 2")["id"]}"] a').dispatch_event(
+            "click"
+        )
+        expect(page.locator('.tile[data-bed="North-2:2"] .rate')).to_have_text(re.compile(r"\d+"))
 
 
 def events(rig):
