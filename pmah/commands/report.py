@@ -13,10 +13,10 @@ from pmah.commands.output import finish_batch, printable
 
 
 def report(
-    out: Annotated[str, options.option("out", "The page, or a folder for it.", "FILE|DIR")],
     source: Annotated[
         str | None, typer.Argument(metavar="[INPUT]", help="A file or a folder.")
     ] = None,
+    out: Annotated[str, options.option("out", "The page, or a folder for it.", "FILE|DIR")] = ".",
     detector: options.Detector = None,
     transients: options.Transients = None,
     lead: options.Lead = None,
