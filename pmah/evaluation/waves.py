@@ -12,12 +12,11 @@ from dsp.findings import Waves
 from pmah.analysis import analyze
 from pmah.errors import UsageError
 from pmah.evaluation.annotations import read_annotations
-from pmah.evaluation.beats import MATCH_S
+from pmah.evaluation.beats import BEAT_SYMBOLS, MATCH_S
 from sensor_node.acquisition import Acquisition
 from sensor_node.sources import open_source
 from service_provider.alarms.limits import Limits
 
-BEAT_SYMBOLS = frozenset("NLRBAaJSVrFejnE/fQ?")
 LIMITS = ("p_on", "p_off", "qrs_on", "qrs_off", "t_on", "t_off")
 
 Delineated = tuple[int, Waves]  # a beat's sample, and its waves
