@@ -96,7 +96,11 @@ class _Outbox:
     async def run(self, changes: asyncio.Queue[AlarmChanged]) -> None:
         with_rates = [d for d in self._destinations if isinstance(d, RateDestination)]
         try:
-            self._resume(await asyncio.to_thread(self._recorded))
+            recorded = await asyncio.to_thread(self._recorded)
+            waiting = [changes.get_nowait() for _ in range(changes.qsize())]
+            self._resume(recorded, {(change.bed, change.alarm.name) for change in waiting})
+            for change in waiting:
+                changes.put_nowait(change)
             async with asyncio.TaskGroup() as tasks:
                 for chore in (self._sweep(), self._save(), self._take(changes)):
                     tasks.create_task(chore)
@@ -126,8 +130,11 @@ class _Outbox:
             log.error("outputs may lack the alarms of the last run's end: %s", error)
             return []
 
-    def _resume(self, recorded: list[history.Recorded]) -> None:
-        """Take up the file's queues, and add what only the record knows."""
+    def _resume(self, recorded: list[history.Recorded], fresh: set[tuple[int, str]]) -> None:
+        """Take up the file's queues, and add what only the record knows.
+
+        A new destination is spared old history, but not the `fresh` alarms of this very run.
+        """
         for name, message in self._file.owed:
             if name in self._couriers:
                 self._couriers[name].add(message)
@@ -136,10 +143,11 @@ class _Outbox:
         self._file.owed.clear()
         known = self._file.destinations
         for change, utc in sorted(recorded, key=lambda each: each.utc["raised"]):
+            is_current = change.state != "cleared" or (change.bed, change.alarm.name) in fresh
             for notice in self._notices(change, utc):
                 is_news = self._note(notice)
                 for name, courier in self._couriers.items():
-                    is_due = is_news if name in known else change.state != "cleared"
+                    is_due = is_news if name in known else is_current
                     if is_due and (name in known or not courier.owes(notice)):
                         self._queue(name, notice)
         self._write(*ledger.configured(list(self._couriers)))
