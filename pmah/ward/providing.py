@@ -23,6 +23,8 @@ from service_provider.worker import Plan, Worker
 
 T = TypeVar("T")
 
+PARTING_S = 1.0  # for the last alarms to get out; any that do not wait in the outbox
+
 Attend = Callable[[Provider, asyncio.Event], Awaitable[T]]
 """Runs beside a provider, which ends when it returns. It should return once the event is set."""
 
@@ -117,6 +119,8 @@ async def _serve(
         result = await attend(provider, stop)
         await serving
         await provider.collect()
+        if config.outputs.webhook or config.outputs.hl7 or config.nats.url:
+            await asyncio.sleep(PARTING_S)
         for chore in chores:
             chore.cancel()
     return result
