@@ -1,9 +1,12 @@
 """What the analysis of a lead finds."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
+
+_NO_WAVE = -(1 << 15)  # the record stores this value, so it must not change
 
 
 class Label(StrEnum):
@@ -27,6 +30,15 @@ class Waves(NamedTuple):
     t_on: int | None = None
     t: int | None = None
     t_off: int | None = None
+
+    def offsets(self, sample: int) -> list[int]:
+        """Return the waves counted from their beat's sample, in a form that fits 16 bits each."""
+        return [_NO_WAVE if at is None else at - sample for at in self]
+
+    @classmethod
+    def from_offsets(cls, sample: int, offsets: Iterable[int]) -> "Waves":
+        """Undo `offsets`."""
+        return cls._make([None if each == _NO_WAVE else sample + each for each in offsets])
 
 
 class Intervals(NamedTuple):

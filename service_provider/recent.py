@@ -15,7 +15,6 @@ RECENT_S = 300.0  # of beats, over which intervals and variability are measured
 
 _SAMPLE = Struct("<q")
 _BEAT = Struct(f"<q?cd{len(Waves._fields)}h")  # the waves count from the beat's own sample
-_NO_WAVE = -(1 << 15)
 
 
 class RecentBeats:
@@ -27,13 +26,13 @@ class RecentBeats:
 
     def add(self, beat: Beat) -> None:
         sample, rr_s = beat.sample, math.nan if beat.rr_s is None else beat.rr_s
-        waves = [_NO_WAVE if at is None else at - sample for at in beat.waves]
+        waves = beat.waves.offsets(sample)
         self._packed.append(_BEAT.pack(sample, beat.transient, beat.label.encode(), rr_s, *waves))
         while sample - _SAMPLE.unpack_from(self._packed[0])[0] > self._span:
             self._packed.popleft()
 
     def __iter__(self) -> Iterator[Beat]:
         for sample, transient, label, rr_s, *offsets in map(_BEAT.unpack, self._packed):
-            waves = Waves._make([None if each == _NO_WAVE else sample + each for each in offsets])
+            waves = Waves.from_offsets(sample, offsets)
             known_rr_s = None if math.isnan(rr_s) else rr_s
             yield Beat(sample, transient, Label(label.decode()), waves, known_rr_s)

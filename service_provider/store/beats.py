@@ -15,7 +15,6 @@ MAX_POINTS = 100_000
 WITHIN = "bed = :bed AND time_s >= :start AND time_s < :end"
 
 _WAVES = Struct("<8h")  # counted from the beat's own sample
-_NO_WAVE = -(1 << 15)
 
 _SUMS = "count(*), sum(label = 'V'), sum(transient), count(rr_s), total(rr_s)"
 _CELL = f"CAST(time_s / {CELL_S} AS INTEGER) * {CELL_S}"
@@ -40,7 +39,7 @@ FROM parts GROUP BY 1
 
 def beat_row(found: BeatFound, stream: int, utc: float) -> Row:
     beat = found.beat
-    waves = _WAVES.pack(*[_NO_WAVE if at is None else at - beat.sample for at in beat.waves])
+    waves = _WAVES.pack(*beat.waves.offsets(beat.sample))
     place = found.bed, found.time_s, math.ceil(utc), stream, int(beat.sample)
     return *place, int(beat.transient), beat.label.value, waves, beat.rr_s, float(beat.energy_ratio)
 
@@ -50,9 +49,7 @@ def read_beats(db: sqlite3.Connection, where: dict[str, float]) -> list[tuple[fl
     rows = db.execute(f"SELECT * FROM all_beats WHERE {WITHIN} ORDER BY time_s", where)
     beats = []
     for _, time_s, _, stream, sample, transient, label, packed, rr_s, ratio in rows:
-        waves = Waves._make(
-            [None if at == _NO_WAVE else sample + at for at in _WAVES.unpack(packed)]
-        )
+        waves = Waves.from_offsets(sample, _WAVES.unpack(packed))
         beat = Beat(sample, bool(transient), Label(label), waves, rr_s, ratio)
         beats.append((time_s, stream, beat))
     return beats
