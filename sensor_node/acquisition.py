@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from dsp.beat_finder import BeatFinder, Candidate, Judgement
+from dsp.sensor.beat_finder import BeatFinder, Candidate, Judgement
 from protocol.stream import (
     MAX_COUNT,
     MAX_RATIO,

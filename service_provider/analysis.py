@@ -7,7 +7,7 @@ findings are the same live and from a file, at any speed.
 from collections.abc import Iterable
 
 from dsp.findings import Beat, RhythmChange
-from dsp.lead import Lead, Mark
+from dsp.provider.lead import Lead, LeadBeat
 from dsp.rhythms.af import AfDetector
 from dsp.waves import Delineator
 from protocol.stream import Gap, StreamEvent, StreamInfo
@@ -86,7 +86,7 @@ class Analysis:
         findings += conditions.update(lead.now_s, found)
         return findings
 
-    def _describe(self, mark: Mark) -> list[Finding]:
+    def _describe(self, mark: LeadBeat) -> list[Finding]:
         view = mark.view
         assert view is not None
         waves = self._delineators[mark.lead].delineate(view)

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 
-from dsp.lead import UNREADABLE_S, Lead, Mark
+from dsp.provider.lead import UNREADABLE_S, Lead, LeadBeat
 
 OFF_S = 1.0  # a lead that is unusable for this long is given up,
 SILENT_S = 2.5  # as is one that has missed the other's beats for this long
@@ -17,10 +17,10 @@ class Series:
     def __init__(self, leads: Sequence[Lead]) -> None:
         self.index = 0
         self._leads = leads
-        self._untyped: deque[Mark] = deque()
+        self._untyped: deque[LeadBeat] = deque()
         self._after_s = -1.0  # beats up to this time have been taken
 
-    def advance(self) -> list[Mark]:
+    def advance(self) -> list[LeadBeat]:
         """Return the next beats whose types are known, with any that a lost lead just missed."""
         new = self._leads[self.index].fresh
         if new:
@@ -34,7 +34,7 @@ class Series:
             marks.append(self._untyped.popleft())
         return marks
 
-    def _take(self, marks: list[Mark]) -> None:
+    def _take(self, marks: list[LeadBeat]) -> None:
         if marks:
             self._after_s = marks[-1].at_s
             self._untyped.extend(marks)
@@ -60,5 +60,5 @@ def _yields(lead: Lead, other: Lead) -> bool:
 def _steady(lead: Lead) -> bool:
     if lead.off_s or lead.noisy_s or lead.silent_s >= SILENT_S:
         return False
-    recent = list(lead.marks)[-STEADY_BEATS:]
+    recent = list(lead.beats)[-STEADY_BEATS:]
     return len(recent) == STEADY_BEATS and all(mark.rr_s for mark in recent)

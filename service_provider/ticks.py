@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.calibration import calibrate
-from dsp.lead import Detection, Stretch
+from dsp.provider.lead import Detection, Epoch
+from dsp.signal.calibration import calibrate
 from protocol.stream import (
     Channel,
     Confirmed,
@@ -37,7 +37,7 @@ class Tick(NamedTuple):
     """The signal up to the sample `end`, as a stretch for each lead."""
 
     end: int
-    leads: tuple[Stretch, ...]
+    leads: tuple[Epoch, ...]
 
 
 class _Track:
@@ -56,12 +56,12 @@ class _Track:
         height_mv = beat.amplitude / self._gain
         self.beats.append(Detection(beat.sample, height_mv, transient, beat.energy_ratio))
 
-    def stretch(self, counts: Counts, end: int) -> Stretch:
+    def stretch(self, counts: Counts, end: int) -> Epoch:
         millivolts, beats = np.empty(len(counts)), []
         outside = calibrate(counts, self._column, self._scale, millivolts)
         while self.beats and self.beats[0].sample < end:
             beats.append(self.beats.popleft())
-        return Stretch(millivolts, self.awaited and outside <= UNUSABLE_SHARE * len(counts), beats)
+        return Epoch(millivolts, self.awaited and outside <= UNUSABLE_SHARE * len(counts), beats)
 
 
 @dataclass(slots=True)

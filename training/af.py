@@ -15,7 +15,7 @@ from torch import nn
 
 from dsp.kernel import Floats, Records, new_state
 from dsp.rhythms.af import network
-from dsp.rhythms.af.episodes import Episodes
+from dsp.rhythms.af.episodes import AfEpisodes
 from dsp.rhythms.af.evidence import ATRIAL_FROM, FEATURES
 from pmah.evaluation.af import Score, episodes_of, score_duration, score_record
 from training.af_cases import BY_RECORD, SIMULATED, TIMES_ONLY, Case, read_cases, simulated_cases
@@ -139,7 +139,7 @@ def held_out(cases: Sequence[Case], seed: int) -> Iterator[tuple[Case, Records]]
 
 def score(case: Case, weights: Records) -> Score:
     """Score the episodes that the detector would find with these weights."""
-    episodes = Episodes()
+    episodes = AfEpisodes()
     changes = [
         episodes.add(start_s, end_s, None if row is None else network.log_odds(weights, row))
         for start_s, end_s, row in case.evidence

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.random import Generator
 
 from dsp.beat_types import Classifier
-from dsp.beat_view import BeatView
 from dsp.findings import Label, Waves
 from dsp.kernel import Floats
 from dsp.rhythms.af.evidence import Evidence, Windows
+from dsp.signal.beat_view import BeatView
 from dsp.waves import Delineator
 from pmah.evaluation.af import FIBRILLATION, Rhythms, beat_times, is_af_record, spans_of
 from pmah.evaluation.annotations import read_annotations, rhythm_spans

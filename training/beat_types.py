@@ -20,9 +20,9 @@ from dsp.beat_types import classifier
 from dsp.beat_types.classifier import FALSE, PACED, N, S, V, gather
 from dsp.beat_types.evidence import ALONE, BESIDE, EVIDENCE, look_alone
 from dsp.beat_types.templates import BANK
-from dsp.history import RATE
 from dsp.kernel import Floats, new_state
 from dsp.network import Singles
+from dsp.signal.buffer import RATE
 from pmah.evaluation.annotations import read_annotations, rhythm_spans
 from pmah.evaluation.beats import BEAT_SYMBOLS, MATCH_S, match, read_reference
 from sensor_node.sources.synthetic import SyntheticPatient, true_beats

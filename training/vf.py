@@ -12,12 +12,12 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
-from dsp.history import RATE
 from dsp.kernel import Records, new_state
 from dsp.rhythms.vf import network
-from dsp.rhythms.vf.detector import Episodes
+from dsp.rhythms.vf.detector import VfEpisodes
 from dsp.rhythms.vf.network import CHANNELS, FIRST_CHANNELS, STRIDE, TAPS
 from dsp.rhythms.vf.view import VIEW_LENGTH, fill_view
+from dsp.signal.buffer import RATE
 from pmah.evaluation.vf import LONG_EPISODE_S, WITHIN_S
 from training.noise import Noises
 from training.vf_data import WINDOW, Strip, Truth, read_strips, varied_window, window_ends
@@ -159,7 +159,7 @@ def strip_odds(weights: Records, strip: Strip) -> list[float]:
 
 def tally(strip: Strip, odds: Sequence[float]) -> Counter[str]:
     """Count what the detector makes of a lead. An onset is false after 5 s of other rhythms."""
-    episodes, states = Episodes(), []
+    episodes, states = VfEpisodes(), []
     for second, value in enumerate(odds, 1):
         episodes.update(value, second)
         states.append(episodes.since_s is not None)

@@ -12,9 +12,9 @@ import wfdb
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from dsp.history import RATE, History
 from dsp.kernel import Floats
 from dsp.rhythms.vf.view import WINDOW_S
+from dsp.signal.buffer import RATE, SignalBuffer
 from pmah.evaluation.annotations import header_comments, read_annotations, rhythm_spans
 from pmah.evaluation.beats import read_reference
 from pmah.evaluation.vf import VF_RHYTHMS
@@ -84,7 +84,7 @@ def record_strips(path: Path) -> Iterator[Strip]:
 
 
 def _as_history(signal: Floats, fs: int) -> NDArray[np.float32]:
-    history, parts, step = History(fs), [], 10 * fs
+    history, parts, step = SignalBuffer(fs), [], 10 * fs
     for start in range(0, len(signal), step):
         history.push(np.ascontiguousarray(signal[start : start + step]))
         parts.append(history.window(start, round((history.end - start) / fs * RATE))[0])

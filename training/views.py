@@ -3,17 +3,17 @@
 from collections import deque
 from collections.abc import Iterator
 
-from dsp.beat_finder import BeatFinder, Judgement
-from dsp.beat_view import BeatView, BeatViews
-from dsp.history import History
 from dsp.kernel import Floats
+from dsp.sensor.beat_finder import BeatFinder, Judgement
+from dsp.signal.beat_view import BeatView, BeatViews
+from dsp.signal.buffer import SignalBuffer
 
 STEP_S = 0.5
 
 
 def detected_views(millivolts: Floats, fs: float) -> Iterator[BeatView]:
     """Yield a view of each beat that the default detector finds."""
-    finder, history = BeatFinder(fs), History(fs)
+    finder, history = BeatFinder(fs), SignalBuffer(fs)
     found = (*finder.push(millivolts), *finder.flush())
     beats = deque(each for each in found if isinstance(each, Judgement) and not each.withdrawn)
     views, step = BeatViews(history), round(STEP_S * fs)

@@ -6,10 +6,10 @@ from numpy.random import Generator
 from scipy.signal import butter, lfilter
 from torch import Tensor
 
-from dsp.beat_view import LENGTH, R_INDEX
-from dsp.history import RATE
 from dsp.kernel import Floats, Record, Records, kernel, layout
 from dsp.network import Singles
+from dsp.signal.beat_view import LENGTH, R_INDEX
+from dsp.signal.buffer import RATE
 from dsp.waves.features import BEYOND, CELLS, CHANNELS, describe, qrs_height
 from dsp.waves.marks import P_OFF, P_ON, QRS_OFF, QRS_ON, T_OFF
 from dsp.waves.network import MARKS

@@ -17,9 +17,9 @@ import wfdb
 from torch import Tensor, nn
 from torch.nn import functional
 
-from dsp.beat_view import R_INDEX, BeatView
-from dsp.history import RATE
 from dsp.kernel import Records
+from dsp.signal.beat_view import R_INDEX, BeatView
+from dsp.signal.buffer import RATE
 from dsp.waves import Delineator, network
 from dsp.waves.averages import MEMORY_BEATS, join, new_averages
 from dsp.waves.delineator import neighbours

@@ -8,10 +8,10 @@ import numpy as np
 
 from dsp.beat_types.evidence import ALONE, BESIDE, EVIDENCE, look_alone, look_beside
 from dsp.beat_types.templates import BANK
-from dsp.beat_view import BeatView
 from dsp.findings import Label
 from dsp.kernel import Floats, Record, Records, kernel, layout, new_state
 from dsp.network import Singles, dense, dense_relu, load_weights
+from dsp.signal.beat_view import BeatView
 
 LABELS = (Label.NORMAL, Label.SUPRAVENTRICULAR, Label.VENTRICULAR, Label.PACED, Label.UNKNOWN)
 N, S, V, PACED, FALSE = range(len(LABELS))  # the outputs; FALSE is a detection that is no beat

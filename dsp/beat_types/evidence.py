@@ -27,10 +27,10 @@ from dsp.beat_types.templates import (
     learn,
     nearest,
 )
-from dsp.beat_view import LENGTH, R_INDEX
-from dsp.history import RATE
 from dsp.kernel import Floats, Record, kernel, layout
 from dsp.network import Singles
+from dsp.signal.beat_view import LENGTH, R_INDEX
+from dsp.signal.buffer import RATE
 
 ALONE = TRAITS + TIMING + OUTLINE
 R_SPAN = (WAVE_R - 6, WAVE_R + 7)  # the middle 100 ms of the QRS

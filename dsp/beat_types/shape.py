@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.beat_view import LENGTH, NEXT_BEAT_S, R_INDEX
 from dsp.kernel import Floats, Record, kernel
 from dsp.network import Singles
+from dsp.signal.beat_view import LENGTH, NEXT_BEAT_S, R_INDEX
 
 # A wave is every second value of a smoothed view: 8 ms apart, from 320 ms before R to 448 ms after.
 WAVE, WAVE_R = 96, 40
@@ -38,7 +38,7 @@ class Traits(NamedTuple):
     unrest: float  # the median slope of the whole view
 
 
-class Timing(NamedTuple):
+class RrTiming(NamedTuple):
     """Logarithms of the intervals around a beat, in seconds and relative to the recent mean."""
 
     before: float
@@ -49,7 +49,7 @@ class Timing(NamedTuple):
     irregularity: float
 
 
-TRAITS, TIMING = len(Traits._fields), len(Timing._fields)
+TRAITS, TIMING = len(Traits._fields), len(RrTiming._fields)
 
 
 @kernel
@@ -180,7 +180,7 @@ def measure(signal: Floats, smoothed: Singles, middle: int, wave: Singles) -> Tr
 
 
 @kernel
-def time_beat(rhythm: Record, before_s: float, after_s: float) -> Timing:
+def time_beat(rhythm: Record, before_s: float, after_s: float) -> RrTiming:
     """Return a beat's timing, and update the running means. Zero is an unknown interval."""
     after_s = min(max(after_s or NEXT_BEAT_S, 0.1), NEXT_BEAT_S)
     before_s = min(max(before_s or rhythm.mean_s or after_s, 0.1), 2.5)
@@ -193,7 +193,7 @@ def time_beat(rhythm: Record, before_s: float, after_s: float) -> Timing:
     rhythm.mean_s += pull * (before_s - rhythm.mean_s)
     rhythm.irregularity += pull * (min(abs(step), 0.3) - irregularity)
     rhythm.last_s = before_s
-    return Timing(
+    return RrTiming(
         before=2 * math.log(before_s / 0.7),
         after=2 * math.log(after_s / 0.7),
         earliness=4 * math.log(usual_s / before_s),

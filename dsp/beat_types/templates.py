@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dsp.beat_types.shape import QRS_END, QRS_START, TIMING, TRAITS, WAVE, WAVE_R, Timing, mean
+from dsp.beat_types.shape import QRS_END, QRS_START, TIMING, TRAITS, WAVE, WAVE_R, RrTiming, mean
 from dsp.kernel import Record, kernel, layout
 from dsp.network import Singles, dense
 
@@ -14,11 +14,11 @@ MAX_SHIFT = 7  # in values of a view, of 4 ms
 ALIKE = 0.9  # the similarity at which a beat joins a template
 SHAPE_BEATS, SHARE_BEATS = 20, 64  # how many beats a template's means and its share remember
 ABSENT_BEATS = 6  # after so many without it, the normal template fades fast
-FAST_CYCLE = 2 * math.log(0.62 / 0.7)  # about 100 a minute, on the scale of `Timing.before`
+FAST_CYCLE = 2 * math.log(0.62 / 0.7)  # about 100 a minute, on the scale of `RrTiming.before`
 SETTLED_BEATS, SETTLED_CYCLE = 12, 2 * math.log(0.44 / 0.7)  # about 135 a minute
 
 # A profile is a beat's traits, its timing, and the first network's opinion of it.
-BEFORE, EARLINESS = (TRAITS + Timing._fields.index(name) for name in ("before", "earliness"))
+BEFORE, EARLINESS = (TRAITS + RrTiming._fields.index(name) for name in ("before", "earliness"))
 LOOKS_VENTRICULAR, LOOKS_PACED, LOOKS_FALSE, PROFILE = range(TRAITS + TIMING, TRAITS + TIMING + 4)
 
 BANK = layout(

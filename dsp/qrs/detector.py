@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dsp.front_end import as_samples, blocks
 from dsp.kernel import Records
 from dsp.qrs.pipeline import Pipeline
 from dsp.qrs.registry import look_up
 from dsp.qrs.stages import CONFIRMED, Method
+from dsp.signal.front_end import as_samples, blocks
 
 # Single samples are gathered into batches, because a call into the stages costs microseconds.
 BATCH_S = 0.025
@@ -19,7 +19,7 @@ _SCALARS = (float, int, np.floating, np.integer)
 
 
 @dataclass(frozen=True, slots=True)
-class Beat:
+class RPeak:
     """A beat's R peak, and its signed height over the local baseline in the input's unit."""
 
     sample: int
@@ -38,7 +38,7 @@ class Detector:
         self._batch: list[ArrayLike] = []
         self._batch_size = max(MIN_BATCH, round(BATCH_S * self._pipeline.fs))
 
-    def push(self, samples: ArrayLike) -> list[Beat]:
+    def push(self, samples: ArrayLike) -> list[RPeak]:
         """Take one sample or a chunk, and return the beats newly confirmed."""
         self._pipeline.check_open()
         if isinstance(samples, _SCALARS):
@@ -50,11 +50,11 @@ class Detector:
             beats += _beats(self._pipeline.push(block))
         return beats
 
-    def flush(self) -> list[Beat]:
+    def flush(self) -> list[RPeak]:
         """End the signal, and return the remaining beats."""
         return self._drain() + _beats(self._pipeline.flush())
 
-    def _drain(self) -> list[Beat]:
+    def _drain(self) -> list[RPeak]:
         if not self._batch:
             return []
         block = np.array(self._batch, dtype=np.float64)
@@ -72,7 +72,7 @@ def detect_beats(
     return np.concatenate([events["sample"][events["kind"] == CONFIRMED] for events in parts])
 
 
-def _beats(events: Records) -> list[Beat]:
+def _beats(events: Records) -> list[RPeak]:
     return [
-        Beat(sample, height) for kind, sample, height, _ in events.tolist() if kind == CONFIRMED
+        RPeak(sample, height) for kind, sample, height, _ in events.tolist() if kind == CONFIRMED
     ]

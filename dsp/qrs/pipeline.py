@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dsp.front_end import FrontEnd
 from dsp.kernel import Floats, Records, kernel, new_state, slot
 from dsp.qrs.placement import NO_EVENTS, Placement
 from dsp.qrs.stages import MARKS, Method
+from dsp.signal.front_end import FrontEnd
 
 RUN_OUT_S = 0.25  # of held signal after the end, so that the last beat's feature can fall
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dsp.front_end import FrontEnd
 from dsp.kernel import Floats, Record, Records, kernel, layout, median, new_state, slot
 from dsp.qrs.stages import ANNOUNCED, CONFIRMED, WITHDRAWN
+from dsp.signal.front_end import FrontEnd
 
 REACH_S = 0.08  # the R peak is this close to a mark
 MIN_INTERVAL_S = 0.12  # two peaks closer than this belong to one complex

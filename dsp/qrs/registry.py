@@ -9,13 +9,13 @@ from dsp.qrs.stages import Method
 # The module whose `METHOD` is the detector. It is imported when first used.
 _BUILT_IN = {
     "default": "dsp.qrs.default",
-    "hamilton-tompkins": "dsp.qrs.hamilton_tompkins",
-    "pan-tompkins": "dsp.qrs.pan_tompkins",
-    "engelse-zeelenberg": "dsp.qrs.engelse_zeelenberg",
-    "difference-operation": "dsp.qrs.difference_operation",
-    "two-pass": "dsp.qrs.two_pass",
-    "emd": "dsp.qrs.emd",
-    "morphological": "dsp.qrs.morphological",
+    "hamilton-tompkins": "dsp.qrs.published.hamilton_tompkins",
+    "pan-tompkins": "dsp.qrs.published.pan_tompkins",
+    "engelse-zeelenberg": "dsp.qrs.published.engelse_zeelenberg",
+    "difference-operation": "dsp.qrs.published.difference_operation",
+    "two-pass": "dsp.qrs.published.two_pass",
+    "emd": "dsp.qrs.published.emd",
+    "morphological": "dsp.qrs.published.morphological",
 }
 _registered: dict[str, Method] = {}
 

@@ -1,8 +1,8 @@
 """The recent power of a signal in three bands: below the ECG's, within it, and above it."""
 
-from dsp import filters
-from dsp.front_end import BLOCK_S, HISTORY_S, FrontEnd
 from dsp.kernel import Floats, Records, kernel, layout, new_ring, slot
+from dsp.numerics import filters
+from dsp.signal.front_end import BLOCK_S, HISTORY_S, FrontEnd
 
 HISS_BAND_HZ = (25.0, 45.0)  # muscles reach it; P, T and f waves do not
 HISS_SPAN_S = 0.12  # short, so that a QRS complex does not ring into the gap after it

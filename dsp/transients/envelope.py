@@ -1,8 +1,8 @@
 """The energy of a signal's Hilbert envelope, computed causally."""
 
-from dsp import filters
-from dsp.front_end import BLOCK_S, HISTORY_S, FrontEnd
 from dsp.kernel import Floats, kernel, new_ring, slot
+from dsp.numerics import filters
+from dsp.signal.front_end import BLOCK_S, HISTORY_S, FrontEnd
 
 MIN_RATE_HZ = 120.0
 COUPLING_HZ = 0.05  # removes the offset and keeps the wander, which is a transient too

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dsp.beat_view import LENGTH, R_INDEX
 from dsp.kernel import Floats, Records, kernel, layout
+from dsp.signal.beat_view import LENGTH, R_INDEX
 
 SHAPES = 4  # of QRS, kept at one time
 MEMORY_BEATS = 8  # the time constant

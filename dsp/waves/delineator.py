@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from dsp.beat_view import LENGTH, R_INDEX, BeatView
 from dsp.findings import Waves
-from dsp.history import RATE
 from dsp.kernel import Floats, Records, kernel
 from dsp.network import load_weights
+from dsp.signal.beat_view import LENGTH, R_INDEX, BeatView
+from dsp.signal.buffer import RATE
 from dsp.waves.averages import join, new_averages
 from dsp.waves.features import describe, qrs_height
 from dsp.waves.marks import place_marks

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dsp.beat_view import LENGTH, R_INDEX
 from dsp.kernel import Floats, kernel
-from dsp.morphology import derivative
 from dsp.network import Singles
+from dsp.numerics.morphology import derivative
+from dsp.signal.beat_view import LENGTH, R_INDEX
 from dsp.waves.averages import QRS_END, QRS_FIRST
 
 CELL = 2  # samples of the view in one row of features: 8 ms

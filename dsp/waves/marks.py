@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from dsp.beat_view import R_INDEX
 from dsp.kernel import Floats, kernel
 from dsp.network import Singles
+from dsp.signal.beat_view import R_INDEX
 from dsp.waves.features import CELL, CELLS
 from dsp.waves.network import HAS_P, HAS_T, MARKS, STRIDE
 

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from dsp.front_end import blocks
 from dsp.kernel import Floats, Records
 from dsp.qrs.pipeline import Pipeline
 from dsp.qrs.registry import look_up
 from dsp.qrs.stages import ANNOUNCED, CONFIRMED
+from dsp.signal.front_end import blocks
 from pmah.evaluation import beats
 from pmah.evaluation.runner import read_lead
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.beat_finder import BeatFinder, Judgement
+from dsp.sensor.beat_finder import BeatFinder, Judgement
 from pmah.evaluation.annotations import read_annotations
 from pmah.evaluation.beats import MATCH_S
 from pmah.evaluation.runner import read_lead

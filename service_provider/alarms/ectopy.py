@@ -7,10 +7,10 @@ from statistics import median
 
 import numpy as np
 
-from dsp.beat_view import R_INDEX
 from dsp.findings import Beat, Label
-from dsp.history import RATE
-from dsp.lead import Mark
+from dsp.provider.lead import LeadBeat
+from dsp.signal.beat_view import R_INDEX
+from dsp.signal.buffer import RATE
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
 
@@ -39,12 +39,12 @@ class Ectopy:
     def __init__(self, fs: float) -> None:
         self._fs = fs
         self._types = ""  # of the latest beats in a row: V, N for any other, or ? if in doubt
-        self._previous: Mark | None = None
+        self._previous: LeadBeat | None = None
         self._t_ends_s: deque[float] = deque(maxlen=QT_BEATS)  # after the R peak
         self._times_s: deque[float] = deque()  # of the last minute's ventricular beats
         self._held: dict[Kind, tuple[float, str]] = {}  # until when, and why
 
-    def add(self, mark: Mark, beat: Beat, trusted: bool, now_s: float) -> None:
+    def add(self, mark: LeadBeat, beat: Beat, trusted: bool, now_s: float) -> None:
         """Take the next beat. One that is not `trusted` breaks every pattern."""
         ventricular = beat.label is Label.VENTRICULAR
         symbol = "?" if not trusted else "V" if ventricular else "N"
@@ -90,7 +90,7 @@ class Ectopy:
                 reason = f"1 beat in {len(pattern) // REPEATS} ventricular, {REPEATS} times running"
                 self._held[kind] = (now_s + PATTERN_HOLD_S, reason)
 
-    def _check_coupling(self, mark: Mark, previous: Mark, now_s: float) -> None:
+    def _check_coupling(self, mark: LeadBeat, previous: LeadBeat, now_s: float) -> None:
         if not mark.rr_s or not previous.rr_s or mark.rr_s > R_ON_T_PREMATURITY * previous.rr_s:
             return
         self._check_on_t(mark.rr_s, previous.rr_s, now_s)
@@ -107,7 +107,7 @@ class Ectopy:
             self._held[Kind.R_ON_T] = (now_s + PATTERN_HOLD_S, reason)
 
 
-def _buried_beat_s(mark: Mark, previous: Mark) -> float | None:
+def _buried_beat_s(mark: LeadBeat, previous: LeadBeat) -> float | None:
     """Return how long after a beat another lies in its T wave, if one does.
 
     A QRS detector takes a wide beat that early for the T wave itself. It shows as a tall departure

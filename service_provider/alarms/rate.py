@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Container, Sequence
 from statistics import median
 
-from dsp.lead import UNREADABLE_S, Lead
+from dsp.provider.lead import UNREADABLE_S, Lead
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
 from service_provider.alarms.silence import LEAD_OFF_S

@@ -3,7 +3,7 @@
 from collections.abc import Container, Sequence
 
 from dsp.findings import Beat, RhythmChange
-from dsp.lead import UNREADABLE_S, Lead, Mark
+from dsp.provider.lead import UNREADABLE_S, Lead, LeadBeat
 from service_provider.alarms.ectopy import Ectopy
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
@@ -55,7 +55,7 @@ class Rules:
         self.blind = fibrillating or lost
         return changes
 
-    def add(self, mark: Mark, beat: Beat) -> None:
+    def add(self, mark: LeadBeat, beat: Beat) -> None:
         """Take the next beat of the bed's series."""
         trusted = not mark.doubtful and self._leads[mark.lead].noisy_s < UNREADABLE_S
         self._ectopy.add(mark, beat, trusted, self._followed.now_s)

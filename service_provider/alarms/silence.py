@@ -3,7 +3,7 @@
 from bisect import insort
 from collections.abc import Sequence
 
-from dsp.lead import Lead
+from dsp.provider.lead import Lead
 
 LEAD_OFF_S = 2.0
 DEAD_S = 10.0  # without a beat, while another lead has them

@@ -11,7 +11,7 @@ from statistics import fmean, median
 from typing import NamedTuple
 
 from dsp.findings import Label, Rhythm, RhythmChange
-from dsp.lead import SAME_BEAT_S, Lead, Mark
+from dsp.provider.lead import SAME_BEAT_S, Lead, LeadBeat
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
 
@@ -128,7 +128,7 @@ class Ventricular:
             self._run = None
         return self._run
 
-    def _extend_run(self, lead: Lead, last: Mark, limits: Limits) -> None:
+    def _extend_run(self, lead: Lead, last: LeadBeat, limits: Limits) -> None:
         slowest = limits.vt_rate * (STAYING_RATE if self._run else 1)
         longest_s = SLOWER_MEAN * 60 * (limits.vt_beats - 1) / slowest
         recent = lead.between(max(self._ended_s, last.at_s - longest_s), last.at_s)
@@ -148,13 +148,13 @@ class Ventricular:
             reason = f"{len(marks)} ventricular beats at {rate:.0f}/min, above {limits.vt_rate:g}"
             self._run = _Episode(Rhythm.VT, start_s, end_s, reason)
 
-    def _ventricular(self, marks: list[Mark], intervals: list[float]) -> bool:
+    def _ventricular(self, marks: list[LeadBeat], intervals: list[float]) -> bool:
         probabilities = [self._probability(mark) for mark in marks]
         irregular = not self._run and max(intervals) > IRREGULAR_RATIO * min(intervals)
         needed = IRREGULAR_PROBABILITY if irregular else MEAN_PROBABILITY
         return min(probabilities) >= LEAST_PROBABILITY and fmean(probabilities) >= needed
 
-    def _probability(self, mark: Mark) -> float:
+    def _probability(self, mark: LeadBeat) -> float:
         """A ventricular beat can look ordinary from one side, so take the lead that sees it."""
         return max(
             twin.ventricular_probability
@@ -173,5 +173,5 @@ class Ventricular:
         return False
 
 
-def _is_usual(mark: Mark) -> bool:
+def _is_usual(mark: LeadBeat) -> bool:
     return mark.usual > USUAL_LIKENESS and mark.label is not Label.VENTRICULAR and not mark.faint

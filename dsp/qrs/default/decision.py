@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp import filters
-from dsp.front_end import BLOCK_S, HISTORY_S
 from dsp.kernel import Floats, Record, Records, kernel, layout, new_ring, new_state, slot
+from dsp.numerics import filters
 from dsp.qrs.default import evidence
 from dsp.qrs.default.candidate import CANDIDATE, SHAPE_POINTS, compare, measure, shape_offsets
 from dsp.qrs.default.evidence import (
@@ -27,6 +26,7 @@ from dsp.qrs.default.patient import FIRST_INTERVAL_S, PATIENT, SURE, note_beat, 
 from dsp.qrs.default.repetition import is_uncounted_cycle
 from dsp.qrs.peaks import PICKER, next_peak
 from dsp.qrs.stages import accept, announce, resolve
+from dsp.signal.front_end import BLOCK_S, HISTORY_S
 
 SMOOTHING_HZ, SMOOTHING_SPAN_S = 30.0, 0.065  # takes out the mains, and evens out the rates
 HOLD_S = 0.085  # a candidate is a peak that no higher one follows this soon

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp import filters
 from dsp.kernel import Floats
+from dsp.numerics import filters
 
 BAND_HZ = (5.0, 22.0)
 BAND_SPAN_S = 0.13

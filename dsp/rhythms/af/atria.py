@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.kernel import Floats, Records, kernel
-from dsp.rhythms.af.statistics import TINY, Flags, dot, put, quartiles
+from dsp.numerics.statistics import TINY, Flags, dot, put, quartiles
 from dsp.rhythms.af.window import TRACE_LENGTH, TRACE_R, TRACE_RATE
 
 ATRIAL_FEATURES = 27

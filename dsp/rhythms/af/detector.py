@@ -1,18 +1,18 @@
 """The detector: windows of beats, a network's odds for each, and episodes from the odds."""
 
-from dsp.beat_view import BeatView
 from dsp.findings import Label, RhythmChange, Waves
 from dsp.network import load_weights
-from dsp.rhythms.af.episodes import Episodes
+from dsp.rhythms.af.episodes import AfEpisodes
 from dsp.rhythms.af.evidence import Evidence, Windows
 from dsp.rhythms.af.network import WEIGHTS, WEIGHTS_FILE, log_odds
+from dsp.signal.beat_view import BeatView
 
 
 class AfDetector:
     """Finds the episodes of atrial fibrillation in one lead, dated to their own start and end."""
 
     def __init__(self) -> None:
-        self._windows, self._episodes = Windows(), Episodes()
+        self._windows, self._episodes = Windows(), AfEpisodes()
         self._weights = load_weights(WEIGHTS_FILE, WEIGHTS)
 
     @property

@@ -13,7 +13,7 @@ UNREADABLE = -0.5  # the log-odds of a stretch without evidence: an episode outl
 LONGEST_STRETCH_S = 8.0  # a pause lengthens a stretch, but adds no evidence
 
 
-class Episodes:
+class AfEpisodes:
     """Takes stretches in order, and tells when AF began and ended."""
 
     def __init__(self) -> None:

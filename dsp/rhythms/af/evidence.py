@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.beat_view import BeatView
 from dsp.findings import Label, Waves
 from dsp.kernel import Floats, Records, kernel
+from dsp.numerics.statistics import put
 from dsp.rhythms.af.atria import ATRIAL_FEATURES, MIN_TRACES, clean_traces, describe_atria
-from dsp.rhythms.af.statistics import put
 from dsp.rhythms.af.timing import MIN_INTERVALS, TIMING_FEATURES, clean_intervals, describe_timing
 from dsp.rhythms.af.window import BEAT, WINDOW_BEATS, find_ectopic, note_signal, note_time
+from dsp.signal.beat_view import BeatView
 
 ATRIAL_FROM = 3 + TIMING_FEATURES  # the features from here on are zero without a signal
 FEATURES = ATRIAL_FROM + ATRIAL_FEATURES

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.kernel import Floats, Records, kernel
-from dsp.rhythms.af.statistics import TINY, Flags, put, quartiles
+from dsp.numerics.statistics import TINY, Flags, put, quartiles
 
 TIMING_FEATURES = 29
 MIN_INTERVALS = 4

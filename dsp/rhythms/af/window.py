@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dsp.beat_view import R_INDEX
-from dsp.history import RATE
 from dsp.kernel import Floats, Record, Records, kernel, layout
-from dsp.rhythms.af.statistics import Flags, detrend, dot
+from dsp.numerics.statistics import Flags, detrend, dot
+from dsp.signal.beat_view import R_INDEX
+from dsp.signal.buffer import RATE
 
 WINDOW_BEATS = 20
 

@@ -6,11 +6,11 @@ from collections import deque
 import numpy as np
 
 from dsp.findings import Rhythm, RhythmChange
-from dsp.history import RATE, History
 from dsp.kernel import Floats, kernel
 from dsp.network import load_weights
 from dsp.rhythms.vf.network import RULED_OUT, WEIGHTS, WEIGHTS_FILE, log_odds
 from dsp.rhythms.vf.view import MIN_VALID, WINDOW_S
+from dsp.signal.buffer import RATE, SignalBuffer
 
 # Evidence is in log odds. No window counts for more than `STRONGEST`, so none decides alone.
 STRONGEST = 3.0
@@ -23,7 +23,7 @@ ENDS_BEFORE_S = 3.0  # and negative once this much of it is not
 OVERLAP_S = 0.04  # the last samples were interpolated without their future, and are read again
 
 
-class Episodes:
+class VfEpisodes:
     """Page's cumulative sum of the evidence for a change, from one window each second."""
 
     def __init__(self) -> None:
@@ -60,7 +60,7 @@ class VfDetector:
 
     def __init__(self) -> None:
         self._weights = load_weights(WEIGHTS_FILE, WEIGHTS)
-        self._episodes = Episodes()
+        self._episodes = VfEpisodes()
         self._odds = RULED_OUT
         self._window = np.zeros(round(WINDOW_S * RATE))
         self._valid = deque[float](maxlen=round(WINDOW_S))  # the share in each of its seconds
@@ -76,7 +76,7 @@ class VfDetector:
         """That the latest window is fibrillation or flutter."""
         return 1 / (1 + math.exp(-self._odds))
 
-    def update(self, history: History) -> RhythmChange | None:
+    def update(self, history: SignalBuffer) -> RhythmChange | None:
         """Judge the latest window. Call it once for each second of signal."""
         now_s = history.end / history.fs
         # Only what is new is read, as the whole window would cost more than the rest together.

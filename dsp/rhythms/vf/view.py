@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from dsp.history import RATE
 from dsp.kernel import Floats, kernel
 from dsp.network import Singles
+from dsp.signal.buffer import RATE
 
 WINDOW_S = 4.0
 VIEW_RATE = RATE // 2

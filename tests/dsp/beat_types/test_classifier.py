@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from dsp.beat_types import Classifier
-from dsp.beat_view import LENGTH, BeatView, BeatViews
 from dsp.findings import Label
-from dsp.history import History
+from dsp.signal.beat_view import LENGTH, BeatView, BeatViews
+from dsp.signal.buffer import SignalBuffer
 from sensor_node.sources.synthetic import SyntheticPatient, true_beats
 from sensor_node.sources.synthetic.scenario import Step
 
@@ -22,7 +22,7 @@ def record(steps, seed):
 
 
 def views_of(signal, beats):
-    history, waiting = History(FS), list(beats)
+    history, waiting = SignalBuffer(FS), list(beats)
     views = BeatViews(history)
     for start in range(0, len(signal), FS):
         history.push(np.ascontiguousarray(signal[start : start + FS]))

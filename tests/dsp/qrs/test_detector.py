@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import pmah
-from dsp.beat_finder import BeatFinder, Candidate, Judgement
 from dsp.kernel import slot
 from dsp.qrs import Method, names, register, registry
 from dsp.qrs.stages import announce, resolve
+from dsp.sensor.beat_finder import BeatFinder, Candidate, Judgement
 from tests.dsp.signals import FS, assert_beats, ecg
 
 
@@ -110,7 +110,7 @@ def test_a_second_start_compiles_nothing():
     run = """
 import sys
 from numba.core import event
-from dsp.beat_finder import BeatFinder
+from dsp.sensor.beat_finder import BeatFinder
 with event.install_recorder("numba:compile") as compiled:
     assert BeatFinder(360).push(([0.0] * 299 + [1.0]) * 20)
 print(len(compiled.buffer), "scipy.signal" in sys.modules)

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from dsp.beat_types import Classifier
-from dsp.beat_view import LENGTH, BeatView
 from dsp.findings import Label, Waves
 from dsp.rhythms.af import AfDetector
-from dsp.rhythms.af.episodes import Episodes
+from dsp.rhythms.af.episodes import AfEpisodes
+from dsp.signal.beat_view import LENGTH, BeatView
 from dsp.waves import Delineator
 from sensor_node.sources.synthetic import SyntheticPatient
 from sensor_node.sources.synthetic.scenario import Step
@@ -109,13 +109,13 @@ def test_patterned_beat_times_are_not_af(pattern):
 
 
 def test_a_moment_of_doubt_does_not_split_an_episode():
-    episodes, odds = Episodes(), [-9] * 9 + [9] * 9 + [-99, None, -99] + [9] * 9
+    episodes, odds = AfEpisodes(), [-9] * 9 + [9] * 9 + [-99, None, -99] + [9] * 9
     changes = [episodes.add(3 * n, 3 * n + 3, each) for n, each in enumerate(odds)]
     assert [change.at_s for change in changes if change] == [27]
     assert episodes.since_s == 27
 
 
 def test_an_episode_ends_where_the_lead_became_unreadable_for_good():
-    episodes, odds = Episodes(), [9] * 10 + [None] * 40
+    episodes, odds = AfEpisodes(), [9] * 10 + [None] * 40
     changes = [episodes.add(3 * n, 3 * n + 3, each) for n, each in enumerate(odds)]
     assert [change.at_s for change in changes if change] == [0, 30]

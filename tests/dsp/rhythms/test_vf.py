@@ -5,9 +5,9 @@ import pytest
 import wfdb
 
 from dsp.findings import Rhythm, RhythmChange
-from dsp.history import History
 from dsp.rhythms.vf import VfDetector
-from dsp.rhythms.vf.detector import Episodes
+from dsp.rhythms.vf.detector import VfEpisodes
+from dsp.signal.buffer import SignalBuffer
 from sensor_node.sources.synthetic import SyntheticPatient, scenario
 from sensor_node.sources.synthetic.scenario import Step
 from tests.needs import database
@@ -24,7 +24,7 @@ def leads(steps, seed=0, fs=250):
 
 def changes(signal, fs=250, detector=None):
     """Return each change, with the second at which it was known."""
-    history, detector, found = History(fs), detector or VfDetector(), []
+    history, detector, found = SignalBuffer(fs), detector or VfDetector(), []
     for second in range(1, int(len(signal) / fs) + 1):
         history.push(np.ascontiguousarray(signal[history.end : round(second * fs)]))
         if change := detector.update(history):
@@ -80,7 +80,7 @@ def test_a_second_without_signal_does_not_split_an_episode():
 
 def test_ending_closes_the_episode_and_the_detector_can_be_used_again():
     detector, signal = VfDetector(), leads([VF])[0]
-    history = History(250)
+    history = SignalBuffer(250)
     for start_s in (0, 10):
         for second in signal.reshape(-1, 250)[start_s : start_s + 10]:
             history.push(second)
@@ -93,7 +93,7 @@ def test_ending_closes_the_episode_and_the_detector_can_be_used_again():
 
 
 def test_one_window_neither_begins_nor_ends_an_episode():
-    episodes = Episodes()
+    episodes = VfEpisodes()
     odds = [-9, 30, -9, -9, 9, 9, 9, -30, 9, 9]
     found = [episodes.update(value, second) for second, value in enumerate(odds, 10)]
     assert [change for change in found if change] == [RhythmChange(Rhythm.VF, True, 11)]

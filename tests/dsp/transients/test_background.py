@@ -3,8 +3,8 @@ import pytest
 import wfdb
 
 from dsp import transients
-from dsp.beat_finder import BeatFinder, Judgement
-from dsp.front_end import blocks
+from dsp.sensor.beat_finder import BeatFinder, Judgement
+from dsp.signal.front_end import blocks
 from pmah.evaluation.noise_points import read_points
 from pmah.evaluation.transients import Score, score
 from sensor_node.sources.synthetic import SyntheticPatient

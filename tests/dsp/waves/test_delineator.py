@@ -4,8 +4,8 @@ from functools import cache
 import numpy as np
 import pytest
 
-from dsp.beat_view import LENGTH, R_INDEX, BeatView
 from dsp.findings import Waves
+from dsp.signal.beat_view import LENGTH, R_INDEX, BeatView
 from dsp.waves import Delineator
 from dsp.waves.averages import SHAPES, STALE_S, join, new_averages
 from sensor_node.sources.synthetic import SyntheticPatient, true_beats

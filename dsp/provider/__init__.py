@@ -1,0 +1,1 @@
+"""The analyses that the provider runs on a sensor's signal and beats."""

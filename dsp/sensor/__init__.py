@@ -1,0 +1,1 @@
+"""The analyses that a sensor runs, joined in a chain."""

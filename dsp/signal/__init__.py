@@ -1,0 +1,1 @@
+"""A lead's samples, made ready for the analyses."""
