@@ -21,7 +21,7 @@ import sleepecg
 from wfdb.processing import xqrs_detect
 
 import pmah
-from pmah.evaluation.beats import Score, read_reference, score
+from pmah.evaluation.beats import BeatScore, read_reference, score
 from pmah.evaluation.runner import find_records, read_lead
 
 Detect = Callable[[np.ndarray, float], np.ndarray]
@@ -52,7 +52,7 @@ def timed(detect: Detect, signal: np.ndarray, fs: float) -> tuple[float, np.ndar
 
 def compare(records: list[Path], names: list[str]) -> None:
     """The detectors take turns on each record, so that a busy moment slows them all alike."""
-    seconds, scores, samples = dict.fromkeys(names, 0.0), dict.fromkeys(names, Score()), 0
+    seconds, scores, samples = dict.fromkeys(names, 0.0), dict.fromkeys(names, BeatScore()), 0
     for record in records:
         (signal, fs), reference = read_lead(record, None), read_reference(record)
         signal = np.nan_to_num(signal)  # the peers take no invalid samples

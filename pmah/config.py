@@ -21,8 +21,8 @@ from pydantic import (
 from pmah.errors import UsageError
 from protocol.multicast import Network
 from protocol.timing import Timing
+from sensor_node.sources.common.options import SourceOptions
 from sensor_node.sources.live import is_live
-from sensor_node.sources.reading import Reading
 from sensor_node.sources.synthetic.scenario import Step
 from service_provider.alarms.limits import Limits
 from service_provider.nats_link.settings import Nats
@@ -75,7 +75,7 @@ class ReplaySection(_Section):
     loss: float = Field(default=0, ge=0, lt=1)
 
 
-class BedSection(Reading):
+class BedSection(SourceOptions):
     id: int = Field(ge=1, le=MAX_BEDS)
     source: str = Field(default=SYNTHETIC, min_length=1)
     detector: str = "default"

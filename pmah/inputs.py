@@ -6,11 +6,10 @@ from pmah.config import SYNTHETIC, BedSection
 from pmah.errors import UsageError
 from sensor_node.acquisition import Acquisition
 from sensor_node.sources import expand, open_source
-from sensor_node.sources.base import Source, SourceError
-from sensor_node.sources.limits import blaming
+from sensor_node.sources.base import Source, SourceError, blaming
+from sensor_node.sources.common.leads import OneLead
+from sensor_node.sources.common.options import SourceOptions
 from sensor_node.sources.live import is_live, open_live
-from sensor_node.sources.one_lead import OneLead
-from sensor_node.sources.reading import Reading
 from sensor_node.sources.synthetic import SyntheticPatient
 from sensor_node.sources.synthetic.scenario import BUILT_IN_WARD
 
@@ -26,9 +25,11 @@ def open_acquisition(bed: BedSection, duration_s: float | None = None) -> Acquis
     return acquire(source, bed.detector, bed.transients, duration_s)
 
 
-def open_file(name: str, reading: Reading) -> Source:
+def open_file(name: str, reading: SourceOptions) -> Source:
     """Open a recording."""
-    return open_source(name, **{field: getattr(reading, field) for field in Reading.model_fields})
+    return open_source(
+        name, **{field: getattr(reading, field) for field in SourceOptions.model_fields}
+    )
 
 
 def each_recording(inputs: Iterable[str], work: Callable[[str], None]) -> Iterator[SourceError]:

@@ -17,7 +17,7 @@ from dsp.kernel import Floats, Records, new_state
 from dsp.rhythms.af import network
 from dsp.rhythms.af.episodes import AfEpisodes
 from dsp.rhythms.af.evidence import ATRIAL_FROM, FEATURES
-from pmah.evaluation.af import Score, episodes_of, score_duration, score_record
+from pmah.evaluation.af import AfScore, episodes_of, score_duration, score_record
 from training.af_cases import BY_RECORD, SIMULATED, TIMES_ONLY, Case, read_cases, simulated_cases
 from training.splits import DS2
 from training.weights import save_weights, seeded
@@ -137,7 +137,7 @@ def held_out(cases: Sequence[Case], seed: int) -> Iterator[tuple[Case, Records]]
         yield from ((c, weights) for c, tried in zip(cases, inside, strict=True) if tried)
 
 
-def score(case: Case, weights: Records) -> Score:
+def score(case: Case, weights: Records) -> AfScore:
     """Score the episodes that the detector would find with these weights."""
     episodes = AfEpisodes()
     changes = [
@@ -152,7 +152,7 @@ def score(case: Case, weights: Records) -> Score:
 
 def report(trials: Iterator[tuple[Case, Records]]) -> None:
     """Print each database's figures on its first lead."""
-    totals: defaultdict[str, Score] = defaultdict(Score)
+    totals: defaultdict[str, AfScore] = defaultdict(AfScore)
     for case, weights in trials:
         if case.lead == 0:
             result = score(case, weights)

@@ -19,7 +19,7 @@ from pmah.evaluation.annotations import header_comments, read_annotations, rhyth
 from pmah.evaluation.beats import read_reference
 from pmah.evaluation.vf import VF_RHYTHMS
 from sensor_node.sources.synthetic import SyntheticPatient
-from sensor_node.sources.synthetic.scenario import Rhythm, Step
+from sensor_node.sources.synthetic.scenario import RhythmName, Step
 from training import noise
 from training.noise import Noises, log_uniform
 from training.splits import training_records
@@ -130,7 +130,7 @@ def _synthetic_strips(seed: int) -> Iterator[Strip]:
     steps += [
         Step(rhythm="vt", seconds=8, rate=random.uniform(110, 190)),
         Step(rhythm="tachy", seconds=8, rate=random.uniform(130, 250)),
-        Step(rhythm=random.choice(get_args(Rhythm)).item(), seconds=8),
+        Step(rhythm=random.choice(get_args(RhythmName)).item(), seconds=8),
     ]
     truth = np.repeat([step.rhythm == "vf" for step in steps], 8).astype(np.int8)
     patient = SyntheticPatient(steps, seed=seed, fs=RATE)

@@ -28,7 +28,7 @@ from dsp.waves.marks import P_PEAK, T_PEAK
 from dsp.waves.network import DILATIONS, HAS_P, MARKS, OUTPUTS, STEPS, STRIDE, TAPS, WIDTH
 from pmah.evaluation.annotations import read_annotations, rhythm_spans
 from pmah.evaluation.beats import MATCH_S
-from pmah.evaluation.waves import Delineated, Score, read_waves, score
+from pmah.evaluation.waves import Delineated, WaveScore, read_waves, score
 from training.noise import Noises
 from training.splits import may_train_on, training_records
 from training.views import detected_views
@@ -194,7 +194,7 @@ def train(strips: Sequence[Strip], noises: Noises, batches: int, seed: int) -> M
     return model
 
 
-def try_model(model: Model, strips: Sequence[Strip], totals: dict[str, Score]) -> None:
+def try_model(model: Model, strips: Sequence[Strip], totals: dict[str, WaveScore]) -> None:
     """Add the scores of qtdb's first lead, and of every lead of ludb, to their totals."""
     with tempfile.TemporaryDirectory() as folder:
         model.save(weights := Path(folder) / "weights.npz")
@@ -203,14 +203,14 @@ def try_model(model: Model, strips: Sequence[Strip], totals: dict[str, Score]) -
                 delineator = Delineator(weights)
                 beats = [(view.sample, delineator.delineate(view)) for view in strip.views]
                 result = score(strip.reference, beats, strip.views[0].fs if beats else RATE)
-                totals[strip.database] = totals.get(strip.database, Score()) + result
+                totals[strip.database] = totals.get(strip.database, WaveScore()) + result
 
 
 def cross_validate(
     strips: Sequence[Strip], noises: Noises, batches: int, seed: int, folds: int
-) -> dict[str, Score]:
+) -> dict[str, WaveScore]:
     """Score each patient with a model that was trained without that patient."""
-    totals: dict[str, Score] = {}
+    totals: dict[str, WaveScore] = {}
     for fold in range(folds):
         model = train([each for each in strips if each.fold(folds) != fold], noises, batches, seed)
         try_model(model, [each for each in strips if each.fold(folds) == fold], totals)

@@ -47,9 +47,11 @@ def analyze(
     from pmah import analysis, result_files
     from pmah.config import WardConfig, load, with_options
     from pmah.inputs import acquire, each_recording, open_file
-    from sensor_node.sources.reading import Reading
+    from sensor_node.sources.common.options import SourceOptions
 
-    how = with_options(Reading(), **options.reading(lead, fs, unit, time_unit, decimal, encoding))
+    how = with_options(
+        SourceOptions(), **options.reading(lead, fs, unit, time_unit, decimal, encoding)
+    )
     limits = (load(config) if config else WardConfig()).limits
     if out:
         out.mkdir(parents=True, exist_ok=True)

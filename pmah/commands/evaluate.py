@@ -11,7 +11,7 @@ import typer
 from pmah.commands import options
 from pmah.commands.output import complain
 from pmah.evaluation import EC57_START_S
-from pmah.evaluation.report import Figures, Format, print_report
+from pmah.evaluation.figures import Figures, FiguresFormat, print_figures
 
 app = typer.Typer(
     help="Score the analysis against annotated WFDB records.",
@@ -21,7 +21,7 @@ app = typer.Typer(
 
 Folder = Annotated[Path, typer.Argument(metavar="FOLDER", help="A folder of WFDB records.")]
 Annotator = Annotated[str, options.option("annotator", "Extension of the annotations.", "EXT")]
-Form = Annotated[Format, options.option("format", "How to print the figures.")]
+Form = Annotated[FiguresFormat, options.option("format", "How to print the figures.")]
 Jobs = Annotated[
     int | None, options.option("jobs", "Processes; one a core by default.", "N", min=1)
 ]
@@ -45,7 +45,7 @@ def beats(
     annotator: Annotator = "atr",
     records: Only = "",
     jobs: Jobs = None,
-    form: Form = Format.TABLE,
+    form: Form = FiguresFormat.TABLE,
     as_json: options.Json = False,
 ) -> None:
     """Score a beat detector, after ANSI/AAMI EC57."""
@@ -70,7 +70,7 @@ def transients(
     start: Start = EC57_START_S,
     records: Only = "",
     jobs: Jobs = None,
-    form: Form = Format.TABLE,
+    form: Form = FiguresFormat.TABLE,
     as_json: options.Json = False,
 ) -> None:
     """Score a transient rule against annotated noise and listed points of it."""
@@ -99,7 +99,7 @@ def waves(
     annotator: Annotator = "q1c",
     records: Only = "",
     jobs: Jobs = None,
-    form: Form = Format.TABLE,
+    form: Form = FiguresFormat.TABLE,
     as_json: options.Json = False,
 ) -> None:
     """Score the limits of P, QRS and T."""
@@ -119,7 +119,7 @@ def ventricular(
     annotator: Annotator = "atr",
     records: Only = "",
     jobs: Jobs = None,
-    form: Form = Format.TABLE,
+    form: Form = FiguresFormat.TABLE,
     as_json: options.Json = False,
 ) -> None:
     """Score the labelling of ventricular beats, after ANSI/AAMI EC57."""
@@ -135,7 +135,7 @@ def af(
     lead: options.Lead = None,
     records: Only = "",
     jobs: Jobs = None,
-    form: Form = Format.TABLE,
+    form: Form = FiguresFormat.TABLE,
     as_json: options.Json = False,
 ) -> None:
     """Score atrial fibrillation, by duration or by record as the labels allow."""
@@ -150,7 +150,7 @@ def vf(
     lead: options.Lead = None,
     records: Only = "",
     jobs: Jobs = None,
-    form: Form = Format.TABLE,
+    form: Form = FiguresFormat.TABLE,
     as_json: options.Json = False,
 ) -> None:
     """Score the alarms for episodes of fibrillation, and count false `vf` and `asystole`."""
@@ -164,7 +164,7 @@ def alarms(
     folder: Folder,
     records: Only = "",
     jobs: Jobs = None,
-    form: Form = Format.TABLE,
+    form: Form = FiguresFormat.TABLE,
     as_json: options.Json = False,
 ) -> None:
     """Score our alarms against ICU alarms whose verdicts are known."""
@@ -184,7 +184,7 @@ def _evaluate(
     records: list[Path],
     settings: Mapping[str, object],
     jobs: int | None,
-    form: Format,
+    form: FiguresFormat,
     as_json: bool,
 ) -> None:
     from pmah.evaluation.runner import score_all
@@ -198,5 +198,5 @@ def _evaluate(
     if scores:
         total = reduce(operator.add, scores.values())
         figures = {name: result.figures() for name, result in scores.items()}
-        print_report(figures, total.figures(), settings, Format.JSON if as_json else form)
+        print_figures(figures, total.figures(), settings, FiguresFormat.JSON if as_json else form)
     raise typer.Exit(0 if len(scores) == len(records) else 1)

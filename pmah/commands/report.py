@@ -39,7 +39,7 @@ def report(
     from pmah.config import WardConfig, load, with_options
     from pmah.errors import UsageError
     from pmah.inputs import each_recording, open_file
-    from sensor_node.sources.reading import Reading
+    from sensor_node.sources.common.options import SourceOptions
 
     if source is not None:
         if given := options.given(bed=bed, start=start, end=end, stay=stay):
@@ -47,7 +47,7 @@ def report(
         limits = (load(config) if config else WardConfig()).limits
         reading = options.reading(lead, fs, unit, time_unit, decimal, encoding)
         how, methods = (
-            with_options(Reading(), **reading),
+            with_options(SourceOptions(), **reading),
             (detector or "default", transients or "default"),
         )
         place = f"{out}/" if Path(source).is_dir() else out

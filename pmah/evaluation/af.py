@@ -23,8 +23,8 @@ Rhythms = Sequence[tuple[str, float, float]]
 
 
 @dataclass(frozen=True)
-class Score:
-    """Seconds or records, as the reference allows. `sum(scores, Score())` gives gross totals.
+class AfScore:
+    """Seconds or records, as the reference allows. `sum(scores, AfScore())` gives gross totals.
 
     Atrial flutter is not AF. A ratio with nothing to divide by is NaN.
     """
@@ -38,8 +38,8 @@ class Score:
     missed_records: int = 0
     false_records: int = 0
 
-    def __add__(self, other: "Score") -> "Score":
-        return Score(*map(sum, zip(astuple(self), astuple(other), strict=True)))
+    def __add__(self, other: "AfScore") -> "AfScore":
+        return AfScore(*map(sum, zip(astuple(self), astuple(other), strict=True)))
 
     def figures(self) -> dict[str, float]:
         found, wrong = self.found_records, self.missed_records + self.false_records
@@ -57,7 +57,7 @@ class Score:
         }
 
 
-def try_af(record: Path, lead: str | None) -> Score:
+def try_af(record: Path, lead: str | None) -> AfScore:
     """Find a record's AF and score it, in the way that the record's files allow."""
     if not Path(f"{record}.atr").exists():
         return score_record(is_af_record(record), *_analyze(record, lead))
@@ -69,20 +69,20 @@ def try_af(record: Path, lead: str | None) -> Score:
     return score_duration(rhythm_spans(notes, end_s), episodes, end_s)
 
 
-def score_duration(rhythms: Rhythms, episodes: Sequence[Span], end_s: float) -> Score:
-    """Score every second from 0 to `end_s`. Time without an annotated rhythm is not AF."""
+def score_duration(rhythms: Rhythms, episodes: Sequence[Span], end_s: float) -> AfScore:
+    """AfScore every second from 0 to `end_s`. Time without an annotated rhythm is not AF."""
     whole = [(0.0, end_s)]
     reference = spans_of(rhythms, FIBRILLATION)
     found_s = overlap_s(reference, episodes)
     af_s, false_s = overlap_s(reference, whole), overlap_s(episodes, whole) - found_s
     in_flutter_s = overlap_s(spans_of(rhythms, FLUTTER), episodes)
-    return Score(found_s, af_s - found_s, false_s, end_s - af_s - false_s, in_flutter_s)
+    return AfScore(found_s, af_s - found_s, false_s, end_s - af_s - false_s, in_flutter_s)
 
 
-def score_record(is_af: bool, episodes: Sequence[Span], end_s: float) -> Score:
-    """Score a record that has one class for the whole of it."""
+def score_record(is_af: bool, episodes: Sequence[Span], end_s: float) -> AfScore:
+    """AfScore a record that has one class for the whole of it."""
     called = bool(episodes) and overlap_s(episodes, [(0.0, end_s)]) >= RECORD_SHARE * end_s
-    return Score(
+    return AfScore(
         found_records=int(is_af and called),
         missed_records=int(is_af and not called),
         false_records=int(called and not is_af),

@@ -25,8 +25,8 @@ _VERDICTS = {"true alarm": True, "false alarm": False}
 
 
 @dataclass(frozen=True)
-class Score:
-    """Counts of alarms. Their sum, `sum(scores, Score())`, gives totals.
+class AlarmScore:
+    """Counts of alarms. Their sum, `sum(scores, AlarmScore())`, gives totals.
 
     A ratio with nothing to divide by is NaN.
     """
@@ -36,8 +36,8 @@ class Score:
     false_raised: int = 0
     false_rejected: int = 0
 
-    def __add__(self, other: "Score") -> "Score":
-        return Score(*map(sum, zip(astuple(self), astuple(other), strict=True)))
+    def __add__(self, other: "AlarmScore") -> "AlarmScore":
+        return AlarmScore(*map(sum, zip(astuple(self), astuple(other), strict=True)))
 
     def figures(self) -> dict[str, float]:
         true, false = self.true_kept + self.true_missed, self.false_raised + self.false_rejected
@@ -53,12 +53,12 @@ class Score:
         }
 
 
-def try_alarms(record: Path) -> Score:
+def try_alarms(record: Path) -> AlarmScore:
     """Analyse a record, and score the one alarm that its header's comments name and judge."""
     source = open_source(str(record))
     kind, true = read_alarm(record)
     raised = is_raised(kind, analyze(Acquisition(source), Limits()))
-    return Score(
+    return AlarmScore(
         true_kept=int(true and raised),
         true_missed=int(true and not raised),
         false_raised=int(raised and not true),

@@ -54,8 +54,8 @@ class Reference:
 
 
 @dataclass(frozen=True)
-class Score:
-    """Counts for a record. Their sum, `sum(scores, Score())`, gives gross totals.
+class BeatScore:
+    """Counts for a record. Their sum, `sum(scores, BeatScore())`, gives gross totals.
 
     A ratio with nothing to divide by is NaN.
     """
@@ -65,9 +65,9 @@ class Score:
     fn: int = 0
     total_offset_s: float = 0.0  # the distance from mark to reference, summed over the matches
 
-    def __add__(self, other: "Score") -> "Score":
+    def __add__(self, other: "BeatScore") -> "BeatScore":
         offset_s = self.total_offset_s + other.total_offset_s
-        return Score(self.tp + other.tp, self.fp + other.fp, self.fn + other.fn, offset_s)
+        return BeatScore(self.tp + other.tp, self.fp + other.fp, self.fn + other.fn, offset_s)
 
     @property
     def sensitivity(self) -> float:
@@ -114,8 +114,8 @@ def match(truth: Samples, found: Samples, window: float) -> tuple[Samples, Sampl
     return indices[:, 0], indices[:, 1]
 
 
-def score(reference: Reference, detected: ArrayLike, start_s: float = EC57_START_S) -> Score:
-    """Score detections, leaving out flutter and what precedes `start_s`.
+def score(reference: Reference, detected: ArrayLike, start_s: float = EC57_START_S) -> BeatScore:
+    """BeatScore detections, leaving out flutter and what precedes `start_s`.
 
     Matching comes first and a pair counts where its reference beat lies, so a pair that straddles
     the edge of a span is no error.
@@ -124,7 +124,7 @@ def score(reference: Reference, detected: ArrayLike, start_s: float = EC57_START
     beats, marks = match(reference.beats, found, MATCH_S * reference.fs)
     scored = reference.is_scored(reference.beats, start_s)
     offsets = np.abs(found[marks] - reference.beats[beats])[scored[beats]]
-    return Score(
+    return BeatScore(
         tp=len(offsets),
         fp=int(reference.is_scored(np.delete(found, marks), start_s).sum()),
         fn=int(scored.sum()) - len(offsets),

@@ -19,17 +19,17 @@ WARM_UP_S = 20.0
 
 
 @dataclass(frozen=True)
-class Trial:
+class DetectorScore:
     """Adding trials pools them."""
 
-    score: beats.Score
+    score: beats.BeatScore
     announce_delays_s: Floats  # from the R peak, for each beat that was confirmed
     confirm_delays_s: Floats
     samples: int
     cpu_s: float
 
-    def __add__(self, other: "Trial") -> "Trial":
-        return Trial(
+    def __add__(self, other: "DetectorScore") -> "DetectorScore":
+        return DetectorScore(
             self.score + other.score,
             np.concatenate([self.announce_delays_s, other.announce_delays_s]),
             np.concatenate([self.confirm_delays_s, other.confirm_delays_s]),
@@ -54,7 +54,7 @@ class Trial:
 
 def try_detector(
     record: Path, detector: str, lead: str | None, annotator: str, start_s: float
-) -> Trial:
+) -> DetectorScore:
     """Run a detector over a record, and hold it against the annotations."""
     signal, fs = read_lead(record, lead)
     reference = beats.read_reference(record, annotator)
@@ -70,7 +70,7 @@ def try_detector(
     # Annotations count frames, and a frame may hold several samples of the ECG.
     score = beats.score(reference, np.rint(found * reference.fs / fs), start_s)
     delays = ((events["time"][kept] - found) / fs for events in (announced, resolved))
-    return Trial(score, next(delays), next(delays), len(signal), cpu_s)
+    return DetectorScore(score, next(delays), next(delays), len(signal), cpu_s)
 
 
 def _events(signal: Floats, fs: float, detector: str) -> Records:

@@ -22,8 +22,8 @@ _Spans = NDArray[np.float64]  # a row for each span: its first and last sample
 
 
 @dataclass(frozen=True)
-class Score:
-    """Counts for a record. Their sum, `sum(scores, Score())`, gives gross totals.
+class TransientScore:
+    """Counts for a record. Their sum, `sum(scores, TransientScore())`, gives gross totals.
 
     A ratio with nothing to divide by is NaN.
     """
@@ -37,8 +37,8 @@ class Score:
     in_noise: int = 0  # intervals whose middle lies in annotated noise
     flagged_in_noise: int = 0
 
-    def __add__(self, other: "Score") -> "Score":
-        return Score(*map(sum, zip(astuple(self), astuple(other), strict=True)))
+    def __add__(self, other: "TransientScore") -> "TransientScore":
+        return TransientScore(*map(sum, zip(astuple(self), astuple(other), strict=True)))
 
     @property
     def caught_share(self) -> float:
@@ -71,7 +71,7 @@ class Score:
 
 def try_rule(
     record: Path, rule: str, detector: str, points: Mapping[str, Sequence[float]], start_s: float
-) -> Score:
+) -> TransientScore:
     """Run a transient rule over a record's first signal, on a detector's beats, and score it."""
     signal, fs = read_lead(record, "0")
     finder = BeatFinder(fs, detector, rule)
@@ -85,8 +85,8 @@ def try_rule(
 
 def score(
     record: Path, beats: Sequence[tuple[int, bool]], points: Sequence[float], start_s: float = 0
-) -> Score:
-    """Score the first signal's `(sample, transient)` beats, in order, from `start_s` on.
+) -> TransientScore:
+    """TransientScore the first signal's `(sample, transient)` beats, in order, from `start_s` on.
 
     A beat's verdict is on the interval that it ends. A point is caught if a flagged interval
     overlaps the `POINT_S` from it. `record` is a WFDB record's path without an extension.
@@ -101,7 +101,7 @@ def score(
     beside = _overlap(intervals, _around(ventricular, MATCH_S * fs, MATCH_S * fs))
     beside &= ~_overlap(intervals, noise)
     noisy = _overlap(_around(intervals.mean(axis=1), 0, 0), noise)
-    return Score(
+    return TransientScore(
         points=len(strips),
         caught=int(_overlap(strips, intervals[flagged]).sum()),
         intervals=len(intervals),

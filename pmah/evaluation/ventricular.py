@@ -24,8 +24,8 @@ _CLASSES = {
 
 
 @dataclass(frozen=True)
-class Score:
-    """Counts for a record. Their sum, `sum(scores, Score())`, gives gross totals."""
+class BeatTypeScore:
+    """Counts for a record. Their sum, `sum(scores, BeatTypeScore())`, gives gross totals."""
 
     v_tp: int = 0
     v_fp: int = 0
@@ -34,8 +34,8 @@ class Score:
     s_fp: int = 0
     s_fn: int = 0
 
-    def __add__(self, other: "Score") -> "Score":
-        return Score(*map(sum, zip(astuple(self), astuple(other), strict=True)))
+    def __add__(self, other: "BeatTypeScore") -> "BeatTypeScore":
+        return BeatTypeScore(*map(sum, zip(astuple(self), astuple(other), strict=True)))
 
     def figures(self) -> dict[str, float]:
         """A ratio with nothing to divide by is NaN."""
@@ -55,7 +55,7 @@ class Score:
 
 def try_beat_types(
     record: Path, lead: str | None = None, annotator: str = "atr", start_s: float = EC57_START_S
-) -> Score:
+) -> BeatTypeScore:
     """Analyse a WFDB record, given by its path without an extension, and score its beats' types."""
     notes = read_annotations(record, annotator)
     result = analyze(Acquisition(open_source(str(record), lead=lead)), Limits())
@@ -70,8 +70,8 @@ def score(
     notes: Sequence[tuple[int, str]],
     found: Sequence[tuple[int, Label]],
     start_s: float = EC57_START_S,
-) -> Score:
-    """Score labelled beats against annotations, both in order of their samples.
+) -> BeatTypeScore:
+    """BeatTypeScore labelled beats against annotations, both in order of their samples.
 
     Missed and false beats count. Flutter and what precedes `start_s` do not.
     """
@@ -89,7 +89,7 @@ def score(
         given[marks] &= ~np.isin(symbols[beats], list(neutral))
         hits = int((true[beats] & given[marks]).sum())
         counts += [hits, int(given.sum()) - hits, int(true.sum()) - hits]
-    return Score(*counts)
+    return BeatTypeScore(*counts)
 
 
 def _percent(hits: int, errors: int) -> float:

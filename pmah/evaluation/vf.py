@@ -25,8 +25,8 @@ _Span = tuple[float, float]  # in seconds
 
 
 @dataclass(frozen=True)
-class Score:
-    """Counts for a record. Their sum, `sum(scores, Score())`, gives gross totals."""
+class VfScore:
+    """Counts for a record. Their sum, `sum(scores, VfScore())`, gives gross totals."""
 
     episodes: int = 0
     caught: int = 0
@@ -35,8 +35,8 @@ class Score:
     false_asystole: int = 0
     unjudged: int = 0  # alarms that the annotations neither bear out nor refute
 
-    def __add__(self, other: "Score") -> "Score":
-        return Score(*map(sum, zip(astuple(self), astuple(other), strict=True)))
+    def __add__(self, other: "VfScore") -> "VfScore":
+        return VfScore(*map(sum, zip(astuple(self), astuple(other), strict=True)))
 
     def figures(self) -> dict[str, float]:
         """A ratio with nothing to divide by is NaN."""
@@ -51,14 +51,14 @@ class Score:
         }
 
 
-def try_vf(record: Path, lead: str | None) -> Score:
+def try_vf(record: Path, lead: str | None) -> VfScore:
     """Analyse a record, given without an extension, with the default limits, and score it."""
     result = analyze(Acquisition(open_source(str(record), lead=lead)), Limits())
     return score(record, result.alarms, result.samples / result.fs)
 
 
-def score(record: Path, alarms: Sequence[Alarm], end_s: float) -> Score:
-    """Score the alarms of a record that lasts until `end_s`.
+def score(record: Path, alarms: Sequence[Alarm], end_s: float) -> VfScore:
+    """VfScore the alarms of a record that lasts until `end_s`.
 
     A pause lies between two reference beats, outside fibrillation. A record without beats
     has only its `ASYS` notes for pauses, and its `VT` and `NOISE` spans refute no alarm.
@@ -82,7 +82,7 @@ def score(record: Path, alarms: Sequence[Alarm], end_s: float) -> Score:
     false_asystole = _unexplained(asystole, "asystole", unknown)
     delays = [_delay_s(alarms, start) for start, end in episodes if end - start >= LONG_EPISODE_S]
     caught = [delay for delay in delays if delay <= WITHIN_S]
-    return Score(
+    return VfScore(
         episodes=len(delays),
         caught=len(caught),
         total_delay_s=sum(caught),

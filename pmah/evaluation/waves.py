@@ -23,8 +23,8 @@ Delineated = tuple[int, Waves]  # a beat's sample, and its waves
 
 
 @dataclass(frozen=True)
-class Score:
-    """Counts for a record, by wave or limit. Their sum, `sum(scores, Score())`, gives gross totals.
+class WaveScore:
+    """Counts for a record, by wave or limit.
 
     The wave "no_p" is a beat annotated without a P wave, and is found if it is given none.
     """
@@ -33,8 +33,8 @@ class Score:
     found: Counter[str] = field(default_factory=Counter)
     error_us: Counter[str] = field(default_factory=Counter)  # summed over the limits found
 
-    def __add__(self, other: "Score") -> "Score":
-        return Score(
+    def __add__(self, other: "WaveScore") -> "WaveScore":
+        return WaveScore(
             self.annotated + other.annotated,
             self.found + other.found,
             self.error_us + other.error_us,
@@ -50,7 +50,7 @@ class Score:
         return figures
 
 
-def try_waves(record: Path, annotator: str = "q1c", lead: str | None = None) -> Score:
+def try_waves(record: Path, annotator: str = "q1c", lead: str | None = None) -> WaveScore:
     """Analyse a record's first signal, or the one named, alone, and score its waves."""
     reference, fs = read_waves(record, annotator)
     result = analyze(Acquisition(open_source(str(record), lead=lead or "0")), Limits())
@@ -82,13 +82,13 @@ def read_waves(record: Path, annotator: str) -> tuple[list[Delineated], float]:
     return beats, float(notes.fs)
 
 
-def score(reference: Sequence[Delineated], beats: Sequence[Delineated], fs: float) -> Score:
-    """Score each annotated beat against the nearest one found. Not every beat is annotated.
+def score(reference: Sequence[Delineated], beats: Sequence[Delineated], fs: float) -> WaveScore:
+    """WaveScore each annotated beat against the nearest one found. Not every beat is annotated.
 
     A wave is found if its beat and its peak are each within `MATCH_S` of the annotated ones.
     Every limit of a wave found counts toward the error, however far off it is.
     """
-    total, samples = Score(), np.array([sample for sample, _ in beats])
+    total, samples = WaveScore(), np.array([sample for sample, _ in beats])
     for sample, truth in reference:
         at, waves = beats[np.abs(samples - sample).argmin()] if beats else (None, Waves())
         if at is None or abs(at - sample) > MATCH_S * fs or waves.qrs_on is None:
@@ -106,7 +106,7 @@ def score(reference: Sequence[Delineated], beats: Sequence[Delineated], fs: floa
     return total
 
 
-def _count_found(total: Score, wave: str, truth: Waves, waves: Waves, fs: float) -> None:
+def _count_found(total: WaveScore, wave: str, truth: Waves, waves: Waves, fs: float) -> None:
     total.found[wave] += 1
     for limit in (f"{wave}_on", f"{wave}_off"):
         if (expected := getattr(truth, limit)) is not None:

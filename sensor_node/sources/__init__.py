@@ -10,16 +10,16 @@ def open_source(name: str, *, lead: str | None = None, **reading: Any) -> "Sourc
     """Open a recording: WFDB, EDF, BDF, NumPy or text, or `physionet:DATABASE/RECORD`.
 
     `lead` picks one signal, by its name in any case or by its index from 0. Without it, the
-    first two ECG leads are read. The other keywords are the fields of `Reading`. An input that
-    cannot be read raises `SourceError`.
+    first two ECG leads are read. The other keywords are the fields of `SourceOptions`. An input
+    that cannot be read raises `SourceError`.
     """
-    from sensor_node.sources.recordings import open_recording
+    from sensor_node.sources.opening.recordings import open_recording
 
     return open_recording(name, {"lead": lead, **reading})
 
 
 def expand(name: str) -> list[str]:
     """Return the recordings in a folder, each once and in order; for any other name, `[name]`."""
-    from sensor_node.sources.folders import recordings_in
+    from sensor_node.sources.opening.folders import recordings_in
 
     return recordings_in(name)

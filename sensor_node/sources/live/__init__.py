@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from sensor_node.sources.live.feed import Feed
+    from sensor_node.sources.common.options import SourceOptions
+    from sensor_node.sources.live.inputs import LiveInput
     from sensor_node.sources.live.source import LiveSource
-    from sensor_node.sources.reading import Reading
 
 _STDIN = ("-", "stdin")
 _PORTS = ("serial:", "/dev/tty", "/dev/pts/", "/dev/cu.", "/dev/serial/", "/dev/rfcomm")
@@ -16,23 +16,23 @@ def is_live(name: str) -> bool:
     return name in _STDIN or name.startswith((*_PORTS, "lsl:", "python:"))
 
 
-def open_live(name: str, reading: "Reading") -> "LiveSource":
+def open_live(name: str, options: "SourceOptions") -> "LiveSource":
     """Start to read a live source, and wait for enough of its signal to fix the scale."""
-    from sensor_node.sources.limits import blaming
+    from sensor_node.sources.base import blaming
     from sensor_node.sources.live.source import LiveSource
 
     title = "standard input" if name in _STDIN else name
     with blaming(title):
-        return LiveSource(title, _open_feed(name, reading), reading.unit)
+        return LiveSource(title, _open_input(name, options), options.unit)
 
 
-def _open_feed(name: str, reading: "Reading") -> "Feed":
+def _open_input(name: str, options: "SourceOptions") -> "LiveInput":
     from sensor_node.sources.live import function, lsl, ports
 
     if name in _STDIN:
-        return ports.StandardInput(reading)
+        return ports.StandardInput(options)
     if name.startswith("lsl:"):
-        return lsl.LslStream(name.removeprefix("lsl:"), reading)
+        return lsl.LslStream(name.removeprefix("lsl:"), options)
     if name.startswith("python:"):
-        return function.UserFunction(name.removeprefix("python:"), reading)
-    return ports.SerialPort(name.removeprefix("serial:"), reading)
+        return function.UserFunction(name.removeprefix("python:"), options)
+    return ports.SerialPort(name.removeprefix("serial:"), options)

@@ -7,21 +7,21 @@ from pathlib import Path
 import numpy as np
 
 from sensor_node.sources.base import SourceError
-from sensor_node.sources.leads import Label
-from sensor_node.sources.live.feed import Chunks, Values, choose_columns, stated_rate
-from sensor_node.sources.reading import Reading
+from sensor_node.sources.common.leads import SignalInfo
+from sensor_node.sources.common.options import SourceOptions
+from sensor_node.sources.live.inputs import Chunks, Values, choose_columns, stated_rate
 
 
 class UserFunction:
     """`module:function`. It ends when the function returns, and restarts when that raises."""
 
-    def __init__(self, address: str, reading: Reading) -> None:
+    def __init__(self, address: str, options: SourceOptions) -> None:
         module, _, function = address.partition(":")
         if not module or not function:
             raise SourceError("write python:MODULE:FUNCTION")
-        self.fs = stated_rate(reading)
-        self.labels: list[Label] = []
-        self._lead = reading.lead
+        self.fs = stated_rate(options)
+        self.labels: list[SignalInfo] = []
+        self._lead = options.lead
         self._width = 0
         self._columns: list[int] = []
         # Last, so that no file here can stand in for a library.

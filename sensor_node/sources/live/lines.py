@@ -10,9 +10,9 @@ from collections import Counter
 import numpy as np
 
 from sensor_node.sources.base import SourceError
-from sensor_node.sources.leads import Label
-from sensor_node.sources.live.feed import Values, choose_columns, stated_rate
-from sensor_node.sources.reading import Reading
+from sensor_node.sources.common.leads import SignalInfo
+from sensor_node.sources.common.options import SourceOptions
+from sensor_node.sources.live.inputs import Values, choose_columns, stated_rate
 
 log = logging.getLogger(__name__)
 
@@ -29,10 +29,10 @@ _DECIMAL_COMMA = re.compile(r"-0,\d+|-?\d+,0\d+")  # nobody writes two integers 
 class LineParser:
     """Gives a row for each line that is not blank, from the first line of numbers on."""
 
-    def __init__(self, name: str, reading: Reading) -> None:
-        self.fs = stated_rate(reading)
-        self.labels: list[Label] = []
-        self._name, self._reading = name, reading
+    def __init__(self, name: str, options: SourceOptions) -> None:
+        self.fs = stated_rate(options)
+        self.labels: list[SignalInfo] = []
+        self._name, self._options = name, options
         self._decoder: codecs.IncrementalDecoder | None = None
         self._rest: str | None = ""  # the unfinished line, or None while one is being skipped
         self._opening: list[str] = []  # lines that wait for the vote
@@ -58,7 +58,7 @@ class LineParser:
         if self._decoder is None:
             marked = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
             usual = "utf-16" if marked and self._rest is not None else "utf-8-sig"
-            encoding = self._reading.encoding or usual
+            encoding = self._options.encoding or usual
             try:
                 self._decoder = codecs.getincrementaldecoder(encoding)("replace")
             except LookupError:
@@ -85,15 +85,15 @@ class LineParser:
             return []
         [(self._width, _)] = Counter(widths.values()).most_common(1)
         doubtful = next(filter(_DECIMAL_COMMA.fullmatch, held), None)
-        if doubtful and self._reading.decimal is None and self._width > 1:
+        if doubtful and self._options.decimal is None and self._width > 1:
             raise SourceError(f"'{doubtful}' may be one number or two; --decimal settles it")
-        self._columns, self.labels = choose_columns(self._width, self._reading.lead, self.fs)
+        self._columns, self.labels = choose_columns(self._width, self._options.lead, self.fs)
         return held
 
     def _numbers(self, line: str) -> list[float] | None:
         if len(line) > MAX_LINE:
             return None
-        if self._reading.decimal == "comma":
+        if self._options.decimal == "comma":
             line = line.replace(",", ".")
         line = line.replace("\N{MINUS SIGN}", "-").strip(" ").removesuffix(",").removesuffix(";")
         cells = [cell.strip('"') for cell in _SEPARATOR.split(line)]

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from sensor_node.sources.base import SourceError
-from sensor_node.sources.leads import Label, choose_leads
-from sensor_node.sources.limits import check_rate
-from sensor_node.sources.live.feed import POLL_S, Chunks, missing_extra, stated_rate
-from sensor_node.sources.reading import Reading
+from sensor_node.sources.common.checks import check_rate
+from sensor_node.sources.common.leads import SignalInfo, choose_leads
+from sensor_node.sources.common.options import SourceOptions
+from sensor_node.sources.live.inputs import POLL_S, Chunks, missing_extra, stated_rate
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ _OWN_SETTINGS = "[multicast]\nResolveScope = machine\n[ports]\nIPv6 = disable\n[
 class LslStream:
     """`NAME` or `type=TYPE`. It is waited for at the start, and never ends."""
 
-    def __init__(self, address: str, reading: Reading) -> None:
+    def __init__(self, address: str, options: SourceOptions) -> None:
         key, _, value = address.partition("=")
         self._query = (key, value) if key in ("name", "type", "source_id") else ("name", address)
         if not self._query[1] or "'" in address:
@@ -44,14 +44,14 @@ class LslStream:
         if info.channel_format() == self._pylsl.cf_string:
             raise SourceError("the stream carries text, not a signal")
         self._identity = _identity(info)
-        self.fs: float = info.nominal_srate() or stated_rate(reading)
+        self.fs: float = info.nominal_srate() or stated_rate(options)
         check_rate(self.fs)
         try:
             described = self._pylsl.StreamInlet(info, recover=False).info(CONNECT_S)
         except (RuntimeError, TimeoutError):
             raise SourceError("the stream was found, but does not answer") from None
         labels = _labels(described, self.fs)
-        self._columns = choose_leads(labels, reading.lead)
+        self._columns = choose_leads(labels, options.lead)
         self.labels = [labels[column] for column in self._columns]
 
     def chunks(self) -> Chunks:
@@ -99,9 +99,9 @@ def _identity(info: Any) -> tuple[object, ...]:
     return info.name(), info.source_id(), info.channel_count(), info.nominal_srate()
 
 
-def _labels(info: Any, fs: float) -> list[Label]:
+def _labels(info: Any, fs: float) -> list[SignalInfo]:
     labels, channel = [], info.desc().child("channels").child("channel")
     for _ in range(info.channel_count()):
-        labels.append(Label(channel.child_value("label"), channel.child_value("unit"), fs))
+        labels.append(SignalInfo(channel.child_value("label"), channel.child_value("unit"), fs))
         channel = channel.next_sibling("channel")
     return labels

@@ -3,10 +3,10 @@
 import os
 
 from sensor_node.sources.base import SourceError
-from sensor_node.sources.leads import Label
-from sensor_node.sources.live.feed import POLL_S, Chunks, missing_extra
+from sensor_node.sources.common.leads import SignalInfo
+from sensor_node.sources.common.options import SourceOptions
+from sensor_node.sources.live.inputs import POLL_S, Chunks, missing_extra
 from sensor_node.sources.live.lines import LineParser
-from sensor_node.sources.reading import Reading
 
 DEFAULT_BAUD = 115200
 MAX_BAUD = 20_000_000
@@ -14,21 +14,21 @@ READ_BYTES = 4096  # few enough that parsing them does not keep the cycle's thre
 _STDIN = 0
 
 
-class _TextFeed:
-    def __init__(self, name: str, reading: Reading) -> None:
-        self._parser = LineParser(name, reading)
+class _TextInput:
+    def __init__(self, name: str, options: SourceOptions) -> None:
+        self._parser = LineParser(name, options)
         self.fs = self._parser.fs
 
     @property
-    def labels(self) -> list[Label]:
+    def labels(self) -> list[SignalInfo]:
         return self._parser.labels
 
 
-class StandardInput(_TextFeed):
+class StandardInput(_TextInput):
     """Ends with its input."""
 
-    def __init__(self, reading: Reading) -> None:
-        super().__init__("standard input", reading)
+    def __init__(self, options: SourceOptions) -> None:
+        super().__init__("standard input", options)
 
     def chunks(self) -> Chunks:
         """Read the descriptor, since a thread that waits in `sys.stdin` aborts Python's exit."""
@@ -37,10 +37,10 @@ class StandardInput(_TextFeed):
         yield self._parser.push(b"", last=True)
 
 
-class SerialPort(_TextFeed):
+class SerialPort(_TextInput):
     """`PORT[@BAUD]`. It must be there at the start, and never ends."""
 
-    def __init__(self, address: str, reading: Reading) -> None:
+    def __init__(self, address: str, options: SourceOptions) -> None:
         try:
             import serial  # type: ignore[import-untyped, unused-ignore]
         except ImportError:
@@ -48,7 +48,7 @@ class SerialPort(_TextFeed):
         path, at, baud = address.partition("@")
         if not path or (at and not (baud.isdecimal() and 0 < float(baud) <= MAX_BAUD)):
             raise SourceError("write serial:PORT or serial:PORT@BAUD, as serial:/dev/ttyACM0@9600")
-        super().__init__(path, reading)
+        super().__init__(path, options)
         try:
             # Two readers of one port would each get some of its bytes.
             self._port = serial.Serial(

@@ -7,13 +7,18 @@ import time
 import numpy as np
 
 from protocol.stream import INVALID, Counts
-from sensor_node.sources.base import SourceError
-from sensor_node.sources.leads import millivolts_in
-from sensor_node.sources.limits import blaming
-from sensor_node.sources.live.feed import POLL_S, Feed, Values
+from sensor_node.sources.base import SourceError, blaming
+from sensor_node.sources.common.leads import millivolts_in
+from sensor_node.sources.live.autoscale import (
+    LEARNING_WINDOWS,
+    WINDOW_S,
+    Scale,
+    beat_size,
+    fit_scale,
+)
+from sensor_node.sources.live.inputs import POLL_S, LiveInput, Values
 from sensor_node.sources.live.pace import Pace
-from sensor_node.sources.live.reader import MAX_QUEUE_S, Reader
-from sensor_node.sources.live.scale import LEARNING_WINDOWS, WINDOW_S, Scale, beat_size, fit_scale
+from sensor_node.sources.live.thread import MAX_QUEUE_S, InputThread
 
 log = logging.getLogger(__name__)
 
@@ -25,10 +30,10 @@ MAX_OPENING_S = 600.0  # of signal that is kept while none of it gives a scale
 class LiveSource:
     """A `Source` whose `read` does not wait, if it is asked for no more than `poll` gave."""
 
-    def __init__(self, name: str, feed: Feed, unit: str | None = None) -> None:
+    def __init__(self, name: str, feed: LiveInput, unit: str | None = None) -> None:
         self.fs = feed.fs
         self._name, self._feed, self._unit = name, feed, unit
-        self._reader = Reader(name, feed)
+        self._reader = InputThread(name, feed)
         self._pace: Pace | None = None
         self._ended = False
         try:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from sensor_node.sources.synthetic.rhythm import Span
+from sensor_node.sources.synthetic.rhythm import ScheduledStep
 from sensor_node.sources.synthetic.scenario import LEADS, Step
 from sensor_node.sources.synthetic.wobble import Floats, Wobble
 
@@ -61,7 +61,7 @@ class Background:
             "noise": self._burst,
         }
 
-    def render(self, times_s: Floats, breath: Floats, spans: Iterable[Span]) -> Floats:
+    def render(self, times_s: Floats, breath: Floats, spans: Iterable[ScheduledStep]) -> Floats:
         """Return millivolts, a column for each lead; NaN while a lead is off."""
         millivolts = self._rng.normal(0, self._hiss_mv, (len(times_s), len(LEADS)))
         for index, wander in enumerate(self._wander):

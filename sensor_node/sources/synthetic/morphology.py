@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sensor_node.sources.synthetic.rhythm import Beat, Origin, qt_s
+from sensor_node.sources.synthetic.rhythm import Origin, ScheduledBeat, qt_s
 from sensor_node.sources.synthetic.wobble import Floats
 
 BEFORE_S = 0.3  # a beat's waves lie between this long before its time
@@ -87,7 +87,7 @@ class Morphology:
         self._p_lead_s = rng.uniform(0.135, 0.17)  # from the middle of P to R, at 60/min
         self._qt_scale = rng.uniform(0.96, 1.05)
 
-    def render(self, beat: Beat, times_s: Floats, fs: float) -> Floats:
+    def render(self, beat: ScheduledBeat, times_s: Floats, fs: float) -> Floats:
         """Return a beat's millivolts at these times, a column for each lead."""
         waves = np.array(self._waves(beat))
         peaks, rises, falls, *heights = waves.T
@@ -98,7 +98,7 @@ class Morphology:
         millivolts: Floats = bumps @ np.column_stack(heights)
         return millivolts
 
-    def _waves(self, beat: Beat) -> list[Wave]:
+    def _waves(self, beat: ScheduledBeat) -> list[Wave]:
         qt = qt_s(beat.cycle_s) * self._qt_scale
         match beat.origin:
             case Origin.SINUS:

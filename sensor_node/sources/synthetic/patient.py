@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from protocol.stream import Channel, Counts
-from sensor_node.sources.base import SourceError
-from sensor_node.sources.buffer import BlockBuffer
-from sensor_node.sources.limits import blaming, check_rate
+from sensor_node.sources.base import SourceError, blaming
+from sensor_node.sources.common.buffer import BlockBuffer
+from sensor_node.sources.common.checks import check_rate
 from sensor_node.sources.synthetic.background import FADE_S, Background
 from sensor_node.sources.synthetic.morphology import AFTER_S, BEFORE_S, Morphology
-from sensor_node.sources.synthetic.rhythm import Beat, Heart, Span
+from sensor_node.sources.synthetic.rhythm import Heart, ScheduledBeat, ScheduledStep
 from sensor_node.sources.synthetic.scenario import LEADS, Step
 
 GAIN = 1000.0  # counts in a millivolt
@@ -50,7 +50,11 @@ def true_beats(scenario: Sequence[Step], seed: int, fs: float, seconds: float) -
     _check(scenario, seed, fs)
     heart, _, _ = _body(seed)
     events = takewhile(lambda e: round(e.time_s * fs) < seconds * fs, heart.events(scenario))
-    return [TrueBeat(round(e.time_s * fs), e.origin.label) for e in events if isinstance(e, Beat)]
+    return [
+        TrueBeat(round(e.time_s * fs), e.origin.label)
+        for e in events
+        if isinstance(e, ScheduledBeat)
+    ]
 
 
 def _check(scenario: Sequence[Step], seed: int, fs: float) -> None:
@@ -72,14 +76,14 @@ def _blocks(scenario: Sequence[Step], seed: int, fs: float, scale: Channel) -> I
     heart, morphology, background = _body(seed)
     events = heart.events(scenario)
     event = next(events)
-    spans: list[Span] = []
+    spans: list[ScheduledStep] = []
     size, beat_size = round(BLOCK_S * fs), math.ceil((BEFORE_S + AFTER_S) * fs)
     # The waves of the beats drawn so far, from the start of the block to beyond its end.
     waves = np.zeros((size + beat_size, len(LEADS)))
     for first in count(0, size):
         times_s = np.arange(first, first + len(waves)) / fs
         while (start := math.floor((event.time_s - BEFORE_S) * fs) - first) < size:
-            if isinstance(event, Span):
+            if isinstance(event, ScheduledStep):
                 spans.append(event)
             else:
                 window = slice(max(start, 0), start + beat_size)

@@ -34,14 +34,14 @@ class Origin(Enum):
 
 
 @dataclass(frozen=True, slots=True)
-class Beat:
+class ScheduledBeat:
     time_s: float  # of the largest deflection in the first lead
     origin: Origin
     cycle_s: float  # the prevailing interval, which PR and QT follow
 
 
 @dataclass(frozen=True, slots=True)
-class Span:
+class ScheduledStep:
     """One playing of a step. It comes before its beats."""
 
     time_s: float
@@ -64,14 +64,14 @@ class Heart:
         self._low_frequency = Wobble(rng, 0.04, 0.13)
         self._variability = rng.uniform(0.014, 0.022)
         self._coupling = rng.uniform(0.56, 0.64)
-        self._last: Beat | None = None
+        self._last: ScheduledBeat | None = None
         self._sinus_cycle_s = 0.0
 
-    def events(self, scenario: Sequence[Step]) -> Iterator[Span | Beat]:
+    def events(self, scenario: Sequence[Step]) -> Iterator[ScheduledStep | ScheduledBeat]:
         """Yield spans and beats in order of time, for ever."""
         end_s = 0.0
         for step in cycle(scenario):
-            span = Span(end_s, end_s + step.duration_s, step)
+            span = ScheduledStep(end_s, end_s + step.duration_s, step)
             end_s = span.end_s
             yield span
             if step.rhythm in ("vf", "asystole"):
@@ -81,14 +81,14 @@ class Heart:
             else:
                 yield from self._beats(span)
 
-    def _end_of_pause(self, span: Span) -> Beat:
+    def _end_of_pause(self, span: ScheduledStep) -> ScheduledBeat:
         """Return the beat that comes exactly the step's length after the last one."""
         from_s = self._last.time_s if self._last else span.time_s
         time_s = max(from_s + span.step.duration_s, span.time_s)
-        self._last = Beat(time_s, Origin.SINUS, self._sinus_cycle_s or 60 / span.step.bpm)
+        self._last = ScheduledBeat(time_s, Origin.SINUS, self._sinus_cycle_s or 60 / span.step.bpm)
         return self._last
 
-    def _beats(self, span: Span) -> Iterator[Beat]:
+    def _beats(self, span: ScheduledStep) -> Iterator[ScheduledBeat]:
         recovering = self._last is not None and self._last.origin is Origin.VENTRICLE
         for interval_s, origin, cycle_s in self._intervals(span.step):
             if recovering and origin is not Origin.VENTRICLE:
@@ -97,7 +97,7 @@ class Heart:
             time_s = self._last.time_s + interval_s if self._last else span.time_s + RESTART_S
             if time_s >= span.end_s:
                 return
-            self._last = Beat(max(time_s, span.time_s), origin, cycle_s)
+            self._last = ScheduledBeat(max(time_s, span.time_s), origin, cycle_s)
             yield self._last
 
     def _intervals(self, step: Step) -> Iterator[tuple[float, Origin, float]]:

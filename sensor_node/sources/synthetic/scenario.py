@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-Rhythm = Literal[
+RhythmName = Literal[
     "sinus",
     "brady",
     "tachy",
@@ -23,8 +23,8 @@ Rhythm = Literal[
     "noise",
     "lead_off",
 ]
-Lead = Literal["II", "V1"]
-LEADS: tuple[Lead, ...] = ("II", "V1")
+LeadName = Literal["II", "V1"]
+LEADS: tuple[LeadName, ...] = ("II", "V1")
 
 # Each default lies well inside the band of its own alarm, and outside that of a graver one.
 _USUAL_BPM = 72.0
@@ -41,11 +41,11 @@ class Step(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    rhythm: Rhythm
+    rhythm: RhythmName
     seconds: float | None = Field(default=None, ge=1, le=86_400)
     rate: float | None = Field(default=None, ge=20, le=250, description="beats in a minute")
     share: float | None = Field(default=None, ge=0.01, le=0.25, description="of beats, for pvc")
-    lead: Lead | None = Field(default=None, description="the only one, for noise and lead_off")
+    lead: LeadName | None = Field(default=None, description="the only one, for noise and lead_off")
 
     @property
     def duration_s(self) -> float:

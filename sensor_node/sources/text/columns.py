@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from sensor_node.sources.leads import millivolts_in
+from sensor_node.sources.common.leads import millivolts_in
 from sensor_node.sources.text.cells import PADDING
 
 TIME_UNITS = {

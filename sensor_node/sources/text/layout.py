@@ -9,7 +9,7 @@ from sensor_node.sources.base import SourceError
 from sensor_node.sources.text.cells import PADDING, is_clock, is_missing, is_number
 from sensor_node.sources.text.columns import Column, bare, is_unit, parse_heading
 from sensor_node.sources.text.preamble import Preamble, is_apple_watch, read_preamble
-from sensor_node.sources.text.table import ONE_COLUMN, SPACES, Table, is_comment, split
+from sensor_node.sources.text.table import ONE_COLUMN, SPACES, TextTable, is_comment, split
 
 MAX_COLUMNS = 256
 MAX_PREAMBLE_LINES = 1000
@@ -23,16 +23,16 @@ _NO_TABLE = "it holds no table of numbers"
 
 
 @dataclass(frozen=True, slots=True)
-class Layout:
+class TextLayout:
     """A file's table, and what the file says of it."""
 
-    table: Table
+    table: TextTable
     columns: list[Column]
     numeric: list[int]  # the columns that hold numbers or times
     fs: float | None
 
 
-def find_layout(lines: Sequence[str], decimal: str | None) -> Layout:
+def find_layout(lines: Sequence[str], decimal: str | None) -> TextLayout:
     """Work out the layout from the first lines. `decimal` is the mark, if the user gave one."""
     filled = [line for line in lines if line.strip() and not is_comment(line)]
     body = [line for line in filled if re.search(r"\d", line)][: 2 * MAX_PREAMBLE_LINES]
@@ -55,11 +55,11 @@ def find_layout(lines: Sequence[str], decimal: str | None) -> Layout:
         _refuse_split_decimals(rows)
     columns = columns or [Column()] * width
     columns = [replace(column, unit=column.unit or preamble.unit) for column in columns]
-    table = Table(start + 1, delimiter, len(columns))
+    table = TextTable(start + 1, delimiter, len(columns))
     # A column that is empty at first may fill later; one of words never holds a lead.
     words = [i for i, cells in enumerate(zip_longest(*rows, fillvalue="")) if _words(cells)]
     usable = [i for i, c in enumerate(columns) if i in numeric or (c.name and i not in words)]
-    return Layout(table, columns, usable, preamble.fs)
+    return TextLayout(table, columns, usable, preamble.fs)
 
 
 def _is_value(cell: str) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from sensor_node.sources.base import SourceError
-from sensor_node.sources.leads import millivolts_in
+from sensor_node.sources.common.leads import millivolts_in
 from sensor_node.sources.text.columns import Column, bare
 
 _IS = r"""[\s"':=,;]+"""

@@ -46,7 +46,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 @dataclass(frozen=True, slots=True)
-class Table:
+class TextTable:
     """Where the rows of a file start, and how they are divided."""
 
     first: int  # line

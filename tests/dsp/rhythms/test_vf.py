@@ -45,7 +45,7 @@ def test_fibrillation_is_one_episode_declared_after_about_four_seconds(fs):
 
 @pytest.mark.parametrize(
     "step",
-    [Step(rhythm=name) for name in get_args(scenario.Rhythm) if name != "vf"]
+    [Step(rhythm=name) for name in get_args(scenario.RhythmName) if name != "vf"]
     + [Step(rhythm="tachy", rate=220), Step(rhythm="vf", seconds=2)],
     ids=lambda step: step.rhythm,
 )

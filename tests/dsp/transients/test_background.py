@@ -6,7 +6,7 @@ from dsp import transients
 from dsp.sensor.beat_finder import BeatFinder, Judgement
 from dsp.signal.front_end import blocks
 from pmah.evaluation.noise_points import read_points
-from pmah.evaluation.transients import Score, score
+from pmah.evaluation.transients import TransientScore, score
 from sensor_node.sources.synthetic import SyntheticPatient
 from sensor_node.sources.synthetic.scenario import Step
 from tests.dsp.signals import FS, ecg, noise, waves
@@ -116,7 +116,7 @@ def test_an_arrhythmia_is_no_noise(rhythm, rate, lead):
 
 
 def test_mit_bih_noise_points_are_caught_with_few_flags():
-    total = Score()
+    total = TransientScore()
     for name, points in read_points(database("mitdb-noise-points.csv")).items():
         record = database("mitdb") / name
         signal = wfdb.rdrecord(record, channels=[0]).p_signal[:, 0]

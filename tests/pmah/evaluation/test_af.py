@@ -5,7 +5,7 @@ import pytest
 import wfdb
 
 from pmah.errors import UsageError
-from pmah.evaluation.af import Score, score_duration, score_record, try_af
+from pmah.evaluation.af import AfScore, score_duration, score_record, try_af
 from sensor_node.sources.synthetic import SyntheticPatient
 from sensor_node.sources.synthetic.scenario import Step
 
@@ -28,18 +28,20 @@ def write_af_from(folder, start_s):
 
 def test_every_second_is_scored_and_flutter_is_not_af():
     rhythms = [("N", 10, 20), ("AFIB", 20, 60), ("AFL", 60, 100)]
-    assert score_duration(rhythms, [(0, 5), (30, 70)], 100) == Score(30, 10, 15, 45, 10)
+    assert score_duration(rhythms, [(0, 5), (30, 70)], 100) == AfScore(30, 10, 15, 45, 10)
 
 
 def test_a_record_is_af_when_episodes_cover_half_of_it():
     found = score_record(True, [(0, 10), (20, 25)], 30)
     missed, false = score_record(True, [(0, 14)], 30), score_record(False, [(0, 30)], 30)
     assert (found.found_records, missed.missed_records, false.false_records) == (1, 1, 1)
-    assert sum([found, missed, false, score_record(False, [], 30)], Score()).figures()["f1"] == 0.5
+    assert (
+        sum([found, missed, false, score_record(False, [], 30)], AfScore()).figures()["f1"] == 0.5
+    )
 
 
 @pytest.mark.parametrize(
-    ("rhythm", "expected"), [("af", Score(found_records=1)), ("sinus", Score(missed_records=1))]
+    ("rhythm", "expected"), [("af", AfScore(found_records=1)), ("sinus", AfScore(missed_records=1))]
 )
 def test_a_class_in_the_header_is_scored_by_record(tmp_path, rhythm, expected):
     assert try_af(write_signal(tmp_path, rhythm, ["AF"]), None) == expected

@@ -3,16 +3,16 @@ import math
 import pytest
 
 from pmah.errors import UsageError
-from pmah.evaluation.alarms import Score, read_alarm, try_alarms
+from pmah.evaluation.alarms import AlarmScore, read_alarm, try_alarms
 from tests.needs import database
 
 
 def test_a_missed_alarm_weighs_five_false_ones():
-    total = Score(true_kept=3, true_missed=1) + Score(false_raised=2, false_rejected=6)
+    total = AlarmScore(true_kept=3, true_missed=1) + AlarmScore(false_raised=2, false_rejected=6)
     figures = total.figures()
     assert (figures["kept_pct"], figures["rejected_pct"]) == (75, 75)
     assert figures["score"] == pytest.approx(100 * 9 / 16)
-    assert math.isnan(Score().figures()["score"])
+    assert math.isnan(AlarmScore().figures()["score"])
 
 
 def test_the_alarm_is_read_from_the_header(tmp_path):
@@ -26,10 +26,10 @@ def test_the_alarm_is_read_from_the_header(tmp_path):
 @pytest.mark.parametrize(
     ("name", "score"),
     [
-        ("a142s", Score(true_kept=1)),
-        ("f543l", Score(true_kept=1)),
-        ("v253l", Score(true_kept=1)),
-        ("a103l", Score(false_rejected=1)),
+        ("a142s", AlarmScore(true_kept=1)),
+        ("f543l", AlarmScore(true_kept=1)),
+        ("v253l", AlarmScore(true_kept=1)),
+        ("a103l", AlarmScore(false_rejected=1)),
     ],
 )
 def test_real_alarms_are_judged(name, score):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from wfdb.processing import compare_annotations
 
-from pmah.evaluation.beats import Reference, Score, read_reference, score
+from pmah.evaluation.beats import BeatScore, Reference, read_reference, score
 from tests.needs import database
 
 
@@ -26,7 +26,7 @@ def test_the_start_and_flutter_are_left_out():
 
 
 def test_totals_are_gross():
-    total = sum([Score(90, 0, 10), Score(0, 30, 0)], Score())
+    total = sum([BeatScore(90, 0, 10), BeatScore(0, 30, 0)], BeatScore())
     assert (total.sensitivity, total.positive_predictivity, total.error_rate) == (0.9, 0.75, 0.4)
     assert math.isnan(score(Reference(360, np.array([], int)), []).sensitivity)
 

@@ -5,7 +5,7 @@ import pytest
 import wfdb
 
 from pmah.evaluation.noise_points import read_points
-from pmah.evaluation.transients import Score, score
+from pmah.evaluation.transients import TransientScore, score
 
 FS = 100
 
@@ -26,28 +26,31 @@ def beats(*flagged):
 @pytest.mark.parametrize(("flagged", "caught"), [(20, 0), (21, 1), (30, 1), (31, 0)])
 def test_a_point_is_caught_by_an_interval_that_overlaps_its_strip(tmp_path, flagged, caught):
     record = annotated(tmp_path, [(1, "N", 0)])
-    assert score(record, beats(flagged), [50, 20]) == Score(2, caught, 60, 1)
+    assert score(record, beats(flagged), [50, 20]) == TransientScore(2, caught, 60, 1)
 
 
 def test_only_noise_in_the_first_signal_counts(tmp_path):
     notes = [(5, "V", 0), (10, "~", 2), (12, "V", 0), (20, "~", 3), (22, "V", 0), (25, "~", 0)]
     record = annotated(tmp_path, [*notes, (57, "~", -1)])
-    assert score(record, beats(0, 6, 22, 23, 40), []) == Score(0, 0, 60, 4, 4, 1, 8, 2)
+    assert score(record, beats(0, 6, 22, 23, 40), []) == TransientScore(0, 0, 60, 4, 4, 1, 8, 2)
 
 
 def test_what_precedes_the_start_is_left_out(tmp_path):
     record = annotated(tmp_path, [(5, "V", 0)])
-    assert score(record, beats(5, 45), [1, 40], start_s=30) == Score(1, 1, 30, 1)
+    assert score(record, beats(5, 45), [1, 40], start_s=30) == TransientScore(1, 1, 30, 1)
 
 
 def test_no_beats_catch_nothing(tmp_path):
     result = score(annotated(tmp_path, [(5, "V", 0)]), [], [3])
-    assert result == Score(points=1)
+    assert result == TransientScore(points=1)
     assert math.isnan(result.flagged_share)
 
 
 def test_scores_add_up():
-    total = sum([Score(1, 1, 4, 1, 2, 0, 1, 1), Score(1, 0, 6, 0, 3, 1, 3, 2)], Score())
+    total = sum(
+        [TransientScore(1, 1, 4, 1, 2, 0, 1, 1), TransientScore(1, 0, 6, 0, 3, 1, 3, 2)],
+        TransientScore(),
+    )
     shares = total.caught_share, total.flagged_share, total.ventricular_share, total.noise_share
     assert shares == (0.5, 0.1, 0.2, 0.75)
 

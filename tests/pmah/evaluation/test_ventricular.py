@@ -3,7 +3,7 @@ import math
 import pytest
 
 from dsp.findings import Label
-from pmah.evaluation.ventricular import Score, score, try_beat_types
+from pmah.evaluation.ventricular import BeatTypeScore, score, try_beat_types
 from tests.needs import database
 
 FS = 100
@@ -19,14 +19,14 @@ def scored(truth, given, start_s=0):
 @pytest.mark.parametrize(
     ("truth", "given", "expected"),
     [
-        ("NVEr", "NVVV", Score(v_tp=3)),
-        ("VVV", "N Q", Score(v_fn=3)),
-        ("N /", "VVV", Score(v_fp=3)),
-        ("FfQF", "VVVN", Score()),
-        ("AVAN", "SSVS", Score(v_fp=1, v_fn=1, s_tp=1, s_fp=2, s_fn=1)),
-        ("[!!]V", " VV V", Score(v_tp=1)),
-        ("+V", "", Score(v_fn=1)),
-        ("", "V", Score(v_fp=1)),
+        ("NVEr", "NVVV", BeatTypeScore(v_tp=3)),
+        ("VVV", "N Q", BeatTypeScore(v_fn=3)),
+        ("N /", "VVV", BeatTypeScore(v_fp=3)),
+        ("FfQF", "VVVN", BeatTypeScore()),
+        ("AVAN", "SSVS", BeatTypeScore(v_fp=1, v_fn=1, s_tp=1, s_fp=2, s_fn=1)),
+        ("[!!]V", " VV V", BeatTypeScore(v_tp=1)),
+        ("+V", "", BeatTypeScore(v_fn=1)),
+        ("", "V", BeatTypeScore(v_fp=1)),
     ],
 )
 def test_beats_count_as_in_ec57(truth, given, expected):
@@ -34,11 +34,13 @@ def test_beats_count_as_in_ec57(truth, given, expected):
 
 
 def test_the_learning_period_does_not_count():
-    assert scored("VN VV", "NVVVN", start_s=3) == Score(v_tp=1, v_fn=1)
+    assert scored("VN VV", "NVVVN", start_s=3) == BeatTypeScore(v_tp=1, v_fn=1)
 
 
 def test_scores_add_up_to_gross_figures():
-    figures = sum([Score(v_tp=1, v_fn=1), Score(v_tp=2, v_fp=3)], Score()).figures()
+    figures = sum(
+        [BeatTypeScore(v_tp=1, v_fn=1), BeatTypeScore(v_tp=2, v_fp=3)], BeatTypeScore()
+    ).figures()
     assert (figures["v_se_pct"], figures["v_ppv_pct"]) == (75, 50)
     assert math.isnan(figures["s_se_pct"])
 

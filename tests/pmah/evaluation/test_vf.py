@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import wfdb
 
-from pmah.evaluation.vf import Score, score, try_vf
+from pmah.evaluation.vf import VfScore, score, try_vf
 from service_provider.alarms.board import Alarm
 from service_provider.alarms.kinds import Kind
 from tests.needs import database
@@ -41,16 +41,16 @@ def scored(tmp_path):
     ],
 )
 def test_an_episode_is_caught_by_an_alarm_active_within_ten_seconds(scored, alarm, caught, delay_s):
-    assert scored([(1, "N"), (20, "[")], alarm) == Score(1, caught, delay_s)
+    assert scored([(1, "N"), (20, "[")], alarm) == VfScore(1, caught, delay_s)
 
 
 def test_a_short_episode_needs_no_alarm_but_makes_one_true(scored):
     notes = [(1, "N"), (20, "["), (25, "]")]
-    assert scored(notes, ("vf", 26, 30), ("vf", 60, 70)) == Score(false_vf=1)
+    assert scored(notes, ("vf", 26, 30), ("vf", 60, 70)) == VfScore(false_vf=1)
 
 
 def test_flutter_that_turns_into_fibrillation_is_one_episode(scored):
-    assert scored([(20, "(VFL"), (26, "(VFIB"), (32, "(N")]) == Score(episodes=1)
+    assert scored([(20, "(VFL"), (26, "(VFIB"), (32, "(N")]) == VfScore(episodes=1)
 
 
 def test_asystole_is_true_in_a_pause_and_false_in_fibrillation(scored):
@@ -62,13 +62,13 @@ def test_asystole_is_true_in_a_pause_and_false_in_fibrillation(scored):
 def test_without_beats_the_rhythm_notes_decide(scored):
     notes = [(1, "(N"), (20, "(ASYS"), (30, "(NOISE"), (50, "(N")]
     alarms = ("asystole", 5, 6), ("asystole", 24, 30), ("vf", 40, 45), ("vf", 70, 75)
-    assert scored(notes, *alarms) == Score(false_vf=1, false_asystole=1, unjudged=1)
+    assert scored(notes, *alarms) == VfScore(false_vf=1, false_asystole=1, unjudged=1)
 
 
 def test_scores_add_up():
-    figures = (Score(3, 2, 9.0) + Score(1, 1, 6.0, false_vf=1)).figures()
+    figures = (VfScore(3, 2, 9.0) + VfScore(1, 1, 6.0, false_vf=1)).figures()
     assert (figures["caught_pct"], figures["delay_s"], figures["false_vf"]) == (75, 5, 1)
-    assert math.isnan(Score().figures()["caught_pct"])
+    assert math.isnan(VfScore().figures()["caught_pct"])
 
 
 def test_a_real_episode_raises_its_alarm():

@@ -6,7 +6,7 @@ import wfdb
 
 from dsp.findings import Waves
 from pmah.errors import UsageError
-from pmah.evaluation.waves import Score, read_waves, score, try_waves
+from pmah.evaluation.waves import WaveScore, read_waves, score, try_waves
 from tests.needs import database
 
 FS = 250
@@ -58,9 +58,9 @@ def test_an_invented_p_wave_is_counted():
 
 def test_scores_sum_to_gross_totals():
     scores = [score([beat(100)], [beat(101)], FS), score([beat(100), beat(400)], [], FS)]
-    figures = sum(scores, Score()).figures()
+    figures = sum(scores, WaveScore()).figures()
     assert (figures["qrs_se_pct"], figures["p_on_ms"]) == (pytest.approx(100 / 3), 4)
-    assert math.isnan(Score().figures()["t_off_ms"])
+    assert math.isnan(WaveScore().figures()["t_off_ms"])
 
 
 def test_a_patient_who_was_not_trained_on():

@@ -8,7 +8,7 @@ from dsp.qrs import detect_beats
 from dsp.qrs.default import METHOD
 from dsp.qrs.pipeline import Pipeline
 from dsp.qrs.stages import ANNOUNCED, CONFIRMED, WITHDRAWN
-from pmah.evaluation.beats import Score, read_reference, score
+from pmah.evaluation.beats import BeatScore, read_reference, score
 from tests.dsp.signals import FS, P_WAVE, QRS_T, assert_beats, chunks, ecg, noise, troubled, waves
 from tests.needs import database
 from training.splits import DS2, SVDB_HELD_OUT, may_train_on
@@ -106,7 +106,7 @@ def test_no_test_patient_may_be_trained_on():
     ("name", "records", "limit"), [("mitdb", DS2, 0.002), ("svdb", SVDB_HELD_OUT, 0.0025)]
 )
 def test_errors_on_patients_it_was_not_trained_on(name, records, limit):
-    total = Score()
+    total = BeatScore()
     for path in (database(name) / record for record in records):
         record = wfdb.rdrecord(path, channels=[0])
         found = detect_beats(record.p_signal[:, 0], record.fs)

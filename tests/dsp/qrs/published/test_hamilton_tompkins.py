@@ -5,7 +5,7 @@ import wfdb
 from dsp.qrs import Method, detect_beats
 from dsp.qrs.published.hamilton_tompkins import MedianThreshold
 from dsp.qrs.published.slope import SlopeFilter
-from pmah.evaluation.beats import Score, read_reference, score
+from pmah.evaluation.beats import BeatScore, read_reference, score
 from tests.dsp.signals import FS, P_WAVE, QRS_T, assert_beats, ecg, noise, waves
 from tests.needs import database
 
@@ -14,7 +14,7 @@ NAME = "hamilton-tompkins"
 
 def test_mit_bih():
     records = [path.with_suffix("") for path in database("mitdb").glob("*.atr")]
-    total = Score()
+    total = BeatScore()
     for path in records:
         record = wfdb.rdrecord(path, channels=[0])
         beats = detect_beats(record.p_signal[:, 0], record.fs, NAME)

@@ -13,7 +13,7 @@ from dsp.qrs.published.engelse_zeelenberg import CrossingCount
 from dsp.qrs.published.pan_tompkins import EnergyFilter, EnergyThreshold
 from dsp.qrs.published.slope import DerivativeFilter
 from dsp.qrs.registry import look_up
-from pmah.evaluation.beats import Reference, Score, read_reference, score
+from pmah.evaluation.beats import BeatScore, Reference, read_reference, score
 from tests.dsp.signals import FS, QRS_T, assert_beats, ecg, noise, waves
 from tests.needs import database
 
@@ -31,7 +31,7 @@ def read(record):
     [("pan-tompkins", 54, 95), ("engelse-zeelenberg", 62, 57), ("difference-operation", 60, 55)],
 )
 def test_counts_on_a_clean_a_noisy_and_two_ectopic_records(name, false, missed):
-    total = Score()
+    total = BeatScore()
     for signal, reference in map(read, ("100", "105", "119", "203")):
         total += score(reference, detect_beats(signal, FS, name), start_s=10)
     assert total.fp <= false

@@ -91,7 +91,7 @@ import json, threading
 import pylsl
 from sensor_node.sources.live import open_live
 from sensor_node.sources.live.lsl import _load_pylsl
-from sensor_node.sources.reading import Reading
+from sensor_node.sources.common.options import SourceOptions
 
 def send(microvolts, stop):
     info = pylsl.StreamInfo("Amp", "ECG", 2, 250, "float32", "amp-1")
@@ -112,7 +112,7 @@ def read_until(count):
 
 _load_pylsl()  # the sender shares this process, and so its settings
 stop = start(500)
-source = open_live("lsl:type=ECG", Reading())
+source = open_live("lsl:type=ECG", SourceOptions())
 read_until(500)
 stop.set()
 read_until(-32768)

@@ -2,16 +2,16 @@ import numpy as np
 import pytest
 
 from sensor_node.sources.base import SourceError
+from sensor_node.sources.common.options import SourceOptions
 from sensor_node.sources.live.lines import LineParser
-from sensor_node.sources.reading import Reading
 
 NAN = np.nan
 ROWS = [[index / 8, -index / 4] for index in range(20)]
 TEXT = "".join(f"{first},{second}\n" for first, second in ROWS)
 
 
-def parse(data, step=4096, **reading):
-    parser = LineParser("port", Reading(fs=250, **reading))
+def parse(data, step=4096, **options):
+    parser = LineParser("port", SourceOptions(fs=250, **options))
     pieces = [parser.push(data[at : at + step]) for at in range(0, len(data), step)]
     return [row for piece in [*pieces, parser.push(b"", last=True)] for row in piece.tolist()]
 
@@ -47,7 +47,7 @@ def test_a_stray_line_does_not_decide_the_columns():
 
 
 def test_a_port_opens_in_the_middle_of_a_number():
-    parser = LineParser("port", Reading(fs=250))
+    parser = LineParser("port", SourceOptions(fs=250))
     parser.skip_line()
     assert parser.push(b"12\n" + b"512\n" * 9).tolist() == [[512]] * 9
 

@@ -11,8 +11,8 @@ from protocol.stream import INVALID
 from sensor_node.acquisition import Acquisition
 from sensor_node.sensor import MAX_BACKLOG_S, MAX_STEP_S, Sensor
 from sensor_node.sources.base import SourceError
+from sensor_node.sources.common.options import SourceOptions
 from sensor_node.sources.live import is_live, open_live
-from sensor_node.sources.reading import Reading
 from sensor_node.sources.synthetic import SyntheticPatient
 from sensor_node.sources.synthetic.scenario import Step
 from tests.programs import eventually
@@ -32,10 +32,10 @@ def live(monkeypatch):
     """Open a generator function as a user's source."""
     sources = []
 
-    def open_function(function, **reading):
+    def open_function(function, **options):
         monkeypatch.setattr(sys, "path", [*sys.path])
         monkeypatch.setitem(sys.modules, "device", type("Module", (), {"ecg": function}))
-        sources.append(open_live("python:device:ecg", Reading(fs=FS, **reading)))
+        sources.append(open_live("python:device:ecg", SourceOptions(fs=FS, **options)))
         return sources[-1]
 
     yield open_function
@@ -127,7 +127,7 @@ def test_the_manuals_source_runs(tmp_path, monkeypatch):
     (tmp_path / "my_device.py").write_text(code)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", [*sys.path])
-    source = open_live("python:my_device:ecg", Reading(fs=FS, unit="mV"))
+    source = open_live("python:my_device:ecg", SourceOptions(fs=FS, unit="mV"))
     assert source.read(FS).max() == 1000
     source.close()
 
@@ -148,7 +148,7 @@ def test_the_manuals_source_runs(tmp_path, monkeypatch):
 def test_a_source_that_cannot_start_says_why(name, fs, cause, tmp_path):
     assert is_live(name)
     with pytest.raises(SourceError, match=cause):
-        open_live(name.format(tmp_path), Reading(fs=fs))
+        open_live(name.format(tmp_path), SourceOptions(fs=fs))
 
 
 def test_a_time_column_is_not_taken_for_a_lead(live, ecg):

@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 
 from sensor_node.sources.base import SourceError
 from sensor_node.sources.synthetic import SyntheticPatient, true_beats
-from sensor_node.sources.synthetic.scenario import BUILT_IN_WARD, Rhythm, Step
+from sensor_node.sources.synthetic.scenario import BUILT_IN_WARD, RhythmName, Step
 
 FS = 360
 SEEDS = range(5)
 
 scenarios = st.lists(
-    st.builds(Step, rhythm=st.sampled_from(get_args(Rhythm)), seconds=st.floats(1, 5))
+    st.builds(Step, rhythm=st.sampled_from(get_args(RhythmName)), seconds=st.floats(1, 5))
     | st.builds(
         Step,
         rhythm=st.sampled_from(["sinus", "bigeminy", "pvc_run", "r_on_t", "af", "vt", "paced"]),

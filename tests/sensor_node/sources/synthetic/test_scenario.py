@@ -7,7 +7,7 @@ from typing import get_args
 import pytest
 from pydantic import ValidationError
 
-from sensor_node.sources.synthetic.scenario import BUILT_IN_WARD, Rhythm, Step
+from sensor_node.sources.synthetic.scenario import BUILT_IN_WARD, RhythmName, Step
 
 
 def test_steps_read_from_toml_and_fill_in_defaults():
@@ -49,7 +49,7 @@ def test_the_built_in_ward_meets_every_rhythm_within_four_minutes():
         if end_s - step.duration_s < 230
     }
     assert len(BUILT_IN_WARD) == 8
-    assert early == set(get_args(Rhythm))
+    assert early == set(get_args(RhythmName))
 
 
 def test_scenarios_load_without_numpy():

@@ -46,11 +46,11 @@ def micro(n, mv):
     return f"{n / FS:.4f};{mv * 1000:.0f}"
 
 
-def form(head, row, encoding="utf-8", newline="\n", **reading):
+def form(head, row, encoding="utf-8", newline="\n", **options):
     def write(path, millivolts):
         text = head + "".join(row(n, mv) + "\n" for n, mv in enumerate(millivolts))
         path.write_text(text, encoding, newline=newline)
-        return reading
+        return options
 
     return write
 

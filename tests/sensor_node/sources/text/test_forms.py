@@ -8,7 +8,7 @@ import pytest
 from pmah.analysis import analyze
 from sensor_node.acquisition import Acquisition
 from sensor_node.sources import open_source
-from sensor_node.sources.reading import Reading
+from sensor_node.sources.common.options import SourceOptions
 from sensor_node.sources.text import TextRecord
 from service_provider.alarms.limits import Limits
 from tests.needs import database
@@ -42,8 +42,8 @@ def analysed():
 def test_a_form_gives_the_samples_and_beats_of_the_record(name, clean, analysed, tmp_path):
     millivolts, expected = clean
     path = tmp_path / "208.csv"
-    reading = Reading(**FORMS[name](path, millivolts.tolist()))
-    source = TextRecord(path, reading)
+    options = SourceOptions(**FORMS[name](path, millivolts.tolist()))
+    source = TextRecord(path, options)
     counts = source.read(10**6)
     assert (source.fs, counts.shape) == (FS, (SECONDS * FS, 1))
     if name in UNCALIBRATED:
@@ -53,5 +53,5 @@ def test_a_form_gives_the_samples_and_beats_of_the_record(name, clean, analysed,
     assert len(expected) > 150
     signal = replace(source.channels[0], name=""), counts.tobytes()
     if signal not in analysed:
-        analysed[signal] = beats(TextRecord(path, reading))
+        analysed[signal] = beats(TextRecord(path, options))
     assert analysed[signal] == expected

@@ -1,0 +1,110 @@
+"""Which of a recording's signals to read, whatever the format of its file."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from protocol.stream import Counts
+from sensor_node.sources.base import Source, SourceError
+
+MAX_LEADS = 2
+
+# Keys are case-folded, which turns the micro sign into the Greek mu.
+_MILLIVOLTS_IN = {
+    prefix + volt: millivolts
+    for prefixes, millivolts in [
+        (("",), 1e3),
+        (("m", "milli"), 1.0),
+        (("u", "μ", "micro"), 1e-3),
+        (("n", "nano"), 1e-6),
+    ]
+    for prefix in prefixes
+    for volt in ("v", "volt", "volts")
+}
+_UNCALIBRATED = {"", "nu", "adu", "au", "count", "counts"}
+
+_ECG = re.compile(
+    r"""
+    .*(e[ck]g|electrocardio).* | lead\b.* | lead\d+
+    | (mod(ified)?\.?\ ?|lead)?
+      ( (ml|d)?i{1,3} | av[rlf] | v\d?r? | mv\d | mcl\d? | ml\d  # limb and chest leads
+      | c[cms]\d | d[1-4] | v[xyz] | [ae]-?[si]                  # Holter, Frank and EASI leads
+      ) (\+ | -v\d)?
+    """,
+    re.VERBOSE,
+)
+_SAYS_ECG = re.compile(r".*e[ck]g.*")
+_TYPE_PREFIX = re.compile(r"^e[ck]g[ _-]+")
+_NAMELESS = re.compile(r"(record .*, )?(sig(nal)?|ch(an(nel)?)?|col(umn)?|noise)? ?\d*")
+_DERIVED_FROM_ECG = re.compile(r"resp|pleth|ppg|press|rate|quality|status|\b(hr|rr|st)\b")
+
+
+@dataclass(frozen=True, slots=True)
+class SignalInfo:
+    """What a file says of one signal. Name and unit are empty where it says nothing."""
+
+    name: str
+    unit: str
+    fs: float
+
+
+def millivolts_in(unit: str) -> float | None:
+    """Return the millivolts in one `unit`, or None if that is no voltage."""
+    return _MILLIVOLTS_IN.get(unit.casefold())
+
+
+def choose_leads(
+    labels: Sequence[SignalInfo], lead: str | None, *, typed: bool = False
+) -> list[int]:
+    """Return the index of the signal that `lead` names or, without it, of the first ECG leads.
+
+    A unit of mV proves nothing, since it is WFDB's default and an EEG is a voltage too. So a
+    signal must be named like an ECG lead or, if none is, have a name that says nothing.
+
+    Where names are `typed`, as EDF's "ECG II" is, those that say ECG come before the rest, since
+    an EEG cap has electrodes named D1 too.
+    """
+    if lead is not None:
+        return [_find(labels, lead)]
+    for pattern in (_SAYS_ECG, _ECG, _NAMELESS) if typed else (_ECG, _NAMELESS):
+        if found := [index for index, label in enumerate(labels) if _fits(label, pattern)]:
+            return [index for index in found if labels[index].fs == labels[found[0]].fs][:MAX_LEADS]
+    raise SourceError(f"no ECG among its signals, {_listing(labels)}; --lead picks one anyway")
+
+
+def _fits(label: SignalInfo, pattern: re.Pattern[str]) -> bool:
+    name = label.name.casefold().replace("_", " ").strip()
+    electrical = millivolts_in(label.unit) is not None or label.unit.casefold() in _UNCALIBRATED
+    return electrical and bool(pattern.fullmatch(name)) and not _DERIVED_FROM_ECG.search(name)
+
+
+def _find(labels: Sequence[SignalInfo], lead: str) -> int:
+    wanted = lead.strip().casefold()
+    names = [label.name.casefold() for label in labels]
+    indices = [str(index) for index in range(len(labels))]
+    for keys in (names, indices, [_TYPE_PREFIX.sub("", name) for name in names]):
+        if wanted in keys:
+            return keys.index(wanted)
+    raise SourceError(f"no lead '{lead}' among its signals, {_listing(labels)}")
+
+
+def _listing(labels: Sequence[SignalInfo]) -> str:
+    return ", ".join(
+        f"{index}: {label.name or 'unnamed'}" + (f" ({label.unit})" if label.unit else "")
+        for index, label in enumerate(labels)
+    )
+
+
+class OneLead:
+    """The lead that a name or an index picks, as a source of its own."""
+
+    def __init__(self, source: Source, lead: str) -> None:
+        labels = [SignalInfo(channel.name, "mV", source.fs) for channel in source.channels]
+        [self._index] = choose_leads(labels, lead)
+        self._source = source
+        self.fs = source.fs
+        self.channels = (source.channels[self._index],)
+
+    def read(self, count: int) -> Counts:
+        """Return the next `count` samples of the lead."""
+        return self._source.read(count)[:, [self._index]]

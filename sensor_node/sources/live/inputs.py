@@ -1,0 +1,59 @@
+"""What a kind of live source must provide. Threads, stalls and scales are not its concern."""
+
+from collections.abc import Generator
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sensor_node.sources.base import SourceError
+from sensor_node.sources.common.checks import check_rate
+from sensor_node.sources.common.leads import MAX_LEADS, SignalInfo, choose_leads
+from sensor_node.sources.common.options import SourceOptions
+
+Values = NDArray[np.float64]  # a row for each instant, a column for each lead; NaN is invalid
+Chunks = Generator[Values, None, None]
+
+POLL_S = 0.2  # that a feed waits for signal, before it lets its thread see whether to stop
+
+
+class LiveInput(Protocol):
+    """A connection that can be made again."""
+
+    @property
+    def fs(self) -> float:
+        """Samples in a second."""
+
+    @property
+    def labels(self) -> list[SignalInfo]:
+        """The leads, known by the first chunk that has a row."""
+
+    def chunks(self) -> Chunks:
+        """Connect, and yield values until the signal ends for good.
+
+        After an `OSError` it is called again. A `SourceError` is one that waiting cannot mend.
+        """
+
+
+def stated_rate(options: SourceOptions) -> float:
+    """Return the rate of a source that does not tell its own."""
+    if options.fs is None:
+        raise SourceError("it does not tell its sampling rate; give that with --fs")
+    check_rate(options.fs)
+    return options.fs
+
+
+def choose_columns(width: int, lead: str | None, fs: float) -> tuple[list[int], list[SignalInfo]]:
+    """Return which of `width` nameless columns to read, and their labels."""
+    if lead is None and width > MAX_LEADS:
+        raise SourceError(f"it has {width} columns; --lead picks the ECG's, counting from 0")
+    labels = [
+        SignalInfo(f"ECG{index + 1}" if width > 1 else "ECG", "", fs) for index in range(width)
+    ]
+    columns = choose_leads(labels, lead)
+    return columns, [labels[column] for column in columns]
+
+
+def missing_extra(library: str, extra: str) -> SourceError:
+    """Return the error for a library that is not installed."""
+    return SourceError(f"this needs {library}: run pip install '.[{extra}]' in pmah's checkout")

@@ -1,0 +1,84 @@
+"""The thread that waits on a feed, so that the sensor's cycle never does."""
+
+import logging
+import threading
+from contextlib import closing
+
+import numpy as np
+
+from sensor_node.sources.live.inputs import LiveInput, Values
+
+log = logging.getLogger(__name__)
+
+MAX_QUEUE_S = 60.0  # of signal; the feed then waits, and a pipe's writer with it
+RETRY_S = 0.5
+
+
+class InputThread:
+    """Reads a feed into a bounded queue, and connects again whenever the feed is lost."""
+
+    def __init__(self, name: str, feed: LiveInput) -> None:
+        self._name, self._feed = name, feed
+        self._changed = threading.Condition()
+        self._queue: list[Values] = []
+        self._queued = 0
+        self._ended = self._lost = False
+        self._failure: Exception | None = None
+        self._closed = threading.Event()
+        threading.Thread(target=self._run, name=f"reader of {name}", daemon=True).start()
+
+    def take(self, patience_s: float = 0.0) -> Values | None:
+        """Return all that has arrived, which may be no row, or None once the feed has ended."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._queue or self._ended, patience_s)
+            chunks, self._queue, self._queued = self._queue, [], 0
+            ended = self._ended
+            self._changed.notify_all()
+        if chunks:
+            values = np.concatenate(chunks)
+            return np.where(np.isfinite(values), values, np.nan)
+        if ended and self._failure is not None:
+            raise self._failure
+        return None if ended else np.empty((0, 0))
+
+    def close(self) -> None:
+        """Let the thread end, as soon as its feed next yields or fails."""
+        with self._changed:
+            self._closed.set()
+            self._changed.notify_all()
+
+    def _run(self) -> None:
+        try:
+            while not self._read_input() and not self._closed.wait(RETRY_S):
+                pass
+        except Exception as error:
+            self._failure = error
+        finally:
+            with self._changed:
+                self._ended = True
+                self._changed.notify_all()
+
+    def _read_input(self) -> bool:
+        """Return False if the feed was lost."""
+        try:
+            with closing(self._feed.chunks()) as chunks:
+                for chunk in chunks:
+                    if self._closed.is_set():
+                        break
+                    if len(chunk):
+                        self._put(chunk)
+        except OSError as error:
+            if not self._lost:
+                log.warning("%s: lost (%s); trying again until it returns", self._name, error)
+            self._lost = True
+            return False
+        return True
+
+    def _put(self, chunk: Values) -> None:
+        self._lost = False
+        room = MAX_QUEUE_S * self._feed.fs
+        with self._changed:
+            self._changed.wait_for(lambda: self._queued < room or self._closed.is_set())
+            self._queue.append(chunk)
+            self._queued += len(chunk)
+            self._changed.notify_all()
