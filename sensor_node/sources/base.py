@@ -4,7 +4,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Protocol
 
+import numpy as np
+from numpy.typing import NDArray
+
 from protocol.stream import Channel, Counts
+
+Floats = NDArray[np.float64]
 
 
 class SourceError(ValueError):

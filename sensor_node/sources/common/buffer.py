@@ -10,9 +10,9 @@ from protocol.stream import Counts
 class BlockBuffer:
     """Holds one block at a time, so that a small read costs only a copy."""
 
-    def __init__(self, blocks: Iterator[Counts], columns: int) -> None:
+    def __init__(self, blocks: Iterator[Counts], row_shape: tuple[int, ...] = ()) -> None:
         self._blocks = blocks
-        self._rest: Counts = np.empty((0, columns), np.int16)
+        self._rest: Counts = np.empty((0, *row_shape), np.int16)
 
     def read(self, count: int) -> Counts:
         """Return the next `count` rows as an array of their own; fewer only at the end."""

@@ -1,8 +1,9 @@
-"""A source made of leads that are each read in blocks."""
+"""A recording as a source, whatever its format."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -22,13 +23,20 @@ class FileLead:
 
 
 class FileSource:
-    """Leads side by side. A file is open only while a block is read, so nothing needs closing."""
+    """A file is open only while a block is read, so nothing needs closing."""
 
-    def __init__(self, name: str, fs: float, leads: Sequence[FileLead]) -> None:
+    def __init__(
+        self, name: str, fs: float, channels: Sequence[Channel], blocks: Iterator[Counts]
+    ) -> None:
         self._name = name
         self.fs = fs
-        self.channels = tuple(lead.channel for lead in leads)
-        self._buffer = BlockBuffer(_side_by_side(leads), len(leads))
+        self.channels = tuple(channels)
+        self._buffer = BlockBuffer(blocks, (len(channels),))
+
+    @classmethod
+    def of_leads(cls, name: str, fs: float, leads: Sequence[FileLead]) -> Self:
+        """Put leads that are each read on their own side by side."""
+        return cls(name, fs, [lead.channel for lead in leads], _side_by_side(leads))
 
     def read(self, count: int) -> Counts:
         """Return the next `count` samples, a column for each lead; fewer only at the end."""
@@ -46,14 +54,14 @@ def read_exactly(path: Path, start: int, size: int) -> bytes:
     return raw
 
 
-def gap(samples: int) -> Iterator[Counts]:
+def gap(samples: int, row_shape: tuple[int, ...] = ()) -> Iterator[Counts]:
     """Yield a stretch that was not recorded."""
     for first in range(0, samples, BLOCK_SAMPLES):
-        yield np.full(min(BLOCK_SAMPLES, samples - first), INVALID, np.int16)
+        yield np.full((min(BLOCK_SAMPLES, samples - first), *row_shape), INVALID, np.int16)
 
 
 def _side_by_side(leads: Sequence[FileLead]) -> Iterator[Counts]:
-    buffers = [BlockBuffer((block[:, np.newaxis] for block in lead.blocks), 1) for lead in leads]
+    buffers = [BlockBuffer(lead.blocks) for lead in leads]
     while True:
         columns = [buffer.read(BLOCK_SAMPLES) for buffer in buffers]
         # Where a header states no length, the leads' files may differ in theirs.
@@ -61,5 +69,5 @@ def _side_by_side(leads: Sequence[FileLead]) -> Iterator[Counts]:
         if not len(block):
             return
         for index, column in enumerate(columns):
-            block[: len(column), index] = column[:, 0]
+            block[: len(column), index] = column
         yield block

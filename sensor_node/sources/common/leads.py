@@ -54,7 +54,7 @@ def millivolts_in(unit: str) -> float | None:
 
 
 def choose_leads(
-    labels: Sequence[SignalInfo], lead: str | None, *, typed: bool = False
+    signals: Sequence[SignalInfo], lead: str | None, *, typed: bool = False
 ) -> list[int]:
     """Return the index of the signal that `lead` names or, without it, of the first ECG leads.
 
@@ -65,33 +65,34 @@ def choose_leads(
     an EEG cap has electrodes named D1 too.
     """
     if lead is not None:
-        return [_find(labels, lead)]
+        return [_find(signals, lead)]
     for pattern in (_SAYS_ECG, _ECG, _NAMELESS) if typed else (_ECG, _NAMELESS):
-        if found := [index for index, label in enumerate(labels) if _fits(label, pattern)]:
-            return [index for index in found if labels[index].fs == labels[found[0]].fs][:MAX_LEADS]
-    raise SourceError(f"no ECG among its signals, {_listing(labels)}; --lead picks one anyway")
+        if found := [index for index, signal in enumerate(signals) if _fits(signal, pattern)]:
+            fs = signals[found[0]].fs
+            return [index for index in found if signals[index].fs == fs][:MAX_LEADS]
+    raise SourceError(f"no ECG among its signals, {_listing(signals)}; --lead picks one anyway")
 
 
-def _fits(label: SignalInfo, pattern: re.Pattern[str]) -> bool:
-    name = label.name.casefold().replace("_", " ").strip()
-    electrical = millivolts_in(label.unit) is not None or label.unit.casefold() in _UNCALIBRATED
+def _fits(signal: SignalInfo, pattern: re.Pattern[str]) -> bool:
+    name = signal.name.casefold().replace("_", " ").strip()
+    electrical = millivolts_in(signal.unit) is not None or signal.unit.casefold() in _UNCALIBRATED
     return electrical and bool(pattern.fullmatch(name)) and not _DERIVED_FROM_ECG.search(name)
 
 
-def _find(labels: Sequence[SignalInfo], lead: str) -> int:
+def _find(signals: Sequence[SignalInfo], lead: str) -> int:
     wanted = lead.strip().casefold()
-    names = [label.name.casefold() for label in labels]
-    indices = [str(index) for index in range(len(labels))]
+    names = [signal.name.casefold() for signal in signals]
+    indices = [str(index) for index in range(len(signals))]
     for keys in (names, indices, [_TYPE_PREFIX.sub("", name) for name in names]):
         if wanted in keys:
             return keys.index(wanted)
-    raise SourceError(f"no lead '{lead}' among its signals, {_listing(labels)}")
+    raise SourceError(f"no lead '{lead}' among its signals, {_listing(signals)}")
 
 
-def _listing(labels: Sequence[SignalInfo]) -> str:
+def _listing(signals: Sequence[SignalInfo]) -> str:
     return ", ".join(
-        f"{index}: {label.name or 'unnamed'}" + (f" ({label.unit})" if label.unit else "")
-        for index, label in enumerate(labels)
+        f"{index}: {signal.name or 'unnamed'}" + (f" ({signal.unit})" if signal.unit else "")
+        for index, signal in enumerate(signals)
     )
 
 
@@ -99,8 +100,8 @@ class OneLead:
     """The lead that a name or an index picks, as a source of its own."""
 
     def __init__(self, source: Source, lead: str) -> None:
-        labels = [SignalInfo(channel.name, "mV", source.fs) for channel in source.channels]
-        [self._index] = choose_leads(labels, lead)
+        signals = [SignalInfo(channel.name, "mV", source.fs) for channel in source.channels]
+        [self._index] = choose_leads(signals, lead)
         self._source = source
         self.fs = source.fs
         self.channels = (source.channels[self._index],)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from sensor_node.sources.base import SourceError
+from sensor_node.sources.base import Floats, SourceError
 from sensor_node.sources.common.file_source import read_exactly
 from sensor_node.sources.edf.header import ANNOTATIONS, EdfHeader, EdfSignal
 
@@ -18,7 +18,7 @@ _ONSET = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)\x14\x14")
 _ONSET_BYTES = 64
 
 
-def values(header: EdfHeader, signal: EdfSignal) -> Iterator[NDArray[np.float64]]:
+def values(header: EdfHeader, signal: EdfSignal) -> Iterator[Floats]:
     """Yield a signal's digital values, with no regard to gaps."""
     for rows in _stored(header, signal.offset, signal.samples * header.sample_bytes):
         samples = rows.reshape(-1, header.sample_bytes)

@@ -6,16 +6,21 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from protocol.stream import INVALID, MAX_COUNT, Channel, Counts
-from sensor_node.sources.base import SourceError, blaming
+from sensor_node.sources.base import Floats, SourceError, blaming
 from sensor_node.sources.common.buffer import BlockBuffer
 from sensor_node.sources.common.checks import agreed_rate, agreed_unit
 from sensor_node.sources.common.file_source import BLOCK_SAMPLES, FileLead, FileSource, gap
 from sensor_node.sources.common.leads import SignalInfo, choose_leads
 from sensor_node.sources.common.options import SourceOptions
-from sensor_node.sources.common.scaling import HUGE, MAX_BASELINE, LeadStats, unit_millivolts
+from sensor_node.sources.common.scaling import (
+    HUGE,
+    MAX_BASELINE,
+    Convert,
+    LeadStats,
+    unit_millivolts,
+)
 from sensor_node.sources.edf import data_records
 from sensor_node.sources.edf.header import ANNOTATIONS, EdfHeader, EdfSignal, read_header
 
@@ -30,13 +35,14 @@ def open_edf(name: str, options: SourceOptions) -> FileSource:
     with blaming(name):
         header = read_header(Path(name))
         signals = [signal for signal in header.signals if signal.name not in ANNOTATIONS]
-        labels = [SignalInfo(s.name, s.unit, s.samples / header.record_s) for s in signals]
-        chosen = choose_leads(labels, options.lead, typed=True)
-        fs = agreed_rate(labels[chosen[0]].fs, options.fs)
+        infos = [SignalInfo(s.name, s.unit, s.samples / header.record_s) for s in signals]
+        chosen = choose_leads(infos, options.lead, typed=True)
+        fs = agreed_rate(infos[chosen[0]].fs, options.fs)
         for _ in data_records.runs(header, signals[chosen[0]]):
             pass  # a fault in the timing is found before a bed depends on it
         named = [replace(signals[n], name=signals[n].name or f"signal {n}") for n in chosen]
-        return FileSource(name, fs, [_lead(header, signal, fs, options.unit) for signal in named])
+        leads = [_lead(header, signal, fs, options.unit) for signal in named]
+    return FileSource.of_leads(name, fs, leads)
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,32 +75,32 @@ def _lead(header: EdfHeader, signal: EdfSignal, fs: float, unit: str | None) -> 
     calibration = _calibration(signal)
     exported = _EXPORTED.fullmatch(signal.transducer)
 
-    def values() -> Iterator[NDArray[np.float64]]:
+    def values() -> Iterator[Floats]:
         for block in data_records.values(header, signal):
             yield calibration.sign * (
                 np.where(block == INVALID, np.nan, block) if exported else block
             )
 
-    survey = LeadStats.of(values(), fs)
+    stats = LeadStats.of(values(), fs)
     unit = agreed_unit(signal.unit if len(set(signal.range("physical"))) > 1 else "", unit)
-    gain = calibration.gain / unit_millivolts(unit, False, survey.typical_range / calibration.gain)
-    if channel := _own_channel(signal.name, calibration, gain, survey):
-        counts = (_as_counts(block) for block in values())
+    gain = calibration.gain / unit_millivolts(unit, False, stats.typical_range / calibration.gain)
+    if channel := _own_channel(signal.name, calibration, gain, stats):
+        # EDF's lowest value is a rail. It moves up by one, so that it does not read as invalid.
+        convert: Convert = Channel(signal.name, gain=1.0).counts
     else:
-        channel, convert = survey.channel(signal.name, 1 / gain)
-        counts = (convert(block) for block in values())
+        channel, convert = stats.channel(signal.name, 1 / gain)
         channel = _moved(channel, calibration.baseline / gain)
-    return FileLead(channel, _with_gaps(counts, data_records.runs(header, signal)))
+    return FileLead(channel, _with_gaps(map(convert, values()), data_records.runs(header, signal)))
 
 
 def _own_channel(
-    name: str, calibration: _Calibration, gain: float, survey: LeadStats
+    name: str, calibration: _Calibration, gain: float, stats: LeadStats
 ) -> Channel | None:
     """Describe the digital values as they are, if they fit. A range they exceed is disbelieved."""
-    if max(-survey.low, survey.high) > MAX_COUNT + 1 or abs(calibration.baseline) > MAX_BASELINE:
+    if max(-stats.low, stats.high) > MAX_COUNT + 1 or abs(calibration.baseline) > MAX_BASELINE:
         return None
     channel = Channel(name, gain, calibration.baseline)
-    if calibration.low <= survey.low and survey.high <= calibration.high:
+    if calibration.low <= stats.low and stats.high <= calibration.high:
         low, high = max(int(calibration.low), -MAX_COUNT), min(int(calibration.high), MAX_COUNT)
         return replace(channel, low=low, high=high) if low < high else channel
     return channel
@@ -106,14 +112,9 @@ def _moved(channel: Channel, zero_mv: float) -> Channel:
     return replace(channel, baseline=baseline) if abs(baseline) <= MAX_BASELINE else channel
 
 
-def _as_counts(values: NDArray[np.float64]) -> Counts:
-    """EDF's lowest value is a rail. It moves up by one, so that it does not read as invalid."""
-    return np.where(np.isnan(values), INVALID, values.clip(-MAX_COUNT, MAX_COUNT)).astype(np.int16)
-
-
 def _with_gaps(counts: Iterator[Counts], runs: Iterator[tuple[int, int]]) -> Iterator[Counts]:
-    buffer = BlockBuffer((block[:, np.newaxis] for block in counts), 1)
+    buffer = BlockBuffer(counts)
     for recorded, missing in runs:
         for first in range(0, recorded, BLOCK_SAMPLES):
-            yield buffer.read(min(BLOCK_SAMPLES, recorded - first))[:, 0]
+            yield buffer.read(min(BLOCK_SAMPLES, recorded - first))
         yield from gap(missing)

@@ -5,13 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from protocol.stream import MAX_COUNT, Channel, Counts
-from sensor_node.sources.base import SourceError
-from sensor_node.sources.live.inputs import Values
+from sensor_node.sources.base import Floats, SourceError
+from sensor_node.sources.common.scaling import FINE_GAIN, USUAL_MV
 
-GAIN = 1000.0  # counts in a millivolt, which leaves room for 32 mV either way
 LEARNING_WINDOWS = 3
 WINDOW_S = 1.5  # holds a beat at 40/min
-USUAL_BEAT_MV = 1.5  # from trough to peak
 PLAUSIBLE_MV = (0.2, 10.0)  # beats of this size, in fractions, are in millivolts already
 MAX_OFFSET_MV = 5.0  # a larger one is the electrodes' or the amplifier's, and is taken off
 CONVERTER_TOPS = (1023, 4095)  # of 10 and 12 bits
@@ -25,13 +23,13 @@ class Scale:
     millivolts: float
     offset: float
 
-    def counts(self, values: Values) -> Counts:
+    def counts(self, values: Floats) -> Counts:
         """Digitise one lead's values."""
         with np.errstate(over="ignore"):
             return self.channel.counts((values - self.offset) * self.millivolts)
 
 
-def beat_size(values: Values, fs: float) -> float:
+def beat_size(values: Floats, fs: float) -> float:
     """Return the usual swing of valid values; the median forgives one window an artefact."""
     if not len(values):
         return 0.0
@@ -39,7 +37,7 @@ def beat_size(values: Values, fs: float) -> float:
     return float(np.median([np.ptp(window) for window in windows]))
 
 
-def fit_scale(name: str, values: Values, fs: float, millivolts: float | None) -> Scale:
+def fit_scale(name: str, values: Floats, fs: float, millivolts: float | None) -> Scale:
     """Fit a scale to a lead's first valid values, of which one is `millivolts` if that is known."""
     if len(values) >= fs and (np.diff(values) > 0).all():
         raise SourceError(f"{name} only rises, like a time; --lead picks a column, counting from 0")
@@ -48,18 +46,18 @@ def fit_scale(name: str, values: Values, fs: float, millivolts: float | None) ->
     if millivolts is None:
         size, whole = beat_size(values, fs), bool((values == np.rint(values)).all())
         in_millivolts = not whole and PLAUSIBLE_MV[0] <= size <= PLAUSIBLE_MV[1]
-        millivolts = 1.0 if in_millivolts or not size else USUAL_BEAT_MV / size
+        millivolts = 1.0 if in_millivolts or not size else USUAL_MV / size
         top = _converter_top(values, middle) if whole and size else None
     if top is None:
         offset = middle if abs(middle * millivolts) > MAX_OFFSET_MV else 0.0
-        return Scale(Channel(name, GAIN), millivolts, offset)
+        return Scale(Channel(name, FINE_GAIN), millivolts, offset)
     # A lead that sits at a rail must read as saturated, not as a flat line.
-    rails = ((rail - middle) * millivolts * GAIN for rail in (0, top))
+    rails = ((rail - middle) * millivolts * FINE_GAIN for rail in (0, top))
     low, high = (int(np.clip(rail, -MAX_COUNT, MAX_COUNT)) for rail in rails)
-    return Scale(Channel(name, GAIN, low=low, high=high), millivolts, middle)
+    return Scale(Channel(name, FINE_GAIN, low=low, high=high), millivolts, middle)
 
 
-def _converter_top(values: Values, middle: float) -> int | None:
+def _converter_top(values: Floats, middle: float) -> int | None:
     """Recognise an unsigned converter by a signal that rests near the middle of its range."""
     for top in CONVERTER_TOPS:
         if values.min() >= 0 and values.max() <= top and top / 4 < middle < top * 3 / 4:

@@ -1,4 +1,4 @@
-"""A feed that a user wrote: a Python generator of samples or chunks."""
+"""An input that a user wrote: a Python generator of samples or chunks."""
 
 import importlib
 import sys
@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from sensor_node.sources.base import SourceError
+from sensor_node.sources.base import Floats, SourceError
 from sensor_node.sources.common.leads import SignalInfo
 from sensor_node.sources.common.options import SourceOptions
-from sensor_node.sources.live.inputs import Chunks, Values, choose_columns, stated_rate
+from sensor_node.sources.live.inputs import Chunks, choose_columns, stated_rate
 
 
 class UserFunction:
@@ -20,7 +20,7 @@ class UserFunction:
         if not module or not function:
             raise SourceError("write python:MODULE:FUNCTION")
         self.fs = stated_rate(options)
-        self.labels: list[SignalInfo] = []
+        self.leads: list[SignalInfo] = []
         self._lead = options.lead
         self._width = 0
         self._columns: list[int] = []
@@ -39,7 +39,7 @@ class UserFunction:
         except Exception as error:
             raise (OSError if self._columns else SourceError)(_describe(error)) from error
 
-    def _rows(self, item: object) -> Values:
+    def _rows(self, item: object) -> Floats:
         values = np.array(item, np.float64)
         if not values.size:
             return np.empty((0, 0))
@@ -47,7 +47,7 @@ class UserFunction:
             values = values.reshape((1, -1) if isinstance(item, tuple) else (-1, 1))
         if not self._width:
             self._width = values.shape[1]
-            self._columns, self.labels = choose_columns(self._width, self._lead, self.fs)
+            self._columns, self.leads = choose_columns(self._width, self._lead, self.fs)
         if values.shape[1:] != (self._width,):
             raise ValueError(f"it gave the shape {values.shape}, not rows of {self._width}")
         return values[:, self._columns]

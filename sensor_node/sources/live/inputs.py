@@ -3,18 +3,14 @@
 from collections.abc import Generator
 from typing import Protocol
 
-import numpy as np
-from numpy.typing import NDArray
-
-from sensor_node.sources.base import SourceError
+from sensor_node.sources.base import Floats, SourceError
 from sensor_node.sources.common.checks import check_rate
 from sensor_node.sources.common.leads import MAX_LEADS, SignalInfo, choose_leads
 from sensor_node.sources.common.options import SourceOptions
 
-Values = NDArray[np.float64]  # a row for each instant, a column for each lead; NaN is invalid
-Chunks = Generator[Values, None, None]
+Chunks = Generator[Floats]  # a row for each instant, a column for each lead; NaN is invalid
 
-POLL_S = 0.2  # that a feed waits for signal, before it lets its thread see whether to stop
+POLL_S = 0.2  # that an input waits for signal, before it lets its thread see whether to stop
 
 
 class LiveInput(Protocol):
@@ -25,7 +21,7 @@ class LiveInput(Protocol):
         """Samples in a second."""
 
     @property
-    def labels(self) -> list[SignalInfo]:
+    def leads(self) -> list[SignalInfo]:
         """The leads, known by the first chunk that has a row."""
 
     def chunks(self) -> Chunks:
@@ -44,14 +40,14 @@ def stated_rate(options: SourceOptions) -> float:
 
 
 def choose_columns(width: int, lead: str | None, fs: float) -> tuple[list[int], list[SignalInfo]]:
-    """Return which of `width` nameless columns to read, and their labels."""
+    """Return which of `width` nameless columns to read, and what they are."""
     if lead is None and width > MAX_LEADS:
         raise SourceError(f"it has {width} columns; --lead picks the ECG's, counting from 0")
-    labels = [
+    signals = [
         SignalInfo(f"ECG{index + 1}" if width > 1 else "ECG", "", fs) for index in range(width)
     ]
-    columns = choose_leads(labels, lead)
-    return columns, [labels[column] for column in columns]
+    columns = choose_leads(signals, lead)
+    return columns, [signals[column] for column in columns]
 
 
 def missing_extra(library: str, extra: str) -> SourceError:

@@ -9,10 +9,10 @@ from collections import Counter
 
 import numpy as np
 
-from sensor_node.sources.base import SourceError
+from sensor_node.sources.base import Floats, SourceError
 from sensor_node.sources.common.leads import SignalInfo
 from sensor_node.sources.common.options import SourceOptions
-from sensor_node.sources.live.inputs import Values, choose_columns, stated_rate
+from sensor_node.sources.live.inputs import choose_columns, stated_rate
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ class LineParser:
 
     def __init__(self, name: str, options: SourceOptions) -> None:
         self.fs = stated_rate(options)
-        self.labels: list[SignalInfo] = []
+        self.leads: list[SignalInfo] = []
         self._name, self._options = name, options
         self._decoder: codecs.IncrementalDecoder | None = None
         self._rest: str | None = ""  # the unfinished line, or None while one is being skipped
@@ -44,7 +44,7 @@ class LineParser:
         """Drop all up to the next line end, since a port opens in the middle of a number."""
         self._rest = None
 
-    def push(self, data: bytes, *, last: bool = False) -> Values:
+    def push(self, data: bytes, *, last: bool = False) -> Floats:
         """Return the rows that `data` completes."""
         lines = self._split(self._decode(data) + ("\n" if last else ""))
         if not self._width:
@@ -87,7 +87,7 @@ class LineParser:
         doubtful = next(filter(_DECIMAL_COMMA.fullmatch, held), None)
         if doubtful and self._options.decimal is None and self._width > 1:
             raise SourceError(f"'{doubtful}' may be one number or two; --decimal settles it")
-        self._columns, self.labels = choose_columns(self._width, self._options.lead, self.fs)
+        self._columns, self.leads = choose_columns(self._width, self._options.lead, self.fs)
         return held
 
     def _numbers(self, line: str) -> list[float] | None:

@@ -1,4 +1,4 @@
-"""A feed from the Lab Streaming Layer."""
+"""An input from the Lab Streaming Layer."""
 
 import logging
 import os
@@ -50,9 +50,9 @@ class LslStream:
             described = self._pylsl.StreamInlet(info, recover=False).info(CONNECT_S)
         except (RuntimeError, TimeoutError):
             raise SourceError("the stream was found, but does not answer") from None
-        labels = _labels(described, self.fs)
-        self._columns = choose_leads(labels, options.lead)
-        self.labels = [labels[column] for column in self._columns]
+        signals = _signals(described, self.fs)
+        self._columns = choose_leads(signals, options.lead)
+        self.leads = [signals[column] for column in self._columns]
 
     def chunks(self) -> Chunks:
         """Find the same stream again, never another patient's of the same type, and read it."""
@@ -99,9 +99,9 @@ def _identity(info: Any) -> tuple[object, ...]:
     return info.name(), info.source_id(), info.channel_count(), info.nominal_srate()
 
 
-def _labels(info: Any, fs: float) -> list[SignalInfo]:
-    labels, channel = [], info.desc().child("channels").child("channel")
+def _signals(info: Any, fs: float) -> list[SignalInfo]:
+    signals, channel = [], info.desc().child("channels").child("channel")
     for _ in range(info.channel_count()):
-        labels.append(SignalInfo(channel.child_value("label"), channel.child_value("unit"), fs))
+        signals.append(SignalInfo(channel.child_value("label"), channel.child_value("unit"), fs))
         channel = channel.next_sibling("channel")
-    return labels
+    return signals

@@ -1,4 +1,4 @@
-"""Feeds of text: standard input and a serial port."""
+"""Inputs of text: standard input and a serial port."""
 
 import os
 
@@ -20,8 +20,8 @@ class _TextInput:
         self.fs = self._parser.fs
 
     @property
-    def labels(self) -> list[SignalInfo]:
-        return self._parser.labels
+    def leads(self) -> list[SignalInfo]:
+        return self._parser.leads
 
 
 class StandardInput(_TextInput):

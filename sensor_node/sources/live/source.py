@@ -7,7 +7,7 @@ import time
 import numpy as np
 
 from protocol.stream import INVALID, Counts
-from sensor_node.sources.base import SourceError, blaming
+from sensor_node.sources.base import Floats, SourceError, blaming
 from sensor_node.sources.common.leads import millivolts_in
 from sensor_node.sources.live.autoscale import (
     LEARNING_WINDOWS,
@@ -16,7 +16,7 @@ from sensor_node.sources.live.autoscale import (
     beat_size,
     fit_scale,
 )
-from sensor_node.sources.live.inputs import POLL_S, LiveInput, Values
+from sensor_node.sources.live.inputs import POLL_S, LiveInput
 from sensor_node.sources.live.pace import Pace
 from sensor_node.sources.live.thread import MAX_QUEUE_S, InputThread
 
@@ -30,10 +30,10 @@ MAX_OPENING_S = 600.0  # of signal that is kept while none of it gives a scale
 class LiveSource:
     """A `Source` whose `read` does not wait, if it is asked for no more than `poll` gave."""
 
-    def __init__(self, name: str, feed: LiveInput, unit: str | None = None) -> None:
-        self.fs = feed.fs
-        self._name, self._feed, self._unit = name, feed, unit
-        self._reader = InputThread(name, feed)
+    def __init__(self, name: str, live_input: LiveInput, unit: str | None) -> None:
+        self.fs = live_input.fs
+        self._name, self._input, self._unit = name, live_input, unit
+        self._thread = InputThread(name, live_input)
         self._pace: Pace | None = None
         self._ended = False
         try:
@@ -78,11 +78,11 @@ class LiveSource:
 
     def close(self) -> None:
         """Stop reading."""
-        self._reader.close()
+        self._thread.close()
 
     def _collect(self, pace: Pace, now: float) -> None:
         with blaming(self._name):
-            values = self._reader.take()
+            values = self._thread.take()
         if values is None:
             self._ended = True
             return
@@ -94,15 +94,15 @@ class LiveSource:
         pieces.append(np.full((pace.make_up(now), len(self.channels)), INVALID, np.int16))
         self._held = np.concatenate(pieces)
 
-    def _digitise(self, values: Values) -> Counts:
-        leads = zip(self._scales, values.T, strict=True)
-        return np.column_stack([scale.counts(lead) for scale, lead in leads])
+    def _digitise(self, values: Floats) -> Counts:
+        columns = zip(self._scales, values.T, strict=True)
+        return np.column_stack([scale.counts(lead) for scale, lead in columns])
 
-    def _await_signal(self) -> Values:
+    def _await_signal(self) -> Floats:
         """Return the signal from its start until a lead has shown enough to be scaled."""
-        opening: Values = np.empty((0, 0))
+        opening: Floats = np.empty((0, 0))
         say_at: float | None = time.monotonic() + QUIET_START_S
-        while (values := self._reader.take(POLL_S)) is not None:
+        while (values := self._thread.take(POLL_S)) is not None:
             if len(values):
                 kept = opening[-round(MAX_OPENING_S * self.fs) :]
                 opening = np.concatenate([kept, values]) if len(kept) else values
@@ -117,14 +117,14 @@ class LiveSource:
             raise SourceError("it ended without a sample; each must be plain numbers, with no text")
         return opening
 
-    def _scalable(self, opening: Values, lead: int) -> bool:
+    def _scalable(self, opening: Floats, lead: int) -> bool:
         values, known = self._lesson(opening, lead), self._millivolts(lead) is not None
         return len(values) == self._lesson_length(lead) and (
             known or beat_size(values, self.fs) > 0
         )
 
-    def _fit(self, opening: Values, lead: int) -> Scale:
-        name, millivolts = self._feed.labels[lead].name or f"ECG{lead + 1}", self._millivolts(lead)
+    def _fit(self, opening: Floats, lead: int) -> Scale:
+        name, millivolts = self._input.leads[lead].name or f"ECG{lead + 1}", self._millivolts(lead)
         values = self._lesson(opening, lead)
         if millivolts is None and not self._scalable(opening, lead):
             # A lead that shows nothing yet most likely has the same amplifier as the other.
@@ -132,9 +132,9 @@ class LiveSource:
             values = max(others, key=lambda other: beat_size(other, self.fs))
         return fit_scale(name, values, self.fs, millivolts)
 
-    def _lesson(self, opening: Values, lead: int) -> Values:
+    def _lesson(self, opening: Floats, lead: int) -> Floats:
         """Return the lead's first stretch that can teach its scale, however the signal was cut."""
-        values: Values = opening[~np.isnan(opening[:, lead]), lead]
+        values: Floats = opening[~np.isnan(opening[:, lead]), lead]
         length = self._lesson_length(lead)
         stretches = (values[start : start + length] for start in range(0, len(values), length))
         if self._millivolts(lead) is None:
@@ -146,4 +146,4 @@ class LiveSource:
         return math.ceil(self.fs * (OFFSET_S if known else LEARNING_WINDOWS * WINDOW_S))
 
     def _millivolts(self, lead: int) -> float | None:
-        return millivolts_in(self._unit or self._feed.labels[lead].unit)
+        return millivolts_in(self._unit or self._input.leads[lead].unit)

@@ -1,4 +1,4 @@
-"""The thread that waits on a feed, so that the sensor's cycle never does."""
+"""The thread that waits on an input, so that the sensor's cycle never does."""
 
 import logging
 import threading
@@ -6,29 +6,30 @@ from contextlib import closing
 
 import numpy as np
 
-from sensor_node.sources.live.inputs import LiveInput, Values
+from sensor_node.sources.base import Floats
+from sensor_node.sources.live.inputs import LiveInput
 
 log = logging.getLogger(__name__)
 
-MAX_QUEUE_S = 60.0  # of signal; the feed then waits, and a pipe's writer with it
+MAX_QUEUE_S = 60.0  # of signal; the input then waits, and a pipe's writer with it
 RETRY_S = 0.5
 
 
 class InputThread:
-    """Reads a feed into a bounded queue, and connects again whenever the feed is lost."""
+    """Reads an input into a bounded queue, and connects again whenever the input is lost."""
 
-    def __init__(self, name: str, feed: LiveInput) -> None:
-        self._name, self._feed = name, feed
+    def __init__(self, name: str, live_input: LiveInput) -> None:
+        self._name, self._input = name, live_input
         self._changed = threading.Condition()
-        self._queue: list[Values] = []
+        self._queue: list[Floats] = []
         self._queued = 0
         self._ended = self._lost = False
         self._failure: Exception | None = None
         self._closed = threading.Event()
         threading.Thread(target=self._run, name=f"reader of {name}", daemon=True).start()
 
-    def take(self, patience_s: float = 0.0) -> Values | None:
-        """Return all that has arrived, which may be no row, or None once the feed has ended."""
+    def take(self, patience_s: float = 0.0) -> Floats | None:
+        """Return all that has arrived, which may be no row, or None once the input has ended."""
         with self._changed:
             self._changed.wait_for(lambda: self._queue or self._ended, patience_s)
             chunks, self._queue, self._queued = self._queue, [], 0
@@ -42,7 +43,7 @@ class InputThread:
         return None if ended else np.empty((0, 0))
 
     def close(self) -> None:
-        """Let the thread end, as soon as its feed next yields or fails."""
+        """Let the thread end, as soon as its input next yields or fails."""
         with self._changed:
             self._closed.set()
             self._changed.notify_all()
@@ -59,9 +60,9 @@ class InputThread:
                 self._changed.notify_all()
 
     def _read_input(self) -> bool:
-        """Return False if the feed was lost."""
+        """Return False if the input was lost."""
         try:
-            with closing(self._feed.chunks()) as chunks:
+            with closing(self._input.chunks()) as chunks:
                 for chunk in chunks:
                     if self._closed.is_set():
                         break
@@ -74,9 +75,9 @@ class InputThread:
             return False
         return True
 
-    def _put(self, chunk: Values) -> None:
+    def _put(self, chunk: Floats) -> None:
         self._lost = False
-        room = MAX_QUEUE_S * self._feed.fs
+        room = MAX_QUEUE_S * self._input.fs
         with self._changed:
             self._changed.wait_for(lambda: self._queued < room or self._closed.is_set())
             self._queue.append(chunk)

@@ -9,9 +9,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy
-from numpy.typing import NDArray
 
-from sensor_node.sources.base import SourceError, blaming
+from sensor_node.sources.base import Floats, SourceError, blaming
 from sensor_node.sources.common.checks import MAX_SIGNALS, check_rate
 from sensor_node.sources.common.file_source import FileLead, FileSource, read_exactly
 from sensor_node.sources.common.leads import SignalInfo, choose_leads
@@ -32,10 +31,10 @@ def open_npy(name: str, options: SourceOptions) -> FileSource:
         names = ["time" if array.is_clock(n) else f"signal {n}" for n in range(array.signals)]
         leads = []
         for index in choose_leads([SignalInfo(each, "", fs) for each in names], options.lead):
-            survey = LeadStats.of(array.values(index), fs)
-            channel, convert = survey.channel(names[index], options.unit)
+            stats = LeadStats.of(array.values(index), fs)
+            channel, convert = stats.channel(names[index], options.unit)
             leads.append(FileLead(channel, map(convert, array.values(index))))
-    return FileSource(name, fs, leads)
+    return FileSource.of_leads(name, fs, leads)
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,7 +46,7 @@ class _Array:
     signals: int
     interleaved: bool  # or else each signal lies whole, after the one before it
 
-    def values(self, index: int) -> Iterator[NDArray[np.float64]]:
+    def values(self, index: int) -> Iterator[Floats]:
         width = self.signals if self.interleaved else 1
         before, column = (0, index) if self.interleaved else (index * self.samples, 0)
         step, size = BLOCK_VALUES // width, self.dtype.itemsize

@@ -42,16 +42,14 @@ def _is_header(path: Path) -> bool:
 
 
 def _parts(path: Path) -> set[str]:
-    """Name the files that belong to a record. A bad header is reported when it is opened."""
+    """Name the files that belong to a WFDB record. A bad header is reported when it is opened."""
     with suppress(SourceError, OSError):
-        header = read_header(path)
-        segments = {f"{segment.name}.hea" for segment in header.segments}
-        return (segments | {signal.file for signal in header.signals}) - {path.name}
+        return set(read_header(path).files()) - {path.name}
     return set()
 
 
 def _as_input(path: Path) -> Path:
-    """A record goes by its bare name, unless that is another file's."""
+    """A WFDB record goes by its bare name, unless that is another file's."""
     bare = path.with_suffix("")
     return bare if _is_header(path) and not bare.is_file() else path
 

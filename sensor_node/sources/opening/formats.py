@@ -1,15 +1,20 @@
-"""Tells what kind of recording a name stands for. A file's content outweighs its extension."""
+"""Tells the format of a recording. A file's content outweighs its extension."""
 
-from enum import Enum, auto
+from collections.abc import Callable
 from pathlib import Path
 
-from sensor_node.sources.base import SourceError
+from numpy.lib.format import MAGIC_PREFIX as NPY_MAGIC
+
+from sensor_node.sources.base import Source, SourceError
+from sensor_node.sources.common.options import SourceOptions
 from sensor_node.sources.edf.header import BDF_MAGIC, EDF_MAGIC
+from sensor_node.sources.edf.source import open_edf
+from sensor_node.sources.npy.source import open_npy
 from sensor_node.sources.wfdb.header import find_header
+from sensor_node.sources.wfdb.source import open_wfdb
 
 TEXT_SUFFIXES = {".csv", ".tsv", ".txt"}
 SUFFIXES = {".hea", ".edf", ".bdf", ".rec", ".npy", *TEXT_SUFFIXES}
-NPY_MAGIC = b"\x93NUMPY"
 
 _HEAD_BYTES = 256
 _UNREAD = {
@@ -22,33 +27,26 @@ _UNREAD = {
 }
 
 
-class Kind(Enum):
-    """The readers of files."""
-
-    WFDB = auto()
-    EDF = auto()
-    NPY = auto()
-    TEXT = auto()
-
-
-def kind_of(name: str) -> Kind:
-    """Return the reader for a name. What is no file can only be a WFDB record."""
+def opener_of(name: str) -> Callable[[str, SourceOptions], Source]:
+    """Return the function that opens a recording. What is no file can only be a WFDB record."""
     path = Path(name)
     if not path.is_file():
-        return Kind.WFDB
+        return open_wfdb
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     if head.startswith(NPY_MAGIC):
-        return Kind.NPY
+        return open_npy
     if _is_edf(head):
-        return Kind.EDF
+        return open_edf
     if _has_header(name):
-        return Kind.WFDB
+        return open_wfdb
     for magic, cause in _UNREAD.items():
         if head.startswith(magic):
             raise SourceError(cause)
     if path.suffix.lower() in TEXT_SUFFIXES or _is_text(head):
-        return Kind.TEXT
+        from sensor_node.sources.text.source import open_text
+
+        return open_text
     raise SourceError("is not EDF, BDF, NumPy or text, and no WFDB header (.hea) goes with it")
 
 

@@ -20,7 +20,7 @@ from rich.progress import BarColumn, DownloadColumn, Progress
 
 from sensor_node.sources.base import SourceError
 from sensor_node.sources.opening.formats import SUFFIXES
-from sensor_node.sources.wfdb.header import ABSENT, MAX_HEADER_BYTES, read_header
+from sensor_node.sources.wfdb.header import MAX_HEADER_BYTES, read_header
 
 DEFAULT_URL = "https://physionet.org"
 TIMEOUT_S = 20.0  # of silence from the server
@@ -68,7 +68,7 @@ class _Download:
             return
         with self._staged(file) as staged:
             self._save(file, staged, MAX_HEADER_BYTES if is_header else MAX_RECORD_BYTES)
-            for part in _parts(staged) if is_header else []:
+            for part in read_header(staged).files() if is_header else []:
                 self.get(part, depth + 1)
 
     @contextmanager
@@ -98,12 +98,6 @@ class _Download:
             self._allowance -= output.tell()
             output.flush()
             os.fsync(output.fileno())
-
-
-def _parts(path: Path) -> list[str]:
-    header = read_header(path)
-    segments = [f"{segment.name}.hea" for segment in header.segments if segment.name != ABSENT]
-    return segments + [signal.file for signal in header.signals if signal.file != ABSENT]
 
 
 def _cache() -> Path:

@@ -4,9 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from sensor_node.sources.base import Floats
 from sensor_node.sources.synthetic.rhythm import ScheduledStep
 from sensor_node.sources.synthetic.scenario import LEADS, Step
-from sensor_node.sources.synthetic.wobble import Floats, Wobble
+from sensor_node.sources.synthetic.wobble import Wobble
 
 FADE_S = 0.15  # a waveform fades in from the start of its step, and out from the end
 

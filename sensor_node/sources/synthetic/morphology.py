@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sensor_node.sources.base import Floats
 from sensor_node.sources.synthetic.rhythm import Origin, ScheduledBeat, qt_s
-from sensor_node.sources.synthetic.wobble import Floats
 
 BEFORE_S = 0.3  # a beat's waves lie between this long before its time
 AFTER_S = 0.7  # and this long after

@@ -11,12 +11,12 @@ from protocol.stream import Channel, Counts
 from sensor_node.sources.base import SourceError, blaming
 from sensor_node.sources.common.buffer import BlockBuffer
 from sensor_node.sources.common.checks import check_rate
+from sensor_node.sources.common.scaling import FINE_GAIN
 from sensor_node.sources.synthetic.background import FADE_S, Background
 from sensor_node.sources.synthetic.morphology import AFTER_S, BEFORE_S, Morphology
 from sensor_node.sources.synthetic.rhythm import Heart, ScheduledBeat, ScheduledStep
 from sensor_node.sources.synthetic.scenario import LEADS, Step
 
-GAIN = 1000.0  # counts in a millivolt
 BLOCK_S = 1.0
 BREATH_DEPTH = (0.03, -0.04)  # RMS change in the height of each lead's waves
 
@@ -37,8 +37,9 @@ class SyntheticPatient:
     def __init__(self, scenario: Sequence[Step], *, seed: int = 0, fs: float = 360.0) -> None:
         _check(scenario, seed, fs)
         self.fs = fs
-        self.channels = tuple(Channel(name, GAIN) for name in LEADS)
-        self._buffer = BlockBuffer(_blocks(tuple(scenario), seed, fs, self.channels[0]), len(LEADS))
+        self.channels = tuple(Channel(name, FINE_GAIN) for name in LEADS)
+        blocks = _blocks(tuple(scenario), seed, fs, self.channels[0])
+        self._buffer = BlockBuffer(blocks, (len(LEADS),))
 
     def read(self, count: int) -> Counts:
         """Return the next `count` samples, a column for each lead."""

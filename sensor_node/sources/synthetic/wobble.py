@@ -1,9 +1,8 @@
 """Smooth random variation that is a function of time, and so needs no state."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from sensor_node.sources.base import Floats
 
 
 class Wobble:

@@ -7,11 +7,8 @@ from contextlib import suppress
 from datetime import UTC, datetime
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sensor_node.sources.base import SourceError
-
-Values = NDArray[np.float64]
+from sensor_node.sources.base import Floats, SourceError
 
 PADDING = " \t'\""
 MARKS = {"point": ".", "comma": ","}
@@ -67,7 +64,7 @@ def find_decimal(columns: Sequence[Sequence[str]]) -> str:
     return "," if marked and "," in marked[0] else "."
 
 
-def numbers(cells: Sequence[str], lines: Sequence[int], decimal: str) -> Values:
+def numbers(cells: Sequence[str], lines: Sequence[int], decimal: str) -> Floats:
     """Convert a column, with NaN for what is missing. `lines` has the line of each cell."""
     text = "\n".join(cells)
     if "_" not in text and (decimal == "." or "." not in text):  # float() would take both
@@ -79,7 +76,7 @@ def numbers(cells: Sequence[str], lines: Sequence[int], decimal: str) -> Values:
     return _each(cells, lines, lambda cell: _number(cell, decimal))
 
 
-def clock_seconds(cells: Sequence[str], lines: Sequence[int]) -> Values:
+def clock_seconds(cells: Sequence[str], lines: Sequence[int]) -> Floats:
     """Convert clock times. A date counts only in ISO 8601, where its order is certain."""
     if cells and _ISO.fullmatch(cells[0]):
         with suppress(ValueError):
@@ -87,7 +84,7 @@ def clock_seconds(cells: Sequence[str], lines: Sequence[int]) -> Values:
     return _each(cells, lines, _clock)
 
 
-def _each(cells: Sequence[str], lines: Sequence[int], convert: Callable[[str], float]) -> Values:
+def _each(cells: Sequence[str], lines: Sequence[int], convert: Callable[[str], float]) -> Floats:
     values = []
     for cell, line in zip(cells, lines, strict=True):
         try:

@@ -47,7 +47,8 @@ def find_layout(lines: Sequence[str], decimal: str | None) -> TextLayout:
     width = sorted(map(len, rows))[len(rows) // 2]
     if width > MAX_COLUMNS:
         raise SourceError(f"it has over {MAX_COLUMNS} columns; each sample needs a line of its own")
-    numeric = [i for i, cells in enumerate(zip_longest(*rows, fillvalue="")) if _numeric(cells)]
+    by_column = list(zip_longest(*rows, fillvalue=""))
+    numeric = [i for i, cells in enumerate(by_column) if _numeric(cells)]
     start = _first_row(lines, delimiter, numeric, width)
     preamble = read_preamble([line for line in lines[:start] if line.strip(PADDING + ",;")])
     columns = preamble.columns or _headings(preamble, delimiter, width)
@@ -57,7 +58,7 @@ def find_layout(lines: Sequence[str], decimal: str | None) -> TextLayout:
     columns = [replace(column, unit=column.unit or preamble.unit) for column in columns]
     table = TextTable(start + 1, delimiter, len(columns))
     # A column that is empty at first may fill later; one of words never holds a lead.
-    words = [i for i, cells in enumerate(zip_longest(*rows, fillvalue="")) if _words(cells)]
+    words = [i for i, cells in enumerate(by_column) if _words(cells)]
     usable = [i for i, c in enumerate(columns) if i in numeric or (c.name and i not in words)]
     return TextLayout(table, columns, usable, preamble.fs)
 

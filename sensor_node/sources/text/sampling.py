@@ -7,12 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sensor_node.sources.base import SourceError
+from sensor_node.sources.base import Floats, SourceError
 from sensor_node.sources.common.checks import MAX_FS_HZ, MIN_FS_HZ, check_rate
 from sensor_node.sources.common.options import SourceOptions
 from sensor_node.sources.text.cells import (
     PADDING,
-    Values,
     clock_seconds,
     is_clock,
     is_missing,
@@ -25,11 +24,11 @@ from sensor_node.sources.text.timeline import Indices, Timeline
 
 SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
 RATE_AGREEMENT = 0.005  # a device's true rate is this close to its nominal one
+SAMPLED_ROWS = 5000  # from which a column's nature is judged
 
 _UNSTATED_UNITS = ("s", "ms", "us", "ns")
 _UNIX_MS = 1e11  # no count of samples is so high
 _MAX_FALLS = 0.1  # for each rise; a counter of four bits wraps once in 16, an ECG half the time
-_SAMPLED_ROWS = 5000
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +40,7 @@ class TimeColumn:
     clock: bool = False
     by_ones: bool = False  # and so perhaps sample numbers
 
-    def times(self, rows: Rows, decimal: str) -> Values:
+    def times(self, rows: Rows, decimal: str) -> Floats:
         cells = rows.column(self.index)
         if self.clock:
             return clock_seconds(cells, rows.lines)
@@ -90,7 +89,7 @@ class Sampling:
 def find_time_columns(layout: TextLayout, rows: Rows) -> list[TimeColumn]:
     """Return every column that tells the time, the most exact first: a device's before a clock."""
     found = [
-        _as_time(index, layout.columns[index], rows.column(index)[:_SAMPLED_ROWS])
+        _as_time(index, layout.columns[index], rows.column(index)[:SAMPLED_ROWS])
         for index in (layout.numeric if len(layout.numeric) > 1 else [])
     ]
     return sorted(
@@ -162,7 +161,7 @@ def _as_time(index: int, column: Column, cells: Sequence[str]) -> TimeColumn | N
     return None
 
 
-def _roughly(cells: Sequence[str]) -> Values:
+def _roughly(cells: Sequence[str]) -> Floats:
     """Convert what can be, with either decimal mark: enough to see whether a column rises."""
     values = []
     for cell in cells:

@@ -12,8 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from sensor_node.sources.base import SourceError
-from sensor_node.sources.text.cells import Values
+from sensor_node.sources.base import Floats, SourceError
 
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
@@ -30,12 +29,13 @@ _JUDGED_TICKS = 2048  # at a time
 _MAX_GAP_SHARE = 0.25  # of those ticks
 _DAY_S, _HOUR_S = 86_400, 3_600
 _MAX_LOST_AT_WRAP = 15  # samples
+_TOO_FEW = "its times are too few to give a rate; remove them and give --fs"
 
 
 class Timeline:
     """Takes a column piece by piece. Times and steps are in the column's own unit."""
 
-    def __init__(self, start: Values, *, clock: bool, counter: bool) -> None:
+    def __init__(self, start: Floats, *, clock: bool, counter: bool) -> None:
         """`start` is the first piece, from which the step is estimated; `add` it too."""
         self._clock = clock
         self._counter = counter  # of samples, which may wrap at a power of two
@@ -49,7 +49,7 @@ class Timeline:
         self._steady_rows, self._steady_time, self._error = 0, 0.0, 0.0
         self._gaps = np.empty((0, 4))  # row, line, advance, rows in that advance
 
-    def add(self, times: Values, lines: Sequence[int]) -> None:
+    def add(self, times: Floats, lines: Sequence[int]) -> None:
         """Take in the next rows' times, NaN where a row has none."""
         places = np.flatnonzero(np.isfinite(times))
         first_row, self._rows = self._rows, self._rows + len(times)
@@ -75,7 +75,7 @@ class Timeline:
     def rate(self, unit_s: float) -> tuple[float, float]:
         """Return the roundest rate that the times allow, and by how many hertz it may be off."""
         if self._steady_time <= 0:
-            raise SourceError("its times are too few to give a rate; remove them and give --fs")
+            raise SourceError(_TOO_FEW)
         fs = self._steady_rows / (self._steady_time * unit_s)
         doubt = fs * self._error * math.sqrt(1 + len(self._gaps)) / self._steady_time
         rounded = (round(fs, digits) for digits in range(6))
@@ -92,7 +92,7 @@ class Timeline:
             )
         return rows.astype(np.int64), missing.astype(np.int64)
 
-    def _advances(self, times: Values) -> Values:
+    def _advances(self, times: Floats) -> Floats:
         advances = np.diff(times)
         if self._clock:
             advances[(advances < -_DAY_S / 2) & (advances >= -_DAY_S)] += _DAY_S
@@ -104,7 +104,7 @@ class Timeline:
             advances[wraps] = wrapped[wraps]
         return advances
 
-    def _add_ticks(self, rows: Indices, spans: Values, lines: Indices) -> None:
+    def _add_ticks(self, rows: Indices, spans: Floats, lines: Indices) -> None:
         before, self._tick_row = self._tick_row, int(rows[-1])
         counts = np.diff(rows, prepend=before or 0)
         if before is None:
@@ -125,7 +125,7 @@ class Timeline:
         if len(self._gaps) > MAX_GAPS:
             raise SourceError(f"line {lines[-1]}: it has over {MAX_GAPS:,} gaps; split the file")
 
-    def _steady(self, spans: Values, counts: Indices) -> tuple[Mask, float]:
+    def _steady(self, spans: Floats, counts: Indices) -> tuple[Mask, float]:
         """Return which ticks follow no gap, and how far a tick's time may be off."""
         rounding = min(_resolution(spans), self.step)
         for _ in range(1 if self._steady_rows else 3):
@@ -139,7 +139,7 @@ class Timeline:
         return steady, error
 
     def _check_even(
-        self, spans: Values, counts: Indices, steady: Mask, lines: Indices, error: float
+        self, spans: Floats, counts: Indices, steady: Mask, lines: Indices, error: float
     ) -> None:
         """Refuse a stretch that has another rate, or so many gaps that it may have."""
         starts = np.arange(0, len(spans), _JUDGED_TICKS)
@@ -155,12 +155,12 @@ class Timeline:
             )
 
 
-def _rough_step(rows: Indices, advances: Values) -> float:
+def _rough_step(rows: Indices, advances: Floats) -> float:
     """Return the median step over spans long enough to average out rounding and packets."""
     times = np.concatenate([[0.0], np.cumsum(advances)])
     moved = np.flatnonzero(advances > 0) + 1
     if len(moved) < 2:
-        raise SourceError("its times are too few to give a rate; remove them and give --fs")
+        raise SourceError(_TOO_FEW)
     rows, times = rows[moved], times[moved]
     lag = max(1, min(len(moved) // 4, round(_SPAN_ROWS * len(moved) / len(advances))))
     step = float(np.median((times[lag:] - times[:-lag]) / (rows[lag:] - rows[:-lag])))
@@ -169,7 +169,7 @@ def _rough_step(rows: Indices, advances: Values) -> float:
     return step
 
 
-def _resolution(spans: Values) -> float:
+def _resolution(spans: Floats) -> float:
     """Return the power of ten to which the times are rounded."""
     coarsest = math.ceil(math.log10(max(float(np.median(spans)), 1e-12)))
     for exponent in range(coarsest, coarsest - 4, -1):

@@ -87,6 +87,11 @@ class WfdbHeader:
     signals: tuple[WfdbSignal, ...] = ()
     segments: tuple[Segment, ...] = ()
 
+    def files(self) -> list[str]:
+        """Name the headers of its segments, or its signal files."""
+        segments = [f"{segment.name}.hea" for segment in self.segments if segment.name != ABSENT]
+        return segments + [signal.file for signal in self.signals if signal.file != ABSENT]
+
 
 def find_header(name: str) -> Path:
     """Return the header of the record that a user named, with or without an extension."""

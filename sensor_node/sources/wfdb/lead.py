@@ -4,10 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from protocol.stream import INVALID, MAX_COUNT, Channel, Counts
-from sensor_node.sources.base import SourceError
+from sensor_node.sources.base import Floats, SourceError
 from sensor_node.sources.common.checks import agreed_unit
 from sensor_node.sources.common.file_source import FileLead, gap
 from sensor_node.sources.common.leads import millivolts_in
@@ -26,20 +25,20 @@ def join_parts(name: str, parts: Sequence[Part], fs: float, unit: str | None) ->
         raise SourceError(f"the lead {name} holds no samples")
     finest = max(abs(_gain(track.signal)) for track in tracks)
 
-    def survey() -> LeadStats:
+    def stats() -> LeadStats:
         return LeadStats.of((block for track in tracks for block in _steps(track, finest)), fs)
 
     first = tracks[0].signal
     unit = agreed_unit(first.unit, unit)
     gain = finest
     if not first.calibrated:
-        gain /= unit_millivolts(None, False, survey().typical_range / finest)
+        gain /= unit_millivolts(None, False, stats().typical_range / finest)
     elif unit and millivolts_in(first.unit) is None:
-        gain /= unit_millivolts(unit, False, survey().typical_range / finest)
+        gain /= unit_millivolts(unit, False, stats().typical_range / finest)
 
     if own := _own_channel(name, tracks):
         return FileLead(replace(own, gain=gain), _blocks(parts, _own_counts))
-    channel, convert = survey().channel(name, 1 / gain)
+    channel, convert = stats().channel(name, 1 / gain)
     return FileLead(channel, _blocks(parts, lambda track: map(convert, _steps(track, finest))))
 
 
@@ -64,7 +63,7 @@ def _own_counts(track: WfdbTrack) -> Iterator[Counts]:
         yield np.where(values == track.invalid, INVALID, values).astype(np.int16)
 
 
-def _steps(track: WfdbTrack, finest: float) -> Iterator[NDArray[np.float64]]:
+def _steps(track: WfdbTrack, finest: float) -> Iterator[Floats]:
     """Yield the values in steps of the finest gain of any segment, from 0 mV; NaN if invalid."""
     for values in track.blocks():
         steps = (values - track.signal.baseline) * (finest / _gain(track.signal))

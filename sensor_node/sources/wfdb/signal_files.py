@@ -1,7 +1,4 @@
-"""The ways in which WFDB stores samples, and the reading of a signal file in blocks.
-
-A file is open only while a block is read, so a source has nothing to close.
-"""
+"""The ways in which WFDB stores samples, and the reading of a signal file in blocks."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

@@ -20,15 +20,15 @@ from sensor_node.sources.wfdb.track import WfdbTrack
 def open_wfdb(name: str, options: SourceOptions) -> FileSource:
     """Open one or two leads of a record, at their own rate."""
     with blaming(name):
-        layout = _layout(read_header(find_header(name)))
-        labels = layout.labels()
-        chosen = choose_leads(labels, options.lead)
-        fs = agreed_rate(labels[chosen[0]].fs, options.fs)
+        record = _record(read_header(find_header(name)))
+        infos = [SignalInfo(s.name, s.unit, record.frame_hz * s.per_frame) for s in record.signals]
+        chosen = choose_leads(infos, options.lead)
+        fs = agreed_rate(infos[chosen[0]].fs, options.fs)
         leads = [
-            join_parts(labels[n].name or f"signal {n}", layout.parts(n), fs, options.unit)
+            join_parts(infos[n].name or f"signal {n}", record.parts(n), fs, options.unit)
             for n in chosen
         ]
-    return FileSource(name, fs, leads)
+    return FileSource.of_leads(name, fs, leads)
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,9 +39,6 @@ class _WfdbRecord:
     signals: tuple[WfdbSignal, ...]
     segments: Sequence[tuple[WfdbHeader | None, int]]  # each with its frames
     variable: bool = False  # segments hold any of the signals, in any order
-
-    def labels(self) -> list[SignalInfo]:
-        return [SignalInfo(s.name, s.unit, self.frame_hz * s.per_frame) for s in self.signals]
 
     def parts(self, index: int) -> list[Part]:
         return [self._part(header, frames, index) for header, frames in self.segments]
@@ -67,23 +64,23 @@ class _WfdbRecord:
         return positions[namesakes_before] if namesakes_before < len(positions) else None
 
 
-def _layout(record: WfdbHeader) -> _WfdbRecord:
-    if not record.segments:
-        return _WfdbRecord(record.frame_hz, record.signals, [(record, record.frames)])
-    segments = [(_segment_header(record, s.name), s.frames) for s in record.segments]
+def _record(main: WfdbHeader) -> _WfdbRecord:
+    if not main.segments:
+        return _WfdbRecord(main.frame_hz, main.signals, [(main, main.frames)])
+    segments = [(_segment_header(main, s.name), s.frames) for s in main.segments]
     first = next((header for header, _ in segments if header is not None), None)
     if first is None:
         raise SourceError("every segment is empty")
     # A first segment of no length only lists the signals that the others may hold.
-    variable = record.segments[0].frames == 0
+    variable = main.segments[0].frames == 0
     recorded = [(header, frames) for header, frames in segments if frames]
-    return _WfdbRecord(record.frame_hz, first.signals, recorded, variable)
+    return _WfdbRecord(main.frame_hz, first.signals, recorded, variable)
 
 
-def _segment_header(record: WfdbHeader, name: str) -> WfdbHeader | None:
+def _segment_header(main: WfdbHeader, name: str) -> WfdbHeader | None:
     if name == ABSENT:
         return None
-    header = read_header(record.path.parent / f"{name}.hea")
+    header = read_header(main.path.parent / f"{name}.hea")
     if header.segments:
         raise SourceError(f"the segment {name} has segments of its own")
     return header

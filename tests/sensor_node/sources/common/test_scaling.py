@@ -54,7 +54,7 @@ def test_a_lead_without_a_signal_stays_flat_or_invalid(unit, level):
     assert (counts[0] == INVALID) == (not np.isfinite(level))
 
 
-def test_the_survey_covers_a_long_lead_evenly_whatever_its_blocks(monkeypatch):
+def test_the_statistics_cover_a_long_lead_evenly_whatever_its_blocks(monkeypatch):
     monkeypatch.setattr(scaling, "MAX_WINDOWS", 16)
     values = pulses(600) * np.linspace(1, 3, 600 * FS)
     whole, pieces = LeadStats.of([values], FS), LeadStats.of(np.array_split(values, 777), FS)

@@ -8,7 +8,8 @@ import pytest
 from protocol.stream import INVALID
 from sensor_node.sources.base import SourceError
 from sensor_node.sources.common.options import SourceOptions
-from sensor_node.sources.text import TextRecord, decoding
+from sensor_node.sources.text import decoding
+from sensor_node.sources.text.source import open_text
 
 ROWS = 6000
 
@@ -36,7 +37,7 @@ def load(request, tmp_path, monkeypatch):
     def load(content, **options):
         path = tmp_path / "ecg.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return TextRecord(path, SourceOptions(**options))
+        return open_text(str(path), SourceOptions(**options))
 
     return load
 
@@ -172,7 +173,7 @@ def test_memory_does_not_grow_with_length(tmp_path, monkeypatch):
         path.write_text(table(timed, rows=range(rows)))
         tracemalloc.start()
         try:
-            source = TextRecord(path, SourceOptions())
+            source = open_text(str(path), SourceOptions())
             while len(block := source.read(1000)):
                 assert INVALID not in block
             return tracemalloc.get_traced_memory()[1]

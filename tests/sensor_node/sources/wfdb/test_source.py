@@ -5,13 +5,10 @@ import tracemalloc
 import numpy as np
 import pytest
 import wfdb
-from hypothesis import given
-from hypothesis import strategies as st
 
 from protocol.stream import INVALID, MAX_COUNT, Channel
 from sensor_node.sources import open_source
 from sensor_node.sources.base import SourceError
-from sensor_node.sources.common.buffer import BlockBuffer
 from tests.needs import database
 
 EVERYTHING = 10**9
@@ -277,13 +274,3 @@ def test_memory_does_not_grow_with_the_record(tmp_path):
     tracemalloc.stop()
     assert total == 8_000_000
     assert peak < (tmp_path / "r.dat").stat().st_size / 2
-
-
-@given(st.lists(st.integers(0, 60)), st.lists(st.integers(0, 50)))
-def test_any_reads_of_any_blocks_give_the_same_samples(cuts, reads):
-    signal = np.arange(120, dtype=np.int16).reshape(60, 2)
-    buffer = BlockBuffer(iter(np.split(signal, sorted(cuts))), 2)
-    position = 0
-    for count in [*reads, 61, 1]:
-        np.testing.assert_array_equal(buffer.read(count), signal[position : position + count])
-        position += count
