@@ -1,33 +1,32 @@
 """Scoring of atrial fibrillation: by duration against annotated rhythms, or by whole records."""
 
-import math
 from collections.abc import Iterable, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 from dsp.findings import Rhythm, RhythmChange
 from dsp.rhythms.af import AfDetector
-from pmah.analysis import analyze
 from pmah.errors import UsageError
-from pmah.evaluation.annotations import header_comments, read_annotations, rhythm_spans
-from sensor_node.acquisition import Acquisition
-from sensor_node.sources import open_source
-from service_provider.alarms.limits import Limits
+from pmah.evaluation.annotations import (
+    Span,
+    has_signal,
+    header_comments,
+    read_annotations,
+    rhythm_spans,
+)
+from pmah.evaluation.runner import analyze_record
+from pmah.evaluation.score import Score, ratio
 
 FIBRILLATION, FLUTTER = "AFIB", "AFL"
 RECORD_CLASSES = {"af": True, "normal": False, "other": False, "noisy": False}
 RECORD_SHARE = 0.5  # of a record that episodes must cover for it to count as AF
 
-Span = tuple[float, float]  # a start and an end in seconds
 Rhythms = Sequence[tuple[str, float, float]]
 
 
 @dataclass(frozen=True)
-class AfScore:
-    """Seconds or records, as the reference allows. `sum(scores, AfScore())` gives gross totals.
-
-    Atrial flutter is not AF. A ratio with nothing to divide by is NaN.
-    """
+class AfScore(Score):
+    """Seconds or records, as the reference allows. Atrial flutter is not AF."""
 
     found_s: float = 0.0
     missed_s: float = 0.0
@@ -38,22 +37,19 @@ class AfScore:
     missed_records: int = 0
     false_records: int = 0
 
-    def __add__(self, other: "AfScore") -> "AfScore":
-        return AfScore(*map(sum, zip(astuple(self), astuple(other), strict=True)))
-
     def figures(self) -> dict[str, float]:
         found, wrong = self.found_records, self.missed_records + self.false_records
         return {
             "af_s": round(self.found_s + self.missed_s),
             "false_s": round(self.false_s),
             "in_flutter_s": round(self.false_in_flutter_s),
-            "se_pct": 100 * _share(self.found_s, self.missed_s),
-            "sp_pct": 100 * _share(self.clear_s, self.false_s),
-            "ppv_pct": 100 * _share(self.found_s, self.false_s),
+            "se_pct": 100 * ratio(self.found_s, self.found_s + self.missed_s),
+            "sp_pct": 100 * ratio(self.clear_s, self.clear_s + self.false_s),
+            "ppv_pct": 100 * ratio(self.found_s, self.found_s + self.false_s),
             "found": found,
             "missed": self.missed_records,
             "false": self.false_records,
-            "f1": _share(2 * found, wrong),
+            "f1": ratio(2 * found, 2 * found + wrong),
         }
 
 
@@ -62,7 +58,7 @@ def try_af(record: Path, lead: str | None) -> AfScore:
     if not Path(f"{record}.atr").exists():
         return score_record(is_af_record(record), *_analyze(record, lead))
     notes = read_annotations(record)
-    if Path(f"{record}.qrs").exists() and not _has_signal(record):
+    if Path(f"{record}.qrs").exists() and not has_signal(record):
         episodes, end_s = _follow_times(beat_times(record))
     else:
         episodes, end_s = _analyze(record, lead)
@@ -121,16 +117,8 @@ def overlap_s(spans: Sequence[Span], others: Sequence[Span]) -> float:
     return sum(max(0.0, min(b, d) - max(a, c)) for a, b in spans for c, d in others)
 
 
-def _has_signal(record: Path) -> bool:
-    """Tell whether any signal file or segment that the header names is there."""
-    text = Path(f"{record}.hea").read_text(encoding="utf-8-sig", errors="replace")
-    names = [line.split()[0] for line in text.splitlines() if line.strip()]
-    files = [name for name in names if not name.startswith("#")][1:]
-    return any((record.parent / f"{file}{end}").exists() for file in files for end in ("", ".hea"))
-
-
 def _analyze(record: Path, lead: str | None) -> tuple[list[Span], float]:
-    result = analyze(Acquisition(open_source(str(record), lead=lead)), Limits())
+    result = analyze_record(record, lead)
     end_s = result.samples / result.fs
     episodes = [episode for episode in result.rhythms if episode.kind == Rhythm.AF]
     return [(e.start_s, end_s if e.end_s is None else e.end_s) for e in episodes], end_s
@@ -139,7 +127,3 @@ def _analyze(record: Path, lead: str | None) -> tuple[list[Span], float]:
 def _follow_times(times: Sequence[float]) -> tuple[list[Span], float]:
     detector, end_s = AfDetector(), max(times, default=0.0)
     return episodes_of([*map(detector.add_time, times), *detector.end(end_s)]), end_s
-
-
-def _share(part: float, rest: float) -> float:
-    return part / (part + rest) if part + rest else math.nan

@@ -1,11 +1,12 @@
 """Scoring of the alarms against those of the PhysioNet/CinC Challenge 2015."""
 
-import math
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 from pmah.analysis import Result, analyze
 from pmah.errors import UsageError
+from pmah.evaluation.annotations import header_comments
+from pmah.evaluation.score import Score, percent
 from sensor_node.acquisition import Acquisition
 from sensor_node.sources import open_source
 from service_provider.alarms.kinds import Kind
@@ -25,19 +26,13 @@ _VERDICTS = {"true alarm": True, "false alarm": False}
 
 
 @dataclass(frozen=True)
-class AlarmScore:
-    """Counts of alarms. Their sum, `sum(scores, AlarmScore())`, gives totals.
-
-    A ratio with nothing to divide by is NaN.
-    """
+class AlarmScore(Score):
+    """The bedside monitor's true and false alarms, by whether we raise them too."""
 
     true_kept: int = 0
     true_missed: int = 0
     false_raised: int = 0
     false_rejected: int = 0
-
-    def __add__(self, other: "AlarmScore") -> "AlarmScore":
-        return AlarmScore(*map(sum, zip(astuple(self), astuple(other), strict=True)))
 
     def figures(self) -> dict[str, float]:
         true, false = self.true_kept + self.true_missed, self.false_raised + self.false_rejected
@@ -47,9 +42,9 @@ class AlarmScore:
             "missed": self.true_missed,
             "false": false,
             "raised": self.false_raised,
-            "kept_pct": _percent(self.true_kept, true),
-            "rejected_pct": _percent(self.false_rejected, false),
-            "score": _percent(right, right + self.false_raised + MISS_WEIGHT * self.true_missed),
+            "kept_pct": percent(self.true_kept, true),
+            "rejected_pct": percent(self.false_rejected, false),
+            "score": percent(right, right + self.false_raised + MISS_WEIGHT * self.true_missed),
         }
 
 
@@ -78,18 +73,12 @@ def is_raised(kind: Kind, result: Result) -> bool:
 
 def read_alarm(record: Path) -> tuple[Kind, bool]:
     """Return the kind of a record's alarm, and whether it was true."""
-    header = record.with_name(f"{record.name}.hea")
-    lines = map(str.strip, header.read_text(encoding="utf-8-sig", errors="replace").splitlines())
-    comments = [line.lstrip("# \t").casefold() for line in lines if line.startswith("#")]
+    comments = [comment.casefold() for comment in header_comments(record)]
     kinds = [_KINDS[comment] for comment in comments if comment in _KINDS]
     verdicts = [_VERDICTS[comment] for comment in comments if comment in _VERDICTS]
     if not kinds or not verdicts:
         raise UsageError(
-            f"{header}: its comments must name an alarm, such as 'Asystole', "
+            f"{record}.hea: its comments must name an alarm, such as 'Asystole', "
             "and say 'True alarm' or 'False alarm'"
         )
     return kinds[0], verdicts[0]
-
-
-def _percent(part: int, whole: int) -> float:
-    return 100 * part / whole if whole else math.nan

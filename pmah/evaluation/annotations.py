@@ -1,9 +1,11 @@
-"""Reads a record's WFDB annotations."""
+"""Reads what a record's annotations and header say of it."""
 
 from pathlib import Path
 from typing import Any
 
 from pmah.errors import UsageError
+
+Span = tuple[float, float]  # a start and an end in seconds
 
 
 def read_annotations(record: str | Path, annotator: str = "atr") -> Any:
@@ -35,5 +37,15 @@ def rhythm_spans(notes: Any, end_s: float) -> list[tuple[str, float, float]]:
 
 def header_comments(record: Path) -> list[str]:
     """Return the comment lines of a record's header, without their `#`."""
-    lines = Path(f"{record}.hea").read_text(encoding="utf-8-sig", errors="replace").splitlines()
-    return [line.strip().lstrip("#").strip() for line in lines if line.lstrip().startswith("#")]
+    return [line.lstrip("# \t").strip() for line in _header_lines(record) if line.startswith("#")]
+
+
+def has_signal(record: Path) -> bool:
+    """Tell whether any signal file or segment that the header names is there."""
+    files = [line.split()[0] for line in _header_lines(record) if not line.startswith("#")][1:]
+    return any((record.parent / f"{file}{end}").exists() for file in files for end in ("", ".hea"))
+
+
+def _header_lines(record: Path) -> list[str]:
+    text = Path(f"{record}.hea").read_text(encoding="utf-8-sig", errors="replace")
+    return [line.strip() for line in text.splitlines() if line.strip()]

@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from pmah.evaluation import EC57_START_S
 from pmah.evaluation.annotations import read_annotations
+from pmah.evaluation.score import Score, ratio
 
 MATCH_S = 0.15
 BEAT_SYMBOLS = frozenset("NLRBAaJSVrFejnE/fQ?")
+VENTRICULAR_SYMBOLS = "VEr"
 FLUTTER_START, FLUTTER_END = "[", "]"
 
-Samples = NDArray[np.int64]
+Indices = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Reference:
     """A record's true beats, and its spans of ventricular flutter or fibrillation."""
 
     fs: float
-    beats: Samples
+    beats: Indices
     flutter: tuple[tuple[float, float], ...] = ()
 
     @classmethod
@@ -45,7 +47,7 @@ class Reference:
             flutter.append((float(onset), math.inf))
         return cls(fs, np.sort(np.array(beats, dtype=np.int64)), tuple(flutter))
 
-    def is_scored(self, samples: Samples, start_s: float) -> NDArray[np.bool_]:
+    def is_scored(self, samples: Indices, start_s: float) -> NDArray[np.bool_]:
         """Tell which samples lie after the start and outside flutter."""
         scored = samples >= start_s * self.fs
         for onset, end in self.flutter:
@@ -54,38 +56,31 @@ class Reference:
 
 
 @dataclass(frozen=True)
-class BeatScore:
-    """Counts for a record. Their sum, `sum(scores, BeatScore())`, gives gross totals.
-
-    A ratio with nothing to divide by is NaN.
-    """
+class BeatScore(Score):
+    """Beats found, false and missed."""
 
     tp: int = 0
     fp: int = 0
     fn: int = 0
     total_offset_s: float = 0.0  # the distance from mark to reference, summed over the matches
 
-    def __add__(self, other: "BeatScore") -> "BeatScore":
-        offset_s = self.total_offset_s + other.total_offset_s
-        return BeatScore(self.tp + other.tp, self.fp + other.fp, self.fn + other.fn, offset_s)
-
     @property
     def sensitivity(self) -> float:
-        return _ratio(self.tp, self.tp + self.fn)
+        return ratio(self.tp, self.tp + self.fn)
 
     @property
     def positive_predictivity(self) -> float:
-        return _ratio(self.tp, self.tp + self.fp)
+        return ratio(self.tp, self.tp + self.fp)
 
     @property
     def error_rate(self) -> float:
         """False plus missed beats, over true beats."""
-        return _ratio(self.fp + self.fn, self.tp + self.fn)
+        return ratio(self.fp + self.fn, self.tp + self.fn)
 
     @property
     def timing_error_s(self) -> float:
         """The mean distance from a mark to its reference beat."""
-        return _ratio(self.total_offset_s, self.tp)
+        return ratio(self.total_offset_s, self.tp)
 
 
 def read_reference(record: str | Path, annotator: str = "atr") -> Reference:
@@ -94,7 +89,7 @@ def read_reference(record: str | Path, annotator: str = "atr") -> Reference:
     return Reference.from_annotations(float(notes.fs), notes.sample, notes.symbol)
 
 
-def match(truth: Samples, found: Samples, window: float) -> tuple[Samples, Samples]:
+def match(truth: Indices, found: Indices, window: float) -> tuple[Indices, Indices]:
     """Pair two sorted series one to one, nearest pairs first, and return the pairs' indices."""
     firsts = np.searchsorted(found, truth - window, side="left").tolist()
     stops = np.searchsorted(found, truth + window, side="right").tolist()
@@ -130,7 +125,3 @@ def score(reference: Reference, detected: ArrayLike, start_s: float = EC57_START
         fn=int(scored.sum()) - len(offsets),
         total_offset_s=float(offsets.sum()) / reference.fs,
     )
-
-
-def _ratio(part: float, whole: int) -> float:
-    return part / whole if whole else math.nan

@@ -1,4 +1,4 @@
-"""A detector's trial on a record: its accuracy, its delay and its speed."""
+"""Scoring of a detector: its accuracy, its delay and its speed."""
 
 import math
 import time
@@ -14,13 +14,14 @@ from dsp.qrs.stages import ANNOUNCED, CONFIRMED
 from dsp.signal.front_end import blocks
 from pmah.evaluation import beats
 from pmah.evaluation.runner import read_lead
+from pmah.evaluation.score import ratio
 
 WARM_UP_S = 20.0
 
 
 @dataclass(frozen=True)
 class DetectorScore:
-    """Adding trials pools them."""
+    """Adding two pools their delays."""
 
     score: beats.BeatScore
     announce_delays_s: Floats  # from the R peak, for each beat that was confirmed
@@ -48,7 +49,7 @@ class DetectorScore:
             "timing_ms": 1e3 * self.score.timing_error_s,
             "announce_p50_ms": 1e3 * _percentile(self.announce_delays_s, 50),
             "confirm_p99_ms": 1e3 * _percentile(self.confirm_delays_s, 99),
-            "ns_per_sample": 1e9 * self.cpu_s / self.samples if self.samples else math.nan,
+            "ns_per_sample": ratio(1e9 * self.cpu_s, self.samples),
         }
 
 

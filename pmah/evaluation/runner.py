@@ -1,4 +1,4 @@
-"""Scores the records of a folder on all cores."""
+"""Finds the records of a folder, reads or analyses one, and scores them on all cores."""
 
 import multiprocessing
 import signal
@@ -12,8 +12,11 @@ from numpy.typing import NDArray
 from rich.console import Console
 from rich.progress import track
 
+from pmah.analysis import Result, analyze
 from pmah.errors import UsageError, explain
+from sensor_node.acquisition import Acquisition
 from sensor_node.sources import open_source
+from service_provider.alarms.limits import Limits
 
 T = TypeVar("T")
 
@@ -43,6 +46,11 @@ def read_lead(record: Path, lead: str | None) -> tuple[NDArray[np.float64], floa
     while len(parts[-1]) == _READ_SAMPLES:
         parts.append(source.read(_READ_SAMPLES)[:, 0])
     return source.channels[0].millivolts(np.concatenate(parts)), source.fs
+
+
+def analyze_record(record: Path, lead: str | None) -> Result:
+    """Analyse a record as `pmah analyze` does, with the default limits."""
+    return analyze(Acquisition(open_source(str(record), lead=lead)), Limits())
 
 
 def score_all(

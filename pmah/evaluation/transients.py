@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from dsp.sensor.beat_finder import BeatFinder, Judgement
 from pmah.evaluation.annotations import read_annotations
-from pmah.evaluation.beats import MATCH_S
+from pmah.evaluation.beats import MATCH_S, VENTRICULAR_SYMBOLS
 from pmah.evaluation.runner import read_lead
+from pmah.evaluation.score import Score, ratio
 
 POINT_S = 10.0  # the length of a strip in the MIT-BIH Directory
-VENTRICULAR_SYMBOLS = frozenset("VEr")
 QUALITY_SYMBOL = "~"
 FIRST_SIGNAL_BITS = 0x11  # of a quality note's subtype: noisy, and unreadable
 
@@ -22,11 +22,8 @@ _Spans = NDArray[np.float64]  # a row for each span: its first and last sample
 
 
 @dataclass(frozen=True)
-class TransientScore:
-    """Counts for a record. Their sum, `sum(scores, TransientScore())`, gives gross totals.
-
-    A ratio with nothing to divide by is NaN.
-    """
+class TransientScore(Score):
+    """Points of noise and intervals between beats, and how many of each are flagged."""
 
     points: int = 0
     caught: int = 0
@@ -37,26 +34,23 @@ class TransientScore:
     in_noise: int = 0  # intervals whose middle lies in annotated noise
     flagged_in_noise: int = 0
 
-    def __add__(self, other: "TransientScore") -> "TransientScore":
-        return TransientScore(*map(sum, zip(astuple(self), astuple(other), strict=True)))
-
     @property
     def caught_share(self) -> float:
-        return _share(self.caught, self.points)
+        return ratio(self.caught, self.points)
 
     @property
     def flagged_share(self) -> float:
-        return _share(self.flagged, self.intervals)
+        return ratio(self.flagged, self.intervals)
 
     @property
     def ventricular_share(self) -> float:
         """The flagged share of the clean intervals beside a ventricular beat."""
-        return _share(self.flagged_beside_ventricular, self.beside_ventricular)
+        return ratio(self.flagged_beside_ventricular, self.beside_ventricular)
 
     @property
     def noise_share(self) -> float:
         """The flagged share of the intervals in annotated noise."""
-        return _share(self.flagged_in_noise, self.in_noise)
+        return ratio(self.flagged_in_noise, self.in_noise)
 
     def figures(self) -> dict[str, float]:
         return {
@@ -132,7 +126,3 @@ def _overlap(spans: _Spans, others: _Spans) -> NDArray[np.bool_]:
     """Tell which spans overlap any of the others, whose starts and ends must both be in order."""
     begun = np.searchsorted(others[:, 0], spans[:, 1], side="left")
     return begun > np.searchsorted(others[:, 1], spans[:, 0], side="right")
-
-
-def _share(part: int, whole: int) -> float:
-    return part / whole if whole else math.nan

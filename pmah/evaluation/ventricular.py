@@ -1,31 +1,28 @@
 """Beat-by-beat scoring of ventricular and supraventricular beats, after ANSI/AAMI EC57."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from dsp.findings import Label
-from pmah.analysis import analyze
 from pmah.evaluation import EC57_START_S
 from pmah.evaluation.annotations import read_annotations
-from pmah.evaluation.beats import BEAT_SYMBOLS, MATCH_S, Reference, match
-from sensor_node.acquisition import Acquisition
-from sensor_node.sources import open_source
-from service_provider.alarms.limits import Limits
+from pmah.evaluation.beats import BEAT_SYMBOLS, MATCH_S, VENTRICULAR_SYMBOLS, Reference, match
+from pmah.evaluation.runner import analyze_record
+from pmah.evaluation.score import Score, percent
 
 # For each label: the reference symbols that it stands for, and those where it is no error.
 _CLASSES = {
-    Label.VENTRICULAR: ("VEr", "FfQ?"),
+    Label.VENTRICULAR: (VENTRICULAR_SYMBOLS, "FfQ?"),
     Label.SUPRAVENTRICULAR: ("AaJSejn", "fQ?"),
 }
 
 
 @dataclass(frozen=True)
-class BeatTypeScore:
-    """Counts for a record. Their sum, `sum(scores, BeatTypeScore())`, gives gross totals."""
+class BeatTypeScore(Score):
+    """Ventricular and supraventricular beats found, false and missed."""
 
     v_tp: int = 0
     v_fp: int = 0
@@ -34,22 +31,18 @@ class BeatTypeScore:
     s_fp: int = 0
     s_fn: int = 0
 
-    def __add__(self, other: "BeatTypeScore") -> "BeatTypeScore":
-        return BeatTypeScore(*map(sum, zip(astuple(self), astuple(other), strict=True)))
-
     def figures(self) -> dict[str, float]:
-        """A ratio with nothing to divide by is NaN."""
         return {
             "v_tp": self.v_tp,
             "v_fp": self.v_fp,
             "v_fn": self.v_fn,
-            "v_se_pct": _percent(self.v_tp, self.v_fn),
-            "v_ppv_pct": _percent(self.v_tp, self.v_fp),
+            "v_se_pct": percent(self.v_tp, self.v_tp + self.v_fn),
+            "v_ppv_pct": percent(self.v_tp, self.v_tp + self.v_fp),
             "s_tp": self.s_tp,
             "s_fp": self.s_fp,
             "s_fn": self.s_fn,
-            "s_se_pct": _percent(self.s_tp, self.s_fn),
-            "s_ppv_pct": _percent(self.s_tp, self.s_fp),
+            "s_se_pct": percent(self.s_tp, self.s_tp + self.s_fn),
+            "s_ppv_pct": percent(self.s_tp, self.s_tp + self.s_fp),
         }
 
 
@@ -58,7 +51,7 @@ def try_beat_types(
 ) -> BeatTypeScore:
     """Analyse a WFDB record, given by its path without an extension, and score its beats' types."""
     notes = read_annotations(record, annotator)
-    result = analyze(Acquisition(open_source(str(record), lead=lead)), Limits())
+    result = analyze_record(record, lead)
     truth = list(zip(notes.sample.tolist(), notes.symbol, strict=True))
     scale = notes.fs / result.fs
     found = [(round(beat.sample * scale), beat.label) for beat in result.beats]
@@ -90,7 +83,3 @@ def score(
         hits = int((true[beats] & given[marks]).sum())
         counts += [hits, int(given.sum()) - hits, int(true.sum()) - hits]
     return BeatTypeScore(*counts)
-
-
-def _percent(hits: int, errors: int) -> float:
-    return 100 * hits / (hits + errors) if hits + errors else math.nan

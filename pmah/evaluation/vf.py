@@ -2,17 +2,15 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
-from pmah.analysis import analyze
-from pmah.evaluation.annotations import read_annotations, rhythm_spans
+from pmah.evaluation.annotations import Span, read_annotations, rhythm_spans
 from pmah.evaluation.beats import Reference
-from sensor_node.acquisition import Acquisition
-from sensor_node.sources import open_source
+from pmah.evaluation.runner import analyze_record
+from pmah.evaluation.score import Score, percent, ratio
 from service_provider.alarms.board import Alarm
-from service_provider.alarms.limits import Limits
 
 LONG_EPISODE_S = 10.0  # shorter episodes may raise an alarm, and need not
 WITHIN_S = 10.0
@@ -21,12 +19,10 @@ LAG_S = 5.0  # an alarm raised this soon after an event's end is still that even
 VF_RHYTHMS = frozenset({"VF", "VFIB", "VFL"})
 UNJUDGED_RHYTHMS = frozenset({"VT", "NOISE"})  # where no beats say what lies beneath
 
-_Span = tuple[float, float]  # in seconds
-
 
 @dataclass(frozen=True)
-class VfScore:
-    """Counts for a record. Their sum, `sum(scores, VfScore())`, gives gross totals."""
+class VfScore(Score):
+    """Episodes of fibrillation, and the alarms that no annotation explains."""
 
     episodes: int = 0
     caught: int = 0
@@ -35,16 +31,12 @@ class VfScore:
     false_asystole: int = 0
     unjudged: int = 0  # alarms that the annotations neither bear out nor refute
 
-    def __add__(self, other: "VfScore") -> "VfScore":
-        return VfScore(*map(sum, zip(astuple(self), astuple(other), strict=True)))
-
     def figures(self) -> dict[str, float]:
-        """A ratio with nothing to divide by is NaN."""
         return {
             "episodes": self.episodes,
             "caught": self.caught,
-            "caught_pct": 100 * self.caught / self.episodes if self.episodes else math.nan,
-            "delay_s": self.total_delay_s / self.caught if self.caught else math.nan,
+            "caught_pct": percent(self.caught, self.episodes),
+            "delay_s": ratio(self.total_delay_s, self.caught),
             "false_vf": self.false_vf,
             "false_asystole": self.false_asystole,
             "unjudged": self.unjudged,
@@ -53,7 +45,7 @@ class VfScore:
 
 def try_vf(record: Path, lead: str | None) -> VfScore:
     """Analyse a record, given without an extension, with the default limits, and score it."""
-    result = analyze(Acquisition(open_source(str(record), lead=lead)), Limits())
+    result = analyze_record(record, lead)
     return score(record, result.alarms, result.samples / result.fs)
 
 
@@ -67,7 +59,7 @@ def score(record: Path, alarms: Sequence[Alarm], end_s: float) -> VfScore:
     reference = Reference.from_annotations(float(notes.fs), notes.sample, notes.symbol)
     rhythms = rhythm_spans(notes, end_s)
 
-    def noted(names: Iterable[str]) -> list[_Span]:
+    def noted(names: Iterable[str]) -> list[Span]:
         return [(start, end) for name, start, end in rhythms if name in names]
 
     # Brackets are the more exact: a rhythm note beside them is often never closed.
@@ -92,9 +84,9 @@ def score(record: Path, alarms: Sequence[Alarm], end_s: float) -> VfScore:
     )
 
 
-def _joined(spans: Iterable[_Span]) -> list[_Span]:
+def _joined(spans: Iterable[Span]) -> list[Span]:
     """Flutter that turns into fibrillation is one episode."""
-    joined: list[_Span] = []
+    joined: list[Span] = []
     for start, end in spans:
         if joined and start <= joined[-1][1]:
             start = joined.pop()[0]
@@ -102,7 +94,7 @@ def _joined(spans: Iterable[_Span]) -> list[_Span]:
     return joined
 
 
-def _without(pauses: list[_Span], episodes: Iterable[_Span]) -> list[_Span]:
+def _without(pauses: list[Span], episodes: Iterable[Span]) -> list[Span]:
     """Return the parts of the pauses that lie outside the episodes and are still long enough."""
     for onset, offset in episodes:
         parts = [part for a, b in pauses for part in ((a, min(b, onset)), (max(a, offset), b))]
@@ -110,7 +102,7 @@ def _without(pauses: list[_Span], episodes: Iterable[_Span]) -> list[_Span]:
     return pauses
 
 
-def _unexplained(alarms: Iterable[Alarm], kind: str, spans: Sequence[_Span]) -> list[Alarm]:
+def _unexplained(alarms: Iterable[Alarm], kind: str, spans: Sequence[Span]) -> list[Alarm]:
     """Return the alarms of a kind that are active in none of the spans, nor just after one."""
     return [
         alarm

@@ -1,6 +1,5 @@
 """Scoring of wave limits against annotations in the style of the QT Database."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -9,13 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from dsp.findings import Waves
-from pmah.analysis import analyze
 from pmah.errors import UsageError
 from pmah.evaluation.annotations import read_annotations
 from pmah.evaluation.beats import BEAT_SYMBOLS, MATCH_S
-from sensor_node.acquisition import Acquisition
-from sensor_node.sources import open_source
-from service_provider.alarms.limits import Limits
+from pmah.evaluation.runner import analyze_record
+from pmah.evaluation.score import Score, percent, ratio
 
 LIMITS = ("p_on", "p_off", "qrs_on", "qrs_off", "t_on", "t_off")
 
@@ -23,8 +20,8 @@ Delineated = tuple[int, Waves]  # a beat's sample, and its waves
 
 
 @dataclass(frozen=True)
-class WaveScore:
-    """Counts for a record, by wave or limit.
+class WaveScore(Score):
+    """Counts by wave or limit.
 
     The wave "no_p" is a beat annotated without a P wave, and is found if it is given none.
     """
@@ -33,27 +30,20 @@ class WaveScore:
     found: Counter[str] = field(default_factory=Counter)
     error_us: Counter[str] = field(default_factory=Counter)  # summed over the limits found
 
-    def __add__(self, other: "WaveScore") -> "WaveScore":
-        return WaveScore(
-            self.annotated + other.annotated,
-            self.found + other.found,
-            self.error_us + other.error_us,
-        )
-
     def figures(self) -> dict[str, float]:
-        """Sensitivities and mean absolute errors; NaN where there is nothing to divide by."""
+        """Sensitivities and mean absolute errors."""
         figures: dict[str, float] = {"beats": self.annotated["qrs"]}
         for wave in ("p", "qrs", "t", "no_p"):
-            figures[f"{wave}_se_pct"] = 100 * self.found[wave] / (self.annotated[wave] or math.nan)
+            figures[f"{wave}_se_pct"] = percent(self.found[wave], self.annotated[wave])
         for limit in LIMITS:
-            figures[f"{limit}_ms"] = self.error_us[limit] / 1e3 / (self.found[limit] or math.nan)
+            figures[f"{limit}_ms"] = ratio(self.error_us[limit] / 1e3, self.found[limit])
         return figures
 
 
 def try_waves(record: Path, annotator: str = "q1c", lead: str | None = None) -> WaveScore:
     """Analyse a record's first signal, or the one named, alone, and score its waves."""
     reference, fs = read_waves(record, annotator)
-    result = analyze(Acquisition(open_source(str(record), lead=lead or "0")), Limits())
+    result = analyze_record(record, lead or "0")
     return score(reference, [(beat.sample, beat.waves) for beat in result.beats], fs)
 
 
