@@ -19,12 +19,12 @@ import time
 import uvloop
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
-from protocol import codec
-from protocol.driver import drive
-from protocol.envelope import MAX_DATAGRAM_BYTES
-from protocol.multicast import Network, open_socket
+from protocol.io.driver import drive
+from protocol.io.multicast import Network, open_socket
+from protocol.security.sealing import MAX_DATAGRAM_BYTES
 from protocol.timing import Timing
-from service_provider import schedule
+from protocol.wire import codec
+from service_provider.worker import schedule
 
 CYCLE_S = 0.1
 CYCLES_PER_BEAT = 8

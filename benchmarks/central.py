@@ -23,7 +23,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.station import OBSERVER, SCREEN
-from service_provider.nats_link.messages import Vitals, subject, ward_key
+from service_provider.nats.subjects import Vitals, subject, ward_key
 from tests.programs import api, eventually
 from tests.service_provider.central.rig import Rig, arrived, health
 from tests.station.browser import chromium, station

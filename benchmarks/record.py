@@ -19,7 +19,7 @@ import wfdb
 
 from dsp.findings import Beat, Label, Waves
 from protocol.stream import Channel, Counts, StreamInfo
-from service_provider.journal import BeatFound, Entry, Opened, Signal
+from service_provider.messages.journal import BeatFound, Entry, Opened, SignalReceived
 from service_provider.store import Reader, Store
 
 FS = 360
@@ -51,7 +51,7 @@ def entries(bed: int, index: int, second: Second, pieces: int = 1) -> Iterator[E
     if index == 0:
         yield Opened(bed, bed, 1, INFO, 0.0, time.time())
     for at in range(0, FS, FS // pieces):
-        yield Signal(bed, bed, index * FS + at, counts[at : at + FS // pieces], True, index)
+        yield SignalReceived(bed, bed, index * FS + at, counts[at : at + FS // pieces], True, index)
     for sample in (index * FS + at for at in beats):
         waves = Waves(*(sample + offset for offset in WAVE_OFFSETS))
         beat = Beat(sample, False, Label.NORMAL, waves, 0.7 + sample % 97 / FS, 0.3)

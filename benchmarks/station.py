@@ -39,7 +39,7 @@ SCREEN = {"width": 1920, "height": 1080}
 LOGGED_WARD = """
 import logging, runpy, sys
 logging.basicConfig(filename=sys.argv.pop(1), format="%(created)f %(message)s")
-logging.getLogger("service_provider.bed").setLevel(logging.INFO)
+logging.getLogger("service_provider.bed.bed").setLevel(logging.INFO)
 runpy.run_module("pmah", run_name="__main__")
 """
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from random import Random
 
 from fuzz.mutations import spoil_bytes
-from protocol.envelope import MAX_DATAGRAM_BYTES, OVERHEAD_BYTES, Sealer
-from protocol.keys import BedKey, Generation
+from protocol.security.keys import BedKey, Generation
+from protocol.security.sealing import MAX_DATAGRAM_BYTES, OVERHEAD_BYTES, Sealer
 from tests.protocol.simulation import KEY, WARD_KEY, Bed
 
 _HEADER_BYTES = 23

@@ -6,9 +6,9 @@ from dataclasses import fields, is_dataclass, replace
 from random import Random
 from typing import Any
 
-from protocol import codec
-from protocol import frames as f
 from protocol.stream import Verdict
+from protocol.wire import codec
+from protocol.wire import frames as f
 
 _INTEGERS = [sign * ((1 << bits) + step)
              for bits in (0, 7, 8, 15, 16, 24, 31, 32, 47, 48, 63, 64)

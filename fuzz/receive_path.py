@@ -20,12 +20,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fuzz.mutations import spoil_bytes, spoil_frames
-from protocol import codec
-from protocol.envelope import MAX_PAYLOAD_BYTES, Sealer
-from protocol.frames import Ended, Frame, Join, Leave, Missing, Refuse, Share
-from protocol.link import Link
+from protocol.security.endpoint import Endpoint
+from protocol.security.sealing import MAX_PAYLOAD_BYTES, Sealer
+from protocol.wire import codec
+from protocol.wire.frames import Ended, Frame, Join, Leave, Missing, Refuse, Share
 from service_provider.alarms.limits import Limits
-from service_provider.bed import Bed
+from service_provider.bed.bed import Bed
 from tests.protocol import simulation
 
 CASE_S = 8.0  # of simulated time
@@ -42,7 +42,7 @@ class _HostileBed(simulation.Bed):
         super().__post_init__()
         self.tried: Counter[str] = Counter()
         self._share = self.random.choice(SPOILT_SHARES)
-        self._listener = Link(simulation.KEY, 255, self.random.randbytes)
+        self._listener = Endpoint(simulation.KEY, 255, self.random.randbytes)
         rare = Leave(0), Refuse(1, 0, 1, "full"), Ended(1, 0, 0), Share(b"{}")
         self._seen: dict[type, Frame] = {type(frame): frame for frame in rare}
 

@@ -3,16 +3,16 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from dsp.findings import Beat, RhythmChange
 from protocol.stream import StreamInfo
 from sensor_node.acquisition import Acquisition
 from service_provider.alarms.board import Alarm, AlarmBoard
 from service_provider.alarms.limits import Limits
-from service_provider.analysis import Analysis, Finding
-from service_provider.episodes import Episode, Episodes
-from service_provider.measures import describe_beat, measure
+from service_provider.analysis.analysis import Analysis, Finding
+from service_provider.analysis.episodes import Episode, Episodes
+from service_provider.analysis.measures import Measures, describe_beat, measure
+from service_provider.messages.status import AlarmSummary
 
 CHUNK_SAMPLES = 1 << 16
 
@@ -27,7 +27,7 @@ class Result:
     rhythms: list[Episode]
     alarms: list[Alarm]
 
-    def measures(self) -> dict[str, Any]:
+    def measures(self) -> Measures:
         """Return the figures for the whole signal."""
         return measure(self.beats, self.fs, self.rhythms)
 
@@ -37,9 +37,9 @@ class Result:
             "input": name,
             "fs": self.fs,
             "samples": self.samples,
-            **self.measures(),
+            **vars(self.measures()),
             "rhythms": [episode.describe() for episode in self.rhythms],
-            "alarms": [alarm.describe() for alarm in self.alarms],
+            "alarms": [vars(AlarmSummary.of(alarm)) for alarm in self.alarms],
         }
         yield json.dumps(head).removesuffix("}") + ', "beats": ['
         for index, beat in enumerate(self.beats):

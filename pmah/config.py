@@ -1,6 +1,5 @@
 """The ward file: its settings, their limits, and how it is read."""
 
-import codecs
 import tomllib
 from collections import Counter
 from collections.abc import Mapping
@@ -19,15 +18,16 @@ from pydantic import (
 )
 
 from pmah.errors import UsageError
-from protocol.multicast import Network
+from protocol.io.multicast import Network
+from protocol.io.private_files import decode
 from protocol.timing import Timing
 from sensor_node.sources.common.options import SourceOptions
 from sensor_node.sources.live import is_live
 from sensor_node.sources.synthetic.scenario import Step
 from service_provider.alarms.limits import Limits
-from service_provider.nats_link.settings import Nats
+from service_provider.nats.settings import Nats
 from service_provider.outputs.settings import Outputs
-from service_provider.web_settings import Http
+from service_provider.web.settings import Http
 
 Section = TypeVar("Section", bound=BaseModel)
 
@@ -198,10 +198,8 @@ def _anchored(bed: BedSection, folder: Path) -> BedSection:
 
 
 def _decode(content: bytes, path: Path) -> str:
-    """TOML is UTF-8, but Windows editors add a byte-order mark or save as UTF-16."""
-    utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        return content.decode("utf-16" if utf16 else "utf-8-sig")
+        return decode(content)
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise UsageError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None

@@ -1,6 +1,5 @@
 """The errors that a user can mend. Each prints as one line, never as a traceback."""
 
-from protocol.keys import KeyFileError
 from protocol.timing import TimingError
 from sensor_node.sources.base import SourceError
 
@@ -17,5 +16,5 @@ def explain(error: BaseException) -> str | None:
         return explain(error.exceptions[0])
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"
-    known = (UsageError, SourceError, KeyFileError, TimingError, SensorError, OSError)
+    known = (UsageError, SourceError, TimingError, SensorError, OSError)
     return " ".join(str(error).splitlines()) if isinstance(error, known) else None

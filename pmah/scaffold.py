@@ -6,7 +6,8 @@ from pathlib import Path
 
 from pmah import config
 from pmah.errors import UsageError
-from protocol.keys import BedKey, Stage, WardKey
+from protocol.io.key_files import load_key, save_key
+from protocol.security.keys import BedKey, Stage, WardKey
 
 STEP_TO = {Stage.OFFERED: "rotate", Stage.SWITCHED: "switch", Stage.SETTLED: "retire"}
 
@@ -29,7 +30,7 @@ def create(path: Path, beds: int) -> Iterator[Path]:
                 "restore that, or remove the beds' keys to start again"
             )
         yield _save(WardKey.generate(), ward.key_file)
-    key = WardKey.load(ward.key_file)
+    key = load_key(WardKey, ward.key_file)
     for bed_id, file in bed_files.items():
         if not file.exists():
             yield _save(key.bed(bed_id), file)
@@ -45,7 +46,7 @@ def rotate(path: Path, stage: Stage) -> Iterator[Path]:
     The ward's key is written first, so the same call again finishes one that was interrupted.
     """
     ward = config.load(path)
-    key = WardKey.load(ward.key_file)
+    key = load_key(WardKey, ward.key_file)
     target = key if key.stage is stage else key.advanced()
     if target.stage is not stage:
         raise UsageError(
@@ -68,7 +69,7 @@ def rotate(path: Path, stage: Stage) -> Iterator[Path]:
 
 def _is_behind(file: Path, key: BedKey) -> bool:
     """Tell whether a bed's file holds an earlier step of its key. Any other key is an error."""
-    if not file.exists() or (found := BedKey.load(file)) == key:
+    if not file.exists() or (found := load_key(BedKey, file)) == key:
         return False
     if set(found.generations).isdisjoint(key.generations):
         raise UsageError(f"{file} is not bed {key.bed}'s key in this ward; remove it to renew it")
@@ -76,6 +77,5 @@ def _is_behind(file: Path, key: BedKey) -> bool:
 
 
 def _save(key: WardKey | BedKey, path: Path, *, replace: bool = False) -> Path:
-    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-    key.save(path, replace=replace)
+    save_key(key, path, replace=replace)
     return path

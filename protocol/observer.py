@@ -12,20 +12,17 @@ from collections import Counter, deque
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
-
-from protocol import codec
 from protocol.clock import MAX_DRIFT, ClockOffset
-from protocol.device import MASTER_SILENT_CYCLES
-from protocol.envelope import PROVIDER_IDS, Envelope, RejectedError, Sealer
-from protocol.frames import CYCLE_NUMBERS, US, Data, Frame, Leave, Missing, Status, Token
 from protocol.histogram import Histogram
-from protocol.keys import BedKey
-from protocol.link import MAX_SESSIONS, REPLAY_WINDOW
-from protocol.timing import Timing
+from protocol.security.endpoint import MAX_SESSIONS, REPLAY_WINDOW
+from protocol.security.keys import BedKey
+from protocol.security.sealing import PROVIDER_IDS, Sealer, Unsealed
+from protocol.timing import MASTER_SILENT_CYCLES, Timing
+from protocol.wire import codec
+from protocol.wire.frames import CYCLE_NUMBERS, US, Data, Frame, Leave, Missing, Status, Token
 
 KEPT_CYCLES = 128
-MAX_MARKS = 256  # datagrams kept of one cycle
+MAX_ARRIVALS = 256  # datagrams kept of one cycle
 EDGE_S = 100e-6  # allowed at each edge of a window or slot, for the paths' unequal delays
 
 
@@ -41,7 +38,7 @@ class Heard(NamedTuple):
     out_of_slot: bool
 
 
-class Mark(NamedTuple):
+class Arrival(NamedTuple):
     """A datagram in a cycle."""
 
     at: float
@@ -59,7 +56,7 @@ class Cycle:
     token: Token
     issued_at: float
     passed_at: dict[int, float] = field(default_factory=dict)  # to each place in the list
-    marks: list[Mark] = field(default_factory=list)
+    arrivals: list[Arrival] = field(default_factory=list)
 
     def time(self, offset_us: float) -> float:
         """Return the time of a point in the cycle."""
@@ -75,17 +72,17 @@ class Cycle:
     @property
     def predicted_s(self) -> float:
         """Equation 2, over the synchronous datagrams that were heard."""
-        return sum(mark.predicted_s for mark in self.marks if mark.synchronous)
+        return sum(arrival.predicted_s for arrival in self.arrivals if arrival.synchronous)
 
     @property
     def measured_s(self) -> float:
         """From the token's issue to the last of those datagrams."""
-        return max((m.at - self.issued_at for m in self.marks if m.synchronous), default=0.0)
+        return max((a.at - self.issued_at for a in self.arrivals if a.synchronous), default=0.0)
 
     @property
     def answered(self) -> bool:
         """Whether a holder was heard."""
-        return any(m.synchronous and m.sender != self.token.master for m in self.marks)
+        return any(a.synchronous and a.sender != self.token.master for a in self.arrivals)
 
 
 @dataclass(slots=True)
@@ -138,40 +135,45 @@ class Observer:
 
     def receive_datagram(self, data: bytes, now: float) -> Heard | None:
         """Measure a datagram that arrived at `now`. Return None if it is dropped."""
+        if isinstance(opened := self._sealer.open(data), str):
+            self.dropped[opened] += 1
+            return None
         try:
-            envelope = self._sealer.open(data)
-            frames = codec.decode(envelope.payload)
-            session = self._admit(envelope)
-        except (RejectedError, codec.FrameError) as error:
-            self.dropped[str(error) if isinstance(error, RejectedError) else "malformed"] += 1
+            frames = codec.decode(opened.payload)
+        except codec.FrameError:
+            self.dropped["malformed"] += 1
+            return None
+        if (session := self._admit(opened)) is None:
+            self.dropped["replayed"] += 1
             return None
         self.datagrams += 1
         self.frames.update(codec.NAMES[type(frame)] for frame in frames)
         for frame in frames:
-            if type(frame) is Token and frame.master == envelope.sender in PROVIDER_IDS:
+            if type(frame) is Token and frame.master == opened.sender in PROVIDER_IDS:
                 self._start_cycle(session, frame, now)
         cycle, synchronous = self._named_cycle(frames), _synchronous(frames)
         outside = self._judge_windows(cycle, frames, synchronous, now)
         out_of_slot = False
-        if synchronous and envelope.sender not in PROVIDER_IDS:
-            out_of_slot = self._on_holder(envelope, session, cycle, synchronous, now)
+        if synchronous and opened.sender not in PROVIDER_IDS:
+            out_of_slot = self._on_holder(opened, session, cycle, synchronous, now)
         shown = cycle if synchronous else self.cycles[-1] if self.cycles else None
-        if shown is not None and len(shown.marks) < MAX_MARKS:
+        if shown is not None and len(shown.arrivals) < MAX_ARRIVALS:
             faulty, predicted_s = bool(outside) or out_of_slot, self._timing.delay_s(len(data))
-            shown.marks.append(
-                Mark(now, envelope.sender, len(data), bool(synchronous), faulty, predicted_s)
+            shown.arrivals.append(
+                Arrival(now, opened.sender, len(data), bool(synchronous), faulty, predicted_s)
             )
-        return Heard(now, envelope.sender, len(data), envelope.anchor, frames, outside, out_of_slot)
+        return Heard(now, opened.sender, len(data), opened.anchor, frames, outside, out_of_slot)
 
-    def _admit(self, envelope: Envelope) -> _Session:
-        origin, counter = (envelope.sender, envelope.session), envelope.counter
+    def _admit(self, opened: Unsealed) -> _Session | None:
+        """Return the sender's session, unless the datagram is a repeat."""
+        origin, counter = (opened.sender, opened.session), opened.counter
         known = self._sessions.pop(origin, None)
         session = self._sessions[origin] = known or _Session()
         if len(self._sessions) > MAX_SESSIONS:
             del self._sessions[next(iter(self._sessions))]
         age = session.newest - counter
         if age >= REPLAY_WINDOW or (age >= 0 and counter in session.counters):
-            raise RejectedError("replayed")
+            return None
         session.counters.append(counter)
         session.newest = max(session.newest, counter)
         return session
@@ -200,8 +202,8 @@ class Observer:
 
     def _close(self, cycle: Cycle, ideal_at: float) -> None:
         """`ideal_at` is when its token would have come, whole cycles before the next one."""
-        if cycle.marks:
-            self.jitter.add(abs(cycle.marks[0].at - ideal_at))
+        if cycle.arrivals:
+            self.jitter.add(abs(cycle.arrivals[0].at - ideal_at))
         if cycle.answered:
             self.predicted.add(cycle.predicted_s)
             self.measured.add(cycle.measured_s)
@@ -247,14 +249,14 @@ class Observer:
 
     def _on_holder(
         self,
-        envelope: Envelope,
+        opened: Unsealed,
         session: _Session,
         cycle: Cycle | None,
         frames: list[Frame],
         now: float,
     ) -> bool:
         """Measure what a device sent for its slot. Return whether it was outside the slot."""
-        device = self._device(envelope.sender)
+        device = self._device(opened.sender)
         data = sum(type(frame) is Data for frame in frames)
         status = next((frame for frame in frames if type(frame) is Status), None)
         if status is None and data:
@@ -262,7 +264,7 @@ class Observer:
             return True
         if cycle is None:
             return False
-        start, end = _slot(cycle, envelope)
+        start, end = _slot(cycle, opened)
         inside = start - EDGE_S <= now <= end + EDGE_S
         device.data += data
         device.data_in_slot += data * inside
@@ -287,10 +289,10 @@ def _synchronous(frames: list[Frame]) -> list[Frame]:
     return [frame for frame in frames if type(frame) in kinds]
 
 
-def _slot(cycle: Cycle, envelope: Envelope) -> tuple[float, float]:
+def _slot(cycle: Cycle, opened: Unsealed) -> tuple[float, float]:
     """Return when the sender's slot starts and ends, which is never if it is not listed."""
     for place, grant in enumerate(cycle.token.grants):
-        if (grant.device, grant.session) == (envelope.sender, envelope.session):
+        if (grant.device, grant.session) == (opened.sender, opened.session):
             return cycle.slot(place)
     return math.inf, math.inf
 
@@ -317,6 +319,7 @@ def _measure_latency(
             continue
         if frame.first <= session.next_sample < end:
             if type(frame) is Data and instants > 0:
-                behind = status.end_sample - 1 - np.arange(session.next_sample, end)
-                latency.add_all(newest_age_s + behind * (span_s / instants))
+                period_s = span_s / instants
+                age_s = newest_age_s + (status.end_sample - end) * period_s
+                latency.add(age_s, end - session.next_sample, period_s)
             session.next_sample = end

@@ -4,16 +4,17 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from protocol import codec
-from protocol.envelope import MAX_DATAGRAM_BYTES, MAX_PAYLOAD_BYTES, OVERHEAD_BYTES
-from protocol.frames import BEAT_WINDOW, MAX_RUN
+from protocol.security.sealing import MAX_DATAGRAM_BYTES, MAX_PAYLOAD_BYTES, OVERHEAD_BYTES
 from protocol.stream import StreamInfo
+from protocol.wire import codec
+from protocol.wire.frames import BEAT_WINDOW, MAX_RUN
 
 MIN_CYCLE_S = 0.005
 MAX_CYCLE_S = 1.0
 MAX_DEVICES = 16
 MAX_BURST = 32  # datagrams in a slot; Linux's default socket buffer holds some 90 full ones
 BED_BURST = 64  # datagrams in a window that the holders may share for repair
+MASTER_SILENT_CYCLES = 3  # after this many without a token, a device has no master
 ASYNC_GUARD = 0.1  # of the window, unused at its end, since the token took time to come
 
 _SIGNAL_M_PER_S = 2e8  # in copper or fibre

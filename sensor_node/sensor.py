@@ -5,10 +5,10 @@ import logging
 import math
 from contextlib import suppress
 
-from protocol.device import Device
-from protocol.driver import IDLE_WAKE_S, drive
-from protocol.keys import BedKey
-from protocol.multicast import Network, open_socket
+from protocol.device.device import Device
+from protocol.io.driver import IDLE_WAKE_S, drive
+from protocol.io.multicast import Network, open_socket
+from protocol.security.keys import BedKey
 from protocol.stream import StreamEvent, StreamInfo
 from sensor_node.acquisition import Acquisition
 from sensor_node.sources.live.source import LiveSource

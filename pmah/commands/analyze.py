@@ -72,16 +72,14 @@ def analyze(
 def _text(name: str, result: "Result") -> str:
     measures = result.measures()
     transients = sum(beat.transient for beat in result.beats)
-    types = ", ".join(
-        f"{count:,} {kind}" for kind, count in measures["beat_types"].items() if count
-    )
+    types = ", ".join(f"{count:,} {kind}" for kind, count in measures.beat_types.items() if count)
     lines = [
         f"{printable(name)}: {_clock(result.samples / result.fs)} at {result.fs:g} Hz",
         f"  {len(result.beats):,} beats ({types or 'none'}); {transients:,} after a transient",
     ]
-    if measures["mean_rate"]:
-        lines.append(f"  mean rate {measures['mean_rate']:.0f}/min: {measures['rate_class']}")
-    for group in (measures["intervals"], measures["variability"]):
+    if measures.mean_rate:
+        lines.append(f"  mean rate {measures.mean_rate:.0f}/min: {measures.rate_class}")
+    for group in (measures.intervals, measures.variability):
         known = [form.format(group[key]) for key, form in _FIGURES.items() if group.get(key)]
         lines += ["  " + ", ".join(known)] if known else []
     for rhythm in dict.fromkeys(episode.kind for episode in result.rhythms):

@@ -24,18 +24,18 @@ def central(
     """Show the wards that publish to a NATS broker."""
     from pmah.config import WardConfig, load
     from pmah.ward import nodes, providing
-    from service_provider import web
     from service_provider.central.downlink import Downlink
     from service_provider.central.routes import create_app
-    from service_provider.nats_link.settings import Nats
+    from service_provider.nats.settings import Nats
+    from service_provider.web.server import serve
 
     settings = (load(config) if config else WardConfig()).override(
         http={"port": port}, nats=None if nats is None else {"url": nats}
     )
-    link = Downlink(settings.nats or Nats())
+    downlink = Downlink(settings.nats or Nats())
     name = settings.name if "name" in settings.model_fields_set else DEFAULT_NAME
     with providing.listen(settings.http) as listener:
-        app = create_app(name, link, settings.http)
+        app = create_app(name, downlink, settings.http)
         log_events()
         log.info("serving every ward at %s", providing.url(listener))
-        nodes.run(lambda stop: nodes.beside(link.run(), web.serve(app, listener, stop)))
+        nodes.run(lambda stop: nodes.beside(downlink.run(), serve(app, listener, stop)))

@@ -10,7 +10,7 @@ from pmah.commands.output import printable
 from service_provider.export import ExportError, Format
 
 if TYPE_CHECKING:
-    from service_provider.export.stretch import Stretch
+    from service_provider.export.selection import Selection
 
 DATA_DIR = option("data-dir", "The folder of a provider's record.", "DIR")
 BED = option("bed", "The bed.", "ID", min=0, max=2**31)
@@ -35,21 +35,21 @@ def export(
     from service_provider.export import files
     from service_provider.export.gather import gather
 
-    with opened(data_dir, bed, start, end, stay) as stretch:
-        for path in files.export(gather(stretch), form, out):
+    with opened(data_dir, bed, start, end, stay) as selection:
+        for path in files.export(gather(selection), form, out):
             print(printable(str(path)))
 
 
 @contextmanager
 def opened(
     data_dir: Path, bed: int, start_s: float | None, end_s: float | None, stay: int | None
-) -> Iterator["Stretch"]:
+) -> Iterator["Selection"]:
     """Open the stretch that the options name."""
     from pmah.errors import UsageError
-    from service_provider.export.stretch import open_stretch
+    from service_provider.export.selection import open_selection
 
     try:
-        with open_stretch(data_dir, bed, start_s, end_s, stay) as stretch:
-            yield stretch
+        with open_selection(data_dir, bed, start_s, end_s, stay) as selection:
+            yield selection
     except ExportError as error:
         raise UsageError(str(error)) from None

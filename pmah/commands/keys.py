@@ -42,7 +42,7 @@ def retire(config: options.Config = options.DEFAULT_CONFIG) -> None:
 def _step(config: Path, stage: str) -> bool:
     """Take a step, and tell whether it wrote anything."""
     from pmah import scaffold
-    from protocol.keys import Stage
+    from protocol.security.keys import Stage
 
     written = False
     for path in scaffold.rotate(config, Stage[stage]):

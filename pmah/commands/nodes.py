@@ -27,7 +27,7 @@ def provider(
     from pmah.config import BedSection, load
     from pmah.errors import UsageError
     from pmah.ward import nodes, providing
-    from protocol.keys import WardKey
+    from protocol.security.keys import WardKey
 
     settings = load(config).override(
         network={"interface": interface, "cycle_ms": cycle_ms},
@@ -80,7 +80,7 @@ def sensor(
     from pmah.errors import UsageError
     from pmah.inputs import open_acquisition
     from pmah.ward import nodes
-    from protocol.keys import BedKey
+    from protocol.security.keys import BedKey
     from sensor_node.sensor import Sensor
 
     settings = load(config).override(

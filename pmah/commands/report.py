@@ -64,8 +64,8 @@ def report(
     elif data_dir is not None and bed is not None:
         from service_provider.report import bed as bed_report
 
-        with export.opened(data_dir, bed, start, end, stay) as stretch:
-            _write(_target(out, f"bed{bed}"), lambda: bed_report.report(stretch))
+        with export.opened(data_dir, bed, start, end, stay) as selection:
+            _write(_target(out, f"bed{bed}"), lambda: bed_report.report(selection))
     else:
         raise UsageError("name an input, or a bed's record with --data-dir and --bed")
 

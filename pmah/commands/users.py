@@ -8,7 +8,7 @@ import typer
 
 from pmah.commands import options
 from pmah.commands.output import printable
-from service_provider.web_settings import Role
+from service_provider.web.settings import UserRole
 
 RANDOM_PASSWORD_BYTES = 18
 
@@ -25,7 +25,7 @@ Name = Annotated[str, typer.Argument(help="The name to log in with.", metavar="N
 def add(
     name: Name,
     role: Annotated[
-        Role | None,
+        UserRole | None,
         options.option("role", "Only an operator can change things. A new user is a viewer."),
     ] = None,
     password_file: Annotated[
@@ -40,20 +40,21 @@ def add(
     config: options.Config = options.DEFAULT_CONFIG,
 ) -> None:
     """Add a user, or give one a new password or role."""
-    from service_provider.web import users
+    from protocol.io.private_files import read_private, write_private
+    from service_provider.web.guard import users
 
     path, name = _users_file(config), users.normal(name)
     if password_file is None:
         password = typer.prompt("Password", hide_input=True, confirmation_prompt=True)
     elif password_file.exists():
-        password = users.read_private(password_file).strip()
+        password = read_private(password_file).strip()
     else:
         password = secrets.token_urlsafe(RANDOM_PASSWORD_BYTES)
     known = users.load(path) if path.exists() else {}
-    role = role or (known[name].role if name in known else Role.VIEWER)
+    role = role or (known[name].role if name in known else UserRole.VIEWER)
     known[name] = users.User.create(name, role, password)
     if password_file and not password_file.exists():
-        users.write_private(password_file, password + "\n")
+        write_private(password_file, password + "\n")
         print("wrote", printable(str(password_file)))
     users.save(path, known.values())
     print(f"wrote {printable(str(path))}: {name} has the role {role}")
@@ -63,7 +64,7 @@ def add(
 def remove(name: Name, config: options.Config = options.DEFAULT_CONFIG) -> None:
     """Remove a user, and end their live view."""
     from pmah.errors import UsageError
-    from service_provider.web import users
+    from service_provider.web.guard import users
 
     known = users.load(path := _users_file(config))
     if known.pop(users.normal(name), None) is None:
@@ -75,7 +76,7 @@ def remove(name: Name, config: options.Config = options.DEFAULT_CONFIG) -> None:
 @app.command("list")
 def list_users(config: options.Config = options.DEFAULT_CONFIG) -> None:
     """Print each user's role and name."""
-    from service_provider.web import users
+    from service_provider.web.guard import users
 
     for user in users.load(_users_file(config)).values():
         print(f"{user.role:8}  {user.name}")

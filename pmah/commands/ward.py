@@ -49,7 +49,7 @@ def ward(
 
     from pmah.config import WardConfig, load
     from pmah.ward import launcher, nodes, terminal
-    from protocol.keys import WardKey
+    from protocol.security.keys import WardKey
 
     base = load(config) if config else WardConfig()
     reading = options.reading(lead, fs, unit, time_unit, decimal, encoding)
@@ -73,7 +73,7 @@ def ward(
     with closing(terminal.LiveTable(console)) as table:
         outcome = launcher.run_ward(settings, keys, table.show, standby=standby)
     if outcome.summary and as_json:
-        print(json.dumps(outcome.summary))
+        print(json.dumps(outcome.summary.describe()))
     elif outcome.summary:
         terminal.print_summary(console, outcome.summary)
     for line in dict.fromkeys([*outcome.failures, *outcome.casualties]):

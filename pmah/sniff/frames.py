@@ -9,9 +9,9 @@ from enum import Enum
 from typing import Any
 
 from pmah.commands.output import printable
-from protocol import codec
-from protocol.frames import BeatMessage, Data, Frame
 from protocol.observer import Heard
+from protocol.wire import codec
+from protocol.wire.frames import BeatMessage, Data, Frame
 
 SHOWN_ITEMS = 4  # of a list of numbers, in text
 _IDENTIFIERS = ("session", "nonce", "stream_id")  # 64 bits, more than a JSON reader may keep

@@ -10,8 +10,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
-from protocol.envelope import MAX_DATAGRAM_BYTES
-from protocol.multicast import Network, open_socket
+from protocol.io.multicast import Network, open_socket
+from protocol.security.sealing import MAX_DATAGRAM_BYTES
 
 POLL_S = 0.1  # how soon a stop is noticed on a silent network
 MAX_DRAIN = 64  # datagrams read at a time, so that a flood on one bed hides no other
@@ -29,7 +29,7 @@ class Arrival(NamedTuple):
     at: float
 
 
-class Listener:
+class Tap:
     """The sockets of some beds, until it is closed."""
 
     def __init__(self, network: Network, beds: Iterable[int]) -> None:

@@ -10,8 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FormatStrFormatter
 
-from protocol.envelope import PROVIDER_IDS
-from protocol.observer import Cycle, Mark
+from protocol.observer import Arrival, Cycle
+from protocol.security.sealing import PROVIDER_IDS
 
 SHOWN_CYCLES = 5
 MAX_ROWS = 12  # datagrams in the close-up
@@ -45,8 +45,8 @@ def _excerpt(cycles: Sequence[Cycle]) -> Sequence[Cycle]:
     """Choose the cycles around the last fault, or else around the last beat or control frame."""
 
     def interest(place: int) -> tuple[bool, bool, int]:
-        marks = cycles[place].marks
-        return any(m.faulty for m in marks), any(not m.synchronous for m in marks), place
+        arrivals = cycles[place].arrivals
+        return any(a.faulty for a in arrivals), any(not a.synchronous for a in arrivals), place
 
     stop = max(max(range(len(cycles)), key=interest) + SHOWN_CYCLES // 2 + 1, SHOWN_CYCLES)
     return cycles[:stop][-SHOWN_CYCLES:]
@@ -56,14 +56,14 @@ def _node(sender: int) -> str:
     return f"{'provider' if sender in PROVIDER_IDS else 'device'} {sender}"
 
 
-def _style(mark: Mark) -> tuple[str, str]:
-    if mark.faulty:
+def _style(arrival: Arrival) -> tuple[str, str]:
+    if arrival.faulty:
         return "X", _FAULT
-    return ("o", _MEASURED) if mark.synchronous else ("D", _ASYNC)
+    return ("o", _MEASURED) if arrival.synchronous else ("D", _ASYNC)
 
 
 def _lanes(axes: Axes, cycles: Sequence[Cycle]) -> None:
-    nodes = {mark.sender for cycle in cycles for mark in cycle.marks}
+    nodes = {arrival.sender for cycle in cycles for arrival in cycle.arrivals}
     nodes |= {grant.device for cycle in cycles for grant in cycle.token.grants}
     order = sorted(nodes, key=lambda node: (node not in PROVIDER_IDS, node))
     zero = cycles[0].time(0)
@@ -73,9 +73,9 @@ def _lanes(axes: Axes, cycles: Sequence[Cycle]) -> None:
         for place, grant in enumerate(token.grants):
             left_ms, right_ms = ((edge - zero) * 1e3 for edge in cycle.slot(place))
             axes.barh(order.index(grant.device), right_ms - left_ms, 0.4, left_ms, color=_SLOT)
-        for mark in cycle.marks:
-            marker, colour = _style(mark)
-            axes.plot((mark.at - zero) * 1e3, order.index(mark.sender), marker, color=colour)
+        for arrival in cycle.arrivals:
+            marker, colour = _style(arrival)
+            axes.plot((arrival.at - zero) * 1e3, order.index(arrival.sender), marker, color=colour)
     length_ms = (cycles[-1].time(cycles[-1].token.cycle_us) - zero) * 1e3
     axes.set_yticks(range(len(order)), map(_node, order))
     axes.set(xlim=(-0.01 * length_ms, length_ms), ylim=(len(order) - 0.5, -0.5))
@@ -91,18 +91,18 @@ def _lanes(axes: Axes, cycles: Sequence[Cycle]) -> None:
 
 
 def _close_up(axes: Axes, cycle: Cycle) -> None:
-    marks = [mark for mark in cycle.marks if mark.synchronous][:MAX_ROWS]
+    arrivals = [arrival for arrival in cycle.arrivals if arrival.synchronous][:MAX_ROWS]
     predicted_ms = 0.0
-    for row, mark in enumerate(marks):
-        predicted_ms += mark.predicted_s * 1e3
-        measured_ms = (mark.at - cycle.issued_at) * 1e3
+    for row, arrival in enumerate(arrivals):
+        predicted_ms += arrival.predicted_s * 1e3
+        measured_ms = (arrival.at - cycle.issued_at) * 1e3
         for shift, value_ms, colour, label in (
             (-0.18, predicted_ms, _PREDICTED, "equation 2"),
             (0.18, measured_ms, _MEASURED, "measured"),
         ):
             bar = axes.barh(row + shift, value_ms, 0.34, color=colour, label=None if row else label)
             axes.bar_label(bar, fmt="%.3f", padding=3, fontsize=9)
-    axes.set_yticks(range(len(marks)), [f"{_node(m.sender)}\n{m.size} bytes" for m in marks])
+    axes.set_yticks(range(len(arrivals)), [f"{_node(a.sender)}\n{a.size} bytes" for a in arrivals])
     axes.invert_yaxis()
     axes.margins(x=0.15)
     axes.set_title(f"The median cycle ({cycle.token.cycle}), datagram by datagram", loc="left")

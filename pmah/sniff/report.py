@@ -46,10 +46,9 @@ def _device(device_id: int, device: DeviceTiming) -> Figures:
 
 
 def _spread(histogram: Histogram) -> dict[str, float] | None:
-    if not histogram.count:
-        return None
     shares = {"p50": 0.5, "p99": 0.99, "max": 1.0}
-    return {name: round(histogram.quantile_s(share) * 1e3, 4) for name, share in shares.items()}
+    found = ((name, histogram.quantile_s(share)) for name, share in shares.items())
+    return {name: round(1e3 * seconds, 4) for name, seconds in found if seconds is not None} or None
 
 
 def lines(bed: Figures) -> Iterator[str]:

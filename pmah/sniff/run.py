@@ -15,9 +15,10 @@ from pmah.commands.output import printable
 from pmah.config import WardConfig
 from pmah.errors import UsageError
 from pmah.sniff import frames, report
-from pmah.sniff.listener import Listener
-from protocol.keys import BedKey, WardKey
+from pmah.sniff.listener import Tap
+from protocol.io.key_files import load_key
 from protocol.observer import Observer
+from protocol.security.keys import BedKey, WardKey
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -45,13 +46,13 @@ def find_keys(config: WardConfig, beds: Sequence[int]) -> list[BedKey]:
     if not sections:
         raise UsageError("the ward file has no [[beds]]")
     if os.access(config.key_file, os.R_OK):
-        ward_key = WardKey.load(config.key_file)
+        ward_key = load_key(WardKey, config.key_file)
         return [ward_key.bed(section.id) for section in sections]
     keys = []
     for section in sections:
         path = config.key_file_of(section)
         if beds or os.access(path, os.R_OK):
-            keys.append(BedKey.load(path))
+            keys.append(load_key(BedKey, path))
             if keys[-1].bed != section.id:
                 raise UsageError(f"{path}: wrong key: it is bed {keys[-1].bed}'s")
     if not keys:
@@ -71,7 +72,7 @@ def sniff(
     network = config.network.network()
     line = frames.as_json if output.as_json else frames.as_text
     with (
-        closing(Listener(network, observers)) as listener,
+        closing(Tap(network, observers)) as listener,
         listener.stopped_by(signal.SIGINT, signal.SIGTERM),
     ):
         if sys.stderr.isatty():

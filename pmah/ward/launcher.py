@@ -15,25 +15,24 @@ from pmah.errors import UsageError
 from pmah.inputs import open_acquisition
 from pmah.ward import nodes, providing, roles
 from pmah.ward.child import Child, Failure
-from protocol.keys import WardKey
+from protocol.security.keys import WardKey
 from sensor_node.acquisition import Acquisition
 from sensor_node.sensor import LEAVE_PATIENCE_S
 from sensor_node.sources.live import is_live
-from service_provider.status import Json
 
 POLL_S = 0.1
 GRACE_S = LEAVE_PATIENCE_S + 4  # for a child to end by itself, before it is killed
 STATUS_STALE_S = 3 * roles.STATUS_PERIOD_S
 MAX_SENSOR_PROCESSES = 32  # a larger ward packs its sensors into a process for each core
 
-Show = Callable[[roles.Status], None]
+Show = Callable[[roles.WardStatus], None]
 
 
 @dataclass(slots=True)
 class Outcome:
     """How a ward ended."""
 
-    summary: Json | None = None  # none if no provider lasted
+    summary: roles.Summary | None = None  # none if no provider lasted
     failures: list[str] = field(default_factory=list)
     casualties: list[str] = field(default_factory=list)  # killed from outside: the ward alarmed
 
@@ -121,7 +120,7 @@ class _Supervisor:
         self._running = {*providers, *sensors}
         self._primary_heard_at = time.monotonic()
         self._samples_sent: dict[int, int] = {}
-        self._summaries: dict[Child, Json] = {}
+        self._summaries: dict[Child, roles.Summary] = {}
         self._outcome = Outcome()
 
     def run(self, stopped: Callable[[], bool]) -> Outcome:
@@ -131,10 +130,8 @@ class _Supervisor:
         for provider in reversed(self._providers):  # the standby first, or it would take over
             self._end([provider])
         summaries = (self._summaries[p] for p in self._providers if p in self._summaries)
-        if summary := max(summaries, key=_samples_received, default=None):
-            for bed in summary["beds"]:
-                bed["samples_sent"] = self._samples_sent.get(bed["id"])
-            self._outcome.summary = summary
+        if summary := max(summaries, key=lambda each: each.samples_received, default=None):
+            self._outcome.summary = roles.Summary(summary.beds, self._samples_sent)
         return self._outcome
 
     def _alive(self, children: list[Child]) -> set[Child]:
@@ -158,14 +155,14 @@ class _Supervisor:
 
     def _take(self, child: Child, message: object) -> None:
         match message:
-            case roles.Status():
+            case roles.WardStatus():
                 if child is self._providers[0]:
                     self._primary_heard_at = time.monotonic()
                     self._show(message)
                 elif time.monotonic() - self._primary_heard_at > STATUS_STALE_S:
                     self._show(message)
-            case roles.Summary(totals):
-                self._summaries[child] = totals
+            case roles.Summary():
+                self._summaries[child] = message
             case roles.SensorEnded(bed, samples_sent, planned):
                 self._samples_sent[bed] = samples_sent
                 for provider in self._alive(self._providers) if planned else ():
@@ -183,7 +180,3 @@ class _Supervisor:
             self._outcome.failures.append(f"{child.name} failed with status {status}")
         elif status not in (0, -signal.SIGTERM):  # which ends one that has had no time to start
             self._outcome.casualties.append(f"{child.name} was killed by signal {-status}")
-
-
-def _samples_received(summary: Json) -> int:
-    return sum(bed["samples_received"] for bed in summary["beds"])

@@ -14,14 +14,14 @@ from typing import Generic, TypeVar
 from pmah.analysis import analyze
 from pmah.config import BedSection, WardConfig
 from pmah.inputs import open_acquisition
-from protocol.keys import BedKey, KeyWatcher, WardKey
-from protocol.multicast import open_socket
+from protocol.io.key_files import KeyWatcher
+from protocol.io.multicast import open_socket
+from protocol.security.keys import Key
 from protocol.stream import StreamInfo
 from sensor_node.acquisition import Acquisition
 from service_provider.alarms.limits import Limits
 
 T = TypeVar("T")
-Key = TypeVar("Key", WardKey, BedKey)
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 KEY_POLL_S = 1.0
@@ -76,7 +76,7 @@ class Keys(Generic[Key]):
         watcher = KeyWatcher(path, kind)
         return cls(watcher.key, watcher)
 
-    async def follow(self, rekey: Callable[[Key], Awaitable[None]]) -> None:
+    async def follow(self, rekey: Callable[[Key], Awaitable[object]]) -> None:
         """Hand on each new key that the file comes to hold. No cycle waits for the disk."""
         while self.watcher:
             await asyncio.sleep(KEY_POLL_S)

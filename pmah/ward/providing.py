@@ -14,12 +14,16 @@ from pmah.errors import UsageError
 from pmah.ward import nodes
 from pmah.ward.child import Child, Failure
 from pmah.ward.data_dir import open_store
-from protocol.keys import WardKey
-from service_provider import nats_link, outputs
-from service_provider.channel import Channel, Line, WorkerLostError
-from service_provider.provider import Provider
-from service_provider.web_settings import Http
-from service_provider.worker import Plan, Worker
+from protocol.security.keys import WardKey
+from service_provider import outputs
+from service_provider.front.provider import Provider
+from service_provider.front.workers import WorkerClient, WorkerLostError
+from service_provider.messages.plan import Plan
+from service_provider.messages.requests import Rekey
+from service_provider.messages.transport import MessageSocket
+from service_provider.outputs.uplink import Uplink
+from service_provider.web.settings import Http
+from service_provider.worker.worker import Worker
 
 T = TypeVar("T")
 
@@ -45,7 +49,8 @@ def url(listener: socket.socket) -> str:
 
 def preload_web() -> None:
     """Import the web server before the cycles start. A sensor has no need of it."""
-    importlib.import_module("service_provider.web")
+    importlib.import_module("service_provider.web.routes")
+    importlib.import_module("service_provider.web.server")
 
 
 def provide(
@@ -79,9 +84,9 @@ def provide(
         store, trouble = stack.enter_context(open_store(config.data_dir, config.retention_h))
 
         async def front(stop: asyncio.Event) -> T:
-            lines = [Line(await Channel.open(sock)) for sock in ours]
+            clients = [WorkerClient(await MessageSocket.open(sock)) for sock in ours]
             return await _serve(
-                Provider(plan, lines, store, trouble), config, keys, listener, attend, stop
+                Provider(plan, clients, store, trouble), config, keys, listener, attend, stop
             )
 
         try:
@@ -94,7 +99,7 @@ def provide(
 
 
 def _work(plan: Plan, front: socket.socket, inherited: list[socket.socket], _: Connection) -> None:
-    for sock in inherited:  # or a killed front's port and lines would stay open
+    for sock in inherited:  # or a killed front's port and sockets would stay open
         sock.close()
     # No signal stops a worker: the front ends it, once it has its totals.
     nodes.run(lambda _: Worker.serve(plan, front))
@@ -108,13 +113,13 @@ async def _serve(
     attend: Attend[T],
     stop: asyncio.Event,
 ) -> T:
-    from service_provider import web
+    from service_provider.web.routes import create_app
+    from service_provider.web.server import serve
 
     async with asyncio.TaskGroup() as tasks:
-        serving = tasks.create_task(
-            web.serve(web.create_app(provider, config.http), listener, stop)
-        )
-        endless = [*_outputs(provider, config), provider.run(), keys.follow(provider.rekey)]
+        serving = tasks.create_task(serve(create_app(provider, config.http), listener, stop))
+        rekeying = keys.follow(lambda key: provider.ask_all(Rekey(key)))
+        endless = [*_outputs(provider, config), provider.run(), rekeying]
         chores = [tasks.create_task(each) for each in endless]
         result = await attend(provider, stop)
         await serving
@@ -130,5 +135,5 @@ def _outputs(provider: Provider, config: WardConfig) -> list[Coroutine[None, Non
     """Return the work of telling other systems."""
     if not config.nats.url:
         return [outputs.run(provider, config.outputs)]
-    uplink = nats_link.Uplink(provider, config.nats)
+    uplink = Uplink(provider, config.nats)
     return [outputs.run(provider, config.outputs, [uplink]), uplink.run()]

@@ -3,37 +3,58 @@
 import asyncio
 import socket
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from multiprocessing.connection import Connection
 
 from pmah.config import WardConfig
 from pmah.errors import explain
 from pmah.ward import nodes, providing
 from pmah.ward.child import Failure
-from protocol.keys import WardKey
+from protocol.security.keys import WardKey
 from sensor_node.acquisition import Acquisition
 from sensor_node.sensor import Sensor
-from service_provider.post import Post
-from service_provider.provider import Provider
-from service_provider.status import Json
+from service_provider.front.provider import Provider
+from service_provider.messages.figures import BedTotals, punctuality
+from service_provider.messages.requests import GetTotals, Retire
+from service_provider.messages.status import BedStatus
 
 STATUS_PERIOD_S = 0.5
 
 
 @dataclass(frozen=True, slots=True)
-class Status:
+class WardStatus:
     """From a provider: its beds as they are now."""
 
     url: str
-    beds: list[Json]
+    beds: list[BedStatus]
     overloaded: bool
 
 
 @dataclass(frozen=True, slots=True)
 class Summary:
-    """From a provider, as it ends."""
+    """From a provider, as it ends. The launcher adds what the sensors say that they sent."""
 
-    totals: Json
+    beds: dict[int, BedTotals]
+    samples_sent: Mapping[int, int] = field(default_factory=dict)
+
+    @property
+    def samples_received(self) -> int:
+        return sum(bed.counters.samples_received for bed in self.beds.values())
+
+    def describe(self) -> dict[str, object]:
+        beds = [
+            {
+                "id": bed,
+                "samples_sent": self.samples_sent.get(bed),
+                "samples_received": totals.counters.samples_received,
+                "samples_missing": totals.counters.samples_missing,
+                "beats": totals.counters.beats,
+                "beats_crc32": totals.counters.beats_crc32,
+                "alarms": [vars(alarm) for alarm in totals.alarms],
+            }
+            for bed, totals in self.beds.items()
+        ]
+        return {"beds": beds, **asdict(punctuality(self.beds.values()))}
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,12 +82,12 @@ def provide(
         stopped = asyncio.create_task(stop.wait())
         while not stop.is_set():
             while pipe.poll():
-                await provider.one(pipe.recv().bed, Post.retire)
+                await provider.ask(pipe.recv().bed, Retire())
             # A launcher that is suspended stops reading, and the provider must not wait for it.
-            status = Status(url, await provider.statuses(), provider.overloaded)
+            status = WardStatus(url, await provider.statuses(), provider.overloaded)
             await asyncio.to_thread(pipe.send, status)
             await asyncio.wait([stopped], timeout=STATUS_PERIOD_S)
-        return Summary(await provider.summary())
+        return Summary(await provider.ask_all(GetTotals()))
 
     pipe.send(providing.provide(config, keys, listener, attend, standby=standby))
 

@@ -2,8 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
 
 from rich import box
 from rich.console import Console
@@ -11,9 +10,9 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from pmah.ward.roles import Status
-
-Json = Mapping[str, Any]
+from pmah.ward.roles import Summary, WardStatus
+from service_provider.messages.figures import punctuality
+from service_provider.messages.status import AlarmStatus, BedStatus
 
 LOG_PERIOD_S = 10.0
 MAX_PROMPT_BEDS = 32
@@ -29,13 +28,13 @@ class LiveTable:
         self._printed_at = -LOG_PERIOD_S
         self._printed_alarms: object = None
 
-    def show(self, status: Status) -> None:
+    def show(self, status: WardStatus) -> None:
         if self._console.is_terminal:
             self._live.start()
             self._live.update(_ward_table(status, self._console.height - 6), refresh=True)
             return
         # A table for every change would take a large ward's launcher a tenth of a core.
-        alarms = status.overloaded, [[a["id"] for a in bed["alarms"]] for bed in status.beds]
+        alarms = status.overloaded, [[a.id for a in bed.alarms] for bed in status.beds]
         prompt = alarms != self._printed_alarms and len(status.beds) <= MAX_PROMPT_BEDS
         if prompt or time.monotonic() - self._printed_at >= LOG_PERIOD_S:
             self._printed_at, self._printed_alarms = time.monotonic(), alarms
@@ -46,26 +45,23 @@ class LiveTable:
         self._live.stop()
 
 
-def print_summary(console: Console, summary: Json) -> None:
+def print_summary(console: Console, summary: Summary) -> None:
     """Print a ward's totals."""
     table = _table("bed", "samples sent", "received", "beats", text=["alarms raised"])
-    for bed in summary["beds"]:
-        counts = (bed[key] for key in ("id", "samples_sent", "samples_received", "beats"))
-        table.add_row(*(_number(count, ",d") for count in counts), tally_alarms(bed["alarms"]))
+    for bed, (counters, _, _, alarms) in summary.beds.items():
+        counts = bed, summary.samples_sent.get(bed), counters.samples_received, counters.beats
+        kinds = Counter(alarm.kind for alarm in alarms)
+        raised = ", ".join(f"{kind} ×{count}" for kind, count in kinds.items()) or "none"
+        table.add_row(*(_number(count, ",d") for count in counts), raised)
     console.print(table)
-    for name, key in (("sample latency", "sample_latency_ms"), ("cycle jitter", "cycle_jitter_ms")):
-        p50, p99 = (_number(summary[key][percentile], ".1f") for percentile in ("p50", "p99"))
-        console.print(f"{name}: p50 {p50} ms, p99 {p99} ms")
-    console.print(f"DATA inside its window: {_number(summary['data_in_window'], '.2%')}")
+    timing = punctuality(summary.beds.values())
+    delays = {"sample latency": timing.sample_latency_ms, "cycle jitter": timing.cycle_jitter_ms}
+    for name, ms in delays.items():
+        console.print(f"{name}: p50 {_number(ms.p50, '.1f')} ms, p99 {_number(ms.p99, '.1f')} ms")
+    console.print(f"DATA inside its window: {_number(timing.data_in_window, '.2%')}")
 
 
-def tally_alarms(alarms: Iterable[Json]) -> str:
-    """Return how many alarms of each kind there were, in a few words."""
-    kinds = Counter(alarm["kind"] for alarm in alarms)
-    return ", ".join(f"{kind} ×{count}" for kind, count in kinds.items()) or "none"
-
-
-def _ward_table(status: Status, rows: int) -> Table:
+def _ward_table(status: WardStatus, rows: int) -> Table:
     beds = status.beds
     table = _table("bed", "rate", text=["signal", "alarms"])
     table.add_column("latency", justify="right")
@@ -78,25 +74,24 @@ def _ward_table(status: Status, rows: int) -> Table:
         table.caption.append(f"   {len(beds) - rows} more beds")
         beds = sorted(beds, key=_urgency)[:rows]
     for bed in beds:
-        alarms = (Text(_alarm_text(alarm), _STYLES[alarm["priority"]]) for alarm in bed["alarms"])
+        alarms = (Text(_alarm_text(alarm), _STYLES[alarm.priority]) for alarm in bed.alarms)
         table.add_row(
-            str(bed["id"]),
-            _number(bed["rate"], ".0f"),
-            bed["signal"] if bed["link"] == "connected" else bed["link"],
+            str(bed.id),
+            _number(bed.rate, ".0f"),
+            bed.signal if bed.link == "connected" else bed.link,
             Text(" ").join(alarms),
-            _number(bed["latency_ms"], ".0f", " ms"),
+            _number(bed.latency_ms, ".0f", " ms"),
         )
     return table
 
 
-def _alarm_text(alarm: Json) -> str:
+def _alarm_text(alarm: AlarmStatus) -> str:
     """Brackets mark one whose condition is over, and that waits to be acknowledged."""
-    return f"({alarm['kind']})" if alarm["state"] == "latched" else str(alarm["kind"])
+    return f"({alarm.kind})" if alarm.state == "latched" else alarm.kind
 
 
-def _urgency(bed: Json) -> int:
-    ranks = list(_STYLES)
-    return min((ranks.index(alarm["priority"]) for alarm in bed["alarms"]), default=len(ranks))
+def _urgency(bed: BedStatus) -> int:
+    return min((alarm.priority.rank for alarm in bed.alarms), default=len(_STYLES))
 
 
 def _table(*numbers: str, text: Iterable[str]) -> Table:

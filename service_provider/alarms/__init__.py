@@ -1,1 +1,1 @@
-"""Alarms: their kinds, their limits, the rules that find their conditions, and their record."""
+"""Alarms: their kinds, limits and conditions, and the board. No I/O and no clock."""

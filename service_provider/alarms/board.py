@@ -11,11 +11,14 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from service_provider.alarms.conditions import Offset, Onset
 from service_provider.alarms.kinds import Kind, Priority
 
 AUDIO_PAUSE_S = 120.0
+
+AlarmState = Literal["active", "latched", "cleared"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,16 +41,6 @@ class Alarm:
         ended, unseen = self.end_s is not None, self.acknowledged_by is None
         return ended and unseen and self.kind.priority is Priority.HIGH
 
-    def describe(self) -> dict[str, object]:
-        """Return the alarm as every JSON output gives it."""
-        return {
-            "kind": self.kind.value,
-            "priority": self.kind.priority.value,
-            "start_s": round(self.start_s, 3),
-            "end_s": None if self.end_s is None else round(self.end_s, 3),
-            "reason": self.reason,
-        }
-
 
 @dataclass(frozen=True, slots=True)
 class _AudioPause:
@@ -62,7 +55,7 @@ class AlarmBoard:
     def __init__(
         self,
         history: int | None = None,
-        on_change: Callable[[Alarm, str], None] = lambda alarm, state: None,
+        on_change: Callable[[Alarm, AlarmState], None] = lambda alarm, state: None,
     ) -> None:
         self._on_change = on_change
         self._current: dict[Kind, Alarm] = {}
@@ -85,7 +78,7 @@ class AlarmBoard:
         """Every alarm that is remembered, in the order they were raised."""
         return sorted([*self._cleared, *self._current.values()], key=lambda a: (a.start_s, a.kind))
 
-    def state(self, alarm: Alarm) -> str:
+    def state(self, alarm: Alarm) -> AlarmState:
         """Return "active" while its condition lasts, then perhaps "latched", then "cleared"."""
         if self._current.get(alarm.kind) != alarm:
             return "cleared"

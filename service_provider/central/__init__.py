@@ -1,1 +1,1 @@
-"""Many wards on one station, as they are heard through NATS."""
+"""The process of `pmah central`: many wards on one station, as heard through NATS."""

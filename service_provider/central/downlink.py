@@ -10,23 +10,23 @@ from typing import TYPE_CHECKING, TypeVar
 
 from pydantic import ValidationError
 
-from service_provider.central.feed import Feed
+from service_provider.central.feed import CentralFeed
 from service_provider.central.hospital import Hospital
 from service_provider.central.ward import SILENCE_S, Ward
-from service_provider.nats_link import broker
-from service_provider.nats_link.broker import PATIENCE_S, Broker, BrokerError
-from service_provider.nats_link.messages import (
+from service_provider.nats import broker
+from service_provider.nats.broker import PATIENCE_S, Broker, BrokerError
+from service_provider.nats.settings import Nats
+from service_provider.nats.subjects import (
     LEASE_S,
     AlarmEvent,
-    Lease,
-    Message,
-    Reply,
+    CommandReply,
+    LeaseCommand,
+    NatsMessage,
     Traces,
     Vitals,
     subject,
     ward_key,
 )
-from service_provider.nats_link.settings import Nats
 
 if TYPE_CHECKING:
     from nats.aio.client import Client
@@ -47,7 +47,7 @@ class Downlink:
 
     def __init__(self, settings: Nats) -> None:
         self.hospital = Hospital()
-        self.feed = Feed(self.hospital)
+        self.feed = CentralFeed(self.hospital)
         self._broker = Broker(settings)
         self._last_alarm: tuple[int, bytes] | None = None  # with its number in the stream
         self._complain_at = 0.0
@@ -60,7 +60,7 @@ class Downlink:
                 self._review()
                 await asyncio.sleep(REVIEW_PERIOD_S)
 
-    async def ask(self, ward: Ward, bed: int, request: Message) -> Reply:
+    async def ask(self, ward: Ward, bed: int, request: NatsMessage) -> CommandReply:
         """Send a request to the provider that speaks for a bed."""
         from nats.errors import Error
 
@@ -69,7 +69,7 @@ class Downlink:
         topic = subject(ward.key, "requests", ward.owners[bed])
         try:
             answer = await self._broker.client.request(topic, request.encode(), PATIENCE_S)
-            return Reply.model_validate_json(answer.data)
+            return CommandReply.model_validate_json(answer.data)
         except (Error, ValidationError):
             raise BrokerError("that ward does not answer") from None
 
@@ -98,7 +98,7 @@ class Downlink:
     async def _follow_alarms(self, jetstream: "JetStreamContext") -> None:
         from nats.js.api import ConsumerConfig, DeliverPolicy
 
-        read = self._reader(AlarmEvent, self.hospital.history.hear)
+        read = self._reader(AlarmEvent, self.hospital.alarm_log.hear)
 
         async def take(message: "Msg") -> None:
             await read(message)
@@ -147,7 +147,7 @@ class Downlink:
                 if bed in ward.owners:
                     leases[subject(ward.key, "requests", ward.owners[bed])].append(bed)
             for topic, beds in leases.items():
-                await client.publish(topic, Lease(beds=beds).encode())
+                await client.publish(topic, LeaseCommand(beds=beds).encode())
             with suppress(TimeoutError):
                 async with asyncio.timeout(RENEWAL_S):
                     await self.feed.new_wish.wait()

@@ -4,12 +4,11 @@ import asyncio
 import time
 
 from service_provider.central.hospital import Hospital
-from service_provider.nats_link.messages import Traces, ward_key
-from service_provider.status import Json
-from service_provider.web.live import STATUS_PERIOD_S, Audience, encode
+from service_provider.front.feed import STATUS_PERIOD_S, Feed
+from service_provider.nats.subjects import Traces, ward_key
 
 
-class Feed(Audience):
+class CentralFeed(Feed):
     """The same messages as a provider's, with a slimmer status."""
 
     def __init__(self, hospital: Hospital) -> None:
@@ -25,13 +24,12 @@ class Feed(Audience):
         """Send the browsers what a provider has sent of the beds that it speaks for."""
         if ward := self._hospital.wards.get(ward_key(traces.ward)):
             owned = (bed for bed in traces.beds if ward.owners.get(bed.id) == traces.provider)
-            beds = {f"{ward.key}:{bed.id}": bed.model_dump() for bed in owned}
-            self._send_traces({key: encode(bed | {"id": key}) for key, bed in beds.items()})
+            self._send_traces({f"{ward.key}:{bed.id}": bed for bed in owned})
 
     async def _feed(self) -> None:
         while True:
             await self._send_status()
             await self._rest(STATUS_PERIOD_S)
 
-    async def _status(self) -> Json:
+    async def _status(self) -> dict[str, object]:
         return self._hospital.status(self.wanted, time.monotonic())

@@ -2,10 +2,10 @@
 
 import logging
 
-from service_provider.central.history import History
+from service_provider.central.alarm_log import AlarmLog
+from service_provider.central.status import CentralAlarm, CentralBed
 from service_provider.central.ward import Ward
-from service_provider.nats_link.messages import Vitals, ward_key
-from service_provider.status import Json
+from service_provider.nats.subjects import Vitals, ward_key
 
 log = logging.getLogger(__name__)
 
@@ -17,7 +17,7 @@ class Hospital:
 
     def __init__(self) -> None:
         self.wards: dict[str, Ward] = {}  # in the order of their names
-        self.history = History()
+        self.alarm_log = AlarmLog()
         self.connected_since: float | None = None
 
     def hear(self, vitals: Vitals, now: float, age_s: float = 0.0) -> bool:
@@ -26,7 +26,7 @@ class Hospital:
         if key not in self.wards:
             if len(self.wards) >= MAX_WARDS:
                 raise ValueError(f"a central station shows {MAX_WARDS} wards at most")
-            wards = [*self.wards.values(), Ward(vitals.ward, self.history.add)]
+            wards = [*self.wards.values(), Ward(vitals.ward, self.alarm_log.add)]
             self.wards = {w.key: w for w in sorted(wards, key=lambda w: w.name.casefold())}
         self.wards[key].hear(vitals, now - age_s)
         return self._review(self.wards[key], now)
@@ -41,19 +41,19 @@ class Hospital:
             return (ward, int(number)) if int(number) in ward.beds else None
         return None
 
-    def beds(self, now: float) -> list[Json]:
+    def beds(self, now: float) -> list[CentralBed]:
         return [ward.bed(bed, now) for ward in self.wards.values() for bed in ward.beds]
 
-    def alarms(self, now: float, cleared: bool = False) -> list[Json]:
+    def alarms(self, now: float, cleared: bool = False) -> list[CentralAlarm]:
         board = [
             alarm
             for ward in self.wards.values()
             for bed in sorted(ward.alarmed)
-            for alarm in ward.bed(bed, now)["alarms"]
+            for alarm in ward.bed(bed, now).alarms
         ]
-        return [*self.history.besides(board), *board] if cleared else board
+        return [*self.alarm_log.besides(board), *board] if cleared else board
 
-    def status(self, wanted: frozenset[str], now: float) -> Json:
+    def status(self, wanted: frozenset[str], now: float) -> dict[str, object]:
         """List every bed, but describe only those that are wanted or have an alarm."""
         wards = self.wards.values()
         places = dict.fromkeys((ward, bed) for ward in wards for bed in sorted(ward.alarmed))

@@ -11,8 +11,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from service_provider.alarms.board import AUDIO_PAUSE_S
-from service_provider.nats_link.messages import BedVitals, BoardAlarm, Vitals, ward_key
-from service_provider.status import Json
+from service_provider.alarms.kinds import Priority
+from service_provider.central.status import CentralAlarm, CentralBed
+from service_provider.messages.status import BedVitals, BoardAlarm
+from service_provider.nats.subjects import Vitals, ward_key
 
 SILENCE_S = 3.0  # vitals come once a second
 RIVALRY_S = 2 * SILENCE_S  # longer than a master that has died goes on counting as one
@@ -46,11 +48,25 @@ class Trouble:
     def pause_audio(self, now: float, paused: bool) -> None:
         self.paused_until = now + AUDIO_PAUSE_S * paused
 
+    def alarm(self, now: float) -> BoardAlarm:
+        return BoardAlarm(
+            id=f"{self.bed}-{self.name}",
+            kind=self.kind,
+            priority=Priority.HIGH,
+            start_s=0.0,
+            end_s=None,
+            reason=_REASONS[self.kind],
+            technical=True,
+            state="active",
+            acknowledged_by=self.acknowledged_by,
+            audible=self.acknowledged_by is None and now >= self.paused_until,
+        )
+
 
 class Ward:
     """`review` must follow any news, and the passing of time."""
 
-    def __init__(self, name: str, on_cleared: Callable[[Json, float], None]) -> None:
+    def __init__(self, name: str, on_cleared: Callable[[CentralAlarm, float], None]) -> None:
         """`on_cleared` gets each alarm of the station's own as it ends, and when it began."""
         self.name, self.key = name, ward_key(name)
         self.beds: list[int] = []
@@ -94,54 +110,29 @@ class Ward:
         self._set_trouble(kind, next((b for b in self.beds if b not in self.owners), None), now)
         return self._note_board()
 
-    def bed(self, bed: int, now: float) -> Json:
+    def bed(self, bed: int, now: float) -> CentralBed:
         """Return a bed as it is now."""
         if bed in self.owners:
-            return self.describe_bed(self._vitals(bed))
+            return CentralBed.placed(self.name, self._vitals(bed))
         trouble = self.trouble
         assert trouble is not None
         carries_it = bed == trouble.bed
-        return self._place(bed) | {
-            "role": None,
-            "link": trouble.kind,
-            "time_s": round(now - trouble.since, 3),
-            "stay_start_s": None,
-            "signal": "none",
-            "rate": None,
-            "rhythm": None,
-            "alarms": [self.describe_trouble(trouble, now)] if carries_it else [],
-            "audio_paused_s": round(max(trouble.paused_until - now, 0), 1) if carries_it else 0,
-        }
-
-    def describe_bed(self, vitals: BedVitals) -> Json:
-        alarms = [self.describe_alarm(vitals.id, alarm) for alarm in vitals.alarms]
-        return vitals.model_dump(exclude={"alarms"}) | self._place(vitals.id) | {"alarms": alarms}
-
-    def describe_alarm(self, bed: int, alarm: BoardAlarm) -> Json:
-        place = {"id": f"{self.key}:{alarm.id}", "ward": self.name, "bed": f"{self.key}:{bed}"}
-        return alarm.model_dump(mode="json") | place
-
-    def describe_trouble(self, trouble: Trouble, now: float) -> Json:
-        return {
-            "id": f"{self.key}:{trouble.bed}-{trouble.name}",
-            "ward": self.name,
-            "bed": f"{self.key}:{trouble.bed}",
-            "kind": trouble.kind,
-            "priority": "high",
-            "start_s": 0.0,
-            "end_s": None,
-            "reason": _REASONS[trouble.kind],
-            "technical": True,
-            "state": "active",
-            "acknowledged_by": trouble.acknowledged_by,
-            "audible": trouble.acknowledged_by is None and now >= trouble.paused_until,
-        }
+        lost = BedVitals(
+            id=bed,
+            role=None,
+            link=trouble.kind,
+            time_s=round(now - trouble.since, 3),
+            stay_start_s=None,
+            signal="none",
+            rate=None,
+            rhythm=None,
+            alarms=[trouble.alarm(now)] if carries_it else [],
+            audio_paused_s=round(max(trouble.paused_until - now, 0), 1) if carries_it else 0,
+        )
+        return CentralBed.placed(self.name, lost)
 
     def _vitals(self, bed: int) -> BedVitals:
         return self._reports[self.owners[bed]].beds[bed]
-
-    def _place(self, bed: int) -> Json:
-        return {"id": f"{self.key}:{bed}", "ward": self.name, "number": bed}
 
     def _forget_replaced(self, fresh: dict[str, _Report]) -> None:
         """Forget a silent provider if another has all of its beds, or has started since."""
@@ -162,8 +153,8 @@ class Ward:
 
     def _set_trouble(self, kind: str, first_lost: int | None, now: float) -> None:
         if (old := self.trouble) and (old.kind, old.bed) != (kind, first_lost):
-            ended = {"end_s": round(now - old.since, 3), "state": "cleared", "audible": False}
-            self._on_cleared(self.describe_trouble(old, now) | ended, old.utc)
+            alarm = CentralAlarm.placed(self.name, old.bed, old.alarm(now))
+            self._on_cleared(alarm.ended(now - old.since), old.utc)
             self.trouble = None
         if first_lost is not None and self.trouble is None:
             self.trouble = Trouble(kind, first_lost, now, time.time())

@@ -10,10 +10,10 @@ import numpy as np
 
 from protocol.stream import INVALID, Counts, StreamInfo
 from service_provider.alarms.board import Alarm
-from service_provider.episodes import Episode
+from service_provider.analysis.episodes import Episode
 from service_provider.export import ExportError
 from service_provider.export.recording import Recording
-from service_provider.export.stretch import PIECE_S, Stretch, nearest
+from service_provider.export.selection import PIECE_S, Selection, nearest
 from service_provider.store import Strip
 
 MARGIN_S = 1.0  # read beyond each piece, as a later sensor's samples lie between the first's
@@ -21,36 +21,36 @@ MARGIN_S = 1.0  # read beyond each piece, as a later sensor's samples lie betwee
 _Spanning = TypeVar("_Spanning", Alarm, Episode)
 
 
-def gather(stretch: Stretch) -> Recording:
+def gather(selection: Selection) -> Recording:
     """Return the stretch as a recording, which reads its signal only when it is written."""
-    info = _only_sensor(stretch)
-    head = _still_there(stretch.signal(stretch.start_s, stretch.start_s + MARGIN_S))
-    tail = _still_there(stretch.signal(stretch.end_s - MARGIN_S, stretch.end_s))
-    origin_s, patient = head.start_s, stretch.stay.patient
+    info = _only_sensor(selection)
+    head = _still_there(selection.signal(selection.start_s, selection.start_s + MARGIN_S))
+    tail = _still_there(selection.signal(selection.end_s - MARGIN_S, selection.end_s))
+    origin_s, patient = head.start_s, selection.stay.patient
     samples = nearest((tail.start_s + len(tail.counts) / tail.fs - origin_s) * info.fs)
     length_s = samples / info.fs
     return Recording(
-        bed=stretch.stay.bed,
+        bed=selection.stay.bed,
         fs=info.fs,
         channels=info.channels,
         samples=samples,
         started=datetime.fromtimestamp(head.started_utc, UTC),
-        pieces=partial(_pieces, stretch, info, origin_s, samples),
-        beats=[beat for beat in stretch.beats(origin_s, info.fs) if 0 <= beat.sample < samples],
-        episodes=[_moved(episode, origin_s, length_s) for episode in stretch.episodes()],
-        alarms=[_moved(alarm, origin_s, length_s) for alarm in stretch.alarms()],
+        pieces=partial(_pieces, selection, info, origin_s, samples),
+        beats=[beat for beat in selection.beats(origin_s, info.fs) if 0 <= beat.sample < samples],
+        episodes=[_moved(episode, origin_s, length_s) for episode in selection.episodes()],
+        alarms=[_moved(alarm, origin_s, length_s) for alarm in selection.alarms()],
         patient_name=patient.name if patient else "",
         patient_identifier=patient.identifier if patient else "",
         birth_date=patient.birth_date if patient else None,
     )
 
 
-def _only_sensor(stretch: Stretch) -> StreamInfo:
-    _, first = stretch.sensors[0]
-    for time_s, info in stretch.sensors:
+def _only_sensor(selection: Selection) -> StreamInfo:
+    _, first = selection.sensors[0]
+    for time_s, info in selection.sensors:
         if (info.fs, info.channels) != (first.fs, first.channels):
             raise ExportError(
-                f"the sensor of bed {stretch.stay.bed} changed its rate, leads or gain at "
+                f"the sensor of bed {selection.stay.bed} changed its rate, leads or gain at "
                 f"{round(time_s, 9)} s: export the stretch that ends there, or the one that starts"
             )
     return first
@@ -62,12 +62,14 @@ def _still_there(strip: Strip | None) -> Strip:
     return strip
 
 
-def _pieces(stretch: Stretch, info: StreamInfo, origin_s: float, samples: int) -> Iterator[Counts]:
+def _pieces(
+    selection: Selection, info: StreamInfo, origin_s: float, samples: int
+) -> Iterator[Counts]:
     step = round(PIECE_S * info.fs)
     for first in range(0, samples, step):
         piece = np.full((min(step, samples - first), len(info.channels)), INVALID, np.int16)
         start_s = origin_s + first / info.fs
-        strip = _still_there(stretch.signal(start_s - MARGIN_S, start_s + PIECE_S + MARGIN_S))
+        strip = _still_there(selection.signal(start_s - MARGIN_S, start_s + PIECE_S + MARGIN_S))
         if (strip.fs, strip.channels) == (info.fs, info.channels):  # or else it is a spare's
             offset = nearest((strip.start_s - origin_s) * info.fs) - first
             rest = piece[max(offset, 0) :]

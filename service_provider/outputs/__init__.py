@@ -1,4 +1,4 @@
-"""Alarms and rates for other systems. The package imports little until it is run."""
+"""Alarms and rates for other systems, sent by the front. It imports little until it is run."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from service_provider.outputs.settings import Outputs
 
 if TYPE_CHECKING:
+    from service_provider.front.provider import Provider
     from service_provider.outputs.notices import Destination
-    from service_provider.provider import Provider
 
 __all__ = ["Outputs", "run"]
 

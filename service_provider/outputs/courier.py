@@ -13,8 +13,8 @@ from service_provider.outputs.notices import (
     Destination,
     Message,
     Notice,
-    Rate,
     RateDestination,
+    RateReading,
     Refused,
 )
 
@@ -38,7 +38,7 @@ class Courier:
         self._address = address
         self._settle = settle
         self._notices: deque[Notice] = deque()
-        self._rates: deque[Rate] = deque()
+        self._rates: deque[RateReading] = deque()
         self._rejections: Counter[str] = Counter()
         self._aside: dict[str, float] = {}  # until when an alarm's notices let others pass
         self._added = asyncio.Event()
@@ -91,7 +91,7 @@ class Courier:
             return False
         self._rejections[message.id] += 1
         persists = self._rejections[message.id] >= REJECTIONS
-        if isinstance(error, Refused) and (persists or isinstance(message, Rate)):
+        if isinstance(error, Refused) and (persists or isinstance(message, RateReading)):
             name = self._destination.name
             log.error("%s: gave up %s of bed %d: %s", name, message.id, message.bed, error)
             self._drop(message)
@@ -114,7 +114,7 @@ class Courier:
         """A pause that a rate has caused ends when an alarm is due."""
         until = time.monotonic() + seconds
         while (left_s := until - time.monotonic()) > 0:
-            if isinstance(after, Rate) and isinstance(self._next(), Notice):
+            if isinstance(after, RateReading) and isinstance(self._next(), Notice):
                 return
             await self._wait(left_s)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from service_provider.alarms.board import Alarm
 from service_provider.alarms.kinds import Kind
-from service_provider.outputs.notices import Message, Notice, Rate
+from service_provider.outputs.notices import Message, Notice, RateReading
 from service_provider.store import StoreError
 from service_provider.store.database import explained, transaction
 
@@ -107,5 +107,5 @@ def _owed(db: sqlite3.Connection) -> Iterator[tuple[str, Message]]:
 def _message(body: str) -> Message:
     fields = json.loads(body)
     if (alarm := fields.pop("alarm", None)) is None:
-        return Rate(**fields)
+        return RateReading(**fields)
     return Notice(alarm=Alarm(Kind(alarm.pop("kind")), **alarm), **fields)

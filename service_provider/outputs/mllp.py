@@ -4,7 +4,7 @@ import asyncio
 import re
 
 from service_provider.outputs import pcd
-from service_provider.outputs.notices import Deferred, Notice, Rate, Refused
+from service_provider.outputs.notices import Deferred, Notice, RateReading, Refused
 from service_provider.outputs.settings import Hl7
 
 START, END = b"\x0b", b"\x1c\r"
@@ -21,18 +21,18 @@ class Hl7Destination:
         self.name = settings.name
         self.rate_period_s = settings.rate_period_s
         self._settings = settings
-        self._link: tuple[asyncio.StreamReader, asyncio.StreamWriter] | None = None
+        self._connection: tuple[asyncio.StreamReader, asyncio.StreamWriter] | None = None
 
     async def deliver(self, notice: Notice) -> None:
         await self._send(pcd.alarm_message(notice, self._settings), notice.id)
 
-    async def deliver_rate(self, rate: Rate) -> None:
+    async def deliver_rate(self, rate: RateReading) -> None:
         await self._send(pcd.rate_message(rate, self._settings), rate.id)
 
     def close(self) -> None:
-        if self._link:
-            self._link[1].transport.abort()
-            self._link = None
+        if self._connection:
+            self._connection[1].transport.abort()
+            self._connection = None
 
     async def _send(self, message: str, control_id: str) -> None:
         frame = START + message.encode(errors="replace") + END
@@ -46,8 +46,8 @@ class Hl7Destination:
             raise (Refused if code in REFUSING else Deferred)(f"it answered {code}")
 
     async def _exchange(self, frame: bytes, control_id: str) -> str:
-        was_open = self._link is not None
-        reader, writer = self._link = self._link or await asyncio.open_connection(
+        was_open = self._connection is not None
+        reader, writer = self._connection = self._connection or await asyncio.open_connection(
             self._settings.host, self._settings.port, limit=MAX_REPLY_BYTES
         )
         try:

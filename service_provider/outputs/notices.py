@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Literal, Protocol, runtime_checkable
 
-from service_provider.alarms.board import Alarm
-from service_provider.status import Json
+from service_provider.alarms.board import Alarm, AlarmState
+from service_provider.messages.status import BedAlarm
 from service_provider.store import Patient
 
-Event = Literal["raised", "ended", "acknowledged"]
+Transition = Literal["raised", "ended", "acknowledged"]
 
 
 class Refused(Exception):  # noqa: N818
@@ -26,9 +26,9 @@ class Notice:
     id: str
     ward: str
     bed: int
-    event: Event
+    event: Transition
     alarm: Alarm
-    state: str  # after the change: active, latched or cleared
+    state: AlarmState  # after the change
     utc: float
     patient: Patient | None = None
 
@@ -37,7 +37,7 @@ class Notice:
         """The part of the id that all the notices of one alarm share."""
         return self.id.partition("-")[0]
 
-    def describe(self) -> Json:
+    def describe(self) -> dict[str, object]:
         """Return the notice as JSON. Of the patient it gives only what identifies them."""
         shown = {"name", "identifier", "birth_date"}
         return {
@@ -46,19 +46,13 @@ class Notice:
             "bed": self.bed,
             "event": self.event,
             "time": datetime.fromtimestamp(self.utc, UTC).isoformat(timespec="milliseconds"),
-            "alarm": {
-                "id": f"{self.bed}-{self.alarm.name}",
-                **self.alarm.describe(),
-                "technical": self.alarm.kind.technical,
-                "state": self.state,
-                "acknowledged_by": self.alarm.acknowledged_by,
-            },
+            "alarm": vars(BedAlarm.on(self.bed, self.alarm)) | {"state": self.state},
             "patient": self.patient and self.patient.model_dump(mode="json", include=shown),
         }
 
 
 @dataclass(frozen=True, slots=True)
-class Rate:
+class RateReading:
     """A bed's heart rate at one moment."""
 
     id: str
@@ -70,7 +64,7 @@ class Rate:
     patient: Patient | None = None
 
 
-Message = Notice | Rate
+Message = Notice | RateReading
 
 
 class Destination(Protocol):
@@ -90,6 +84,6 @@ class RateDestination(Destination, Protocol):
     @property
     def rate_period_s(self) -> float: ...
 
-    async def deliver_rate(self, rate: Rate) -> None: ...
+    async def deliver_rate(self, rate: RateReading) -> None: ...
 
     def close(self) -> None: ...

@@ -17,23 +17,20 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from service_provider.journal import AlarmChanged, Entry
-from service_provider.outputs import history, ledger
+from service_provider.front.provider import Provider
+from service_provider.messages.journal import AlarmChanged, Entry
+from service_provider.outputs import ledger, lookups
 from service_provider.outputs.courier import Courier
 from service_provider.outputs.notices import (
     Destination,
-    Event,
     Message,
     Notice,
-    Rate,
     RateDestination,
-    Refused,
+    RateReading,
+    Transition,
 )
 from service_provider.outputs.settings import KEEP_H
-from service_provider.provider import Provider
 from service_provider.store import Reader, StoreError
-
-__all__ = ["Destination", "Notice", "Refused", "run"]
 
 log = logging.getLogger(__name__)
 
@@ -115,7 +112,7 @@ class _Outbox:
             self._disk.shutdown(wait=False)
             await asyncio.shield(asyncio.wrap_future(last))
 
-    def _recorded(self) -> list[history.Recorded]:
+    def _recorded(self) -> list[lookups.Recorded]:
         def is_told(change: AlarmChanged) -> bool:
             return all(notice.id in self._told for notice in self._notices(change, {}))
 
@@ -124,13 +121,13 @@ class _Outbox:
             return [
                 alarm
                 for bed in self._provider.plan.beds
-                for alarm in history.recorded_alarms(self._reader, bed, self._keep_s, is_told)
+                for alarm in lookups.recorded_alarms(self._reader, bed, self._keep_s, is_told)
             ]
         except StoreError as error:
             log.error("outputs may lack the alarms of the last run's end: %s", error)
             return []
 
-    def _resume(self, recorded: list[history.Recorded], fresh: set[tuple[int, str]]) -> None:
+    def _resume(self, recorded: list[lookups.Recorded], fresh: set[tuple[int, str]]) -> None:
         """Take up the file's queues, and add what only the record knows.
 
         A new destination is spared old history, but not the `fresh` alarms of this very run.
@@ -175,9 +172,11 @@ class _Outbox:
         while period_s := destination.rate_period_s:
             await asyncio.sleep(period_s - time.monotonic() % period_s)
             for bed in await self._provider.statuses():
-                if bed["rate"] is not None and bed["role"] == "master":
-                    reading = bed["id"], bed["rate"], bed["time_s"], time.time()
-                    self._queue(destination.name, Rate(secrets.token_hex(10), ward, *reading))
+                if bed.rate is not None and bed.role == "master":
+                    reading = bed.id, bed.rate, bed.time_s, time.time()
+                    self._queue(
+                        destination.name, RateReading(secrets.token_hex(10), ward, *reading)
+                    )
 
     def _notices(
         self, change: AlarmChanged, utc: Mapping[str, float], now: float = 0.0
@@ -186,7 +185,7 @@ class _Outbox:
         bed, alarm, state = change
         thread = hashlib.sha256(f"{self._file.salt} {bed} {alarm.name}".encode()).hexdigest()[:24]
 
-        def notice(event: Event, step: str) -> Notice:
+        def notice(event: Transition, step: str) -> Notice:
             ward = self._provider.plan.name
             return Notice(f"{thread}-{step}", ward, bed, event, alarm, state, utc.get(event, now))
 
@@ -219,11 +218,11 @@ class _Outbox:
 
     async def _address(self, message: Message) -> Message:
         """Add the patient. A notice goes without them rather than wait for a failing record."""
-        lookup = asyncio.to_thread(history.patient_of, self._reader, message)
+        lookup = asyncio.to_thread(lookups.patient_of, self._reader, message)
         try:
             return replace(message, patient=await asyncio.wait_for(lookup, RECORD_WAIT_S))
         except (StoreError, TimeoutError):
-            if isinstance(message, Rate):
+            if isinstance(message, RateReading):
                 raise
             return message
 

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from datetime import UTC, datetime
 
 from service_provider.alarms.kinds import Kind, Priority
-from service_provider.outputs.notices import Message, Notice, Rate
+from service_provider.outputs.notices import Message, Notice, RateReading
 from service_provider.outputs.settings import Hl7
 
 APPLICATION = "PMAH"
@@ -85,7 +85,7 @@ def alarm_message(notice: Notice, settings: Hl7) -> str:
     return opening + _segment("OBR", request) + observations
 
 
-def rate_message(rate: Rate, settings: Hl7) -> str:
+def rate_message(rate: RateReading, settings: Hl7) -> str:
     """Return an ORU^R01. Its result is R, as no person has verified it."""
     at, value = _time(rate.utc), f"{rate.per_minute:.0f}"
     reading = {1: "2", 2: "NM", 3: HEART_RATE, 4: "1.0.0.1", 5: value, 6: PER_MINUTE}

@@ -1,1 +1,1 @@
-"""Reports: one self-contained page about a stretch of ECG."""
+"""Reports: one page about a stretch of ECG. A front makes each in a process of its own."""

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from service_provider.export.stretch import PIECE_S, Stretch
+from service_provider.export.selection import PIECE_S, Selection
 from service_provider.report.content import Content, Excerpt
 from service_provider.report.page import render
 from service_provider.report.spool import valid_s
@@ -13,26 +13,26 @@ from service_provider.report.words import date_and_time, signal_name
 from service_provider.store import Patient
 
 
-def report(stretch: Stretch, ward: str | None = None) -> str:
+def report(selection: Selection, ward: str | None = None) -> str:
     """Return the page. It shows what the provider found at the time, and analyses nothing anew."""
-    utc, stay = partial(stretch.reader.utc, stretch.stay), stretch.stay
-    fs = max(info.fs for _, info in stretch.sensors)
-    real_time = all(info.speed == 1 for _, info in stretch.sensors)  # not a faster replay
-    leads = dict.fromkeys(signal_name(info.fs, info.channels) for _, info in stretch.sensors)
+    utc, stay = partial(selection.reader.utc, selection.stay), selection.stay
+    fs = max(info.fs for _, info in selection.sensors)
+    real_time = all(info.speed == 1 for _, info in selection.sensors)  # not a faster replay
+    leads = dict.fromkeys(signal_name(info.fs, info.channels) for _, info in selection.sensors)
     content = Content(
         subject=f"{ward}, bed {stay.bed}" if ward else f"Bed {stay.bed}",
-        start_s=stretch.start_s,
-        end_s=stretch.end_s,
+        start_s=selection.start_s,
+        end_s=selection.end_s,
         fs=fs,
-        beats=stretch.beats(0.0, fs),
-        episodes=stretch.episodes(),
-        alarms=stretch.alarms(),
-        signal=partial(_excerpt, stretch),
-        recorded_s=_recorded_s(stretch),
+        beats=selection.beats(0.0, fs),
+        episodes=selection.episodes(),
+        alarms=selection.alarms(),
+        signal=partial(_excerpt, selection),
+        recorded_s=_recorded_s(selection),
         facts={
             "Leads": "; ".join(leads),
-            "From": date_and_time(utc(stretch.start_s)),
-            "To": date_and_time(utc(stretch.end_s)),
+            "From": date_and_time(utc(selection.start_s)),
+            "To": date_and_time(utc(selection.end_s)),
         },
         patient=_describe(stay.patient) if stay.patient else {},
         utc=utc if real_time else None,
@@ -40,16 +40,16 @@ def report(stretch: Stretch, ward: str | None = None) -> str:
     return render(content)
 
 
-def _excerpt(stretch: Stretch, start_s: float, end_s: float) -> Excerpt | None:
-    strip = stretch.signal(start_s, end_s)
+def _excerpt(selection: Selection, start_s: float, end_s: float) -> Excerpt | None:
+    strip = selection.signal(start_s, end_s)
     return strip and Excerpt(strip.fs, strip.channels, strip.start_s, strip.counts)
 
 
-def _recorded_s(stretch: Stretch) -> float:
+def _recorded_s(selection: Selection) -> float:
     """Read in pieces that end where the sensor changes, as a strip shows only one kind."""
-    steps_s = np.arange(stretch.start_s, stretch.end_s, PIECE_S).tolist()
-    edges_s = sorted({*steps_s, *(time_s for time_s, _ in stretch.sensors), stretch.end_s})
-    strips = (stretch.signal(*piece) for piece in pairwise(edges_s))
+    steps_s = np.arange(selection.start_s, selection.end_s, PIECE_S).tolist()
+    edges_s = sorted({*steps_s, *(time_s for time_s, _ in selection.sensors), selection.end_s})
+    strips = (selection.signal(*piece) for piece in pairwise(edges_s))
     return sum(valid_s(strip.counts, strip.fs) for strip in strips if strip)
 
 

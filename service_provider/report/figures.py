@@ -2,14 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from dsp.findings import Rhythm
 from dsp.kernel import Floats
 from service_provider.alarms.kinds import Kind
-from service_provider.measures import measure
+from service_provider.analysis.measures import Measures, measure
 from service_provider.report.content import Content, index_at
 
 PAUSE_S = 2.0
@@ -20,7 +19,7 @@ Span = tuple[float, float]
 
 @dataclass(frozen=True, slots=True)
 class Figures:
-    measures: dict[str, Any]  # as `pmah analyze` gives them
+    measures: Measures  # as `pmah analyze` gives them
     rate_times_s: Floats
     rates: Floats  # beats a minute
     rhythms: dict[Rhythm, list[Span]]

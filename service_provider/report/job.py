@@ -31,14 +31,16 @@ class Job(NamedTuple):
 def _make(job: Job, target: Path) -> None:
     from service_provider.export.files import archive
     from service_provider.export.gather import gather
-    from service_provider.export.stretch import CURRENT_STAY, open_stretch
+    from service_provider.export.selection import CURRENT_STAY, open_selection
     from service_provider.report.bed import report
 
-    with open_stretch(Path(job.data_dir), job.bed, job.start_s, job.end_s, CURRENT_STAY) as stretch:
+    with open_selection(
+        Path(job.data_dir), job.bed, job.start_s, job.end_s, CURRENT_STAY
+    ) as selection:
         if job.format:
-            archive(gather(stretch), Format(job.format), target)
+            archive(gather(selection), Format(job.format), target)
         else:
-            target.write_text(report(stretch, job.ward), encoding="utf-8")
+            target.write_text(report(selection, job.ward), encoding="utf-8")
 
 
 def _main() -> None:

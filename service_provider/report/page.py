@@ -21,7 +21,7 @@ class Panel(NamedTuple):
     """A strip with its caption."""
 
     title: str
-    strip: strips.Strip | None
+    strip: strips.StripDrawing | None
     alarm: Alarm | None = None
 
 

@@ -28,7 +28,7 @@ UNITS_PER_MM = 100  # a trace is drawn in whole numbers, which keeps the page sm
 MAX_ALARM_STRIPS = 12
 
 
-class Trace(NamedTuple):
+class LeadDrawing(NamedTuple):
     lead: str
     top: float
     height: float
@@ -36,10 +36,10 @@ class Trace(NamedTuple):
     clipped: bool
 
 
-class Strip(NamedTuple):
+class StripDrawing(NamedTuple):
     start_s: float
     height: float
-    traces: list[Trace]
+    traces: list[LeadDrawing]
     labels: list[tuple[float, str]]
     mark: float | None  # where the alarm was raised
 
@@ -63,7 +63,7 @@ def chosen(content: Content) -> list[Alarm]:
     return sorted(ranked[:MAX_ALARM_STRIPS], key=lambda alarm: (gravity(alarm.kind), alarm.start_s))
 
 
-def strip(content: Content, start_s: float, mark_s: float | None = None) -> Strip | None:
+def strip(content: Content, start_s: float, mark_s: float | None = None) -> StripDrawing | None:
     """Lay out the signal from about `start_s`. None if there is none."""
     start_s = max(min(start_s, content.end_s - STRIP_S), content.start_s)
     excerpt = content.signal(start_s, min(start_s + STRIP_S, content.end_s))
@@ -80,7 +80,7 @@ def strip(content: Content, start_s: float, mark_s: float | None = None) -> Stri
         (_x(b.sample / content.fs - start_s), b.label.value) for b in content.beats[first:last]
     ]
     mark = _x(mark_s - start_s) if mark_s is not None and mark_s >= start_s else None
-    return Strip(start_s, top, traces, labels, mark)
+    return StripDrawing(start_s, top, traces, labels, mark)
 
 
 def path(xs: Floats, ys: Floats) -> str:
@@ -106,7 +106,7 @@ def _x(elapsed_s: float) -> float:
     return round(PULSE_MM + elapsed_s * MM_PER_S, 2)
 
 
-def _trace(excerpt: Excerpt, lead: int, start_s: float, top: float) -> Trace:
+def _trace(excerpt: Excerpt, lead: int, start_s: float, top: float) -> LeadDrawing:
     """Give the lead as many squares as it needs. The scale never changes; a huge one is cut."""
     channel = excerpt.channels[lead]
     mm = channel.millivolts(excerpt.counts[:, lead]) * MM_PER_MV
@@ -119,7 +119,7 @@ def _trace(excerpt: Excerpt, lead: int, start_s: float, top: float) -> Trace:
     kept = _outline(mm, excerpt.fs)
     xs = _x(excerpt.start_s - start_s) + kept / excerpt.fs * MM_PER_S
     ys = np.clip(height / 2 - (mm[kept] - middle), 0, height)
-    return Trace(channel.name, top, height, path(xs, ys), clipped)
+    return LeadDrawing(channel.name, top, height, path(xs, ys), clipped)
 
 
 def _outline(values: Floats, fs: float) -> NDArray[np.intp]:

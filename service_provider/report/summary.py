@@ -50,7 +50,7 @@ def _rate(content: Content, figures: Figures) -> Iterator[str]:
             f"{rates[index]:.0f} at {moment(content, times_s[index])}"
             for index in (rates.argmin(), rates.argmax())
         )
-        mean = f"{figures.measures['mean_rate']:.0f}/min ({figures.measures['rate_class']})"
+        mean = f"{figures.measures.mean_rate:.0f}/min ({figures.measures.rate_class})"
         varied = round(rates.min()) != round(rates.max())
         yield f"The mean rate was {mean}" + (
             f". The lowest was {low}, and the highest {high}." if varied else "."
@@ -58,7 +58,7 @@ def _rate(content: Content, figures: Figures) -> Iterator[str]:
 
 
 def _ectopy(content: Content, figures: Figures) -> Iterator[str]:
-    counts = figures.measures["beat_types"]
+    counts = figures.measures.beat_types
     found = [
         f"{count:,} {words.LABELS[label].lower()} ({share(count, len(content.beats))})"
         for label in (Label.VENTRICULAR, Label.SUPRAVENTRICULAR, Label.PACED)

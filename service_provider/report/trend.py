@@ -20,7 +20,7 @@ TICK_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 1
 MIN_MARK_MM = 0.4
 
 
-class Trend(NamedTuple):
+class TrendPlot(NamedTuple):
     mean: str
     band: str  # from the lowest to the highest
     levels: list[tuple[float, int]]
@@ -28,7 +28,7 @@ class Trend(NamedTuple):
     lanes: dict[str, list[tuple[float, float]]]  # x and width of what lies under the plot
 
 
-def trend(content: Content, figures: Figures) -> Trend | None:
+def trend(content: Content, figures: Figures) -> TrendPlot | None:
     """Lay out the trend. None if there is no rate."""
     rates, whole_s = figures.rates, content.end_s - content.start_s
     if not len(rates):
@@ -46,7 +46,7 @@ def trend(content: Content, figures: Figures) -> Trend | None:
     ).T
     lanes = {rhythm.upper(): figures.rhythms[rhythm] for rhythm in Rhythm}
     lanes |= {"Pause": figures.pauses, "Noise": figures.noise}
-    return Trend(
+    return TrendPlot(
         path(xs, means),
         "".join(_band(xs[run], tops[run], bottoms[run]) for run in finite_runs(means)),
         [(HEIGHT_MM * (high - rate) / (high - low), rate) for rate in range(low, high + 1, step)],

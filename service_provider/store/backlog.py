@@ -4,7 +4,14 @@ from collections import deque
 from collections.abc import Iterable
 from threading import Lock
 
-from service_provider.journal import AlarmChanged, BeatFound, Entry, Opened, RhythmChanged, Signal
+from service_provider.messages.journal import (
+    AlarmChanged,
+    BeatFound,
+    Entry,
+    Opened,
+    RhythmChanged,
+    SignalReceived,
+)
 
 MAX_BYTES = 128 << 20
 ENTRY_BYTES = 600  # about what the objects of one entry take, apart from its samples
@@ -12,7 +19,7 @@ ENTRY_BYTES = 600  # about what the objects of one entry take, apart from its sa
 Stamped = tuple[float, Entry]  # with the clock when it was submitted
 
 # Streams are few, and without one none of its later signal could be written.
-_LEAST_NEEDED_FIRST = (Signal, BeatFound, RhythmChanged, AlarmChanged, Opened)
+_LEAST_NEEDED_FIRST = (SignalReceived, BeatFound, RhythmChanged, AlarmChanged, Opened)
 
 
 class Backlog:
@@ -59,4 +66,4 @@ class Backlog:
 
 
 def _size(entry: Entry) -> int:
-    return ENTRY_BYTES + (entry.counts.nbytes if type(entry) is Signal else 0)
+    return ENTRY_BYTES + (entry.counts.nbytes if type(entry) is SignalReceived else 0)

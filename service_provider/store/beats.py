@@ -6,7 +6,7 @@ from struct import Struct
 from typing import Any
 
 from dsp.findings import Beat, Label, Waves
-from service_provider.journal import BeatFound
+from service_provider.messages.journal import BeatFound
 from service_provider.store.database import Row
 from service_provider.store.schema import CELL_S
 

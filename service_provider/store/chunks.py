@@ -10,7 +10,7 @@ import numpy as np
 
 from protocol.stream import Counts
 from service_provider.store.database import Row, execute_rows
-from service_provider.store.streams import Stream
+from service_provider.store.streams import StoredStream
 from service_provider.store.values import StoreError
 
 LOOSE, PACKED = "loose_signal", "signal"
@@ -24,7 +24,7 @@ OVERLAPS = (
 class Chunk(NamedTuple):
     """Consecutive samples of one stream."""
 
-    stream: Stream
+    stream: StoredStream
     first: int
     counts: Counts
     followed: bool
@@ -73,7 +73,7 @@ def expand(data: bytes, leads: int) -> Counts:
 def joined(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
     """Join the chunks that follow on each other."""
     runs: list[list[Chunk]] = []
-    latest: dict[Stream, list[Chunk]] = {}
+    latest: dict[StoredStream, list[Chunk]] = {}
     for chunk in chunks:
         run = latest.get(chunk.stream)
         if run and run[-1].end == chunk.first and run[-1].followed == chunk.followed:
@@ -97,7 +97,7 @@ def write_chunks(db: sqlite3.Connection, table: str, chunks: Iterable[Chunk]) ->
 def read_chunks(
     db: sqlite3.Connection,
     table: str,
-    streams: Mapping[int, Stream],
+    streams: Mapping[int, StoredStream],
     where: Mapping[str, float],
 ) -> list[Chunk]:
     """Return the chunks of a `bed` that overlap the time from `start` to `end`, in order."""

@@ -11,21 +11,23 @@ from threading import Lock
 from typing import Any, Self
 
 from dsp.findings import Beat, Rhythm
+from protocol.stream import StreamInfo
 from service_provider.alarms.board import Alarm
 from service_provider.alarms.kinds import Kind
-from service_provider.episodes import Episode
-from service_provider.journal import KnownStream, Restored
+from service_provider.analysis.episodes import Episode
+from service_provider.messages.journal import Checkpoint, KnownStream
 from service_provider.store import strips
 from service_provider.store.beats import WITHIN, last_beat_s, read_beats, read_trend
 from service_provider.store.chunks import LOOSE, MAX_CHUNK_S, OVERLAPS, PACKED, read_chunks
 from service_provider.store.database import explained, open_to_read, transaction
 from service_provider.store.stays import ONGOING_FAULT
-from service_provider.store.streams import Stream, load_streams
+from service_provider.store.streams import StoredStream, load_streams
 from service_provider.store.values import Patient, Stay, StoredAlarm, Strip
 
 Where = dict[str, float]  # a query's `bed`, `start` and `end`
 
 _UNWRITTEN = 0  # the id of the first stay of a bed of which nothing is recorded yet
+_TOUCHING_S = 1e-8  # a stream that only touches a range is not in it
 
 _ALARMS = f"""
 SELECT kind, reason, time_s, end_s, acknowledged_by, acknowledged_utc FROM alarms
@@ -103,6 +105,18 @@ class Reader:
             grid = strips.main_stream(chunks) if chunks else _stream_at(db, stay.bed, start_s)
         return strips.lay(chunks, grid, start_s, end_s) if grid else None
 
+    def sensors(self, bed: int, start_s: float, end_s: float) -> list[tuple[float, StreamInfo]]:
+        """Return a range's followed streams, or else its spares, in order and with their starts."""
+        query = f"SELECT min(time_s), followed, stream FROM {{}} WHERE {OVERLAPS} GROUP BY 2, 3"
+        where = {"bed": bed, "start": start_s + _TOUCHING_S, "end": end_s - _TOUCHING_S}
+        with self._snapshot() as db:
+            streams = load_streams(db, bed)
+            rows = sorted(
+                row for t in (PACKED, LOOSE) for row in db.execute(query.format(t), where)
+            )
+        chosen = [row for row in rows if row[1]] or rows
+        return [(max(time_s, start_s), streams[key].info) for time_s, _, key in chosen]
+
     def beats(self, stay: Stay, start_s: float, end_s: float) -> list[tuple[float, float, Beat]]:
         """Return each beat's time, the rate of its samples, and the beat."""
         with self._snapshot() as db:
@@ -151,7 +165,7 @@ class Reader:
             row = db.execute(query, (stay.id,)).fetchone()
         return float(row[0]) + time_s if row else time.time()
 
-    def restore(self, bed: int) -> Restored | None:
+    def restore(self, bed: int) -> Checkpoint | None:
         """Return where a bed stood at the last commit."""
         with self._snapshot() as db:
             query = "SELECT start_s, written_utc, limits FROM stays WHERE bed = ? AND end_s IS NULL"
@@ -166,7 +180,7 @@ class Reader:
         latest = {stream.opened.device: stream for stream in streams}
         known = tuple(KnownStream(s.opened, s.received, s.analysed_s) for s in latest.values())
         board = tuple(stored.alarm for stored in alarms)
-        return Restored(time_s, utc, start_s, beat_s, known, board, json.loads(limits))
+        return Checkpoint(time_s, utc, start_s, beat_s, known, board, json.loads(limits))
 
     @contextmanager
     def _snapshot(self) -> Iterator[sqlite3.Connection]:
@@ -211,7 +225,7 @@ def _beat_span(db: sqlite3.Connection, where: Where) -> tuple[float, ...]:
     return first[0], math.nextafter(last_s, math.inf)
 
 
-def _stream_at(db: sqlite3.Connection, bed: int, time_s: float) -> Stream | None:
+def _stream_at(db: sqlite3.Connection, bed: int, time_s: float) -> StoredStream | None:
     """Return the stream whose signal last began before a moment, or else the bed's first."""
     streams = load_streams(db, bed)
     query = "SELECT time_s, stream FROM {} WHERE bed = ? AND time_s <= ? ORDER BY 1 DESC LIMIT 1"

@@ -11,7 +11,7 @@ from pathlib import Path
 from threading import Event, RLock, Thread
 from typing import Self
 
-from service_provider.journal import Entry, Restored
+from service_provider.messages.journal import Checkpoint, Entry
 from service_provider.store import database, retention, stays
 from service_provider.store.backlog import Backlog, Stamped
 from service_provider.store.reader import Reader
@@ -101,7 +101,7 @@ class Store:
                 log.error("the record lacks %d entries that could not wait any longer", dropped)
             self._failure, self._dropped = None, self._dropped + dropped
 
-    def restore(self, bed: int) -> Restored | None:
+    def restore(self, bed: int) -> Checkpoint | None:
         """Return what is durable of a bed, or None if nothing was ever recorded there."""
         with suppress(StoreError):
             self.flush()

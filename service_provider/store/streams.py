@@ -7,13 +7,13 @@ from dataclasses import asdict, dataclass
 from functools import lru_cache
 
 from protocol.stream import Channel, StreamInfo
-from service_provider.journal import Opened
+from service_provider.messages.journal import Opened
 
 ROUNDING = 1e-4  # of a sample: a time this close to one is that sample's
 
 
 @dataclass(slots=True, eq=False)
-class Stream:
+class StoredStream:
     id: int  # its row
     opened: Opened
     received: int
@@ -46,13 +46,13 @@ def add_stream(db: sqlite3.Connection, opened: Opened, utc: float) -> None:
     )
 
 
-def load_streams(db: sqlite3.Connection, bed: int) -> dict[int, Stream]:
+def load_streams(db: sqlite3.Connection, bed: int) -> dict[int, StoredStream]:
     """Return a bed's streams by their rows, oldest first."""
     streams = {}
     for row in db.execute("SELECT * FROM streams WHERE bed = ? ORDER BY id", (bed,)):
         key, _, stream_id, device, info, start_s, started_utc, *progress = row
         opened = Opened(bed, int(stream_id, 16), device, _info(info), start_s, started_utc)
-        streams[key] = Stream(key, opened, *progress)
+        streams[key] = StoredStream(key, opened, *progress)
     return streams
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from protocol.stream import INVALID, Channel, Counts
 from service_provider.store.chunks import Chunk
-from service_provider.store.streams import Stream
+from service_provider.store.streams import StoredStream
 from service_provider.store.values import Strip
 
 
@@ -17,15 +17,15 @@ def within(chunks: Sequence[Chunk], start_s: float, end_s: float) -> list[Chunk]
     return [chunk for chunk in cut if len(chunk.counts)]
 
 
-def main_stream(chunks: Sequence[Chunk]) -> Stream:
+def main_stream(chunks: Sequence[Chunk]) -> StoredStream:
     """Return the stream that was followed for longest, or else the one with most signal."""
-    microseconds: Counter[Stream] = Counter()
+    microseconds: Counter[StoredStream] = Counter()
     for chunk in [chunk for chunk in chunks if chunk.followed] or chunks:
         microseconds[chunk.stream] += round(1e6 * len(chunk.counts) / chunk.stream.info.fs)
     return microseconds.most_common(1)[0][0]
 
 
-def lay(chunks: Sequence[Chunk], grid: Stream, start_s: float, end_s: float) -> Strip | None:
+def lay(chunks: Sequence[Chunk], grid: StoredStream, start_s: float, end_s: float) -> Strip | None:
     """Followed signal is laid last, over a spare's. Other rates and leads are left out."""
     first, end = grid.sample_from(start_s), grid.sample_from(end_s)
     if end <= first:
@@ -41,7 +41,7 @@ def lay(chunks: Sequence[Chunk], grid: Stream, start_s: float, end_s: float) -> 
     return Strip(fs, channels, first_s, counts, grid.utc(first_s))
 
 
-def _leads(stream: Stream) -> tuple[float, list[str]]:
+def _leads(stream: StoredStream) -> tuple[float, list[str]]:
     return stream.info.fs, [channel.name for channel in stream.info.channels]
 
 

@@ -9,13 +9,19 @@ import math
 import sqlite3
 from dataclasses import dataclass, field
 
-from service_provider.journal import AlarmChanged, BeatFound, Opened, RhythmChanged, Signal
+from service_provider.messages.journal import (
+    AlarmChanged,
+    BeatFound,
+    Opened,
+    RhythmChanged,
+    SignalReceived,
+)
 from service_provider.store import stays
 from service_provider.store.backlog import Stamped
 from service_provider.store.beats import beat_row, last_beat_s
 from service_provider.store.chunks import LOOSE, PACKED, Chunk, joined, read_chunks, write_chunks
 from service_provider.store.database import Row, execute_rows
-from service_provider.store.streams import Stream, add_stream, load_streams
+from service_provider.store.streams import StoredStream, add_stream, load_streams
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +63,7 @@ WHERE bed = :bed AND kind = :kind AND end_s IS NULL AND time_s <= :at"""
 class _Bed:
     """What the file holds about a bed, kept at hand."""
 
-    streams: dict[int, Stream]  # by the sensor's id for it
+    streams: dict[int, StoredStream]  # by the sensor's id for it
     erased: list[tuple[float, float]]
     last_beat_s: float
     loose: list[Chunk] = field(default_factory=list)
@@ -90,12 +96,12 @@ class Writer:
     def write(self, entries: list[Stamped]) -> None:
         chunks: list[Chunk] = []
         beats: list[Row] = []
-        advanced: set[Stream] = set()
+        advanced: set[StoredStream] = set()
         for utc, entry in entries:
             bed = self._beds.get(entry.bed) or self._load(entry.bed, utc)
-            if isinstance(entry, Signal | BeatFound) and entry.stream_id not in bed.streams:
+            if isinstance(entry, SignalReceived | BeatFound) and entry.stream_id not in bed.streams:
                 self._skip(entry.bed, entry.stream_id)
-            elif isinstance(entry, Signal):
+            elif isinstance(entry, SignalReceived):
                 stream = bed.streams[entry.stream_id]
                 chunks += _new_samples(bed, stream, entry, utc)
                 advanced.add(stream)
@@ -192,7 +198,9 @@ class Writer:
             bed.loose, bed.loose_s, bed.loose_beats = [], 0.0, 0
 
 
-def _new_samples(bed: _Bed, stream: Stream, signal: Signal, utc: float) -> list[Chunk]:
+def _new_samples(
+    bed: _Bed, stream: StoredStream, signal: SignalReceived, utc: float
+) -> list[Chunk]:
     """Advance the stream, and return the samples that are neither known nor erased."""
     if signal.counts.shape[1:] != (len(stream.info.channels),):
         raise ValueError("the samples do not have their stream's leads")

@@ -6,20 +6,26 @@ from pathlib import Path
 from fastapi import APIRouter, FastAPI, Request
 from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
+from pydantic import BaseModel
 
-from service_provider.provider import Provider
-from service_provider.web import beds, errors, live, record, reports
-from service_provider.web.access import Guard
-from service_provider.web.login import Login
-from service_provider.web_settings import Http
+from service_provider.web import errors
+from service_provider.web.guard.access import Guard
+from service_provider.web.guard.login import Login
+from service_provider.web.settings import Http, UserRole
 
-STATION = Path(__file__).parents[1] / "station"
+STATION = Path(__file__).with_name("station")
 
 
-def create_app(provider: Provider, http: Http) -> FastAPI:
-    """Build a provider's app."""
-    routers = [part.router(provider) for part in (beds, live, record, reports)]
-    return station_app(provider.plan.name, routers, http)
+class Session(BaseModel):
+    """The ward's name, and who is asking."""
+
+    ward: str
+    user: str
+    role: UserRole
+
+
+class Health(BaseModel):
+    status: str
 
 
 def station_app(ward: str, routers: Iterable[APIRouter], http: Http) -> FastAPI:
@@ -29,9 +35,8 @@ def station_app(ward: str, routers: Iterable[APIRouter], http: Http) -> FastAPI:
     errors.install(app)
 
     @app.get("/api/session")
-    async def session(request: Request) -> dict[str, str]:
-        """The ward's name, and who is asking."""
-        return {"ward": ward, "user": request.state.user, "role": request.state.role}
+    async def session(request: Request) -> Session:
+        return Session(ward=ward, user=request.state.user, role=request.state.role)
 
     @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
     async def index() -> FileResponse:

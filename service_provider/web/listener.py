@@ -6,8 +6,8 @@ from ipaddress import ip_address
 from pathlib import Path
 from typing import NoReturn
 
-from service_provider.web import users
-from service_provider.web_settings import AccessError, Http
+from service_provider.web.guard import users
+from service_provider.web.settings import AccessError, Http
 
 
 class Listener(socket.socket):

@@ -9,7 +9,8 @@ import uvicorn
 from starlette.types import ASGIApp
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
-from service_provider.web import bounds, errors
+from service_provider.web import errors
+from service_provider.web.guard import bounds
 from service_provider.web.listener import Listener
 
 

@@ -9,6 +9,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from pmah import config, scaffold
 from pmah.analysis import analyze
 from pmah.inputs import open_acquisition
+from service_provider.messages.status import AlarmSummary
 from tests.hosts import lan
 from tests.programs import PMAH, eventually
 
@@ -69,8 +70,8 @@ class Ward:
         """Return what `findings` would, with no network in the way."""
         ward = config.load(self.path)
         result = analyze(open_acquisition(ward.bed(1), ward.replay.duration), ward.limits)
-        alarms = [alarm.describe() for alarm in result.alarms if not alarm.kind.technical]
-        times = [(a["kind"], a["start_s"], a["end_s"]) for a in alarms]
+        alarms = [AlarmSummary.of(alarm) for alarm in result.alarms if not alarm.kind.technical]
+        times = [(a.kind, a.start_s, a.end_s) for a in alarms]
         return result.samples, len(result.beats), times
 
 

@@ -12,7 +12,7 @@ from sensor_node.acquisition import Acquisition
 from sensor_node.sources.synthetic import SyntheticPatient
 from sensor_node.sources.synthetic.scenario import Step
 from service_provider.alarms.limits import Limits
-from service_provider.analysis import Analysis
+from service_provider.analysis.analysis import Analysis
 
 CALM = Step(rhythm="sinus", seconds=30)
 EVENTFUL = [

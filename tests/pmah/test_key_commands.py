@@ -6,7 +6,8 @@ from typer.testing import CliRunner
 from pmah import scaffold
 from pmah.commands.keys import app
 from pmah.errors import UsageError
-from protocol.keys import BedKey, KeyWatcher, Stage, WardKey
+from protocol.io.key_files import KeyWatcher, load_key, save_key
+from protocol.security.keys import BedKey, Stage, WardKey
 
 STEPS = "rotate", "switch", "retire"
 
@@ -66,7 +67,7 @@ def test_an_interrupted_step_must_be_finished_before_the_next(ward):
 
 
 def test_another_wards_file_stops_the_step_before_anything_is_written(ward):
-    WardKey.generate().bed(2).save(ward / "keys/bed2.key", replace=True)
+    save_key(WardKey.generate().bed(2), ward / "keys/bed2.key", replace=True)
     before = contents(ward)
     with pytest.raises(UsageError, match="not bed 2's key in this ward"):
         run(ward, "rotate")
@@ -76,4 +77,6 @@ def test_another_wards_file_stops_the_step_before_anything_is_written(ward):
 def test_a_bed_file_that_was_moved_to_its_host_is_written_again(ward):
     (ward / "keys/bed1.key").unlink()
     run(ward, "rotate")
-    assert BedKey.load(ward / "keys/bed1.key") == WardKey.load(ward / "keys/ward.key").bed(1)
+    assert load_key(BedKey, ward / "keys/bed1.key") == load_key(
+        WardKey, ward / "keys/ward.key"
+    ).bed(1)

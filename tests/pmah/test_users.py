@@ -5,7 +5,8 @@ from typer.testing import CliRunner
 
 from pmah.commands.users import app
 from pmah.errors import explain
-from service_provider.web import users
+from protocol.io.private_files import read_private
+from service_provider.web.guard import users
 
 
 @pytest.fixture
@@ -34,7 +35,7 @@ def test_users_are_added_changed_and_removed(run, tmp_path):
 def test_a_password_file_is_made_once(run, tmp_path):
     file = tmp_path / "secrets" / "password"
     first = run("add", "prometheus", "--password-file", file)
-    password = users.read_private(file).strip()
+    password = read_private(file).strip()
     run("add", "prometheus", "--password-file", file)
     assert password not in first.output
     assert users.load(tmp_path / "keys/users")["prometheus"].has_password(password)

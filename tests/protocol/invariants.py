@@ -5,10 +5,10 @@ import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
-from protocol import frames as f
-from protocol.envelope import PROVIDER_IDS
 from protocol.events import Delivered, Joined, Left
+from protocol.security.sealing import PROVIDER_IDS
 from protocol.stream import Samples
+from protocol.wire import frames as f
 from tests.protocol.simulation import Sent, check_stream
 
 DRIFT_S = 1e-4  # more than two clocks part in a cycle

@@ -7,9 +7,10 @@ import random
 import sys
 from unittest import mock
 
-from protocol import frames, link
+from protocol.security import endpoint
 from protocol.stream import Samples
 from protocol.timing import Timing
+from protocol.wire import frames
 from tests.protocol import invariants
 from tests.protocol.simulation import Bed, Thread, stream_info
 
@@ -33,8 +34,8 @@ class Scenario:
             delay_spread_s=pick.choice([0, 0, 0.002, 0.002, 0.06]),
             seed=seed,
         )
-        self.counters = pick.choice([link.COUNTERS, link.COUNTERS, 300])
-        self.history_s = pick.choice([600, 600, SHORT_HISTORY_S])
+        self.counters = pick.choice([endpoint.COUNTERS, endpoint.COUNTERS, 300])
+        self.buffer_s = pick.choice([600, 600, SHORT_HISTORY_S])
         self.faults = [self._burst, self._lose_tokens, self._cut, self._partition, self._one_way]
         if providers_fail:
             self.faults += [self._stop_provider, self._restart_provider]
@@ -47,7 +48,7 @@ class Scenario:
 
     def run(self):
         bed, pick = self.bed, self.random
-        with mock.patch.object(link, "COUNTERS", self.counters):
+        with mock.patch.object(endpoint, "COUNTERS", self.counters):
             while bed.now < FAULTS_S:
                 bed.run_until(bed.now + pick.uniform(0, 1.5))
                 if pick.random() < 0.6:
@@ -68,7 +69,7 @@ class Scenario:
         for provider in self.providers:
             finished = self.sensors if provider in self.pair else []
             gaps = invariants.check_delivery(log, provider, finished)
-            assert not gaps or self.history_s == SHORT_HISTORY_S, "a gap in what a device held"
+            assert not gaps or self.buffer_s == SHORT_HISTORY_S, "a gap in what a device held"
         invariants.check_token(log, self.hop_s)
         invariants.check_windows(log, self.hop_s)
         assert sum(each.node.holds_token for each in self.pair) == 1, "not one master"
@@ -98,7 +99,7 @@ class Scenario:
     def _start_sensor(self, device):
         speed = self.random.choice([1, 1, 1, 10])
         info = stream_info(self.random.randint(1, 3), speed=speed)
-        return self.bed.add_sensor(device, info, history_s=self.history_s * speed, **self._clock())
+        return self.bed.add_sensor(device, info, buffer_s=self.buffer_s * speed, **self._clock())
 
     def _heal(self):
         self.bed.filters.clear()
@@ -154,7 +155,7 @@ class Neighbours:
 
     def __init__(self, seed):
         self.faulty = faulty = Scenario(seed, providers_fail=False)
-        faulty.counters = link.COUNTERS  # a patch that would reach the healthy bed too
+        faulty.counters = endpoint.COUNTERS  # a patch that would reach the healthy bed too
         self.bed = Bed(faulty.bed.timing, seed=seed)
         self.pair = [self.bed.master, self.bed.add_provider(standby=True)]
         self.sensor = self.bed.add_sensor()

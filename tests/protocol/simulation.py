@@ -9,12 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
-from protocol import codec
-from protocol.device import Device
-from protocol.envelope import Sealer
+from protocol.device.device import Device
 from protocol.events import Delivered
-from protocol.keys import Generation, WardKey
-from protocol.master import Master
+from protocol.master.master import Master
+from protocol.security.keys import Generation, WardKey
+from protocol.security.sealing import Sealer
 from protocol.stream import (
     Announced,
     Channel,
@@ -26,6 +25,7 @@ from protocol.stream import (
     Verdict,
 )
 from protocol.timing import Timing
+from protocol.wire import codec
 
 WARD_KEY = WardKey((Generation(0, bytes(range(32))),))
 KEY = WARD_KEY.bed(1)
@@ -189,9 +189,9 @@ class Bed:
         self.hosts.append(host)
         return host
 
-    def add_sensor(self, device_id=1, info=None, *, key=KEY, history_s=600, **clock):
+    def add_sensor(self, device_id=1, info=None, *, key=KEY, buffer_s=600, **clock):
         info = info or stream_info()
-        device = Device(key, device_id, info, history_s=history_s, entropy=self.random.randbytes)
+        device = Device(key, device_id, info, buffer_s=buffer_s, entropy=self.random.randbytes)
         self.hosts.append(Sensor(device, device_id, info, self.now, **clock))
         return self.hosts[-1]
 

@@ -4,12 +4,12 @@ from collections import Counter
 
 import pytest
 
-from protocol import frames
-from protocol.device import Device
+from protocol.device.device import Device
 from protocol.events import CycleStarted, DataArrived, Joined, Left, Lost
-from protocol.master import Master
+from protocol.master.master import Master
 from protocol.stream import Announced, Confirmed, Gap, Samples, Verdict
 from protocol.timing import Timing
+from protocol.wire import frames
 from tests.protocol.simulation import KEY, Bed, check_stream, signal, stream_info
 
 

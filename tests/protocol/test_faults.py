@@ -5,9 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from protocol import frames, link
 from protocol.events import DataArrived, Joined, Left, Lost, Restored
+from protocol.security import endpoint
 from protocol.stream import Gap
+from protocol.wire import frames
 from tests.protocol.simulation import KEY, Bed, check_stream, stream_info
 
 
@@ -84,9 +85,9 @@ def test_a_minute_cut_off_is_noticed_in_two_seconds_and_made_good_in_one():
     assert len(bed.master.seen(Joined)) == 1
 
 
-def test_a_cut_longer_than_the_history_leaves_a_gap_of_just_what_expired():
+def test_a_cut_longer_than_the_buffer_leaves_a_gap_of_just_what_expired():
     bed = Bed()
-    sensor = bed.add_sensor(history_s=10)
+    sensor = bed.add_sensor(buffer_s=10)
     bed.run_until(4.99)
     bed.cut.add(sensor)
     bed.run_until(19.99)
@@ -114,7 +115,7 @@ def test_a_restarted_master_is_given_the_stream_again():
 @pytest.mark.parametrize("speed", [1, 100])
 def test_a_restarted_master_begins_with_a_gap_if_the_start_has_expired(speed):
     bed = Bed()
-    sensor = bed.add_sensor(info=stream_info(speed=speed), history_s=3 * speed)
+    sensor = bed.add_sensor(info=stream_info(speed=speed), buffer_s=3 * speed)
     bed.run_until(8)
     bed.kill(bed.master)
     bed.start_master()
@@ -166,7 +167,7 @@ def test_a_second_device_with_the_same_id_is_refused():
 
 
 def test_nodes_that_run_out_of_counters_carry_on_and_repeat_no_nonce(monkeypatch):
-    monkeypatch.setattr(link, "COUNTERS", 50)
+    monkeypatch.setattr(endpoint, "COUNTERS", 50)
     bed = Bed()
     sensor = bed.add_sensor()
     bed.run_until(20)
@@ -200,7 +201,7 @@ def test_a_listener_that_comes_late_is_told_what_the_stream_holds():
     bed = Bed()
     sensor = bed.add_sensor()
     bed.run_until(1)
-    listener = link.Link(KEY, 241, bed.random.randbytes)
+    listener = endpoint.Endpoint(KEY, 241, bed.random.randbytes)
     listener.receive(bed.log[-1].data, 1.0)
     bed.inject(listener.seal(listener.handshake(1.03))[0], at=1.03)
     bed.run_until(1.04)

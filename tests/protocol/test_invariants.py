@@ -2,10 +2,11 @@
 
 import pytest
 
-from protocol import device, frames
-from protocol.inbox import Inbox, _Beats
-from protocol.master import Master
-from protocol.outbox import Outbox
+from protocol.device import device
+from protocol.device.sender import Sender
+from protocol.master.inbox import Inbox, _Beats
+from protocol.master.master import Master
+from protocol.wire import frames
 from tests.protocol import invariants
 from tests.protocol.scenarios import Neighbours, Scenario
 from tests.protocol.simulation import Bed
@@ -88,7 +89,7 @@ def test_the_delay_check_catches_a_bed_whose_repair_ignores_the_burst(monkeypatc
         batches = data(outbox, burst)
         return excess.pop() + batches if len(batches) > 1 and excess else batches
 
-    data, excess = Outbox.data, [[[frames.Missing(0, 0)] for _ in range(6000)]]
-    monkeypatch.setattr(Outbox, "data", flood)
+    data, excess = Sender.data, [[[frames.Missing(0, 0)] for _ in range(6000)]]
+    monkeypatch.setattr(Sender, "data", flood)
     with pytest.raises(AssertionError, match=r"delayed|skipped"):
         Neighbours(1).check()

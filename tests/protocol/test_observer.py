@@ -4,11 +4,11 @@ import pickle
 
 import pytest
 
-from protocol import codec
-from protocol.envelope import Envelope, Sealer
-from protocol.frames import BeatMessage, Challenge, Data, Token
 from protocol.observer import KEPT_CYCLES, Observer
+from protocol.security.sealing import Sealer, Unsealed
 from protocol.timing import Timing
+from protocol.wire import codec
+from protocol.wire.frames import BeatMessage, Challenge, Data, Token
 from tests.protocol.simulation import KEY, WARD_KEY, Bed
 
 CYCLE_S = 0.05
@@ -41,14 +41,14 @@ def cycle_of(sent):
     return int(sent.time / CYCLE_S + 1e-6)
 
 
-@pytest.mark.parametrize("drift", [-150e-6, 0, 150e-6])
+@pytest.arrival.parametrize("drift", [-150e-6, 0, 150e-6])
 def test_a_sound_bed_keeps_to_its_windows_from_join_to_leave(drift):
     bed = ward(sensors=3)
     bed.finish(*bed.hosts[1:], within_s=1)
     observer = observe(bed, since=0, drift=drift)
     assert {"join", "data", "beat_confirm_message", "leave"} <= set(observer.frames)
     assert (observer.outside, observer.dropped, observer.cycles_missed) == ({}, {}, 0)
-    assert observer.jitter.max_s < 1e-5
+    assert observer.jitter.quantile_s(1) < 1e-5
     for device in observer.devices.values():
         assert device.data_in_slot == device.data > 200
         assert device.answered == device.slots
@@ -59,10 +59,10 @@ def test_latency_and_clock_offset_without_hearing_a_join():
     device = observer.devices[1]
     assert "join" not in observer.frames
     assert device.clock_offset_s == pytest.approx(100 - LISTENER_CLOCK_S, abs=2e-6)
-    assert device.answer.max_s == pytest.approx(2 * DELAY_S, abs=2e-6)
-    assert device.slot.max_s == 0.025
+    assert device.answer.quantile_s(1) == pytest.approx(2 * DELAY_S, abs=2e-6)
+    assert device.slot.quantile_s(1) == 0.025
     # The oldest of a cycle's 18 samples was taken one period after the last cycle began.
-    assert device.latency.max_s == pytest.approx(CYCLE_S - 1 / 360 + 2 * DELAY_S, abs=1e-5)
+    assert device.latency.quantile_s(1) == pytest.approx(CYCLE_S - 1 / 360 + 2 * DELAY_S, abs=1e-5)
     assert device.latency.count == 18 * (device.answered - 1)
 
 
@@ -80,7 +80,7 @@ def test_the_prediction_is_equation_2_of_the_datagrams_heard():
     needed_s = Timing().sync_needed_s([sensor.info for sensor in bed.hosts[1:]])
     shared_s = 8 * (39 + 66) / 100e6 + 100 / 2e8  # the passed token needs no datagram of its own
     assert observer.predicted.quantile_s(0.5) == pytest.approx(needed_s - shared_s, rel=0.01)
-    assert observer.measured.max_s == pytest.approx(3 * DELAY_S, abs=2e-6)
+    assert observer.measured.quantile_s(1) == pytest.approx(3 * DELAY_S, abs=2e-6)
 
 
 def test_a_late_token_is_jitter_and_does_not_move_the_windows():
@@ -91,7 +91,7 @@ def test_a_late_token_is_jitter_and_does_not_move_the_windows():
     assert not observer.outside
 
 
-@pytest.mark.parametrize("late_s", [0.025, CYCLE_S])
+@pytest.arrival.parametrize("late_s", [0.025, CYCLE_S])
 def test_late_data_is_outside_its_window_even_in_the_next_cycles(late_s):
     observer = observe(ward(), lambda sent: late_s * (sent.holds(Data) and cycle_of(sent) == 40))
     device = observer.devices[1]
@@ -117,7 +117,7 @@ def test_beats_in_the_synchronous_window_are_outside_theirs():
 def test_data_is_not_judged_when_its_token_was_not_heard():
     observer = observe(ward(), lambda s: None if s.holds(Token) and cycle_of(s) == 40 else 0)
     assert (observer.cycles_missed, observer.unjudged, observer.outside) == (1, 3, {})
-    assert observer.jitter.max_s < 1e-5
+    assert observer.jitter.quantile_s(1) < 1e-5
 
 
 def test_the_silence_between_two_masters_is_missed_cycles():
@@ -134,7 +134,7 @@ def test_the_silence_between_two_masters_is_missed_cycles():
 
 def test_data_that_answers_no_token_is_in_no_slot():
     observer = Observer(KEY, Timing())
-    datagram = Sealer(KEY).seal(Envelope(7, 1, 0, 0, codec.encode(Data(0, 0, b"\0\1"))))
+    datagram = Sealer(KEY).seal(Unsealed(7, 1, 0, 0, codec.encode(Data(0, 0, b"\0\1"))))
     heard = observer.receive_datagram(datagram, 0)
     assert (heard.outside, heard.out_of_slot) == (1, True)
     assert (observer.devices[7].data, observer.devices[7].data_in_slot) == (1, 0)
@@ -150,7 +150,7 @@ def test_memory_stops_growing():
     def size(seconds):
         observer = observe(ward(seconds=seconds))
         for session in range(seconds * 20):
-            envelope = Envelope(9, session, 0, 0, codec.encode(Challenge(1)))
+            envelope = Unsealed(9, session, 0, 0, codec.encode(Challenge(1)))
             observer.receive_datagram(Sealer(KEY).seal(envelope), LISTENER_CLOCK_S + seconds)
         assert len(observer.cycles) == KEPT_CYCLES
         return len(pickle.dumps({k: v for k, v in vars(observer).items() if k != "_sealer"}))

@@ -2,8 +2,8 @@
 
 import pytest
 
-from protocol.frames import Data, Token
 from protocol.timing import MAX_BURST, Timing, TimingError
+from protocol.wire.frames import Data, Token
 from tests.protocol.simulation import Bed, stream_info
 
 

@@ -1,7 +1,7 @@
 import pytest
 
-from protocol.keys import WardKey
-from protocol.master import Master
+from protocol.master.master import Master
+from protocol.security.keys import WardKey
 from protocol.timing import Timing
 from sensor_node.acquisition import Acquisition
 from sensor_node.sensor import MAX_BACKLOG_S, MAX_STEP_S, Sensor, SensorError

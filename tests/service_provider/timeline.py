@@ -14,7 +14,7 @@ from protocol.stream import (
 )
 from service_provider.alarms.conditions import Onset
 from service_provider.alarms.limits import Limits
-from service_provider.analysis import Analysis
+from service_provider.analysis.analysis import Analysis
 
 FS = 200
 GAIN = 200

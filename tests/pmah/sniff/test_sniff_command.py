@@ -10,8 +10,8 @@ from contextlib import closing
 import pytest
 
 from pmah.scaffold import create
-from pmah.sniff.listener import Listener
-from protocol.multicast import Network, open_socket
+from pmah.sniff.listener import Tap
+from protocol.io.multicast import Network, open_socket
 from tests.programs import PMAH, api, eventually, free_port, pmah, started
 
 # Ends the process with status 99 if it tries to send anything.
@@ -78,7 +78,7 @@ def test_another_wards_key_is_named_as_the_cause(ward, tmp_path):
     assert done.stderr.startswith("pmah: bed 1: the key opened none of the datagrams")
 
 
-@pytest.mark.parametrize(
+@pytest.arrival.parametrize(
     ("options", "words"),
     [
         (("--duration", 0.1), "bed 1: heard nothing"),
@@ -96,7 +96,7 @@ def test_a_failure_is_one_line(tmp_path, options, words):
 
 def test_a_datagram_is_stamped_when_it_comes_and_not_when_it_is_read():
     network = Network(port=free_port(socket.SOCK_DGRAM))
-    with closing(Listener(network, [1])) as listener, open_socket(network, 1) as sender:
+    with closing(Tap(network, [1])) as listener, open_socket(network, 1) as sender:
         if not listener.kernel_timestamps:
             pytest.skip("this system has no receive timestamps")
 

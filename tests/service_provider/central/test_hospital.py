@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from service_provider.central import history
+from service_provider.central import alarm_log
 from service_provider.central.hospital import Hospital
-from service_provider.nats_link.messages import AlarmEvent, Vitals, ward_key
+from service_provider.nats.subjects import AlarmEvent, Vitals, ward_key
 
 BED = {"link": "connected", "time_s": 1, "stay_start_s": 0, "signal": "good", "rhythm": "normal"}
 VF = {"kind": "vf", "priority": "high", "start_s": 1, "end_s": None, "reason": "fibrillation"}
@@ -47,11 +47,11 @@ def event(provider, what, utc, start_s=1):
 
 def rates(hospital, now):
     hospital.review(now)
-    return [bed["rate"] for bed in hospital.beds(now)]
+    return [bed.rate for bed in hospital.beds(now)]
 
 
 def kinds(hospital, now, cleared=False):
-    return [alarm["kind"] for alarm in hospital.alarms(now, cleared)]
+    return [alarm.kind for alarm in hospital.alarms(now, cleared)]
 
 
 @settings(derandomize=True, deadline=None)
@@ -91,22 +91,22 @@ def test_two_wards_with_one_name_are_not_taken_for_one(hospital):
 def test_a_status_describes_only_the_beds_on_show_or_in_alarm(hospital):
     hospital.hear(vitals("m", beds=range(1, 101), alarmed=[70]), 0)
     status = hospital.status(frozenset(["A:3", "A:999", "B:1", "A:²", ""]), 0)
-    assert [bed["id"] for bed in status["beds"]] == ["A:70", "A:3"]
+    assert [bed.id for bed in status["beds"]] == ["A:70", "A:3"]
     assert status["wards"] == [{"key": "A", "name": "A", "beds": list(range(1, 101))}]
 
 
 @pytest.mark.parametrize("standby_start_s", [1, 40])
 def test_an_alarm_that_two_providers_tell_and_tell_again_is_one(hospital, standby_start_s):
     for provider, start_s in 2 * [("m", 1), ("s", standby_start_s)]:
-        hospital.history.hear(event(provider, "raised", 100, start_s))
-        hospital.history.hear(event(provider, "ended", 120, start_s))
-    assert [(a["state"], a["end_s"]) for a in hospital.alarms(0, True)] == [("latched", 6)]
+        hospital.alarm_log.hear(event(provider, "raised", 100, start_s))
+        hospital.alarm_log.hear(event(provider, "ended", 120, start_s))
+    assert [(a.state, a.end_s) for a in hospital.alarms(0, True)] == [("latched", 6)]
     hospital.hear(vitals("m", alarmed=[1]), 0)
     assert kinds(hospital, 0, cleared=True) == ["vf"]
 
 
 def test_other_alarms_are_kept_apart_and_the_oldest_go(hospital, monkeypatch):
-    monkeypatch.setattr(history, "MAX_ALARMS", 3)
+    monkeypatch.setattr(alarm_log, "MAX_ALARMS", 3)
     for provider, utc, start_s in [("m", 0, 9), ("m", 100, 1), ("m", 101, 2), ("again", 200, 1)]:
-        hospital.history.hear(event(provider, "raised", utc, start_s))
-    assert [alarm["start_s"] for alarm in hospital.alarms(0, True)] == [1, 2, 1]
+        hospital.alarm_log.hear(event(provider, "raised", utc, start_s))
+    assert [alarm.start_s for alarm in hospital.alarms(0, True)] == [1, 2, 1]

@@ -9,7 +9,7 @@ from urllib.error import HTTPError
 import pytest
 from playwright.sync_api import expect
 
-from service_provider.nats_link.messages import ward_key
+from service_provider.nats.subjects import ward_key
 from tests.programs import api, eventually, pmah
 from tests.service_provider.central.rig import Rig, arrived, health
 from tests.station.browser import INKED, chromium, station

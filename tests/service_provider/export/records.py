@@ -6,7 +6,7 @@ import numpy as np
 
 from dsp.findings import Beat, Label, Waves
 from protocol.stream import Channel, StreamInfo
-from service_provider.journal import BeatFound, Opened, Signal
+from service_provider.messages.journal import BeatFound, Opened, SignalReceived
 from service_provider.store import Store
 
 LEADS = (Channel("MLII", 200.0, 1024, 0, 2047), Channel("V5", 1234.567, -7))
@@ -23,7 +23,7 @@ def stream(counts, fs=360.0, leads=LEADS, start_s=0.0, key=1, gap=(0, 0), beats=
     parts = [(0, counts[: gap[0]]), (gap[1], counts[gap[1] :])]
     return [
         Opened(1, key, key, StreamInfo(fs, leads), start_s, NOON_UTC + start_s),
-        *(Signal(1, key, first, part, True, start_s) for first, part in parts if len(part)),
+        *(SignalReceived(1, key, first, part, True, start_s) for first, part in parts if len(part)),
         *(
             BeatFound(1, key, start_s + n / fs, Beat(n, False, Label.NORMAL, Waves(), 1.0))
             for n in beats

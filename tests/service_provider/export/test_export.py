@@ -12,8 +12,8 @@ from sensor_node.sources import open_source
 from service_provider.export import ExportError, Format
 from service_provider.export.files import export
 from service_provider.export.gather import gather
-from service_provider.export.stretch import open_stretch
-from service_provider.journal import RhythmChanged
+from service_provider.export.selection import open_selection
+from service_provider.messages.journal import RhythmChanged
 from service_provider.store import Patient
 from tests.programs import pmah
 from tests.service_provider.export.records import LEADS, noise, record, stream
@@ -21,7 +21,7 @@ from tests.service_provider.export.records import LEADS, noise, record, stream
 
 def exported(data_dir, form=Format.WFDB, **stretch):
     out = data_dir.parent / "out"
-    with open_stretch(data_dir, 1, **stretch) as opened:
+    with open_selection(data_dir, 1, **stretch) as opened:
         export(gather(opened), form, out)
     return out / "bed1"
 
@@ -149,7 +149,7 @@ def test_a_failure_leaves_no_file(tmp_path, form):
         yield noise(10)
         raise OSError("the disk is full")
 
-    with open_stretch(record(tmp_path, *stream(noise(400))), 1) as stretch:
+    with open_selection(record(tmp_path, *stream(noise(400))), 1) as stretch:
         recording = replace(gather(stretch), pieces=failing)
     with pytest.raises(OSError, match="full"):
         export(recording, form, tmp_path / "out")
@@ -169,7 +169,7 @@ def test_a_failure_leaves_no_file(tmp_path, form):
 )
 def test_what_the_record_lacks_is_refused(tmp_path, asked, cause):
     data_dir = record(tmp_path, *stream(noise(3600), gap=(720, 1800)))
-    with pytest.raises(ExportError, match=cause), open_stretch(data_dir, **{"bed": 1} | asked):
+    with pytest.raises(ExportError, match=cause), open_selection(data_dir, **{"bed": 1} | asked):
         pass
 
 

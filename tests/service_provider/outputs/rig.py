@@ -14,7 +14,7 @@ from service_provider import outputs
 from service_provider.alarms.board import Alarm, AlarmBoard
 from service_provider.alarms.conditions import Offset, Onset
 from service_provider.alarms.kinds import Kind
-from service_provider.journal import AlarmChanged
+from service_provider.messages.journal import AlarmChanged
 from service_provider.outputs.notices import Notice
 from service_provider.store import Store
 
@@ -29,7 +29,7 @@ class Front:
         self.store = store
         self.plan = SimpleNamespace(name="East", beds={1: None})
         self.board = AlarmBoard(on_change=self._changed)
-        self.bed = {"id": 1, "rate": 71.6, "time_s": 50.0, "role": "master"}
+        self.bed = SimpleNamespace(id=1, rate=71.6, time_s=50.0, role="master")
         self.watchers = []
 
     def begin(self, kind, at_s):

@@ -9,9 +9,9 @@ from protocol.stream import INVALID, Channel
 from service_provider.alarms.board import Alarm
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
-from service_provider.episodes import Episode
-from service_provider.export.stretch import open_stretch
-from service_provider.journal import AlarmChanged
+from service_provider.analysis.episodes import Episode
+from service_provider.export.selection import open_selection
+from service_provider.messages.journal import AlarmChanged
 from service_provider.report import bed, strips
 from service_provider.report.content import Content, Excerpt
 from service_provider.report.page import render
@@ -103,7 +103,7 @@ def test_a_bed_is_reported_across_sensors_and_text_stays_text(tmp_path):
     second = stream(noise(1250), 250.0, leads, start_s=15, key=2, beats=[250, 500])
     alarm = AlarmChanged(1, Alarm(Kind.VT, markup, 19, 20, markup), "cleared")
     data_dir = record(tmp_path, *first, *second, alarm, patient=Patient(name=markup, notes=markup))
-    with open_stretch(data_dir, 1) as stretch:
+    with open_selection(data_dir, 1) as stretch:
         page = bed.report(stretch, markup)
     assert "<script" not in page
     assert "Patient &lt;script&gt;{{ 1 }}&lt;/script&gt;" in text(page)

@@ -5,7 +5,13 @@ import numpy as np
 from dsp.findings import Beat, Label, Rhythm, RhythmChange, Waves
 from protocol.stream import Channel, StreamInfo
 from service_provider.alarms.board import Alarm
-from service_provider.journal import AlarmChanged, BeatFound, Opened, RhythmChanged, Signal
+from service_provider.messages.journal import (
+    AlarmChanged,
+    BeatFound,
+    Opened,
+    RhythmChanged,
+    SignalReceived,
+)
 
 FS = 100
 STREAM = 2**64 - 1
@@ -30,7 +36,9 @@ def counts(start_s, end_s):
 
 
 def signal(start_s, end_s, stream=STREAM, followed=True, bed=1):
-    return Signal(bed, stream, round(start_s * FS), counts(start_s, end_s), followed, end_s - 2.0)
+    return SignalReceived(
+        bed, stream, round(start_s * FS), counts(start_s, end_s), followed, end_s - 2.0
+    )
 
 
 def beat(time_s, label=Label.NORMAL, rr_s=1.0, transient=False):

@@ -61,10 +61,10 @@ def test_what_is_restored_after_a_kill_is_there(tmp_path):
         child.stdout.readline()
         child.kill()
     with Store(tmp_path) as store, Reader(tmp_path) as reader:
-        restored, stay = store.restore(1), reader.stays(1)[-1]
-        end_s = int(restored.time_s)
+        checkpoint, stay = store.restore(1), reader.stays(1)[-1]
+        end_s = int(checkpoint.time_s)
         assert end_s > 70
-        assert restored.last_beat_s == end_s - 0.5
+        assert checkpoint.last_beat_s == end_s - 0.5
         write(store, *e.seconds(end_s, end_s + 35))
         assert np.array_equal(reader.signal(stay, 0, 9e9).counts, e.counts(0, end_s + 35))
         assert len(reader.beats(stay, 0, 9e9)) == end_s + 35

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from dsp.findings import Rhythm
 from service_provider.alarms.kinds import Kind
-from service_provider.episodes import Episode
+from service_provider.analysis.episodes import Episode
 from service_provider.store import Reader, Store
 from tests.service_provider.store import entries as e
 
@@ -31,12 +31,12 @@ def test_format_1(tmp_path, clock):
         assert [point["rate"] for point in reader.trend(stay, 0, 99, 9)] == [60, 60]
         assert reader.episodes(stay, 0, 99) == [Episode(Rhythm.AF, 1, 5)]
         assert reader.alarms(stay)[0] == (e.alarm(Kind.VT, 2, 4, "nurse").alarm, e.UTC)
-        restored = store.restore(1)
-        assert (restored.alarms, restored.limits) == (
+        checkpoint = store.restore(1)
+        assert (checkpoint.alarms, checkpoint.limits) == (
             (e.alarm(Kind.VF, 6, 8).alarm,),
             {"tachy": 130},
         )
-        store.submit([e.signal(0, 64)._replace(first=restored.streams[0].received)])
+        store.submit([e.signal(0, 64)._replace(first=checkpoint.streams[0].received)])
         store.flush()
         assert reader.span(stay) == (0, 63)
         assert (reader.signal(stay, 0, 13).counts == strip.counts).all()

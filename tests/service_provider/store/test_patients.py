@@ -76,8 +76,12 @@ def test_a_new_patient_sees_nothing_of_the_last(store, reader):
     assert [sum(p["ventricular"] for p in reader.trend(s, *EVER, 9)) for s in (hers, his)] == [1, 0]
     assert [reader.episodes(s, *EVER)[0].end_s for s in (hers, his)] == [43, None]
     assert reader.alarms(his) == [(lead_off.alarm, None)]
-    restored = store.restore(1)
-    assert (restored.stay_start_s, restored.alarms, restored.limits) == (43, (lead_off.alarm,), {})
+    checkpoint = store.restore(1)
+    assert (checkpoint.stay_start_s, checkpoint.alarms, checkpoint.limits) == (
+        43,
+        (lead_off.alarm,),
+        {},
+    )
 
 
 @pytest.mark.parametrize("length_s", [20, 100], ids=["loose", "packed"])
@@ -135,8 +139,8 @@ def test_retention_removes_the_old_and_then_its_patient(store, reader, clock):
     clock.now += 9000
     sweep(store)
     assert reader.span(stay) is None
-    restored = store.restore(1)
-    assert (restored.time_s, restored.alarms) == (140, (latched.alarm,))
+    checkpoint = store.restore(1)
+    assert (checkpoint.time_s, checkpoint.alarms) == (140, (latched.alarm,))
 
 
 def test_space_is_reused(tmp_path, clock):

@@ -12,8 +12,8 @@ from hypothesis.extra.numpy import arrays
 from dsp.findings import Label, Rhythm
 from protocol.stream import INVALID, Channel
 from service_provider.alarms.kinds import Kind
-from service_provider.episodes import Episode
-from service_provider.journal import KnownStream
+from service_provider.analysis.episodes import Episode
+from service_provider.messages.journal import KnownStream
 from service_provider.store.chunks import compress, expand
 from tests.service_provider.store import entries as e
 from tests.service_provider.store.entries import write

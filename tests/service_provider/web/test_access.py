@@ -16,19 +16,20 @@ from fastapi import APIRouter, HTTPException, Request, WebSocket
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
-from service_provider.web import bounds, login, serve, users
 from service_provider.web.app import station_app
+from service_provider.web.guard import bounds, login, users
+from service_provider.web.guard.users import User
 from service_provider.web.listener import listen
-from service_provider.web.users import User
-from service_provider.web_settings import AccessError, Http, Role
+from service_provider.web.server import serve
+from service_provider.web.settings import AccessError, Http, UserRole
 from tests.needs import program
 from tests.programs import eventually
 
 NURSE = ("Zoë <b>", "a long pass:word é")
 GUEST = ("guest", "another password")
 PEOPLE = [
-    User.create(NURSE[0], Role.OPERATOR, NURSE[1]),
-    User.create(GUEST[0], Role.VIEWER, GUEST[1]),
+    User.create(NURSE[0], UserRole.OPERATOR, NURSE[1]),
+    User.create(GUEST[0], UserRole.VIEWER, GUEST[1]),
 ]
 ELSEWHERE = "http://elsewhere.example"
 

@@ -10,7 +10,7 @@ import pytest
 from fastapi import FastAPI, HTTPException
 
 from service_provider.store import Patient
-from service_provider.web import reports
+from service_provider.web.routes import reports
 from tests.service_provider.export.records import noise, record, stream
 
 
@@ -52,7 +52,7 @@ def test_a_full_queue_turns_requests_away_and_recovers(tmp_path, monkeypatch):
         release.wait(60)
         raise HTTPException(409)
 
-    monkeypatch.setattr(reports._Run, "_make", held)
+    monkeypatch.setattr(reports._JobProcess, "_make", held)
 
     async def ask():
         async with client(tmp_path) as http:

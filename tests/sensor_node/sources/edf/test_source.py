@@ -8,7 +8,7 @@ from sensor_node.sources.edf import data_records
 from service_provider.export import Format
 from service_provider.export.files import export
 from service_provider.export.gather import gather
-from service_provider.export.stretch import open_stretch
+from service_provider.export.selection import open_selection
 from tests.sensor_node.sources.files import FS, pulses, read, refusal, write_edf
 from tests.service_provider.export.records import LEADS, noise, record, stream
 
@@ -98,7 +98,7 @@ def test_the_lowest_value_is_a_rail(tmp_path):
 
 def test_an_export_keeps_its_scale_and_its_gaps(tmp_path):
     counts = noise(3600)
-    with open_stretch(record(tmp_path, *stream(counts, gap=(900, 1300))), 1) as stretch:
+    with open_selection(record(tmp_path, *stream(counts, gap=(900, 1300))), 1) as stretch:
         export(gather(stretch), Format.EDF, tmp_path / "out")
     counts[900:1300] = INVALID
     source = open_source(str(tmp_path / "out" / "bed1.edf"))

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from protocol.keys import WardKey
+from protocol.security.keys import WardKey
 from protocol.stream import INVALID
 from sensor_node.acquisition import Acquisition
 from sensor_node.sensor import MAX_BACKLOG_S, MAX_STEP_S, Sensor

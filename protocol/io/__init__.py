@@ -1,0 +1,1 @@
+"""The only part of the protocol with sockets, files and a clock."""

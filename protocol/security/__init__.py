@@ -1,0 +1,1 @@
+"""Keys, sealing, and telling a live sender from a recording."""

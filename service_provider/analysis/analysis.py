@@ -1,0 +1,109 @@
+"""The provider's signal path: stream events in; beats, rhythms and alarm conditions out.
+
+The analysis moves from tick to tick of sample time and reads nothing later than the tick, so the
+findings are the same live and from a file, at any speed.
+"""
+
+from collections.abc import Iterable
+
+from dsp.findings import Beat, RhythmChange
+from dsp.provider.lead import Lead, LeadBeat
+from dsp.rhythms.af import AfDetector
+from dsp.waves import Delineator
+from protocol.stream import Gap, StreamEvent, StreamInfo
+from service_provider.alarms.conditions import Conditions, Offset, Onset
+from service_provider.alarms.limits import Limits
+from service_provider.analysis.lead_selection import LeadSelector
+from service_provider.analysis.rules.rules import Rules
+from service_provider.analysis.ticks import MAX_LEADS, Tick, Ticks
+
+Finding = Beat | RhythmChange | Onset | Offset
+
+
+class Analysis:
+    """Analyses one stream. `limits` may be replaced while it runs."""
+
+    def __init__(self, info: StreamInfo, limits: Limits) -> None:
+        self.info = info
+        self.limits = limits
+        self.conditions = Conditions()
+        self._ticks = Ticks(info)
+        self._leads = [Lead(index, info.fs) for index in range(min(len(info.channels), MAX_LEADS))]
+        self._selector = LeadSelector(self._leads)
+        self._delineators = [Delineator() for _ in self._leads]
+        self._af = AfDetector()
+        self._rules = Rules(self._leads, [channel.name for channel in info.channels])
+
+    @property
+    def rate(self) -> float | None:
+        """The averaged heart rate in beats a minute, when there is one."""
+        return self._rules.rate
+
+    @property
+    def lead(self) -> int:
+        """The index of the lead that the beats come from now."""
+        return self._selector.index
+
+    @property
+    def waiting_s(self) -> float:
+        """How much signal has come, and waits for the sensor to settle its beats."""
+        return self._ticks.waiting / self.info.fs
+
+    def handle(self, event: StreamEvent) -> list[Finding]:
+        """Take the stream's next event, and return what can now be said."""
+        due = self._ticks.add(event)
+        return self._analyse(due) if due else []
+
+    def stop_waiting(self) -> list[Finding]:
+        """Go on without the lead that holds the analysis up. It is off until it catches up."""
+        return self._analyse(self._ticks.stop_waiting())
+
+    def finish(self) -> list[Finding]:
+        """Analyse all that is waiting and close every episode. Conditions stay as they are."""
+        return self._analyse(self._ticks.finish()) + self._end()
+
+    def _analyse(self, due: Iterable[Tick | Gap]) -> list[Finding]:
+        findings: list[Finding] = []
+        for step in due:
+            findings += self._skip(step) if isinstance(step, Gap) else self._step(step)
+        return findings
+
+    def _step(self, tick: Tick) -> list[Finding]:
+        for lead, stretch in zip(self._leads, tick.leads, strict=True):
+            lead.advance(stretch)
+        return self._judge()
+
+    def _judge(self, final: bool = False) -> list[Finding]:
+        rules, conditions, was_blind = self._rules, self.conditions, self._rules.blind
+        marks = self._selector.advance()
+        lead = self._leads[self._selector.index]
+        findings: list[Finding] = [*rules.advance(lead, self.limits, final)]
+        if rules.blind and not was_blind:
+            findings += self._af.end(lead.beat_s)
+        for mark in marks:
+            findings += self._describe(mark)
+        found = rules.check(self._af.since_s, self.limits, conditions.present)
+        findings += conditions.update(lead.now_s, found)
+        return findings
+
+    def _describe(self, mark: LeadBeat) -> list[Finding]:
+        view = mark.view
+        assert view is not None
+        waves = self._delineators[mark.lead].delineate(view)
+        rr_s = view.rr_before_s
+        beat = Beat(mark.sample, mark.transient, mark.label, waves, rr_s, mark.energy_ratio)
+        self._rules.add(mark, beat)
+        change = None if self._rules.blind else self._af.add(view, mark.label, waves)
+        return [beat, change] if change else [beat]
+
+    def _end(self) -> list[Finding]:
+        for lead in self._leads:
+            lead.flush()
+        return [*self._judge(final=True), *self._af.end(self._leads[0].now_s), *self._rules.end()]
+
+    def _skip(self, gap: Gap) -> list[Finding]:
+        findings = self._end()
+        for lead in self._leads:
+            lead.restart(gap.first + gap.length)
+        self._rules.restart()
+        return findings

@@ -1,0 +1,64 @@
+"""Takes a bed's one series of beats from whichever lead can give it."""
+
+from collections import deque
+from collections.abc import Sequence
+
+from dsp.provider.lead import UNREADABLE_S, Lead, LeadBeat
+
+OFF_S = 1.0  # a lead that is unusable for this long is given up,
+SILENT_S = 2.5  # as is one that has missed the other's beats for this long
+STEADY_BEATS = 3  # in a row, to believe a lead
+REFRACTORY_S = 0.25  # so that a beat is not taken from both leads
+
+
+class LeadSelector:
+    """Follows the first lead while it is usable, and the second while it is not."""
+
+    def __init__(self, leads: Sequence[Lead]) -> None:
+        self.index = 0
+        self._leads = leads
+        self._untyped: deque[LeadBeat] = deque()
+        self._after_s = -1.0  # beats up to this time have been taken
+
+    def advance(self) -> list[LeadBeat]:
+        """Return the next beats whose types are known, with any that a lost lead just missed."""
+        new = self._leads[self.index].fresh
+        if new:
+            self._take([mark for mark in new if mark.at_s > self._after_s])
+        if len(self._leads) > 1 and self._should_change(*self._leads):
+            self.index = 1 - self.index
+            self._after_s += REFRACTORY_S
+            self._take(self._leads[self.index].between(self._after_s))
+        marks = []
+        while self._untyped and self._untyped[0].view is not None:
+            marks.append(self._untyped.popleft())
+        return marks
+
+    def _take(self, marks: list[LeadBeat]) -> None:
+        if marks:
+            self._after_s = marks[-1].at_s
+            self._untyped.extend(marks)
+
+    def _should_change(self, first: Lead, second: Lead) -> bool:
+        if self.index == 0:
+            return _yields(first, second)
+        return _yields(second, first) or (_steady(first) and not _yields(first, second))
+
+
+def _yields(lead: Lead, other: Lead) -> bool:
+    if other.off_s:
+        return False
+    if lead.off_s >= OFF_S:
+        return True
+    if lead.noisy_s >= UNREADABLE_S:
+        return _steady(other)
+    if lead.silent_s < SILENT_S:
+        return False
+    return sum(not mark.doubtful for mark in other.between(lead.beat_s + REFRACTORY_S)) > 1
+
+
+def _steady(lead: Lead) -> bool:
+    if lead.off_s or lead.noisy_s or lead.silent_s >= SILENT_S:
+        return False
+    recent = list(lead.beats)[-STEADY_BEATS:]
+    return len(recent) == STEADY_BEATS and all(mark.rr_s for mark in recent)

@@ -1,0 +1,126 @@
+"""The rules that find alarm conditions in a bed's leads and beats."""
+
+from collections.abc import Container, Sequence
+
+from dsp.findings import Beat, RhythmChange
+from dsp.provider.lead import UNREADABLE_S, Lead, LeadBeat
+from service_provider.alarms.kinds import Kind
+from service_provider.alarms.limits import Limits
+from service_provider.analysis.rules.ectopy import Ectopy
+from service_provider.analysis.rules.rate import BedRate
+from service_provider.analysis.rules.silence import LEAD_OFF_S, Silence
+from service_provider.analysis.rules.ventricular import Ventricular
+
+AF_S = 30.0
+NO_RHYTHM_S = 10.0  # without a beat, which ends an episode of AF
+HELD_S = 3.0  # the longest that an alarm waits for a ventricular rhythm to be confirmed instead
+
+_EXTREME = frozenset({Kind.EXTREME_BRADY, Kind.EXTREME_TACHY})
+
+
+class Rules:
+    """Times are seconds of signal, and never go back."""
+
+    def __init__(self, leads: Sequence[Lead], names: Sequence[str]) -> None:
+        self.blind = False  # whether the beats say nothing of the atrial rhythm
+        self._leads, self._names = leads, names
+        self._followed = leads[0]
+        self._rates = BedRate(leads)
+        self._silence = Silence(leads)
+        self._ventricular = Ventricular(leads)
+        self._ectopy = Ectopy(leads[0].fs)
+        self._final = False
+        self._extreme_since_s: float | None = None
+
+    @property
+    def rate(self) -> float | None:
+        """The averaged heart rate, or None while the beats do not tell."""
+        return self._rates.believed.averaged
+
+    def advance(self, followed: Lead, limits: Limits, final: bool) -> list[RhythmChange]:
+        """Take the leads' latest stretch, and return the changes of ventricular rhythm.
+
+        If the stretch is `final`, no alarm waits for further evidence.
+        """
+        self._followed, self._final = followed, final
+        self._silence.advance(followed)
+        changes = self._ventricular.advance(limits, final)
+        fibrillating = Kind.VF in self._ventricular.found
+        self._rates.advance(followed, limits)
+        if fibrillating or (changes and not changes[-1].present):
+            self._rates.clear()
+        if self._ventricular.found:
+            self._ectopy.forget()
+        lost = followed.off_s >= LEAD_OFF_S or followed.silent_s >= NO_RHYTHM_S
+        self.blind = fibrillating or lost
+        return changes
+
+    def add(self, mark: LeadBeat, beat: Beat) -> None:
+        """Take the next beat of the bed's series."""
+        trusted = not mark.doubtful and self._leads[mark.lead].noisy_s < UNREADABLE_S
+        self._ectopy.add(mark, beat, trusted, self._followed.now_s)
+
+    def end(self) -> list[RhythmChange]:
+        """Close any episode, as the signal has ended or broken off."""
+        return self._ventricular.end()
+
+    def restart(self) -> None:
+        """Start afresh with the leads, after a stretch of signal that was lost."""
+        self._silence.restart()
+        self._ectopy.forget()
+        self._rates.clear()
+
+    def check(
+        self, af_since_s: float | None, limits: Limits, present: Container[Kind]
+    ) -> dict[Kind, str]:
+        """Return the conditions that hold now, each with its reason."""
+        lead = self._followed
+        found = self._lost_leads() | self._ventricular.found
+        if Kind.VF in found:
+            return found
+        if self._silence.length_s >= min(limits.pause_s, limits.asystole_s):
+            found |= self._standstill(limits, present)
+        if lead.noisy_s >= UNREADABLE_S and Kind.ASYSTOLE not in found:
+            found[Kind.NOISE] = f"signal unreadable for {lead.noisy_s:.0f} s"
+        elif self._rates.unmeasured_s >= UNREADABLE_S and Kind.ASYSTOLE not in found:
+            found[Kind.NOISE] = f"no rate can be measured for {self._rates.unmeasured_s:.0f} s"
+        found |= self._rate_conditions(limits, present)
+        found |= self._ectopy.check(lead.now_s, limits, present)
+        if af_since_s is not None and lead.now_s - af_since_s >= AF_S:
+            found[Kind.AF] = f"atrial fibrillation for {lead.now_s - af_since_s:.0f} s"
+        return found
+
+    def _lost_leads(self) -> dict[Kind, str]:
+        reasons = []
+        for lead in self._leads:
+            if lead.off_s >= LEAD_OFF_S:
+                name = self._names[lead.index]
+                reasons.append(f"lead {name} invalid or saturated for {lead.off_s:.0f} s")
+            elif lead.index in self._silence.dead:
+                name = self._names[lead.index]
+                reasons.append(f"lead {name} shows no beat for {lead.silent_s:.0f} s")
+        return {Kind.LEAD_OFF: "; ".join(reasons)} if reasons else {}
+
+    def _standstill(self, limits: Limits, present: Container[Kind]) -> dict[Kind, str]:
+        length_s = self._silence.length_s
+        reason, long = f"no beat for {length_s:.1f} s", length_s >= limits.asystole_s
+        if Kind.ASYSTOLE in present:  # and no noise ends it, least of all that of resuscitation
+            return {Kind.ASYSTOLE: reason}
+        if self._ventricular.fibrillation_likely:
+            overdue = length_s >= limits.asystole_s + HELD_S or (long and self._final)
+            return {Kind.ASYSTOLE: reason} if overdue else {}
+        if self._silence.in_noise:
+            return {Kind.NOISE: f"{reason} in an unreadable signal"} if long else {}
+        return {Kind.ASYSTOLE if long else Kind.PAUSE: reason}
+
+    def _rate_conditions(self, limits: Limits, present: Container[Kind]) -> dict[Kind, str]:
+        found, now_s = self._rates.check(limits, present), self._followed.now_s
+        if _EXTREME.isdisjoint(found):
+            self._extreme_since_s = None
+            return found
+        if self._extreme_since_s is None:
+            self._extreme_since_s = now_s
+        patient = now_s - self._extreme_since_s < HELD_S and not self._final
+        if patient and self._ventricular.suspected:
+            return {kind: reason for kind, reason in found.items() if kind in present}
+        return found

@@ -1,0 +1,1 @@
+"""The values that cross between processes. Every process may import them."""

@@ -1,0 +1,115 @@
+"""Beds and alarms as people and other systems see them.
+
+These models serve the API, the station, NATS, the central station and the terminal. A worker makes
+them unchecked, as plain dataclasses; their bounds hold for what is read from a broker.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field
+
+from service_provider.alarms.board import Alarm, AlarmState
+from service_provider.alarms.kinds import Priority
+from service_provider.alarms.limits import Limits
+from service_provider.analysis.measures import Measures
+
+MAX_BEDS = 1024
+
+BedId = Annotated[int, Field(ge=1, le=MAX_BEDS)]
+Word = Annotated[str, Field(pattern=r"^[a-z0-9_]{1,40}$")]  # a later release may add some
+Text = Annotated[str, Field(max_length=1000)]
+Seconds = Annotated[float, Field(ge=-1e12, le=1e12)]
+ProviderRole = Literal["master", "standby"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlarmSummary:
+    """An alarm's condition. Times are the bed's, and `end_s` is null while it lasts."""
+
+    kind: Word
+    priority: Priority
+    start_s: Seconds
+    end_s: Seconds | None
+    reason: Text
+
+    @staticmethod
+    def of(alarm: Alarm) -> "AlarmSummary":
+        return AlarmSummary(
+            kind=alarm.kind.value,
+            priority=alarm.kind.priority,
+            start_s=round(alarm.start_s, 3),
+            end_s=None if alarm.end_s is None else round(alarm.end_s, 3),
+            reason=alarm.reason,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class BedAlarm(AlarmSummary):
+    """An alarm that a bed has had."""
+
+    id: Annotated[str, Field(pattern=r"^\d{1,4}-[a-z0-9_]{1,40}--?\d{1,16}$")]
+    technical: bool
+    acknowledged_by: Text | None
+
+    @classmethod
+    def on(cls, bed_id: int, alarm: Alarm, /, **more: Any) -> Self:
+        """Describe a bed's alarm. `more` holds the fields that a subclass adds."""
+        fields, by = vars(AlarmSummary.of(alarm)) | more, alarm.acknowledged_by
+        name, technical = f"{bed_id}-{alarm.name}", alarm.kind.technical
+        return cls(id=name, technical=technical, acknowledged_by=by, **fields)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BoardAlarm(BedAlarm):
+    """An alarm, and where it stands in its life cycle."""
+
+    state: AlarmState
+    audible: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlarmStatus(BoardAlarm):
+    """An alarm of one of this provider's beds."""
+
+    bed: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class BedVitals:
+    """What a tile shows of a bed. `role` and `stay_start_s` are null only for a lost ward's."""
+
+    id: BedId
+    role: ProviderRole | None
+    link: Word
+    time_s: Seconds
+    stay_start_s: Seconds | None
+    signal: Word
+    rate: float | None
+    rhythm: Word | None
+    alarms: Annotated[Sequence[BoardAlarm], Field(max_length=64)]
+    audio_paused_s: Seconds
+
+
+@dataclass(frozen=True, kw_only=True)
+class BedStatus(BedVitals):
+    """One of this provider's beds, with its counts since the provider started."""
+
+    alarms: Sequence[AlarmStatus]
+    devices: int
+    partner_heard: bool
+    latency_ms: float | None
+    samples_received: int
+    samples_missing: int
+    beats: int
+    beats_crc32: int
+    transients: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class BedDetails(BedStatus):
+    """A bed with its limits and, unless its worker is overloaded, its last five minutes."""
+
+    limits: Limits
+    measures: Measures | None

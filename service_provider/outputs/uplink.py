@@ -1,0 +1,167 @@
+"""What a provider tells the broker, and what it does for a central station."""
+
+import asyncio
+import json
+import logging
+import secrets
+import time
+from collections import deque
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from pydantic import TypeAdapter, ValidationError
+
+from service_provider.front.feed import WardFeed
+from service_provider.front.provider import Provider
+from service_provider.messages import requests
+from service_provider.messages.journal import AlarmChanged, BeatFound, Entry
+from service_provider.messages.status import AlarmSummary
+from service_provider.messages.traces import TraceBeat
+from service_provider.nats import subjects
+from service_provider.nats.broker import Broker
+from service_provider.nats.settings import Nats
+from service_provider.nats.subjects import Command, CommandReply
+from service_provider.outputs.notices import Notice
+
+if TYPE_CHECKING:
+    from nats.aio.client import Client
+    from nats.aio.msg import Msg
+
+log = logging.getLogger(__name__)
+
+VITALS_PERIOD_S = 1.0
+ALARM_PERIOD_S = 0.1  # at least, between the vitals that changes of alarms bring forward
+MAX_HELD_BEATS = 8192  # the newest wait for a broker that is down; they fit in its 1 MiB message
+MAX_WAITING_COMMANDS = 256
+
+_COMMAND: TypeAdapter[Command] = TypeAdapter(Command)
+
+
+class Uplink:
+    """A destination for the outbox's alarms. `run` publishes the rest, and answers requests."""
+
+    name = "nats"
+
+    def __init__(self, provider: Provider, settings: Nats) -> None:
+        self._provider = provider
+        self._broker = Broker(settings)
+        self._key = subjects.ward_key(provider.plan.name)
+        self._id = secrets.token_hex(8)
+        self._sender = {"ward": provider.plan.name, "provider": self._id}
+        self._feed = WardFeed(provider)
+        self._beats: deque[BeatFound] = deque(maxlen=MAX_HELD_BEATS)
+        self._leases: dict[int, float] = {}  # when each bed's ends
+        self._leased = asyncio.Event()
+        self._urgent = asyncio.Event()
+
+    async def deliver(self, notice: Notice) -> None:
+        """Return once the broker has stored the notice. It drops one that it has already."""
+        event = _event(notice, self._id)
+        topic = subjects.subject(subjects.ward_key(event.ward), "alarms")
+        await self._broker.store(topic, event.encode(), {"Nats-Msg-Id": event.id})
+
+    async def run(self) -> None:
+        """Keep in touch with the broker until cancelled."""
+        with self._provider.watching(self._take, prompt=False):
+            await self._broker.keep(self._session)
+
+    def _take(self, entries: list[Entry]) -> None:
+        self._beats.extend(entry for entry in entries if type(entry) is BeatFound)
+        if any(type(entry) is AlarmChanged for entry in entries):
+            self._urgent.set()
+
+    async def _session(self, client: "Client") -> None:
+        await client.subscribe(
+            subjects.subject(self._key, "requests", self._id),
+            cb=self._answer,
+            pending_msgs_limit=MAX_WAITING_COMMANDS,
+        )
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._lend_traces())
+            while True:
+                self._urgent.clear()
+                due = time.monotonic() + VITALS_PERIOD_S
+                await self._publish_vitals()
+                await self._publish_beats()
+                await asyncio.sleep(ALARM_PERIOD_S)
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(due - time.monotonic()):
+                        await self._urgent.wait()
+
+    async def _publish_vitals(self) -> None:
+        news = {"utc": time.time(), "beds": await self._provider.statuses()}
+        await self._store("vitals", subjects.Vitals.model_validate(self._sender | news))
+
+    async def _publish_beats(self) -> None:
+        if beats := [{"bed": found.bed, **vars(TraceBeat.of(found))} for found in self._beats]:
+            self._beats.clear()
+            news = {**self._sender, "beats": beats}
+            await self._store("beats", subjects.Beats.model_validate(news))
+
+    async def _store(self, topic: str, message: subjects.NatsMessage) -> None:
+        await self._broker.store(subjects.subject(self._key, topic), message.encode())
+
+    async def _lend_traces(self) -> None:
+        """Follow the station's feed as a browser would, while any bed is leased."""
+        while True:
+            await self._leased.wait()
+            with self._feed.joined() as viewer:
+                async with asyncio.TaskGroup() as tasks:
+                    forwarding = tasks.create_task(viewer.deliver(self._forward))
+                    while (beds := self._leased_beds()) and not viewer.dropped.is_set():
+                        viewer.wanted = beds
+                        await asyncio.sleep(ALARM_PERIOD_S)
+                    self._leased.clear()
+                    forwarding.cancel()
+
+    def _leased_beds(self) -> frozenset[str]:
+        now = time.monotonic()
+        return frozenset(str(bed) for bed, until in self._leases.items() if until > now)
+
+    async def _forward(self, text: str) -> None:
+        message = json.loads(text)
+        if message["type"] == "traces":
+            traces = subjects.Traces.model_validate(message | self._sender)
+            topic = subjects.subject(self._key, "traces")
+            await self._broker.client.publish(topic, traces.encode())
+
+    async def _answer(self, message: "Msg") -> None:
+        try:
+            reply = await self._obey(_COMMAND.validate_json(message.data))
+        except ValidationError:
+            reply = CommandReply(error="the request is not valid")
+        if message.reply:
+            await message.respond(reply.encode())
+
+    async def _obey(self, command: Command) -> CommandReply:
+        if isinstance(command, subjects.LeaseCommand):
+            self._leases |= dict.fromkeys(command.beds, time.monotonic() + subjects.LEASE_S)
+            self._leased.set()
+            return CommandReply()
+        if (bed := command.bed) not in self._provider.plan.beds:
+            return CommandReply(error=f"there is no bed {bed}")
+        if isinstance(command, subjects.AcknowledgeCommand):
+            alarm = await self._provider.ask(bed, requests.Acknowledge(command.name, command.by))
+            reply = CommandReply(alarm=alarm, error=None if alarm else subjects.NOT_ON_BOARD)
+        else:
+            status = await self._provider.ask(bed, requests.PauseAudio(command.paused))
+            log.info("bed %d: audio pause of %d s by %r", bed, status.audio_paused_s, command.by)
+            reply = CommandReply(bed=status)
+        self._urgent.set()
+        return reply
+
+
+def _event(notice: Notice, provider: str) -> subjects.AlarmEvent:
+    return subjects.AlarmEvent(
+        id=notice.id,
+        ward=notice.ward,
+        provider=provider,
+        bed=notice.bed,
+        event=notice.event,
+        utc=notice.utc,
+        name=notice.alarm.name,
+        alarm=AlarmSummary.of(notice.alarm),
+        technical=notice.alarm.kind.technical,
+        state=notice.state,
+        acknowledged_by=notice.alarm.acknowledged_by,
+    )

@@ -1,0 +1,171 @@
+"""The routes that read a bed's record. They show its current stay, and nothing before that."""
+
+import asyncio
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+from pydantic import BaseModel, Field
+
+from service_provider.front.provider import Provider
+from service_provider.messages.status import BedAlarm
+from service_provider.store import Patient, Reader, Stay
+from service_provider.web.routes.refusals import invalid, known_bed, refusing_router
+from service_provider.web.routes.stored_signal import StoredSignal, read_stored_signal
+
+MAX_TIME_S = 1e10  # three centuries of signal
+MAX_STRETCH_S = 600
+MAX_POINTS = 20_000
+MAX_TREND_S = 31 * 24 * 3600
+MAX_TREND_POINTS = 2_000
+MAX_ALARMS = 1_000
+READERS = 2  # at once, so that browsers cannot take every thread that the front has
+_AHEAD_S = 1e6  # the clock so far past the signal's end gives the speed of its last stream
+
+Time = Annotated[
+    float, Query(ge=0, le=MAX_TIME_S, allow_inf_nan=False, description="In the bed's time")
+]
+
+
+class CurrentStay(BaseModel):
+    """Who is in a bed, and how much of their signal is stored."""
+
+    stay: int = Field(description="Changes with each admission, move, discharge and erasure")
+    start_s: float
+    patient_id: int | None
+    patient: Patient | None
+    first_s: float | None = Field(description="Null, like the next two, until signal is stored")
+    last_s: float | None
+    last_utc: float | None = Field(description="The clock at `last_s`, in seconds since 1970")
+    speed: float = Field(description="Seconds of signal in a second: 1, except in a replay")
+
+
+class TrendPoint(BaseModel):
+    """One step of 10 s or more. Rates are in beats a minute; their extremes are means of 10 s."""
+
+    time_s: float = Field(description="Of the step's start")
+    rate: float | None
+    rate_min: float | None
+    rate_max: float | None
+    ventricular: int = Field(description="The number of ventricular beats")
+    noise: float | None = Field(description="The share of beats that are transients, 0 to 1")
+
+
+class Trend(BaseModel):
+    """A stay's course between two times."""
+
+    stay: int
+    points: list[TrendPoint]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PastAlarm(BedAlarm):
+    """An alarm in the record. Clock times are in seconds since 1970."""
+
+    start_utc: float
+    acknowledged_utc: float | None
+
+
+class PastAlarms(BaseModel):
+    """A stay's alarms, the latest first."""
+
+    stay: int
+    total: int = Field(description="How many there are, whatever the page")
+    alarms: list[PastAlarm]
+
+
+def router(provider: Provider) -> APIRouter:
+    """Build the routes."""
+    routes = refusing_router("record")
+    turns = asyncio.Semaphore(READERS)
+
+    async def answer(bed_id: int, read: Callable[[Reader, Stay], BaseModel]) -> Response:
+        known_bed(provider, bed_id)
+        async with turns:
+            text = await asyncio.to_thread(_read_current, provider, bed_id, read)
+        return Response(text, media_type="application/json")
+
+    @routes.get("/beds/{bed_id}/stay", response_model=CurrentStay)
+    async def read_stay(bed_id: int) -> Response:
+        """The bed's patient, if it has one, and the span of their stored signal."""
+        return await answer(bed_id, _stay)
+
+    @routes.get("/beds/{bed_id}/signal", response_model=StoredSignal)
+    async def read_signal(
+        bed_id: int,
+        start_s: Time,
+        end_s: Time,
+        points: Annotated[int, Query(ge=10, le=MAX_POINTS)] = MAX_POINTS,
+    ) -> Response:
+        """Up to 600 s of signal, beats and episodes. More samples than `points` are decimated."""
+        _check_span(start_s, end_s, MAX_STRETCH_S)
+        read = partial(read_stored_signal, start_s=start_s, end_s=end_s, points=points)
+        return await answer(bed_id, read)
+
+    @routes.get("/beds/{bed_id}/trend", response_model=Trend)
+    async def read_trend(
+        bed_id: int,
+        start_s: Time,
+        end_s: Time,
+        points: Annotated[int, Query(ge=1, le=MAX_TREND_POINTS)] = 300,
+    ) -> Response:
+        """The rate, ventricular beats and noise over up to 31 days, in at most `points` steps."""
+        _check_span(start_s, end_s, MAX_TREND_S)
+        return await answer(bed_id, partial(_trend, start_s=start_s, end_s=end_s, points=points))
+
+    @routes.get("/beds/{bed_id}/alarms", response_model=PastAlarms)
+    async def read_alarms(
+        bed_id: int,
+        limit: Annotated[int, Query(ge=1, le=MAX_ALARMS)] = 100,
+        offset: Annotated[int, Query(ge=0)] = 0,
+    ) -> Response:
+        """The stored alarms, with who acknowledged each and when."""
+        return await answer(bed_id, partial(_alarms, page=slice(offset, offset + limit)))
+
+    return routes
+
+
+def _check_span(start_s: float, end_s: float, longest_s: int) -> None:
+    if not 0 < end_s - start_s <= longest_s:
+        message = f"end_s must be after start_s, by at most {longest_s} s"
+        raise invalid([{"loc": ["query", "end_s"], "msg": message, "type": "value_error"}])
+
+
+def _read_current(provider: Provider, bed: int, read: Callable[[Reader, Stay], BaseModel]) -> str:
+    with Reader(provider.store.data_dir) as reader:
+        return read(reader, reader.stays(bed)[-1]).model_dump_json()
+
+
+def _stay(reader: Reader, stay: Stay) -> CurrentStay:
+    first_s, last_s = reader.span(stay) or (None, None)
+    last_utc, speed = None, 1.0
+    if last_s is not None:
+        last_utc = reader.utc(stay, last_s)
+        clock_s = reader.utc(stay, last_s + _AHEAD_S) - last_utc
+        speed = round(_AHEAD_S / clock_s, 3)
+    return CurrentStay(
+        stay=stay.id,
+        start_s=stay.start_s,
+        patient_id=stay.patient_id,
+        patient=stay.patient,
+        first_s=first_s,
+        last_s=last_s,
+        last_utc=last_utc,
+        speed=speed,
+    )
+
+
+def _trend(reader: Reader, stay: Stay, start_s: float, end_s: float, points: int) -> Trend:
+    rows = reader.trend(stay, start_s, end_s, points)
+    return Trend(stay=stay.id, points=[TrendPoint.model_validate(row) for row in rows])
+
+
+def _alarms(reader: Reader, stay: Stay, page: slice) -> PastAlarms:
+    stored = sorted(reader.alarms(stay), key=lambda found: found.alarm.start_s, reverse=True)
+    alarms = [
+        PastAlarm.on(stay.bed, a, start_utc=reader.utc(stay, a.start_s), acknowledged_utc=seen_utc)
+        for a, seen_utc in stored[page]
+    ]
+    return PastAlarms(stay=stay.id, total=len(stored), alarms=alarms)

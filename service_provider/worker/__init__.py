@@ -1,0 +1,1 @@
+"""The worker process: it runs the beds' cycles and analysis, and touches no disk or client."""

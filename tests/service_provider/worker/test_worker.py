@@ -1,0 +1,116 @@
+import asyncio
+import pickle
+from typing import get_args
+
+import pytest
+
+from protocol.events import Delivered, Joined
+from protocol.io.multicast import Network
+from protocol.security.keys import WardKey
+from protocol.stream import Samples
+from protocol.timing import Timing
+from service_provider.alarms.limits import Limits
+from service_provider.messages import requests
+from service_provider.messages.journal import NEVER_RECORDED
+from service_provider.messages.plan import Plan
+from service_provider.worker.load import Load
+from service_provider.worker.worker import Worker
+from tests.service_provider.timeline import INFO, Script
+
+
+@pytest.mark.parametrize(("cpu_s", "skipped"), [(3.0, 0), (1.2, 30)])
+def test_a_full_core_or_skipped_cycles_are_an_overload_until_all_has_been_calm(cpu_s, skipped):
+    load, states = Load(cycles_per_s=100), []
+    for reading in [(0, 0, 0), (2, 1, 2), *((now, cpu_s, skipped) for now in (4, 6, 8, 10))]:
+        load.update(*reading)
+        states.append(load.overloaded)
+    assert states == [False, False, True, True, True, False]
+
+
+@pytest.fixture
+def worker():
+    worker = Worker(
+        Plan(WardKey.generate(), Timing(), Network(), {1: Limits(), 2: Limits()}),
+        dict.fromkeys((1, 2), NEVER_RECORDED),
+    )
+    for served in worker.beds.values():
+        served.handle(Joined(1, 1, INFO))
+    return worker
+
+
+def ask(worker, request, bed=None):
+    call = pickle.loads(pickle.dumps(requests.Call(request, bed)))
+    return pickle.loads(pickle.dumps(asyncio.run(worker.reply(call))))
+
+
+def play(worker, bed, events):
+    for event in events:
+        worker.beds[bed].handle(Delivered(1, event))
+    return ask(worker, requests.GetStatus()).results[bed]
+
+
+def test_an_overloaded_worker_sheds_figures_but_never_an_alarm(worker, monkeypatch):
+    monkeypatch.setattr("time.monotonic", lambda: 0.0)
+    script = Script()
+    before = play(worker, 1, script.beats(10, 60))
+    worker.load.overloaded = True
+    assert play(worker, 1, script.beats(5, 60)) == before
+    assert ask(worker, requests.GetDetails()).results[1].measures is None
+    assert [alarm.kind for alarm in play(worker, 1, script.flat(6)).alarms] == ["asystole"]
+
+
+def test_a_stream_that_breaks_its_analysis_leaves_the_other_beds_alone(worker):
+    broken = [
+        Samples(0, event.counts[:, :0]) if isinstance(event, Samples) else event
+        for event in Script().beats(10, 60)
+    ]
+    assert play(worker, 1, broken).link == "left"
+    assert play(worker, 2, Script().beats(10, 60)).rate == 60
+
+
+EVERY_REQUEST = [
+    requests.TakeJournal(with_signal=True),
+    requests.GetStatus(),
+    requests.GetDetails(),
+    requests.GetNetwork(),
+    requests.GetMetrics(),
+    requests.GetTotals(),
+    requests.GetAlarms(cleared=True),
+    requests.Acknowledge("asystole-14000", "nurse"),
+    requests.PauseAudio(paused=True),
+    requests.SetLimits({"tachy": 130}),
+    requests.BeginStay({}),
+    requests.ReportRecord("the disk is full"),
+    requests.Rekey(WardKey.generate()),
+    requests.Retire(),
+]
+
+
+def test_the_requests_are_a_closed_set():
+    assert set(map(type, EVERY_REQUEST)) == set(requests.BedRequest.__subclasses__())
+
+
+@pytest.mark.parametrize("request_", EVERY_REQUEST, ids=lambda each: type(each).__name__)
+def test_each_request_is_answered_with_the_type_that_it_names(worker, request_):
+    script = Script()
+    play(worker, 1, script.beats(10, 60) + script.flat(6))
+    [named] = get_args(type(request_).__orig_bases__[0])
+    reply = ask(worker, request_)
+    assert (reply.error, list(reply.results)) == (None, [1, 2])
+    result = reply.results[1]
+    items = result if isinstance(result, list) else [result]
+    assert items
+    assert all(isinstance(item, get_args(named) or named) for item in items)
+
+
+@pytest.mark.parametrize(
+    ("request_", "bed", "cause"),
+    [
+        (requests.SetLimits({"tachy": 1}), 1, "tachy"),
+        (requests.GetStatus(), 3, "KeyError"),
+        (print, 1, "no bed answers"),
+    ],
+)
+def test_a_request_that_fails_is_answered_with_its_error(worker, request_, bed, cause):
+    assert cause in ask(worker, request_, bed).error
+    assert ask(worker, requests.GetStatus()).error is None
