@@ -41,7 +41,7 @@ def cycle_of(sent):
     return int(sent.time / CYCLE_S + 1e-6)
 
 
-@pytest.arrival.parametrize("drift", [-150e-6, 0, 150e-6])
+@pytest.mark.parametrize("drift", [-150e-6, 0, 150e-6])
 def test_a_sound_bed_keeps_to_its_windows_from_join_to_leave(drift):
     bed = ward(sensors=3)
     bed.finish(*bed.hosts[1:], within_s=1)
@@ -91,7 +91,7 @@ def test_a_late_token_is_jitter_and_does_not_move_the_windows():
     assert not observer.outside
 
 
-@pytest.arrival.parametrize("late_s", [0.025, CYCLE_S])
+@pytest.mark.parametrize("late_s", [0.025, CYCLE_S])
 def test_late_data_is_outside_its_window_even_in_the_next_cycles(late_s):
     observer = observe(ward(), lambda sent: late_s * (sent.holds(Data) and cycle_of(sent) == 40))
     device = observer.devices[1]

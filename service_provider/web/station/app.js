@@ -1,4 +1,4 @@
-// The shell: routes between the views, and keeps the alarms and the feed's state in sight in all of them.
+// The shell: routes between the views, and keeps the alarms and the banners in sight in all of them.
 
 import { AlarmList } from "./alarms.js";
 import { get } from "./api.js";

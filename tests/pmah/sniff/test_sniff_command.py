@@ -78,7 +78,7 @@ def test_another_wards_key_is_named_as_the_cause(ward, tmp_path):
     assert done.stderr.startswith("pmah: bed 1: the key opened none of the datagrams")
 
 
-@pytest.arrival.parametrize(
+@pytest.mark.parametrize(
     ("options", "words"),
     [
         (("--duration", 0.1), "bed 1: heard nothing"),

@@ -37,7 +37,7 @@ def test_frames_show_their_fields():
     assert (record["time_s"], record["frames"][0]["samples"]) == (0.5, [1024, -2])
 
 
-@pytest.arrival.parametrize("line", [frames.as_text, frames.as_json])
+@pytest.mark.parametrize("line", [frames.as_text, frames.as_json])
 def test_text_from_the_wire_cannot_drive_the_terminal(line):
     name = "II\x1b[2J\n\x9b\u202e"
     for frame in (Join(1, StreamInfo(360, (Channel(name, 200),))), Refuse(1, 2, 1, name)):
@@ -46,7 +46,7 @@ def test_text_from_the_wire_cannot_drive_the_terminal(line):
         assert text.isprintable()
 
 
-@pytest.arrival.parametrize(
+@pytest.mark.parametrize(
     ("name", "met", "missed", "words"),
     [
         ("max_jitter_ms", 2.1, 1.9, "cycle jitter p99 is 2 ms, above 1.9 ms"),
