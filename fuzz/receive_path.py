@@ -111,7 +111,7 @@ def _analyse(provider: simulation.Host) -> int:
         bed.handle(event, now)
         bed.watch(now)
     bed.measures()
-    return bed.tally.beats
+    return bed.counters.beats
 
 
 @contextmanager

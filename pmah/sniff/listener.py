@@ -21,7 +21,7 @@ _TIMESPEC = struct.Struct("ll")
 _UNINTERRUPTED_NS = 20_000  # two clocks that are read within this were read together
 
 
-class Arrival(NamedTuple):
+class Captured(NamedTuple):
     """A datagram, and when it came on the monotonic clock."""
 
     bed: int
@@ -60,7 +60,7 @@ class Tap:
                 stack.callback(signal.signal, number, signal.signal(number, stop))
             yield
 
-    def arrivals(self, until: float) -> Iterator[Arrival]:
+    def arrivals(self, until: float) -> Iterator[Captured]:
         """Yield what is heard, until that time of the monotonic clock or a stop."""
         while not self._stopped and (left_s := until - time.monotonic()) > 0:
             ready = self._selector.select(min(left_s, POLL_S))
@@ -81,7 +81,7 @@ class Tap:
         if after - before < _UNINTERRUPTED_NS:
             self._epoch_ns = wall - (before + after) // 2
 
-    def _drain(self, bed: int, sock: socket.socket) -> Iterator[Arrival]:
+    def _drain(self, bed: int, sock: socket.socket) -> Iterator[Captured]:
         for _ in range(MAX_DRAIN):
             try:
                 data, notes, _, _ = sock.recvmsg(
@@ -89,7 +89,7 @@ class Tap:
                 )
             except BlockingIOError:
                 return
-            yield Arrival(bed, data, self._arrival_time(notes))
+            yield Captured(bed, data, self._arrival_time(notes))
 
     def _arrival_time(self, notes: list[tuple[int, int, bytes]]) -> float:
         for level, kind, value in notes:

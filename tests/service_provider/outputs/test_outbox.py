@@ -11,7 +11,7 @@ import pytest
 from service_provider import outputs
 from service_provider.alarms.kinds import Kind
 from service_provider.outputs import ledger
-from service_provider.outputs.outbox import Refused
+from service_provider.outputs.notices import Refused
 from service_provider.store import Patient, Store, StoreError
 from tests.service_provider.outputs.rig import Front, Inbox, on_a_front, until
 

@@ -12,7 +12,8 @@ from dsp.findings import Label
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
 from service_provider.store import Patient, Store
-from service_provider.web import errors, record
+from service_provider.web import errors
+from service_provider.web.routes import stays
 from tests.service_provider.store import entries
 from tests.service_provider.store.entries import FS, UTC, af, alarm, beat, counts, signal, write
 
@@ -32,7 +33,7 @@ def get(store, path, **query):
     app = FastAPI()
     errors.install(app)
     plan = SimpleNamespace(beds={1: Limits(), 2: Limits()})
-    app.include_router(record.router(SimpleNamespace(store=store, plan=plan)))
+    app.include_router(stays.router(SimpleNamespace(store=store, plan=plan)))
     client = httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://127.0.0.1")
     return asyncio.run(client.get(path, params=query or None))
 
