@@ -321,7 +321,7 @@ def test_unsafe_settings_are_refused_before_the_port_opens(users_file):
     with pytest.raises(AccessError, match="has no users"):
         listen(Http(port=0, users_file=users_file.with_name("missing")))
     users_file.chmod(0o644)
-    with pytest.raises(AccessError, match="chmod 600"):
+    with pytest.raises(OSError, match="chmod 600"):
         listen(Http(port=0, users_file=users_file))
 
 

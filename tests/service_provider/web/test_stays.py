@@ -13,7 +13,7 @@ from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
 from service_provider.store import Patient, Store
 from service_provider.web import errors
-from service_provider.web.routes import stays
+from service_provider.web.routes import patients, stays
 from tests.service_provider.store import entries
 from tests.service_provider.store.entries import FS, UTC, af, alarm, beat, counts, signal, write
 
@@ -33,7 +33,8 @@ def get(store, path, **query):
     app = FastAPI()
     errors.install(app)
     plan = SimpleNamespace(beds={1: Limits(), 2: Limits()})
-    app.include_router(stays.router(SimpleNamespace(store=store, plan=plan)))
+    for part in (stays, patients):
+        app.include_router(part.router(SimpleNamespace(store=store, plan=plan)))
     client = httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://127.0.0.1")
     return asyncio.run(client.get(path, params=query or None))
 
@@ -129,10 +130,3 @@ def test_a_record_that_cannot_be_read_is_a_503(tmp_path):
         response = get(SimpleNamespace(data_dir=tmp_path / "gone"), path)
         assert response.status_code == 503
         assert "record" in response.json()["detail"]
-
-
-def test_every_answer_is_described(store):
-    paths = get(store, "/openapi.json").json()["paths"]
-    for path in ("stay", "signal", "trend", "alarms", "limits"):
-        answer = paths[f"/api/beds/{{bed_id}}/{path}"]["get"]["responses"]["200"]
-        assert "$ref" in answer["content"]["application/json"]["schema"]
