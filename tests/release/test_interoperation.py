@@ -42,7 +42,7 @@ def test_a_provider_works_with_the_other_versions_sensor_and_central(provider_is
 
         eventually(lambda: ask("beds/1/stay")["last_s"] == SECONDS, "the last sample")
         stretch = eventually(whole, "the last beat")
-        millivolts = np.transpose([lead["mv"] for lead in stretch["trace"]["leads"]])
+        millivolts = np.array([lead["mv"] for lead in stretch["trace"]["leads"]], float).T
         np.testing.assert_array_equal(np.round(millivolts * signals.GAIN), counts)
         assert signals.distance_s([beat["time_s"] for beat in stretch["beats"]], beats) < 0.02
 
