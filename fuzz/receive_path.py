@@ -26,6 +26,7 @@ from protocol.wire import codec
 from protocol.wire.frames import Ended, Frame, Join, Leave, Missing, Refuse, Share
 from service_provider.alarms.limits import Limits
 from service_provider.bed.bed import Bed
+from service_provider.bed.describe import measures
 from tests.protocol import simulation
 
 CASE_S = 8.0  # of simulated time
@@ -110,7 +111,7 @@ def _analyse(provider: simulation.Host) -> int:
     for now, event in provider.events:
         bed.handle(event, now)
         bed.watch(now)
-    bed.measures()
+    measures(bed)
     return bed.counters.beats
 
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from dsp.findings import Beat, RhythmChange
 from protocol.stream import StreamInfo
 from sensor_node.acquisition import Acquisition
-from service_provider.alarms.board import Alarm, AlarmBoard
+from service_provider.alarms.alarm import Alarm
+from service_provider.alarms.board import AlarmBoard
 from service_provider.alarms.limits import Limits
 from service_provider.analysis.analysis import Analysis, Finding
 from service_provider.analysis.episodes import Episode, Episodes

@@ -44,6 +44,14 @@ class Left:
 
 
 @dataclass(frozen=True, slots=True)
+class JoinRefused:
+    """A device asked to join, and this provider or the other has told it why it cannot."""
+
+    device: int
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
 class CycleStarted:
     """The token went out, this long after its point on the grid."""
 
@@ -54,7 +62,8 @@ class CycleStarted:
 class DataArrived:
     """A datagram with DATA came, and let the master hand on `samples` new instants.
 
-    The newest of them was sampled `newest_latency_s` ago, and each one before it
+    The newest that it has handed on is `newest_sample`. By the device's word and on the master's
+    clock, that was taken at `sampled_at`, which is `newest_latency_s` ago, and each one before it
     `sample_period_s` earlier still.
     """
 
@@ -63,6 +72,8 @@ class DataArrived:
     samples: int
     newest_latency_s: float
     sample_period_s: float
+    newest_sample: int
+    sampled_at: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -102,6 +113,7 @@ Event = (
     | Lost
     | Restored
     | Left
+    | JoinRefused
     | CycleStarted
     | DataArrived
     | TookOver

@@ -10,7 +10,7 @@ from pmah.evaluation.annotations import Span, read_annotations, rhythm_spans
 from pmah.evaluation.beats import Reference
 from pmah.evaluation.runner import analyze_record
 from pmah.evaluation.score import Score, percent, ratio
-from service_provider.alarms.board import Alarm
+from service_provider.alarms.alarm import Alarm
 
 LONG_EPISODE_S = 10.0  # shorter episodes may raise an alarm, and need not
 WITHIN_S = 10.0

@@ -14,16 +14,15 @@ from pmah.errors import UsageError
 from pmah.ward import nodes
 from pmah.ward.child import Child, Failure
 from pmah.ward.data_dir import open_store
+from pmah.ward.worker import Replacements, work
 from protocol.security.keys import WardKey
 from service_provider import outputs
 from service_provider.front.provider import Provider
-from service_provider.front.workers import WorkerClient, WorkerLostError
+from service_provider.front.workers import WorkerLostError, WorkerProcess
 from service_provider.messages.plan import Plan
-from service_provider.messages.requests import Rekey
 from service_provider.messages.transport import MessageSocket
 from service_provider.outputs.uplink import Uplink
 from service_provider.web.settings import Http
-from service_provider.worker.worker import Worker
 
 T = TypeVar("T")
 
@@ -79,15 +78,18 @@ def provide(
             near, far = socket.socketpair()
             ours.append(stack.enter_context(near))
             with far:
-                workers.append(Child("a worker", partial(_work, plan, far, [listener, *ours])))
+                workers.append(Child("a worker", partial(_work, far, [listener, *ours])))
             stack.callback(workers[-1].close)
         store, trouble = stack.enter_context(open_store(config.data_dir, config.retention_h))
+        spawn = stack.enter_context(Replacements()).spawn
 
         async def front(stop: asyncio.Event) -> T:
-            clients = [WorkerClient(await MessageSocket.open(sock)) for sock in ours]
-            return await _serve(
-                Provider(plan, clients, store, trouble), config, keys, listener, attend, stop
-            )
+            first = [
+                WorkerProcess(await MessageSocket.open(sock), worker.process.kill)
+                for sock, worker in zip(ours, workers, strict=True)
+            ]
+            provider = Provider(plan, first, spawn, store, trouble)
+            return await _serve(provider, config, keys, listener, attend, stop)
 
         try:
             return nodes.run(front)
@@ -98,11 +100,10 @@ def provide(
             raise
 
 
-def _work(plan: Plan, front: socket.socket, inherited: list[socket.socket], _: Connection) -> None:
+def _work(front: socket.socket, inherited: list[socket.socket], _: Connection) -> None:
     for sock in inherited:  # or a killed front's port and sockets would stay open
         sock.close()
-    # No signal stops a worker: the front ends it, once it has its totals.
-    nodes.run(lambda _: Worker.serve(plan, front))
+    work(front)
 
 
 async def _serve(
@@ -118,7 +119,7 @@ async def _serve(
 
     async with asyncio.TaskGroup() as tasks:
         serving = tasks.create_task(serve(create_app(provider, config.http), listener, stop))
-        rekeying = keys.follow(lambda key: provider.ask_all(Rekey(key)))
+        rekeying = keys.follow(provider.rekey)
         endless = [*_outputs(provider, config), provider.run(), rekeying]
         chores = [tasks.create_task(each) for each in endless]
         result = await attend(provider, stop)

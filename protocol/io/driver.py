@@ -27,6 +27,7 @@ MAX_DRAIN = 64  # datagrams from one socket in a round
 IDLE_WAKE_S = 0.25  # `on_wake` runs at least this often, so a sensor samples without a master too
 MAX_HANDING_S = 0.005  # of handing on events, before the sockets are read again
 MAX_EVENT_WAIT_S = 0.05  # after which events go before timers
+MAX_CATCHING_UP_S = 0.25  # even of those, so that the rest of the event loop shows that it lives
 
 
 class Node(Protocol):
@@ -200,9 +201,11 @@ class _Rounds:
         return heard, True
 
     def _hand_on(self) -> None:
-        until = min(time.monotonic() + MAX_HANDING_S, self._next_timer())
+        began = time.monotonic()
+        until = min(began + MAX_HANDING_S, self._next_timer())
         for seat, since in list(self._eventful.items()):
-            if until <= time.monotonic() < since + MAX_EVENT_WAIT_S:
+            now = time.monotonic()
+            if until <= now < since + MAX_EVENT_WAIT_S or now > began + MAX_CATCHING_UP_S:
                 return
             del self._eventful[seat]
             seat.hand_on()

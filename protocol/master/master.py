@@ -87,8 +87,8 @@ class Master:
         """Whether this provider issues the bed's tokens."""
         return self._holds_token
 
-    def share(self, payload: bytes) -> None:
-        """Set up to 1,000 bytes of state, which the other provider is given as `Shared`."""
+    def share(self, payload: bytes | None) -> None:
+        """Set up to 1,000 bytes of state, or none. The other provider gets it as `Shared`."""
         self._partner.share(payload)
 
     def sampled_at(self, device: int, sample: int) -> float | None:
@@ -262,6 +262,7 @@ class Master:
                     self._election.hear_master(now)
                 case f.Refuse():
                     self._election.hear_response()
+                    self._events.append(events.JoinRefused(frame.device, frame.reason))
                 case f.Want() if self._holds_token:
                     self._roster.on_want(frame, now)
                 case f.Ended():
@@ -294,6 +295,7 @@ class Master:
             elif type(frame) is f.Join and self._holds_token:
                 if refusal := self._roster.on_join(device, session, frame, now):
                     self._refusals[device] = refusal
+                    self._events.append(events.JoinRefused(device, refusal.reason))
             elif type(frame) is f.Join:
                 listed = self._unknown.get(device) == session
                 self._roster.overhear_join(device, session, frame, listed, now)
@@ -356,8 +358,8 @@ class Master:
         in_window = now <= self._async_at
         if self._holds_token:
             in_window = in_window and status.cycle == self._cycle % CYCLE_NUMBERS
-        sampled_at = member.sampled_at(member.inbox.next_sample - 1)
+        newest = member.inbox.next_sample - 1
+        sampled_at = member.sampled_at(newest)
         assert sampled_at is not None
-        latency_s = max(now - sampled_at, 0.0)
-        arrival = events.DataArrived(member.device, in_window, new, latency_s, member.period_s)
-        self._events.append(arrival)
+        timing = max(now - sampled_at, 0.0), member.period_s, newest, sampled_at
+        self._events.append(events.DataArrived(member.device, in_window, new, *timing))

@@ -43,11 +43,13 @@ class Partner:
             self.present = self._clash_reported = False
             self._emit(events.PartnerHeard(present=False))
 
-    def share(self, payload: bytes) -> None:
+    def share(self, payload: bytes | None) -> None:
         """Set the state to be sent."""
-        if len(payload) > MAX_SHARE_BYTES:
+        if payload is None:
+            self._share = None
+        elif len(payload) > MAX_SHARE_BYTES:
             raise ValueError(f"shared state has {MAX_SHARE_BYTES} bytes at most: {len(payload)}")
-        if self._share is None or payload != self._share.payload:
+        elif self._share is None or payload != self._share.payload:
             self._share, self._shared_at = Share(payload), -math.inf
 
     def take_greeting(self, now: float) -> bool:

@@ -39,9 +39,13 @@ class Kind(StrEnum):
     SENSOR_TAKEOVER = "sensor_takeover"
     PROVIDER_TAKEOVER = "provider_takeover"
     RECORD_FAILED = "record_failed"
+    NOT_MONITORED = "not_monitored"
+    OUTPUT_FAILED = "output_failed"
+    SPARE_LOST = "spare_lost"
 
     @property
     def priority(self) -> Priority:
+        """That of an alarm which has not escalated."""
         if self in _HIGH:
             return Priority.HIGH
         return Priority.LOW if self in _LOW else Priority.MEDIUM
@@ -51,21 +55,28 @@ class Kind(StrEnum):
         """Whether it is about the equipment, not the patient."""
         return self in _TECHNICAL
 
+    @property
+    def from_signal(self) -> bool:
+        """Whether the analysis finds it, as against the provider by its own clock."""
+        return self not in _OF_THE_PROVIDER
+
     def hides(self, other: "Kind") -> bool:
         """Tell whether this is graver than `other` in a chain, and so stands in for it."""
         return other in _HIDDEN[self]
 
 
 _HIGH = {Kind.ASYSTOLE, Kind.VF, Kind.VT, Kind.EXTREME_BRADY, Kind.EXTREME_TACHY}
-_LOW = {Kind.AF, Kind.BIGEMINY, Kind.TRIGEMINY, Kind.PVC_RATE}
-_TECHNICAL = {
+_LOW = {Kind.AF, Kind.BIGEMINY, Kind.TRIGEMINY, Kind.PVC_RATE, Kind.OUTPUT_FAILED, Kind.SPARE_LOST}
+_OF_THE_PROVIDER = {
     Kind.SENSOR_LOST,
-    Kind.LEAD_OFF,
-    Kind.NOISE,
     Kind.SENSOR_TAKEOVER,
     Kind.PROVIDER_TAKEOVER,
     Kind.RECORD_FAILED,
+    Kind.NOT_MONITORED,
+    Kind.OUTPUT_FAILED,
+    Kind.SPARE_LOST,
 }
+_TECHNICAL = {Kind.LEAD_OFF, Kind.NOISE, *_OF_THE_PROVIDER}
 
 _PATTERNS = (Kind.PVC_RUN, Kind.R_ON_T, Kind.BIGEMINY, Kind.TRIGEMINY, Kind.PVC_RATE)
 _CHAINS = [  # the gravest first

@@ -15,6 +15,7 @@ from service_provider.alarms.conditions import Conditions, Offset, Onset
 from service_provider.alarms.limits import Limits
 from service_provider.analysis.lead_selection import LeadSelector
 from service_provider.analysis.rules.rules import Rules
+from service_provider.analysis.sight import Sight
 from service_provider.analysis.ticks import MAX_LEADS, Tick, Ticks
 
 Finding = Beat | RhythmChange | Onset | Offset
@@ -27,6 +28,7 @@ class Analysis:
         self.info = info
         self.limits = limits
         self.conditions = Conditions()
+        self.sight = Sight()
         self._ticks = Ticks(info)
         self._leads = [Lead(index, info.fs) for index in range(min(len(info.channels), MAX_LEADS))]
         self._selector = LeadSelector(self._leads)
@@ -84,6 +86,11 @@ class Analysis:
             findings += self._describe(mark)
         found = rules.check(self._af.since_s, self.limits, conditions.present)
         findings += conditions.update(lead.now_s, found)
+        if (hidden_s := rules.hidden_s(found)) is None:
+            has_rate = rules.rate is not None
+            self.sight.see(lead.now_s, has_rate, conditions.present, self.limits.asystole_s)
+        else:
+            self.sight.miss(lead.now_s, hidden_s)
         return findings
 
     def _describe(self, mark: LeadBeat) -> list[Finding]:
@@ -106,4 +113,5 @@ class Analysis:
         for lead in self._leads:
             lead.restart(gap.first + gap.length)
         self._rules.restart()
+        self.sight.restart(self._leads[0].now_s)
         return findings

@@ -15,6 +15,7 @@ import numpy as np
 from dsp.provider.lead import Detection, Epoch
 from dsp.signal.calibration import calibrate
 from protocol.stream import (
+    INVALID,
     Channel,
     Confirmed,
     Counts,
@@ -28,6 +29,7 @@ from protocol.stream import (
 
 TICK_S = 0.5
 MAX_LEADS = 2
+BRIEF_GAP_S = 2.0  # a shorter one counts as invalid samples, so that it sets no timer back
 UNUSABLE_SHARE = 0.5  # of a tick's samples; a clipped QRS alone stays below it
 MAX_WAIT_S = 660.0  # after an outage, samples may run ahead of beats by a sensor's whole buffer
 CATCHING_UP_S = 1.0  # a lead that was given up is awaited again once it is only this far behind
@@ -81,6 +83,7 @@ class Ticks:
         self._length = round(TICK_S * info.fs)
         self._max_wait = round(MAX_WAIT_S * info.fs)
         self._catching_up = round(CATCHING_UP_S * info.fs)
+        self._brief_gap, self._channels = BRIEF_GAP_S * info.fs, len(info.channels)
         self._runs = deque([_Run()])
         self._position = 0  # all before this sample has been given
         self._settled: float = 0  # on every lead that is awaited
@@ -105,6 +108,9 @@ class Ticks:
             track.settled = event.sample
             return self._settle()
         if type(event) is Gap:
+            if event.first and event.length < self._brief_gap:
+                invalid = np.full((event.length, self._channels), INVALID, np.int16)
+                return self.add(Samples(event.first, invalid))
             self._runs[-1].gap = event
             self._runs.append(_Run())
             return self._release()

@@ -5,149 +5,170 @@ one of them, and leaves it only for one that is plainly better.
 """
 
 import logging
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from dsp.findings import Beat, Rhythm, RhythmChange
-from dsp.rhythms.variability import rate_class
 from protocol import events
 from protocol.histogram import Histogram
 from protocol.stream import Gap, Samples, StreamEvent
+from service_provider.alarms.alarm import Alarm
 from service_provider.alarms.board import AlarmBoard
 from service_provider.alarms.conditions import Offset, Onset
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
 from service_provider.analysis.analysis import Analysis, Finding
-from service_provider.analysis.measures import Measures, measure
+from service_provider.analysis.ticks import BRIEF_GAP_S
 from service_provider.bed import recovery
 from service_provider.bed.journal_writer import JournalWriter
 from service_provider.bed.sensor_stream import Link, SensorStream
+from service_provider.bed.supervisor import Supervisor
+from service_provider.messages.checkpoint import ALARM_HISTORY, NEVER_RECORDED, Checkpoint
 from service_provider.messages.figures import BedCounters
-from service_provider.messages.journal import NEVER_RECORDED, Checkpoint
+from service_provider.messages.journal import Anchored, BedChanged, Entry, Occupancy
 
 log = logging.getLogger(__name__)
 
 UNATTENDED_S = 2.0  # without any sensor, as long as a sensor may be silent
-TAKEOVER_SHOWN_S = 10.0  # at least; and then until the bed has a spare again
 SAME_BEAT_S = 0.2  # how far apart two sensors may place one beat
-ALARM_HISTORY = 1000
-
-# These come from the provider itself, not from the analysis of a sensor.
-_OF_THE_PROVIDER = {
-    Kind.SENSOR_LOST,
-    Kind.SENSOR_TAKEOVER,
-    Kind.PROVIDER_TAKEOVER,
-    Kind.RECORD_FAILED,
-}
+RESTART_PERIOD_S = 1.0  # at least, between two restarts of an analysis that keeps failing
+REFUSAL_SHOWN_S = 300.0  # beside a sensor that works; without one, until one joins
+CLOCK_STEP_S = 0.5  # a smaller change of UTC against the monotonic clock is only followed
+MAX_REASON_CHARACTERS = 500
 
 
 class Bed:
-    """`now` is on the provider's clock. The bed's own time is in seconds of its signal."""
+    """`now` is the provider's monotonic clock. The bed's own time is in seconds of its signal."""
 
     def __init__(
-        self, bed_id: int, limits: Limits, now: float, checkpoint: Checkpoint = NEVER_RECORDED
+        self,
+        bed_id: int,
+        limits: Limits,
+        now: float,
+        checkpoint: Checkpoint = NEVER_RECORDED,
+        utc_offset: float = 0.0,
     ) -> None:
         self.id = bed_id
-        self.limits = limits.overridden(checkpoint.limits)
+        self.occupancy = checkpoint.occupancy
+        self.limits = limits.overridden(self.occupancy.limits)
         self.journal = JournalWriter(bed_id)
         self.alarms = AlarmBoard(ALARM_HISTORY, self.journal.alarm)
-        self.counters = BedCounters()
+        handover = recovery.handover(checkpoint)
+        self.supervisor = Supervisor(handover.expected, now)
+        self.counters: BedCounters = handover.counters
         self.latency, self.jitter = Histogram(), Histogram()
         self.latest_latency_s: float | None = None  # of the oldest sample in the latest delivery
         self.streams: dict[int, SensorStream] = {}
         self.followed: SensorStream | None = None
-        self.has_partner = False  # whether another provider is heard
-        self.stay_start_s = checkpoint.stay_start_s
+        self.refusal: str | None = None  # why a sensor was last turned away
         self._ward_limits = limits
         self._checkpoint = checkpoint
-        self._heard_at = now
+        self._utc_offset = utc_offset
+        self._heard_at = self._refused_at = now
         self._last_beat_s = checkpoint.last_beat_s
         self._beats_known_until_s = checkpoint.last_beat_s + SAME_BEAT_S
-        self._vacancy: str | None = "the bed has no sensor"  # None once none is expected
-        self._taken_over_at: dict[Kind, float] = {}
-        for alarm in checkpoint.alarms:
-            self.alarms.restore(alarm)
-        for kind in _OF_THE_PROVIDER - {Kind.SENSOR_LOST}:
-            self._apply(Offset(kind, checkpoint.time_s))
+        self._vacancy = "the bed has no sensor"
+        self._told: BedChanged | None = None
+        self.alarms.patient_id = self.occupancy.patient_id
+        self.supervisor.occupied = self.occupancy.patient_id is not None
+        self.alarms.restore(checkpoint.alarms, handover.cleared, self.utc(now))
+        self.alarms.doubt()
+        for kind in {Kind.SENSOR_TAKEOVER, Kind.PROVIDER_TAKEOVER} & self.alarms.running.keys():
+            if checkpoint.handover:
+                self.supervisor.note_takeover(kind, now)
+            else:
+                self.report(kind, None, now)
 
     @property
     def link(self) -> Link:
         return self.followed.link if self.followed else Link.WAITING
 
-    @property
-    def devices(self) -> int:
-        """How many sensors are connected."""
-        return sum(stream.link is Link.CONNECTED for stream in self.streams.values())
-
-    @property
-    def rate(self) -> float | None:
-        """The averaged heart rate. A stale one is never given."""
-        if self.followed and self.link is Link.CONNECTED:
-            return self.followed.analysis.rate
-        return None
-
-    @property
-    def rhythm(self) -> str | None:
-        """The gravest episode that is going on, or else the class of the rate."""
-        if self.followed is None or self.link is not Link.CONNECTED:
-            return None
-        if Kind.ASYSTOLE in self.followed.analysis.conditions.present:
-            return Kind.ASYSTOLE.value
-        going_on = self.followed.episodes.open
-        gravest = (kind.value for kind in (Rhythm.VF, Rhythm.VT, Rhythm.AF) if kind in going_on)
-        return next(gravest, rate_class(self.rate))
-
-    def measures(self) -> Measures | None:
-        """Return the figures for the last five minutes of beats."""
-        if (stream := self.followed) is None:
-            return None
-        return measure(list(stream.recent), stream.analysis.info.fs, stream.episodes.all)
+    def utc(self, now: float) -> float:
+        return now + self._utc_offset
 
     def time_s(self, now: float) -> float:
         """The bed's time: that of its newest sample, carried on by the clock through a silence."""
-        if (stream := self.followed) is None:
-            return self._checkpoint.time_s
-        return stream.time_s(stream.received) + (now - self._heard_at) * stream.analysis.info.speed
+        silent_s = max(now - self._heard_at, 0.0)
+        if (stream := self.followed) is None:  # and it stands still until the first signal ever
+            return self._checkpoint.time_s + (silent_s if self._checkpoint.streams else 0.0)
+        return stream.time_s(stream.received) + silent_s * stream.analysis.info.speed
 
-    def override_limits(self, overrides: Mapping[str, float]) -> None:
+    def take_journal(self, with_signal: bool, now: float) -> list[Entry]:
+        """Return what is new. Without `with_signal`, samples go on gathering."""
+        if (state := BedChanged(self.id, self.occupancy, self.supervisor.expected)) != self._told:
+            self.journal.add(state)
+            self._told = state
+        return self.journal.take(
+            self.followed, with_signal, lambda stream: self.utc(stream.clock.sampled_at(0, now))
+        )
+
+    def next_stay_s(self, now: float) -> float:
+        """Return the time at which a stay would begin now."""
+        if self.followed and self.link is Link.CONNECTED:
+            return self.followed.time_s(self.followed.received)
+        return self.time_s(now)
+
+    def set_limits(self, overrides: Mapping[str, float]) -> None:
         """Lay these over the ward file's limits, in place of any before them."""
         self.limits = self._ward_limits.overridden(overrides)
+        self.occupancy = self.occupancy._replace(limits=dict(overrides))
         for stream in self.streams.values():
             stream.analysis.limits = self.limits
 
-    def begin_stay(self, now: float) -> float:
-        """Forget all that was learnt of the last patient, and return the bed's time."""
-        at_s = self.time_s(now)
-        if self.followed and self.link is Link.CONNECTED:
-            at_s = self.followed.time_s(self.followed.received)
+    def set_stay(
+        self,
+        occupancy: Occupancy,
+        arriving: Iterable[Alarm],
+        departed: Mapping[str, int],
+        now: float,
+    ) -> None:
+        """For another patient, forget all that was learnt of the last, but none of the alarms."""
+        self.set_limits(occupancy.limits)
+        before, self.occupancy = self.occupancy, occupancy
+        if occupancy.patient_id == before.patient_id:
+            return
+        at_s, utc, followed = occupancy.start_s, self.utc(now), self.followed
         for stream in self.streams.values():
-            self._record(stream, stream.analysis.finish())
+            self._record(stream, stream.analysis.finish(), now)
+        lasting = dict(followed.analysis.conditions.present) if followed and followed.sound else {}
+        self.supervisor.begin_stay(
+            occupancy.patient_id is not None, bool(followed and followed.sound), now
+        )
+        self.alarms.begin_stay(occupancy.patient_id, at_s, utc, departed)
+        if occupancy.patient_id is not None:  # what the signal shows is theirs from now on
+            for onset in lasting.values():
+                self._apply(replace(onset, at_s=max(at_s, onset.at_s)), utc)
+        self.alarms.receive(arriving, at_s, utc)
+        self.alarms.doubt()
+        for stream in {*self.streams.values(), *([followed] if followed else [])}:
             # What a lost sensor still holds was sampled from the last patient.
-            stream.start_at(
-                max(stream.received, round((at_s - stream.start_s) * stream.analysis.info.fs))
-            )
-        self.alarms.forget_patient(at_s)
-        if self.followed:
-            self._adopt_conditions(self.followed, at_s)
-        self.stay_start_s = at_s
-        return at_s
+            first = round((at_s - stream.start_s) * stream.analysis.info.fs)
+            stream.start_at(max(stream.received, first))
+        if followed:
+            self._adopt_conditions(followed, at_s, now)
 
-    def report_record(self, failure: str | None, now: float) -> None:
-        """Take note of why the record cannot be written, or that it can again."""
-        kind, at_s = Kind.RECORD_FAILED, self.time_s(now)
-        self._apply(Onset(kind, at_s, failure) if failure else Offset(kind, at_s))
+    def report(self, kind: Kind, reason: str | None, now: float) -> None:
+        """Take note of a condition that goes by the clock, or that it does not hold."""
+        if reason and kind not in self.alarms.running:
+            self._apply(
+                Onset(kind, self.time_s(now), reason[:MAX_REASON_CHARACTERS]), self.utc(now)
+            )
+        elif not reason and kind in self.alarms.running:
+            self._apply(Offset(kind, self.time_s(now)), self.utc(now))
 
     def retire(self) -> None:
         """Take note that the bed's input has ended as planned, so no sensor is missed."""
-        self._vacancy = None
+        self.supervisor.expected = self.supervisor.expected._replace(retired=True)
 
-    def abandon(self, device: int, cause: str, now: float) -> None:
-        """Stop analysing a sensor's stream, and miss that sensor as if it had left."""
-        log.error("bed %d: cannot analyse sensor %d: %s", self.id, device, cause)
-        self._vacancy = f"its sensor cannot be analysed: {cause}"
-        if stream := self.streams.pop(device, None):
-            stream.link = Link.LEFT
-            self._follow(now)
+    def fail(self, cause: str, now: float, device: int | None = None) -> None:
+        """Take note that the analysis of one sensor, or of all, is broken. `watch` restarts it."""
+        self.counters.analysis_faults += 1
+        for stream in self.streams.values():
+            if device in (None, stream.device):
+                stream.fault = f"its analysis failed, and starts again: {cause}"
+                stream.usable_at, stream.current = -math.inf, False
+                stream.restart_at = max(now, stream.restarted_at + RESTART_PERIOD_S)
 
     def handle(self, event: events.Event, now: float) -> None:
         """Take an event from the bed's master."""
@@ -162,6 +183,44 @@ class Bed:
         else:
             self._handle_change(event, now)
 
+    def watch(self, now: float, utc_offset: float = 0.0) -> None:
+        """Check what goes by the clock. Call it a few times a second."""
+        if abs(step_s := utc_offset - self._utc_offset) > CLOCK_STEP_S:
+            self.alarms.shift_clock(step_s)
+        self._utc_offset = utc_offset
+        for stream in self.streams.values():
+            self._review(stream, now)
+        if self.followed and self.link is Link.LEFT:
+            self.followed.review(now)
+        if len(self.streams) > 1:
+            self._follow(now)
+        supervisor = self.supervisor
+        vacant = self.link in (Link.WAITING, Link.LEFT) and now - self._heard_at >= UNATTENDED_S
+        if vacant and not (supervisor.expected.retired or supervisor.unserved):
+            self.report(Kind.SENSOR_LOST, self._vacancy, now)
+        found = supervisor.review(
+            self.streams.values(), self.followed, self.alarms.running, self.limits.asystole_s, now
+        )
+        for kind, reason in found.items():
+            self.report(kind, reason, now)
+        self._settle_doubts(now)
+        self.alarms.remind(self.utc(now))
+        if self.link is Link.CONNECTED and now - self._refused_at > REFUSAL_SHOWN_S:
+            self.refusal = None
+
+    def _review(self, stream: SensorStream, now: float) -> None:
+        if stream.restart_at is not None and now >= stream.restart_at:
+            stream.restart_at, stream.restarted_at = None, now
+            stream.start_at(stream.received)
+            if stream is self.followed:
+                self._adopt_conditions(stream, self.time_s(now), now)
+        if stream.restart_at is None:
+            if stream.stalled(now):
+                self._record(stream, stream.analysis.stop_waiting(), now)
+            stream.review(now)
+        if stream.sampled and (anchor := stream.clock.new_anchor(self._utc_offset)):
+            self.journal.add(Anchored(self.id, stream.stream_id, *anchor))
+
     def _time(self, data: events.DataArrived) -> None:
         self.counters.data_in_window += data.in_window
         self.counters.data_overruns += not data.in_window
@@ -169,11 +228,15 @@ class Bed:
             newest_s, period_s = data.newest_latency_s, data.sample_period_s
             self.latency.add(newest_s, data.samples, period_s)
             self.latest_latency_s = newest_s + (data.samples - 1) * period_s
+            if stream := self.streams.get(data.device):
+                stream.clock.newest = data.newest_sample, data.sampled_at
 
     def _handle_change(self, event: events.Event, now: float) -> None:
         match event:
             case events.Joined():
                 self._admit(event, now)
+            case events.JoinRefused(device, reason):
+                self._refuse(f"sensor {device} is refused: {reason}", now)
             case events.Left(device) if device in self.streams:
                 self._close(self.streams[device], now)
             case events.Lost(device) | events.Restored(device) if device in self.streams:
@@ -183,45 +246,34 @@ class Bed:
             case events.TookOver():
                 self._took_over(Kind.PROVIDER_TAKEOVER, "the master provider is silent", now)
             case events.PartnerHeard(present):
-                self.has_partner = present
+                self.supervisor.has_partner = present
             case events.IdClash():
                 log.warning(
                     "bed %d: two providers have one role; start one with --standby", self.id
                 )
 
-    def watch(self, now: float) -> None:
-        """Check what goes by the clock. Call it a few times a second."""
-        vacant = self.link in (Link.WAITING, Link.LEFT)
-        if vacant and self._vacancy and now - self._heard_at >= UNATTENDED_S:
-            self._apply(Onset(Kind.SENSOR_LOST, self.time_s(now), self._vacancy))
-        for stream in self.streams.values():
-            if stream.stalled(now):
-                self._record(stream, stream.analysis.stop_waiting())
-        if len(self.streams) > 1:
-            self._follow(now)
-        for kind, since in list(self._taken_over_at.items()):
-            has_spare = self.has_partner if kind is Kind.PROVIDER_TAKEOVER else self.devices > 1
-            if has_spare and now - since >= TAKEOVER_SHOWN_S:
-                del self._taken_over_at[kind]
-                self._apply(Offset(kind, self.time_s(now)))
-
     def _admit(self, joined: events.Joined, now: float) -> None:
         if replaced := self.streams.get(joined.device):
+            if replaced.stream_id == joined.stream_id:  # it is the master that is new
+                self._handle_change(events.Restored(joined.device), now)
+                return
             self._close(replaced, now)
         try:
             analysis = Analysis(joined.info, self.limits)
         except ValueError as error:
-            self.abandon(joined.device, str(error), now)
+            self._vacancy = f"its sensor cannot be analysed: {error}"
+            self._refuse(f"sensor {joined.device} cannot be analysed: {error}", now)
             return
         stream = SensorStream(joined.device, joined.stream_id, analysis, self.time_s(now))
-        for known in self._checkpoint.streams:
-            if (known.opened.device, known.opened.stream_id) == (stream.device, stream.stream_id):
-                stream.start_s = known.opened.start_s
-                stream.rehearses_until_s = recovery.rehearsal_end_s(known, self._checkpoint)
-                stream.start_at(recovery.first_wanted(known, self.stay_start_s))
-        self.streams[stream.device] = stream
+        recovery.resume(stream, self._checkpoint, self.occupancy.start_s)
+        self.streams[stream.device], self.refusal = stream, None
         self.journal.admit(stream)
         self._follow(now)
+
+    def _refuse(self, refusal: str, now: float) -> None:
+        if (refusal := refusal[:MAX_REASON_CHARACTERS]) != self.refusal:
+            log.error("bed %d: %s", self.id, refusal)
+        self.refusal, self._refused_at = refusal, now
 
     def _deliver(self, stream: SensorStream, event: StreamEvent, now: float) -> None:
         followed = stream is self.followed
@@ -229,25 +281,29 @@ class Bed:
             self.journal.samples(stream, event, followed)
             stream.sampled = True
             if followed:
-                self.counters.samples_received += len(event.counts)
+                self.counters.samples_received += stream.uncounted(event.first, len(event.counts))
                 self._heard_at = now
         elif isinstance(event, Gap) and followed:
-            self.counters.samples_missing += event.length
+            self.counters.samples_missing += stream.uncounted(event.first, event.length)
+            self._heard_at = now
+            if event.length >= BRIEF_GAP_S * stream.analysis.info.fs:
+                self.alarms.doubt()
         if findings := stream.analyse(event):
-            self._record(stream, findings)
+            self._record(stream, findings, now)
         if stream.rehearses_until_s is not None and stream.analysed_s > stream.rehearses_until_s:
             stream.rehearses_until_s = None
             if followed:
-                self._adopt_conditions(stream, stream.analysed_s)
+                self._adopt_conditions(stream, stream.analysed_s, now)
 
     def _close(self, stream: SensorStream, now: float) -> None:
-        self._record(stream, stream.analysis.finish())
-        self.journal.close_run(stream, stream is self.followed)
         stream.link = Link.LEFT
         del self.streams[stream.device]
+        self.journal.close_run(stream, stream is self.followed)
+        if stream.restart_at is None:
+            self._record(stream, stream.analysis.finish(), now)
         self._follow(now)
 
-    def _record(self, stream: SensorStream, findings: list[Finding]) -> None:
+    def _record(self, stream: SensorStream, findings: list[Finding], now: float) -> None:
         for finding in findings:
             stream.remember(finding)
             if stream is not self.followed:
@@ -259,7 +315,9 @@ class Bed:
             elif isinstance(finding, RhythmChange):
                 self.journal.rhythm(stream, finding)
             else:
-                self._apply(replace(finding, at_s=stream.start_s + finding.at_s))
+                taken_at = stream.clock.sampled_at(finding.at_s * stream.analysis.info.fs, now)
+                on_bed_time = replace(finding, at_s=stream.start_s + finding.at_s)
+                self._apply(on_bed_time, self.utc(min(taken_at, now)))
 
     def _count(self, stream: SensorStream, beat: Beat) -> None:
         if (time_s := stream.time_s(beat.sample)) > self._beats_known_until_s:
@@ -270,54 +328,59 @@ class Bed:
     def _follow(self, now: float) -> None:
         """Move to a better sensor if there is one, and keep `sensor_lost` true to the result."""
         now_s, old = self.time_s(now), self.followed
-        best = max(self.streams.values(), key=_fitness, default=None)
-        if best and best.link is Link.CONNECTED and (old is None or _fitness(best) > _fitness(old)):
-            self._switch(best, now_s)
-            self._heard_at = now
+        best = max(self.streams.values(), key=lambda stream: stream.fitness, default=None)
+        if best and best.link is Link.CONNECTED and (old is None or best.fitness > old.fitness):
+            self._switch(best, now_s, now)
             if old and old.device != best.device:
                 reason = f"sensor {best.device} stands in for sensor {old.device}"
                 self._took_over(Kind.SENSOR_TAKEOVER, reason, now)
         if self.link is Link.CONNECTED:
-            self._apply(Offset(Kind.SENSOR_LOST, now_s))
+            self._apply(Offset(Kind.SENSOR_LOST, now_s), self.utc(now))
         elif self.link is Link.LOST:
-            self._apply(Onset(Kind.SENSOR_LOST, now_s, "the sensor has gone silent"))
+            self.report(Kind.SENSOR_LOST, "the sensor has gone silent", now)
 
-    def _switch(self, stream: SensorStream, now_s: float) -> None:
+    def _switch(self, stream: SensorStream, now_s: float, now: float) -> None:
         """Take on a sensor's conditions, and the beats that it saw while the last was silent."""
+        self.followed, self._heard_at = stream, now
+        self._beats_known_until_s = self._last_beat_s + SAME_BEAT_S
         if stream.rehearses_until_s is None:
-            self._adopt_conditions(stream, now_s)
-        self.followed, self._beats_known_until_s = stream, self._last_beat_s + SAME_BEAT_S
+            self._adopt_conditions(stream, now_s, now)
         for beat in stream.recent:
             self._count(stream, beat)
 
-    def _adopt_conditions(self, stream: SensorStream, now_s: float) -> None:
-        present = stream.analysis.conditions.present
-        for kind in Kind:
-            if kind in present:
-                self._apply(replace(present[kind], at_s=now_s))
-            elif kind not in _OF_THE_PROVIDER:
-                self._apply(Offset(kind, now_s))
+    def _adopt_conditions(self, stream: SensorStream, now_s: float, now: float) -> None:
+        """Raise what an analysis has found, and end only what it can rule out."""
+        self.alarms.doubt()
+        for onset in stream.analysis.conditions.present.values():
+            self._apply(replace(onset, at_s=now_s), self.utc(now))
+        self._settle_doubts(now)
         for rhythm in Rhythm:
             going_on = rhythm in stream.episodes.open
             self.journal.rhythm(stream, RhythmChange(rhythm, going_on, now_s - stream.start_s))
 
+    def _settle_doubts(self, now: float) -> None:
+        stream = self.followed
+        judges = stream and stream.rehearses_until_s is None and stream.restart_at is None
+        for kind in list(self.alarms.in_doubt):
+            alarm = self.alarms.running[kind]
+            # Of a patient who has gone, no signal may ever come again to rule anything out.
+            is_over = (
+                alarm.left_behind and alarm.acknowledged_by and not (stream and stream.current)
+            )
+            if is_over or (stream and judges and stream.analysis.sight.rules_out(kind)):
+                self.alarms.in_doubt.remove(kind)
+                self._apply(Offset(kind, stream.analysed_s if stream else 0.0), self.utc(now))
+
     def _took_over(self, kind: Kind, reason: str, now: float) -> None:
         self.counters.takeovers[kind.removesuffix("_takeover")] += 1
-        self._taken_over_at[kind] = now
-        self._apply(Onset(kind, self.time_s(now), reason))
+        self.supervisor.note_takeover(kind, now)
+        self.report(kind, reason, now)
 
-    def _apply(self, change: Onset | Offset) -> None:
-        if (alarm := self.alarms.apply(change)) is None:
+    def _apply(self, change: Onset | Offset, utc: float) -> None:
+        if (alarm := self.alarms.apply(change, utc)) is None:
             return
         if alarm.end_s is None:
             self.counters.alarms[alarm.kind] += 1
             log.info("bed %d: %s raised: %s", self.id, alarm.kind, alarm.reason)
         else:
             log.info("bed %d: %s ended", self.id, alarm.kind)
-
-
-def _fitness(stream: SensorStream) -> tuple[bool, bool]:
-    """A sensor is better for being connected, and then for being able to see the heart."""
-    present = stream.analysis.conditions.present
-    blind = stream.analysis.rate is None and (Kind.LEAD_OFF in present or Kind.NOISE in present)
-    return stream.link is Link.CONNECTED, not blind

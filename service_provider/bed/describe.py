@@ -1,35 +1,60 @@
 """Describes a bed and its alarms in the models that leave the worker."""
 
-from service_provider.alarms.board import Alarm
+import math
+
+from dsp.findings import Rhythm
+from dsp.rhythms.variability import rate_class
+from service_provider.alarms.alarm import Alarm
 from service_provider.alarms.kinds import Kind
+from service_provider.analysis.measures import Measures, measure
 from service_provider.bed.bed import Bed
-from service_provider.bed.sensor_stream import Link
+from service_provider.bed.sensor_stream import Link, SensorStream
 from service_provider.messages.figures import milliseconds
-from service_provider.messages.status import AlarmStatus, BedStatus, ProviderRole
+from service_provider.messages.status import MAX_BED_ALARMS, AlarmStatus, BedStatus, ProviderRole
+
+
+def heart_rate(bed: Bed) -> float | None:
+    """Return the averaged rate. A stale one is never given."""
+    return stream.analysis.rate if (stream := _live(bed)) else None
+
+
+def signal_age_s(bed: Bed, now: float) -> float | None:
+    """Return how old the newest signal is that was analysed and usable, if there has been any."""
+    return None if bed.supervisor.usable_at == -math.inf else now - bed.supervisor.usable_at
+
+
+def measures(bed: Bed) -> Measures | None:
+    """Return the figures for the last five minutes of beats."""
+    if (stream := bed.followed) is None:
+        return None
+    return measure(list(stream.recent), stream.analysis.info.fs, stream.episodes.all)
 
 
 def alarm_status(bed: Bed, alarm: Alarm, now: float) -> AlarmStatus:
     state = bed.alarms.state(alarm)
-    audible = state != "cleared" and bed.alarms.sounds(alarm, now)
-    return AlarmStatus.on(bed.id, alarm, bed=bed.id, state=state, audible=audible)
+    audible = state != "cleared" and bed.alarms.sounds(alarm, bed.utc(now))
+    return AlarmStatus.on(
+        bed.id, alarm, bed=bed.id, state=state, audible=audible, left_behind=alarm.left_behind
+    )
 
 
 def bed_status(bed: Bed, now: float, role: ProviderRole = "master") -> BedStatus:
-    rate, counters = bed.rate, bed.counters
+    rate, counters = heart_rate(bed), bed.counters
     return BedStatus(
         id=bed.id,
         role=role,
         link=bed.link.value,
         time_s=round(bed.time_s(now), 3),
-        stay_start_s=bed.stay_start_s,
+        stay_start_s=bed.occupancy.start_s,
         signal=_signal(bed),
         rate=None if rate is None else round(rate, 1),
-        rhythm=bed.rhythm,
-        alarms=[alarm_status(bed, alarm, now) for alarm in bed.alarms.active],
-        audio_paused_s=round(bed.alarms.audio_paused_s(now), 1),
-        devices=bed.devices,
-        partner_heard=bed.has_partner,
-        latency_ms=milliseconds(bed.latest_latency_s if bed.link is Link.CONNECTED else None),
+        rhythm=_rhythm(bed),
+        alarms=[alarm_status(bed, alarm, now) for alarm in bed.alarms.active[:MAX_BED_ALARMS]],
+        audio_paused_s=round(bed.alarms.audio_paused_s(bed.utc(now)), 1),
+        refusal=bed.refusal,
+        devices=sum(stream.link is Link.CONNECTED for stream in bed.streams.values()),
+        partner_heard=bed.supervisor.has_partner,
+        latency_ms=milliseconds(bed.latest_latency_s if _live(bed) else None),
         samples_received=counters.samples_received,
         samples_missing=counters.samples_missing,
         beats=counters.beats,
@@ -38,8 +63,26 @@ def bed_status(bed: Bed, now: float, role: ProviderRole = "master") -> BedStatus
     )
 
 
+def _live(bed: Bed) -> SensorStream | None:
+    """Return the stream that is followed, unless what it says may be old."""
+    stream = bed.followed
+    return stream if stream and bed.link is Link.CONNECTED and stream.current is not False else None
+
+
+def _rhythm(bed: Bed) -> str | None:
+    """The gravest episode that is going on, or else the class of the rate."""
+    if (stream := _live(bed)) is None:
+        return None
+    if Kind.ASYSTOLE in stream.analysis.conditions.present:
+        return Kind.ASYSTOLE.value
+    going_on = stream.episodes.open
+    gravest = (kind.value for kind in (Rhythm.VF, Rhythm.VT, Rhythm.AF) if kind in going_on)
+    return next(gravest, rate_class(stream.analysis.rate))
+
+
 def _signal(bed: Bed) -> str:
+    running = bed.alarms.running
     if bed.link is not Link.CONNECTED:
         return "none"
-    kinds = {alarm.kind for alarm in bed.alarms.active}
-    return next((kind.value for kind in (Kind.LEAD_OFF, Kind.NOISE) if kind in kinds), "good")
+    otherwise = "none" if Kind.NOT_MONITORED in running else "good"
+    return next((kind.value for kind in (Kind.LEAD_OFF, Kind.NOISE) if kind in running), otherwise)

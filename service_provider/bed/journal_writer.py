@@ -7,7 +7,7 @@ import numpy as np
 
 from dsp.findings import Beat, RhythmChange
 from protocol.stream import Counts, Samples
-from service_provider.alarms.board import Alarm, AlarmState
+from service_provider.alarms.alarm import Alarm, AlarmState
 from service_provider.bed.sensor_stream import SensorStream
 from service_provider.messages import journal
 
@@ -59,6 +59,9 @@ class JournalWriter:
 
     def alarm(self, alarm: Alarm, state: AlarmState) -> None:
         self._entries.append(journal.AlarmChanged(self._bed, alarm, state))
+
+    def add(self, entry: journal.Anchored | journal.BedChanged) -> None:
+        self._entries.append(entry)
 
     def take(
         self,

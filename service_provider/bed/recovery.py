@@ -1,32 +1,65 @@
-"""How a restarted provider picks a bed up where its record ends.
+"""How a new worker picks a bed up at its checkpoint.
 
 It asks each sensor again from a little before the last durable finding. The analysis rehearses on
 that stretch, and what it finds there is not reported a second time.
 """
 
-from service_provider.messages.journal import Checkpoint, KnownStream
+from service_provider.alarms.kinds import Kind
+from service_provider.bed.sensor_stream import SensorStream
+from service_provider.messages.checkpoint import Checkpoint, Handover, KnownStream
+from service_provider.messages.figures import BedCounters
+from service_provider.messages.journal import Expectations
 
 REHEARSAL_S = 70.0  # longer than any rule looks back: `pvc_rate` counts over a minute
+UNSENT_S = 2.0  # at most, for which a worker holds signal back from the front
 
 
-def first_wanted(stream: KnownStream, stay_start_s: float) -> int:
+def handover(checkpoint: Checkpoint) -> Handover:
+    """Return what the last worker knew or, after a restart, what the record tells of it."""
+    had_beats = checkpoint.last_beat_s >= checkpoint.occupancy.start_s
+    running = (a for a in checkpoint.alarms if a.end_s is None and not a.left_behind)
+    had_signal = had_beats or any(a.kind in (Kind.ASYSTOLE, Kind.NOT_MONITORED) for a in running)
+    return checkpoint.handover or Handover(Expectations(had_signal), BedCounters(), ())
+
+
+def resume(stream: SensorStream, checkpoint: Checkpoint, stay_start_s: float) -> None:
+    """Give a stream that has joined its old place, if it had one."""
+    for known in checkpoint.streams:
+        if (known.opened.device, known.opened.stream_id) == (stream.device, stream.stream_id):
+            stream.start_s = known.opened.start_s
+            stream.rehearses_until_s = _rehearsal_end_s(known, checkpoint)
+            stream.counted = known.received if checkpoint.handover else 0
+            first = _first_wanted(known, checkpoint.occupancy.start_s)
+            of_this_stay = round((stay_start_s - stream.start_s) * stream.analysis.info.fs)
+            stream.start_at(max(first, of_this_stay))
+            stream.delivered = first
+
+
+def _first_wanted(stream: KnownStream, stay_start_s: float) -> int:
     """Return the sample from which a stream is wanted. A new patient's rehearses on no other's."""
     opened = stream.opened
     from_s = max(stream.analysed_s - REHEARSAL_S, stay_start_s) - opened.start_s
     return max(0, min(stream.received, round(from_s * opened.info.fs)))
 
 
-def rehearsal_end_s(stream: KnownStream, checkpoint: Checkpoint) -> float:
+def _rehearsal_end_s(stream: KnownStream, checkpoint: Checkpoint) -> float:
     """An alarm may be stored a moment before the signal that says how far the analysis is."""
-    raised = (alarm.start_s for alarm in checkpoint.alarms if not alarm.kind.technical)
-    return max([stream.analysed_s, *raised])
+    alarms = [*checkpoint.alarms, *(checkpoint.handover.cleared if checkpoint.handover else ())]
+    told_s = (alarm.end_s or alarm.start_s for alarm in alarms if not alarm.kind.technical)
+    newest_s = stream.opened.start_s + stream.received / stream.opened.info.fs
+    return max(
+        [
+            stream.analysed_s,
+            *(min(time_s, newest_s + UNSENT_S * stream.opened.info.speed) for time_s in told_s),
+        ]
+    )
 
 
 def resume_points(checkpoint: Checkpoint) -> dict[tuple[int, int], int]:
     """Return what the bed's master needs, by device and stream."""
     return {
-        (stream.opened.device, stream.opened.stream_id): first_wanted(
-            stream, checkpoint.stay_start_s
+        (stream.opened.device, stream.opened.stream_id): _first_wanted(
+            stream, checkpoint.occupancy.start_s
         )
         for stream in checkpoint.streams
     }

@@ -1,14 +1,19 @@
 """One sensor's stream at a bed: its analysis, and what is remembered of it."""
 
+import math
 from dataclasses import dataclass, field
 from enum import StrEnum
 
 from dsp.findings import Beat, RhythmChange
 from protocol.stream import Gap, Samples, StreamEvent
+from service_provider.alarms.kinds import Kind
 from service_provider.analysis.analysis import Analysis, Finding
 from service_provider.analysis.episodes import Episodes
 from service_provider.bed.recent_beats import RecentBeats
+from service_provider.bed.stream_clock import StreamClock
 
+CURRENT_S = 5.0  # the greatest age of usable signal on which a bed counts as monitored
+CURRENT_AGAIN_S = 4.0
 STALLED_S = 8.0  # of signal, and of the clock, without the sensor settling any of its beats
 RECENT_EPISODES = 50
 
@@ -32,14 +37,40 @@ class SensorStream:
     start_s: float
     link: Link = Link.CONNECTED
     received: int = 0  # the number of its next sample
+    delivered: int = 0  # likewise, but of the master, which is behind after `start_at`
     sampled: bool = False  # whether any sample has come
     rehearses_until_s: float | None = None  # on the bed's time; see `recovery`
     recent: RecentBeats = field(init=False)
     episodes: Episodes = field(default_factory=lambda: Episodes(RECENT_EPISODES))
+    counted: int = 0  # samples that an earlier worker has counted
+    clock: StreamClock = field(init=False)
+    usable_at: float = -math.inf  # when the newest signal that was analysed and usable was taken
+    current: bool | None = None  # whether that is recent; None until it has been reviewed
+    fault: str | None = None  # what broke its analysis, until that gives usable signal again
+    restart_at: float | None = None  # while its analysis is broken
+    restarted_at: float = -math.inf
+    _usable_s: float = -math.inf  # as last reviewed
     _progress: tuple[int, float] = (-1, 0.0)  # the last sample analysed, and when that was
 
     def __post_init__(self) -> None:
-        self.recent = RecentBeats(self.analysis.info.fs)
+        info = self.analysis.info
+        self.recent, self.clock = RecentBeats(info.fs), StreamClock(info.fs * info.speed)
+
+    @property
+    def sound(self) -> bool:
+        return self.link is Link.CONNECTED and bool(self.current)
+
+    @property
+    def fitness(self) -> tuple[bool, bool, bool]:
+        """A sensor is better for being connected, then current, then able to see the heart."""
+        present = self.analysis.conditions.present
+        blind = self.analysis.rate is None and (Kind.LEAD_OFF in present or Kind.NOISE in present)
+        return self.link is Link.CONNECTED, self.sound, not blind
+
+    @property
+    def slowness(self) -> float:
+        """By how much a slow replay stretches every wait for signal."""
+        return max(1.0, 1 / self.analysis.info.speed)
 
     @property
     def analysed_s(self) -> float:
@@ -52,27 +83,47 @@ class SensorStream:
         """Begin to learn afresh from this sample, as if there had been none before it."""
         self.analysis = Analysis(self.analysis.info, self.analysis.limits)
         self.recent, self.episodes = RecentBeats(self.analysis.info.fs), Episodes(RECENT_EPISODES)
-        self.received = sample
+        self.received, self._usable_s = sample, -math.inf
         if sample:
             self.analysis.handle(Gap(0, sample))
 
     def analyse(self, event: StreamEvent) -> list[Finding]:
         """Take the stream's next event. Signal from before `start_at` is passed over."""
         if type(event) is Samples:
+            self.delivered = event.first + len(event.counts)
             if (skipped := self.received - event.first) >= len(event.counts):
                 return []
             if skipped > 0:
                 event = Samples(self.received, event.counts[skipped:])
-            self.received = event.first + len(event.counts)
+            self.received = self.delivered
         elif type(event) is Gap:
-            if (end := event.first + event.length) <= self.received:
+            end = self.delivered = event.first + event.length
+            if end <= self.received:
                 return []
             event, self.received = Gap(self.received, end - self.received), end
-        return self.analysis.handle(event)
+        return self.analysis.handle(event) if self.restart_at is None else []
+
+    def uncounted(self, first: int, length: int) -> int:
+        """Return how many of these samples no earlier worker has counted."""
+        return length if first >= self.counted else max(first + length - self.counted, 0)
 
     def time_s(self, sample: int) -> float:
         """Return a sample's place on the bed's time."""
         return self.start_s + sample / self.analysis.info.fs
+
+    def review(self, now: float) -> None:
+        """Ask how old the newest signal is that was analysed and usable, whatever the cause."""
+        self.clock.check_pace()
+        info, usable_s = self.analysis.info, self.analysis.sight.usable_s
+        if usable_s > self._usable_s and self.clock.wrong_pace is None:
+            taken_at = self.clock.sampled_at(usable_s * info.fs, now)
+            # A fast replay may fall behind its own schedule, so there it is progress that counts.
+            self.usable_at, self.fault = now if info.speed > 1 else min(taken_at, now), None
+        elif usable_s < self._usable_s:  # it has proved to be noise
+            self.usable_at -= (self._usable_s - usable_s) / info.speed
+        self._usable_s = usable_s
+        oldest_s = CURRENT_S if self.current else CURRENT_AGAIN_S
+        self.current = now - self.usable_at < oldest_s * self.slowness
 
     def stalled(self, now: float) -> bool:
         """Tell whether samples keep coming while their analysis does not move."""

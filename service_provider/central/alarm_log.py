@@ -8,7 +8,7 @@ from collections import deque
 from dataclasses import dataclass, replace
 from typing import get_args
 
-from service_provider.alarms.board import AlarmState
+from service_provider.alarms.alarm import AlarmState
 from service_provider.central.status import CentralAlarm
 from service_provider.messages.status import BoardAlarm
 from service_provider.nats.subjects import AlarmEvent

@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from protocol.stream import INVALID, Counts, StreamInfo
-from service_provider.alarms.board import Alarm
+from service_provider.alarms.alarm import Alarm
 from service_provider.analysis.episodes import Episode
 from service_provider.export import ExportError
 from service_provider.export.recording import Recording

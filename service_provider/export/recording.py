@@ -6,7 +6,7 @@ from datetime import date, datetime
 
 from dsp.findings import Beat
 from protocol.stream import Channel, Counts
-from service_provider.alarms.board import Alarm
+from service_provider.alarms.alarm import Alarm
 from service_provider.analysis.episodes import Episode
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from dsp.findings import Beat, Waves
 from protocol.stream import StreamInfo
-from service_provider.alarms.board import Alarm
+from service_provider.alarms.alarm import Alarm
 from service_provider.analysis.episodes import Episode
 from service_provider.export import ExportError
 from service_provider.store import Reader, Stay, Strip

@@ -151,7 +151,9 @@ class WardFeed(Feed):
 
     async def _status(self) -> Mapping[str, object]:
         beds = await self._provider.statuses()
-        names = {b: {"id": n, "name": who.name} for b, (n, who) in self._provider.patients.items()}
+        names = {
+            b: {"id": n, "name": who.name} for b, (n, who) in self._provider.stays.patients.items()
+        }
         named = [vars(bed) | {"patient": names.get(bed.id)} for bed in beds]
         return {"overloaded": self._provider.overloaded, "beds": named}
 
@@ -165,7 +167,7 @@ class WardFeed(Feed):
             elif type(entry) is BeatFound:
                 traces.setdefault(key, BedTrace(entry.bed)).beats.append(TraceBeat.of(entry))
             elif type(entry) is SignalReceived and entry.followed:
-                streams = self._provider.streams[entry.bed].values()
-                runs = (TraceRun.of(entry, s) for s in streams if s.stream_id == entry.stream_id)
+                known = self._provider.mirrors[entry.bed].streams.get(entry.stream_id)
+                runs = [TraceRun.of(entry, known.opened)] if known else []
                 traces.setdefault(key, BedTrace(entry.bed)).signal.extend(runs)
         self._send_traces(traces)

@@ -16,7 +16,8 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 
 from protocol.histogram import Buckets
-from service_provider.alarms.kinds import Kind
+from service_provider.alarms.kinds import Kind, Priority
+from service_provider.front.provider import Provider
 from service_provider.messages.figures import BedMetrics
 
 Read = Callable[[BedMetrics], float | None]  # None while unknown
@@ -24,12 +25,14 @@ Read = Callable[[BedMetrics], float | None]  # None while unknown
 _GAUGES: dict[str, tuple[str, Read]] = {
     "heart_rate_bpm": ("Averaged heart rate; absent while unknown.", lambda m: m.rate),
     "sensor_connected": ("1 while signal arrives.", lambda m: m.status.link == "connected"),
+    "signal_age_seconds": ("Of the newest usable signal analysed.", lambda m: m.signal_age_s),
     "devices": ("Sensors connected.", lambda m: m.status.devices),
     "holds_token": ("1 while this provider is master.", lambda m: m.status.role == "master"),
     "partner_heard": ("1 while another provider is heard.", lambda m: m.status.partner_heard),
 }
 _COUNTERS: dict[str, tuple[str, Read]] = {
     "beats": ("Confirmed beats.", lambda m: m.counters.beats),
+    "analysis_faults": ("Failures of the analysis.", lambda m: m.counters.analysis_faults),
     "transients": ("Beats that ended a noisy interval.", lambda m: m.counters.transients),
     "samples_received": ("Samples of each lead.", lambda m: m.counters.samples_received),
     "samples_missing": ("Samples beyond repair.", lambda m: m.counters.samples_missing),
@@ -51,6 +54,26 @@ _HISTOGRAMS: dict[str, tuple[str, Callable[[BedMetrics], Buckets]]] = {
     "sample_latency_seconds": ("From sampling to the provider.", lambda m: m.latency),
     "cycle_jitter_seconds": ("How late a cycle started.", lambda m: m.jitter),
 }
+_ALARM_SERIES = [*((kind, kind.priority) for kind in Kind), (Kind.NOT_MONITORED, Priority.HIGH)]
+
+
+def of_the_front(provider: Provider) -> list[Metric]:
+    """Return the metrics that are about no bed."""
+    keepers, outputs = provider.keepers, provider.outputs
+    up = GaugeMetricFamily("pmah_output_up", "0 while a receiver is failing.", labels=["output"])
+    waiting = GaugeMetricFamily("pmah_output_waiting", "Messages in its queue.", labels=["output"])
+    for name, health in outputs.items():
+        up.add_metric([name], health.failure is None)
+        waiting.add_metric([name], health.waiting)
+    down, losses = sum(not k.serving for k in keepers), sum(k.losses for k in keepers)
+    return [
+        GaugeMetricFamily("pmah_overloaded", "1 while a worker is.", provider.overloaded),
+        GaugeMetricFamily("pmah_workers_down", "Workers that are being replaced.", down),
+        CounterMetricFamily("pmah_workers_lost", "Workers that died or hung.", losses),
+        GaugeMetricFamily("pmah_record_up", "1 while it is written.", not provider.record_failure),
+        up,
+        waiting,
+    ]
 
 
 @dataclass(frozen=True)
@@ -58,10 +81,10 @@ class Scrape(Collector):
     """What was read at one moment."""
 
     beds: Collection[BedMetrics]
-    overloaded: bool
+    front: Collection[Metric]
 
     def collect(self) -> Iterator[Metric]:
-        yield GaugeMetricFamily("pmah_overloaded", "1 while a worker is.", self.overloaded)
+        yield from self.front
         yield from self._numbers(GaugeMetricFamily, _GAUGES)
         yield from self._numbers(CounterMetricFamily, _COUNTERS)
         for name, (meaning, label, read_counts) in _LABELLED_COUNTERS.items():
@@ -93,7 +116,7 @@ class Scrape(Collector):
         labels = ["bed", "kind", "priority"]
         family = GaugeMetricFamily("pmah_alarm_active", "1 while active or latched.", labels=labels)
         for bed in self.beds:
-            active = {alarm.kind for alarm in bed.status.alarms}
-            for kind in Kind:
-                family.add_metric([str(bed.status.id), kind, kind.priority], kind in active)
+            active = {(alarm.kind, alarm.priority) for alarm in bed.status.alarms}
+            for series in _ALARM_SERIES:
+                family.add_metric([str(bed.status.id), *series], series in active)
         return family

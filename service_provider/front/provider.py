@@ -3,17 +3,24 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from typing import TypeVar
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple, TypeVar
 
-from service_provider.front.workers import WorkerClient
+from protocol.security.keys import WardKey
+from service_provider.alarms.kinds import Kind
+from service_provider.front.mirror import BedMirror
+from service_provider.front.stays import Stays, fitted
+from service_provider.front.workers import RequestError, WorkerKeeper, WorkerProcess
 from service_provider.messages import requests
-from service_provider.messages.journal import NEVER_RECORDED, Checkpoint, Entry, Opened
+from service_provider.messages.checkpoint import NEVER_RECORDED, Checkpoint
+from service_provider.messages.journal import Anchored, BedChanged, Entry
 from service_provider.messages.plan import Plan
 from service_provider.messages.requests import BedRequest
-from service_provider.messages.status import BedDetails, BedStatus
-from service_provider.store import Conflict, Patient, Store
+from service_provider.messages.status import BedStatus
+from service_provider.store import Store
 
 log = logging.getLogger(__name__)
 
@@ -24,66 +31,81 @@ Watcher = Callable[[list[Entry]], None]
 WATCHED_PERIOD_S = 0.1  # between collections of the journal, while a display follows it
 UNWATCHED_PERIOD_S = 0.25
 SIGNAL_PERIOD_S = 1.0  # when only the record wants the signal, or under overload
+REPORT_PERIOD_S = 1.0
+
+
+class OutputHealth(NamedTuple):
+    failure: str | None = None  # why it has taken nothing for long enough to raise an alarm
+    waiting: int = 0  # messages
+
+
+class Peer(NamedTuple):
+    """The other provider's front."""
+
+    heard: bool = False
+    url: str | None = None  # of its station, as last heard
 
 
 class Provider:
-    """Asks the workers on behalf of HTTP and the terminal, and keeps what they find."""
+    """Asks the workers on behalf of its clients, keeps what they find, and watches them."""
 
     def __init__(
         self,
         plan: Plan,
-        workers: Sequence[WorkerClient],
+        workers: Sequence[WorkerProcess],
+        spawn: Callable[[], Awaitable[WorkerProcess]],
         store: Store,
         store_trouble: str | None = None,
     ) -> None:
         self.plan = plan
         self.store = store
-        self.streams: dict[int, dict[int, Opened]] = {bed: {} for bed in plan.beds}  # by device
-        self.patients = store.occupants()
+        self.mirrors = {bed: BedMirror(self._restore(bed), time.monotonic()) for bed in plan.beds}
+        self.stays = Stays(self)
+        self.outputs: dict[str, OutputHealth] = {}  # which the outbox keeps up to date
+        self.peer = Peer()
+        self.progressed_at = time.monotonic()  # when every bed last answered
+        self.keepers = [
+            WorkerKeeper(worker, spawn, partial(self._start, index), self._publish)
+            for index, worker in enumerate(workers)
+        ]
+        self._keeper_of = {bed: k for i, k in enumerate(self.keepers) for bed in plan.share(i)}
         self._store_trouble = store_trouble
-        self._workers = workers
-        self._worker_of = {bed: worker for i, worker in enumerate(workers) for bed in plan.share(i)}
         self._watchers: list[Watcher] = []
         self._displays = 0
-        self._changing = asyncio.Lock()  # one change of patients or limits at a time
-        checkpoints = {bed: self._restore(bed) for bed in plan.beds}
-        self._overrides = {bed: dict(state.limits) for bed, state in checkpoints.items()}
-        for index, worker in enumerate(workers):
-            worker.messages.send({bed: checkpoints[bed] for bed in plan.share(index)})
 
     @property
     def overloaded(self) -> bool:
-        return any(worker.overloaded for worker in self._workers)
+        return any(keeper.overloaded for keeper in self.keepers)
+
+    @property
+    def record_failure(self) -> str | None:
+        return self._store_trouble or self.store.failure
+
+    @property
+    def output_failure(self) -> str | None:
+        failed = (f"{name}: {each.failure}" for name, each in self.outputs.items() if each.failure)
+        return "; ".join(failed) or None
 
     async def run(self) -> None:
         """Keep in touch with the workers until cancelled, which ends them."""
         async with asyncio.TaskGroup() as tasks:
-            for worker in self._workers:
-                tasks.create_task(worker.listen())
-            signal_at, failure = 0.0, None
+            for keeper in self.keepers:
+                tasks.create_task(keeper.run())
+                tasks.create_task(self._keep_collecting(keeper))
+            tasks.create_task(self._keep_stays())
             while True:
-                for_display = bool(self._displays) and not self.overloaded
-                if with_signal := for_display or time.monotonic() >= signal_at:
-                    signal_at = time.monotonic() + SIGNAL_PERIOD_S
-                await self.collect(with_signal)
-                if (latest := self._store_trouble or self.store.failure) != failure:
-                    failure = latest
-                    await self.ask_all(requests.ReportRecord(failure))
-                await asyncio.sleep(WATCHED_PERIOD_S if self._displays else UNWATCHED_PERIOD_S)
+                faults = {
+                    Kind.RECORD_FAILED: self.record_failure,
+                    Kind.OUTPUT_FAILED: self.output_failure,
+                }
+                with suppress(RequestError):  # the worker has logged it, and it is sent again
+                    await self.ask_all(requests.Report(faults, self.peer.heard))
+                self.progressed_at = time.monotonic()
+                await asyncio.sleep(REPORT_PERIOD_S)
 
-    async def collect(self, with_signal: bool = True) -> None:
-        """Fetch the journal, and hand it to the record and to whoever watches."""
-
-        async def from_worker(worker: WorkerClient) -> None:
-            journals = await worker.ask(requests.TakeJournal(with_signal))
-            if entries := [entry for journal in journals.values() for entry in journal]:
-                for opened in (entry for entry in entries if type(entry) is Opened):
-                    self.streams[opened.bed][opened.device] = opened
-                self.store.submit(entries)
-                for watcher in list(self._watchers):
-                    watcher(entries)
-
-        await asyncio.gather(*map(from_worker, self._workers))
+    async def collect(self) -> None:
+        """Fetch the journal now, and hand it to the record and to whoever watches."""
+        await self.ask_all(requests.TakeJournal(with_signal=True))
 
     @contextmanager
     def watching(self, watcher: Watcher, prompt: bool = True) -> Iterator[None]:
@@ -100,89 +122,60 @@ class Provider:
             self._displays -= prompt
 
     async def ask(self, bed: int, request: BedRequest[T]) -> T:
-        return (await self._worker_of[bed].ask(request, bed))[bed]
+        return (await self._keeper_of[bed].ask(request, bed))[bed]
 
     async def ask_all(self, request: BedRequest[T]) -> dict[int, T]:
         """Return every bed's result, in the order of the ward file."""
-        parts = await asyncio.gather(*(worker.ask(request) for worker in self._workers))
+        parts = await asyncio.gather(*(keeper.ask(request) for keeper in self.keepers))
         results = {bed: result for part in parts for bed, result in part.items()}
         return {bed: results[bed] for bed in self.plan.beds}
 
     async def statuses(self) -> list[BedStatus]:
         return list((await self.ask_all(requests.GetStatus())).values())
 
-    async def set_limits(self, bed: int, overrides: Mapping[str, float]) -> BedDetails:
-        """Replace what is laid over the ward file's limits for this stay, and return the bed."""
-        self.plan.beds[bed].overridden(overrides)
-        async with self._changing:
-            await asyncio.to_thread(self.store.save_limits, bed, dict(overrides))
-            self._overrides[bed] = dict(overrides)
-            await self.ask(bed, requests.SetLimits(overrides))
-        return await self.ask(bed, requests.GetDetails())
+    async def pause_audio(self, bed: int, paused: bool) -> BedStatus:
+        """Start or end an audio pause, as someone here has asked."""
+        return await self.ask(bed, requests.PauseAudio(paused))
 
-    async def admit(self, bed: int, patient: Patient) -> int:
-        """Return the new patient's id."""
-        async with self._changing:
-            self._check_vacant(bed)
-            return await self._store(self.store.admit, bed, patient, await self._begin_stay(bed))
+    async def rekey(self, key: WardKey) -> None:
+        self.plan = replace(self.plan, key=key)
+        await self.ask_all(requests.Rekey(key))
 
-    async def edit(self, patient_id: int, patient: Patient) -> None:
-        async with self._changing:
-            await self._store(self.store.edit, patient_id, patient)
+    async def _keep_collecting(self, keeper: WorkerKeeper) -> None:
+        """Each worker has a loop of its own, so that one which hangs holds up no other's alarms."""
+        signal_at = 0.0
+        while True:
+            for_display = bool(self._displays) and not self.overloaded
+            if with_signal := for_display or time.monotonic() >= signal_at:
+                signal_at = time.monotonic() + SIGNAL_PERIOD_S
+            await keeper.ask(requests.TakeJournal(with_signal))
+            await asyncio.sleep(WATCHED_PERIOD_S if self._displays else UNWATCHED_PERIOD_S)
 
-    async def move(self, patient_id: int, bed: int) -> None:
-        """Move a patient, and the limits that were set for them."""
-        async with self._changing:
-            old_bed = self._bed_of(patient_id)
-            self._check_vacant(bed)
-            overrides = self._overrides[old_bed]
+    async def _keep_stays(self) -> None:
+        while True:
+            await asyncio.sleep(REPORT_PERIOD_S)
+            with suppress(RequestError):
+                await self.stays.catch_up()
+
+    def _publish(self, entries: list[Entry]) -> None:
+        if not entries:
+            return
+        now = time.monotonic()
+        for entry in entries:
+            self.mirrors[entry.bed].take(entry, now)
+        self.store.submit(
+            entry for entry in entries if not isinstance(entry, BedChanged | Anchored)
+        )
+        for watcher in list(self._watchers):
             try:
-                self.plan.beds[bed].overridden(overrides)
-            except ValueError:
-                raise Conflict(f"the patient's limits conflict with those of bed {bed}") from None
-            left_at_s = await self._begin_stay(old_bed)
-            at_s = await self._begin_stay(bed, overrides)
-            await self._store(self.store.move, patient_id, left_at_s, bed, at_s)
-            await self._store(self.store.save_limits, bed, overrides)
+                watcher(entries)
+            except Exception:  # one client's fault must not keep the journal from the others
+                log.exception("a watcher of the journal failed")
 
-    async def discharge(self, patient_id: int) -> None:
-        async with self._changing:
-            at_s = await self._begin_stay(self._bed_of(patient_id))
-            await self._store(self.store.discharge, patient_id, at_s)
-
-    async def erase(self, patient_id: int) -> None:
-        """Erase a patient, in a bed or discharged, with all that was recorded of them."""
-        async with self._changing:
-            beds = [bed for bed, (each, _) in self.patients.items() if each == patient_id]
-            at_s = await self._begin_stay(beds[0]) if beds and beds[0] in self.plan.beds else 0.0
-            await self._store(self.store.erase, patient_id, at_s)
+    def _start(self, worker: int) -> requests.Start:
+        now, utc, beds = time.monotonic(), time.time(), self.plan.share(worker)
+        return requests.Start(self.plan, {b: self.mirrors[b].checkpoint(now, utc) for b in beds})
 
     def _restore(self, bed: int) -> Checkpoint:
         checkpoint = (self.store.restore(bed) or NEVER_RECORDED).advanced(time.time())
-        try:
-            self.plan.beds[bed].overridden(checkpoint.limits)
-        except ValueError:
-            log.warning("bed %d: its limits conflict with the ward file's, which now hold", bed)
-            return checkpoint._replace(limits={})
-        return checkpoint
-
-    async def _begin_stay(self, bed: int, overrides: Mapping[str, float] | None = None) -> float:
-        self._overrides[bed] = dict(overrides or {})
-        at_s = await self.ask(bed, requests.BeginStay(self._overrides[bed]))
-        await self.collect()  # the last stay's end goes into the record before the change does
-        return at_s
-
-    async def _store(self, change: Callable[..., T], *arguments: object) -> T:
-        result = await asyncio.to_thread(change, *arguments)
-        self.patients = await asyncio.to_thread(self.store.occupants)
-        return result
-
-    def _check_vacant(self, bed: int) -> None:
-        if bed in self.patients:
-            raise Conflict(f"bed {bed} has a patient")
-
-    def _bed_of(self, patient_id: int) -> int:
-        for bed, (each, _) in self.patients.items():
-            if each == patient_id and bed in self.plan.beds:
-                return bed
-        raise KeyError(patient_id)
+        return checkpoint._replace(occupancy=fitted(self.plan, bed, checkpoint.occupancy))

@@ -25,6 +25,7 @@ class BedCounters:
     labels: Counter[Label] = field(default_factory=Counter)
     data_in_window: int = 0
     data_overruns: int = 0
+    analysis_faults: int = 0
     alarms: Counter[Kind] = field(default_factory=Counter)
     takeovers: Counter[str] = field(default_factory=lambda: Counter(provider=0, sensor=0))
 
@@ -40,6 +41,7 @@ class BedMetrics(NamedTuple):
 
     status: BedStatus
     rate: float | None  # not rounded
+    signal_age_s: float | None
     counters: BedCounters
     protocol: Counters
     latency: Buckets

@@ -3,13 +3,12 @@
 Times are the bed's own, in seconds of its signal. Sample numbers count from the start of a stream.
 """
 
-import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from dsp.findings import Beat, RhythmChange
 from protocol.stream import Counts, StreamInfo
-from service_provider.alarms.board import Alarm, AlarmState
+from service_provider.alarms.alarm import Alarm, AlarmState
 
 
 class Opened(NamedTuple):
@@ -21,6 +20,15 @@ class Opened(NamedTuple):
     info: StreamInfo
     start_s: float  # of sample 0
     started_utc: float
+
+
+class Anchored(NamedTuple):
+    """When a sample was taken. Later ones follow at the stream's rate, up to the next anchor."""
+
+    bed: int
+    stream_id: int
+    sample: int
+    utc: float
 
 
 class SignalReceived(NamedTuple):
@@ -49,38 +57,37 @@ class RhythmChanged(NamedTuple):
 
 
 class AlarmChanged(NamedTuple):
-    """An alarm was raised, ended or acknowledged. `alarm.name` identifies it on its bed."""
+    """An alarm was raised, or has changed in any way. `alarm.name` identifies it on its bed."""
 
     bed: int
     alarm: Alarm
     state: AlarmState
 
 
-Entry = Opened | SignalReceived | BeatFound | RhythmChanged | AlarmChanged
+class Occupancy(NamedTuple):
+    """A bed's current stay."""
+
+    start_s: float = 0.0
+    patient_id: int | None = None
+    limits: Mapping[str, float] = {}  # what people have set
 
 
-class KnownStream(NamedTuple):
-    """A stream, and how much of it is durable."""
+class Expectations(NamedTuple):
+    """What a bed has had, and so misses when it is gone."""
 
-    opened: Opened
-    received: int  # one past the last sample
-    analysed_s: float
-
-
-class Checkpoint(NamedTuple):
-    """Where a bed stood when its record was last written."""
-
-    time_s: float  # of the end of its signal, or of the start of its stay if that is later
-    utc: float  # the clock when that was written
-    stay_start_s: float
-    last_beat_s: float  # -inf if there is none
-    streams: tuple[KnownStream, ...]  # the latest of each device
-    alarms: tuple[Alarm, ...]  # those of the current stay that were active or latched
-    limits: Mapping[str, float]  # what people have set for the current stay
-
-    def advanced(self, utc: float) -> "Checkpoint":
-        """Carry the bed's time on through the while that no provider ran."""
-        return self._replace(time_s=self.time_s + max(utc - self.utc, 0.0))
+    signal: bool = False  # any that was usable, in this stay
+    sensors: int = 0  # the most that were sound at once, in this stay
+    standby: bool = False
+    retired: bool = False  # its input has ended as planned, and nothing is missed
 
 
-NEVER_RECORDED = Checkpoint(0.0, math.inf, 0.0, -math.inf, (), (), {})
+class BedChanged(NamedTuple):
+    """What another worker would need to know, beyond what is recorded."""
+
+    bed: int
+    occupancy: Occupancy
+    expected: Expectations
+
+
+Recordable = Opened | Anchored | SignalReceived | BeatFound | RhythmChanged | AlarmChanged
+Entry = Recordable | BedChanged

@@ -1,12 +1,16 @@
 """All that the front may ask of a bed. Each request names the type of its result."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from protocol.security.keys import WardKey
+from service_provider.alarms.alarm import Alarm
+from service_provider.alarms.kinds import Kind
+from service_provider.messages.checkpoint import Checkpoint
 from service_provider.messages.figures import BedMetrics, BedTotals, NetworkStatus
-from service_provider.messages.journal import Entry
+from service_provider.messages.journal import Entry, Occupancy
+from service_provider.messages.plan import Plan
 from service_provider.messages.status import AlarmStatus, BedDetails, BedStatus
 
 Result = TypeVar("Result")
@@ -17,7 +21,9 @@ class BedRequest(Generic[Result]):
 
 
 @dataclass(frozen=True)
-class TakeJournal(BedRequest[list[Entry]]):
+class TakeJournal(BedRequest[None]):
+    """Have the reply carry the journal, as that to any call on a single bed does."""
+
     with_signal: bool  # without it, samples go on gathering
 
 
@@ -45,26 +51,34 @@ class GetAlarms(BedRequest[list[AlarmStatus]]):
 class Acknowledge(BedRequest[AlarmStatus | None]):  # None if it is not on the board
     name: str
     by: str
+    utc: float | None = None  # if it was done earlier, at the other provider
 
 
 @dataclass(frozen=True)
 class PauseAudio(BedRequest[BedStatus]):
     paused: bool
+    utc: float | None = None
+
+
+class GetTime(BedRequest[float]):
+    """Ask at what time of the bed's a stay would begin now."""
 
 
 @dataclass(frozen=True)
-class SetLimits(BedRequest[None]):
-    overrides: Mapping[str, float]
+class SetStay(BedRequest[None]):
+    """Bring the bed in line with the record. Asking twice does no more than asking once."""
+
+    occupancy: Occupancy
+    arriving: tuple[Alarm, ...] = ()  # with the patient, from another bed
+    departed: Mapping[str, int] = field(default_factory=dict)  # by name, and to which bed
 
 
 @dataclass(frozen=True)
-class BeginStay(BedRequest[float]):  # the bed's time
-    overrides: Mapping[str, float]
+class Report(BedRequest[None]):
+    """What only the front knows."""
 
-
-@dataclass(frozen=True)
-class ReportRecord(BedRequest[None]):
-    failure: str | None
+    faults: Mapping[Kind, str | None]  # each with its reason, or None while all is well
+    peer_heard: bool  # whether the other provider's front answers
 
 
 @dataclass(frozen=True)
@@ -76,6 +90,17 @@ class Retire(BedRequest[None]):
     """The bed's input has ended as planned, so no sensor is missed."""
 
 
+class Start(NamedTuple):
+    """The front's first message, once a worker has sent a heartbeat."""
+
+    plan: Plan
+    checkpoints: Mapping[int, Checkpoint]
+
+
+class Heartbeat(NamedTuple):
+    """A worker's sign of life, twice a second."""
+
+
 class Call(NamedTuple):
     request: BedRequest[Any]
     bed: int | None  # None for all of the worker's
@@ -85,5 +110,6 @@ class Reply(NamedTuple):
     """A worker answers every call, in order: with each bed's result, or with an error."""
 
     results: dict[int, Any]
-    overloaded: bool
+    journal: list[Entry]
+    overloaded: bool = False
     error: str | None = None

@@ -10,12 +10,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
-from service_provider.alarms.board import Alarm, AlarmState
+from service_provider.alarms.alarm import Alarm, AlarmState
 from service_provider.alarms.kinds import Priority
 from service_provider.alarms.limits import Limits
 from service_provider.analysis.measures import Measures
 
 MAX_BEDS = 1024
+MAX_BED_ALARMS = 64
 
 BedId = Annotated[int, Field(ge=1, le=MAX_BEDS)]
 Word = Annotated[str, Field(pattern=r"^[a-z0-9_]{1,40}$")]  # a later release may add some
@@ -38,7 +39,7 @@ class AlarmSummary:
     def of(alarm: Alarm) -> "AlarmSummary":
         return AlarmSummary(
             kind=alarm.kind.value,
-            priority=alarm.kind.priority,
+            priority=alarm.priority,
             start_s=round(alarm.start_s, 3),
             end_s=None if alarm.end_s is None else round(alarm.end_s, 3),
             reason=alarm.reason,
@@ -67,6 +68,7 @@ class BoardAlarm(BedAlarm):
 
     state: AlarmState
     audible: bool
+    left_behind: Annotated[bool, Field(description="Its patient has left the bed")] = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,8 +90,9 @@ class BedVitals:
     signal: Word
     rate: float | None
     rhythm: Word | None
-    alarms: Annotated[Sequence[BoardAlarm], Field(max_length=64)]
+    alarms: Annotated[Sequence[BoardAlarm], Field(max_length=MAX_BED_ALARMS)]
     audio_paused_s: Seconds
+    refusal: Annotated[Text | None, Field(description="Why a sensor was turned away")] = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
-from service_provider.alarms.board import AlarmState
+from service_provider.alarms.alarm import AlarmState
 from service_provider.messages.status import (
     MAX_BEDS,
     AlarmSummary,

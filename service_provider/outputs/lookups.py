@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from service_provider.alarms.board import AlarmState
+from service_provider.alarms.alarm import AlarmState
 from service_provider.messages.journal import AlarmChanged
 from service_provider.outputs.notices import Message, Notice
 from service_provider.store import Patient, Reader

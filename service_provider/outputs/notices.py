@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Literal, Protocol, runtime_checkable
 
-from service_provider.alarms.board import Alarm, AlarmState
+from service_provider.alarms.alarm import Alarm, AlarmState
 from service_provider.messages.status import BedAlarm
 from service_provider.store import Patient
 

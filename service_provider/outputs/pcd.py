@@ -59,7 +59,7 @@ def alarm_message(notice: Notice, settings: Hl7) -> str:
     alarm, kind, at = notice.alarm, notice.alarm.kind, _time(notice.utc)
     event = EVENTS.get(kind, f"{kind}^{kind}^{LOCAL_CODES}")
     source = HEART_RATE if kind in RATE_EVENTS else MONITOR
-    priority, category = _PRIORITIES[kind.priority], "ST" if kind.technical else "SP"
+    priority, category = _PRIORITIES[alarm.priority], "ST" if kind.technical else "SP"
     state = "inactive" if notice.state == "cleared" else notice.state
     inactivation = "enabled" if alarm.acknowledged_by is None else "alert-acknowledged"
     request = {1: "1", 3: f"{notice.id}^{APPLICATION}", 4: ALARM, 7: at}

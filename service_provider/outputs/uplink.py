@@ -144,7 +144,7 @@ class Uplink:
             alarm = await self._provider.ask(bed, requests.Acknowledge(command.name, command.by))
             reply = CommandReply(alarm=alarm, error=None if alarm else subjects.NOT_ON_BOARD)
         else:
-            status = await self._provider.ask(bed, requests.PauseAudio(command.paused))
+            status = await self._provider.pause_audio(bed, command.paused)
             log.info("bed %d: audio pause of %d s by %r", bed, status.audio_paused_s, command.by)
             reply = CommandReply(bed=status)
         self._urgent.set()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from dsp.findings import Beat
 from protocol.stream import Channel, Counts
-from service_provider.alarms.board import Alarm
+from service_provider.alarms.alarm import Alarm
 from service_provider.analysis.episodes import Episode
 
 

@@ -8,7 +8,7 @@ import jinja2
 import numpy as np
 
 from dsp.findings import Rhythm
-from service_provider.alarms.board import Alarm
+from service_provider.alarms.alarm import Alarm
 from service_provider.alarms.kinds import Kind
 from service_provider.report import figures as measuring
 from service_provider.report import strips, trend, words

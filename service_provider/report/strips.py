@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.kernel import Floats
-from service_provider.alarms.board import Alarm
+from service_provider.alarms.alarm import Alarm
 from service_provider.alarms.kinds import Kind
 from service_provider.report.content import Content, Excerpt, index_at
 from service_provider.report.figures import length_s

@@ -82,7 +82,7 @@ def _pauses(content: Content, figures: Figures) -> Iterator[str]:
 
 
 def _alarms(content: Content, _: Figures) -> Iterator[str]:
-    counts = Counter(alarm.kind.priority for alarm in content.alarms)
+    counts = Counter(alarm.priority for alarm in content.alarms)
     listed = ", ".join(f"{counts[each]:,} {each}" for each in Priority if counts[each])
     yield f"Alarms by priority: {listed}." if counts else "No alarm was raised."
 

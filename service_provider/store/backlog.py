@@ -7,8 +7,8 @@ from threading import Lock
 from service_provider.messages.journal import (
     AlarmChanged,
     BeatFound,
-    Entry,
     Opened,
+    Recordable,
     RhythmChanged,
     SignalReceived,
 )
@@ -16,7 +16,7 @@ from service_provider.messages.journal import (
 MAX_BYTES = 128 << 20
 ENTRY_BYTES = 600  # about what the objects of one entry take, apart from its samples
 
-Stamped = tuple[float, Entry]  # with the clock when it was submitted
+Stamped = tuple[float, Recordable]  # with the clock when it was submitted
 
 # Streams are few, and without one none of its later signal could be written.
 _LEAST_NEEDED_FIRST = (SignalReceived, BeatFound, RhythmChanged, AlarmChanged, Opened)
@@ -31,7 +31,7 @@ class Backlog:
         self._queues: dict[type, deque[Stamped]] = {kind: deque() for kind in _LEAST_NEEDED_FIRST}
         self._bytes = 0
 
-    def add(self, entries: Iterable[Entry], utc: float) -> None:
+    def add(self, entries: Iterable[Recordable], utc: float) -> None:
         with self._lock:
             for entry in entries:
                 self._queues[type(entry)].append((utc, entry))
@@ -65,5 +65,5 @@ class Backlog:
                 self.dropped += 1
 
 
-def _size(entry: Entry) -> int:
+def _size(entry: Recordable) -> int:
     return ENTRY_BYTES + (entry.counts.nbytes if type(entry) is SignalReceived else 0)

@@ -12,10 +12,11 @@ from typing import Any, Self
 
 from dsp.findings import Beat, Rhythm
 from protocol.stream import StreamInfo
-from service_provider.alarms.board import Alarm
+from service_provider.alarms.alarm import Alarm
 from service_provider.alarms.kinds import Kind
 from service_provider.analysis.episodes import Episode
-from service_provider.messages.journal import Checkpoint, KnownStream
+from service_provider.messages.checkpoint import Checkpoint, KnownStream
+from service_provider.messages.journal import Occupancy
 from service_provider.store import strips
 from service_provider.store.beats import WITHIN, last_beat_s, read_beats, read_trend
 from service_provider.store.chunks import LOOSE, MAX_CHUNK_S, OVERLAPS, PACKED, read_chunks
@@ -67,6 +68,14 @@ class Reader:
                 " LEFT JOIN stays ON patient = patients.id AND end_s IS NULL ORDER BY 1"
             )
             return [(key, Patient.model_validate_json(details), bed) for key, details, bed in rows]
+
+    def occupancies(self) -> dict[int, Occupancy]:
+        """Return the current stay of every bed of which something is recorded."""
+        with self._snapshot() as db:
+            rows = db.execute("SELECT bed, start_s, patient, limits FROM stays WHERE end_s IS NULL")
+            return {
+                bed: Occupancy(at_s, who, json.loads(limits)) for bed, at_s, who, limits in rows
+            }
 
     def stays(self, bed: int) -> list[Stay]:
         """Return a bed's stays, the current one last. There is always that one."""
@@ -168,10 +177,11 @@ class Reader:
     def restore(self, bed: int) -> Checkpoint | None:
         """Return where a bed stood at the last commit."""
         with self._snapshot() as db:
-            query = "SELECT start_s, written_utc, limits FROM stays WHERE bed = ? AND end_s IS NULL"
+            current = "FROM stays WHERE bed = ? AND end_s IS NULL"
+            query = f"SELECT start_s, written_utc, patient, limits {current}"
             if (row := db.execute(query, (bed,)).fetchone()) is None:
                 return None
-            start_s, began_utc, limits = row
+            start_s, began_utc, patient_id, limits = row
             streams = load_streams(db, bed).values()
             alarms = _alarms(db, {"bed": bed, "start": start_s, "end": math.inf}, "NOT cleared")
             beat_s = last_beat_s(db, bed)
@@ -180,7 +190,9 @@ class Reader:
         latest = {stream.opened.device: stream for stream in streams}
         known = tuple(KnownStream(s.opened, s.received, s.analysed_s) for s in latest.values())
         board = tuple(stored.alarm for stored in alarms)
-        return Checkpoint(time_s, utc, start_s, beat_s, known, board, json.loads(limits))
+        return Checkpoint(
+            time_s, utc, Occupancy(start_s, patient_id, json.loads(limits)), beat_s, known, board
+        )
 
     @contextmanager
     def _snapshot(self) -> Iterator[sqlite3.Connection]:

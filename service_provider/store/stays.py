@@ -59,10 +59,14 @@ def discharge(db: sqlite3.Connection, patient_id: int, at_s: float, utc: float) 
 def move(
     db: sqlite3.Connection, patient_id: int, left_at_s: float, bed: int, at_s: float, *, utc: float
 ) -> None:
-    """A patient who was discharged comes back this way."""
+    """A patient who was discharged comes back this way. Their limits go with them."""
     left = _bed_of(db, patient_id)
     _occupy(db, bed, patient_id, at_s, utc)
     if left is not None:
+        db.execute(
+            "UPDATE stays SET limits = (SELECT limits FROM stays WHERE id = ?) WHERE id = ?",
+            (current(db, left, utc).id, current(db, bed, utc).id),
+        )
         _begin(db, left, None, left_at_s, utc)
 
 

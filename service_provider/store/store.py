@@ -11,7 +11,8 @@ from pathlib import Path
 from threading import Event, RLock, Thread
 from typing import Self
 
-from service_provider.messages.journal import Checkpoint, Entry
+from service_provider.messages.checkpoint import Checkpoint
+from service_provider.messages.journal import Occupancy, Recordable
 from service_provider.store import database, retention, stays
 from service_provider.store.backlog import Backlog, Stamped
 from service_provider.store.reader import Reader
@@ -78,7 +79,7 @@ class Store:
             return self._failure or "cannot write the record: the disk does not keep up"
         return self._failure
 
-    def submit(self, entries: Iterable[Entry]) -> None:
+    def submit(self, entries: Iterable[Recordable]) -> None:
         """Queue a batch, which will be committed whole. Its samples must not change afterwards."""
         self._backlog.add(entries, self._clock())
 
@@ -109,6 +110,10 @@ class Store:
 
     def occupants(self) -> dict[int, tuple[int, Patient]]:
         return {bed: (key, who) for key, who, bed in self._reader.patients() if bed is not None}
+
+    def current_stays(self) -> tuple[dict[int, Occupancy], dict[int, tuple[int, Patient]]]:
+        """Return each bed's stay, and who is in those that are not empty."""
+        return self._reader.occupancies(), self.occupants()
 
     def admit(self, bed: int, patient: Patient, at_s: float) -> int:
         """Return the new patient's id, which is never used again."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from protocol.stream import Channel, Counts
-from service_provider.alarms.board import Alarm
+from service_provider.alarms.alarm import Alarm
 
 
 class StoreError(OSError):

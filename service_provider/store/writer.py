@@ -111,7 +111,7 @@ class Writer:
                 self._alarm(bed, entry, utc)
             elif isinstance(entry, RhythmChanged):
                 self._rhythm(bed, entry, utc)
-            else:
+            elif isinstance(entry, Opened):
                 self._open(bed, entry, utc)
         execute_rows(self._db, "INSERT OR IGNORE INTO loose_beats VALUES {}", beats)
         progress = [(s.id, s.received, s.analysed_s, s.written_utc) for s in advanced]

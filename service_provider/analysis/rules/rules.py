@@ -37,6 +37,13 @@ class Rules:
         """The averaged heart rate, or None while the beats do not tell."""
         return self._rates.believed.averaged
 
+    def hidden_s(self, found: Container[Kind]) -> float | None:
+        """Return for how long noise hides the heart; 0 if no lead is left, None if it shows."""
+        lead = self._followed
+        if Kind.NOISE in found and self.rate is None:
+            return max(lead.noisy_s, self._rates.unmeasured_s)
+        return 0.0 if lead.off_s or lead.index in self._silence.dead else None
+
     def advance(self, followed: Lead, limits: Limits, final: bool) -> list[RhythmChange]:
         """Take the leads' latest stretch, and return the changes of ventricular rhythm.
 

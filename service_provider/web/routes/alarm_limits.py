@@ -34,9 +34,9 @@ def router(provider: Provider) -> APIRouter:
     async def set_limits(bed_id: int, overrides: Overrides) -> BedLimits:
         """Set limits for the current stay. One that is left out returns to its default."""
         try:
-            details = await provider.set_limits(known_bed(provider, bed_id), overrides)
+            await provider.stays.set_limits(known_bed(provider, bed_id), overrides)
         except ValidationError as error:
             raise invalid(error.errors(), "body") from None
-        return BedLimits(limits=details.limits, defaults=provider.plan.beds[bed_id])
+        return await read_limits(bed_id)
 
     return routes

@@ -6,7 +6,7 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
-from service_provider.front.metrics import Scrape
+from service_provider.front.metrics import Scrape, of_the_front
 from service_provider.front.provider import Provider
 from service_provider.messages import requests
 from service_provider.messages.figures import NetworkStatus
@@ -19,16 +19,26 @@ def router(provider: Provider) -> APIRouter:
     """Build the routes."""
     routes = APIRouter()
 
-    @routes.get("/healthz")
-    async def health() -> Health:
-        """Answers while the provider runs: "ok", or "overloaded"."""
-        return Health(status="overloaded" if provider.overloaded else "ok")
+    @routes.get("/healthz", responses={503: {"model": Health, "description": "Beds are unserved"}})
+    async def health(response: Response) -> Health:
+        """The gravest of "worker_lost", "record_failed", "output_failed", "overloaded" and "ok"."""
+        if not all(keeper.serving for keeper in provider.keepers):
+            response.status_code = 503
+            return Health(status="worker_lost")
+        troubles = {
+            "record_failed": provider.record_failure,
+            "output_failed": provider.output_failure,
+            "overloaded": provider.overloaded,
+        }
+        return Health(status=next((name for name, holds in troubles.items() if holds), "ok"))
 
     @routes.get("/metrics", response_class=PlainTextResponse)
     async def scrape() -> Response:
         """Prometheus metrics."""
         beds = await provider.ask_all(requests.GetMetrics())
-        text = await asyncio.to_thread(generate_latest, Scrape(beds.values(), provider.overloaded))
+        text = await asyncio.to_thread(
+            generate_latest, Scrape(beds.values(), of_the_front(provider))
+        )
         return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
     routes.include_router(_bed_routes(provider), prefix="/api")
@@ -57,12 +67,12 @@ def _bed_routes(provider: Provider) -> APIRouter:
     @router.post("/beds/{bed_id}/audio-pause")
     async def pause_audio(bed_id: int) -> BedStatus:
         """Silence the bed's present alarms for two minutes."""
-        return await provider.ask(known_bed(provider, bed_id), requests.PauseAudio(paused=True))
+        return await provider.pause_audio(known_bed(provider, bed_id), paused=True)
 
     @router.delete("/beds/{bed_id}/audio-pause")
     async def resume_audio(bed_id: int) -> BedStatus:
         """End the bed's audio pause."""
-        return await provider.ask(known_bed(provider, bed_id), requests.PauseAudio(paused=False))
+        return await provider.pause_audio(known_bed(provider, bed_id), paused=False)
 
     return router
 

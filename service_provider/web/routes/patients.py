@@ -52,32 +52,34 @@ def router(provider: Provider) -> APIRouter:
     @routes.post("/patients", status_code=201, responses=_CONFLICT)
     async def admit_patient(admission: Admission) -> KnownPatient:
         """Admit a patient to a free bed, which begins a stay and learns their beats afresh."""
-        patient_id = await provider.admit(known_bed(provider, admission.bed), admission.patient)
+        patient_id = await provider.stays.admit(
+            known_bed(provider, admission.bed), admission.patient
+        )
         return KnownPatient(id=patient_id, bed=admission.bed, patient=admission.patient)
 
     @routes.put("/patients/{patient_id}", status_code=204, responses=_CONFLICT)
     async def edit_patient(patient_id: PatientId, patient: Patient) -> None:
         """Replace a patient's details."""
         async with _existing(provider, patient_id):
-            await provider.edit(patient_id, patient)
+            await provider.stays.edit(patient_id, patient)
 
     @routes.post("/patients/{patient_id}/move", status_code=204, responses=_CONFLICT)
     async def move_patient(patient_id: PatientId, destination: BedChoice) -> None:
         """Move a patient to a free bed. Both beds begin a new stay."""
         async with _existing(provider, patient_id):
-            await provider.move(patient_id, known_bed(provider, destination.bed))
+            await provider.stays.move(patient_id, known_bed(provider, destination.bed))
 
     @routes.post("/patients/{patient_id}/discharge", status_code=204, responses=_CONFLICT)
     async def discharge_patient(patient_id: PatientId) -> None:
         """End a patient's stay. What was recorded is kept for the retention time."""
         async with _existing(provider, patient_id):
-            await provider.discharge(patient_id)
+            await provider.stays.discharge(patient_id)
 
     @routes.delete("/patients/{patient_id}", status_code=204)
     async def erase_patient(patient_id: PatientId) -> None:
         """Erase a patient and all that was recorded in their stays. This cannot be undone."""
         async with _existing(provider, patient_id):
-            await provider.erase(patient_id)
+            await provider.stays.erase(patient_id)
 
     return routes
 

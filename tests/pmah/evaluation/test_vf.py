@@ -5,7 +5,7 @@ import pytest
 import wfdb
 
 from pmah.evaluation.vf import VfScore, score, try_vf
-from service_provider.alarms.board import Alarm
+from service_provider.alarms.alarm import Alarm
 from service_provider.alarms.kinds import Kind
 from tests.needs import database
 

@@ -68,14 +68,14 @@ def test_a_latched_alarm_never_hides_what_is_happening_now(board):
     name = begin(board, "vf", 10)
     end(board, "vf", 20)
     begin(board, "vt", 40)
-    assert shown(board) == [("vf", "latched"), ("vt", "active")]
+    assert shown(board) == [("vt", "active"), ("vf", "latched")]
     board.acknowledge(name, "nurse")
     assert heard(board, 41) == ["vt"]
 
 
 def test_an_audio_pause_lasts_two_minutes_and_lets_a_graver_alarm_through(board):
     begin(board, "tachy", 10)
-    board.pause_audio(now=1000)
+    board.pause_audio(utc=1000)
     begin(board, "af", 20)
     assert heard(board, 1010) == []
     begin(board, "vt", 30)
@@ -86,6 +86,6 @@ def test_an_audio_pause_lasts_two_minutes_and_lets_a_graver_alarm_through(board)
 
 def test_a_pause_for_one_high_alarm_does_not_silence_another(board):
     begin(board, "vt", 10)
-    board.pause_audio(now=0)
+    board.pause_audio(utc=0)
     begin(board, "asystole", 20)
     assert heard(board, 10) == ["asystole"]

@@ -15,9 +15,10 @@ from protocol.events import (
 from protocol.stream import Samples
 from service_provider.alarms.limits import Limits
 from service_provider.bed.bed import Bed
-from service_provider.bed.describe import bed_status
-from service_provider.bed.replica import Replica
+from service_provider.bed.describe import bed_status, heart_rate, measures
+from service_provider.bed.notes import Notes
 from service_provider.messages.figures import BedTotals, punctuality
+from service_provider.messages.journal import Occupancy
 from tests.service_provider.timeline import FS, INFO, Script
 
 
@@ -34,6 +35,12 @@ def join(bed, device, now):
 def deliver(bed, device, events, now):
     for event in events:
         bed.handle(Delivered(device, event), now)
+
+
+def notes_of(bed, share):
+    notes = Notes(bed, share)
+    notes.in_use = True
+    return notes
 
 
 def active(bed):
@@ -81,7 +88,7 @@ def test_a_second_sensor_is_followed_only_once_the_first_is_lost(bed):
     first, second = join(bed, 1, 0), join(bed, 2, 0)
     deliver(bed, 1, first.beats(20, 60), 20)
     deliver(bed, 2, second.beats(20, 45), 20)
-    assert (bed.rate, bed.counters.samples_received, active(bed)) == (60, 20 * FS, set())
+    assert (heart_rate(bed), bed.counters.samples_received, active(bed)) == (60, 20 * FS, set())
     bed.handle(Lost(1), 22)
     assert active(bed) == {"brady", "sensor_takeover"}
     bed.watch(60)
@@ -106,7 +113,7 @@ def test_a_sensor_whose_lead_is_off_gives_way_to_one_that_sees_the_heart(bed):
     deliver(bed, 1, first.beats(10, 60) + first.invalid(5), 15)
     deliver(bed, 2, second.beats(15, 60), 15)
     bed.watch(15)
-    assert (active(bed), bed.rate) == ({"sensor_takeover"}, 60)
+    assert (active(bed), heart_rate(bed)) == ({"sensor_takeover"}, 60)
 
 
 def test_a_provider_takeover_shows_until_there_is_a_spare_again(bed):
@@ -132,23 +139,23 @@ def test_an_acknowledgement_reaches_the_partner_for_that_alarm_alone(bed):
     scripts = {each: join(each, 1, 0) for each in (bed, other)}
     for each, script in scripts.items():
         deliver(each, 1, script.beats(10, 60) + script.flat(6), 16)
-    [alarm] = bed.alarms.acknowledge(bed.alarms.active[0].name, "nurse")
+    [alarm] = bed.alarms.acknowledge(bed.alarms.active[0].name, "nurse", 0)
     notes = []
-    Replica(bed, notes.append).tell_acknowledged(alarm)
-    [note] = notes
-    Replica(other, notes.append).hear(b"\xff not a note")
-    Replica(other, notes.append).hear(note)
+    notes_of(bed, notes.append).tell_acknowledged(alarm)
+    note = notes[-1]
+    notes_of(other, notes.append).hear(b"\xff not a note", 0)
+    notes_of(other, notes.append).hear(note, 0)
     assert other.alarms.active == bed.alarms.active
     deliver(other, 1, scripts[other].beats(10, 60) + scripts[other].flat(6), 32)
-    Replica(other, notes.append).hear(note)
+    notes_of(other, notes.append).hear(note, 0)
     assert [alarm.acknowledged_by for alarm in other.alarms.active] == [None]
 
 
 def test_the_summary_counts_every_sample_and_its_latency(bed):
     script = join(bed, 1, 0)
     deliver(bed, 1, script.beats(10, 60) + script.gap(5), 15)
-    bed.handle(DataArrived(1, True, 100, 0.001, 0.001), 15)
-    bed.handle(DataArrived(1, False, 0, 0.0, 0.001), 15)
+    bed.handle(DataArrived(1, True, 100, 0.001, 0.001, 0, 0.0), 15)
+    bed.handle(DataArrived(1, False, 0, 0.0, 0.001, 0, 0.0), 15)
     timing = punctuality([BedTotals(bed.counters, bed.latency, bed.jitter, [])])
     assert (bed.counters.samples_received, bed.counters.samples_missing) == (10 * FS, 5 * FS)
     assert vars(timing.sample_latency_ms) == pytest.approx({"p50": 50, "p99": 99}, rel=0.025)
@@ -161,34 +168,35 @@ def test_a_sensor_that_stops_settling_its_beats_raises_a_technical_alarm(bed):
     for now in range(10, 22):
         deliver(bed, 1, [event for event in script.flat(1) if isinstance(event, Samples)], now)
         bed.watch(now)
-    assert active(bed) == {"lead_off"}
+    assert active(bed) == {"lead_off", "not_monitored"}
 
 
 def test_the_later_setting_of_limits_holds_at_both_providers(bed):
     notes = []
     for tachy, utc in ((130, 2.0), (110, 1.0), (5, 3.0)):
-        Replica(Bed(1, Limits(), 0), notes.append).tell_limits({"tachy": tachy}, utc)
-    partner = Replica(bed, lambda note: None)
+        notes_of(Bed(1, Limits(), 0), notes.append).tell_limits({"tachy": tachy}, utc)
+    partner = notes_of(bed, lambda note: None)
     for note in notes:
-        partner.hear(note)
+        partner.hear(note, 0)
     assert bed.limits.tachy == 130
 
 
-def test_a_new_patient_inherits_no_alarm_and_no_rate(bed):
+def test_a_new_patient_inherits_no_rate(bed):
     script = join(bed, 1, 0)
     deliver(bed, 1, script.beats(20, 35), 20)
     assert active(bed) == {"extreme_brady"}
-    assert bed.begin_stay(20) == script.position / FS
-    assert (bed.alarms.all, bed.rate, bed.measures().mean_rate) == ([], None, None)
+    assert bed.next_stay_s(20) == script.position / FS
+    bed.set_stay(Occupancy(bed.next_stay_s(20), patient_id=1), (), {}, 20)
+    assert (heart_rate(bed), measures(bed).mean_rate) == (None, None)
     deliver(bed, 1, script.beats(10, 80), 30)
-    assert (bed.alarms.all, bed.rate) == ([], pytest.approx(80))
+    assert heart_rate(bed) == pytest.approx(80)
 
 
 def test_what_a_lost_sensor_held_of_the_last_patient_raises_nothing_for_the_next(bed):
     script = join(bed, 1, 0)
     deliver(bed, 1, script.beats(10, 60), 10)
     bed.handle(Lost(1), 12)
-    bed.begin_stay(30)
+    bed.set_stay(Occupancy(bed.next_stay_s(30), patient_id=1), (), {}, 30)
     bed.handle(Restored(1), 40)
     deliver(bed, 1, script.flat(19.5) + script.beats(15, 60), 45)
-    assert ([alarm.kind for alarm in bed.alarms.all], bed.rate) == (["sensor_lost"], 60)
+    assert ([alarm.kind for alarm in bed.alarms.all], heart_rate(bed)) == (["sensor_lost"], 60)

@@ -12,9 +12,10 @@ from fastapi import FastAPI, WebSocketDisconnect
 from fastapi.testclient import TestClient
 
 from protocol.stream import Channel, StreamInfo
-from service_provider.alarms.board import Alarm
+from service_provider.alarms.alarm import Alarm
 from service_provider.alarms.kinds import Kind
 from service_provider.front import feed
+from service_provider.messages.checkpoint import KnownStream
 from service_provider.messages.journal import AlarmChanged, Opened, SignalReceived
 from service_provider.web import live
 
@@ -26,8 +27,9 @@ class Ward:
     overloaded = False
 
     def __init__(self):
-        self.patients, self.watchers, self.rate = {}, [], 60
-        self.streams = {bed: {1: Opened(bed, STREAM_ID, 1, INFO, 10.0, 0)} for bed in (1, 2, 3)}
+        self.stays, self.watchers, self.rate = SimpleNamespace(patients={}), [], 60
+        known = KnownStream(Opened(1, STREAM_ID, 1, INFO, 10.0, 0), 0, 0)
+        self.mirrors = dict.fromkeys((1, 2, 3), SimpleNamespace(streams={STREAM_ID: known}))
         self.feed = feed.WardFeed(self)
 
     async def statuses(self):

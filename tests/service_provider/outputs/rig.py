@@ -11,7 +11,8 @@ from types import SimpleNamespace
 from hl7.mllp import start_hl7_server
 
 from service_provider import outputs
-from service_provider.alarms.board import Alarm, AlarmBoard
+from service_provider.alarms.alarm import Alarm
+from service_provider.alarms.board import AlarmBoard
 from service_provider.alarms.conditions import Offset, Onset
 from service_provider.alarms.kinds import Kind
 from service_provider.messages.journal import AlarmChanged

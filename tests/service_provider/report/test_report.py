@@ -6,7 +6,7 @@ import pytest
 from dsp.findings import Beat, Label, Rhythm, Waves
 from pmah import file_report
 from protocol.stream import INVALID, Channel
-from service_provider.alarms.board import Alarm
+from service_provider.alarms.alarm import Alarm
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
 from service_provider.analysis.episodes import Episode

@@ -4,7 +4,7 @@ import numpy as np
 
 from dsp.findings import Beat, Label, Rhythm, RhythmChange, Waves
 from protocol.stream import Channel, StreamInfo
-from service_provider.alarms.board import Alarm
+from service_provider.alarms.alarm import Alarm
 from service_provider.messages.journal import (
     AlarmChanged,
     BeatFound,

@@ -32,7 +32,7 @@ def test_format_1(tmp_path, clock):
         assert reader.episodes(stay, 0, 99) == [Episode(Rhythm.AF, 1, 5)]
         assert reader.alarms(stay)[0] == (e.alarm(Kind.VT, 2, 4, "nurse").alarm, e.UTC)
         checkpoint = store.restore(1)
-        assert (checkpoint.alarms, checkpoint.limits) == (
+        assert (checkpoint.alarms, checkpoint.occupancy.limits) == (
             (e.alarm(Kind.VF, 6, 8).alarm,),
             {"tachy": 130},
         )

@@ -77,7 +77,7 @@ def test_a_new_patient_sees_nothing_of_the_last(store, reader):
     assert [reader.episodes(s, *EVER)[0].end_s for s in (hers, his)] == [43, None]
     assert reader.alarms(his) == [(lead_off.alarm, None)]
     checkpoint = store.restore(1)
-    assert (checkpoint.stay_start_s, checkpoint.alarms, checkpoint.limits) == (
+    assert (checkpoint.occupancy.start_s, checkpoint.alarms, checkpoint.occupancy.limits) == (
         43,
         (lead_off.alarm,),
         {},

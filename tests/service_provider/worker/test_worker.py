@@ -1,5 +1,6 @@
 import asyncio
 import pickle
+import time
 from typing import get_args
 
 import pytest
@@ -11,7 +12,8 @@ from protocol.stream import Samples
 from protocol.timing import Timing
 from service_provider.alarms.limits import Limits
 from service_provider.messages import requests
-from service_provider.messages.journal import NEVER_RECORDED
+from service_provider.messages.checkpoint import NEVER_RECORDED
+from service_provider.messages.journal import Occupancy
 from service_provider.messages.plan import Plan
 from service_provider.worker.load import Load
 from service_provider.worker.worker import Worker
@@ -29,12 +31,10 @@ def test_a_full_core_or_skipped_cycles_are_an_overload_until_all_has_been_calm(c
 
 @pytest.fixture
 def worker():
-    worker = Worker(
-        Plan(WardKey.generate(), Timing(), Network(), {1: Limits(), 2: Limits()}),
-        dict.fromkeys((1, 2), NEVER_RECORDED),
-    )
+    plan = Plan(WardKey.generate(), Timing(), Network(), {1: Limits(), 2: Limits()})
+    worker = Worker(requests.Start(plan, dict.fromkeys((1, 2), NEVER_RECORDED)))
     for served in worker.beds.values():
-        served.handle(Joined(1, 1, INFO))
+        served.handle(Joined(1, 1, INFO), time.monotonic())
     return worker
 
 
@@ -45,7 +45,7 @@ def ask(worker, request, bed=None):
 
 def play(worker, bed, events):
     for event in events:
-        worker.beds[bed].handle(Delivered(1, event))
+        worker.beds[bed].handle(Delivered(1, event), time.monotonic())
     return ask(worker, requests.GetStatus()).results[bed]
 
 
@@ -64,7 +64,8 @@ def test_a_stream_that_breaks_its_analysis_leaves_the_other_beds_alone(worker):
         Samples(0, event.counts[:, :0]) if isinstance(event, Samples) else event
         for event in Script().beats(10, 60)
     ]
-    assert play(worker, 1, broken).link == "left"
+    assert play(worker, 1, broken).rate is None
+    assert worker.beds[1].bed.counters.analysis_faults == 1
     assert play(worker, 2, Script().beats(10, 60)).rate == 60
 
 
@@ -78,9 +79,9 @@ EVERY_REQUEST = [
     requests.GetAlarms(cleared=True),
     requests.Acknowledge("asystole-14000", "nurse"),
     requests.PauseAudio(paused=True),
-    requests.SetLimits({"tachy": 130}),
-    requests.BeginStay({}),
-    requests.ReportRecord("the disk is full"),
+    requests.GetTime(),
+    requests.SetStay(Occupancy(16, 1, {"tachy": 130})),
+    requests.Report({"record_failed": None}, peer_heard=True),
     requests.Rekey(WardKey.generate()),
     requests.Retire(),
 ]
@@ -106,7 +107,7 @@ def test_each_request_is_answered_with_the_type_that_it_names(worker, request_):
 @pytest.mark.parametrize(
     ("request_", "bed", "cause"),
     [
-        (requests.SetLimits({"tachy": 1}), 1, "tachy"),
+        (requests.SetStay(Occupancy(limits={"tachy": 1})), 1, "tachy"),
         (requests.GetStatus(), 3, "KeyError"),
         (print, 1, "no bed answers"),
     ],

@@ -1,0 +1,56 @@
+"""When a stream's samples were taken, and whether they come at the rate that it states."""
+
+from collections import deque
+
+PACE_WINDOW_S = 5.0
+PACE_TOLERANCE = 0.15  # of the window; a source's bursts must fit within it
+ANCHOR_TOLERANCE_S = 0.5  # of drift, or of a step of the clock, before a new anchor is needed
+
+Stamp = tuple[int, float]  # a sample, and when it was taken
+
+
+class StreamClock:
+    """Times are the provider's. They come from the sensor, so the network's delays do not count."""
+
+    def __init__(self, samples_per_s: float) -> None:
+        self.newest: Stamp | None = None
+        self.wrong_pace: float | None = None  # as a multiple of the stated one
+        self._rate = samples_per_s
+        self._recent: deque[Stamp] = deque()
+        self._anchor: Stamp | None = None  # in UTC
+
+    def sampled_at(self, sample: float, now: float) -> float:
+        """Return when a sample was taken, as far as is known."""
+        if self.newest is None:
+            return now
+        newest, taken_at = self.newest
+        return taken_at - (newest - sample) / self._rate
+
+    def check_pace(self) -> None:
+        recent = self._recent
+        if self.newest is None or (recent and recent[-1][0] == self.newest[0]):
+            return
+        recent.append(self.newest)
+        newest, taken_at = self.newest
+        # By either measure, since a sensor may give every sample the same time.
+        while len(recent) > 2 and self._span_s(recent[1]) >= PACE_WINDOW_S:
+            recent.popleft()
+        signal_s, clock_s = (newest - recent[0][0]) / self._rate, taken_at - recent[0][1]
+        wrong = abs(signal_s - clock_s) > PACE_TOLERANCE * max(clock_s, PACE_WINDOW_S)
+        self.wrong_pace = signal_s / max(clock_s, 1 / self._rate) if wrong else None
+
+    def new_anchor(self, utc_offset: float) -> Stamp | None:
+        """Return a sample and its UTC, if the last anchor does not give that well enough."""
+        if self.newest is None:
+            return None
+        sample, utc = self.newest[0], self.newest[1] + utc_offset
+        if self._anchor:
+            reckoned = self._anchor[1] + (sample - self._anchor[0]) / self._rate
+            if abs(utc - reckoned) <= ANCHOR_TOLERANCE_S:
+                return None
+        self._anchor = sample, utc
+        return self._anchor
+
+    def _span_s(self, since: Stamp) -> float:
+        newest, taken_at = self._recent[-1]
+        return max(taken_at - since[1], (newest - since[0]) / self._rate)

@@ -1,0 +1,117 @@
+"""Watches a bed on the provider's clock, since its analysis cannot notice that samples stop.
+
+- A bed that should be monitored, and whose newest usable signal is over 5 s old, is not.
+- It should be if it has a patient, has had usable signal in this stay, or has a sensor that does
+  not say that its leads are off.
+- An analysis that begins is first given the time to find a rate or an asystole.
+- A standby or a spare sensor that the bed has had is missed, unless a takeover says so already.
+"""
+
+import math
+from collections.abc import Collection, Container
+
+from service_provider.alarms.kinds import Kind
+from service_provider.bed.sensor_stream import CURRENT_S, Link, SensorStream
+from service_provider.messages.journal import Expectations
+
+TAKEOVER_SHOWN_S = 10.0  # at least; and then until the bed has a spare again
+SPARE_MISSED_S = 5.0
+
+
+class Supervisor:
+    """`running` holds the kinds of the bed's alarms whose conditions last."""
+
+    def __init__(self, expected: Expectations, now: float) -> None:
+        self.expected = expected
+        self.occupied = False
+        self.has_partner = False  # whether another provider is heard
+        self.unserved: str | None = None  # why no worker runs the bed
+        self.usable_at = -math.inf
+        self._learning_since = now
+        self._was_expecting = False
+        self._taken_over_at: dict[Kind, float] = {}
+        self._spares_whole_at = now
+
+    def begin_stay(self, occupied: bool, was_sound: bool, now: float) -> None:
+        self.occupied = occupied
+        self.expected = self.expected._replace(signal=False, sensors=0)
+        if was_sound:
+            self._learning_since = now
+
+    def note_takeover(self, kind: Kind, now: float) -> None:
+        self._taken_over_at[kind] = now
+
+    def review(
+        self,
+        streams: Collection[SensorStream],
+        followed: SensorStream | None,
+        running: Container[Kind],
+        learning_s: float,
+        now: float,
+    ) -> dict[Kind, str | None]:
+        """Return conditions with their reasons, and None for those that do not hold."""
+        sound = sum(stream.sound for stream in streams)
+        if followed and followed.usable_at > -math.inf:
+            self.usable_at = followed.usable_at
+        self._expect(followed, sound)
+        found = {Kind.NOT_MONITORED: self._unmonitored(followed, running, learning_s, now)}
+        if self.unserved is None:
+            found[Kind.SPARE_LOST] = self._lost_spares(sound, running, now)
+        connected = sum(stream.link is Link.CONNECTED for stream in streams)
+        for kind, since in list(self._taken_over_at.items()):
+            has_spare = self.has_partner if kind is Kind.PROVIDER_TAKEOVER else connected > 1
+            if has_spare and now - since >= TAKEOVER_SHOWN_S:
+                del self._taken_over_at[kind]
+                found[kind] = None
+        return found
+
+    def _expect(self, followed: SensorStream | None, sound: int) -> None:
+        signal, sensors, standby, retired = self.expected
+        signal = signal or bool(followed and followed.analysis.sight.usable_s > -math.inf)
+        standby = standby or self.has_partner
+        self.expected = Expectations(signal, max(sensors, sound), standby, retired)
+
+    def _unmonitored(
+        self, followed: SensorStream | None, running: Container[Kind], learning_s: float, now: float
+    ) -> str | None:
+        raised = Kind.NOT_MONITORED in running
+        has_sensor = followed is not None and followed.link is Link.CONNECTED
+        attached = has_sensor and Kind.LEAD_OFF not in running
+        expecting = (
+            self.occupied or self.expected.signal or attached
+        ) and not self.expected.retired
+        if expecting and not self._was_expecting:
+            self._learning_since = now
+        self._was_expecting = expecting
+        if not expecting or (followed and followed.current):
+            return None
+        if broken := self.unserved or (followed and followed.fault):
+            return broken
+        slowness = followed.slowness if followed else 1.0
+        due_at = max(self.usable_at, self._learning_since + learning_s * slowness)
+        return _cause(followed, running) if raised or now >= due_at + CURRENT_S * slowness else None
+
+    def _lost_spares(self, sound: int, running: Container[Kind], now: float) -> str | None:
+        raised, lost = Kind.SPARE_LOST in running, []
+        if self.expected.standby and not (self.has_partner or Kind.PROVIDER_TAKEOVER in running):
+            lost.append("the other provider is not heard")
+        sensors = self.expected.sensors
+        is_short = sensors > max(sound, 1) and (sound or raised)
+        if is_short and Kind.SENSOR_TAKEOVER not in running:
+            lost.append("a spare sensor gives no usable signal")
+        if not lost or self.expected.retired:
+            self._spares_whole_at = now
+            return None
+        return "; ".join(lost) if raised or now - self._spares_whole_at >= SPARE_MISSED_S else None
+
+
+def _cause(followed: SensorStream | None, running: Container[Kind]) -> str:
+    if followed is None or followed.link is not Link.CONNECTED:
+        return "no sensor answers"
+    if pace := followed.clock.wrong_pace:
+        return f"samples come at {pace:.2g} times the stated rate"
+    if Kind.LEAD_OFF in running:
+        return "no lead is left"
+    if Kind.NOISE in running:
+        return "the signal is unreadable"
+    return "the sensor answers, but no current and usable signal comes"
