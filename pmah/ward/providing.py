@@ -14,13 +14,12 @@ from pmah.errors import UsageError
 from pmah.ward import nodes
 from pmah.ward.child import Child, Failure
 from pmah.ward.data_dir import open_store
-from pmah.ward.worker import Replacements, work
+from pmah.ward.worker import Replacements, attach, work
 from protocol.security.keys import WardKey
 from service_provider import outputs
 from service_provider.front.provider import Provider
-from service_provider.front.workers import WorkerLostError, WorkerProcess
+from service_provider.front.workers import WorkerLostError
 from service_provider.messages.plan import Plan
-from service_provider.messages.transport import MessageSocket
 from service_provider.outputs.uplink import Uplink
 from service_provider.web.settings import Http
 
@@ -85,7 +84,7 @@ def provide(
 
         async def front(stop: asyncio.Event) -> T:
             first = [
-                WorkerProcess(await MessageSocket.open(sock), worker.process.kill)
+                await attach(sock, worker.process.kill, worker.process.is_alive)
                 for sock, worker in zip(ours, workers, strict=True)
             ]
             provider = Provider(plan, first, spawn, store, trouble)

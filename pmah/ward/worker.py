@@ -4,10 +4,12 @@ The first workers are forked, before the front has any thread. One that replaces
 interpreter, since a fork would by then copy locks that other threads hold.
 """
 
+import asyncio
 import logging
 import socket
 import subprocess
 import sys
+from collections.abc import Callable
 from contextlib import ExitStack
 
 from pmah.commands.output import log_events
@@ -17,10 +19,24 @@ from service_provider.front.workers import WorkerProcess
 from service_provider.messages.transport import MessageSocket
 from service_provider.worker.worker import serve
 
+REAP_S = 0.5  # after a kill
+
 
 def work(front: socket.socket) -> None:
     """Serve a front. No signal stops a worker: the front ends it, once it has its totals."""
     nodes.run(lambda _: serve(front))
+
+
+async def attach(
+    sock: socket.socket, kill: Callable[[], None], reap: Callable[[], object]
+) -> WorkerProcess:
+    """Return the front's hold on a worker. `reap` must not block."""
+
+    def end() -> None:
+        kill()
+        asyncio.get_running_loop().call_later(REAP_S, reap)
+
+    return WorkerProcess(await MessageSocket.open(sock), end)
 
 
 class Replacements(ExitStack):
@@ -43,7 +59,7 @@ class Replacements(ExitStack):
             )
             on_failure.pop_all()
         self._processes.append(process)
-        return WorkerProcess(await MessageSocket.open(near), process.kill)
+        return await attach(near, process.kill, process.poll)
 
     def _end(self) -> None:
         for process in self._processes:

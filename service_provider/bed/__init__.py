@@ -1,1 +1,1 @@
-"""One bed's state. It lives in a worker, has no I/O, and is told the time."""
+"""One bed's state. It lives in a worker or its stand-in, has no I/O, and is told the time."""

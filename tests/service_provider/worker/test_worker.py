@@ -115,3 +115,29 @@ def test_each_request_is_answered_with_the_type_that_it_names(worker, request_):
 def test_a_request_that_fails_is_answered_with_its_error(worker, request_, bed, cause):
     assert cause in ask(worker, request_, bed).error
     assert ask(worker, requests.GetStatus()).error is None
+
+
+def test_a_failed_analysis_is_told_at_once_and_starts_again(worker):
+    served, script, now = worker.beds[1], Script(), time.monotonic()
+    play(worker, 1, script.beats(10, 60) + script.flat(6))
+    served.watch(now, 0)
+    served.bed.followed.analysis.handle = None
+    play(worker, 1, script.flat(1))
+    served.watch(now + 1, 0)
+    alarms = {alarm.kind: alarm for alarm in ask(worker, requests.GetStatus()).results[1].alarms}
+    assert [alarms[kind].state for kind in ("asystole", "not_monitored")] == ["active"] * 2
+    assert "TypeError" in alarms["not_monitored"].reason
+    play(worker, 1, script.beats(10, 60))
+    served.watch(now + 2, 0)
+    status = ask(worker, requests.GetStatus()).results[1]
+    assert (status.rate, [alarm.state for alarm in status.alarms]) == (60, ["latched"])
+
+
+def test_measures_that_fail_cost_only_themselves(worker, monkeypatch):
+    play(worker, 1, Script().beats(10, 60))
+    with monkeypatch.context() as patch:
+        patch.setattr("service_provider.bed.describe.measure", None)
+        details = ask(worker, requests.GetDetails(), 1).results[1]
+    assert (details.measures, details.rate) == (None, 60)
+    assert ask(worker, requests.GetMetrics(), 1).results[1].counters.analysis_faults == 1
+    assert ask(worker, requests.GetDetails(), 1).results[1].measures is not None
