@@ -155,7 +155,12 @@ class WardFeed(Feed):
             b: {"id": n, "name": who.name} for b, (n, who) in self._provider.stays.patients.items()
         }
         named = [vars(bed) | {"patient": names.get(bed.id)} for bed in beds]
-        return {"overloaded": self._provider.overloaded, "beds": named}
+        return {
+            "overloaded": self._provider.overloaded,
+            "worker_lost": self._provider.worker_lost,
+            "partner_url": self._provider.peer.url,
+            "beds": named,
+        }
 
     def _take(self, entries: list[Entry]) -> None:
         wanted, traces = self.wanted, dict[str, BedTrace]()

@@ -78,6 +78,10 @@ class Provider:
         return any(keeper.overloaded for keeper in self.keepers)
 
     @property
+    def worker_lost(self) -> bool:
+        return not all(keeper.serving for keeper in self.keepers)
+
+    @property
     def record_failure(self) -> str | None:
         return self._store_trouble or self.store.failure
 

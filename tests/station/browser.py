@@ -8,6 +8,8 @@ from tests.needs import program
 from tests.programs import PATIENCE_S, api, eventually, free_port, started
 
 DESKTOP = {"width": 1600, "height": 900}
+TABLET = {"width": 1024, "height": 768}
+PHONE = {"width": 375, "height": 667}
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 
 # The columns of a canvas that hold some of the green trace.
@@ -17,6 +19,21 @@ INKED = """canvas => {
     for (let i = 0; i < pixels.length; i += 4)
         if (pixels[i + 1] > pixels[i] + 60) columns.add(i / 4 % width);
     return [...columns];
+}"""
+
+# Counts the pulses of the sound that is looping.
+LISTEN = """{
+    const { start, stop } = AudioBufferSourceNode.prototype;
+    AudioBufferSourceNode.prototype.start = function () {
+        let pulses = 0, last = -Infinity;
+        this.buffer.getChannelData(0).forEach((value, i) => {
+            if (value && i - last > 100) pulses++;
+            if (value) last = i;
+        });
+        window.pulses = pulses;
+        start.call(this);
+    };
+    AudioBufferSourceNode.prototype.stop = function () { window.pulses = 0; stop.call(this); };
 }"""
 
 expect.set_options(timeout=1000 * PATIENCE_S)
@@ -49,6 +66,10 @@ def station(browser, port, route="", viewport=DESKTOP, script="", **options):
         page.goto(f"http://127.0.0.1:{port}/#/{route}")
         yield page
         assert not errors, errors
+
+
+def hears(page, pulses):
+    eventually(lambda: page.evaluate("window.pulses") == pulses, f"a burst of {pulses}")
 
 
 def request(page, method, path, body=None):

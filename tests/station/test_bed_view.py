@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.programs import api, eventually
-from tests.station.browser import chromium, request, station, ward
+from tests.station.browser import request, station, ward
 
 WARD = """
 [replay]
@@ -51,12 +51,6 @@ def port(tmp_path_factory):
     with ward("--config", config) as (port, _):
         eventually(lambda: (api(port, "beds/1/stay")["last_s"] or 0) > 22, "some signal")
         yield port
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 def press(page, name):

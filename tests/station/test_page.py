@@ -1,46 +1,16 @@
 """The page alone, on a feed that the test writes."""
 
 import base64
-import json
-import threading
-from contextlib import contextmanager
-from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.needs import ROOT
 from tests.programs import eventually
-from tests.station.browser import INKED, chromium, station
+from tests.station.browser import INKED
+from tests.station.script import alarm, bed, feed
 
 FS = 250
-
-# A socket that the test feeds, and that repeats its last status as a provider would.
-SOCKET = """
-window.WebSocket = class {
-    static OPEN = 1;
-    readyState = 1;
-    constructor() { window.socket = this; }
-    send(text) { window.wish = JSON.parse(text); }
-    close() {}
-};
-window.delayS = 0;
-window.feed = message => {
-    if (message.type === "status") window.latest = message;
-    const sent_s = performance.now() / 1000 - delayS;
-    socket.onmessage?.({ data: JSON.stringify({ ...message, sent_s }) });
-};
-setInterval(() => window.latest && feed(latest), 300);
-"""
-
-BLOCKED_SOUND = """
-window.AudioContext = class extends AudioContext {
-    state = "suspended";
-    resume() { this.state = "running"; this.onstatechange(); }
-};
-"""
 
 # Plays 100 ms batches that arrive unevenly, and gives the head's pace in each frame of 20 ms.
 PACES = """async speed => {
@@ -54,47 +24,6 @@ PACES = """async speed => {
     const paces = heads.slice(1).map((head, i) => (head - heads[i]) / 0.02);
     return { paces: [...paces.slice(50, 249), ...paces.slice(250)], lagS: 15 - heads[250] };
 }"""
-
-
-class Files(SimpleHTTPRequestHandler):
-    def translate_path(self, path):
-        return super().translate_path("/station/index.html" if path == "/" else path)
-
-    def log_message(self, *_):
-        pass
-
-
-@pytest.fixture(scope="module")
-def visit():
-    handler = partial(Files, directory=ROOT / "service_provider")
-    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server, chromium() as browser:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-
-        @contextmanager
-        def opened(beds, role="operator", script=""):
-            with station(browser, server.server_port, script=SOCKET + script) as page:
-                session = {"ward": "ICU", "user": "kim", "role": role}
-                page.route("**/api/session", lambda route: route.fulfill(json=session))
-                feed(page, "status", beds)
-                expect(page.locator("#user")).to_contain_text(role)
-                yield page
-
-        yield opened
-        server.shutdown()
-
-
-def feed(page, kind, beds):
-    page.evaluate("text => feed(JSON.parse(text))", json.dumps({"type": kind, "beds": beds}))
-
-
-def bed(name, alarms=(), **changes):
-    status = {"id": name, "link": "connected", "rate": 70, "time_s": 100, "stay_start_s": 0}
-    return status | {"alarms": [a | {"id": f"{name}-{a['kind']}"} for a in alarms]} | changes
-
-
-def alarm(kind, priority, start_s):
-    usual = {"state": "active", "audible": True, "reason": "why"}
-    return usual | {"kind": kind, "priority": priority, "start_s": start_s}
 
 
 def play(page, start_s, millivolts=1.0, beats=()):
@@ -133,12 +62,6 @@ def test_an_action_that_fails_says_so(visit):
         )
         page.get_by_role("button", name="Acknowledge").click()
         expect(page.locator("#failure")).to_have_text("Not done: gone")
-
-
-def test_blocked_sound_is_announced_until_a_click(visit):
-    with visit([bed("icu.1")], script=BLOCKED_SOUND) as page:
-        page.get_by_text("Sound is blocked").click()
-        expect(page.locator("#sound-blocked")).to_be_hidden()
 
 
 def test_a_new_stay_wipes_the_trace_and_takes_no_older_signal(visit):

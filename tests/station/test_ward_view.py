@@ -10,7 +10,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.programs import api, descendants, eventually
-from tests.station.browser import INKED, chromium, request, station, ward
+from tests.station.browser import INKED, LISTEN, hears, request, station, ward
 
 WARD = """
 [[beds]]
@@ -30,27 +30,7 @@ id = 3
 scenario = [{ rhythm = "tachy", seconds = 3600 }]
 """
 
-# Counts the pulses of the sound that is looping.
-LISTEN = """{
-    const { start, stop } = AudioBufferSourceNode.prototype;
-    AudioBufferSourceNode.prototype.start = function () {
-        let pulses = 0, last = -Infinity;
-        this.buffer.getChannelData(0).forEach((value, i) => {
-            if (value && i - last > 100) pulses++;
-            if (value) last = i;
-        });
-        window.pulses = pulses;
-        start.call(this);
-    };
-    AudioBufferSourceNode.prototype.stop = function () { window.pulses = 0; stop.call(this); };
-}"""
 FLASH_MS = "node => node.getAnimations().map(each => each.effect.getTiming().duration)"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as launched:
-        yield launched
 
 
 @pytest.fixture(scope="module")
@@ -78,10 +58,6 @@ def page(browser, running):
 
 def inked(page, bed=1):
     return frozenset(page.locator(f".tile[data-bed='{bed}'] canvas").evaluate(INKED))
-
-
-def hears(page, pulses):
-    eventually(lambda: page.evaluate("window.pulses") == pulses, f"a burst of {pulses}")
 
 
 def expect_live(page):
@@ -124,8 +100,10 @@ def test_alarms_are_ranked_signalled_paused_and_stay_acknowledged(page, running)
     tachy = page.locator(".alarm", has_text="!! Tachycardia")
     expect(asystole).to_contain_text("Ended, not yet acknowledged")
     expect(tachy).to_be_visible()
-    expect(page.locator(".alarm").first).to_contain_text("Asystole")
-    expect(page.locator(".tile[data-bed='2'] .signal")).to_contain_text("!!! Asystole ended")
+    expect(page.locator(".alarm").first).to_contain_text("Tachycardia")
+    expect(page.locator(".tile[data-bed='2'] .signal:visible")).to_contain_text(
+        "!!! Asystole ended"
+    )
     assert asystole.locator(".signal").evaluate(FLASH_MS) == [500]
     assert tachy.locator(".signal").evaluate(FLASH_MS) == [1667]
     hears(page, 10)

@@ -3,18 +3,22 @@
 import asyncio
 import base64
 import socket
+from collections.abc import Callable
 from contextlib import suppress
 
 from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, HTTPConnection, Request
+from starlette.responses import Response
 from starlette.status import WS_1008_POLICY_VIOLATION
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
+from protocol.security.keys import WardKey
 from service_provider.web import errors
-from service_provider.web.guard import bounds, origins
+from service_provider.web.guard import bounds, origins, tickets
 from service_provider.web.guard.login import BusyError, Login
+from service_provider.web.guard.tickets import Ticket
 from service_provider.web.guard.users import User
 from service_provider.web.settings import Http, UserRole
 
@@ -26,10 +30,16 @@ _CHALLENGE = {"www-authenticate": 'Basic realm="pmah", charset="UTF-8"'}
 
 
 class Guard:
-    """Checks a request's size, site and user, and leaves `user` and `role` in its state."""
+    """Checks a request's size, site and user. Its state gets `user`, `role` and a new `ticket`.
 
-    def __init__(self, app: ASGIApp, http: Http, login: Login | None) -> None:
+    Without `key`, which gives the ward's key as it is now, no ticket is taken.
+    """
+
+    def __init__(
+        self, app: ASGIApp, http: Http, login: Login | None, key: Callable[[], WardKey] | None
+    ) -> None:
         self._app = app
+        self._key = key
         self._login = login
         self._names = {"localhost", http.host.lower(), *http.names}
         if login:
@@ -44,16 +54,24 @@ class Guard:
             await self._app(scope, receive, send)
 
     async def _request(self, scope: Scope, receive: Receive, send: Send) -> None:
+        sharing: dict[str, str] = {}
+
         async def send_protected(message: Message) -> None:
             if message["type"] == "http.response.start":
-                origins.protect(MutableHeaders(scope=message), scope["path"])
+                headers = MutableHeaders(scope=message)
+                origins.protect(headers, scope["path"])
+                headers.update(sharing)
             await send(message)
 
         request = Request(scope, receive)
         try:
-            self._screen(request)
+            if ticket := self._screen(request):
+                sharing = origins.sharing_headers(request.headers["origin"])
+                if request.method == "OPTIONS":  # the browser asks before it sends a change
+                    await Response(status_code=204)(scope, receive, send_protected)
+                    return
             if not (scope["path"] == "/healthz" and request.method in _READING):
-                await self._admit(request, writes=request.method not in _READING)
+                await self._admit(request, ticket, writes=request.method not in _READING)
             replay = await bounds.buffered(request)
         except HTTPException as error:
             refusal = errors.response(error.status_code, error.detail, error.headers)
@@ -66,8 +84,7 @@ class Guard:
     async def _websocket(self, scope: Scope, receive: Receive, send: Send) -> None:
         websocket = WebSocket(scope, receive, send)
         try:
-            self._screen(websocket)
-            user = await self._admit(websocket, writes=False)
+            user = await self._admit(websocket, self._screen(websocket), writes=False)
         except HTTPException as error:
             refusal = errors.response(error.status_code, error.detail, error.headers)
             await websocket.send_denial_response(refusal)
@@ -88,15 +105,27 @@ class Guard:
         finally:
             revoked.cancel()
 
-    def _screen(self, connection: HTTPConnection) -> None:
+    def _screen(self, connection: HTTPConnection) -> Ticket | None:
+        """Return the ticket of a page that the other provider served."""
         bounds.check_head(connection.scope)
-        origins.check(connection, self._names)
+        text, ticket = connection.query_params.get("ticket"), None
+        if text and self._key and connection.scope["path"].startswith("/api/"):
+            ticket = tickets.verified(text, self._key())
+        vouched = ticket.origins if ticket else None
+        connection.state.origins = origins.check(connection, self._names, vouched)
+        return ticket
 
-    async def _admit(self, connection: HTTPConnection, *, writes: bool) -> User:
-        user = await _identify(connection, self._login) if self._login else LOCAL
+    async def _admit(
+        self, connection: HTTPConnection, ticket: Ticket | None, *, writes: bool
+    ) -> User:
+        if ticket:
+            user = ticket.holder(await self._login.find(ticket.user) if self._login else LOCAL)
+        else:
+            user = await _identify(connection, self._login) if self._login else LOCAL
         if writes and user.role is not UserRole.OPERATOR:
             raise HTTPException(403, "only an operator may do that")
         connection.state.user, connection.state.role = user.name, user.role
+        connection.state.ticket = Ticket.issue(connection.state.origins, user)
         return user
 
 

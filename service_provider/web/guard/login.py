@@ -60,6 +60,11 @@ class Login:
             await asyncio.sleep(PENALTY_S)
             return None
 
+    async def find(self, name: str) -> User | None:
+        """Return a user whose password the other provider has checked."""
+        await self._refresh()
+        return self._users.get(name)
+
     async def revoked(self, user: User) -> None:
         """Return once the user has been removed or changed."""
         while self._users.get(user.name) == user:

@@ -22,7 +22,7 @@ def router(provider: Provider) -> APIRouter:
     @routes.get("/healthz", responses={503: {"model": Health, "description": "Beds are unserved"}})
     async def health(response: Response) -> Health:
         """The gravest of "worker_lost", "record_failed", "output_failed", "overloaded" and "ok"."""
-        if not all(keeper.serving for keeper in provider.keepers):
+        if provider.worker_lost:
             response.status_code = 503
             return Health(status="worker_lost")
         troubles = {

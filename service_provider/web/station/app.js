@@ -1,11 +1,14 @@
 // The shell: routes between the views, and keeps the alarms and the banners in sight in all of them.
+// Every view is loaded at once, as the provider that serves the files may be gone when one is wanted.
 
 import { AlarmList } from "./alarms.js";
 import { get } from "./api.js";
+import { mount as mountBed } from "./bed/view.js";
 import { brokerNotice, everyBed } from "./central.js";
-import { el, setText } from "./dom.js";
-import { Feed } from "./feed.js";
+import { el, setData, setText } from "./dom.js";
 import { LostBanner } from "./lost.js";
+import { mount as mountNetwork } from "./network.js";
+import { Providers } from "./providers.js";
 import { Tones } from "./tones.js";
 import { WardView } from "./ward.js";
 
@@ -18,8 +21,8 @@ const context = { session: { ward: "Central station", role: "viewer" }, complain
 const tones = new Tones((blocked) => (part("sound-blocked").hidden = !blocked));
 const alarms = new AlarmList(part("alarms"), context);
 const banner = new LostBanner(part("lost"), sound);
-const feed = new Feed({ status, lost, traces: (message) => ward.addTraces(message) });
-const ward = new WardView((bedIds) => feed.want(bedIds));
+const providers = new Providers({ status, lost, moved: forget, described, traces: (message) => ward.addTraces(message) });
+const ward = new WardView((bedIds) => providers.want(bedIds));
 
 let beds = null; // the latest statuses, or null while there are none to trust
 let hasSession = false;
@@ -31,7 +34,7 @@ function status(message) {
   if (!hasSession) loadSession();
   if (isCentral !== "wards" in message) setCentral(!isCentral);
   beds = isCentral ? everyBed(message) : message.beds;
-  showBroker(brokerNotice(message));
+  showNotice("broker", brokerNotice(message));
   banner.hide();
   part("overloaded").hidden = !message.overloaded;
   alarms.update(beds);
@@ -42,15 +45,28 @@ function status(message) {
 
 function lost() {
   if (!banner.shown) {
-    beds = null;
-    hasSession = false;
-    part("overloaded").hidden = true;
-    showBroker("");
-    ward.blank();
+    forget();
     alarms.blank();
-    route();
   }
   banner.show();
+}
+
+/** Drop what a provider has told. Another numbers its patients and stays in its own way. */
+function forget() {
+  beds = null;
+  hasSession = false;
+  part("overloaded").hidden = true;
+  showNotice("broker", "");
+  ward.blank();
+  route();
+}
+
+function described({ origin, isAway, other, trouble }) {
+  const host = (url) => url.replace(/^https?:\/\//, "");
+  showNotice("provider", `${isAway ? "Moved to" : "On"} ${host(origin)}`);
+  setData(part("provider"), { away: isAway });
+  part("provider").href = origin;
+  showNotice("no-spare", trouble ? `Cannot move to ${host(other)}: ${trouble}` : "");
 }
 
 function setCentral(central) {
@@ -59,9 +75,9 @@ function setCentral(central) {
   route();
 }
 
-function showBroker(notice) {
-  setText(part("broker"), notice);
-  part("broker").hidden = !notice;
+function showNotice(id, notice) {
+  setText(part(id), notice);
+  part(id).hidden = !notice;
 }
 
 function sound() {
@@ -125,13 +141,7 @@ function route() {
   if (bedId && !findBed(bedId)) return show(el("p", { class: "empty" }, `There is no bed ${bedId}`));
   const container = el("div", { class: "page" });
   show(container);
-  mountView(container, bedId).catch((error) => complain(`Cannot show this view: ${error.message}`));
-}
-
-async function mountView(container, bedId) {
-  const { mount } = await import(bedId ? "./bed/view.js" : "./network.js");
-  if (!container.isConnected) return; // the address has changed meanwhile
-  view = { mounted: mount(container, bedId, context), bedId };
+  view = { mounted: bedId ? mountBed(container, bedId, context) : mountNetwork(container), bedId };
   updateView();
 }
 
@@ -144,8 +154,8 @@ function updateView() {
 
 function tick() {
   setText(part("clock"), new Date().toLocaleTimeString([], { hourCycle: "h23" }));
-  const name = context.session.ward;
-  document.title = banner.shown ? `No connection · ${name}` : name;
+  const warnings = [banner.shown && "No connection", !part("sound-blocked").hidden && "No sound"];
+  document.title = [...warnings, context.session.ward].filter(Boolean).join(" · ");
 }
 
 // Every signal of one priority flashes in step, whenever it began.

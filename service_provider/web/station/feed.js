@@ -1,4 +1,4 @@
-// The page's connection to its provider. Only a fresh status counts as a sign of life.
+// The page's connection to a provider. Only a fresh status counts as a sign of life.
 
 const SILENCE_MS = 2500; // statuses come twice a second, and once a second under overload
 const GRACE_MS = 100; // if it was the page that stalled, its waiting messages go first
@@ -6,14 +6,16 @@ const RETRY_MS = 500;
 const DRIFT = 1e-3; // more than two clocks differ in rate
 
 export class Feed {
+  #api;
   #listener;
   #socket;
-  #watchdog;
+  #timer; // the watchdog, or the wait before the next attempt
   #wanted = [];
   #quickest; // the status that took the least time to arrive
 
   /** The listener has `status(message)`, `traces(message)` and `lost()`. */
-  constructor(listener) {
+  constructor(api, listener) {
+    this.#api = api;
     this.#listener = listener;
     this.#connect();
   }
@@ -25,8 +27,14 @@ export class Feed {
     this.#ask();
   }
 
+  close() {
+    clearTimeout(this.#timer);
+    this.#socket.onopen = this.#socket.onmessage = this.#socket.onclose = null;
+    this.#socket.close();
+  }
+
   #connect() {
-    this.#socket = new WebSocket(`${location.origin.replace(/^http/, "ws")}/api/live`);
+    this.#socket = this.#api.socket("/api/live");
     this.#socket.onopen = () => this.#ask();
     this.#socket.onmessage = ({ data }) => this.#receive(JSON.parse(data));
     this.#socket.onclose = () => this.#drop();
@@ -56,17 +64,15 @@ export class Feed {
   }
 
   #expectStatus() {
-    clearTimeout(this.#watchdog);
-    this.#watchdog = setTimeout(() => {
-      this.#watchdog = setTimeout(() => this.#drop(), GRACE_MS);
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => {
+      this.#timer = setTimeout(() => this.#drop(), GRACE_MS);
     }, SILENCE_MS);
   }
 
   #drop() {
-    clearTimeout(this.#watchdog);
-    this.#socket.onopen = this.#socket.onmessage = this.#socket.onclose = null;
-    this.#socket.close();
-    setTimeout(() => this.#connect(), RETRY_MS);
+    this.close();
+    this.#timer = setTimeout(() => this.#connect(), RETRY_MS);
     this.#listener.lost();
   }
 }

@@ -1,6 +1,6 @@
 // The network view: how each bed's cycle keeps time, and what it has lost.
 
-import { get } from "./api.js";
+import { getFresh } from "./api.js";
 import { el, setText } from "./dom.js";
 import { Pager } from "./pager.js";
 import { NO_VALUE, sentence } from "./words.js";
@@ -46,7 +46,7 @@ export function mount(container) {
 
   async function refresh() {
     try {
-      beds = await get("/api/network");
+      beds = await getFresh("/api/network");
       setText(note, "Figures cover the time since the provider started. A lost datagram is sent again; only a missing sample is gone.");
     } catch (error) {
       beds = [];

@@ -24,7 +24,7 @@ export class Tones {
     const report = () => onBlocked(this.#audio.state !== "running");
     this.#audio.onstatechange = report;
     report();
-    for (const gesture of ["click", "keydown"]) {
+    for (const gesture of ["click", "keydown", "touchend"]) {
       addEventListener(gesture, () => this.#audio.resume(), { capture: true });
     }
   }

@@ -5,6 +5,9 @@ export const NO_VALUE = "– –";
 /** The marks of IEC 60601-1-8, so that priority never rests on colour alone. */
 export const MARKS = { high: "!!!", medium: "!!", low: "!" };
 
+/** The gravest first. */
+export const PRIORITIES = Object.keys(MARKS);
+
 /** Why a bed has no signal. */
 export const LINKS = {
   waiting: "Waiting for a sensor",
@@ -29,7 +32,15 @@ const ALARMS = {
   af: "A-Fib",
   pvc_rate: "Frequent PVCs",
   noise: "Noisy signal",
+  not_monitored: "Not monitored",
+  output_failed: "Alarms not sent on",
+  spare_lost: "Backup lost",
 };
+
+/** Return 0 for an alarm of the gravest priority. */
+export function urgency({ priority }) {
+  return PRIORITIES.indexOf(priority);
+}
 
 export function alarmName(kind) {
   return ALARMS[kind] ?? sentence(kind);
@@ -40,9 +51,10 @@ export function rhythmName(rhythm) {
   return rhythm ? alarmName(rhythm) : "";
 }
 
-/** Return "Sensor lost" for "sensor_lost". */
-export function sentence(name) {
-  return name.charAt(0).toUpperCase() + name.slice(1).replaceAll("_", " ");
+/** Return "Sensor lost" for "sensor_lost". Other text keeps its names as they are spelt. */
+export function sentence(text) {
+  const words = /^[a-z0-9_]+$/.test(text) ? text.replaceAll("_", " ") : text;
+  return words.replace(/^[a-z](?=[a-z]*(, | |$))/, (initial) => initial.toUpperCase());
 }
 
 /** Return a duration as 1:05, or as 2 h 05 from an hour on. */

@@ -15,6 +15,7 @@ from protocol.stream import Channel, StreamInfo
 from service_provider.alarms.alarm import Alarm
 from service_provider.alarms.kinds import Kind
 from service_provider.front import feed
+from service_provider.front.provider import Peer
 from service_provider.messages.checkpoint import KnownStream
 from service_provider.messages.journal import AlarmChanged, Opened, SignalReceived
 from service_provider.web import live
@@ -24,7 +25,8 @@ STREAM_ID = 7
 
 
 class Ward:
-    overloaded = False
+    overloaded = worker_lost = False
+    peer = Peer()
 
     def __init__(self):
         self.stays, self.watchers, self.rate = SimpleNamespace(patients={}), [], 60

@@ -1,6 +1,5 @@
 """The guard and the server, around a small app, through real sockets on loopback."""
 
-import asyncio
 import base64
 import json
 import socket
@@ -20,10 +19,10 @@ from service_provider.web.app import station_app
 from service_provider.web.guard import bounds, login, users
 from service_provider.web.guard.users import User
 from service_provider.web.listener import listen
-from service_provider.web.server import serve
 from service_provider.web.settings import AccessError, Http, UserRole
 from tests.needs import program
 from tests.programs import eventually
+from tests.service_provider.web.rig import served
 
 NURSE = ("Zoë <b>", "a long pass:word é")
 GUEST = ("guest", "another password")
@@ -67,19 +66,12 @@ async def live(websocket: WebSocket):
 
 @contextmanager
 def serving(verify=True, **settings):
-    http, loop, stop = Http(port=0, **settings), asyncio.new_event_loop(), asyncio.Event()
-    with listen(http) as listener:
-        url = f"http{'s' if listener.tls else ''}://127.0.0.1:{listener.getsockname()[1]}"
-        work = serve(station_app("East", [routes], http), listener, stop)
-        thread = threading.Thread(target=loop.run_until_complete, args=[work])
-        thread.start()
-        try:
-            with httpx.Client(base_url=url, trust_env=False, verify=verify, timeout=30) as client:
-                yield client
-        finally:
-            loop.call_soon_threadsafe(stop.set)
-            thread.join()
-            loop.close()
+    http = Http(port=0, **settings)
+    with (
+        served(station_app("East", [routes], http), http) as url,
+        httpx.Client(base_url=url, trust_env=False, verify=verify, timeout=30) as client,
+    ):
+        yield client
 
 
 @pytest.fixture(scope="module")

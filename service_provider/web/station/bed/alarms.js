@@ -1,6 +1,6 @@
 // The stay's alarms, each with the strip around the moment it was raised.
 
-import { el, setChildren, setText } from "../dom.js";
+import { el, setChildren, setData, setText } from "../dom.js";
 import { MARKS, alarmName, duration, sentence } from "../words.js";
 import { SETTLE_S } from "./loader.js";
 import { centres, drawPaper, secondsAcross } from "./paper.js";
@@ -64,6 +64,7 @@ export class AlarmHistory {
 class Row {
   #canvas = el("canvas", { role: "img", "aria-label": "The signal around this alarm" });
   #course = el("span", { class: "muted bv-course" });
+  #badge = el("span", { class: "badge" });
   #drawn = null;
   #busy = false;
 
@@ -74,13 +75,13 @@ class Row {
     const heading = el(
       "div",
       {},
-      el("span", { class: "badge" }, `${MARKS[alarm.priority]} ${alarmName(alarm.kind)}`),
+      this.#badge,
       el("time", {}, moment(alarm.start_utc)),
       el("span", {}, sentence(alarm.reason)),
       this.#course,
       button("Review", review),
     );
-    this.element = el("li", { dataset: { priority: alarm.priority } }, heading, this.#canvas);
+    this.element = el("li", {}, heading, this.#canvas);
   }
 
   describe(alarm) {
@@ -88,6 +89,8 @@ class Row {
     const span = endS === null ? "Ongoing" : `Lasted ${duration(endS - startS)}`;
     const at = alarm.acknowledged_utc === null ? "" : ` at ${moment(alarm.acknowledged_utc)}`;
     const seen = alarm.acknowledged_by && `acknowledged by ${alarm.acknowledged_by}${at}`;
+    setData(this.element, { priority: alarm.priority });
+    setText(this.#badge, `${MARKS[alarm.priority]} ${alarmName(alarm.kind)}`);
     setText(this.#course, `${span} · ${seen ?? "not acknowledged"}`);
   }
 

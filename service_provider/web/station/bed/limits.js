@@ -2,6 +2,7 @@
 
 import { get, send } from "../api.js";
 import { el } from "../dom.js";
+import { NO_VALUE } from "../words.js";
 import { ask, field } from "./forms.js";
 import { button, facts, panel } from "./parts.js";
 
@@ -29,7 +30,7 @@ export class Limits {
   }
 
   show(limits) {
-    const pair = ([name, [label, unit]]) => [label, `${limits[name]} ${unit}`];
+    const pair = ([name, [label, unit]]) => [label, limits ? `${limits[name]} ${unit}` : NO_VALUE];
     this.#list.replaceChildren(...facts(Object.entries(LIMITS).map(pair)));
   }
 

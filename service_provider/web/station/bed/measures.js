@@ -6,15 +6,24 @@ import { BEAT_NAMES, amount, facts, panel } from "./parts.js";
 export class Measures {
   #body = el("div");
   #note = el("span", { class: "muted bv-note" });
+  #withheld;
 
   constructor() {
     this.element = panel("measures", "Measures", this.#note, this.#body);
     this.show(null);
   }
 
-  /** `measures` are those of /api/beds/{id}, or null. */
-  show(measures) {
-    this.#note.textContent = measures ? "Last 5 minutes" : "Not available just now";
+  /** Show none while there is a reason: the last beats of a bed without signal may be of any age. */
+  withhold(reason) {
+    if (reason === this.#withheld) return;
+    this.#withheld = reason;
+    this.show(null);
+  }
+
+  /** Show the measures of /api/beds/{id}, or none for null. */
+  show(given) {
+    const measures = this.#withheld ? null : given;
+    this.#note.textContent = measures ? "Last 5 minutes" : (this.#withheld ?? "Not available just now");
     const { mean_rate: rate, intervals, variability: hrv, beat_types: types } = measures ?? {};
     const ms = (name, source) => [name, amount(source?.[`${name.toLowerCase()}_ms`], "ms")];
     const groups = {

@@ -1,7 +1,8 @@
 // The paper with its controls: it follows the present, or shows a stretch of the past.
 
 import { el, setData, setText } from "../dom.js";
-import { LINKS, NO_VALUE, duration } from "../words.js";
+import { outage } from "../signals.js";
+import { NO_VALUE, duration } from "../words.js";
 import { listen } from "./gestures.js";
 import { Loader } from "./loader.js";
 import { MARGIN_MM, PX_PER_MM, centres, drawPaper, secondsAcross, utcIn } from "./paper.js";
@@ -70,7 +71,7 @@ export class Scope {
 
   /** Take note of the bed's status, and of why the record cannot be read, if it cannot. */
   compare(status, failure) {
-    this.#obstacle = failure ?? LINKS[status?.link] ?? null;
+    this.#obstacle = failure ?? (status && outage(status)?.title) ?? null;
     if (!status || !this.#presentS) return;
     const behindS = (status.time_s - this.#presentS) / this.#stay.speed;
     if (Math.abs(behindS - this.#behindS) > 0.8) this.#behindS = Math.round(behindS); // no flicker
@@ -161,10 +162,11 @@ export class Scope {
       const marginS = this.#heldS === null ? LIVE_MARGIN_S : view.endS - view.startS;
       this.#loader.want(view, marginS, lastS);
     }
-    const beat = this.#chosenBeat();
+    const [mode, when] = this.#state(now);
+    const isOld = mode === "stopped" && this.#pointerX === null; // its figures would pass for the present's
+    const beat = isOld ? null : this.#chosenBeat();
     this.#draw(this.#pointerX === null ? null : beat);
     this.#describe(beat);
-    const [mode, when] = this.#state(now);
     setData(this.element, { mode });
     setText(this.#mode, MODES[mode]);
     setText(this.#when, when);

@@ -1,8 +1,9 @@
 // The bed view. All that it shows belongs to one stay, and is built anew when the next begins.
 
-import { get } from "../api.js";
-import { el, setText } from "../dom.js";
-import { MARKS, NO_VALUE, alarmName, rhythmName, sentence } from "../words.js";
+import { HOME, current, get, getFresh } from "../api.js";
+import { el, setData, setText } from "../dom.js";
+import { Signals, outage } from "../signals.js";
+import { NO_VALUE, rhythmName, sentence } from "../words.js";
 import { AlarmHistory } from "./alarms.js";
 import { Limits } from "./limits.js";
 import { Measures } from "./measures.js";
@@ -13,8 +14,6 @@ import { Trends } from "./trends.js";
 
 const STAY_POLL_MS = 400;
 const DETAILS_POLL_MS = 3000;
-
-document.head.append(el("link", { rel: "stylesheet", href: new URL("bed.css", import.meta.url) }));
 
 /** Show a bed in `container`. The shell calls `update` with each of the bed's statuses. */
 export function mount(container, bedId, context) {
@@ -40,6 +39,7 @@ class BedView {
   update(status) {
     this.#banner.show(status);
     this.#panels?.scope.compare(status, this.#failure);
+    this.#panels?.measures.withhold(outage(status)?.title);
   }
 
   close() {
@@ -86,14 +86,15 @@ class Panels {
     const trends = new Trends(read, this.scope);
     const alarms = new AlarmHistory(read, this.scope, signal);
     const patient = new PatientPanel(bedId, mayChange);
-    const [measures, limits] = [new Measures(), new Limits(bedId, mayChange)];
+    const measures = (this.measures = new Measures());
+    const limits = new Limits(bedId, mayChange);
     const column = (...parts) => el("div", { class: "bv-column" }, parts.map((p) => p.element));
     this.elements = [this.scope.element, column(trends, alarms), column(patient, measures, limits)];
     this.#followers = [this.scope, trends, alarms, patient];
     const showDetails = async () => {
-      const details = await get(`/api/beds/${bedId}`).catch(() => null);
+      const details = await getFresh(`/api/beds/${bedId}`).catch(() => null);
       measures.show(details?.measures);
-      if (details) limits.show(details.limits);
+      limits.show(details?.limits);
     };
     repeat(showDetails, DETAILS_POLL_MS, signal);
   }
@@ -117,22 +118,26 @@ class Panels {
 /** The bed as it is now, whatever the paper shows. */
 class Banner {
   #name = el("span", { class: "bv-name" });
-  #alarm = el("span", { class: "badge", hidden: true });
+  #signals = new Signals();
+  #outage = el("p", { class: "bv-outage", role: "status" });
   #rhythm = el("span", { class: "bv-rhythm" });
   #rate = el("strong", {}, NO_VALUE);
 
   constructor(bedId) {
-    const report = { class: "button", href: `/api/beds/${bedId}/report`, target: "_blank" };
+    // The other provider lets a link lead to its station alone, where it asks for a password.
+    const [href, text] =
+      current === HOME ? [`/api/beds/${bedId}/report`, "Report"] : [`${current.origin}/#/bed/${bedId}`, "Open for reports"];
     this.element = el(
       "header",
       { class: "bv-banner" },
       el("a", { class: "button", href: "#/" }, "‹ Ward"),
       el("h2", {}, `Bed ${bedId}`),
       this.#name,
-      this.#alarm,
+      this.#signals.nodes,
       this.#rhythm,
       el("span", { class: "bv-rate" }, this.#rate, el("small", {}, "bpm now")),
-      el("a", report, "Report"),
+      el("a", { class: "button", href, target: "_blank" }, text),
+      this.#outage,
     );
   }
 
@@ -142,12 +147,12 @@ class Banner {
   }
 
   show(status) {
-    const alarm = status?.alarms[0];
-    setText(this.#rate, amount(status?.rate));
-    setText(this.#rhythm, rhythmName(status?.rhythm));
-    this.#alarm.hidden = !alarm;
-    if (!alarm) return;
-    this.#alarm.dataset.priority = alarm.priority;
-    setText(this.#alarm, `${MARKS[alarm.priority]} ${alarmName(alarm.kind)}`);
+    const out = outage(status);
+    const words = [out?.title, out?.cause, status.refusal && sentence(status.refusal)];
+    setData(this.element, { live: !out });
+    setText(this.#rate, amount(out ? null : status.rate));
+    setText(this.#rhythm, out ? "" : rhythmName(status.rhythm));
+    setText(this.#outage, words.filter(Boolean).join(" · "));
+    this.#signals.show(status.alarms);
   }
 }
