@@ -61,7 +61,7 @@ def _acting(downlink: Downlink) -> APIRouter:
         """Acknowledge the alarm with this id, at the provider that raised it."""
         (ward, bed), by = _find(downlink, f"{key}:{number}"), request.state.user
         if (trouble := ward.trouble) and (trouble.bed, trouble.name) == (bed, name):
-            trouble.acknowledged_by = trouble.acknowledged_by or by
+            trouble.acknowledge(by, time.monotonic())
             downlink.feed.hurry()
             return CentralAlarm.placed(ward.name, bed, trouble.alarm(time.monotonic()))
         if len(name) > MAX_ALARM_NAME:

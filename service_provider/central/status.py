@@ -15,6 +15,7 @@ class CentralAlarm(BoardAlarm):
     id: str
     ward: str
     bed: str
+    moved_to: int | None = None  # the number of the bed on which it goes on
 
     @classmethod
     def placed(cls, ward: str, bed: int, alarm: BoardAlarm) -> Self:

@@ -1,16 +1,18 @@
 """One ward as the central station knows it. `now` is on the caller's clock.
 
-- A bed is shown as its master last told it or, while no master is heard, as its standby did.
+- A bed is shown as a provider that monitors it last told it, and as its master did if both or
+  neither do.
 - A bed of which nobody has told lately is lost, and has no values.
 - Two masters of one bed are two wards with one name. All of their beds are lost.
-- A ward with a lost bed has one alarm of the station's own, on the first such bed.
+- A ward with a lost bed has one alarm of the station's own, on the first such bed. Once
+  acknowledged, it sounds again as any high alarm does.
 """
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from service_provider.alarms.board import AUDIO_PAUSE_S
+from service_provider.alarms.board import AUDIO_PAUSE_S, REMINDER_S
 from service_provider.alarms.kinds import Priority
 from service_provider.central.status import CentralAlarm, CentralBed
 from service_provider.messages.status import BedVitals, BoardAlarm
@@ -39,11 +41,21 @@ class Trouble:
     since: float
     utc: float
     acknowledged_by: str | None = None
+    remind_at: float = float("inf")
     paused_until: float = float("-inf")
 
     @property
     def name(self) -> str:
         return f"{self.kind}-{round(self.utc * 1000)}"
+
+    def acknowledge(self, by: str, now: float) -> None:
+        if self.acknowledged_by is None:
+            self.acknowledged_by, self.remind_at = by, now + REMINDER_S[Priority.HIGH]
+
+    def remind(self, now: float) -> None:
+        if now >= self.remind_at:
+            self.acknowledged_by, self.remind_at = None, float("inf")
+            self.pause_audio(now, paused=False)
 
     def pause_audio(self, now: float, paused: bool) -> None:
         self.paused_until = now + AUDIO_PAUSE_S * paused
@@ -92,14 +104,12 @@ class Ward:
         }
         self._forget_replaced(fresh)
         self.beds = sorted({bed for report in self._reports.values() for bed in report.beds})
-        masters = [
-            (bed.id, provider)
-            for provider, report in fresh.items()
-            for bed in report.beds.values()
-            if bed.role == "master"
-        ]
-        self.owners = {bed: p for p, report in fresh.items() for bed in report.beds} | dict(masters)
-        if self._has_rivals(len(dict(masters)) < len(masters), now):
+        told = [(bed, p) for p, report in fresh.items() for bed in report.beds.values()]
+        masters = [bed.id for bed, _ in told if bed.role == "master"]
+        if len(fresh) > 1:
+            told.sort(key=lambda each: self._credit(*each))  # of equals, the latest heard wins
+        self.owners = {bed.id: provider for bed, provider in told}
+        if self._has_rivals(len(set(masters)) < len(masters), now):
             self.owners, kind = {}, NAME_SHARED
         elif connected_since is None:
             kind = BROKER_LOST
@@ -134,6 +144,11 @@ class Ward:
     def _vitals(self, bed: int) -> BedVitals:
         return self._reports[self.owners[bed]].beds[bed]
 
+    def _credit(self, bed: BedVitals, provider: str) -> tuple[bool, bool, bool]:
+        """Of two standbys the one on show stays, or the tile would flicker between them."""
+        is_master = bed.role == "master"
+        return bed.monitored, is_master, is_master or self.owners.get(bed.id) == provider
+
     def _forget_replaced(self, fresh: dict[str, _Report]) -> None:
         """Forget a silent provider if another has all of its beds, or has started since."""
         for provider in self._reports.keys() - fresh.keys():
@@ -158,9 +173,11 @@ class Ward:
             self.trouble = None
         if first_lost is not None and self.trouble is None:
             self.trouble = Trouble(kind, first_lost, now, time.time())
+        if self.trouble:
+            self.trouble.remind(now)
 
     def _note_board(self) -> bool:
         alarms = {bed: each for bed in self.owners if (each := self._vitals(bed).alarms)}
         self.alarmed = {*alarms, *([self.trouble.bed] if self.trouble else [])}
-        before, self._board = self._board, (alarms, self.trouble)
+        before, self._board = self._board, (alarms, self.trouble and replace(self.trouble))
         return before != self._board

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field
 
 from service_provider.alarms.alarm import Alarm, AlarmState
-from service_provider.alarms.kinds import Priority
+from service_provider.alarms.kinds import Kind, Priority
 from service_provider.alarms.limits import Limits
 from service_provider.analysis.measures import Measures
 
@@ -93,6 +93,12 @@ class BedVitals:
     alarms: Annotated[Sequence[BoardAlarm], Field(max_length=MAX_BED_ALARMS)]
     audio_paused_s: Seconds
     refusal: Annotated[Text | None, Field(description="Why a sensor was turned away")] = None
+
+    @property
+    def monitored(self) -> bool:
+        """Whether signal arrives, and nothing says that it goes unanalysed."""
+        kinds = (alarm.kind for alarm in self.alarms)
+        return self.link == "connected" and Kind.NOT_MONITORED not in kinds
 
 
 @dataclass(frozen=True, kw_only=True)

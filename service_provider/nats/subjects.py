@@ -84,6 +84,12 @@ class AlarmEvent(FromProvider):
     technical: bool
     state: AlarmState
     acknowledged_by: Text | None
+    start_utc: float | None = None
+    renewal: Word | None = None  # why it is raised again
+    renewals: int = 0
+    past: bool = False
+    left_behind: bool = False
+    moved_to: BedId | None = None
 
 
 class AcknowledgeCommand(NatsMessage):

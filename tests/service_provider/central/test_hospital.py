@@ -1,6 +1,7 @@
 """What the central station makes of what it hears, on a clock that the tests drive."""
 
 import re
+from dataclasses import replace
 
 import pytest
 from hypothesis import given, settings
@@ -70,6 +71,69 @@ def test_a_master_and_its_standby_show_once_and_a_takeover_loses_nothing(hospita
     for now in range(1, 10):
         hospital.hear(vitals("s", rate=62), now)
         assert (rates(hospital, now), kinds(hospital, now, cleared=True)) == ([62, 62], [])
+
+
+def blind(vitals):
+    alarm = replace(vitals.beds[0].alarms[0], kind="not_monitored", technical=True)
+    beds = [replace(vitals.beds[0], rate=None, alarms=[alarm]), *vitals.beds[1:]]
+    return vitals.model_copy(update={"beds": beds})
+
+
+@pytest.mark.parametrize("blind_role", ["master", "standby"])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_bed_is_shown_by_a_provider_that_monitors_it(hospital, blind_role, order):
+    for each in [blind(vitals("b", blind_role, alarmed=[1])), vitals("s", "standby", 61)][::order]:
+        hospital.hear(each, 0)
+    assert (rates(hospital, 0)[0], kinds(hospital, 0)) == (61, [])
+
+
+def test_the_master_tells_of_a_bed_that_nobody_monitors_and_two_standbys_do_not_flicker(hospital):
+    hospital.hear(blind(vitals("m", alarmed=[1])), 0)
+    hospital.hear(blind(vitals("s", "standby", 61, alarmed=[1])), 0)
+    assert [bed.role for bed in hospital.beds(0)] == ["master", "master"]
+    for provider, rate in 2 * [("m", 60), ("s", 61)]:
+        hospital.hear(vitals(provider, "standby", rate), 1)
+        assert rates(hospital, 1) == [60, 60]
+
+
+def test_a_refusal_and_an_alarm_left_behind_come_through(hospital):
+    sent = vitals("m", alarmed=[1]).model_dump()
+    sent["beds"][0]["refusal"], sent["beds"][0]["alarms"][0]["left_behind"] = "too fast", True
+    hospital.hear(Vitals.model_validate_json(Vitals(**sent).encode()), 0)
+    bed = hospital.beds(0)[0]
+    assert (bed.refusal, bed.alarms[0].left_behind) == ("too fast", True)
+
+
+@pytest.mark.parametrize(("kind", "connected_since"), [("ward_lost", 0), ("broker_lost", None)])
+def test_a_loss_that_was_acknowledged_sounds_again_after_3_minutes(hospital, kind, connected_since):
+    hospital.hear(vitals("m"), 0)
+    hospital.connected_since = connected_since
+    hospital.review(10)
+    for since in (10, 200):
+        hospital.wards["A"].trouble.acknowledge("Ann", since)
+        hospital.review(since + 179)
+        assert [(a.kind, a.audible) for a in hospital.alarms(since + 179)] == [(kind, False)]
+        assert hospital.review(since + 180)
+        assert [(a.acknowledged_by, a.audible) for a in hospital.alarms(since + 180)] == [
+            (None, True)
+        ]
+
+
+def test_renewals_are_one_alarm_that_is_acknowledged_anew(hospital):
+    def hear(provider, what, utc, **more):
+        told = event(provider, what, utc).model_copy(update={"start_utc": 100} | more)
+        hospital.alarm_log.hear(told)
+        [alarm] = hospital.alarms(0, True)
+        return alarm
+
+    hear("m", "raised", 100)
+    assert hear("m", "acknowledged", 110, acknowledged_by="Ann").acknowledged_by == "Ann"
+    for provider in ("m", "s"):
+        assert hear(provider, "raised", 290, renewal="reminder", renewals=1).acknowledged_by is None
+    assert hear("m", "acknowledged", 110, acknowledged_by="Ann").acknowledged_by is None  # a repeat
+    assert hear("m", "acknowledged", 300, acknowledged_by="Bo", renewals=1).acknowledged_by == "Bo"
+    moved = hear("m", "ended", -9000, start_utc=-9300, renewals=1, moved_to=2, left_behind=True)
+    assert (moved.moved_to, moved.left_behind, moved.acknowledged_by) == (2, True, "Bo")
 
 
 def test_a_silent_ward_has_one_alarm_and_no_values_until_it_is_back(hospital):
