@@ -40,7 +40,7 @@ class Broker:
             raise BrokerError("no broker is named: give --nats URL, or url under [nats]")
         if importlib.util.find_spec("nats") is None:
             raise BrokerError("NATS needs an extra: run pip install '.[nats]' in pmah's checkout")
-        self._url, self._address = settings.url, settings.address
+        self._url, self.address = settings.url, settings.address
         self._client: Client | None = None
         self._trouble: str | None = None
         self._last_error: Exception | None = None
@@ -48,7 +48,7 @@ class Broker:
     @property
     def client(self) -> "Client":
         if self._client is None:
-            raise BrokerError(f"the broker at {self._address} does not answer")
+            raise BrokerError(f"the broker at {self.address} does not answer")
         return self._client
 
     async def store(self, topic: str, data: bytes, headers: dict[str, str] | None = None) -> None:
@@ -107,13 +107,14 @@ class Broker:
                     max_bytes=MAX_STREAM_BYTES,
                     duplicate_window=window_s,
                 )
-        log.info("connected to the broker at %s", self._address)
+        log.info("connected to the broker at %s", self.address)
         self._client, self._trouble = client, None
 
     async def _note(self, error: Exception) -> None:
         self._last_error = error
 
     def _report(self, error: BaseException) -> None:
+        from nats.errors import Error
         from nats.js.errors import ServiceUnavailableError
 
         while isinstance(error, BaseExceptionGroup):
@@ -122,5 +123,6 @@ class Broker:
         if isinstance(error, ServiceUnavailableError):
             trouble = "JetStream is not available; start nats-server with --jetstream"
         if trouble != self._trouble:
-            log.warning("the broker at %s: %s; trying again", self._address, trouble)
+            ours = None if isinstance(error, OSError | Error) else error
+            log.warning("the broker at %s: %s; trying again", self.address, trouble, exc_info=ours)
         self._trouble = trouble

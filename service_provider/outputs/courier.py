@@ -1,64 +1,120 @@
-"""Takes one destination's messages to it, one at a time and in order."""
+"""Takes one destination's messages to it, one at a time, and knows whether it is failing.
+
+- Alarms go before rates, so that a backlog of rates delays no alarm.
+- No answer makes it give up a notice. One that is turned down lets the other alarms pass.
+- A receiver that gives no answer is left in peace for a while. Since one notice may be what
+  silences it, another alarm is tried in between.
+- An idle receiver is probed, so that its death is known before an alarm needs it.
+"""
 
 import asyncio
 import logging
+import math
 import time
-from collections import Counter, deque
+from collections import OrderedDict
 from collections.abc import Awaitable, Callable, Container
 from contextlib import suppress
-from itertools import takewhile
+from typing import Protocol
 
+from service_provider.alarms.kinds import Kind
+from service_provider.outputs.backlog import Backlog
+from service_provider.outputs.health import PATIENCE_S, Health
 from service_provider.outputs.notices import (
+    Busy,
     Deferred,
     Destination,
+    Heartbeat,
+    HeartbeatDestination,
     Message,
     Notice,
+    ProbedDestination,
     RateDestination,
     RateReading,
     Refused,
 )
+from service_provider.outputs.threads import Threads
 
 log = logging.getLogger(__name__)
 
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.25, 5.0
-REJECTIONS = 3  # of one notice, after which it holds up no other alarm
+LONGEST_WAIT_S = 300.0  # that a receiver may ask for
 LONGEST_TRY_S = 330.0  # above any destination's own timeout
+SILENCES = 3  # in answer to one notice, after which another is tried too
+PROBE_PERIOD_S, PROBE_TIMEOUT_S = 10.0, 5.0
+
+_LINK, _RATES, _HEARTBEAT = "link", "rates", "heartbeat"  # keys of troubles, besides messages' ids
+
+
+class Sender(Protocol):
+    """What a courier needs of the outbox."""
+
+    async def address(self, message: Message) -> Message: ...
+
+    def settle(self, destination: str, message: Message) -> None: ...
+
+    def heartbeat(self) -> Heartbeat | None: ...
+
+
+class _Pause:
+    """Twice as long each time. Times are on the monotonic clock."""
+
+    def __init__(self) -> None:
+        self.until = -math.inf
+        self._length_s = FIRST_RETRY_S
+
+    @property
+    def over(self) -> bool:
+        return time.monotonic() >= self.until
+
+    def begin(self, at_least_s: float = 0.0) -> None:
+        self.until = time.monotonic() + max(self._length_s, at_least_s)
+
+    def lengthen(self) -> None:
+        self._length_s = min(2 * self._length_s, LONGEST_RETRY_S)
+
+    def shorten(self) -> None:
+        self._length_s = FIRST_RETRY_S
 
 
 class Courier:
-    """Alarms go before rates, so that a backlog of rates delays no alarm."""
+    """All that it is owed lives outside `run`, which may therefore fail and be run again."""
 
-    def __init__(
-        self,
-        destination: Destination,
-        address: Callable[[Message], Awaitable[Message]],
-        settle: Callable[[str, Message], None],
-    ) -> None:
-        self._destination = destination
-        self._address = address
-        self._settle = settle
-        self._notices: deque[Notice] = deque()
-        self._rates: deque[RateReading] = deque()
-        self._rejections: Counter[str] = Counter()
-        self._aside: dict[str, float] = {}  # until when an alarm's notices let others pass
-        self._added = asyncio.Event()
-        self._trouble: str | None = None
+    def __init__(self, destination: Destination, threads: Threads, sender: Sender) -> None:
+        self.health = Health(destination.name)
+        self._destination, self._sender = destination, sender
+        self._notices = Backlog(threads)
+        self._rates: OrderedDict[str, RateReading] = OrderedDict()
+        self._woken = asyncio.Event()
+        self._rest, self._rates_rest, self._round = _Pause(), _Pause(), _Pause()
+        self._rates_refused_since: float | None = None
+        self._probe_at = time.monotonic() + PROBE_PERIOD_S
+        self._heartbeat_at = math.inf
+        if isinstance(destination, HeartbeatDestination) and destination.heartbeat_s:
+            self._heartbeat_at = time.monotonic()
 
-    def add(self, message: Message) -> None:
+    @property
+    def waiting(self) -> int:
+        return len(self._notices) + len(self._rates)
+
+    @property
+    def owed(self) -> list[Message]:
+        return [*self._notices, *self._rates.values()]
+
+    def put(self, message: Message) -> None:
+        """Add a message, or replace the one with its id."""
         if isinstance(message, Notice):
-            self._notices.append(message)
+            self._notices.put(message)
         else:
-            self._rates.append(message)
-        self._added.set()
+            self._rates[message.id] = message
+        self.wake()
 
-    def owes(self, notice: Notice) -> bool:
-        return any(each.id == notice.id for each in self._notices)
+    def wake(self) -> None:
+        self._woken.set()
 
-    def expire(self, before_utc: float, on_board: Container[str]) -> None:
-        """Give up what is older than a time, unless its alarm is still on the board."""
+    def expire(self, threads: Container[str], rates_before_utc: float) -> None:
         expired: list[Message] = [
-            *(n for n in self._notices if n.utc < before_utc and n.thread not in on_board),
-            *takewhile(lambda rate: rate.utc < before_utc, self._rates),
+            *(notice for notice in self._notices if notice.thread in threads),
+            *(rate for rate in self._rates.values() if rate.utc < rates_before_utc),
         ]
         for message in expired:
             self._drop(message)
@@ -66,84 +122,131 @@ class Courier:
             log.error("%s: gave up %d that waited too long", self._destination.name, len(expired))
 
     async def run(self) -> None:
-        pause_s = FIRST_RETRY_S
         while True:
-            if (message := self._next()) is None:
-                await self._wait(LONGEST_RETRY_S if self._aside else None)
-            elif self._conclude(message, await self._attempt(message)):
-                pause_s = FIRST_RETRY_S
+            await asyncio.sleep(max(self._rest.until - time.monotonic(), 0))
+            self._woken.clear()
+            now = time.monotonic()
+            if self._notices.has_aside and self._round.over:
+                self._notices.begin_round()
+                self._round.lengthen()
+                self._round.begin()
+            if notice := self._notices.next():
+                await self._take_notice(notice)
+            elif now >= self._heartbeat_at:
+                await self._take_heartbeat()
+            elif self._rates and self._rates_rest.over:
+                await self._take_rate(next(iter(self._rates.values())))
+            elif now >= self._probe_at:
+                await self._probe()
             else:
-                await self._pause(pause_s, after=message)
-                pause_s = min(2 * pause_s, LONGEST_RETRY_S)
+                await self._wait()
 
-    def _next(self) -> Message | None:
-        now = time.monotonic()
-        self._aside = {thread: until for thread, until in self._aside.items() if until > now}
-        due = (notice for notice in self._notices if notice.thread not in self._aside)
-        return next(due, None) or next(iter(self._rates), None)
-
-    def _conclude(self, message: Message, error: Exception | None) -> bool:
-        """Act on how an attempt went, and tell whether the next may follow at once."""
-        if error is None:
-            self._drop(message)
-            return True
-        if not isinstance(error, Refused | Deferred):
-            return False
-        self._rejections[message.id] += 1
-        persists = self._rejections[message.id] >= REJECTIONS
-        if isinstance(error, Refused) and (persists or isinstance(message, RateReading)):
-            name = self._destination.name
-            log.error("%s: gave up %s of bed %d: %s", name, message.id, message.bed, error)
-            self._drop(message)
-            return True
-        if persists and isinstance(message, Notice):
-            self._aside[message.thread] = time.monotonic() + LONGEST_RETRY_S
-            return True
-        return False
-
-    def _drop(self, message: Message) -> None:
-        with suppress(ValueError):  # it expired on its way
-            if isinstance(message, Notice):
-                self._notices.remove(message)
-            else:
-                self._rates.remove(message)
-        self._rejections.pop(message.id, None)
-        self._settle(self._destination.name, message)
-
-    async def _pause(self, seconds: float, after: Message) -> None:
-        """A pause that a rate has caused ends when an alarm is due."""
-        until = time.monotonic() + seconds
-        while (left_s := until - time.monotonic()) > 0:
-            if isinstance(after, RateReading) and isinstance(self._next(), Notice):
-                return
-            await self._wait(left_s)
-
-    async def _wait(self, seconds: float | None) -> None:
-        """Wait until a message is added, or for some time."""
-        self._added.clear()
+    async def _wait(self) -> None:
+        times = [self._probe_at, self._heartbeat_at]
+        times += [self._round.until] if self._notices.has_aside else []
+        times += [self._rates_rest.until] if self._rates else []
         with suppress(TimeoutError):
-            async with asyncio.timeout(seconds):
-                await self._added.wait()
+            async with asyncio.timeout(min(times) - time.monotonic()):
+                await self._woken.wait()
 
-    async def _attempt(self, message: Message) -> Exception | None:
-        destination = self._destination
+    async def _take_notice(self, notice: Notice, is_detour: bool = False) -> None:
+        if (error := await self._deliver(notice)) is None:
+            return
+        if (setback := self._notices.note_failure(notice)) is None:
+            self.health.mend(notice.id)
+            return
+        if setback.suspect and notice.alarm.kind is Kind.OUTPUT_FAILED:
+            self.health.mend(notice.id)  # or that alarm would keep itself running
+        if isinstance(error, Busy):
+            return
+        if isinstance(error, Deferred) or setback.suspect:
+            self._notices.set_aside(notice)
+            if setback.failures == 1:
+                self._round.shorten()
+            self._round.begin()
+            return
+        may_be_the_cause = setback.failures >= SILENCES and not is_detour
+        if may_be_the_cause and (other := self._notices.least_tried(besides=notice)):
+            await self._take_notice(other, is_detour=True)
+        else:
+            self._rest.begin()
+            self._rest.lengthen()
+
+    async def _take_rate(self, rate: RateReading) -> None:
+        if (error := await self._deliver(rate)) is None:
+            self._rates_rest.shorten()
+            self._rates_refused_since = None
+            self.health.mend(_RATES)
+        elif isinstance(error, Refused):
+            log.error("%s: gave up a rate of bed %d: %s", self._destination.name, rate.bed, error)
+            self._drop(rate)
+            self._note_refused_rate(error)
+        else:
+            self._rates_rest.begin()
+            self._rates_rest.lengthen()
+            if rate.id not in self._rates:  # it expired on its way
+                self.health.mend(rate.id)
+
+    def _note_refused_rate(self, error: Refused) -> None:
+        """A receiver may well refuse one bed's rates. It is failing if it refuses them all."""
+        assert isinstance(self._destination, RateDestination)
+        if self._rates_refused_since is None:
+            self._rates_refused_since = time.monotonic()
+        elif time.monotonic() - self._rates_refused_since >= PATIENCE_S:
+            self.health.show(_RATES, str(error), self._destination.rate_period_s + PATIENCE_S)
+
+    async def _take_heartbeat(self) -> None:
+        destination, began = self._destination, time.monotonic()
+        assert isinstance(destination, HeartbeatDestination)
+        self._heartbeat_at = began + min(destination.heartbeat_s, LONGEST_RETRY_S)
+        if (beat := self._sender.heartbeat()) is None:
+            return
+        if await self._attempt(lambda: destination.deliver_heartbeat(beat), _HEARTBEAT) is None:
+            self._heartbeat_at = began + destination.heartbeat_s
+
+    async def _probe(self) -> None:
+        self._probe_at = time.monotonic() + PROBE_PERIOD_S
+        if isinstance(self._destination, ProbedDestination):
+            await self._attempt(self._destination.probe, _LINK, PROBE_TIMEOUT_S)
+
+    async def _deliver(self, message: Message) -> Exception | None:
+        async def send() -> None:
+            addressed = await self._sender.address(message)
+            if isinstance(addressed, Notice):
+                await self._destination.deliver(addressed)
+            elif isinstance(self._destination, RateDestination):
+                await self._destination.deliver_rate(addressed)
+
+        if (error := await self._attempt(send, message.id)) is None:
+            self._drop(message)
+            self._notices.note_delivery()
+            self._rest.shorten()
+        return error
+
+    async def _attempt(
+        self, send: Callable[[], Awaitable[None]], key: str, timeout_s: float = LONGEST_TRY_S
+    ) -> Exception | None:
+        """Return why it failed. That stays a trouble until the same key succeeds."""
+        self.health.expect(_LINK)
         try:
-            async with asyncio.timeout(LONGEST_TRY_S):
-                message = await self._address(message)
-                if isinstance(message, Notice):
-                    await destination.deliver(message)
-                elif isinstance(destination, RateDestination):
-                    await destination.deliver_rate(message)
+            async with asyncio.timeout(timeout_s):
+                await send()
         except Exception as error:
-            late = isinstance(error, TimeoutError)
-            self._report("no acknowledgement in time" if late else str(error) or repr(error))
+            self.health.fail(error, _LINK, key)
+            if isinstance(error, Deferred):
+                self.health.mend(_LINK)
+            elif isinstance(error, Busy):
+                self._rest.begin(min(error.wait_s, LONGEST_WAIT_S))
+                self._rest.lengthen()
             return error
-        self._report(None)
+        self.health.succeed(_LINK, key)
+        self._probe_at = time.monotonic() + PROBE_PERIOD_S
         return None
 
-    def _report(self, trouble: str | None) -> None:
-        if trouble is None and self._trouble is not None:
-            log.info("%s: delivering again", self._destination.name)
-        elif trouble != self._trouble:
-            log.warning("%s: will try again: %s", self._destination.name, trouble)
-        self._trouble = trouble
+    def _drop(self, message: Message) -> None:
+        if isinstance(message, Notice):
+            self._notices.remove(message)
+        else:
+            self._rates.pop(message.id, None)
+        self.health.mend(message.id)
+        self._sender.settle(self._destination.name, message)

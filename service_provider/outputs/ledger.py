@@ -4,8 +4,10 @@ import json
 import secrets
 import sqlite3
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
+from threading import RLock
 
 from service_provider.alarms.alarm import Alarm
 from service_provider.alarms.kinds import Kind
@@ -31,7 +33,10 @@ Change = tuple[str, tuple[object, ...]]  # a statement and its values
 
 def queued(destination: str, message: Message) -> Change:
     body = json.dumps(asdict(message) | {"patient": None})
-    statement = "INSERT OR IGNORE INTO queue (destination, id, body) VALUES (?, ?, ?)"
+    statement = (
+        "INSERT INTO queue (destination, id, body) VALUES (?, ?, ?)"
+        " ON CONFLICT (destination, id) DO UPDATE SET body = excluded.body"
+    )
     return statement, (destination, message.id, body)
 
 
@@ -41,6 +46,10 @@ def settled(destination: str, message: Message) -> Change:
 
 def told(notice: Notice, utc: float) -> Change:
     return "INSERT OR IGNORE INTO told VALUES (?, ?, ?)", (notice.id, notice.thread, utc)
+
+
+def told_later(seconds: float) -> Change:
+    return "UPDATE told SET utc = utc + ?", (seconds,)
 
 
 def forgotten(notice_id: str) -> Change:
@@ -53,7 +62,7 @@ def configured(names: Sequence[str]) -> list[Change]:
 
 
 class Ledger:
-    """For one thread at a time. Without a folder it is kept in memory. Raises `StoreError`."""
+    """Only `add` never waits for the disk. With no folder it is in memory. Raises `StoreError`."""
 
     def __init__(self, data_dir: Path | None) -> None:
         path = data_dir and data_dir / FILE_NAME
@@ -71,15 +80,25 @@ class Ledger:
                 db.close()
                 raise
         self._db = db
+        self._lock = RLock()
+        self._unsaved: list[Change] = []
 
-    def write(self, changes: Sequence[Change]) -> None:
-        """Make all of the changes durable, or none."""
-        with explained("cannot write the outbox"), transaction(self._db):
-            for statement, values in changes:
-                self._db.execute(statement, values)
+    def add(self, changes: Sequence[Change]) -> None:
+        self._unsaved.extend(changes)
+
+    def save(self) -> None:
+        """Make all that was added durable, or keep it all waiting."""
+        with self._lock:
+            if not (changes := self._unsaved.copy()):
+                return
+            with explained("cannot write the outbox"), transaction(self._db):
+                for statement, values in changes:
+                    self._db.execute(statement, values)
+            del self._unsaved[: len(changes)]
 
     def close(self) -> None:
-        self._db.close()
+        with self._lock, closing(self._db):
+            self.save()
 
 
 def _prepare(db: sqlite3.Connection, path: Path | None) -> None:
@@ -108,4 +127,5 @@ def _message(body: str) -> Message:
     fields = json.loads(body)
     if (alarm := fields.pop("alarm", None)) is None:
         return RateReading(**fields)
+    fields.setdefault("verbatim", True)
     return Notice(alarm=Alarm(Kind(alarm.pop("kind")), **alarm), **fields)

@@ -2,6 +2,8 @@
 
 import asyncio
 import re
+import socket
+from contextlib import suppress
 
 from service_provider.outputs import pcd
 from service_provider.outputs.notices import Deferred, Notice, RateReading, Refused
@@ -12,6 +14,11 @@ MAX_REPLY_BYTES = 64 << 10
 ACCEPTING = {"AA", "CA"}
 REFUSING = {"AE", "CR"}
 DEFERRING = {"AR", "CE"}  # HL7 gives these to a receiver that cannot take messages just now, too
+LISTEN_S = 0.01  # for the end of an idle connection
+# A host that vanishes closes nothing, so the kernel asks after it: seconds, seconds and tries.
+KEEPALIVE = {"TCP_KEEPIDLE": 5, "TCP_KEEPINTVL": 2, "TCP_KEEPCNT": 3}
+
+Connection = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 
 
 class Hl7Destination:
@@ -21,7 +28,7 @@ class Hl7Destination:
         self.name = settings.name
         self.rate_period_s = settings.rate_period_s
         self._settings = settings
-        self._connection: tuple[asyncio.StreamReader, asyncio.StreamWriter] | None = None
+        self._connection: Connection | None = None
 
     async def deliver(self, notice: Notice) -> None:
         await self._send(pcd.alarm_message(notice, self._settings), notice.id)
@@ -29,10 +36,27 @@ class Hl7Destination:
     async def deliver_rate(self, rate: RateReading) -> None:
         await self._send(pcd.rate_message(rate, self._settings), rate.id)
 
+    async def probe(self) -> None:
+        """Connect, unless the connection stands: many receivers allow only one, or log each."""
+        if not (self._connection and await _stands(self._connection)):
+            self.close()
+            self._connection = await self._connect()
+
     def close(self) -> None:
         if self._connection:
             self._connection[1].transport.abort()
             self._connection = None
+
+    async def _connect(self) -> Connection:
+        reader, writer = await asyncio.open_connection(
+            self._settings.host, self._settings.port, limit=MAX_REPLY_BYTES
+        )
+        if sock := writer.get_extra_info("socket"):
+            with suppress(OSError):  # it has hung up already, which the next step finds
+                sock.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+                for option in KEEPALIVE.keys() & vars(socket):
+                    sock.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), KEEPALIVE[option])
+        return reader, writer
 
     async def _send(self, message: str, control_id: str) -> None:
         frame = START + message.encode(errors="replace") + END
@@ -47,9 +71,7 @@ class Hl7Destination:
 
     async def _exchange(self, frame: bytes, control_id: str) -> str:
         was_open = self._connection is not None
-        reader, writer = self._connection = self._connection or await asyncio.open_connection(
-            self._settings.host, self._settings.port, limit=MAX_REPLY_BYTES
-        )
+        reader, writer = self._connection = self._connection or await self._connect()
         try:
             writer.write(frame)
             while True:  # what answers another message may be a late second answer to the last
@@ -60,12 +82,22 @@ class Hl7Destination:
                 await asyncio.sleep(0)
         except asyncio.LimitOverrunError:
             raise OSError(f"its answer is longer than {MAX_REPLY_BYTES} bytes") from None
-        except (asyncio.IncompleteReadError, ConnectionError, RuntimeError):
+        except (asyncio.IncompleteReadError, ConnectionError, TimeoutError, RuntimeError):
             # uvloop raises RuntimeError on writing to a connection that is gone.
             if not was_open:
                 raise OSError("it hung up without acknowledging") from None
         self.close()  # many receivers hang up after each message, or when idle
         return await self._exchange(frame, control_id)
+
+
+async def _stands(connection: Connection) -> bool:
+    """Tell whether a connection is open. Its end may lie behind late answers, which are dropped."""
+    reader, writer = connection
+    with suppress(OSError):
+        async with asyncio.timeout(LISTEN_S):
+            while await reader.read(MAX_REPLY_BYTES):
+                pass
+    return not (reader.at_eof() or writer.is_closing())
 
 
 def _acknowledgement(frame: bytes) -> tuple[str, str]:

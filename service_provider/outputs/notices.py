@@ -1,22 +1,34 @@
 """What goes out, and what it goes to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from typing import Literal, Protocol, runtime_checkable
+from typing import Literal, Protocol, Self, runtime_checkable
 
 from service_provider.alarms.alarm import Alarm, AlarmState
 from service_provider.messages.status import BedAlarm
 from service_provider.store import Patient
 
 Transition = Literal["raised", "ended", "acknowledged"]
+Renewal = Literal["reminder", "escalation", "patient"]
 
-
-class Refused(Exception):  # noqa: N818
-    """The receiver is up, and finds fault with this very message."""
+# What follows the thread in a notice's id. After a renewal, its number follows "r" and "a".
+RAISED, ENDED, ENDED_AGAIN, ACKNOWLEDGED = "r", "e", "c", "a"
 
 
 class Deferred(Exception):  # noqa: N818
     """The receiver is up and says no. The cause may be this message, or the receiver's state."""
+
+
+class Refused(Deferred):
+    """It blames the message. Receivers do so when their database is down too."""
+
+
+class Busy(OSError):  # noqa: N818
+    """The receiver asks to be left alone for a while."""
+
+    def __init__(self, cause: str, wait_s: float) -> None:
+        super().__init__(cause)
+        self.wait_s = wait_s
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,25 +40,44 @@ class Notice:
     bed: int
     event: Transition
     alarm: Alarm
-    state: AlarmState  # after the change
+    state: AlarmState  # after the change or, if it is past, when it is sent
     utc: float
     patient: Patient | None = None
+    renewal: Renewal | None = None  # why an alarm is raised again
+    past: bool = False  # its condition had been over for a while when it was sent
+    verbatim: bool = False  # from an outbox that promised to send it unchanged and in its turn
 
     @property
     def thread(self) -> str:
         """The part of the id that all the notices of one alarm share."""
         return self.id.partition("-")[0]
 
+    @property
+    def step(self) -> str:
+        return self.id.partition("-")[2]
+
+    def shifted(self, step_s: float) -> Self:
+        return replace(self, alarm=self.alarm.shifted(step_s), utc=self.utc + step_s)
+
     def describe(self) -> dict[str, object]:
         """Return the notice as JSON. Of the patient it gives only what identifies them."""
-        shown = {"name", "identifier", "birth_date"}
+        alarm, shown = self.alarm, {"name", "identifier", "birth_date"}
+        standing = {
+            "state": self.state,
+            "start_time": _iso(alarm.start_utc),
+            "end_time": _iso(alarm.end_utc),
+            "left_behind": alarm.left_behind,
+            "moved_to": alarm.moved_to,
+        }
         return {
             "id": self.id,
             "ward": self.ward,
             "bed": self.bed,
             "event": self.event,
-            "time": datetime.fromtimestamp(self.utc, UTC).isoformat(timespec="milliseconds"),
-            "alarm": vars(BedAlarm.on(self.bed, self.alarm)) | {"state": self.state},
+            "time": _iso(self.utc),
+            "renewal": self.renewal,
+            "past": self.past,
+            "alarm": vars(BedAlarm.on(self.bed, alarm)) | standing,
             "patient": self.patient and self.patient.model_dump(mode="json", include=shown),
         }
 
@@ -63,6 +94,23 @@ class RateReading:
     utc: float
     patient: Patient | None = None
 
+    def shifted(self, step_s: float) -> Self:
+        return replace(self, utc=self.utc + step_s)
+
+
+@dataclass(frozen=True, slots=True)
+class Heartbeat:
+    """A sign of life. It is never queued, so never late."""
+
+    id: str
+    ward: str
+    standby: bool  # whether the provider was started as one
+    utc: float
+
+    def describe(self) -> dict[str, object]:
+        sender = {"id": self.id, "ward": self.ward, "standby": self.standby}
+        return sender | {"event": "heartbeat", "time": _iso(self.utc)}
+
 
 Message = Notice | RateReading
 
@@ -74,7 +122,28 @@ class Destination(Protocol):
     def name(self) -> str: ...
 
     async def deliver(self, notice: Notice) -> None:
-        """Return once the receiver has it. Raise to be tried again; the error is logged."""
+        """Return once the receiver has it, or raise to be tried again.
+
+        The text of a `Deferred` or an `OSError` is shown on the board, and must hold no secret.
+        """
+
+
+@runtime_checkable
+class ProbedDestination(Destination, Protocol):
+    """One whose death can be noticed while there is nothing to send."""
+
+    async def probe(self) -> None:
+        """Raise if the receiver cannot be reached."""
+
+
+@runtime_checkable
+class HeartbeatDestination(Destination, Protocol):
+    """One that takes heartbeats, unless its period is 0."""
+
+    @property
+    def heartbeat_s(self) -> float: ...
+
+    async def deliver_heartbeat(self, heartbeat: Heartbeat) -> None: ...
 
 
 @runtime_checkable
@@ -87,3 +156,9 @@ class RateDestination(Destination, Protocol):
     async def deliver_rate(self, rate: RateReading) -> None: ...
 
     def close(self) -> None: ...
+
+
+def _iso(utc: float | None) -> str | None:
+    if utc is None:
+        return None
+    return datetime.fromtimestamp(utc, UTC).isoformat(timespec="milliseconds")

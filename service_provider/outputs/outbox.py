@@ -4,40 +4,49 @@
 - An alarm is in the record before it goes out. What a kill keeps from the outbox's file is
   therefore found in the record at the next start, and gets the id that it had.
 - A destination that is new gets the alarms on the board, and none of the past.
+- A task that fails is told of and run again. No task holds anything that could be lost with it.
+- When the clock steps, every time that is kept here steps with it.
 """
 
 import asyncio
-import hashlib
 import logging
 import secrets
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
+from functools import partial
 
-from service_provider.front.provider import Provider
-from service_provider.messages.journal import AlarmChanged, Entry
-from service_provider.outputs import ledger, lookups
+from service_provider.front.provider import OutputHealth, Provider
+from service_provider.messages.journal import AlarmChanged, Entry, SignalReceived
+from service_provider.outputs import ledger
 from service_provider.outputs.courier import Courier
+from service_provider.outputs.health import Health, cause
+from service_provider.outputs.lookups import START_WAIT_S, Errands, Lookups, standing
 from service_provider.outputs.notices import (
+    RAISED,
     Destination,
+    Heartbeat,
     Message,
     Notice,
     RateDestination,
     RateReading,
-    Transition,
 )
 from service_provider.outputs.settings import KEEP_H
-from service_provider.store import Reader, StoreError
+from service_provider.outputs.threads import Threads
+from service_provider.store import StoreError
 
 log = logging.getLogger(__name__)
 
-RECORD_WAIT_S = 1.0  # the longest that an alarm waits for the record, to be written or read
-SAVE_PAUSE_S, SAVE_RETRY_S = 0.05, 2.0
+OWN_NAME = "the outbox"  # among the outputs; no destination's name has a space
+SAVE_PAUSE_S, SAVE_RETRY_S, SAVE_WAIT_S = 0.05, 2.0, 10.0
+REVIEW_S = 1.0
 SWEEP_S = 60.0
 MEMORY_MARGIN_S = 3600.0  # an alarm is remembered this much longer than a start looks back
+CLOCK_STEP_S = 0.5  # a smaller change of UTC against the monotonic clock is only followed
+STALLED_S = 10.0  # without an answer from every bed, after which no heartbeat goes out
+
+_OPENING, _SAVING = "opening", "saving"  # keys of troubles
 
 
 async def run(
@@ -46,27 +55,37 @@ async def run(
     """Deliver until cancelled. Without destinations, no file is made."""
     if not destinations:
         await asyncio.Event().wait()
-    changes: asyncio.Queue[AlarmChanged] = asyncio.Queue()
-
-    def watch(entries: list[Entry]) -> None:
-        for entry in entries:
-            if isinstance(entry, AlarmChanged):
-                changes.put_nowait(entry)
-
-    with ExitStack() as stack:
-        stack.enter_context(provider.watching(watch, prompt=False))
-        data_dir = provider.store.data_dir
-        reader = stack.enter_context(await asyncio.to_thread(Reader, data_dir))
-        file = await asyncio.to_thread(_open, data_dir)
-        await _Outbox(provider, destinations, keep_h * 3600, reader, file).run(changes)
+    journal, health = _Journal(), Health(OWN_NAME)
+    with provider.watching(journal.take, prompt=False):
+        file = await _open(provider, health)
+        await _Outbox(provider, destinations, keep_h * 3600, file, journal, health=health).run()
 
 
-def _open(data_dir: Path) -> ledger.Ledger:
+async def _open(provider: Provider, health: Health) -> ledger.Ledger:
     try:
-        return ledger.Ledger(data_dir)
-    except StoreError as error:
-        log.error("%s; until the next start, outputs wait in memory only", error)
+        return await Errands().run(partial(ledger.Ledger, provider.store.data_dir), START_WAIT_S)
+    except Exception as error:
+        text = f"{cause(error)}; until the next start, outputs wait in memory only"
+        log.error("%s", text)
+        health.show(_OPENING, text)
         return ledger.Ledger(None)
+
+
+class _Journal:
+    """What the beds have told, until the outbox has taken it in."""
+
+    def __init__(self) -> None:
+        self.entries: list[AlarmChanged | SignalReceived] = []
+        self.has_news = asyncio.Event()
+
+    def take(self, entries: list[Entry]) -> None:
+        for entry in entries:
+            if type(entry) is AlarmChanged or (type(entry) is SignalReceived and entry.followed):
+                self.entries.append(entry)
+                self.has_news.set()
+
+    def alarms(self) -> list[AlarmChanged]:
+        return [entry for entry in self.entries if isinstance(entry, AlarmChanged)]
 
 
 class _Outbox:
@@ -75,193 +94,213 @@ class _Outbox:
         provider: Provider,
         destinations: Sequence[Destination],
         keep_s: float,
-        reader: Reader,
         file: ledger.Ledger,
+        journal: _Journal,
+        *,
+        health: Health,
     ) -> None:
-        self._provider = provider
-        self._destinations = destinations
-        self._keep_s = keep_s
-        self._reader = reader
-        self._file = file
-        self._disk = ThreadPoolExecutor(1, "outbox")  # one thread keeps the writes in order
-        self._unsaved: list[ledger.Change] = []
+        self._provider, self._destinations, self._keep_s = provider, destinations, keep_s
+        self._file, self._journal, self._health = file, journal, health
+        self._lookups = Lookups(provider)
         self._changed = asyncio.Event()
-        self._couriers = {d.name: Courier(d, self._address, self._settle) for d in destinations}
-        self._told = {key: (thread, utc) for key, thread, utc in file.told}
-        self._on_board: set[str] = set()  # threads
+        self._threads = Threads(provider.plan.name, file, self._write)
+        self._couriers = {d.name: Courier(d, self._threads, self) for d in destinations}
+        self._untaken: dict[str, AlarmChanged] = {}  # by thread: what raised an exception
+        self._utc_offset = time.time() - time.monotonic()
 
-    async def run(self, changes: asyncio.Queue[AlarmChanged]) -> None:
+    async def run(self) -> None:
         with_rates = [d for d in self._destinations if isinstance(d, RateDestination)]
         try:
-            recorded = await asyncio.to_thread(self._recorded)
-            waiting = [changes.get_nowait() for _ in range(changes.qsize())]
-            self._resume(recorded, {(change.bed, change.alarm.name) for change in waiting})
-            for change in waiting:
-                changes.put_nowait(change)
+            with self._health.guarding():
+                await self._resume()
             async with asyncio.TaskGroup() as tasks:
-                for chore in (self._sweep(), self._save(), self._take(changes)):
-                    tasks.create_task(chore)
+                for chore in (self._sweep, self._save, self._follow_journal, self._review):
+                    tasks.create_task(self._health.keep(chore))
                 for courier in self._couriers.values():
-                    tasks.create_task(courier.run())
+                    tasks.create_task(courier.health.keep(courier.run))
                 for destination in with_rates:
-                    tasks.create_task(self._take_rates(destination))
+                    health = self._couriers[destination.name].health
+                    tasks.create_task(health.keep(partial(self._take_rates, destination)))
         finally:
             for destination in with_rates:
                 destination.close()
-            last = self._disk.submit(self._close)
-            self._disk.shutdown(wait=False)
-            await asyncio.shield(asyncio.wrap_future(last))
+            try:
+                await Errands().run(self._file.close, SAVE_WAIT_S)
+            except Exception as error:
+                log.error("the outbox lacks its last changes: %s", error)
 
-    def _recorded(self) -> list[lookups.Recorded]:
-        def is_told(change: AlarmChanged) -> bool:
-            return all(notice.id in self._told for notice in self._notices(change, {}))
+    async def address(self, message: Message) -> Message:
+        """Bring a message up to date. A notice waits for no failing record to name its patient."""
+        message = message.shifted(self._follow_clock())
+        if isinstance(message, RateReading):
+            return replace(message, patient=await self._lookups.patient(message))
+        notice = self._threads.as_of_now(message)
+        with self._health.guarding(), suppress(StoreError):
+            return replace(notice, patient=await self._lookups.patient(notice))
+        return notice
 
-        self._flush_record()
-        try:
-            return [
-                alarm
-                for bed in self._provider.plan.beds
-                for alarm in lookups.recorded_alarms(self._reader, bed, self._keep_s, is_told)
-            ]
-        except StoreError as error:
-            log.error("outputs may lack the alarms of the last run's end: %s", error)
-            return []
+    def settle(self, destination: str, message: Message) -> None:
+        self._write(ledger.settled(destination, message))
 
-    def _resume(self, recorded: list[lookups.Recorded], fresh: set[tuple[int, str]]) -> None:
-        """Take up the file's queues, and add what only the record knows.
+    def heartbeat(self) -> Heartbeat | None:
+        """Return a sign of life, unless the provider has stopped hearing from its beds."""
+        if time.monotonic() - self._provider.progressed_at > STALLED_S:
+            return None
+        plan = self._provider.plan
+        return Heartbeat(secrets.token_hex(10), plan.name, plan.standby, time.time())
 
-        A new destination is spared old history, but not the `fresh` alarms of this very run.
-        """
-        for name, message in self._file.owed:
-            if name in self._couriers:
-                self._couriers[name].add(message)
-            elif message.utc < time.time() - self._keep_s:
-                self._settle(name, message)
-        self._file.owed.clear()
-        known = self._file.destinations
-        for change, utc in sorted(recorded, key=lambda each: each.utc["raised"]):
-            is_current = change.state != "cleared" or (change.bed, change.alarm.name) in fresh
-            for notice in self._notices(change, utc):
-                is_news = self._note(notice)
-                for name, courier in self._couriers.items():
-                    is_due = is_news if name in known else is_current
-                    if is_due and (name in known or not courier.owes(notice)):
-                        self._queue(name, notice)
+    async def _resume(self) -> None:
+        """Take up the file's queues, and add what only the record knows."""
+        self._take_owed()
+        found = {self._threads.name(change): change for change in await self._recorded()}
+        for change in self._board():  # the record may be behind, but it can date an old alarm
+            if change.alarm.start_utc is not None or self._threads.name(change) not in found:
+                found[self._threads.name(change)] = change
+        fresh = {self._threads.name(change): change for change in self._journal.alarms()}
+        known = self._file.destinations.intersection(self._couriers)
+        for thread, change in found.items():
+            if thread not in fresh:  # the journal has those step by step
+                self._take(change, known, may_hold=False)
+        for thread, change in found.items():
+            if change.state != "cleared" and (thread not in fresh or self._threads.knows(change)):
+                self._introduce(change, self._couriers.keys() - known)
         self._write(*ledger.configured(list(self._couriers)))
 
-    async def _take(self, changes: asyncio.Queue[AlarmChanged]) -> None:
-        flush: asyncio.Task[None] | None = None
+    def _take_owed(self) -> None:
+        for name, message in self._file.owed:
+            if name in self._couriers:
+                if isinstance(message, Notice):
+                    self._threads.recall(message)
+                self._couriers[name].put(message)
+            elif message.utc < time.time() - self._keep_s:
+                self.settle(name, message)
+        self._file.owed.clear()
+
+    def _board(self) -> list[AlarmChanged]:
+        mirrors = self._provider.mirrors
+        return [standing(bed, alarm) for bed in mirrors for alarm in mirrors[bed].alarms.values()]
+
+    async def _recorded(self) -> list[AlarmChanged]:
+        with self._health.guarding():
+            try:
+                return await self._lookups.alarms(self._keep_s, self._threads)
+            except StoreError as error:
+                log.error("outputs may lack the alarms of the last run's end: %s", error)
+        return []
+
+    def _introduce(self, change: AlarmChanged, names: Collection[str]) -> None:
+        self._threads.note(change, may_hold=False)
+        self._queue_notices(list(self._threads.notices(change)), names)
+
+    async def _follow_journal(self) -> None:
+        journal = self._journal
         while True:
-            batch = [await changes.get()]
-            batch += [changes.get_nowait() for _ in range(changes.qsize())]
-            now = time.time()
-            if flush is None or flush.done():  # a disk that hangs gets no second thread
-                flush = asyncio.create_task(asyncio.to_thread(self._flush_record))
-                await asyncio.wait([flush], timeout=RECORD_WAIT_S)
-            notices = (n for change in batch for n in self._notices(change, {}, now))
-            for notice in filter(self._note, notices):
-                for name in self._couriers:
-                    self._queue(name, notice)
+            count = len(journal.entries)
+            if journal.alarms():
+                await self._lookups.flush()
+            self._follow_clock()
+            for entry in journal.entries[:count]:
+                if isinstance(entry, AlarmChanged):
+                    self._take(entry, self._couriers)
+                else:
+                    self._threads.analysed_s[entry.bed] = entry.analysed_s
+            del journal.entries[:count]
+            self._release()
+            if not journal.entries:
+                journal.has_news.clear()
+                await journal.has_news.wait()
 
-    def _flush_record(self) -> None:
-        with suppress(StoreError):  # the record raises an alarm of its own
-            self._provider.store.flush()
+    def _take(self, change: AlarmChanged, names: Collection[str], may_hold: bool = True) -> None:
+        """A change that raises an exception holds up no other, and is taken again later."""
+        thread = self._threads.name(change)
+        self._untaken[thread] = change
+        with self._health.guarding():
+            news = self._threads.untold(change)
+            self._threads.note(change, may_hold)
+            self._queue_notices(news, names)
+            self._threads.mark_told(news)
+            del self._untaken[thread]
 
-    async def _take_rates(self, destination: RateDestination) -> None:
-        ward = self._provider.plan.name
-        while period_s := destination.rate_period_s:
-            await asyncio.sleep(period_s - time.monotonic() % period_s)
-            for bed in await self._provider.statuses():
-                if bed.rate is not None and bed.role == "master":
-                    reading = bed.id, bed.rate, bed.time_s, time.time()
-                    self._queue(
-                        destination.name, RateReading(secrets.token_hex(10), ward, *reading)
-                    )
-
-    def _notices(
-        self, change: AlarmChanged, utc: Mapping[str, float], now: float = 0.0
-    ) -> Iterator[Notice]:
-        """Yield every notice that an alarm in this state has had, told already or not."""
-        bed, alarm, state = change
-        thread = hashlib.sha256(f"{self._file.salt} {bed} {alarm.name}".encode()).hexdigest()[:24]
-
-        def notice(event: Transition, step: str) -> Notice:
-            ward = self._provider.plan.name
-            return Notice(f"{thread}-{step}", ward, bed, event, alarm, state, utc.get(event, now))
-
-        as_raised = replace(alarm, end_s=None, acknowledged_by=None)
-        yield replace(notice("raised", "r"), alarm=as_raised, state="active")
-        if alarm.end_s is not None:
-            # A latched alarm that leaves the board unacknowledged ends a second time.
-            yield notice("ended", "c" if alarm.latched and state == "cleared" else "e")
-        if alarm.acknowledged_by is not None:
-            yield notice("acknowledged", "a")
-
-    def _note(self, notice: Notice) -> bool:
-        """Remember a notice, and tell whether it is new."""
-        if notice.state == "cleared":
-            self._on_board.discard(notice.thread)
-        else:
-            self._on_board.add(notice.thread)
-        if notice.id in self._told:
-            return False
-        self._told[notice.id] = notice.thread, time.time()
-        self._write(ledger.told(notice, time.time()))
-        return True
+    def _queue_notices(self, notices: list[Notice], names: Iterable[str]) -> None:
+        if any(notice.step == RAISED for notice in notices):  # once is enough
+            notices = [notice for notice in notices if notice.renewal is None]
+        for name in names:
+            for notice in notices:
+                self._queue(name, notice)
 
     def _queue(self, name: str, message: Message) -> None:
-        self._couriers[name].add(message)
+        self._couriers[name].put(message)
         self._write(ledger.queued(name, message))
 
-    def _settle(self, name: str, message: Message) -> None:
-        self._write(ledger.settled(name, message))
+    async def _take_rates(self, destination: RateDestination) -> None:
+        ward, due = self._provider.plan.name, time.monotonic()
+        while period_s := destination.rate_period_s:
+            due = max(due + period_s, time.monotonic())
+            await asyncio.sleep(due - time.monotonic())
+            beds = await self._provider.statuses()
+            self._follow_clock()
+            for bed in beds:
+                if bed.rate is not None and bed.role == "master" and bed.monitored:
+                    reading = secrets.token_hex(10), ward, bed.id, bed.rate, bed.time_s
+                    self._queue(destination.name, RateReading(*reading, time.time()))
 
-    async def _address(self, message: Message) -> Message:
-        """Add the patient. A notice goes without them rather than wait for a failing record."""
-        lookup = asyncio.to_thread(lookups.patient_of, self._reader, message)
-        try:
-            return replace(message, patient=await asyncio.wait_for(lookup, RECORD_WAIT_S))
-        except (StoreError, TimeoutError):
-            if isinstance(message, RateReading):
-                raise
-            return message
+    async def _review(self) -> None:
+        outputs = self._provider.outputs
+        while True:
+            outputs[OWN_NAME] = OutputHealth(self._health.failure, len(self._untaken))
+            for name, courier in self._couriers.items():
+                outputs[name] = OutputHealth(courier.health.failure, courier.waiting)
+            self._follow_clock()
+            for change in list(self._untaken.values()):
+                self._take(change, self._couriers)
+            self._release()
+            await asyncio.sleep(REVIEW_S)
+
+    def _release(self) -> None:
+        if self._threads.release():
+            for courier in self._couriers.values():
+                courier.wake()
+
+    def _follow_clock(self) -> float:
+        """Return by how much the clock has stepped since the last call."""
+        step_s = time.time() - time.monotonic() - self._utc_offset
+        self._utc_offset += step_s
+        if abs(step_s) <= CLOCK_STEP_S:
+            return 0.0
+        self._threads.shift_clock(step_s)
+        for name, courier in self._couriers.items():
+            for message in courier.owed:
+                self._queue(name, message.shifted(step_s))
+        return step_s
 
     async def _sweep(self) -> None:
         while True:
+            self._follow_clock()
             before_utc = time.time() - self._keep_s
+            expired = self._threads.silent_since(before_utc)
             for courier in self._couriers.values():
-                courier.expire(before_utc, self._on_board)
-            recent = (t for t, utc in self._told.values() if utc >= before_utc - MEMORY_MARGIN_S)
-            kept = self._on_board.union(recent)
-            for key in [key for key, (thread, _) in self._told.items() if thread not in kept]:
-                del self._told[key]
-                self._write(ledger.forgotten(key))
+                courier.expire(expired, before_utc)
+            for thread in self._threads.silent_since(before_utc - MEMORY_MARGIN_S):
+                self._threads.forget(thread)
             await asyncio.sleep(SWEEP_S)
 
     def _write(self, *changes: ledger.Change) -> None:
-        self._unsaved += changes
+        self._file.add(changes)
         self._changed.set()
 
     async def _save(self) -> None:
-        failing = False
-        while await self._changed.wait():
+        errands = Errands()
+        while True:
             self._changed.clear()
-            batch = self._unsaved.copy()
             try:
-                await asyncio.wrap_future(self._disk.submit(self._file.write, batch))
+                await errands.run(self._file.save, SAVE_WAIT_S)
             except StoreError as error:
-                if not failing:
-                    log.error("%s; outputs go on from memory", error)
-                failing = True
-                self._changed.set()
+                text = f"{error}; outputs go on from memory"
+                if not self._health.shows(_SAVING):
+                    log.error("%s", text)
+                self._health.show(_SAVING, text)
+                await asyncio.sleep(SAVE_RETRY_S)
             else:
-                del self._unsaved[: len(batch)]
-                failing = False
-            await asyncio.sleep(SAVE_RETRY_S if failing else SAVE_PAUSE_S)
-
-    def _close(self) -> None:
-        try:
-            self._file.write(self._unsaved)  # writing a change twice does no harm
-        except StoreError as error:
-            log.error("%s", error)
-        self._file.close()
+                self._health.mend(_SAVING)
+                await asyncio.sleep(SAVE_PAUSE_S)
+                await self._changed.wait()

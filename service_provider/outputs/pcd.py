@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from datetime import UTC, datetime
 
 from service_provider.alarms.kinds import Kind, Priority
-from service_provider.outputs.notices import Message, Notice, RateReading
+from service_provider.outputs.notices import ENDED_AGAIN, RAISED, Message, Notice, RateReading
 from service_provider.outputs.settings import Hl7
 
 APPLICATION = "PMAH"
@@ -22,6 +22,7 @@ MONITOR = "69965^MDC_DEV_MON_PHYSIO_MULTI_PARAM_MDS^MDC"
 HEART_RATE = "147842^MDC_ECG_HEART_RATE^MDC"
 PER_MINUTE = "264864^MDC_DIM_BEAT_PER_MIN^MDC"
 MONITORING = "182777000^monitoring of patient^SCT"
+MOVED_TO = f"moved_to^moved_to^{LOCAL_CODES}"
 
 RATE_EVENTS = {  # the priority tells an extreme rate from the other
     **dict.fromkeys((Kind.BRADY, Kind.EXTREME_BRADY), "196670^MDC_EVT_LO^MDC"),
@@ -63,8 +64,8 @@ def alarm_message(notice: Notice, settings: Hl7) -> str:
     state = "inactive" if notice.state == "cleared" else notice.state
     inactivation = "enabled" if alarm.acknowledged_by is None else "alert-acknowledged"
     request = {1: "1", 3: f"{notice.id}^{APPLICATION}", 4: ALARM, 7: at}
-    if notice.event != "raised":
-        request[29] = f"^{notice.thread}-r&{APPLICATION}"
+    if notice.event != "raised" or notice.renewal:
+        request[29] = f"^{notice.thread}-{RAISED}&{APPLICATION}"
     facets = [
         {2: "CWE", 3: ALARM, 5: f"{event}^^^^^^{escape(alarm.reason)}", 14: at},
         {2: "CWE", 3: "68480^MDC_ATTR_ALERT_SOURCE^MDC", 5: source},
@@ -77,6 +78,8 @@ def alarm_message(notice: Notice, settings: Hl7) -> str:
     facets[0][8] = f"{priority}~{category}"
     if alarm.acknowledged_by is not None:
         facets[4][16] = f"^{escape(alarm.acknowledged_by)}"
+    if alarm.moved_to is not None:
+        facets.append({2: "NM", 3: MOVED_TO, 5: str(alarm.moved_to)})
     observations = "".join(
         _segment("OBX", {1: str(n), 2: "ST", 4: f"1.0.0.0.{n}", 11: "R"} | facet)
         for n, facet in enumerate(facets, 1)
@@ -98,10 +101,12 @@ def rate_message(rate: RateReading, settings: Hl7) -> str:
 
 
 def _phase(notice: Notice) -> str:
+    if notice.renewal:
+        return "escalate" if notice.renewal == "escalation" else "continue"
     if notice.event == "raised":
         return "start"
-    if notice.event == "ended":
-        return "reset" if notice.alarm.latched and notice.state == "cleared" else "end"
+    if notice.event == "ended":  # "end" would say that the condition is over
+        return "reset" if notice.step == ENDED_AGAIN or notice.alarm.moved_to else "end"
     return "reset" if notice.state == "cleared" else "update"
 
 

@@ -24,6 +24,13 @@ class Webhook(_Table):
     token_file: Path | None = None
     ca_file: Path | None = None
     timeout_s: Timeout = 10.0
+    heartbeat_s: float = Field(default=0.0, ge=0, le=86400)
+
+    @model_validator(mode="after")
+    def _has_a_fair_period(self) -> Self:
+        if 0 < self.heartbeat_s < 1:
+            raise ValueError("heartbeat_s must be at least 1, or 0 to send no heartbeat")
+        return self
 
     @model_validator(mode="after")
     def _has_one_credential(self) -> Self:

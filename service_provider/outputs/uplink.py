@@ -3,6 +3,7 @@
 import asyncio
 import json
 import logging
+import math
 import secrets
 import time
 from collections import deque
@@ -18,7 +19,7 @@ from service_provider.messages.journal import AlarmChanged, BeatFound, Entry
 from service_provider.messages.status import AlarmSummary
 from service_provider.messages.traces import TraceBeat
 from service_provider.nats import subjects
-from service_provider.nats.broker import Broker
+from service_provider.nats.broker import Broker, BrokerError
 from service_provider.nats.settings import Nats
 from service_provider.nats.subjects import Command, CommandReply
 from service_provider.outputs.notices import Notice
@@ -31,6 +32,7 @@ log = logging.getLogger(__name__)
 
 VITALS_PERIOD_S = 1.0
 ALARM_PERIOD_S = 0.1  # at least, between the vitals that changes of alarms bring forward
+SILENT_S = 5.0  # without vitals that the broker has stored, after which a probe fails
 MAX_HELD_BEATS = 8192  # the newest wait for a broker that is down; they fit in its 1 MiB message
 MAX_WAITING_COMMANDS = 256
 
@@ -53,12 +55,18 @@ class Uplink:
         self._leases: dict[int, float] = {}  # when each bed's ends
         self._leased = asyncio.Event()
         self._urgent = asyncio.Event()
+        self._published_at = -math.inf
 
     async def deliver(self, notice: Notice) -> None:
         """Return once the broker has stored the notice. It drops one that it has already."""
         event = _event(notice, self._id)
         topic = subjects.subject(subjects.ward_key(event.ward), "alarms")
         await self._broker.store(topic, event.encode(), {"Nats-Msg-Id": event.id})
+
+    async def probe(self) -> None:
+        """Go by the vitals, which stop for any fault of the broker's or of our own."""
+        if time.monotonic() - self._published_at > SILENT_S:
+            raise BrokerError(f"no vitals reach the broker at {self._broker.address}")
 
     async def run(self) -> None:
         """Keep in touch with the broker until cancelled."""
@@ -91,6 +99,7 @@ class Uplink:
     async def _publish_vitals(self) -> None:
         news = {"utc": time.time(), "beds": await self._provider.statuses()}
         await self._store("vitals", subjects.Vitals.model_validate(self._sender | news))
+        self._published_at = time.monotonic()
 
     async def _publish_beats(self) -> None:
         if beats := [{"bed": found.bed, **vars(TraceBeat.of(found))} for found in self._beats]:
@@ -130,6 +139,9 @@ class Uplink:
             reply = await self._obey(_COMMAND.validate_json(message.data))
         except ValidationError:
             reply = CommandReply(error="the request is not valid")
+        except Exception:  # the client would swallow it
+            log.exception("a central station's request failed")
+            reply = CommandReply(error="the request failed at the provider")
         if message.reply:
             await message.respond(reply.encode())
 
@@ -164,4 +176,10 @@ def _event(notice: Notice, provider: str) -> subjects.AlarmEvent:
         technical=notice.alarm.kind.technical,
         state=notice.state,
         acknowledged_by=notice.alarm.acknowledged_by,
+        start_utc=notice.alarm.start_utc,
+        renewal=notice.renewal,
+        renewals=notice.alarm.renewals,
+        past=notice.past,
+        left_behind=notice.alarm.left_behind,
+        moved_to=notice.alarm.moved_to,
     )

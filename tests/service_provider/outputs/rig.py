@@ -2,9 +2,13 @@
 
 import asyncio
 import json
+import selectors
 import sqlite3
+import time
 from contextlib import asynccontextmanager, closing, contextmanager, suppress
+from functools import partial
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from inspect import Signature, signature
 from threading import Thread
 from types import SimpleNamespace
 
@@ -15,29 +19,67 @@ from service_provider.alarms.alarm import Alarm
 from service_provider.alarms.board import AlarmBoard
 from service_provider.alarms.conditions import Offset, Onset
 from service_provider.alarms.kinds import Kind
-from service_provider.messages.journal import AlarmChanged
+from service_provider.messages.journal import AlarmChanged, Occupancy, SignalReceived
 from service_provider.outputs.notices import Notice
-from service_provider.store import Store
+from service_provider.store import Patient, Store
 
 NOTICE = Notice("ab12-r", "East", 1, "raised", Alarm(Kind.VT, "5 beats", 10.0), "active", 1.8e9)
 DEFAULTS = outputs.Outputs()
 
 
 class Front:
-    """Has one bed, whose board reports as a worker's does."""
+    """Has two beds, whose boards report as a worker's do."""
 
     def __init__(self, store):
         self.store = store
-        self.plan = SimpleNamespace(name="East", beds={1: None})
-        self.board = AlarmBoard(on_change=self._changed)
-        self.bed = SimpleNamespace(id=1, rate=71.6, time_s=50.0, role="master")
-        self.watchers = []
+        self.plan = SimpleNamespace(name="East", beds={1: None, 2: None}, standby=False)
+        self.boards = {n: AlarmBoard(on_change=partial(self._changed, n)) for n in self.plan.beds}
+        self.board = self.boards[1]
+        self.bed = SimpleNamespace(id=1, rate=71.6, time_s=50.0, role="master", monitored=True)
+        self.mirrors = {n: SimpleNamespace(occupancy=Occupancy(), alarms={}) for n in self.boards}
+        self.stays = SimpleNamespace(patients={})
+        self.outputs, self.watchers = {}, []
+        self.stalled_since = None
 
-    def begin(self, kind, at_s):
-        return self.board.apply(Onset(kind=kind, at_s=at_s, reason="why"))
+    @property
+    def progressed_at(self):
+        return self.stalled_since or time.monotonic()
 
-    def end(self, kind, at_s):
-        self.board.apply(Offset(kind=kind, at_s=at_s))
+    def begin(self, kind, at_s, ago_s=0, bed=1):
+        onset = Onset(kind=kind, at_s=at_s, reason="why")
+        return self.boards[bed].apply(onset, time.time() - ago_s)
+
+    def end(self, kind, at_s, ago_s=0, bed=1):
+        self.boards[bed].apply(Offset(kind=kind, at_s=at_s), time.time() - ago_s)
+
+    def acknowledge(self, alarm, by="Ann"):
+        self.board.acknowledge(alarm.name, by, time.time())
+
+    def analysed(self, until_s):
+        for watcher in self.watchers:
+            watcher([SignalReceived(1, 7, 0, None, True, until_s)])
+
+    def admit(self, name, at_s, **details):
+        patient_id = self.store.admit(1, Patient(name=name, **details), at_s)
+        self._follow_record(1)
+        return patient_id
+
+    def discharge(self, patient_id, at_s):
+        self.store.discharge(patient_id, at_s)
+        self._follow_record(1)
+
+    def move(self, patient_id, at_s):
+        """From bed 1 to bed 2."""
+        self.store.move(patient_id, at_s, 2, at_s)
+        alarms = [alarm for alarm in self.board.active if not alarm.kind.technical]
+        self._follow_record(2)
+        self.boards[2].receive(alarms, at_s, time.time())
+        self._follow_record(1, {alarm.name: 2 for alarm in alarms})
+
+    def _follow_record(self, bed, departed=()):
+        stays, self.stays.patients = self.store.current_stays()
+        stay = self.mirrors[bed].occupancy = stays[bed]
+        self.boards[bed].begin_stay(stay.patient_id, stay.start_s, time.time(), departed)
 
     async def statuses(self):
         return [self.bed]
@@ -72,26 +114,31 @@ class Front:
             return {name for (name,) in self.saved("destinations")} == names
         return False
 
-    def _changed(self, alarm, state):
-        entries = [AlarmChanged(1, alarm, state)]
+    def _changed(self, bed, alarm, state):
+        entries = [AlarmChanged(bed, alarm, state)]
+        self.mirrors[bed].alarms = {each.name: each for each in self.boards[bed].active}
         self.store.submit(entries)
         for watcher in self.watchers:
             watcher(entries)
 
 
 class Inbox:
-    """A destination that can be down, or can hang."""
+    """A destination that can be down, can hang, or can raise an error at some kinds or at all."""
 
-    def __init__(self, name="inbox", trouble=None):
-        self.name, self.trouble, self.tried, self.got = name, trouble, [], []
+    def __init__(self, name="inbox", trouble=None, only=tuple(Kind)):
+        self.name, self.trouble, self.only, self.tried, self.got = name, trouble, only, [], []
 
     async def deliver(self, notice):
         self.tried.append(notice)
+        if notice.alarm.kind in self.only:
+            await self.answer()
+        self.got.append(notice)
+
+    async def answer(self):
         if self.trouble == "hangs":
             await asyncio.Event().wait()
         if self.trouble:
-            raise OSError(self.trouble)
-        self.got.append(notice)
+            raise OSError(self.trouble) if isinstance(self.trouble, str) else self.trouble
 
     async def story(self, count):
         await until(lambda: len(self.got) >= count)
@@ -118,8 +165,55 @@ def on_a_front(test):
     return run
 
 
+class DrivenLoop(asyncio.SelectorEventLoop):
+    """Its clock jumps over every wait, and it runs a thread's work at once."""
+
+    def __init__(self):
+        self.now, self.utc_offset = 1000.0, time.time() - 1000.0
+        selector = selectors.SelectSelector()
+        selector.select = self._jump
+        super().__init__(selector)
+
+    def time(self):
+        return self.now
+
+    def run_in_executor(self, executor, call, *arguments):
+        done = self.create_future()
+        try:
+            done.set_result(call(*arguments))
+        except Exception as error:
+            done.set_exception(error)
+        return done
+
+    def _jump(self, seconds):
+        self.now += seconds + 1e-6
+        return []
+
+
+def on_a_driven_front(test):
+    """Run an async test with a fresh front, on a clock that `front.step_clock` can set."""
+
+    def run(tmp_path, caplog, monkeypatch, **cases):
+        def step_clock(seconds):
+            loop.utc_offset += seconds
+            for board in front.boards.values():
+                board.shift_clock(seconds)
+
+        with Store(tmp_path) as store, monkeypatch.context() as patch:
+            front, loop = Front(store), DrivenLoop()
+            front.log, front.patch, front.step_clock = caplog, patch.setattr, step_clock
+            patch.setattr(time, "monotonic", loop.time)
+            patch.setattr(time, "time", lambda: loop.now + loop.utc_offset)
+            with asyncio.Runner(loop_factory=lambda: loop) as runner:
+                runner.run(test(front, **cases))
+
+    fixtures, cases = (list(signature(each).parameters.values()) for each in (run, test))
+    run.__signature__ = Signature([*fixtures[:-1], *cases[1:]])  # for `parametrize`
+    return run
+
+
 @contextmanager
-def http_receiver(*statuses, tls=None):
+def http_receiver(*statuses, tls=None, headers=()):
     """Answers with each status in turn, and then with the last."""
     got = []
 
@@ -128,8 +222,9 @@ def http_receiver(*statuses, tls=None):
             body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
             status = server.statuses[min(len(got), len(server.statuses) - 1)]
             got.append(SimpleNamespace(path=self.path, headers=self.headers, body=body))
-            self.send_response(status)
-            self.send_header("Location", "/elsewhere")
+            self.send_response_only(status)
+            for header in [("Location", "/elsewhere"), *headers]:
+                self.send_header(*header)
             self.end_headers()
 
         def log_message(self, *_):

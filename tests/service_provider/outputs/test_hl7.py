@@ -1,4 +1,5 @@
 import asyncio
+import time
 from contextlib import closing
 from dataclasses import replace
 
@@ -13,7 +14,6 @@ from service_provider.outputs import pcd
 from service_provider.outputs.mllp import Hl7Destination
 from service_provider.outputs.notices import Deferred, Refused
 from service_provider.outputs.settings import Hl7, Outputs
-from service_provider.store import Patient
 from tests.service_provider.outputs.rig import NOTICE, hl7_receiver, on_a_front, until
 
 PLAIN = Hl7(host="127.0.0.1")
@@ -39,7 +39,7 @@ def send(answer, times=1, timeout_s=30, hangs_up=False):
 @on_a_front
 async def test_an_alarms_life_as_pcd_04(front):
     name = "O'Zoë|^~\\&\rOBX|9\x1c\r\x0b李"
-    front.store.admit(1, Patient(name=name, identifier="A&1", birth_date="1950-02-03"), 1)
+    front.admit(name, 1, identifier="A&1", birth_date="1950-02-03")
     async with hl7_receiver() as receiver, front.sending(settings=to(receiver)):
         alarm = front.begin(Kind.ASYSTOLE, 10)
         front.end(Kind.ASYSTOLE, 15)
@@ -77,6 +77,74 @@ async def test_rates_outlast_an_outage_and_a_restart_and_alarms_go_first(front):
     assert [m["MSH.10"] for m in rates] == [key for key in owed if key != alarm["MSH.10"]]
     assert str(rates[0].segment("MSH")(9)) == "ORU^R01^ORU_R01"
     assert [rates[0][f"OBX2.{n}"] for n in (3, 5, 6)] == ["147842", "72", "264864"]
+
+
+@on_a_front
+async def test_a_renewal_a_move_and_the_past_each_have_their_words(front):
+    patient = front.admit("Zoë", 1)
+    async with hl7_receiver() as receiver, front.sending(settings=to(receiver)):
+        front.acknowledge(front.begin(Kind.VF, 10))
+        front.begin(Kind.NOT_MONITORED, 11)
+        await until(lambda: len(receiver.got) == 3)
+        front.board.remind(time.time() + 180)
+        await until(lambda: len(receiver.got) == 5)
+        front.move(patient, 20)
+        await until(lambda: len(receiver.got) == 7)
+        front.analysed(1000)
+        front.begin(Kind.PAUSE, 30, ago_s=500)
+        front.end(Kind.PAUSE, 33, ago_s=497)
+        await until(lambda: len(receiver.got) == 9)
+    first, _, _, reminder, _, _, moved, _, _ = receiver.got
+    assert [[m[f] for f in ("PV1.3.1.3", "OBX3.5", "OBX4.5", "OBX6.5")] for m in receiver.got] == [
+        ["1", "start", "active", "PH"],
+        ["1", "update", "active", "PH"],
+        ["1", "start", "active", "PM"],
+        ["1", "continue", "active", "PH"],
+        ["1", "escalate", "active", "PH"],
+        ["2", "start", "active", "PH"],
+        ["1", "reset", "inactive", "PH"],
+        ["1", "start", "inactive", "PM"],
+        ["1", "end", "inactive", "PM"],
+    ]
+    assert reminder["OBR.29.1.2.1"] == first["OBR.3"] != reminder["OBR.3"]
+    assert [moved[f] for f in ("OBX8.3", "OBX8.5")] == ["moved_to", "2"]
+    assert moved["OBX1.5.1.9"] == "moved to bed 2: why"
+
+
+@on_a_front
+async def test_an_alarm_outlasts_a_receiver_whose_database_is_down(front):
+    codes = iter(10 * ["AE", "CR"] + ["AA"])
+    async with (
+        hl7_receiver(lambda m: [m.create_ack(next(codes))]) as receiver,
+        front.sending(settings=to(receiver)),
+    ):
+        front.begin(Kind.ASYSTOLE, 10)
+        await until(lambda: len(receiver.got) == 21 and not front.saved("queue"))
+    assert len({message["MSH.10"] for message in receiver.got}) == 1
+
+
+def test_a_probe_keeps_one_connection_and_finds_its_end_behind_a_late_answer():
+    async def keep_probing(destination):
+        for _ in range(100):
+            await destination.probe()
+
+    async def run():
+        writers = []
+        server = await asyncio.start_server(lambda _, w: writers.append(w), "127.0.0.1", 0)
+        table = Hl7(host="127.0.0.1", port=server.sockets[0].getsockname()[1])
+        with closing(Hl7Destination(table)) as destination:
+            for _ in range(3):
+                await destination.probe()
+            await until(lambda: writers)
+            [writer] = writers
+            server.close()
+            writer.write(b"late")
+            writer.close()
+            await writer.wait_closed()
+            with pytest.raises(ConnectionRefusedError):
+                await keep_probing(destination)
+
+    asyncio.run(run())
 
 
 @on_a_front

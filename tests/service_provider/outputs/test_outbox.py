@@ -10,10 +10,9 @@ import pytest
 
 from service_provider import outputs
 from service_provider.alarms.kinds import Kind
-from service_provider.outputs import ledger
-from service_provider.outputs.notices import Refused
-from service_provider.store import Patient, Store, StoreError
-from tests.service_provider.outputs.rig import Front, Inbox, on_a_front, until
+from service_provider.outputs import ledger, lookups
+from service_provider.store import Store, StoreError
+from tests.service_provider.outputs.rig import Front, Inbox, on_a_driven_front, on_a_front, until
 
 
 @on_a_front
@@ -39,12 +38,14 @@ async def test_every_change_arrives_once_and_in_order_while_others_fail(front):
 
 
 @on_a_front
-async def test_a_latched_alarm_that_leaves_the_board_unseen_is_ended_again(front):
+async def test_a_latched_alarm_that_recurs_unseen_is_ended_again(front):
     async with front.sending(inbox := Inbox()):
         front.begin(Kind.VT, 10)
         front.end(Kind.VT, 12)
-        front.board.forget_patient(20)
-        assert (await inbox.story(3))[1:] == ["vt ended latched", "vt ended cleared"]
+        await inbox.story(2)
+        front.begin(Kind.VT, 20)
+        story = await inbox.story(4)
+    assert story[1:] == ["vt ended latched", "vt raised active", "vt ended cleared"]
 
 
 @on_a_front
@@ -108,23 +109,6 @@ def test_a_kill_between_the_two_commits_loses_nothing(tmp_path):
 
 
 @on_a_front
-async def test_a_refused_notice_is_given_up_and_the_rest_go_on(front):
-    class Fussy(Inbox):
-        async def deliver(self, notice):
-            if notice.alarm.kind is Kind.AF:
-                self.tried.append(notice)
-                raise Refused("not this one")
-            await super().deliver(notice)
-
-    async with front.sending(inbox := Fussy()):
-        front.begin(Kind.AF, 10)
-        front.begin(Kind.VF, 11)
-        assert await inbox.story(1) == ["vf raised active"]
-    assert len(inbox.tried) == 4
-    assert f"gave up {inbox.tried[0].id} of bed 1" in front.log.text
-
-
-@on_a_front
 async def test_old_notices_expire_unless_their_alarm_is_on_the_board(front):
     front.patch("service_provider.outputs.outbox.SWEEP_S", 0.01)
     front.patch("service_provider.outputs.outbox.MEMORY_MARGIN_S", 0)
@@ -145,11 +129,11 @@ async def test_a_notice_names_the_patient_of_its_time_and_never_an_erased_one(fr
     store, inbox = front.store, Inbox(trouble="down")
     async with front.sending(inbox):
         for at_s, name in ((10, "Erased Person"), (20, "Left"), (30, "Present")):
-            patient = store.admit(1, Patient(name=name), at_s)
+            patient = front.admit(name, at_s)
             front.begin(Kind.AF, at_s + 1)
-            front.board.forget_patient(at_s + 5)
+            front.end(Kind.AF, at_s + 2)
             if name != "Present":
-                store.discharge(patient, at_s + 5)
+                front.discharge(patient, at_s + 5)
         await until(lambda: len(front.saved("queue")) == 6)
         path = store.data_dir / ledger.FILE_NAME
         assert b"Erased Person" not in path.read_bytes()
@@ -159,21 +143,29 @@ async def test_a_notice_names_the_patient_of_its_time_and_never_an_erased_one(fr
         await until(lambda: len(inbox.tried) > tries)
         inbox.trouble = None
         await inbox.story(6)
-    assert [n.patient and n.patient.name for n in inbox.got[::2]] == [None, "Left", "Present"]
+    names = {(n.alarm.start_s, n.patient and n.patient.name) for n in inbox.got}
+    assert names == {(11, None), (21, "Left"), (31, "Present")}
 
 
-@on_a_front
-async def test_a_failing_disk_stops_no_alarm(front):
+@on_a_driven_front
+async def test_a_failing_disk_is_told_and_stops_no_alarm_nor_takes_its_name(front):
     def fail(*_):
         raise StoreError("disk is full")
 
+    front.admit("Zoë", 1)
+    save = ledger.Ledger.save
     async with front.sending(inbox := Inbox()):
-        front.patch(ledger.Ledger, "write", fail)
+        front.patch(ledger.Ledger, "save", fail)
+        front.patch(lookups, "Reader", fail)
         front.patch(front.store, "flush", fail)
         front.begin(Kind.VF, 10)
-        await until(lambda: "go on from memory" in front.log.text)
+        await until(lambda: "disk is full" in str(front.outputs["the outbox"].failure))
         front.begin(Kind.RECORD_FAILED, 11)
         assert await inbox.story(2) == ["vf raised active", "record_failed raised active"]
+        assert [notice.patient.name for notice in inbox.got] == ["Zoë", "Zoë"]
+        front.patch(ledger.Ledger, "save", save)
+        await until(lambda: front.outputs["the outbox"].failure is None)
+        assert len(front.saved("told")) == 2
 
 
 @pytest.mark.parametrize("fault", ["newer", "damaged"])
@@ -190,6 +182,7 @@ def test_a_file_that_cannot_be_used_is_left_alone_and_alarms_still_go(tmp_path, 
         front.begin(Kind.VF, 10)
         task = asyncio.create_task(outputs.run(front, outputs.Outputs(), [inbox]))
         assert await inbox.story(1) == ["vf raised active"]
+        assert "in memory only" in front.outputs["the outbox"].failure
         task.cancel()
         with suppress(asyncio.CancelledError):
             await task

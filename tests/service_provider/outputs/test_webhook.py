@@ -7,10 +7,9 @@ import pytest
 from pydantic import ValidationError
 
 from service_provider.alarms.kinds import Kind
-from service_provider.outputs.notices import Refused
+from service_provider.outputs.notices import Busy, Refused
 from service_provider.outputs.settings import Outputs, Webhook
 from service_provider.outputs.webhook import WebhookDestination
-from service_provider.store import Patient
 from tests.needs import program
 from tests.service_provider.outputs.rig import NOTICE, http_receiver, on_a_front, until
 
@@ -22,7 +21,7 @@ def post(url, **settings):
 @on_a_front
 async def test_a_receiver_that_comes_back_gets_all_and_no_secret_is_logged(front):
     front.log.set_level("DEBUG")
-    front.store.admit(1, Patient(name="Zoë", identifier="7", notes="private"), 1)
+    front.admit("Zoë", 1, identifier="7", notes="private")
     with http_receiver(503, 503, 204) as server:
         settings = Outputs(webhook=[{"url": f"http://me:s%40cret@{server.address}/in?key=hush"}])
         async with front.sending(settings=settings):
@@ -44,6 +43,47 @@ def test_only_success_counts_and_no_redirect_is_followed(status, error):
     with http_receiver(status) as server, pytest.raises(error, match=f"HTTP {status}"):
         post(f"http://{server.address}")
     assert [each.path for each in server.got] == ["/"]
+
+
+SENT = "Sun, 06 Nov 1994 08:49:37 GMT"
+
+
+@pytest.mark.parametrize(
+    ("headers", "wait_s"),
+    [
+        ({"Retry-After": "17"}, 17),
+        ({"Retry-After": "Sun, 06 Nov 1994 08:50:07 GMT", "Date": SENT}, 30),
+        ({"Retry-After": "Sun Nov  6 08:50:07 1994", "Date": SENT}, 30),
+        *(({"Retry-After": wish}, None) for wish in (SENT, "-5", "soon", "\xb2", "")),
+    ],
+)
+def test_retry_after_is_read_as_seconds_or_as_a_date_on_the_receivers_clock(headers, wait_s):
+    with (
+        http_receiver(429, headers=headers.items()) as server,
+        pytest.raises(OSError, match="HTTP 429") as error,
+    ):
+        post(f"http://{server.address}")
+    assert (error.value.wait_s if isinstance(error.value, Busy) else None) == wait_s
+
+
+def test_a_probe_posts_nothing_and_finds_a_receiver_gone():
+    with http_receiver(200) as server:
+        destination = WebhookDestination(Webhook(url=f"http://{server.address}"))
+        asyncio.run(destination.probe())
+    assert not server.got
+    with pytest.raises(ConnectionRefusedError):
+        asyncio.run(destination.probe())
+
+
+@on_a_front
+async def test_a_heartbeat_is_posted_if_one_is_asked_for(front):
+    with http_receiver(204) as server:
+        settings = Outputs(webhook=[{"url": f"http://{server.address}", "heartbeat_s": 60}])
+        async with front.sending(settings=settings):
+            await until(lambda: server.got)
+    body = server.got[0].body
+    assert (body["event"], body["ward"], body["standby"]) == ("heartbeat", "East", False)
+    assert body["id"] == server.got[0].headers["Idempotency-Key"]
 
 
 def test_no_proxy_is_taken_from_the_environment(monkeypatch):
@@ -94,6 +134,7 @@ def test_a_silent_receiver_times_out():
         ({"webhook": [{"url": "http://a.example"}] * 2}, "its own name"),
         ({"webhook": [{"url": "http://me:secret@a.example", "token_file": "t"}]}, "not both"),
         ({"hl7": [{"host": "a.example", "rate_period_s": 0.1}]}, "at least 1"),
+        ({"webhook": [{"url": "http://a.example", "heartbeat_s": 0.1}]}, "at least 1"),
     ],
 )
 def test_bad_settings_name_their_cause_and_no_secret(table, cause):
