@@ -20,6 +20,7 @@ class Sight:
 
     def __init__(self) -> None:
         self.usable_s = -math.inf  # the end of the newest usable signal
+        self.in_view_s = -math.inf  # and of the newest that may yet prove to be
         self.restart(0.0)
 
     def restart(self, now_s: float) -> None:
@@ -32,7 +33,8 @@ class Sight:
         self, now_s: float, has_rate: bool, present: Collection[Kind], asystole_s: float
     ) -> None:
         """Take a tick in which the heart was in view."""
-        elapsed_s, self._now_s = now_s - self._now_s, now_s
+        elapsed_s = now_s - self._now_s
+        self._now_s = self.in_view_s = now_s
         self._seen_s += elapsed_s
         self._unbroken_s += elapsed_s
         self._has_rate, self._present = has_rate, present

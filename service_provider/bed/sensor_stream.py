@@ -111,16 +111,19 @@ class SensorStream:
         """Return a sample's place on the bed's time."""
         return self.start_s + sample / self.analysis.info.fs
 
+    def taken_at(self, signal_s: float, now: float) -> float:
+        """A fast replay may fall behind its own schedule, so there it is progress that counts."""
+        info = self.analysis.info
+        return now if info.speed > 1 else min(self.clock.sampled_at(signal_s * info.fs, now), now)
+
     def review(self, now: float) -> None:
         """Ask how old the newest signal is that was analysed and usable, whatever the cause."""
         self.clock.check_pace()
-        info, usable_s = self.analysis.info, self.analysis.sight.usable_s
+        usable_s = self.analysis.sight.usable_s
         if usable_s > self._usable_s and self.clock.wrong_pace is None:
-            taken_at = self.clock.sampled_at(usable_s * info.fs, now)
-            # A fast replay may fall behind its own schedule, so there it is progress that counts.
-            self.usable_at, self.fault = now if info.speed > 1 else min(taken_at, now), None
+            self.usable_at, self.fault = self.taken_at(usable_s, now), None
         elif usable_s < self._usable_s:  # it has proved to be noise
-            self.usable_at -= (self._usable_s - usable_s) / info.speed
+            self.usable_at -= (self._usable_s - usable_s) / self.analysis.info.speed
         self._usable_s = usable_s
         oldest_s = CURRENT_S if self.current else CURRENT_AGAIN_S
         self.current = now - self.usable_at < oldest_s * self.slowness

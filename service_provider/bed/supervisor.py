@@ -3,7 +3,7 @@
 - A bed that should be monitored, and whose newest usable signal is over 5 s old, is not.
 - It should be if it has a patient, has had usable signal in this stay, or has a sensor that does
   not say that its leads are off.
-- An analysis that begins is first given the time to find a rate or an asystole.
+- An analysis that begins is given the time to find a rate or an asystole, while it sees the heart.
 - A standby or a spare sensor that the bed has had is missed, unless a takeover says so already.
 """
 
@@ -27,7 +27,7 @@ class Supervisor:
         self.has_partner = False  # whether another provider is heard
         self.unserved: str | None = None  # why no worker runs the bed
         self.usable_at = -math.inf
-        self._learning_since = now
+        self._expecting_since = self._learning_since = now
         self._was_expecting = False
         self._taken_over_at: dict[Kind, float] = {}
         self._spares_whole_at = now
@@ -81,15 +81,18 @@ class Supervisor:
             self.occupied or self.expected.signal or attached
         ) and not self.expected.retired
         if expecting and not self._was_expecting:
-            self._learning_since = now
+            self._expecting_since = self._learning_since = now
         self._was_expecting = expecting
         if not expecting or (followed and followed.current):
             return None
         if broken := self.unserved or (followed and followed.fault):
             return broken
-        slowness = followed.slowness if followed else 1.0
-        due_at = max(self.usable_at, self._learning_since + learning_s * slowness)
-        return _cause(followed, running) if raised or now >= due_at + CURRENT_S * slowness else None
+        since, slowness = max(self.usable_at, self._expecting_since), 1.0
+        if followed:
+            in_view_at = followed.taken_at(followed.analysis.sight.in_view_s, now)
+            slowness = followed.slowness
+            since = max(since, min(in_view_at, self._learning_since + learning_s * slowness))
+        return _cause(followed, running) if raised or now >= since + CURRENT_S * slowness else None
 
     def _lost_spares(self, sound: int, running: Container[Kind], now: float) -> str | None:
         raised, lost = Kind.SPARE_LOST in running, []

@@ -152,6 +152,14 @@ def test_neither_a_start_nor_an_admission_raises_it(side, rate):
     assert "not_monitored" not in side.bed.counters.alarms
 
 
+def test_an_admission_does_not_put_it_off(side, sensor):
+    sensor.pace = 0
+    side.wait(4)
+    side.give_to(1)
+    side.wait(2)
+    assert says_so(side)
+
+
 def test_a_planned_end_raises_nothing(side, sensor):
     side.tell(Left(1))
     side.bed.retire()

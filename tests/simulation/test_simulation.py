@@ -1,0 +1,40 @@
+import pytest
+
+from service_provider.bed.sensor_stream import SensorStream
+from service_provider.bed.supervisor import Supervisor
+from service_provider.front import workers
+from tests.simulation import scenarios
+
+SEEDS = range(40)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_invariants_hold(seed):
+    scenarios.run(seed)
+
+
+def first_failure():
+    for seed in SEEDS:
+        try:
+            scenarios.run(seed)
+        except Exception as error:
+            while isinstance(error, ExceptionGroup):
+                error = error.exceptions[0]
+            return str(error)
+    return "none"
+
+
+def test_they_fail_without_the_supervisor(monkeypatch):
+    monkeypatch.setattr(Supervisor, "review", lambda *_: {})
+    monkeypatch.setattr(SensorStream, "review", lambda *_: None)
+    assert first_failure().startswith("1: ")
+
+
+def test_they_fail_if_a_hung_worker_is_not_replaced(monkeypatch):
+    monkeypatch.setattr(workers, "HUNG_S", 1e9)
+    assert first_failure().startswith("1: ")
+
+
+def test_they_fail_if_a_fresh_analysis_may_end_an_alarm(monkeypatch):
+    monkeypatch.setattr("service_provider.analysis.sight.Sight.rules_out", lambda *_: True)
+    assert first_failure().startswith("3: ")
