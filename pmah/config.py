@@ -178,17 +178,23 @@ def load(path: Path) -> WardConfig:
         raise UsageError(f"{path}: not valid TOML: nested too deeply") from None
     config = _validate(WardConfig, values, str(path))
     folder = path.parent
+    webhooks = tuple(_anchored(each, folder) for each in config.outputs.webhook)
     anchored = {
         "key_file": folder / config.key_file,
         "data_dir": config.data_dir and folder / config.data_dir,
-        "http": config.http.anchored(folder),
-        "outputs": config.outputs.anchored(folder),
-        "beds": tuple(_anchored(bed, folder) for bed in config.beds),
+        "http": _anchored(config.http, folder),
+        "outputs": config.outputs.model_copy(update={"webhook": webhooks}),
+        "beds": tuple(_anchored_bed(bed, folder) for bed in config.beds),
     }
     return config.model_copy(update=anchored)
 
 
-def _anchored(bed: BedSection, folder: Path) -> BedSection:
+def _anchored(table: Section, folder: Path) -> Section:
+    paths = {name: folder / value.expanduser() for name, value in table if isinstance(value, Path)}
+    return table.model_copy(update=paths)
+
+
+def _anchored_bed(bed: BedSection, folder: Path) -> BedSection:
     paths: dict[str, object] = {}
     if bed.source != SYNTHETIC and not (is_live(bed.source) or bed.source.startswith(DOWNLOAD)):
         paths["source"] = str(folder / Path(bed.source).expanduser())

@@ -26,15 +26,15 @@ def central(
     from pmah.ward import nodes, providing
     from service_provider.central.downlink import Downlink
     from service_provider.central.routes import create_app
-    from service_provider.nats.settings import Nats
+    from service_provider.web.listener import listen
     from service_provider.web.server import serve
 
     settings = (load(config) if config else WardConfig()).override(
         http={"port": port}, nats=None if nats is None else {"url": nats}
     )
-    downlink = Downlink(settings.nats or Nats())
+    downlink = Downlink(settings.nats)
     name = settings.name if "name" in settings.model_fields_set else DEFAULT_NAME
-    with providing.listen(settings.http) as listener:
+    with listen(settings.http) as listener:
         app = create_app(name, downlink, settings.http)
         log_events()
         log.info("serving every ward at %s", providing.url(listener))

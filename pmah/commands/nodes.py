@@ -28,6 +28,7 @@ def provider(
     from pmah.errors import UsageError
     from pmah.ward import nodes, providing
     from protocol.security.keys import WardKey
+    from service_provider.web.listener import listen
 
     settings = load(config).override(
         network={"interface": interface, "cycle_ms": cycle_ms},
@@ -45,7 +46,7 @@ def provider(
         log.info("serving %d beds at %s", len(settings.beds), providing.url(listener))
         await stop.wait()
 
-    with providing.listen(settings.http) as listener:
+    with listen(settings.http) as listener:
         nodes.warm_up([BedSection(id=1)])
         providing.preload_web()
         log_events()

@@ -19,6 +19,7 @@ from protocol.security.keys import WardKey
 from sensor_node.acquisition import Acquisition
 from sensor_node.sensor import LEAVE_PATIENCE_S
 from sensor_node.sources.live import is_live
+from service_provider.web.listener import listen
 
 POLL_S = 0.1
 GRACE_S = LEAVE_PATIENCE_S + 4  # for a child to end by itself, before it is killed
@@ -54,12 +55,12 @@ def run_ward(
             port = config.http.port and config.http.port + 1
             https["the standby"] = config.http.model_copy(update={"port": port})
         for http in https.values():
-            providing.listen(http).close()  # to refuse a port in use before the slow part
+            listen(http).close()  # to refuse a port in use before the slow part
         acquisitions = _prepare(config)
         stopped = stack.enter_context(_stop_signals())
         providers: list[Child] = []
         for name, http in https.items():
-            with providing.listen(http) as listener:
+            with listen(http) as listener:
                 providers.append(start(name, roles.provide, listener, bool(providers)))
         sensors = [
             start(f"the sensor process of bed {next(iter(pack))}", roles.sense, pack)

@@ -22,7 +22,6 @@ from service_provider.messages.plan import Plan
 from service_provider.messages.requests import Rekey
 from service_provider.messages.transport import MessageSocket
 from service_provider.outputs.uplink import Uplink
-from service_provider.web.settings import Http
 from service_provider.worker.worker import Worker
 
 T = TypeVar("T")
@@ -31,13 +30,6 @@ PARTING_S = 1.0  # for the last alarms to get out; any that do not wait in the o
 
 Attend = Callable[[Provider, asyncio.Event], Awaitable[T]]
 """Runs beside a provider, which ends when it returns. It should return once the event is set."""
-
-
-def listen(http: Http) -> socket.socket:
-    """Take the HTTP port, before anything starts that would have to be undone."""
-    from service_provider.web import listener
-
-    return listener.listen(http)
 
 
 def url(listener: socket.socket) -> str:

@@ -31,11 +31,6 @@ class Webhook(_Table):
             raise ValueError("give a token_file or a user in the url, not both")
         return self
 
-    def anchored(self, folder: Path) -> Self:
-        """Return a copy whose paths are taken from a folder."""
-        files = {"token_file": self.token_file, "ca_file": self.ca_file}
-        return self.model_copy(update={k: folder / v.expanduser() for k, v in files.items() if v})
-
 
 class Hl7(_Table):
     """A receiver of HL7 v2 over MLLP."""
@@ -72,7 +67,3 @@ class Outputs(_Table):
             if names.count(name) > 1:
                 raise ValueError(f'two outputs are called "{name}": give each its own name')
         return self
-
-    def anchored(self, folder: Path) -> Self:
-        """Return a copy whose paths are taken from a folder."""
-        return self.model_copy(update={"webhook": tuple(w.anchored(folder) for w in self.webhook)})

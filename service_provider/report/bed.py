@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from service_provider.export.selection import PIECE_S, Selection
-from service_provider.report.content import Content, Excerpt
+from service_provider.report.content import Content
 from service_provider.report.page import render
 from service_provider.report.spool import valid_s
 from service_provider.report.words import date_and_time, signal_name
@@ -27,7 +27,7 @@ def report(selection: Selection, ward: str | None = None) -> str:
         beats=selection.beats(0.0, fs),
         episodes=selection.episodes(),
         alarms=selection.alarms(),
-        signal=partial(_excerpt, selection),
+        signal=selection.signal,
         recorded_s=_recorded_s(selection),
         facts={
             "Leads": "; ".join(leads),
@@ -38,11 +38,6 @@ def report(selection: Selection, ward: str | None = None) -> str:
         utc=utc if real_time else None,
     )
     return render(content)
-
-
-def _excerpt(selection: Selection, start_s: float, end_s: float) -> Excerpt | None:
-    strip = selection.signal(start_s, end_s)
-    return strip and Excerpt(strip.fs, strip.channels, strip.start_s, strip.counts)
 
 
 def _recorded_s(selection: Selection) -> float:

@@ -3,21 +3,11 @@
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from dsp.findings import Beat
-from protocol.stream import Channel, Counts
 from service_provider.alarms.board import Alarm
 from service_provider.analysis.episodes import Episode
-
-
-class Excerpt(NamedTuple):
-    """Some signal, with a column for each lead."""
-
-    fs: float
-    channels: Sequence[Channel]
-    start_s: float
-    counts: Counts
+from service_provider.store import Strip
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +21,7 @@ class Content:
     beats: Sequence[Beat]
     episodes: Sequence[Episode]
     alarms: Sequence[Alarm]
-    signal: Callable[[float, float], Excerpt | None]  # between two times
+    signal: Callable[[float, float], Strip | None]  # between two times
     recorded_s: float  # how long at least one lead was valid
     facts: dict[str, str] = field(default_factory=dict)  # about the recording, by heading
     patient: dict[str, str] = field(default_factory=dict)

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from dsp.kernel import Floats
 from service_provider.alarms.board import Alarm
 from service_provider.alarms.kinds import Kind
-from service_provider.report.content import Content, Excerpt, index_at
+from service_provider.report.content import Content, index_at
 from service_provider.report.figures import length_s
+from service_provider.store import Strip
 
 MM_PER_S, MM_PER_MV = 25, 10
 SQUARE_MM = 5
@@ -66,12 +67,12 @@ def chosen(content: Content) -> list[Alarm]:
 def strip(content: Content, start_s: float, mark_s: float | None = None) -> StripDrawing | None:
     """Lay out the signal from about `start_s`. None if there is none."""
     start_s = max(min(start_s, content.end_s - STRIP_S), content.start_s)
-    excerpt = content.signal(start_s, min(start_s + STRIP_S, content.end_s))
-    if excerpt is None or not len(excerpt.counts):
+    signal = content.signal(start_s, min(start_s + STRIP_S, content.end_s))
+    if signal is None or not len(signal.counts):
         return None
     traces, top = [], float(LABELS_MM)
-    for lead in range(min(len(excerpt.channels), MAX_LEADS)):
-        traces.append(_trace(excerpt, lead, start_s, top))
+    for lead in range(min(len(signal.channels), MAX_LEADS)):
+        traces.append(_trace(signal, lead, start_s, top))
         top += traces[-1].height
     first, last = (
         index_at(content.beats, time_s * content.fs) for time_s in (start_s, start_s + STRIP_S)
@@ -106,18 +107,18 @@ def _x(elapsed_s: float) -> float:
     return round(PULSE_MM + elapsed_s * MM_PER_S, 2)
 
 
-def _trace(excerpt: Excerpt, lead: int, start_s: float, top: float) -> LeadDrawing:
+def _trace(signal: Strip, lead: int, start_s: float, top: float) -> LeadDrawing:
     """Give the lead as many squares as it needs. The scale never changes; a huge one is cut."""
-    channel = excerpt.channels[lead]
-    mm = channel.millivolts(excerpt.counts[:, lead]) * MM_PER_MV
+    channel = signal.channels[lead]
+    mm = channel.millivolts(signal.counts[:, lead]) * MM_PER_MV
     valid = mm[np.isfinite(mm)]
     low, high = (valid.min(), valid.max()) if len(valid) else (0.0, 0.0)
     height = max(SQUARE_MM * math.ceil((high - low + 2) / SQUARE_MM), MIN_LEAD_MM)
     clipped = bool(high - low > MAX_LEAD_MM)
     height = min(height, MAX_LEAD_MM)
     middle = np.median(valid) if clipped else (low + high) / 2
-    kept = _outline(mm, excerpt.fs)
-    xs = _x(excerpt.start_s - start_s) + kept / excerpt.fs * MM_PER_S
+    kept = _outline(mm, signal.fs)
+    xs = _x(signal.start_s - start_s) + kept / signal.fs * MM_PER_S
     ys = np.clip(height / 2 - (mm[kept] - middle), 0, height)
     return LeadDrawing(channel.name, top, height, path(xs, ys), clipped)
 

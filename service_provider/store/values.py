@@ -1,5 +1,6 @@
 """What the record takes, gives and raises."""
 
+import math
 from datetime import date
 from typing import NamedTuple
 
@@ -55,7 +56,7 @@ class Strip(NamedTuple):
     channels: tuple[Channel, ...]
     start_s: float
     counts: Counts
-    started_utc: float
+    started_utc: float = math.nan  # a file has no clock
 
 
 class StoredAlarm(NamedTuple):

@@ -8,6 +8,8 @@ from starlette.exceptions import HTTPException
 from starlette.requests import HTTPConnection
 from starlette.responses import JSONResponse
 
+from service_provider.store import Conflict, StoreError
+
 MAX_TEXT_CHARACTERS = 300
 MAX_LIST_ITEMS = 10
 
@@ -27,6 +29,11 @@ def install(app: FastAPI) -> None:
     @app.exception_handler(RequestValidationError)
     async def invalid(_: HTTPConnection, error: RequestValidationError) -> JSONResponse:
         return response(422, [{k: p[k] for k in ("loc", "msg", "type")} for p in error.errors()])
+
+    @app.exception_handler(Conflict)
+    @app.exception_handler(StoreError)
+    async def not_stored(_: HTTPConnection, error: Exception) -> JSONResponse:
+        return response(409 if isinstance(error, Conflict) else 503, str(error))
 
     @app.exception_handler(Exception)
     async def failed(_: HTTPConnection, error: Exception) -> JSONResponse:

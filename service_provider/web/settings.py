@@ -37,8 +37,3 @@ class Http(BaseModel):
         if self.tls_key and not self.tls_certificate:
             raise ValueError("tls_key needs a tls_certificate")
         return self
-
-    def anchored(self, folder: Path) -> Self:
-        """Return a copy whose paths are taken from a folder."""
-        paths = {name: folder / v.expanduser() for name, v in self if isinstance(v, Path)}
-        return self.model_copy(update=paths)

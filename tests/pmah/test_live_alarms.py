@@ -59,4 +59,4 @@ def test_a_high_alarm_latches_can_be_paused_and_is_acknowledged(tmp_path):
         measures = eventually(
             lambda: (m := api(port, "beds/1")["measures"])["variability"]["sdnn_ms"] and m
         )
-        assert 100 < measures.intervals["pr_ms"] < 240
+        assert 100 < measures["intervals"]["pr_ms"] < 240

@@ -1,14 +1,12 @@
 """How the routes of the record say no."""
 
-from collections.abc import Callable, Coroutine, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from fastapi import APIRouter, HTTPException, Request, Response
-from fastapi.routing import APIRoute
+from fastapi import APIRouter, HTTPException
 from pydantic import BaseModel
 
 from service_provider.front.provider import Provider
-from service_provider.store import Conflict, StoreError
 
 
 class Refusal(BaseModel):
@@ -17,27 +15,11 @@ class Refusal(BaseModel):
     detail: str
 
 
-class _Route(APIRoute):
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        handle = super().get_route_handler()
-
-        async def answer(request: Request) -> Response:
-            try:
-                return await handle(request)
-            except Conflict as error:
-                raise HTTPException(409, str(error)) from None
-            except StoreError as error:
-                raise HTTPException(503, str(error)) from None
-
-        return answer
-
-
 def refusing_router(tag: str) -> APIRouter:
-    """Return a router under /api that turns the store's errors into answers."""
+    """Return a router under /api whose description lists the store's refusals."""
     return APIRouter(
         prefix="/api",
         tags=[tag],
-        route_class=_Route,
         responses={
             404: {"model": Refusal, "description": "No such bed or patient"},
             503: {"model": Refusal, "description": "The record cannot be read or written"},

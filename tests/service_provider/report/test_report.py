@@ -13,9 +13,9 @@ from service_provider.analysis.episodes import Episode
 from service_provider.export.selection import open_selection
 from service_provider.messages.journal import AlarmChanged
 from service_provider.report import bed, strips
-from service_provider.report.content import Content, Excerpt
+from service_provider.report.content import Content
 from service_provider.report.page import render
-from service_provider.store import Patient
+from service_provider.store import Patient, Strip
 from tests.needs import database
 from tests.programs import pmah
 from tests.service_provider.export.records import noise, record, stream
@@ -38,7 +38,7 @@ class Once:
 
 def content(beats=(), episodes=(), alarms=(), counts=None, fs=250.0):
     def signal(start_s, _):
-        return None if counts is None else Excerpt(fs, [LEAD], start_s, counts)
+        return None if counts is None else Strip(fs, (LEAD,), start_s, counts)
 
     return Content("Test", 0.0, 100.0, fs, beats, episodes, alarms, signal, 100.0)
 
