@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
-from dsp.sensor.beat_finder import BeatFinder, Candidate, Judgement
+from dsp.qrs import RPeak
+from dsp.sensor.beat_finder import BeatFinder, Judgement
 from protocol.stream import (
     MAX_COUNT,
     MAX_RATIO,
@@ -55,14 +56,12 @@ class Acquisition:
             for event in self._describe(index, finder.flush())
         ]
 
-    def _describe(
-        self, channel: int, found: Iterable[Candidate | Judgement]
-    ) -> Iterator[StreamEvent]:
+    def _describe(self, channel: int, found: Iterable[RPeak | Judgement]) -> Iterator[StreamEvent]:
         """Round as the wire does, so that a provider sees the same values with or without it."""
         gain = self.source.channels[channel].gain
         for beat in found:
             amplitude = round(max(-MAX_COUNT, min(beat.amplitude * gain, MAX_COUNT)))
-            if isinstance(beat, Candidate):
+            if isinstance(beat, RPeak):
                 yield Announced(channel, beat.sample, amplitude)
             else:
                 ratio = round(min(beat.energy_ratio, MAX_RATIO) / RATIO_STEP) * RATIO_STEP

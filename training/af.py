@@ -16,9 +16,11 @@ from torch import nn
 from dsp.kernel import Floats, Records, new_state
 from dsp.rhythms.af import network
 from dsp.rhythms.af.episodes import AfEpisodes
-from dsp.rhythms.af.evidence import ATRIAL_FROM, FEATURES
+from dsp.rhythms.af.evidence import AfFeatures
+from dsp.rhythms.af.network import AfWeights
 from pmah.evaluation.af import AfScore, episodes_of, score_duration, score_record
 from training.af_cases import BY_RECORD, SIMULATED, TIMES_ONLY, Case, read_cases, simulated_cases
+from training.perceptron import arrays_of, new_perceptron
 from training.splits import DS2
 from training.weights import save_weights, seeded
 
@@ -44,18 +46,20 @@ GRAFT_SHARE = 0.35  # take that of another in the same class
 SINUS_SHARE = 0.08  # are given clear P waves: however irregular, that is not AF
 BLIND_SHARE = 0.1  # are shown none
 CLEAR_P = 0.9  # the share of a window's beats with a P wave
-P_SHARE = ATRIAL_FROM + 2  # that share's place among the features
+
+_PLACES = new_state(AfFeatures, values=np.arange(network.FEATURES))[0]  # each field holds its own
+ATRIAL_FROM, P_SHARE = int(_PLACES.atria.seen), int(_PLACES.atria.p_share)
 
 
 def train(cases: Sequence[Case], seed: int) -> dict[str, Floats]:
-    """Return the arrays of `network.WEIGHTS`, learnt from those cases that may be trained on."""
+    """Return the arrays of `AfWeights`, learnt from those cases that may be trained on."""
     random = seeded(seed)
     allowed = [case for case in cases if case.trainable]
     features, targets, odds = _examples([*allowed, *simulated_cases(random)])
     centre = np.average(features, 0, odds)
     variance = np.cov(features.T, aweights=odds * features[:, ATRIAL_FROM]).diagonal()
     scale = 1 / np.maximum(np.sqrt(variance), MIN_SPREAD)
-    model = _model()
+    model = new_perceptron(AfWeights, DROPOUT)
     optimiser = torch.optim.AdamW(model.parameters(), weight_decay=WEIGHT_DECAY)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, LEARNING_RATE, total_steps=STEPS)
     for rows, wanted in _batches(random, features, targets, odds):
@@ -65,12 +69,7 @@ def train(cases: Sequence[Case], seed: int) -> dict[str, Floats]:
         nn.BCEWithLogitsLoss()(logits, torch.from_numpy(wanted).float()).backward()
         optimiser.step()
         schedule.step()
-    arrays = {"centre": centre, "scale": scale}
-    layers = [layer for layer in model if isinstance(layer, nn.Linear)]
-    for name, layer in zip(("first", "second", "last"), layers, strict=True):
-        arrays[name] = layer.weight.detach().numpy().T
-        arrays[f"{name}_bias"] = layer.bias.detach().numpy()
-    return arrays
+    return {"centre": centre, "scale": scale, **arrays_of(model)}
 
 
 def _batches(
@@ -98,14 +97,6 @@ def _batches(
         yield rows, wanted
 
 
-def _model() -> nn.Sequential:
-    return nn.Sequential(
-        *(nn.Linear(FEATURES, network.HIDDEN), nn.ReLU(), nn.Dropout(DROPOUT)),
-        *(nn.Linear(network.HIDDEN, network.HIDDEN), nn.ReLU()),
-        nn.Linear(network.HIDDEN, 1),
-    )
-
-
 def _examples(cases: Sequence[Case]) -> tuple[Floats, Floats, Floats]:
     """Return features, targets and the odds of drawing each: a database's patients weigh alike."""
     examples = [(case, *case.examples()) for case in cases]
@@ -123,7 +114,7 @@ def _examples(cases: Sequence[Case]) -> tuple[Floats, Floats, Floats]:
     return features, targets, odds / odds.sum()
 
 
-def held_out(cases: Sequence[Case], seed: int) -> Iterator[tuple[Case, Records]]:
+def held_out(cases: Sequence[Case], seed: int) -> Iterator[tuple[Case, Records[AfWeights]]]:
     """Yield each case with weights that never saw its patient."""
     has_af = {(case.database, case.patient) for case in cases if case.examples()[1].any()}
     patients = sorted({(case.database, case.patient) for case in cases if case.trainable})
@@ -133,11 +124,11 @@ def held_out(cases: Sequence[Case], seed: int) -> Iterator[tuple[Case, Records]]
         inside = [folds.get((case.database, case.patient)) == fold for case in cases]
         arrays = train([c for c, tried in zip(cases, inside, strict=True) if not tried], seed)
         halves = {name: array.astype(np.float16) for name, array in arrays.items()}
-        weights = new_state(network.WEIGHTS, **halves)
+        weights = new_state(AfWeights, **halves)
         yield from ((c, weights) for c, tried in zip(cases, inside, strict=True) if tried)
 
 
-def score(case: Case, weights: Records) -> AfScore:
+def score(case: Case, weights: Records[AfWeights]) -> AfScore:
     """Score the episodes that the detector would find with these weights."""
     episodes = AfEpisodes()
     changes = [
@@ -150,7 +141,7 @@ def score(case: Case, weights: Records) -> AfScore:
     return score_duration(case.rhythms, found, case.end_s)
 
 
-def report(trials: Iterator[tuple[Case, Records]]) -> None:
+def report(trials: Iterator[tuple[Case, Records[AfWeights]]]) -> None:
     """Print each database's figures on its first lead."""
     totals: defaultdict[str, AfScore] = defaultdict(AfScore)
     for case, weights in trials:

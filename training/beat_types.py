@@ -3,7 +3,6 @@
 import argparse
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -14,14 +13,11 @@ from numpy.typing import NDArray
 from scipy.fft import next_fast_len
 from scipy.ndimage import median_filter
 from scipy.signal import butter, detrend, hilbert, resample_poly, sosfilt, sosfiltfilt
-from scipy.special import softmax
 
 from dsp.beat_types import classifier
-from dsp.beat_types.classifier import FALSE, PACED, N, S, V, gather
-from dsp.beat_types.evidence import ALONE, BESIDE, EVIDENCE, look_alone
-from dsp.beat_types.templates import BANK
-from dsp.kernel import Floats, new_state
-from dsp.network import Singles
+from dsp.beat_types.classifier import FALSE, PACED, AloneWeights, BesideWeights, N, S, V, type_beat
+from dsp.beat_types.evidence import BeatEvidence
+from dsp.kernel import Floats, Integers, Singles, new_state
 from dsp.signal.buffer import RATE
 from pmah.evaluation.annotations import read_annotations, rhythm_spans
 from pmah.evaluation.beats import BEAT_SYMBOLS, MATCH_S, match, read_reference
@@ -29,6 +25,7 @@ from sensor_node.sources.synthetic import SyntheticPatient, true_beats
 from sensor_node.sources.synthetic.scenario import Step
 from training import noise
 from training.noise import log_uniform
+from training.perceptron import arrays_of, new_perceptron
 from training.splits import training_records
 from training.views import detected_views
 from training.weights import save_weights, seeded
@@ -49,11 +46,9 @@ SYNTHETIC_RATES = {"tachy": (100, 220), "af": (60, 170), "vt": (105, 250), "pace
 SYNTHETIC_RHYTHMS = (*SYNTHETIC_RATES, "sinus", "brady", "pvc", "bigeminy", "trigeminy")
 SYNTHETIC_RHYTHMS += ("couplet", "pvc_run", "r_on_t", "vt")
 
-Integers = NDArray[np.int64]
-
 
 @dataclass(frozen=True)
-class Recording:
+class TypedRecording:
     """A column for each lead, the true beats, and the kinds of whole spans, all in samples."""
 
     patient: str
@@ -65,7 +60,7 @@ class Recording:
 
 
 @dataclass(frozen=True)
-class Strip:
+class BeatStrip:
     """The detected beats of a lead. The figures are summed by `group`."""
 
     patient: str
@@ -76,7 +71,7 @@ class Strip:
     missed: int  # ventricular beats that the detector did not find
 
 
-def read_recordings(data: Path, database: str) -> Iterator[Recording]:
+def read_recordings(data: Path, database: str) -> Iterator[TypedRecording]:
     for path in training_records(data, database):
         record, notes = wfdb.rdrecord(str(path)), read_annotations(path)
         is_beat = np.isin(notes.symbol, list(BEAT_SYMBOLS))
@@ -96,10 +91,10 @@ def read_recordings(data: Path, database: str) -> Iterator[Recording]:
                 if name in RHYTHM_KINDS
             ]
         patient = path.name.removeprefix("sel").removeprefix("data_").split("_")[0]
-        yield Recording(patient, record.p_signal, float(record.fs), beats, kinds, tuple(spans))
+        yield TypedRecording(patient, record.p_signal, float(record.fs), beats, kinds, tuple(spans))
 
 
-def read_ludb(data: Path) -> Iterator[Recording]:
+def read_ludb(data: Path) -> Iterator[TypedRecording]:
     """Yield each record's few beats over and over, for the sake of its many shapes."""
     for path in training_records(data, "ludb", "ii"):
         record, notes = wfdb.rdrecord(str(path)), read_annotations(path, "ii")
@@ -111,10 +106,10 @@ def read_ludb(data: Path) -> Iterator[Recording]:
             corners = np.abs(np.diff(signal, 2, axis=0)).max(axis=0) / np.ptp(signal, axis=0)
             if corners.max() < PACING_CORNER:  # its annotations call every beat normal
                 kinds = np.full(len(beats), STEADY)
-                yield Recording(f"ludb {path.name}", signal, float(record.fs), beats, kinds)
+                yield TypedRecording(f"ludb {path.name}", signal, float(record.fs), beats, kinds)
 
 
-def strip_of(recording: Recording, group: str, lead: int = 0) -> Strip:
+def strip_of(recording: TypedRecording, group: str, lead: int = 0) -> BeatStrip:
     """Detect the beats of a lead, and give each the kind of the true beat that it matches."""
     views = list(detected_views(np.ascontiguousarray(recording.signal[:, lead]), recording.fs))
     found = np.array([view.sample for view in views], dtype=np.int64)
@@ -129,10 +124,10 @@ def strip_of(recording: Recording, group: str, lead: int = 0) -> Strip:
     kinds = np.where(kinds == STEADY, np.where(on_time, N, UNSURE), kinds)
     signals = np.array([view.signal - view.signal[0] for view in views], dtype=np.float16)
     missed = int((np.delete(recording.kinds, beats) == V).sum())
-    return Strip(recording.patient, group, signals, rr_s, kinds, missed)
+    return BeatStrip(recording.patient, group, signals, rr_s, kinds, missed)
 
 
-def excerpt(random: Generator, whole: Recording) -> Recording:
+def excerpt(random: Generator, whole: TypedRecording) -> TypedRecording:
     """Cut out a part, most often around a ventricular beat."""
     length, ectopic = round(EXCERPT_S * whole.fs), whole.beats[whole.kinds == V]
     ectopic = np.r_[ectopic, [onset for onset, _, kind in whole.spans if kind == V]].astype(int)
@@ -146,7 +141,7 @@ def excerpt(random: Generator, whole: Recording) -> Recording:
     return replace(whole, signal=signal, beats=beats, kinds=kinds, spans=moved)
 
 
-def spliced(random: Generator, whole: Recording) -> Recording:
+def spliced(random: Generator, whole: TypedRecording) -> TypedRecording:
     """Make new rhythms of a patient's own beats: VT, and fast or irregular normal runs."""
     fs, margin = whole.fs, round(1.5 * whole.fs)
     inside = np.flatnonzero((whole.beats > margin) & (whole.beats < len(whole.signal) - margin))
@@ -172,7 +167,7 @@ def spliced(random: Generator, whole: Recording) -> Recording:
     return _joined(whole, plan)
 
 
-def _joined(whole: Recording, plan: list[tuple[int, float, int]]) -> Recording:
+def _joined(whole: TypedRecording, plan: list[tuple[int, float, int]]) -> TypedRecording:
     sources, intervals_s, kinds = map(np.array, zip(*plan, strict=True))
     fs, fade = whole.fs, round(0.03 * whole.fs)
     beats = np.cumsum(np.round(intervals_s * fs).astype(int)) + round(fs)
@@ -193,10 +188,10 @@ def _joined(whole: Recording, plan: list[tuple[int, float, int]]) -> Recording:
             signal[start:end] = part - part[0] + level
             level = signal[end - 1]
     signal = sosfiltfilt(butter(2, 0.5, "high", fs=fs, output="sos"), signal, axis=0)
-    return Recording(whole.patient, signal, fs, beats, kinds)
+    return TypedRecording(whole.patient, signal, fs, beats, kinds)
 
 
-def disguised(random: Generator, noises: noise.Noises, part: Recording) -> Recording:
+def disguised(random: Generator, noises: noise.Noises, part: TypedRecording) -> TypedRecording:
     """Make one new lead: another axis, speed and gain, perhaps a change of lead, perhaps noise."""
     down = round(20 * log_uniform(random, 0.72, 1.35) * part.fs / RATE)
     leads = resample_poly(np.nan_to_num(part.signal), 20, down, padtype="edge")
@@ -225,10 +220,10 @@ def disguised(random: Generator, noises: noise.Noises, part: Recording) -> Recor
             signal += gain * source(random, length, RATE)
     spans = tuple((onset * stretch, end * stretch, kind) for onset, end, kind in part.spans)
     beats = np.round(part.beats * stretch).astype(np.int64)
-    return Recording(part.patient, signal[:, np.newaxis], RATE, beats, part.kinds, spans)
+    return TypedRecording(part.patient, signal[:, np.newaxis], RATE, beats, part.kinds, spans)
 
 
-def synthetic(random: Generator) -> Recording:
+def synthetic(random: Generator) -> TypedRecording:
     """Return a synthetic patient who goes through several rhythms."""
     steps = []
     for rhythm in random.choice(SYNTHETIC_RHYTHMS, 5).tolist():
@@ -241,10 +236,10 @@ def synthetic(random: Generator) -> Recording:
     signal = patient.channels[0].millivolts(patient.read(round(EXCERPT_S * fs)))
     beats, symbols = zip(*true_beats(steps, seed, fs, EXCERPT_S), strict=True)
     kinds = np.array([KINDS[symbol] for symbol in symbols])
-    return Recording(f"synthetic {seed}", signal, fs, np.array(beats), kinds)
+    return TypedRecording(f"synthetic {seed}", signal, fs, np.array(beats), kinds)
 
 
-def make_strips(random: Generator, data: Path) -> Iterator[Strip]:
+def make_strips(random: Generator, data: Path) -> Iterator[BeatStrip]:
     """Yield all that is trained on. Unaltered first leads are grouped by their database."""
     noises, seen = noise.Noises(data), set()
     for database, excerpts in EXCERPTS.items():
@@ -269,27 +264,26 @@ def make_strips(random: Generator, data: Path) -> Iterator[Strip]:
             yield strip_of(disguised(random, noises, whole), "altered")
 
 
-def inputs_alone(strip: Strip) -> Singles:
-    evidence, rows = new_state(EVIDENCE), np.empty((len(strip.kinds), ALONE), np.float32)
-    for row, signal, rr_s in zip(rows, strip.signals.astype(float), strip.rr_s, strict=True):
-        look_alone(evidence[0], signal, *rr_s)
-        row[:] = evidence["alone"]
-    return rows
+def _follow(strip: BeatStrip, alone: dict[str, Singles]) -> Iterator[BeatEvidence]:
+    """Yield the evidence on each beat. The second network, left at zero, has no part in it."""
+    evidence = new_state(BeatEvidence)
+    weights = new_state(AloneWeights, **alone), new_state(BesideWeights)
+    for signal, rr_s in zip(strip.signals.astype(float), strip.rr_s, strict=True):
+        type_beat(evidence, *weights, signal, *rr_s)
+        yield evidence[0]
 
 
-def inputs_beside(strip: Strip, alone: dict[str, Singles]) -> tuple[Singles, list[bool]]:
+def inputs_alone(strip: BeatStrip) -> Singles:
+    return np.array([evidence.alone.values.copy() for evidence in _follow(strip, {})])
+
+
+def inputs_beside(strip: BeatStrip, alone: dict[str, Singles]) -> tuple[Singles, list[bool]]:
     """Return the second network's inputs, given the first's weights, and which are settled."""
-    evidence, bank, layers = (new_state(each)[0] for each in (EVIDENCE, BANK, classifier.LAYERS))
-    network = new_state(classifier.ALONE_NETWORK, **alone)[0]
-    rows, settled = np.empty((len(strip.kinds), BESIDE), np.float32), []
-    for row, signal, rr_s in zip(rows, strip.signals.astype(float), strip.rr_s, strict=True):
-        gather(evidence, bank, layers, network, signal, *rr_s)
-        row[:] = evidence["beside"]
-        settled.append(evidence["settled"])
-    return rows, settled
+    beats = [(each.beside.values.copy(), each.settled) for each in _follow(strip, alone)]
+    return np.array([row for row, _ in beats]), [settled for _, settled in beats]
 
 
-def emphasis(strips: list[Strip]) -> Floats:
+def emphasis(strips: list[BeatStrip]) -> Floats:
     """Return how often to draw each beat. No patient's many beats of one kind may dominate."""
     kinds = np.concatenate([strip.kinds for strip in strips])
     sources = np.repeat(np.arange(len(strips)), [len(strip.kinds) for strip in strips])
@@ -299,13 +293,11 @@ def emphasis(strips: list[Strip]) -> Floats:
 
 
 def fit(
-    rows: Singles, kinds: Integers, odds: Floats, decay: float, blur: float
+    kind: type, rows: Singles, kinds: Integers, odds: Floats, decay: float, blur: float
 ) -> dict[str, Singles]:
     """Train a network on beats drawn with the given odds, and return its weights."""
     torch.manual_seed(SEED)
-    widths = (rows.shape[1], classifier.WIDE, classifier.NARROW, len(classifier.LABELS))
-    first, second, last = layers = [torch.nn.Linear(*pair) for pair in pairwise(widths)]
-    network = torch.nn.Sequential(first, torch.nn.ReLU(), second, torch.nn.ReLU(), last)
+    network = new_perceptron(kind)
     optimiser = torch.optim.AdamW(network.parameters(), weight_decay=decay, fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 6e-3, total_steps=STEPS)
     random = np.random.default_rng(SEED)
@@ -317,20 +309,10 @@ def fit(
         torch.nn.functional.cross_entropy(logits, torch.from_numpy(kinds[batch])).backward()
         optimiser.step()
         schedule.step()
-    weights = {}
-    for name, layer in zip(("first", "second", "last"), layers, strict=True):
-        weights[name] = layer.weight.detach().numpy().T
-        weights[f"{name}_bias"] = layer.bias.detach().numpy()
-    return weights
+    return arrays_of(network)
 
 
-def probabilities(weights: dict[str, Singles], rows: Singles) -> Singles:
-    for name in ("first", "second"):
-        rows = np.maximum(rows @ weights[name] + weights[f"{name}_bias"], 0)
-    return np.asarray(softmax(rows @ weights["last"] + weights["last_bias"], axis=1))
-
-
-def report(strips: list[Strip], ventricular: Singles) -> None:
+def report(strips: list[BeatStrip], ventricular: Singles) -> None:
     """Print the sensitivity and positive predictivity for ventricular beats in each group."""
     kinds = np.concatenate([strip.kinds for strip in strips])
     groups = np.repeat([strip.group for strip in strips], [len(strip.kinds) for strip in strips])
@@ -342,7 +324,7 @@ def report(strips: list[Strip], ventricular: Singles) -> None:
         print(f"{group:14}{total:7} V   Se {se:6.1%}   +P {ppv:6.1%}")
 
 
-def train(strips: list[Strip], validate: bool) -> tuple[dict[str, Singles], dict[str, Singles]]:
+def train(strips: list[BeatStrip], validate: bool) -> tuple[dict[str, Singles], dict[str, Singles]]:
     """Return both networks' weights.
 
     The second learns from opinions that the first gives of patients it has not seen, as in use.
@@ -352,17 +334,21 @@ def train(strips: list[Strip], validate: bool) -> tuple[dict[str, Singles], dict
     folds = np.concatenate([np.full(len(strip.kinds), fold_of[strip.patient]) for strip in strips])
     kinds, odds = np.concatenate([strip.kinds for strip in strips]), emphasis(strips)
     rows = np.concatenate([inputs_alone(strip) for strip in strips])
-    alone = fit(rows, kinds, odds, *ALONE_RESTRAINT)
-    blind = [fit(rows, kinds, odds * (folds != each), *ALONE_RESTRAINT) for each in range(FOLDS)]
+    alone = fit(AloneWeights, rows, kinds, odds, *ALONE_RESTRAINT)
+    blind = [
+        fit(AloneWeights, rows, kinds, odds * (folds != each), *ALONE_RESTRAINT)
+        for each in range(FOLDS)
+    ]
     parts = (inputs_beside(strip, blind[fold_of[strip.patient]]) for strip in strips)
     rows, settled = map(np.concatenate, zip(*parts, strict=True))
     if validate:
         ventricular = np.zeros(len(rows), np.float32)
         for fold in range(FOLDS):
-            weights = fit(rows, kinds, odds * (folds != fold), *BESIDE_RESTRAINT)
-            ventricular[folds == fold] = probabilities(weights, rows[folds == fold])[:, V]
+            weights = fit(BesideWeights, rows, kinds, odds * (folds != fold), *BESIDE_RESTRAINT)
+            network, tried = new_state(BesideWeights, **weights)[0], folds == fold
+            ventricular[tried] = [classifier.probabilities(network, row)[V] for row in rows[tried]]
         report(strips, np.vectorize(classifier.discounted)(ventricular, settled))
-    return alone, fit(rows, kinds, odds, *BESIDE_RESTRAINT)
+    return alone, fit(BesideWeights, rows, kinds, odds, *BESIDE_RESTRAINT)
 
 
 def main() -> None:

@@ -1,7 +1,7 @@
 """Train the default detector: `python -m training.detector DATA`.
 
 What the network is told depends on its own earlier verdicts. So each round runs the real detector
-with the latest weights on fresh episodes, and then teaches the network what it should have said
+with the latest weights on fresh lessons, and then teaches the network what it should have said
 (DAgger: Ross, Gordon and Bagnell 2011). That way it also learns to recover from its mistakes.
 """
 
@@ -16,18 +16,19 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from torch import nn
 
-from dsp.kernel import Floats, Records, new_state
-from dsp.network import Singles
+from dsp.kernel import Floats, Records, new_records, new_state
 from dsp.qrs import detect_beats
 from dsp.qrs.default import METHOD, network
-from dsp.qrs.default.decision import HOLD_S, VERDICT, Judge
-from dsp.qrs.default.evidence import LEVELS_AT
-from training.episodes import Episodes
-from training.leads import Lead
+from dsp.qrs.default.decision import HOLD_S, Judge, Question
+from dsp.qrs.default.evidence import PeakInputs
+from dsp.qrs.default.network import QrsWeights
+from training.leads import LabelledLead
+from training.lessons import Lessons
+from training.perceptron import arrays_of, layers_of, new_perceptron
 from training.weights import save_weights, seeded
 
 SEED = 1
-ROUNDS, EPISODES_A_ROUND, REPLAYED_ROUNDS = 50, 250, 12
+ROUNDS, LESSONS_A_ROUND, REPLAYED_ROUNDS = 50, 250, 12
 BATCH, BATCHES_A_ROUND = 512, 360
 LEARNING_RATE, WEIGHT_DECAY = 4e-3, 0.05
 EASY_ERROR, EASY_KEPT = 0.005, 0.15  # most examples teach nothing; a few stand in for them all
@@ -42,8 +43,8 @@ Examples = tuple[torch.Tensor, torch.Tensor, torch.Tensor]  # inputs, labels, we
 class _Recorder:
     """A decision stage that keeps its running judge, and so the journal."""
 
-    weights: Records
-    journal: Records
+    weights: Records[QrsWeights]
+    journal: Records[Question]
 
     def start(self, rate: float) -> Judge:
         self.rate, self.judge = rate, Judge(rate, self.weights, self.journal)
@@ -51,20 +52,20 @@ class _Recorder:
 
 
 def label(
-    lead: Lead, verdicts: Records, rate: float
+    lead: LabelledLead, questions: Records[Question], rate: float
 ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """Return which candidates should have been taken, and for which that can be said.
 
     A beat belongs to the highest candidate near it, and to later ones while it stays unclaimed.
     """
-    times: Floats = verdicts["anchor"] / rate
+    times: Floats = questions["anchor"] / rate
     beats = np.r_[-np.inf, lead.beats, np.inf]
-    last = verdicts["last_beat"] / rate
+    last = questions["last_beat"] / rate
     nearest = _nearest(beats, times)
     distance = np.abs(times - beats[nearest])
     unclaimed = (_nearest(beats, last) != nearest) | (np.abs(last - beats[nearest]) > CLAIMED_S)
     near = (distance < NEAR_S) & unclaimed
-    merit = verdicts["height"] * (1 - distance / (2 * NEAR_S)).clip(0) * near
+    merit = questions["height"] * (1 - distance / (2 * NEAR_S)).clip(0) * near
     outdone = np.r_[(nearest[1:] == nearest[:-1]) & (merit[1:] > merit[:-1]), False][: len(times)]
     is_beat = near & ~outdone
     known = is_beat | ~unclaimed | (distance > np.where(outdone, SURELY_NEAR_S, CLAIMED_S))
@@ -78,15 +79,15 @@ def _nearest(beats: Floats, times: Floats) -> NDArray[np.intp]:
     return np.where(times - beats[after - 1] < beats[after] - times, after - 1, after)
 
 
-def gather(episodes: Episodes, model: nn.Sequential, random: Generator) -> tuple[Examples, float]:
-    """Run the detector on new episodes. Return what to learn, and the share of wrong verdicts."""
-    weights, inputs, labels = new_state(network.WEIGHTS, **export(model)), [], []
-    for _ in range(EPISODES_A_ROUND):
-        lead = episodes.draw(random)
-        recorder = _Recorder(weights, np.empty(int(lead.seconds / HOLD_S) + 9, VERDICT))
+def gather(lessons: Lessons, model: nn.Sequential, random: Generator) -> tuple[Examples, float]:
+    """Run the detector on new lessons. Return what to learn, and the share of wrong verdicts."""
+    weights, inputs, labels = new_state(QrsWeights, **arrays_of(model)), [], []
+    for _ in range(LESSONS_A_ROUND):
+        lead = lessons.draw(random)
+        recorder = _Recorder(weights, new_records(Question, int(lead.seconds / HOLD_S) + 9))
         detect_beats(lead.signal, lead.fs, replace(METHOD, decision=recorder))
-        is_beat, known = label(lead, recorder.judge.verdicts, recorder.rate)
-        inputs.append(recorder.judge.verdicts["inputs"][known])
+        is_beat, known = label(lead, recorder.judge.questions, recorder.rate)
+        inputs.append(recorder.judge.questions["inputs"]["values"][known])
         labels.append(is_beat[known])
     x, y = (
         torch.from_numpy(np.concatenate(inputs)),
@@ -101,24 +102,16 @@ def gather(episodes: Episodes, model: nn.Sequential, random: Generator) -> tuple
 
 def new_model() -> nn.Sequential:
     """Return a network that starts as a plain threshold at about half the beats' level."""
-    first, second = (
-        nn.Linear(network.INPUTS, network.FIRST),
-        nn.Linear(network.FIRST, network.SECOND),
-    )
-    last = nn.Linear(network.SECOND, 1)
+    model = new_perceptron(QrsWeights)
+    first, second, last = layers_of(model)
+    places = new_state(PeakInputs, values=np.arange(QrsWeights.INPUTS))[0]
     with torch.no_grad():
-        first.weight[0, LEVELS_AT], first.bias[0] = 1.5, 3.0
+        first.weight[0, int(places.levels[0])], first.bias[0] = 1.5, 3.0
         second.weight[0, 0], last.weight[0, 0], last.bias[0] = 1.0, 1.5, -3.0
-    return nn.Sequential(first, nn.ReLU(), second, nn.ReLU(), last)
+    return model
 
 
-def export(model: nn.Sequential) -> dict[str, Singles]:
-    """Return the weights under the names that the detector reads."""
-    arrays = (parameter.detach().numpy().T.squeeze() for parameter in model.parameters())
-    return dict(zip(network.WEIGHTS.names or (), arrays, strict=True))
-
-
-def train(episodes: Episodes, rounds: int, seed: int) -> nn.Sequential:
+def train(lessons: Lessons, rounds: int, seed: int) -> nn.Sequential:
     """Alternate between running the detector and correcting it."""
     random, model = seeded(seed), new_model()
     optimiser = torch.optim.AdamW(model.parameters(), weight_decay=WEIGHT_DECAY, fused=True)
@@ -127,7 +120,7 @@ def train(episodes: Episodes, rounds: int, seed: int) -> nn.Sequential:
     )
     replay: deque[Examples] = deque(maxlen=REPLAYED_ROUNDS)
     for number in range(1, rounds + 1):
-        examples, wrong = gather(episodes, model, random)
+        examples, wrong = gather(lessons, model, random)
         replay.append(examples)
         print(f"round {number} of {rounds}: {wrong:.2%} of verdicts wrong", flush=True)
         for _ in range(BATCHES_A_ROUND):
@@ -150,7 +143,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=ROUNDS)
     parser.add_argument("--seed", type=int, default=SEED)
     options = parser.parse_args()
-    save_weights(options.out, export(train(Episodes(options.data), options.rounds, options.seed)))
+    save_weights(options.out, arrays_of(train(Lessons(options.data), options.rounds, options.seed)))
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ LUDB_MARGIN_S = 0.35  # its first and last beats are not annotated
 
 
 @dataclass(frozen=True)
-class Lead:
+class LabelledLead:
     """One signal. Times are in seconds; nothing is known of the beats in an `unlabelled` span."""
 
     signal: Floats
@@ -31,7 +31,7 @@ class Lead:
     def seconds(self) -> float:
         return len(self.signal) / self.fs
 
-    def cut(self, start_s: float, seconds: float) -> "Lead":
+    def cut(self, start_s: float, seconds: float) -> "LabelledLead":
         """Return a copy of a part. Beats just outside it are kept, as their waves reach in."""
         first = max(0, round(start_s * self.fs))
         signal, start_s = self.signal[first : first + round(seconds * self.fs)], first / self.fs
@@ -39,7 +39,7 @@ class Lead:
         spans = tuple((onset - start_s, end - start_s) for onset, end in self.unlabelled)
         return replace(self, signal=signal.copy(), beats=near - start_s, unlabelled=spans)
 
-    def resampled(self, fs: float, speed: float = 1.0) -> "Lead":
+    def resampled(self, fs: float, speed: float = 1.0) -> "LabelledLead":
         """Return the lead at another rate, played about `speed` times as fast."""
         ratio = Fraction(fs / self.fs / speed).limit_denominator(24)
         stretch = float(ratio) * self.fs / fs
@@ -48,17 +48,19 @@ class Lead:
         return replace(self, signal=signal, fs=fs, beats=self.beats * stretch, unlabelled=spans)
 
 
-def read_leads(data: Path, database: str) -> Iterator[Lead]:
+def read_leads(data: Path, database: str) -> Iterator[LabelledLead]:
     """Yield every lead of the training records of a database with `.atr` beats."""
     for path in training_records(data, database):
         record, reference = wfdb.rdrecord(str(path)), read_reference(path)
         fs = float(record.fs)
         spans = tuple((onset / fs, end / fs) for onset, end in reference.flutter)
         for channel, signal in enumerate(record.p_signal.T):
-            yield Lead(_bridged(signal), fs, reference.beats / fs, spans, path.name, channel)
+            yield LabelledLead(
+                _bridged(signal), fs, reference.beats / fs, spans, path.name, channel
+            )
 
 
-def read_ludb(data: Path) -> Iterator[Lead]:
+def read_ludb(data: Path) -> Iterator[LabelledLead]:
     """Yield the annotated part of every lead of the Lobachevsky database."""
     for path in training_records(data, "ludb", "ii"):
         record = wfdb.rdrecord(str(path))
@@ -67,7 +69,7 @@ def read_ludb(data: Path) -> Iterator[Lead]:
             beats = notes.sample[np.array(notes.symbol) == "N"] / record.fs
             if len(beats) > 1:
                 signal = _bridged(record.p_signal[:, channel])
-                lead = Lead(signal, float(record.fs), beats, (), path.name, channel)
+                lead = LabelledLead(signal, float(record.fs), beats, (), path.name, channel)
                 yield lead.cut(beats[0] - LUDB_MARGIN_S, np.ptp(beats) + 2 * LUDB_MARGIN_S)
 
 

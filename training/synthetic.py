@@ -4,13 +4,13 @@ import numpy as np
 from numpy.random import Generator
 
 from dsp.kernel import Floats
-from training.leads import Lead
+from training.leads import LabelledLead
 from training.noise import log_uniform
 
 BEFORE_S, AFTER_S = 0.4, 0.8  # the extent of a beat's waves around its R peak
 
 
-def synthetic_lead(random: Generator, seconds: float, fs: float) -> Lead:
+def synthetic_lead(random: Generator, seconds: float, fs: float) -> LabelledLead:
     """Return spells of several rhythms in one made-up patient, with a QRS of about 1 mV."""
     clock = np.arange(-round(BEFORE_S * fs), round(AFTER_S * fs)) / fs
     patient = int(random.integers(2**32))
@@ -37,7 +37,7 @@ def synthetic_lead(random: Generator, seconds: float, fs: float) -> Lead:
             if kind != "block":
                 beats.append(start / fs)
             time += max(0.185, interval_s * np.exp(random.normal(0, jitter)))
-    return Lead(signal[round(BEFORE_S * fs) :][: round(seconds * fs)], fs, np.array(beats))
+    return LabelledLead(signal[round(BEFORE_S * fs) :][: round(seconds * fs)], fs, np.array(beats))
 
 
 def _complex(

@@ -20,7 +20,7 @@ from dsp.rhythms.vf.view import VIEW_LENGTH, fill_view
 from dsp.signal.buffer import RATE
 from pmah.evaluation.vf import LONG_EPISODE_S, WITHIN_S
 from training.noise import Noises
-from training.vf_data import WINDOW, Strip, Truth, read_strips, varied_window, window_ends
+from training.vf_data import WINDOW, Truth, VfStrip, read_strips, varied_window, window_ends
 from training.weights import save_weights, seeded
 
 SEED = 0
@@ -88,13 +88,13 @@ class Network(nn.Module):
         return arrays
 
 
-def deal_folds(strips: Sequence[Strip]) -> dict[str, int]:
+def deal_folds(strips: Sequence[VfStrip]) -> dict[str, int]:
     """Deal the patients out in turn, so that each fold has its share of each database."""
     patients = dict.fromkeys(strip.patient for strip in strips)
     return {patient: index % FOLDS for index, patient in enumerate(patients)}
 
 
-def draw_examples(random: Generator, strips: Sequence[Strip], noises: Noises) -> Examples:
+def draw_examples(random: Generator, strips: Sequence[VfStrip], noises: Noises) -> Examples:
     """Return the varied windows that pass the gate."""
     views, view, facts = [], np.empty(VIEW_LENGTH, np.float32), []
     fold_of = deal_folds(strips)
@@ -110,8 +110,8 @@ def draw_examples(random: Generator, strips: Sequence[Strip], noises: Noises) ->
 
 
 def _places(
-    random: Generator, strips: Sequence[Strip], vf: bool, count: int
-) -> Iterator[tuple[Strip, int]]:
+    random: Generator, strips: Sequence[VfStrip], vf: bool, count: int
+) -> Iterator[tuple[VfStrip, int]]:
     """A lead's share grows with the root of its length, so that long episodes do not rule."""
     ends = [window_ends(strip, vf) for strip in strips]
     shares = np.sqrt([len(each) for each in ends])
@@ -150,14 +150,14 @@ def _probabilities(model: Network, examples: Examples, rows: Tensor) -> Tensor:
     return torch.cat(parts).sigmoid()
 
 
-def strip_odds(weights: Records, strip: Strip) -> list[float]:
+def strip_odds(weights: Records[network.VfWeights], strip: VfStrip) -> list[float]:
     """Return the log odds at the end of each second."""
     signal = np.pad(strip.signal.astype(np.float64), (WINDOW - RATE, 0))
     starts = range(0, len(strip.truth) * RATE, RATE)
     return [network.log_odds(weights, signal[start : start + WINDOW]) for start in starts]
 
 
-def tally(strip: Strip, odds: Sequence[float]) -> Counter[str]:
+def tally(strip: VfStrip, odds: Sequence[float]) -> Counter[str]:
     """Count what the detector makes of a lead. An onset is false after 5 s of other rhythms."""
     episodes, states = VfEpisodes(), []
     for second, value in enumerate(odds, 1):
@@ -175,13 +175,13 @@ def tally(strip: Strip, odds: Sequence[float]) -> Counter[str]:
     return counts
 
 
-def cross_validate(examples: Examples, strips: Sequence[Strip]) -> None:
+def cross_validate(examples: Examples, strips: Sequence[VfStrip]) -> None:
     """Print each database's counts over all leads, from networks that never saw the patient."""
     totals: dict[str, Counter[str]] = {strip.database: Counter() for strip in strips}
     fold_of = deal_folds(strips)
     for fold in range(FOLDS):
         model = train(Examples(*(column[examples.folds != fold] for column in examples)))
-        weights = new_state(network.WEIGHTS, **model.arrays())
+        weights = new_state(network.VfWeights, **model.arrays())
         for strip in strips:
             if fold_of[strip.patient] == fold:
                 totals[strip.database].update(tally(strip, strip_odds(weights, strip)))

@@ -42,8 +42,8 @@ RHYTHM_TRUTHS = {"VT": Truth.VT, **dict.fromkeys(VF_RHYTHMS, Truth.VF)}
 
 
 @dataclass(frozen=True)
-class Strip:
-    """A lead in mV at the history's rate, and the truth of each of its whole seconds."""
+class VfStrip:
+    """A lead in mV at the buffer's rate, and the truth of each of its whole seconds."""
 
     database: str
     patient: str
@@ -56,7 +56,7 @@ def may_train_on_alarm(record: str) -> bool:
     return zlib.crc32(record.encode()) % 2 == 0
 
 
-def read_strips(data: Path) -> Iterator[Strip]:
+def read_strips(data: Path) -> Iterator[VfStrip]:
     """Yield every lead that may be trained on."""
     for database in ("cudb", "vfdb", "mitdb", "svdb"):
         for record in training_records(data, database):
@@ -69,7 +69,7 @@ def read_strips(data: Path) -> Iterator[Strip]:
         yield from _synthetic_strips(seed)
 
 
-def record_strips(path: Path) -> Iterator[Strip]:
+def record_strips(path: Path) -> Iterator[VfStrip]:
     """Yield the leads of a record, as the detector would be given them."""
     record, database = wfdb.rdrecord(str(path)), path.parent.name
     truth = np.full(int(record.sig_len / record.fs), Truth.OTHER, np.int8)
@@ -80,14 +80,14 @@ def record_strips(path: Path) -> Iterator[Strip]:
     elif database != "af2017":
         _mark_flutter(truth, path)
     for signal in record.p_signal.T:
-        yield Strip(database, path.name, _as_history(signal, record.fs), truth)
+        yield VfStrip(database, path.name, _as_history(signal, record.fs), truth)
 
 
 def _as_history(signal: Floats, fs: int) -> NDArray[np.float32]:
-    history, parts, step = SignalBuffer(fs), [], 10 * fs
+    buffer, parts, step = SignalBuffer(fs), [], 10 * fs
     for start in range(0, len(signal), step):
-        history.push(np.ascontiguousarray(signal[start : start + step]))
-        parts.append(history.window(start, round((history.end - start) / fs * RATE))[0])
+        buffer.push(np.ascontiguousarray(signal[start : start + step]))
+        parts.append(buffer.window(start, round((buffer.end - start) / fs * RATE))[0])
     return np.concatenate(parts, dtype=np.float32)
 
 
@@ -124,7 +124,7 @@ def _mark_flutter(truth: NDArray[np.int8], record: Path) -> None:
         truth[round(onset / reference.fs) : round(min(end / reference.fs, len(truth)))] = Truth.VF
 
 
-def _synthetic_strips(seed: int) -> Iterator[Strip]:
+def _synthetic_strips(seed: int) -> Iterator[VfStrip]:
     random = np.random.default_rng(seed)
     steps = [Step(rhythm=name, seconds=8) for name in ("noise", "vf")]
     steps += [
@@ -136,10 +136,10 @@ def _synthetic_strips(seed: int) -> Iterator[Strip]:
     patient = SyntheticPatient(steps, seed=seed, fs=RATE)
     for counts in patient.read(len(truth) * RATE).T:
         signal = _as_history(patient.channels[0].millivolts(counts), RATE)
-        yield Strip("synthetic", f"seed {seed}", signal, truth)
+        yield VfStrip("synthetic", f"seed {seed}", signal, truth)
 
 
-def window_ends(strip: Strip, vf: bool) -> NDArray[np.int64]:
+def window_ends(strip: VfStrip, vf: bool) -> NDArray[np.int64]:
     """Return the seconds that end five of fibrillation, or five that surely do not count as it."""
 
     def seconds_of(truth: Truth) -> NDArray[np.int64]:
@@ -161,7 +161,9 @@ def _is_slow_and_regular(signal: NDArray[np.float32]) -> bool:
     return bool(slow > 0.6 * likeness[0] and fast < 0.7 * slow)
 
 
-def varied_window(random: Generator, noises: Noises, strip: Strip, end_s: int, vf: bool) -> Floats:
+def varied_window(
+    random: Generator, noises: Noises, strip: VfStrip, end_s: int, vf: bool
+) -> Floats:
     """Return a window from the five seconds before `end_s`, at another speed, size and noise."""
     seconds = strip.truth[end_s - 5 : end_s]
     fastest = 1.05 if Truth.VT in seconds or (strip.database == "synthetic" and not vf) else 1.24

@@ -13,13 +13,13 @@ STEP_S = 0.5
 
 def detected_views(millivolts: Floats, fs: float) -> Iterator[BeatView]:
     """Yield a view of each beat that the default detector finds."""
-    finder, history = BeatFinder(fs), SignalBuffer(fs)
+    finder, buffer = BeatFinder(fs), SignalBuffer(fs)
     found = (*finder.push(millivolts), *finder.flush())
     beats = deque(each for each in found if isinstance(each, Judgement) and not each.withdrawn)
-    views, step = BeatViews(history), round(STEP_S * fs)
+    views, step = BeatViews(buffer), round(STEP_S * fs)
     for start in range(0, len(millivolts), step):
-        history.push(millivolts[start : start + step])
-        while beats and beats[0].sample < history.end:
+        buffer.push(millivolts[start : start + step])
+        while beats and beats[0].sample < buffer.end:
             beat = beats.popleft()
             views.add(beat.sample, beat.transient)
         yield from views.due()

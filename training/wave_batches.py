@@ -1,13 +1,14 @@
 """Batches for the wave delineator: annotated beats, changed at random along with their labels."""
 
+from typing import Annotated
+
 import numpy as np
 import torch
 from numpy.random import Generator
 from scipy.signal import butter, lfilter
 from torch import Tensor
 
-from dsp.kernel import Floats, Record, Records, kernel, layout
-from dsp.network import Singles
+from dsp.kernel import Floats, Records, Singles, Struct, kernel
 from dsp.signal.beat_view import LENGTH, R_INDEX
 from dsp.signal.buffer import RATE
 from dsp.waves.features import BEYOND, CELLS, CHANNELS, describe, qrs_height
@@ -27,20 +28,23 @@ SHIFT_SPREAD = 2.0  # of the R peak, in samples
 NOISE_SIZE, F_WAVE_SIZE = 0.012, 0.03  # median RMS, as a share of the height of the QRS
 NOISE_PARTS, PART_S = 60, 10
 
-# A mark is a place in the view, and `has` is 1 or 0 for a P and a T wave; NaN is unknown.
-EXAMPLE = layout(
-    signal=(np.float64, LENGTH),
-    mean=(np.float64, LENGTH),
-    neighbours=(np.float64, 2),
-    marks=(np.float64, MARKS),
-    has=(np.float64, 2),
-)
+
+class WaveExample(Struct):
+    """A mark is a place in the view, and `has` is 1 or 0 for a P and a T wave; NaN is unknown."""
+
+    signal: Annotated[Floats, LENGTH]
+    mean: Annotated[Floats, LENGTH]
+    neighbours: Annotated[Floats, 2]
+    marks: Annotated[Floats, MARKS]
+    has: Annotated[Floats, 2]
 
 
 class Batches:
     """Draws examples, each in proportion to its odds, and distorts them."""
 
-    def __init__(self, examples: Records, odds: Floats, noises: Noises, random: Generator) -> None:
+    def __init__(
+        self, examples: Records[WaveExample], odds: Floats, noises: Noises, random: Generator
+    ) -> None:
         self._examples, self._odds, self._random = examples, np.cumsum(odds), random
         kinds = (noises.recorded, coloured) * (NOISE_PARTS // 2)
         self._noise = np.concatenate([kind(random, PART_S * RATE, RATE) for kind in kinds])
@@ -64,7 +68,9 @@ def _f_waves(random: Generator) -> Floats:
 
 
 @kernel
-def _distort(examples: Records, noise: Floats, f_waves: Floats, random: Generator) -> Singles:
+def _distort(
+    examples: Records[WaveExample], noise: Floats, f_waves: Floats, random: Generator
+) -> Singles:
     features = np.empty((len(examples), CELLS, CHANNELS), np.float32)
     for index, example in enumerate(examples):
         alone = random.random() < ALONE  # the first of its shape, and so its own average
@@ -100,7 +106,7 @@ def _vary(random: Generator, spread: float) -> float:
 
 
 @kernel
-def _resize(example: Record, onset: int, end: int, size: float, random: Generator) -> None:
+def _resize(example: WaveExample, onset: int, end: int, size: float, random: Generator) -> None:
     """Scale a wave about the line between its limits. The average may remember a lost wave."""
     if example.marks[end] > example.marks[onset] > 0:
         remembered = random.random() if size == 0 and random.random() < 0.25 else size
@@ -111,7 +117,7 @@ def _resize(example: Record, onset: int, end: int, size: float, random: Generato
 
 
 @kernel
-def _delay_conduction(example: Record, random: Generator) -> None:
+def _delay_conduction(example: WaveExample, random: Generator) -> None:
     """Move the P wave earlier, as in a first-degree block, at most onto the last T wave's tail."""
     marks = example.marks
     if not (marks[P_OFF] > marks[P_ON] > MAX_DELAY and marks[T_OFF] > 0):
@@ -127,7 +133,7 @@ def _delay_conduction(example: Record, random: Generator) -> None:
 
 
 @kernel
-def _widen(example: Record, random: Generator) -> None:
+def _widen(example: WaveExample, random: Generator) -> None:
     """Slow the QRS, as in a bundle branch block, so that a wide beat may still have a P wave."""
     old = np.array([-LENGTH, example.marks[QRS_ON], example.marks[QRS_OFF], 2 * LENGTH])
     if not old[1] < R_INDEX < old[2]:
@@ -150,7 +156,7 @@ def _move_marks(marks: Floats, old: Floats, new: Floats) -> None:
 
 
 @kernel
-def _hurry(example: Record, random: Generator) -> None:
+def _hurry(example: WaveExample, random: Generator) -> None:
     """Make a tachycardia of one beat: shorten its PR and QT, and repeat it so that P may meet T."""
     marks = example.marks
     first = marks[P_ON] if example.has[0] == 1 else marks[QRS_ON] - 10
@@ -173,7 +179,7 @@ def _hurry(example: Record, random: Generator) -> None:
 
 
 @kernel
-def _stretch(example: Record, stretch: float, shift: float) -> None:
+def _stretch(example: WaveExample, stretch: float, shift: float) -> None:
     example.marks[:] = (example.marks - R_INDEX) * stretch + R_INDEX + shift
     example.neighbours[:] = example.neighbours * stretch
     for signal in (example.signal, example.mean):
@@ -185,7 +191,7 @@ def _stretch(example: Record, stretch: float, shift: float) -> None:
 
 
 @kernel
-def _add(example: Record, noise: Floats, size: float, random: Generator) -> None:
+def _add(example: WaveExample, noise: Floats, size: float, random: Generator) -> None:
     """Add noise to a beat, and to its average what would be left of that and of earlier noise."""
     own, earlier = (
         int(random.random() * (len(noise) - LENGTH)),

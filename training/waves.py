@@ -17,7 +17,7 @@ import wfdb
 from torch import Tensor, nn
 from torch.nn import functional
 
-from dsp.kernel import Records
+from dsp.kernel import Records, new_records
 from dsp.signal.beat_view import R_INDEX, BeatView
 from dsp.signal.buffer import RATE
 from dsp.waves import Delineator, network
@@ -32,7 +32,7 @@ from pmah.evaluation.waves import Delineated, WaveScore, read_waves, score
 from training.noise import Noises
 from training.splits import may_train_on, training_records
 from training.views import detected_views
-from training.wave_batches import EXAMPLE, Batches
+from training.wave_batches import Batches, WaveExample
 from training.weights import save_weights, seeded
 
 SEED = 1
@@ -45,13 +45,13 @@ MARK_REACH = 2  # of the triangular target around a mark, in cells
 
 
 @dataclass(frozen=True)
-class Strip:
+class WaveStrip:
     """One lead of a record, with the examples it gives and what is needed to score it."""
 
     database: str
     record: str
     channel: int
-    examples: Records
+    examples: Records[WaveExample]
     views: Sequence[BeatView] = ()
     reference: Sequence[Delineated] = ()
 
@@ -60,7 +60,7 @@ class Strip:
         return zlib.crc32(self.record.removeprefix("sel").encode()) % folds
 
 
-def read_strips(data: Path) -> Iterator[Strip]:
+def read_strips(data: Path) -> Iterator[WaveStrip]:
     """Yield all of qtdb and ludb, and the training records that tell only if there is a P wave."""
     for database, annotator in (("qtdb", "q1c"), ("ludb", "ii")):
         for file in sorted((data / database).glob(f"*.{annotator}")):
@@ -72,13 +72,13 @@ def read_strips(data: Path) -> Iterator[Strip]:
                 examples = _delineated_examples(views, reference)
                 if database == "ludb":  # its annotation starts and ends at a QRS
                     examples["has"][:1, 0] = examples["has"][-1:, 1] = np.nan
-                yield Strip(database, path.name, channel, examples, views, reference)
+                yield WaveStrip(database, path.name, channel, examples, views, reference)
     for database in ("mitdb", "cpsc2021"):
         for path in training_records(data, database):
             record = wfdb.rdrecord(str(path))
             for channel, signal in enumerate(record.p_signal[: RHYTHM_S * record.fs].T):
                 views = list(detected_views(signal, record.fs))
-                yield Strip(database, path.name, channel, _rhythm_examples(views, path))
+                yield WaveStrip(database, path.name, channel, _rhythm_examples(views, path))
 
 
 def _near(views: list[BeatView], reference: Sequence[Delineated]) -> list[BeatView]:
@@ -88,7 +88,9 @@ def _near(views: list[BeatView], reference: Sequence[Delineated]) -> list[BeatVi
     return [view for at, view in enumerate(views) if any(annotated[at : at + 5 * MEMORY_BEATS])]
 
 
-def _unlabelled(views: Sequence[BeatView], samples: Sequence[int]) -> tuple[Records, list[int]]:
+def _unlabelled(
+    views: Sequence[BeatView], samples: Sequence[int]
+) -> tuple[Records[WaveExample], list[int]]:
     """Return an example for each view of an annotated beat, and the number of that beat."""
     averages, rows, numbers, places = new_averages(), [], [], np.array(samples)
     for view in views:
@@ -98,10 +100,14 @@ def _unlabelled(views: Sequence[BeatView], samples: Sequence[int]) -> tuple[Reco
             offset = R_INDEX - view.sample * RATE / view.fs
             rows.append((view.signal, mean.copy(), neighbours(view), offset, np.nan))
             numbers.append(number)
-    return np.array(rows, EXAMPLE), numbers
+    examples = new_records(WaveExample, len(rows))
+    examples[:] = rows
+    return examples, numbers
 
 
-def _delineated_examples(views: Sequence[BeatView], reference: Sequence[Delineated]) -> Records:
+def _delineated_examples(
+    views: Sequence[BeatView], reference: Sequence[Delineated]
+) -> Records[WaveExample]:
     examples, numbers = _unlabelled(views, [sample for sample, _ in reference])
     for example, number in zip(examples, numbers, strict=True):
         example["marks"] += np.array(reference[number][1], float) * RATE / views[0].fs
@@ -109,7 +115,7 @@ def _delineated_examples(views: Sequence[BeatView], reference: Sequence[Delineat
     return examples
 
 
-def _rhythm_examples(views: Sequence[BeatView], path: Path) -> Records:
+def _rhythm_examples(views: Sequence[BeatView], path: Path) -> Records[WaveExample]:
     """A ventricular beat or one in AF has no P wave, and a normal one in sinus rhythm has."""
     notes = read_annotations(path)
     examples, numbers = _unlabelled(views, notes.sample.tolist())
@@ -130,8 +136,9 @@ class Model(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.weights = nn.ParameterDict()
-        for name in network.WEIGHTS.names or ():
-            shape = network.WEIGHTS[name].shape
+        fields = new_records(network.WaveWeights, 0).dtype
+        for name in fields.names:
+            shape = fields[name].shape
             spread = 0.6 / shape[-2] ** 0.5 if name in ("stem", "blocks", "head") else 0.02
             self.weights[name] = nn.Parameter(spread * torch.randn(shape))
 
@@ -172,7 +179,7 @@ def loss(outputs: Tensor, marks: Tensor, has: Tensor) -> Tensor:
     return places / MARKS + 2 * presence
 
 
-def train(strips: Sequence[Strip], noises: Noises, batches: int, seed: int) -> Model:
+def train(strips: Sequence[WaveStrip], noises: Noises, batches: int, seed: int) -> Model:
     """Fit a model to those of the strips that may be trained on."""
     allowed = [strip for strip in strips if may_train_on(strip.database, strip.record)]
     examples = np.concatenate([strip.examples for strip in allowed])
@@ -194,7 +201,7 @@ def train(strips: Sequence[Strip], noises: Noises, batches: int, seed: int) -> M
     return model
 
 
-def try_model(model: Model, strips: Sequence[Strip], totals: dict[str, WaveScore]) -> None:
+def try_model(model: Model, strips: Sequence[WaveStrip], totals: dict[str, WaveScore]) -> None:
     """Add the scores of qtdb's first lead, and of every lead of ludb, to their totals."""
     with tempfile.TemporaryDirectory() as folder:
         model.save(weights := Path(folder) / "weights.npz")
@@ -207,7 +214,7 @@ def try_model(model: Model, strips: Sequence[Strip], totals: dict[str, WaveScore
 
 
 def cross_validate(
-    strips: Sequence[Strip], noises: Noises, batches: int, seed: int, folds: int
+    strips: Sequence[WaveStrip], noises: Noises, batches: int, seed: int, folds: int
 ) -> dict[str, WaveScore]:
     """Score each patient with a model that was trained without that patient."""
     totals: dict[str, WaveScore] = {}

@@ -2,55 +2,42 @@
 
 import math
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from dsp.beat_types.evidence import ALONE, BESIDE, EVIDENCE, look_alone, look_beside
-from dsp.beat_types.templates import BANK
+from dsp.beat_types.evidence import AloneInputs, BeatEvidence, BesideInputs, look_alone, look_beside
 from dsp.findings import Label
-from dsp.kernel import Floats, Record, Records, kernel, layout, new_state
-from dsp.network import Singles, dense, dense_relu, load_weights
+from dsp.kernel import Floats, Records, Singles, kernel, length_of, new_state
+from dsp.numerics.network import Perceptron, dense, hidden_units, load_weights
 from dsp.signal.beat_view import BeatView
 
 LABELS = (Label.NORMAL, Label.SUPRAVENTRICULAR, Label.VENTRICULAR, Label.PACED, Label.UNKNOWN)
 N, S, V, PACED, FALSE = range(len(LABELS))  # the outputs; FALSE is a detection that is no beat
-WIDE, NARROW = 96, 48  # units of the hidden layers
 VENTRICULAR_FROM = 0.5  # probability
 SETTLED_ODDS = 0.1
 MIN_VALID = 0.5  # share of a view
 ALONE_FILE, BESIDE_FILE = (Path(__file__).with_name(f"{name}.npz") for name in ("alone", "beside"))
 
 
-def _network(inputs: int) -> np.dtype[Any]:
-    return layout(
-        first=(np.float32, (inputs, WIDE)),
-        first_bias=(np.float32, WIDE),
-        second=(np.float32, (WIDE, NARROW)),
-        second_bias=(np.float32, NARROW),
-        last=(np.float32, (NARROW, len(LABELS))),
-        last_bias=(np.float32, len(LABELS)),
-    )
+class AloneWeights(Perceptron):
+    INPUTS, WIDE, NARROW, OUTPUTS = length_of(AloneInputs), 96, 48, len(LABELS)
 
 
-ALONE_NETWORK, BESIDE_NETWORK = _network(ALONE), _network(BESIDE)
-LAYERS = layout(
-    wide=(np.float32, WIDE), narrow=(np.float32, NARROW), odds=(np.float32, len(LABELS))
-)
+class BesideWeights(AloneWeights):
+    INPUTS = length_of(BesideInputs)
 
 
 class Classifier:
     """Types the beats of one lead, in order, learning the patient's shapes as it goes."""
 
     def __init__(self) -> None:
-        self._alone = load_weights(ALONE_FILE, ALONE_NETWORK)
-        self._beside = load_weights(BESIDE_FILE, BESIDE_NETWORK)
-        self._layers = new_state(LAYERS)
+        self._alone = load_weights(ALONE_FILE, AloneWeights)
+        self._beside = load_weights(BESIDE_FILE, BesideWeights)
         self.relearn()
 
     def relearn(self) -> None:
         """Forget the patient's beats."""
-        self._evidence, self._bank = new_state(EVIDENCE), new_state(BANK)
+        self._evidence = new_state(BeatEvidence)
         self.ventricular_probability = 0.0  # of the last beat
 
     def classify(self, view: BeatView) -> Label:
@@ -59,33 +46,28 @@ class Classifier:
             self.ventricular_probability = 0.0
             return Label.UNKNOWN
         before_s, after_s = view.rr_before_s or 0.0, view.rr_after_s or 0.0
-        kind, self.ventricular_probability = _classify(
-            self._evidence,
-            self._bank,
-            self._layers,
-            self._alone,
-            self._beside,
-            view.signal,
-            before_s,
-            after_s,
+        kind, self.ventricular_probability = type_beat(
+            self._evidence, self._alone, self._beside, view.signal, before_s, after_s
         )
         return LABELS[kind]
 
 
 @kernel
-def _classify(
-    evidence: Records,
-    bank: Records,
-    layers: Records,
-    alone: Records,
-    beside: Records,
+def type_beat(
+    states: Records[BeatEvidence],
+    alone: Records[AloneWeights],
+    beside: Records[BesideWeights],
     signal: Floats,
     before_s: float,
     after_s: float,
 ) -> tuple[int, float]:
-    gather(evidence[0], bank[0], layers[0], alone[0], signal, before_s, after_s)
-    odds = _run(beside[0], evidence[0].beside, layers[0])
-    ventricular = discounted(float(odds[V]), evidence[0].settled)
+    """Return the next beat's output, and the probability that it is ventricular."""
+    evidence = states[0]
+    look_alone(evidence, signal, before_s, after_s)
+    odds = probabilities(alone[0], evidence.alone.values)
+    look_beside(evidence, odds[V], odds[PACED], odds[FALSE], after_s)
+    odds = probabilities(beside[0], evidence.beside.values)
+    ventricular = discounted(float(odds[V]), evidence.settled)
     if ventricular >= VENTRICULAR_FROM:
         return V, ventricular
     kind = N
@@ -106,28 +88,10 @@ def discounted(ventricular: float, settled: bool) -> float:
 
 
 @kernel
-def gather(
-    evidence: Record,
-    bank: Record,
-    layers: Record,
-    alone: Record,
-    signal: Floats,
-    before_s: float,
-    after_s: float,
-) -> None:
-    """Take the next beat as far as the second network's inputs, `evidence.beside`."""
-    look_alone(evidence, signal, before_s, after_s)
-    odds = _run(alone, evidence.alone, layers)
-    look_beside(evidence, bank, odds[V], odds[PACED], odds[FALSE], after_s)
-
-
-@kernel
-def _run(network: Record, inputs: Singles, layers: Record) -> Singles:
+def probabilities(network: Perceptron, inputs: Singles) -> Singles:
     """Return the probability of each label."""
-    odds: Singles = layers.odds
-    dense_relu(inputs, network.first, network.first_bias, layers.wide)
-    dense_relu(layers.wide, network.second, network.second_bias, layers.narrow)
-    dense(layers.narrow, network.last, network.last_bias, odds)
+    odds = np.empty(len(LABELS), np.float32)
+    dense(hidden_units(network, inputs), network.last, network.last_bias, odds)
     largest, total = max(odds[N], odds[S], odds[V], odds[PACED], odds[FALSE]), 0.0
     for kind in range(len(odds)):
         odds[kind] = math.exp(max(odds[kind] - largest, -30.0))

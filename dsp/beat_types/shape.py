@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.kernel import Floats, Record, kernel
-from dsp.network import Singles
+from dsp.kernel import Floats, Singles, Struct, kernel
 from dsp.signal.beat_view import LENGTH, NEXT_BEAT_S, R_INDEX
 
 # A wave is every second value of a smoothed view: 8 ms apart, from 320 ms before R to 448 ms after.
@@ -46,6 +45,15 @@ class RrTiming(NamedTuple):
     earliness: float
     pause: float
     step: float  # the interval before, relative to the one before that
+    irregularity: float
+
+
+class Cadence(Struct):
+    """The running means of the intervals."""
+
+    count: int
+    mean_s: float
+    last_s: float
     irregularity: float
 
 
@@ -180,7 +188,7 @@ def measure(signal: Floats, smoothed: Singles, middle: int, wave: Singles) -> Tr
 
 
 @kernel
-def time_beat(rhythm: Record, before_s: float, after_s: float) -> RrTiming:
+def time_beat(rhythm: Cadence, before_s: float, after_s: float) -> RrTiming:
     """Return a beat's timing, and update the running means. Zero is an unknown interval."""
     after_s = min(max(after_s or NEXT_BEAT_S, 0.1), NEXT_BEAT_S)
     before_s = min(max(before_s or rhythm.mean_s or after_s, 0.1), 2.5)

@@ -1,12 +1,13 @@
 """The shapes of a patient's recent beats, what is usual for each, and which is the normal one."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 
 from dsp.beat_types.shape import QRS_END, QRS_START, TIMING, TRAITS, WAVE, WAVE_R, RrTiming, mean
-from dsp.kernel import Record, kernel, layout
-from dsp.network import Singles, dense
+from dsp.kernel import Integers, Singles, Struct, kernel
+from dsp.numerics.network import dense
 
 TEMPLATES = 16
 QRS = QRS_END - QRS_START
@@ -21,27 +22,27 @@ SETTLED_BEATS, SETTLED_CYCLE = 12, 2 * math.log(0.44 / 0.7)  # about 135 a minut
 BEFORE, EARLINESS = (TRAITS + RrTiming._fields.index(name) for name in ("before", "earliness"))
 LOOKS_VENTRICULAR, LOOKS_PACED, LOOKS_FALSE, PROFILE = range(TRAITS + TIMING, TRAITS + TIMING + 4)
 
-BANK = layout(
-    waves=(np.float32, (TEMPLATES, WAVE)),
-    profiles=(np.float32, (TEMPLATES, PROFILE)),
-    units=(np.float32, (QRS, TEMPLATES)),  # each QRS with zero mean and unit norm, in a column
-    norms=(np.float32, TEMPLATES),
-    shares=(np.float32, TEMPLATES),
-    counts=(np.int64, TEMPLATES),
-    repeats=(np.float32, TEMPLATES),  # how often its beats follow one of their own
-    similarities=(np.float32, TEMPLATES),  # to the last beat
-    shifts=(np.int64, TEMPLATES),  # at which they were reached
-    normal=np.int64,
-    last=np.int64,
-    absent=np.int64,  # beats since one was normal
-    qrs=(np.float32, QRS),
-    products=(np.float32, TEMPLATES),
-    zeros=(np.float32, TEMPLATES),
-)
+
+class BeatBank(Struct):
+    waves: Annotated[Singles, TEMPLATES, WAVE]
+    profiles: Annotated[Singles, TEMPLATES, PROFILE]
+    units: Annotated[Singles, QRS, TEMPLATES]  # each QRS with zero mean and unit norm, in a column
+    norms: Annotated[Singles, TEMPLATES]
+    shares: Annotated[Singles, TEMPLATES]
+    counts: Annotated[Integers, TEMPLATES]
+    repeats: Annotated[Singles, TEMPLATES]  # how often its beats follow one of their own
+    similarities: Annotated[Singles, TEMPLATES]  # to the last beat
+    shifts: Annotated[Integers, TEMPLATES]  # at which they were reached
+    normal: int
+    last: int
+    absent: int  # beats since one was normal
+    qrs: Annotated[Singles, QRS]
+    products: Annotated[Singles, TEMPLATES]
+    zeros: Annotated[Singles, TEMPLATES]
 
 
 @kernel
-def nearest(bank: Record, smoothed: Singles, middle: int) -> int:
+def nearest(bank: BeatBank, smoothed: Singles, middle: int) -> int:
     """Slide a beat along every template. Return the one that it joins, or an emptied one."""
     qrs, products, similarities = bank.qrs, bank.products, bank.similarities
     similarities[:] = -1
@@ -65,11 +66,11 @@ def nearest(bank: Record, smoothed: Singles, middle: int) -> int:
     if similarities[best] >= ALIKE:
         return best
     bank.counts[weakest], bank.shares[weakest], bank.shifts[weakest] = 0, 0, 0
-    return int(weakest)
+    return weakest
 
 
 @kernel
-def _appeal(bank: Record, template: int) -> float:
+def _appeal(bank: BeatBank, template: int) -> float:
     """A common template wins a close contest, so that its chance duplicates die out."""
     similarity = bank.similarities[template]
     return float(similarity + 0.04 * math.sqrt(bank.shares[template]) * (similarity >= ALIKE))
@@ -91,7 +92,7 @@ def blend(means: Singles, values: Singles, pull: float) -> None:
 
 
 @kernel
-def learn(bank: Record, own: int, wave: Singles, profile: Singles) -> None:
+def learn(bank: BeatBank, own: int, wave: Singles, profile: Singles) -> None:
     """Add a beat to its template, and choose the normal template afresh."""
     bank.counts[own] += 1
     pull = 1 / min(bank.counts[own], SHAPE_BEATS)
@@ -115,7 +116,7 @@ def learn(bank: Record, own: int, wave: Singles, profile: Singles) -> None:
 
 
 @kernel
-def is_settled(bank: Record, own: int, profile: Singles) -> bool:
+def is_settled(bank: BeatBank, own: int, profile: Singles) -> bool:
     """Tell whether a beat has the long-standing normal shape, on time and at a moderate rate."""
     cycle = bank.profiles[own, BEFORE]
     is_known = own == bank.normal and bank.counts[own] >= SETTLED_BEATS
@@ -123,7 +124,7 @@ def is_settled(bank: Record, own: int, profile: Singles) -> bool:
 
 
 @kernel
-def _is_tachycardia(bank: Record, own: int) -> bool:
+def _is_tachycardia(bank: BeatBank, own: int) -> bool:
     """Tell a ventricular rhythm, which must never become the normal one, from a change of lead."""
     profile, normal = bank.profiles[own], bank.profiles[bank.normal]
     if bank.counts[bank.normal] < 4 or profile[BEFORE] > FAST_CYCLE:
@@ -134,7 +135,7 @@ def _is_tachycardia(bank: Record, own: int) -> bool:
 
 
 @kernel
-def _normality(bank: Record, template: int) -> float:
+def _normality(bank: BeatBank, template: int) -> float:
     """The normal beats are common, do not look ventricular or false, and do not come early."""
     if bank.counts[template] == 0:
         return -np.inf

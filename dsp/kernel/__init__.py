@@ -1,26 +1,21 @@
 """Compiled loops, and the named state that they keep between calls."""
 
-from dsp.kernel.compiler import (
-    Floats,
-    Record,
-    Records,
-    kernel,
-    layout,
-    median,
-    new_ring,
-    new_state,
-    remember,
-    slot,
-)
+from dsp.kernel.arrays import Floats, Integers, Singles, fill, median, remember, slot
+from dsp.kernel.compiler import kernel
+from dsp.kernel.state import WHOLE, Records, Struct, length_of, new_records, new_state
 
 __all__ = [
+    "WHOLE",
     "Floats",
-    "Record",
+    "Integers",
     "Records",
+    "Singles",
+    "Struct",
+    "fill",
     "kernel",
-    "layout",
+    "length_of",
     "median",
-    "new_ring",
+    "new_records",
     "new_state",
     "remember",
     "slot",

@@ -1,19 +1,23 @@
-"""Compiled loops, and the named state that they keep between calls."""
+"""Compiles kernels, with a cache of machine code that knows when it is stale.
 
+numba watches only a kernel's own file, yet compiles in the kernels and constants that it takes
+from others. After an upgrade it would run a mixture of old and new code. Its one public hook would
+change the user's caches too, so this uses private parts, of the versions that we allow.
+"""
+
+import hashlib
+import re
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeAlias, TypeVar, cast
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
-from numpy.typing import NDArray
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
-from dsp.kernel.cache import KernelCache
-
-Floats: TypeAlias = NDArray[np.float64]
-Records: TypeAlias = NDArray[Any]  # a structured array; a kernel's state is one of length 1
-Record: TypeAlias = Any  # an element of one, whose fields a kernel reads as attributes
-
+_IMPORT = re.compile(r"^from (dsp[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_ROOT = Path(__file__).parents[2]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -25,52 +29,34 @@ def kernel(function: _Function) -> _Function:
     compiled = numba.njit(error_model="numpy", nogil=True)(function)
     # This fails if neither the package nor the user's cache folder is writable.
     with suppress(RuntimeError, OSError):
-        compiled._cache = KernelCache(function)
+        compiled._cache = _KernelCache(function)
     return cast(_Function, compiled)
 
 
-def layout(**fields: Any) -> np.dtype[Any]:
-    """Describe a record. A field is a type, another layout, or `(type, length)`."""
-    return np.dtype(list(fields.items()), align=True)
+class _KernelCache(FunctionCache):  # type: ignore[misc]
+    """Stamped with the kernel's file and every file of `dsp` that it imports, directly or not."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = _stamp(Path(function.__code__.co_filename))
+        self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, stamp)
 
 
-def new_state(fields: np.dtype[Any], **values: Any) -> Records:
-    """Return one record, zero except for the given values."""
-    state = np.zeros(1, fields)
-    for name, value in values.items():
-        state[name] = value
-    return state
+@cache
+def _stamp(file: Path) -> str:
+    files, waiting = set(), {file}
+    while waiting:
+        files |= waiting
+        waiting = {imported for each in waiting for imported in _read(each)[1]} - files
+    return hashlib.sha256("".join(sorted(_read(each)[0] for each in files)).encode()).hexdigest()
 
 
-def new_ring(length: int, element: Any = np.float64) -> NDArray[Any]:
-    """Return a buffer for the last `length` or more values of a stream, indexed with `slot`."""
-    return np.zeros(1 << length.bit_length(), element)
-
-
-@kernel
-def slot(ring: NDArray[Any], position: int) -> np.uint64:
-    """Return where a ring keeps a position. Unsigned, to spare a test for a negative index."""
-    return np.uint64(position & (len(ring) - 1))
-
-
-@kernel
-def median(values: Floats) -> float:
-    """Return the median of a handful of values, by rank, which allocates nothing."""
-    lower, upper = np.inf, np.inf
-    for value in values:
-        rank = 0
-        for other in values:
-            rank += other <= value
-        if 2 * rank >= len(values):
-            lower = min(lower, value)
-        if 2 * rank > len(values):
-            upper = min(upper, value)
-    return (lower + upper) / 2
-
-
-@kernel
-def remember(recent: Floats, value: float) -> None:
-    """Put a value at the front of a short history, and drop the oldest."""
-    for age in range(len(recent) - 1, 0, -1):
-        recent[age] = recent[age - 1]
-    recent[0] = value
+@cache
+def _read(file: Path) -> tuple[str, list[Path]]:
+    """Return a file's text, and the modules of `dsp` that it imports."""
+    text = file.read_text(encoding="utf-8")
+    imported = []
+    for module, names in _IMPORT.findall(text):
+        base = _ROOT.joinpath(*module.split("."))
+        imported += [base, *(base / name for name in ("__init__", *re.findall(r"\w+", names)))]
+    return text, [path for stem in imported if (path := stem.with_suffix(".py")).is_file()]

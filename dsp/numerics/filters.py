@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from dsp.kernel import Floats, Records, kernel, layout, new_state
-
-_HIGH_PASS = layout(pull=float, baseline=float)
+from dsp.kernel import Floats, Records, Struct, fill, kernel, new_state
 
 
 class Fir:
@@ -24,9 +22,9 @@ class Fir:
 def _convolve(taps: Floats, past: Floats, samples: Floats) -> Floats:
     count, kept = len(samples), len(past)
     joined = np.empty(kept + count)
-    _copy(past, joined)
-    _copy(samples, joined[kept:])
-    _copy(joined[count:], past)
+    fill(joined[:kept], past)
+    fill(joined[kept:], samples)
+    fill(past, joined[count:])
     output = np.zeros(count)
     # With the taps outside, the inner loop vectorises and each sum keeps its order.
     for lag in range(len(taps)):
@@ -36,18 +34,30 @@ def _convolve(taps: Floats, past: Floats, samples: Floats) -> Floats:
     return output
 
 
-@kernel
-def _copy(source: Floats, target: Floats) -> None:
-    """Several times faster than numba's slice assignment, to run and to compile."""
-    for index in range(len(source)):
-        target[index] = source[index]
+class Cascade:
+    """Filters, and functions of single values such as `np.abs`, one after another."""
+
+    def __init__(self, *steps: Fir | np.ufunc) -> None:
+        self.delay = sum(step.delay for step in steps if isinstance(step, Fir))
+        self._steps = [step.push if isinstance(step, Fir) else step for step in steps]
+
+    def push(self, samples: Floats) -> Floats:
+        """Return one output for each input."""
+        for step in self._steps:
+            samples = step(samples)
+        return samples
+
+
+class _Baseline(Struct):
+    pull: float
+    level: float
 
 
 class HighPass:
     """A one-pole high-pass, like the coupling of an ECG amplifier."""
 
     def __init__(self, rate: float, cutoff_hz: float) -> None:
-        self._state = new_state(_HIGH_PASS, pull=-np.expm1(-2 * np.pi * cutoff_hz / rate))
+        self._state = new_state(_Baseline, pull=-np.expm1(-2 * np.pi * cutoff_hz / rate))
 
     def push(self, samples: Floats) -> Floats:
         """Return one output for each input."""
@@ -55,11 +65,11 @@ class HighPass:
 
 
 @kernel
-def _remove_baseline(states: Records, samples: Floats) -> Floats:
+def _remove_baseline(states: Records[_Baseline], samples: Floats) -> Floats:
     state, output = states[0], np.empty(len(samples))
     for index in range(len(samples)):
-        output[index] = samples[index] - state.baseline
-        state.baseline += state.pull * output[index]
+        output[index] = samples[index] - state.level
+        state.level += state.pull * output[index]
     return output
 
 
@@ -105,7 +115,7 @@ def moving_average(rate: float, span_s: float) -> Floats:
     return taps / float(taps.sum())
 
 
-def analytic(rate: float, low_hz: float, high_hz: float, span_s: float) -> tuple[Floats, Floats]:
+def analytic(rate: float, low_hz: float, high_hz: float, span_s: float) -> tuple[Fir, Fir]:
     """Return a band-pass and its Hilbert transform: the two parts of the analytic signal.
 
     A band from 0 Hz keeps the baseline in the real part. Any other has no gain at 0 Hz.
@@ -116,4 +126,4 @@ def analytic(rate: float, low_hz: float, high_hz: float, span_s: float) -> tuple
     real, taper = prototype * np.cos(phase), _taper(lags, rate, span_s)
     if low_hz:
         real -= taper * (real.sum() / taper.sum())
-    return real, prototype * np.sin(phase)
+    return Fir(real), Fir(prototype * np.sin(phase))

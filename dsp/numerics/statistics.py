@@ -3,30 +3,34 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.kernel import Floats, kernel
+from dsp.kernel import Floats, Singles, kernel
 
 Flags = NDArray[np.bool_]
 TINY = 1e-9  # keeps a ratio finite on a flat line
 
 
 @kernel
-def quartiles(values: Floats) -> tuple[float, float, float]:
-    """Sort `values` in place and return their three quartiles, or zeros if there are none."""
-    if len(values) == 0:
-        return 0.0, 0.0, 0.0
+def sort(values: Floats) -> None:
+    """Sort in place, by insertion."""
     for index in range(1, len(values)):
         value, place = values[index], index
         while place > 0 and values[place - 1] > value:
             values[place] = values[place - 1]
             place -= 1
         values[place] = value
+
+
+@kernel
+def quartiles(values: Floats) -> tuple[float, float, float]:
+    """Sort one or more values in place, and return their three quartiles."""
+    sort(values)
     last = len(values) - 1
     middle = (values[last // 2] + values[(last + 1) // 2]) / 2
     return values[last // 4], middle, values[last - last // 4]
 
 
 @kernel
-def dot(first: Floats, second: Floats) -> float:
+def dot(first: Floats | Singles, second: Floats | Singles) -> float:
     """Return the inner product."""
     total = 0.0
     for index in range(len(first)):
@@ -50,11 +54,3 @@ def detrend(values: Floats, unit: Floats) -> float:
     for index in range(count):
         unit[index] *= scale
     return float(length / np.sqrt(count))
-
-
-@kernel
-def put(features: Floats, values: tuple[float, ...]) -> Floats:
-    """Write values at the front of `features`, and return the room that is left."""
-    for index, value in enumerate(values):
-        features[index] = value
-    return features[len(values) :]

@@ -5,10 +5,10 @@ from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from dsp import quality
 from dsp.beat_types import Classifier
 from dsp.findings import Label
 from dsp.kernel import Floats
+from dsp.provider import quality
 from dsp.rhythms.vf import VfDetector
 from dsp.signal.beat_view import BeatView, BeatViews
 from dsp.signal.buffer import SignalBuffer
@@ -50,9 +50,9 @@ class LeadBeat:
     height_mv: float
     transient: bool
     energy_ratio: float
-    usual: float = 0.0
-    familiar: bool = False
-    faint: bool = False
+    usual: float = 0.0  # its correlation with the commonest shape
+    familiar: bool = False  # its shape has recurred
+    faint: bool = False  # it is too small to be a QRS of this lead
     rr_s: float | None = None  # since the last beat that was not faint, if it can be trusted
     view: BeatView | None = None
     label: Label = Label.UNKNOWN
@@ -110,9 +110,8 @@ class Lead:
                 self._shapes = quality.Shapes()
             self.off_s = 0.0
         for sample, height_mv, transient, energy_ratio in epoch.beats:
-            beat = LeadBeat(
-                self.index, sample, sample / self.fs, height_mv, transient, energy_ratio
-            )
+            at_s = sample / self.fs
+            beat = LeadBeat(self.index, sample, at_s, height_mv, transient, energy_ratio)
             self._unshaped.append(beat)
             self._untyped.append(beat)
             self._views.add(sample, transient)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dsp.kernel import Records
 from dsp.qrs.pipeline import Pipeline
+from dsp.qrs.placement import BeatEvents
 from dsp.qrs.registry import look_up
 from dsp.qrs.stages import CONFIRMED, Method
 from dsp.signal.front_end import as_samples, blocks
@@ -72,7 +72,7 @@ def detect_beats(
     return np.concatenate([events["sample"][events["kind"] == CONFIRMED] for events in parts])
 
 
-def _beats(events: Records) -> list[RPeak]:
+def _beats(events: BeatEvents) -> list[RPeak]:
     return [
         RPeak(sample, height) for kind, sample, height, _ in events.tolist() if kind == CONFIRMED
     ]

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from dsp.kernel import Floats, Record, Records, kernel, layout, slot
-
-# `cursor` is the next position to read. A `height` of 0 means that no peak is being held.
-PICKER = layout(hold=int, cursor=int, position=int, height=float)
+from dsp.kernel import Floats, Struct, kernel, slot
+from dsp.numerics.statistics import sort
+from dsp.qrs.stages import Instants
 
 FLANK_S = 0.1  # both flanks of a complex lie this close to its peak
 BACKGROUND_QUANTILE = 0.25  # lies between the complexes even at a fast rate
@@ -16,8 +15,15 @@ MIN_LIKENESS = 0.75  # the correlation of a regular rhythm with itself, one peri
 MIN_RETURN_SLOPE = 1 / 8  # of the steeper flank
 
 
+class Picker(Struct):
+    hold: int
+    cursor: int  # the next position to read
+    position: int
+    height: float  # 0 if no peak is being held
+
+
 @kernel
-def next_peak(picker: Record, trace: Records, stop: int) -> float:
+def next_peak(picker: Picker, trace: Instants, stop: int) -> float:
     """Read on until a peak has stood unbeaten for `picker.hold` samples, or until `stop`.
 
     Return its height, with its place in `picker.position`; or 0 if `stop` came first.
@@ -37,33 +43,28 @@ def next_peak(picker: Record, trace: Records, stop: int) -> float:
 
 
 @kernel
-def rewind(picker: Record, position: int) -> None:
+def rewind(picker: Picker, position: int) -> None:
     """Read again from `position`."""
     picker.cursor, picker.height = position, 0.0
 
 
 @kernel
-def background(trace: Records, start: int, stop: int, ripple: int = 0) -> float:
+def background(trace: Instants, start: int, stop: int, ripple: int = 0) -> float:
     """Return the level of the feature between its peaks, or infinity if all of it is a gap.
 
     Dips of up to `ripple` samples are filled first.
     """
-    envelope = _envelope(trace, start, stop, ripple)
-    values, count = np.empty(stop - start), 0
+    values, count = _envelope(trace, start, stop, ripple), 0
     for index in range(stop - start):
         if trace[slot(trace, start + index)].valid:
-            # An insertion sort: this is seldom called, and numba's own takes seconds to compile.
-            place = count
-            while place and values[place - 1] > envelope[index]:
-                values[place] = values[place - 1]
-                place -= 1
-            values[place] = envelope[index]
+            values[count] = values[index]
             count += 1
+    sort(values[:count])
     return values[int(BACKGROUND_QUANTILE * count)] if count else np.inf
 
 
 @kernel
-def _envelope(trace: Records, start: int, stop: int, ripple: int) -> Floats:
+def _envelope(trace: Instants, start: int, stop: int, ripple: int) -> Floats:
     """The morphological closing: the least, at each sample, of the maxima of windows over it."""
     envelope = np.full(stop - start, np.inf)
     for first in range(max(1, stop - start - ripple)):
@@ -76,7 +77,7 @@ def _envelope(trace: Records, start: int, stop: int, ripple: int) -> Floats:
 
 
 @kernel
-def is_fast_rhythm(trace: Records, start: int, stop: int, rate: float) -> bool:
+def is_fast_rhythm(trace: Instants, start: int, stop: int, rate: float) -> bool:
     """Tell whether the signal's slope first repeats itself at the period of a tachycardia."""
     span, longest = round(SLOPE_SPAN_S * rate), int(MAX_PERIOD_S * rate)
     if stop - start < 2 * longest:
@@ -104,7 +105,7 @@ def _correlation(values: Floats, lag: int) -> float:
 
 
 @kernel
-def flanks(trace: Records, position: int, rate: float) -> tuple[float, float]:
+def flanks(trace: Instants, position: int, rate: float) -> tuple[float, float]:
     """Return the steepest rise and the steepest fall of the signal near a position."""
     reach, rise, fall = int(FLANK_S * rate), 0.0, 0.0
     for place in range(position - reach, position + reach):
@@ -114,7 +115,7 @@ def flanks(trace: Records, position: int, rate: float) -> tuple[float, float]:
 
 
 @kernel
-def is_baseline_shift(trace: Records, position: int, rate: float) -> bool:
+def is_baseline_shift(trace: Instants, position: int, rate: float) -> bool:
     """A complex goes and comes back. A shift of the baseline has a steep flank one way only."""
     rise, fall = flanks(trace, position, rate)
     return min(rise, fall) <= MIN_RETURN_SLOPE * max(rise, fall)

@@ -1,24 +1,26 @@
 """The one loop that runs every detector: front end, filter, decision, placement."""
 
+from typing import cast
+
 import numpy as np
 
-from dsp.kernel import Floats, Records, kernel, new_state, slot
-from dsp.qrs.placement import NO_EVENTS, Placement
-from dsp.qrs.stages import MARKS, Method
+from dsp.kernel import Floats, kernel, new_state, slot
+from dsp.qrs.placement import NO_EVENTS, BeatEvents, Placement
+from dsp.qrs.stages import Instants, MarkLog, Method
 from dsp.signal.front_end import FrontEnd
 
 RUN_OUT_S = 0.25  # of held signal after the end, so that the last beat's feature can fall
 
 
 class Pipeline:
-    """Turns blocks of input into `EVENT` records: beats announced, then confirmed or withdrawn."""
+    """Turns blocks of input into events: beats announced, then confirmed or withdrawn."""
 
     def __init__(self, fs: float, method: Method) -> None:
         self._front_end = FrontEnd(fs, method.min_rate_hz)
         self._filter = method.filter.start(self._front_end.rate)
         self._decision = method.decision.start(self._front_end.rate)
         self._placement = Placement(self._front_end, self._filter.delay)
-        self._marks = new_state(MARKS)
+        self._marks = new_state(MarkLog)
         self._mark_count = self._marks["count"]
         self._end = -self._filter.delay  # the feature is known before this position
         self._decided = 0
@@ -38,24 +40,22 @@ class Pipeline:
         if self.ended:
             raise ValueError("flush() ended this signal; make a new detector for the next one")
 
-    def push(self, block: Floats) -> Records:
+    def push(self, block: Floats) -> BeatEvents:
         """Take one of `front_end.blocks`."""
         self.received += len(block)
         return self._run(block, final=False)
 
-    def flush(self) -> Records:
+    def flush(self) -> BeatEvents:
         """End the signal, and resolve every beat that is left."""
-        if self.ended or not self.received:
-            self.ended = True
+        ended, self.ended = self.ended, True
+        if ended or not self.received:
             return NO_EVENTS
-        self.ended = True
         padding = self._filter.delay * self._front_end.step + round(RUN_OUT_S * self.fs)
         events = self._run(np.full(padding, np.nan), final=True)
-        return np.concatenate(
-            [events, self._placement.withdraw_open(self.received)], dtype=events.dtype
-        )
+        withdrawn = self._placement.withdraw_open(self.received)
+        return cast(BeatEvents, np.concatenate([events, withdrawn], dtype=events.dtype))
 
-    def _run(self, block: Floats, final: bool) -> Records:
+    def _run(self, block: Floats, final: bool) -> BeatEvents:
         signal, trace = self._front_end.push(block), self._front_end.trace
         if not len(signal):
             return NO_EVENTS
@@ -69,6 +69,6 @@ class Pipeline:
 
 
 @kernel
-def _store_feature(trace: Records, start: int, feature: Floats) -> None:
+def _store_feature(trace: Instants, start: int, feature: Floats) -> None:
     for index in range(len(feature)):
         trace[slot(trace, start + index)].feature = feature[index]

@@ -1,9 +1,11 @@
 """Moves a decision stage's marks onto the R peaks of the input, and keeps them in order."""
 
+from typing import Annotated
+
 import numpy as np
 
-from dsp.kernel import Floats, Record, Records, kernel, layout, median, new_state, slot
-from dsp.qrs.stages import ANNOUNCED, CONFIRMED, WITHDRAWN
+from dsp.kernel import Floats, Records, Struct, kernel, median, new_records, new_state, slot
+from dsp.qrs.stages import ANNOUNCED, CONFIRMED, WITHDRAWN, Marks
 from dsp.signal.front_end import FrontEnd
 
 REACH_S = 0.08  # the R peak is this close to a mark
@@ -12,21 +14,27 @@ BASELINE_POINTS = 9  # their median is the local baseline
 BASELINE_START_S, BASELINE_SPACING_S = -0.22, 0.04
 MAX_OPEN = 64  # beats announced and not yet resolved
 
-# `time` is the number of input samples that it took to know the event.
-EVENT = layout(kind=int, sample=int, amplitude=float, time=int)
-NO_EVENTS = np.empty(0, EVENT)
 
-_STATE = layout(
-    fs=float,
-    step=int,
-    delay=int,
-    announced=int,
-    resolved=int,
-    free_from=int,  # the first sample at which another beat may be confirmed
-    open_samples=(int, MAX_OPEN),
-    open_amplitudes=(float, MAX_OPEN),
-    baseline=(float, BASELINE_POINTS),
-)
+class BeatEvent(Struct):
+    kind: int
+    sample: int
+    amplitude: float
+    time: int  # the number of input samples that it took to know it
+
+
+BeatEvents = Records[BeatEvent]
+NO_EVENTS = new_records(BeatEvent, 0)
+
+
+class _State(Struct):
+    fs: float
+    step: int
+    delay: int
+    announced: int
+    resolved: int
+    free_from: int  # the first sample at which another beat may be confirmed
+    open: Annotated[BeatEvents, MAX_OPEN]
+    baseline: Annotated[Floats, BASELINE_POINTS]
 
 
 class Placement:
@@ -34,11 +42,11 @@ class Placement:
 
     def __init__(self, front_end: FrontEnd, delay: int) -> None:
         self._front_end = front_end
-        self._state = new_state(_STATE, fs=front_end.fs, step=front_end.step, delay=delay)
+        self._state = new_state(_State, fs=front_end.fs, step=front_end.step, delay=delay)
 
-    def place(self, marks: Records, length: int) -> Records:
+    def place(self, marks: Marks, length: int) -> BeatEvents:
         """Empty `marks` into events that lie within the first `length` samples."""
-        events = np.empty(marks["count"][0], EVENT)
+        events = new_records(BeatEvent, marks["count"][0])
         _place(self._state, marks, self._front_end.input, length, events)
         return events
 
@@ -46,25 +54,27 @@ class Placement:
         """Return the first sample still open to a beat, if no new mark precedes `position`."""
         return _earliest(self._state, position)
 
-    def withdraw_open(self, length: int) -> Records:
+    def withdraw_open(self, length: int) -> BeatEvents:
         """Withdraw the beats that the end of the signal leaves unresolved."""
         state = self._state[0]
-        places = np.arange(state["resolved"], state["announced"]) % MAX_OPEN
-        beats = zip(state["open_samples"][places], state["open_amplitudes"][places], strict=True)
-        return np.array([(WITHDRAWN, *beat, length) for beat in beats], EVENT)
+        events = state.open[np.arange(state.resolved, state.announced) % MAX_OPEN]
+        events["kind"], events["time"] = WITHDRAWN, length
+        return events
 
 
 @kernel
-def _earliest(states: Records, position: int) -> int:
+def _earliest(states: Records[_State], position: int) -> int:
     state = states[0]
-    sample: int = position * state.step - int(REACH_S * state.fs)
+    sample = position * state.step - int(REACH_S * state.fs)
     for number in range(state.resolved, state.announced):
-        sample = min(sample, state.open_samples[number % MAX_OPEN])
+        sample = min(sample, state.open[number % MAX_OPEN].sample)
     return sample
 
 
 @kernel
-def _place(states: Records, marks: Records, inputs: Floats, length: int, events: Records) -> None:
+def _place(
+    states: Records[_State], marks: Marks, inputs: Floats, length: int, events: BeatEvents
+) -> None:
     state, log = states[0], marks[0]
     for index in range(log.count):
         event = events[index]
@@ -80,7 +90,7 @@ def _place(states: Records, marks: Records, inputs: Floats, length: int, events:
 
 
 @kernel
-def _find_peak(state: Record, inputs: Floats, centre: int, event: Record) -> None:
+def _find_peak(state: _State, inputs: Floats, centre: int, event: BeatEvent) -> None:
     """The R peak is the largest excursion from the baseline, of either sign."""
     last, reach = event.time - 1, int(REACH_S * state.fs)
     for point in range(BASELINE_POINTS):
@@ -96,20 +106,19 @@ def _find_peak(state: Record, inputs: Floats, centre: int, event: Record) -> Non
 
 
 @kernel
-def _open(state: Record, event: Record) -> None:
+def _open(state: _State, event: BeatEvent) -> None:
     if state.announced - state.resolved == MAX_OPEN:
         raise OverflowError("the decision stage announces beats and does not resolve them")
-    state.open_samples[state.announced % MAX_OPEN] = event.sample
-    state.open_amplitudes[state.announced % MAX_OPEN] = event.amplitude
+    state.open[state.announced % MAX_OPEN] = event
     state.announced += 1
 
 
 @kernel
-def _close(state: Record, event: Record) -> None:
+def _close(state: _State, event: BeatEvent) -> None:
     if state.resolved == state.announced:
         raise IndexError("the decision stage resolves a beat that it did not announce")
-    event.sample = state.open_samples[state.resolved % MAX_OPEN]
-    event.amplitude = state.open_amplitudes[state.resolved % MAX_OPEN]
+    oldest = state.open[state.resolved % MAX_OPEN]
+    event.sample, event.amplitude = oldest.sample, oldest.amplitude
     state.resolved += 1
     if event.sample < state.free_from:
         event.kind = WITHDRAWN

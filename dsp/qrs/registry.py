@@ -6,16 +6,16 @@ from pkgutil import resolve_name
 from dsp.qrs import recipe
 from dsp.qrs.stages import Method
 
-# The module whose `METHOD` is the detector. It is imported when first used.
+# The module of `dsp.qrs` whose `METHOD` is the detector. It is imported when first used.
 _BUILT_IN = {
-    "default": "dsp.qrs.default",
-    "hamilton-tompkins": "dsp.qrs.published.hamilton_tompkins",
-    "pan-tompkins": "dsp.qrs.published.pan_tompkins",
-    "engelse-zeelenberg": "dsp.qrs.published.engelse_zeelenberg",
-    "difference-operation": "dsp.qrs.published.difference_operation",
-    "two-pass": "dsp.qrs.published.two_pass",
-    "emd": "dsp.qrs.published.emd",
-    "morphological": "dsp.qrs.published.morphological",
+    "default": "default",
+    "hamilton-tompkins": "published.hamilton_tompkins",
+    "pan-tompkins": "published.pan_tompkins",
+    "engelse-zeelenberg": "published.engelse_zeelenberg",
+    "difference-operation": "published.difference_operation",
+    "two-pass": "published.two_pass",
+    "emd": "published.emd",
+    "morphological": "published.morphological",
 }
 _registered: dict[str, Method] = {}
 
@@ -46,7 +46,7 @@ def _named(name: str) -> Method:
         return _imported(name)
     if name not in names():
         raise ValueError(f"unknown detector {name!r}; choose from {', '.join(names())}")
-    found: Method = _registered.get(name) or import_module(_BUILT_IN[name]).METHOD
+    found: Method = _registered.get(name) or import_module(f"dsp.qrs.{_BUILT_IN[name]}").METHOD
     return found
 
 

@@ -6,13 +6,24 @@ result however the signal is cut into blocks.
 """
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Annotated, Protocol
 
-from dsp.kernel import Floats, Records, kernel, layout
+from dsp.kernel import Floats, Integers, Records, Struct, kernel
+from dsp.signal.front_end import Instant
 
 ANNOUNCED, CONFIRMED, WITHDRAWN = range(3)
 MAX_MARKS = 1024  # in one block: 25 beats a second
-MARKS = layout(count=int, kind=(int, MAX_MARKS), position=(int, MAX_MARKS), time=(int, MAX_MARKS))
+
+
+class MarkLog(Struct):
+    count: int
+    kind: Annotated[Integers, MAX_MARKS]
+    position: Annotated[Integers, MAX_MARKS]
+    time: Annotated[Integers, MAX_MARKS]
+
+
+Marks = Records[MarkLog]
+Instants = Records[Instant]
 
 
 class RunningFilter(Protocol):
@@ -31,7 +42,7 @@ class FilterStage(Protocol):
 
 
 class RunningDecision(Protocol):
-    def decide(self, trace: Records, end: int, final: bool, marks: Records, /) -> int:
+    def decide(self, trace: Instants, end: int, final: bool, marks: Marks, /) -> int:
         """Read on to just before `end`, and `announce`, `resolve` or `accept` beats in `marks`.
 
         `trace[slot(trace, position)]` has the `signal`, `feature` and `valid` of one instant: the
@@ -56,26 +67,26 @@ class Method:
 
 
 @kernel
-def announce(marks: Records, position: int, time: int) -> None:
+def announce(marks: Marks, position: int, time: int) -> None:
     """Report a likely beat near `position`. `time` is the furthest position read so far."""
     _append(marks, ANNOUNCED, position, time)
 
 
 @kernel
-def resolve(marks: Records, confirmed: bool, time: int) -> None:
+def resolve(marks: Marks, confirmed: bool, time: int) -> None:
     """Confirm or withdraw the oldest announced beat that is still open."""
     _append(marks, CONFIRMED if confirmed else WITHDRAWN, 0, time)
 
 
 @kernel
-def accept(marks: Records, position: int, time: int) -> None:
+def accept(marks: Marks, position: int, time: int) -> None:
     """Announce a beat and confirm it at once, for a stage that never leaves one open."""
     announce(marks, position, time)
     resolve(marks, True, time)
 
 
 @kernel
-def _append(marks: Records, kind: int, position: int, time: int) -> None:
+def _append(marks: Marks, kind: int, position: int, time: int) -> None:
     log = marks[0]
     if log.count == MAX_MARKS:
         raise OverflowError("the decision stage marks more beats than a heart can make")

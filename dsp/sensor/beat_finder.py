@@ -6,24 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp import transients as transient_rules
-from dsp.kernel import Floats, Records
+from dsp.kernel import Floats
+from dsp.qrs.detector import RPeak
 from dsp.qrs.pipeline import Pipeline
+from dsp.qrs.placement import BeatEvents
 from dsp.qrs.registry import look_up
 from dsp.qrs.stages import ANNOUNCED, WITHDRAWN, Method
 from dsp.signal.front_end import as_samples, blocks
 
 
 @dataclass(frozen=True, slots=True)
-class Candidate:
-    """A likely beat: its R peak, and its signed height in mV over the local baseline."""
-
-    sample: int
-    amplitude: float
-
-
-@dataclass(frozen=True, slots=True)
 class Judgement:
-    """The verdict on the oldest open candidate. An `energy_ratio` above 1 makes it a transient."""
+    """The verdict on the oldest open beat. An `energy_ratio` above 1 makes it a transient."""
 
     sample: int
     amplitude: float
@@ -33,11 +27,9 @@ class Judgement:
 
 
 @dataclass(frozen=True, slots=True)
-class _Resolved:
-    """A candidate on which the detector has decided, and the transient rule has yet to."""
+class _Resolved(RPeak):
+    """A beat on which the detector has decided, and the transient rule has yet to."""
 
-    sample: int
-    amplitude: float
     withdrawn: bool
     due: int  # the number of samples that it takes to judge it
 
@@ -45,8 +37,8 @@ class _Resolved:
 class BeatFinder:
     """Runs a detector and a transient rule over one lead.
 
-    Every candidate gets one judgement, in the same order. Beats that are not withdrawn strictly
-    increase in sample. The sequence of events does not depend on the size of the chunks.
+    Each announced `RPeak` gets one judgement, in the same order. Beats that are not withdrawn
+    strictly increase in sample. The sequence of events does not depend on the size of the chunks.
     """
 
     def __init__(
@@ -62,26 +54,26 @@ class BeatFinder:
         waiting = (beat.sample for beat in self._waiting if not beat.withdrawn)
         return min([self._pipeline.settled, *waiting])
 
-    def push(self, millivolts: Floats) -> list[Candidate | Judgement]:
+    def push(self, millivolts: Floats) -> list[RPeak | Judgement]:
         """Take the next samples, with NaN for an invalid one, and return what they reveal."""
         self._pipeline.check_open()
-        found: list[Candidate | Judgement] = []
+        found: list[RPeak | Judgement] = []
         for block in blocks(as_samples(millivolts), self._pipeline.fs):
             self._rule.push(block)
             found += self._follow(self._pipeline.push(block), self._pipeline.received)
         return found
 
-    def flush(self) -> list[Candidate | Judgement]:
+    def flush(self) -> list[RPeak | Judgement]:
         """End the signal, and judge every beat that is left."""
         self._rule.push(np.full(self._rule.look_ahead, np.nan))
         return self._follow(self._pipeline.flush(), self._pipeline.received + self._rule.look_ahead)
 
-    def _follow(self, events: Records, now: int) -> list[Candidate | Judgement]:
-        found: list[Candidate | Judgement] = []
+    def _follow(self, events: BeatEvents, now: int) -> list[RPeak | Judgement]:
+        found: list[RPeak | Judgement] = []
         for kind, sample, amplitude, time in events.tolist():
             found += self._judge_due(time)
             if kind == ANNOUNCED:
-                found.append(Candidate(sample, amplitude))
+                found.append(RPeak(sample, amplitude))
             else:
                 due = time if kind == WITHDRAWN else sample + self._rule.look_ahead
                 self._waiting.append(_Resolved(sample, amplitude, kind == WITHDRAWN, due))

@@ -15,7 +15,7 @@ NEXT_BEAT_S = 1.6  # a view waits this long to learn the interval that follows
 
 @dataclass(frozen=True, slots=True, eq=False)
 class BeatView:
-    """`signal` is `LENGTH` values in mV at `history.RATE`, with the R peak at `R_INDEX`."""
+    """`signal` is `LENGTH` values in mV at `buffer.RATE`, with the R peak at `R_INDEX`."""
 
     signal: Floats
     valid: float  # the share of `signal` that was measured
@@ -37,14 +37,14 @@ class BeatView:
 class BeatViews:
     """Holds each beat of a lead until its view is complete."""
 
-    def __init__(self, history: SignalBuffer) -> None:
-        self._history = history
+    def __init__(self, buffer: SignalBuffer) -> None:
+        self._buffer = buffer
         self._waiting: deque[tuple[int, bool, float | None]] = deque()
         self._last: int | None = None
 
     def add(self, sample: int, transient: bool) -> None:
-        """Take the next beat. All beats before the history's end must be added before `due`."""
-        rr_s = None if self._last is None else (sample - self._last) / self._history.fs
+        """Take the next beat. All beats before the buffer's end must be added before `due`."""
+        rr_s = None if self._last is None else (sample - self._last) / self._buffer.fs
         self._waiting.append((sample, transient, rr_s))
         self._last = sample
 
@@ -54,15 +54,15 @@ class BeatViews:
 
     def due(self, final: bool = False) -> Iterator[BeatView]:
         """Yield the views that are complete or, at the end of the signal, all that are left."""
-        history, waiting = self._history, self._waiting
+        buffer, waiting = self._buffer, self._waiting
         while waiting:
             sample, transient, rr_before_s = waiting[0]
             rr_after_s = waiting[1][2] if len(waiting) > 1 else None
             wait_s = AFTER_S if len(waiting) > 1 else NEXT_BEAT_S
-            if not final and history.end - sample < wait_s * history.fs:
+            if not final and buffer.end - sample < wait_s * buffer.fs:
                 return
             waiting.popleft()
             if rr_after_s is not None and rr_after_s > NEXT_BEAT_S:
                 rr_after_s = None
-            signal, valid = history.window(sample - BEFORE_S * history.fs, LENGTH)
-            yield BeatView(signal, valid, sample, history.fs, transient, rr_before_s, rr_after_s)
+            signal, valid = buffer.window(sample - BEFORE_S * buffer.fs, LENGTH)
+            yield BeatView(signal, valid, sample, buffer.fs, transient, rr_before_s, rr_after_s)

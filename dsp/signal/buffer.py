@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from dsp.kernel import Floats, Records, kernel, slot
-from dsp.signal.front_end import FrontEnd
+from dsp.signal.front_end import FrontEnd, Instant
 
 RATE = 250  # of every window, in Hz
 REACH_S = 20.0  # how far back a window may start
@@ -63,7 +63,7 @@ def _interpolator(rate: float) -> Floats:
 
 @kernel
 def _resample(
-    trace: Records, known: int, taps: Floats, start: float, step: float, output: Floats
+    trace: Records[Instant], known: int, taps: Floats, start: float, step: float, output: Floats
 ) -> float:
     width, length = taps.shape[1], len(output)
     first = math.floor(start) + 1 - width // 2

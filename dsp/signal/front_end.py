@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.kernel import Floats, Records, kernel, layout, new_ring, new_state, slot
+from dsp.kernel import Floats, Records, Struct, kernel, new_records, new_state, slot
 
 MIN_FS_HZ, MAX_FS_HZ = 100, 2000
 BLOCK_S = 20.0  # the most signal that a stage is given at once, which bounds its memory
@@ -14,27 +14,25 @@ HISTORY_S = 8.0  # how far before the current block a stage may look
 SHORT_GAP_S = 0.05  # across a gap this short, the signal is taken to keep its baseline
 LARGEST_VALUE = 1e30  # no unit makes an ECG this large, and its powers would overflow
 
-# One sample at the working rate. `valid` is false inside a long gap. A detector fills `feature`.
-TRACE = layout(signal=float, feature=float, valid=bool)
 
-_STATE = layout(
-    step=int,
-    short_gap=int,
-    received=int,
-    produced=int,
-    gap=int,  # invalid samples since the last valid one
-    offset=float,
-    held=float,
-    total=float,  # of the inputs gathered for the next output
-    gathered=int,
-)
+class Instant(Struct):
+    """One sample at the working rate."""
+
+    signal: float
+    feature: float  # which a detector fills
+    valid: bool  # false inside a long gap
 
 
-def check_rate(fs: float) -> float:
-    """Return a sampling rate that the analyses can handle, or raise ValueError."""
-    if not isinstance(fs, Real) or not MIN_FS_HZ <= float(fs) <= MAX_FS_HZ:
-        raise ValueError(f"fs must be from {MIN_FS_HZ} to {MAX_FS_HZ} Hz, not {fs!r}")
-    return float(fs)
+class _State(Struct):
+    step: int
+    short_gap: int
+    received: int
+    produced: int
+    gap: int  # invalid samples since the last valid one
+    offset: float
+    held: float
+    total: float  # of the inputs gathered for the next output
+    gathered: int
 
 
 def as_samples(samples: ArrayLike) -> Floats:
@@ -57,6 +55,11 @@ def blocks(samples: Floats, fs: float) -> Iterator[Floats]:
         yield samples[start : start + size]
 
 
+def ring_length(rate: float) -> int:
+    """Return the length of a ring, indexed with `slot`, for a block and the history before it."""
+    return 1 << int((BLOCK_S + HISTORY_S) * rate).bit_length()
+
+
 class FrontEnd:
     """Turns raw input into a finite signal that starts at zero, at a working rate.
 
@@ -67,14 +70,16 @@ class FrontEnd:
     """
 
     def __init__(self, fs: float, min_rate_hz: float) -> None:
-        self.fs = check_rate(fs)
+        if not isinstance(fs, Real | float) or not MIN_FS_HZ <= float(fs) <= MAX_FS_HZ:
+            raise ValueError(f"fs must be from {MIN_FS_HZ} to {MAX_FS_HZ} Hz, not {fs!r}")
+        self.fs = float(fs)
         self.step = max(1, int(self.fs / min_rate_hz))
         self.rate = self.fs / self.step
         self.received = 0
-        self.input = new_ring(int((BLOCK_S + HISTORY_S) * self.fs))
-        self.trace = new_ring(int((BLOCK_S + HISTORY_S) * self.rate), TRACE)
+        self.input = np.zeros(ring_length(self.fs))
+        self.trace = new_records(Instant, ring_length(self.rate))
         short_gap = round(SHORT_GAP_S * self.fs)
-        self._state = new_state(_STATE, step=self.step, short_gap=short_gap, gap=short_gap + 1)
+        self._state = new_state(_State, step=self.step, short_gap=short_gap, gap=short_gap + 1)
 
     def push(self, block: Floats) -> Floats:
         """Take one of `blocks`, and return the working samples that it completes."""
@@ -83,7 +88,9 @@ class FrontEnd:
 
 
 @kernel
-def _condition(states: Records, block: Floats, inputs: Floats, trace: Records) -> Floats:
+def _condition(
+    states: Records[_State], block: Floats, inputs: Floats, trace: Records[Instant]
+) -> Floats:
     state = states[0]
     output = np.empty((state.gathered + len(block)) // state.step)
     # Locals stay in registers; fields would be stored again after every sample.

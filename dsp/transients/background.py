@@ -5,9 +5,11 @@ beat or a pause changes as much as noise does. This rule keeps their envelope an
 but takes power instead of energy, and looks where the heart contributes little.
 """
 
+from typing import Annotated
+
 import numpy as np
 
-from dsp.kernel import Floats, Record, Records, kernel, layout, median, new_state, slot
+from dsp.kernel import Floats, Records, Struct, kernel, median, new_state, slot
 from dsp.transients.bands import Bands
 
 ONSET_FACTOR = 4.0  # hiss this far above its recent level is a transient
@@ -25,19 +27,19 @@ LEARNING_INTERVALS = 8
 QUIETEST = 0.005  # of the spill; a level learnt from a noiseless simulator could never grow
 TINY = 1e-200  # spares a flat interval a division by zero
 
-_STATE = layout(
-    rate=float,
-    slow_step=int,
-    last_beat=int,  # its position in the ring of hiss
-    intervals=int,
-    watched_s=float,
-    recent_hiss=float,
-    usual_hiss=float,
-    usual_wander=float,
-    first_hiss=(float, LEARNING_INTERVALS),
-    first_wander=(float, LEARNING_INTERVALS),
-    parts=(float, GAP_PARTS),  # scratch space
-)
+
+class _State(Struct):
+    rate: float
+    slow_step: int
+    last_beat: int  # its position in the ring of hiss
+    intervals: int
+    watched_s: float
+    recent_hiss: float
+    usual_hiss: float
+    usual_wander: float
+    first_hiss: Annotated[Floats, LEARNING_INTERVALS]
+    first_wander: Annotated[Floats, LEARNING_INTERVALS]
+    parts: Annotated[Floats, GAP_PARTS]  # scratch space
 
 
 class BackgroundRule:
@@ -45,7 +47,7 @@ class BackgroundRule:
 
     def __init__(self, fs: float) -> None:
         self._bands = bands = Bands(fs)
-        self._state = new_state(_STATE, rate=bands.rate, slow_step=bands.slow_step, last_beat=-1)
+        self._state = new_state(_State, rate=bands.rate, slow_step=bands.slow_step, last_beat=-1)
         self.look_ahead = bands.look_ahead
 
     def push(self, millivolts: Floats) -> None:
@@ -53,19 +55,23 @@ class BackgroundRule:
 
     def judge(self, sample: int) -> float:
         bands = self._bands
-        return _judge(self._state, bands.hiss, bands.slow, sample // bands.step)
+        return _judge(self._state, bands.hiss, bands.heart, bands.wander, sample // bands.step)
 
 
 @kernel
-def _judge(states: Records, hisses: Floats, slow: Records, beat: int) -> float:
+def _judge(
+    states: Records[_State], hisses: Floats, hearts: Floats, wanders: Floats, beat: int
+) -> float:
     state = states[0]
     previous, state.last_beat = state.last_beat, beat
     if previous < 0:
         return 0.0
     start = max(previous, beat - int(LONGEST_S * state.rate))
     reach = int(min(QRS_REACH_S * state.rate, QRS_REACH_SHARE * (beat - start)))
-    heart, wander = _mean_powers(slow, state.slow_step, start, beat)
-    gap_heart, _ = _mean_powers(slow, state.slow_step, start + reach, beat - reach)
+    step = state.slow_step
+    heart = _mean(hearts, start // step, beat // step + 1)
+    wander = _mean(wanders, start // step, beat // step + 1)
+    gap_heart = _mean(hearts, (start + reach) // step, (beat - reach) // step + 1)
     hiss = _typical_power(hisses, start + reach, beat - reach, state.parts)
     hiss_floor, wander_floor = HISS_SPILL * gap_heart + TINY, WANDER_SPILL * heart + TINY
     ratio = 0.0
@@ -81,15 +87,11 @@ def _judge(states: Records, hisses: Floats, slow: Records, beat: int) -> float:
 
 
 @kernel
-def _mean_powers(slow: Records, slow_step: int, start: int, stop: int) -> tuple[float, float]:
-    """Return the power of heart and of wander between two positions in the ring of hiss."""
-    first, end = start // slow_step, stop // slow_step + 1
-    heart = wander = 0.0
+def _mean(ring: Floats, first: int, end: int) -> float:
+    total = 0.0
     for position in range(first, end):
-        powers = slow[slot(slow, position)]
-        heart += powers.heart
-        wander += powers.wander
-    return heart / (end - first), wander / (end - first)
+        total += ring[slot(ring, position)]
+    return total / (end - first)
 
 
 @kernel
@@ -98,15 +100,12 @@ def _typical_power(ring: Floats, start: int, stop: int, parts: Floats) -> float:
     for part in range(GAP_PARTS):
         first = start + part * (stop - start) // GAP_PARTS
         end = max(first + 1, start + (part + 1) * (stop - start) // GAP_PARTS)
-        total = 0.0
-        for position in range(first, end):
-            total += ring[slot(ring, position)]
-        parts[part] = total / (end - first)
+        parts[part] = _mean(ring, first, end)
     return median(parts)
 
 
 @kernel
-def _learn(state: Record, hiss: float, wander: float, seconds: float) -> None:
+def _learn(state: _State, hiss: float, wander: float, seconds: float) -> None:
     state.watched_s += seconds
     if state.intervals < LEARNING_INTERVALS:
         state.first_hiss[state.intervals], state.first_wander[state.intervals] = hiss, wander

@@ -1,8 +1,10 @@
 """Running averages of like beats, in which a small wave stands clear of the noise."""
 
+from typing import Annotated
+
 import numpy as np
 
-from dsp.kernel import Floats, Records, kernel, layout
+from dsp.kernel import Floats, Records, Struct, kernel, new_records
 from dsp.signal.beat_view import LENGTH, R_INDEX
 
 SHAPES = 4  # of QRS, kept at one time
@@ -11,18 +13,22 @@ STALE_S = 30.0  # an average unused for this long may be of another rate or rhyt
 MAX_DIFFERENCE = 0.08  # between like complexes: the energy of their difference over their own
 QRS_FIRST, QRS_END = R_INDEX - 20, R_INDEX + 25  # 80 ms before the R peak to 100 ms after
 
-AVERAGE = layout(signal=(np.float64, LENGTH), beats=np.int64, used_s=np.float64)
+
+class Average(Struct):
+    signal: Annotated[Floats, LENGTH]
+    beats: int
+    used_s: float
 
 
-def new_averages() -> Records:
+def new_averages() -> Records[Average]:
     """Return the state for one lead."""
-    averages = np.zeros(SHAPES, AVERAGE)
+    averages = new_records(Average, SHAPES)
     averages["used_s"] = -np.inf
     return averages
 
 
 @kernel
-def join(averages: Records, signal: Floats, time_s: float) -> Floats:
+def join(averages: Records[Average], signal: Floats, time_s: float) -> Floats:
     """Add a beat to the average most like it, or start one in place of the oldest. Return it."""
     nearest, least, oldest = -1, MAX_DIFFERENCE, 0
     for index in range(len(averages)):
@@ -35,7 +41,7 @@ def join(averages: Records, signal: Floats, time_s: float) -> Floats:
     average = averages[oldest if nearest < 0 else nearest]
     average.beats = 1 if nearest < 0 else min(average.beats + 1, MEMORY_BEATS)
     average.used_s = time_s
-    mean: Floats = average.signal
+    mean = average.signal
     share = 1 / average.beats
     for index in range(LENGTH):
         mean[index] = share * signal[index] + (1 - share) * mean[index]

@@ -7,13 +7,13 @@ import numpy as np
 
 from dsp.findings import Waves
 from dsp.kernel import Floats, Records, kernel
-from dsp.network import load_weights
+from dsp.numerics.network import load_weights
 from dsp.signal.beat_view import LENGTH, R_INDEX, BeatView
 from dsp.signal.buffer import RATE
-from dsp.waves.averages import join, new_averages
+from dsp.waves.averages import Average, join, new_averages
 from dsp.waves.features import describe, qrs_height
 from dsp.waves.marks import place_marks
-from dsp.waves.network import MARKS, WEIGHTS, WEIGHTS_FILE, run
+from dsp.waves.network import MARKS, WEIGHTS_FILE, WaveWeights, run
 
 NEXT_QRS_LEAD = 15  # a beat's waves end at least these 60 ms before the next R peak
 STEADY_CHANGE = 0.1  # at most, from one RR interval to the next
@@ -25,7 +25,7 @@ class Delineator:
     """Finds the waves of one lead's beats, which it must be given in order."""
 
     def __init__(self, weights: Path = WEIGHTS_FILE) -> None:
-        self._weights = load_weights(weights, WEIGHTS)
+        self._weights = load_weights(weights, WaveWeights)
         self._averages = new_averages()
         self._last_qrs_off = 0
         self._last_mark = 0
@@ -57,8 +57,8 @@ def neighbours(view: BeatView) -> tuple[float, float]:
 
 @kernel
 def _delineate(
-    weights: Records,
-    averages: Records,
+    weights: Records[WaveWeights],
+    averages: Records[Average],
     signal: Floats,
     time_s: float,
     before: float,

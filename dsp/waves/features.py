@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from dsp.kernel import Floats, kernel
-from dsp.network import Singles
+from dsp.kernel import Floats, Singles, kernel
 from dsp.numerics.morphology import derivative
 from dsp.signal.beat_view import LENGTH, R_INDEX
 from dsp.waves.averages import QRS_END, QRS_FIRST

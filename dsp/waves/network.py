@@ -1,12 +1,13 @@
 """A dilated convolutional network that scores each cell of a beat as each limit and peak."""
 
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 
 from dsp.findings import Waves
-from dsp.kernel import Record, kernel, layout
-from dsp.network import Singles
+from dsp.kernel import Singles, Struct, kernel
+from dsp.numerics.network import unfold
 from dsp.waves.features import CELLS, CHANNELS
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
@@ -21,26 +22,28 @@ DILATIONS = (1, 2, 4, 8, 1)
 HAS_P, HAS_T = MARKS * STRIDE, MARKS * STRIDE + 1
 OUTPUTS = HAS_T + 1
 
-WEIGHTS = layout(
-    stem=(np.float32, (TAPS * STRIDE * CHANNELS, WIDTH)),
-    places=(np.float32, (STEPS, WIDTH)),  # a bias for each step, which tells it where it is
-    blocks=(np.float32, (len(DILATIONS), TAPS * WIDTH, WIDTH)),
-    biases=(np.float32, (len(DILATIONS), WIDTH)),
-    head=(np.float32, (WIDTH, OUTPUTS)),
-    head_bias=(np.float32, OUTPUTS),
-)
+
+class WaveWeights(Struct):
+    stem: Annotated[Singles, TAPS * STRIDE * CHANNELS, WIDTH]
+    places: Annotated[Singles, STEPS, WIDTH]  # a bias for each step, which tells it where it is
+    blocks: Annotated[Singles, len(DILATIONS), TAPS * WIDTH, WIDTH]
+    biases: Annotated[Singles, len(DILATIONS), WIDTH]
+    head: Annotated[Singles, WIDTH, OUTPUTS]
+    head_bias: Annotated[Singles, OUTPUTS]
 
 
 @kernel
-def run(weights: Record, features: Singles) -> Singles:
-    """Return a row of `OUTPUTS` logits for each step."""
+def run(weights: WaveWeights, features: Singles) -> Singles:
+    """Return a row of `OUTPUTS` logits for each step. BLAS does the products."""
     zero = np.float32(0)
-    hidden = _convolve(features.reshape(STEPS, STRIDE * CHANNELS), weights.stem, 1)
+    rows = features.reshape(STEPS, STRIDE * CHANNELS)
+    hidden = np.dot(unfold(rows, TAPS, 1, 1, TAPS // 2), weights.stem)
     for step in range(STEPS):
         for unit in range(WIDTH):
             hidden[step, unit] = max(hidden[step, unit] + weights.places[step, unit], zero)
     for block, dilation in enumerate(DILATIONS):
-        change, bias = _convolve(hidden, weights.blocks[block], dilation), weights.biases[block]
+        fields = unfold(hidden, TAPS, 1, dilation, TAPS // 2 * dilation)
+        change, bias = np.dot(fields, weights.blocks[block]), weights.biases[block]
         for step in range(STEPS):
             for unit in range(WIDTH):
                 hidden[step, unit] += max(change[step, unit] + bias[unit], zero)
@@ -49,17 +52,3 @@ def run(weights: Record, features: Singles) -> Singles:
         for unit in range(OUTPUTS):
             outputs[step, unit] += weights.head_bias[unit]
     return outputs
-
-
-@kernel
-def _convolve(rows: Singles, taps: Singles, dilation: int) -> Singles:
-    """Lay each row beside its neighbours, zero past the ends, so that BLAS does the work."""
-    width = rows.shape[1]
-    spread = np.zeros((STEPS, TAPS, width), np.float32)
-    for tap in range(TAPS):
-        lag = (tap - TAPS // 2) * dilation
-        for step in range(max(0, -lag), min(STEPS, STEPS - lag)):
-            for unit in range(width):
-                spread[np.uint64(step), tap, unit] = rows[np.uint64(step + lag), unit]
-    product: Singles = np.dot(spread.reshape(STEPS, TAPS * width), taps)
-    return product

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dsp.kernel import Floats, Records
+from dsp.kernel import Floats
 from dsp.qrs.pipeline import Pipeline
 from dsp.qrs.registry import look_up
 from dsp.qrs.stages import ANNOUNCED, CONFIRMED
@@ -74,7 +75,7 @@ def try_detector(
     return DetectorScore(score, next(delays), next(delays), len(signal), cpu_s)
 
 
-def _events(signal: Floats, fs: float, detector: str) -> Records:
+def _events(signal: Floats, fs: float, detector: str) -> NDArray[np.void]:
     pipeline = Pipeline(fs, look_up(detector))
     return np.concatenate([*map(pipeline.push, blocks(signal, fs)), pipeline.flush()])
 

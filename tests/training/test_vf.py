@@ -16,5 +16,5 @@ def test_the_compiled_network_is_the_one_that_was_trained():
     window = np.random.default_rng(0).normal(size=2 * VIEW_LENGTH)
     size = fill_view(window, view)
     expected = model(torch.from_numpy(view)[None], torch.tensor([size])).item()
-    weights = new_state(network.WEIGHTS, **model.arrays())
+    weights = new_state(network.VfWeights, **model.arrays())
     assert network.log_odds(weights, window) == pytest.approx(expected, abs=1e-4)

@@ -1,45 +1,52 @@
 """A peak of the envelope, the shape of the signal under it, and the templates it is held to."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 
-from dsp.kernel import Floats, Record, kernel, layout, slot
+from dsp.kernel import Floats, Integers, Records, Singles, Struct, kernel, slot
+from dsp.numerics.statistics import dot
 
 ANCHOR_REACH_S = 0.042  # the sharpest point of a complex is this close to the envelope's peak
 CURVATURE_S = 0.025  # a second difference over this step ignores the baseline and slow waves
-SHAPE_POINTS, SHAPE_STEP_S, SHAPE_START_S = 16, 1 / 120, -8 / 120
+SHAPE_POINTS, SHAPE_STEP_S = 16, 1 / 120
+SHAPE_TIMES_S = -8 / 120 + SHAPE_STEP_S * np.arange(SHAPE_POINTS)  # from the anchor
 
 TEMPLATES = 6
 SAME_SHAPE = 0.85  # the correlation from which a beat joins a template
 TEMPLATE_PULL = 0.12  # how far one beat moves its template
 SHARE_PULL = 0.03  # the same, for the templates' shares of recent beats
 
-CANDIDATE = layout(
-    position=int,  # of the envelope's peak
-    height=float,
-    anchor=int,  # the sharpest point of the signal
-    curvature=float,  # there, with its sign
-    size=float,  # the norm that was taken out of `shape`
-    shape=(np.float32, SHAPE_POINTS),
-    template=int,  # the one that fits best, allowing for how common each is
-    likeness=float,  # the correlation with it
-    relative_size=float,
-    share=float,
-    usual_likeness=float,  # the correlation with the commonest template
-    announced=bool,
-)
-TEMPLATE = layout(shape=(np.float32, SHAPE_POINTS), size=float, share=float)
-BANK = layout(templates=(TEMPLATE, TEMPLATES), commonest=int)
+
+class Peak(Struct):
+    position: int  # of the envelope's peak
+    height: float
+    anchor: int  # the sharpest point of the signal
+    curvature: float  # there, with its sign
+    size: float  # the norm that was taken out of `shape`
+    shape: Annotated[Singles, SHAPE_POINTS]
+    template: int  # the one that fits best, allowing for how common each is
+    likeness: float  # the correlation with it
+    relative_size: float
+    share: float
+    usual_likeness: float  # the correlation with the commonest template
+    announced: bool
 
 
-def shape_offsets(rate: float) -> Floats:
-    """Return where a shape is read, in samples from the anchor."""
-    return np.round((SHAPE_START_S + SHAPE_STEP_S * np.arange(SHAPE_POINTS)) * rate)
+class Template(Struct):
+    shape: Annotated[Singles, SHAPE_POINTS]
+    size: float
+    share: float
+
+
+class QrsBank(Struct):
+    templates: Annotated[Records[Template], TEMPLATES]
+    commonest: int
 
 
 @kernel
-def measure(candidate: Record, smooth: Floats, offsets: Floats, rate: float) -> None:
+def measure(candidate: Peak, smooth: Floats, offsets: Integers, rate: float) -> None:
     """Find the anchor of a candidate, and read the shape around it."""
     reach, step = int(ANCHOR_REACH_S * rate), round(CURVATURE_S * rate)
     anchor, sharpest = candidate.position, 0.0
@@ -55,7 +62,7 @@ def measure(candidate: Record, smooth: Floats, offsets: Floats, rate: float) -> 
 
 
 @kernel
-def compare(candidate: Record, bank: Record) -> None:
+def compare(candidate: Peak, bank: QrsBank) -> None:
     """Hold a candidate against every template."""
     best = -np.inf
     for index in range(TEMPLATES):
@@ -72,7 +79,7 @@ def compare(candidate: Record, bank: Record) -> None:
 
 
 @kernel
-def absorb(bank: Record, beat: Record, confidence: float) -> None:
+def absorb(bank: QrsBank, beat: Peak, confidence: float) -> None:
     """Move a beat's template toward it. A new shape takes the place of the rarest template."""
     index, pull = beat.template, TEMPLATE_PULL * confidence
     if beat.likeness < SAME_SHAPE:
@@ -93,7 +100,7 @@ def absorb(bank: Record, beat: Record, confidence: float) -> None:
 
 
 @kernel
-def correlation(one: Floats, other: Floats) -> float:
+def correlation(one: Singles, other: Singles) -> float:
     """Return the correlation of two shapes."""
     total = np.float32(0)
     for point in range(SHAPE_POINTS):
@@ -109,11 +116,8 @@ def curvature_at(smooth: Floats, place: int, step: int) -> float:
 
 
 @kernel
-def _normalise(shape: Floats) -> float:
-    energy = 0.0
-    for point in range(SHAPE_POINTS):
-        energy += shape[point] * shape[point]
-    norm = math.sqrt(energy)
+def _normalise(shape: Singles) -> float:
+    norm = math.sqrt(dot(shape, shape))
     for point in range(SHAPE_POINTS):
         shape[point] *= 1 / norm
     return norm

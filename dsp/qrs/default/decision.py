@@ -2,31 +2,22 @@
 
 import math
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
-from dsp.kernel import Floats, Record, Records, kernel, layout, new_ring, new_state, slot
+from dsp.kernel import Floats, Records, Struct, kernel, new_records, new_state, slot
 from dsp.numerics import filters
+from dsp.numerics.network import load_weights
 from dsp.qrs.default import evidence
-from dsp.qrs.default.candidate import CANDIDATE, SHAPE_POINTS, compare, measure, shape_offsets
-from dsp.qrs.default.evidence import (
-    FOLLOWERS,
-    FOLLOWERS_AT,
-    REPEATS_AT,
-    describe_follower,
-    describe_levels,
-    describe_matches,
-    describe_repeats,
-    describe_rhythm,
-    describe_waves,
-)
-from dsp.qrs.default.matching import MATCHER, matcher_offsets
-from dsp.qrs.default.network import ACTIVITY, INPUTS, log_odds, shipped_weights
-from dsp.qrs.default.patient import FIRST_INTERVAL_S, PATIENT, SURE, note_beat, note_other
+from dsp.qrs.default.candidate import SHAPE_TIMES_S, Peak, compare, measure
+from dsp.qrs.default.matching import MATCH_TIMES_S, Matcher
+from dsp.qrs.default.network import WEIGHTS_FILE, QrsWeights, log_odds
+from dsp.qrs.default.patient import FIRST_INTERVAL_S, SURE, Learnt, note_beat, note_other
 from dsp.qrs.default.repetition import is_uncounted_cycle
-from dsp.qrs.peaks import PICKER, next_peak
-from dsp.qrs.stages import accept, announce, resolve
-from dsp.signal.front_end import BLOCK_S, HISTORY_S
+from dsp.qrs.peaks import Picker, next_peak
+from dsp.qrs.stages import Instants, Marks, accept, announce, resolve
+from dsp.signal.front_end import ring_length
 
 SMOOTHING_HZ, SMOOTHING_SPAN_S = 30.0, 0.065  # takes out the mains, and evens out the rates
 HOLD_S = 0.085  # a candidate is a peak that no higher one follows this soon
@@ -51,26 +42,31 @@ CLEAR_SPREAD = 1.3  # of its size and its interval, either way
 FAMILIAR_LIKENESS, FAMILIAR_AFTER_S, FAMILIAR_PROMINENCE = 0.97, 0.5, 6.0
 OVERSHADOWED = 0.25  # of the level
 
-# What the network was asked and what came of it, for training.
-VERDICT = layout(inputs=(np.float32, INPUTS), anchor=int, height=float, last_beat=int)
 
-_STATE = layout(
-    rate=float,
-    look_ahead=int,
-    offsets=evidence.OFFSETS,
-    shape_offsets=(int, SHAPE_POINTS),
-    smoothed=int,  # the smoothed signal is known before this position
-    picker=PICKER,
-    queue=(CANDIDATE, QUEUE),
-    queued=int,
-    measured=int,
-    judged=int,
-    last_announced=int,
-    patient=PATIENT,
-    matcher=MATCHER,
-    activity=ACTIVITY,
-    journalled=int,
-)
+class Question(Struct):
+    """What the network was asked, for training."""
+
+    inputs: evidence.PeakInputs
+    anchor: int
+    height: float
+    last_beat: int
+
+
+class _State(Struct):
+    rate: float
+    look_ahead: int
+    offsets: evidence.Offsets
+    smoothed: int  # the smoothed signal is known before this position
+    picker: Picker
+    queue: Annotated[Records[Peak], QUEUE]
+    queued: int
+    measured: int
+    judged: int
+    last_announced: int
+    patient: Learnt
+    matcher: Matcher
+    inputs: evidence.PeakInputs
+    journalled: int
 
 
 @dataclass(frozen=True)
@@ -78,38 +74,36 @@ class NetworkDecision:
     """Judges the peaks of an `Envelope` with the shipped network."""
 
     def start(self, rate: float) -> "Judge":
-        return Judge(rate, shipped_weights())
+        return Judge(rate, load_weights(WEIGHTS_FILE, QrsWeights))
 
 
 class Judge:
     """The running stage. Given a `journal`, it takes no short cuts, and notes what it asked."""
 
-    def __init__(self, rate: float, weights: Records, journal: Records | None = None) -> None:
+    def __init__(
+        self, rate: float, weights: Records[QrsWeights], journal: Records[Question] | None = None
+    ) -> None:
         self._weights = weights
-        self._journal = np.empty(0, VERDICT) if journal is None else journal
+        self._journal = new_records(Question, 0) if journal is None else journal
         self._taps = filters.low_pass(rate, SMOOTHING_HZ, SMOOTHING_SPAN_S)
-        self._smooth = new_ring(int((BLOCK_S + HISTORY_S) * rate))
-        self._state = state = new_state(
-            _STATE,
-            rate=rate,
-            look_ahead=round(evidence.LOOK_AHEAD_S * rate),
-            shape_offsets=shape_offsets(rate),
-            last_announced=-rate,
-        )
-        state["offsets"]["signal"] = np.round(evidence.SIGNAL_TIMES_S * rate)
-        state["offsets"]["envelope"] = np.round(evidence.ENVELOPE_TIMES_S * rate)
-        state["matcher"]["offsets"] = matcher_offsets(rate)
-        state["picker"]["hold"] = round(HOLD_S * rate)
-        state["patient"]["last_beat"] = -FIRST_INTERVAL_S * rate
-        for name in ("intervals_s", "interval_s", "steady_interval_s"):
-            state["patient"][name] = FIRST_INTERVAL_S
+        self._smooth = np.zeros(ring_length(rate))
+        self._state = new_state(_State, rate=rate)
+        state, patient = self._state[0], self._state[0].patient
+        state.look_ahead = round(evidence.LOOK_AHEAD_S * rate)
+        state.offsets.signal[:] = np.round(evidence.SIGNAL_TIMES_S * rate)
+        state.offsets.envelope[:] = np.round(evidence.ENVELOPE_TIMES_S * rate)
+        state.offsets.shape[:] = np.round(SHAPE_TIMES_S * rate)
+        state.matcher.offsets[:] = np.round(MATCH_TIMES_S * rate)
+        state.picker.hold = round(HOLD_S * rate)
+        state.last_announced, patient.last_beat = int(-rate), int(-FIRST_INTERVAL_S * rate)
+        patient.intervals_s[:] = patient.interval_s = patient.steady_interval_s = FIRST_INTERVAL_S
 
     @property
-    def verdicts(self) -> Records:
+    def questions(self) -> Records[Question]:
         """The part of the journal that is filled."""
-        return self._journal[: self._state["journalled"][0]]
+        return self._journal[: self._state[0].journalled]
 
-    def decide(self, trace: Records, end: int, final: bool, marks: Records) -> int:
+    def decide(self, trace: Instants, end: int, final: bool, marks: Marks) -> int:
         return _decide(
             self._state,
             self._weights,
@@ -125,15 +119,15 @@ class Judge:
 
 @kernel
 def _decide(
-    states: Records,
-    weights: Records,
-    journal: Records,
+    states: Records[_State],
+    weights: Records[QrsWeights],
+    journal: Records[Question],
     taps: Floats,
     smooth: Floats,
-    trace: Records,
+    trace: Instants,
     end: int,
     final: bool,
-    marks: Records,
+    marks: Marks,
 ) -> int:
     state = states[0]
     picker = state.picker
@@ -150,12 +144,12 @@ def _decide(
     earliest = picker.position if picker.height else picker.cursor - 1
     if state.judged < state.queued:
         earliest = state.queue[state.judged % QUEUE].position
-    return int(earliest - picker.hold)  # an anchor may precede its peak
+    return earliest - picker.hold  # an anchor may precede its peak
 
 
 @kernel
 def _smooth(
-    state: Record, taps: Floats, smooth: Floats, trace: Records, end: int, final: bool
+    state: _State, taps: Floats, smooth: Floats, trace: Instants, end: int, final: bool
 ) -> None:
     half = len(taps) // 2
     for position in range(state.smoothed, end - half):
@@ -171,18 +165,18 @@ def _smooth(
 
 
 @kernel
-def _is_tiny(state: Record, height: float) -> bool:
+def _is_tiny(state: _State, height: float) -> bool:
     patient = state.patient
     waited_s = (state.picker.position - max(patient.last_beat, state.last_announced)) / state.rate
     level = min(patient.level, patient.trusted_level)
     if not level and waited_s < PATIENCE_S:
         level = min(patient.level, patient.heights[0])
     early = waited_s < DUE * patient.interval_s
-    return bool(height < level * (TINY_WHEN_EARLY if early else TINY_WHEN_DUE))
+    return height < level * (TINY_WHEN_EARLY if early else TINY_WHEN_DUE)
 
 
 @kernel
-def _enqueue(state: Record, height: float, marks: Records) -> None:
+def _enqueue(state: _State, height: float, marks: Marks) -> None:
     candidate, patient = state.queue[state.queued % QUEUE], state.patient
     candidate.position, candidate.height = state.picker.position, height
     state.queued += 1
@@ -196,7 +190,7 @@ def _enqueue(state: Record, height: float, marks: Records) -> None:
 
 @kernel
 def _judge(
-    state: Record, weights: Record, journal: Records, smooth: Floats, trace: Records
+    state: _State, weights: QrsWeights, journal: Records[Question], smooth: Floats, trace: Instants
 ) -> float:
     """Return the probability that the oldest candidate is a beat."""
     candidate, patient = state.queue[state.judged % QUEUE], state.patient
@@ -213,13 +207,12 @@ def _judge(
             return 0.0
     _describe(state, candidate, smooth, trace)
     if state.journalled < len(journal):
-        verdict = journal[state.journalled]
-        for index in range(INPUTS):
-            verdict.inputs[index] = state.activity.inputs[index]
-        verdict.anchor, verdict.height = candidate.anchor, candidate.height
-        verdict.last_beat = patient.last_beat
+        question = journal[state.journalled]
+        question.inputs = state.inputs
+        question.anchor, question.height = candidate.anchor, candidate.height
+        question.last_beat = patient.last_beat
         state.journalled += 1
-    probability = 1 / (1 + math.exp(-log_odds(weights, state.activity)))
+    probability = 1 / (1 + math.exp(-log_odds(weights, state.inputs)))
     overruled = probability <= 0.5 and is_uncounted_cycle(
         state.queue, state.judged, patient, smooth, trace, state.rate
     )
@@ -227,24 +220,24 @@ def _judge(
 
 
 @kernel
-def _examine(state: Record, number: int, smooth: Floats) -> None:
+def _examine(state: _State, number: int, smooth: Floats) -> None:
     candidate = state.queue[number % QUEUE]
     if number == state.measured:
-        measure(candidate, smooth, state.shape_offsets, state.rate)
+        measure(candidate, smooth, state.offsets.shape, state.rate)
         state.measured += 1
     compare(candidate, state.patient.bank)
 
 
 @kernel
-def _is_whole(state: Record, candidate: Record, trace: Records) -> bool:
+def _is_whole(state: _State, candidate: Peak, trace: Instants) -> bool:
     """With no beat to compare it to, a candidate needs real signal on both sides."""
     before, after = candidate.position - state.picker.hold, candidate.position + state.look_ahead
-    return bool(trace[slot(trace, before)].valid and trace[slot(trace, after)].valid)
+    return trace[slot(trace, before)].valid and trace[slot(trace, after)].valid
 
 
 @kernel
-def _is_clear(candidate: Record, patient: Record, waited_s: float) -> bool:
-    return bool(
+def _is_clear(candidate: Peak, patient: Learnt, waited_s: float) -> bool:
+    return (
         candidate.likeness > CLEAR_LIKENESS
         and candidate.share > CLEAR_SHARE
         and patient.doubt < CLEAR_DOUBT
@@ -256,10 +249,10 @@ def _is_clear(candidate: Record, patient: Record, waited_s: float) -> bool:
 
 
 @kernel
-def _is_familiar(state: Record, candidate: Record, trace: Records) -> bool:
+def _is_familiar(state: _State, candidate: Peak, trace: Instants) -> bool:
     """The usual beat, standing out, counts at any interval: else one miss could breed the next."""
     patient = state.patient
-    return bool(
+    return (
         candidate.usual_likeness > FAMILIAR_LIKENESS
         and candidate.anchor - patient.last_beat > FAMILIAR_AFTER_S * state.rate
         and 1 / CLEAR_SPREAD < candidate.relative_size < CLEAR_SPREAD
@@ -269,10 +262,10 @@ def _is_familiar(state: Record, candidate: Record, trace: Records) -> bool:
 
 
 @kernel
-def _is_overshadowed(state: Record, candidate: Record) -> bool:
+def _is_overshadowed(state: _State, candidate: Peak) -> bool:
     """Tell whether a small peak would put one of the beats' size into its refractory period."""
     follower, level = state.queue[(state.judged + 1) % QUEUE], state.patient.level
-    return bool(
+    return (
         state.queued > state.judged + 1
         and follower.position - candidate.position < REFRACTORY_S * state.rate
         and candidate.height < OVERSHADOWED * level
@@ -281,24 +274,23 @@ def _is_overshadowed(state: Record, candidate: Record) -> bool:
 
 
 @kernel
-def _describe(state: Record, candidate: Record, smooth: Floats, trace: Records) -> None:
-    inputs, patient = state.activity.inputs, state.patient
-    describe_waves(inputs, candidate, smooth, trace, state.offsets)
-    describe_levels(inputs, candidate, patient, _floor(state, candidate, trace))
-    describe_rhythm(inputs, candidate, patient, state.rate)
-    describe_matches(inputs, candidate, patient.bank, state.matcher, smooth, state.rate)
-    describe_repeats(inputs, state.queue, state.judged, state.rate)
-    for index in range(FOLLOWERS_AT, REPEATS_AT):
-        inputs[index] = 0.0
-    for rank in range(min(FOLLOWERS, state.queued - state.judged - 1)):
+def _describe(state: _State, candidate: Peak, smooth: Floats, trace: Instants) -> None:
+    inputs, patient = state.inputs, state.patient
+    evidence.describe_waves(inputs, candidate, smooth, trace, state.offsets)
+    evidence.describe_levels(inputs, candidate, patient, _floor(state, candidate, trace))
+    evidence.describe_rhythm(inputs, candidate, patient, state.rate)
+    evidence.describe_matches(inputs, candidate, patient.bank, state.matcher, smooth, state.rate)
+    evidence.describe_repeats(inputs, state.queue, state.judged, state.rate)
+    inputs.followers[:] = 0.0
+    for rank in range(min(evidence.FOLLOWERS, state.queued - state.judged - 1)):
         follower = state.queue[(state.judged + 1 + rank) % QUEUE]
         if follower.position + SHAPE_KNOWN_S * state.rate < state.picker.cursor:
             _examine(state, state.judged + 1 + rank, smooth)
-            describe_follower(inputs, rank, follower, candidate, patient, state.rate)
+            evidence.describe_follower(inputs, rank, follower, candidate, patient, state.rate)
 
 
 @kernel
-def _floor(state: Record, candidate: Record, trace: Records) -> float:
+def _floor(state: _State, candidate: Peak, trace: Instants) -> float:
     """Return the level of the envelope between its peaks: the mean of what is under its mean."""
     stop = candidate.position + state.look_ahead
     span = min(stop, int(FLOOR_SPAN_S * state.rate))
@@ -314,7 +306,7 @@ def _floor(state: Record, candidate: Record, trace: Records) -> float:
 
 
 @kernel
-def _conclude(state: Record, probability: float, marks: Records) -> None:
+def _conclude(state: _State, probability: float, marks: Marks) -> None:
     candidate, now = state.queue[state.judged % QUEUE], state.picker.cursor - 1
     state.judged += 1
     is_beat = probability > 0.5

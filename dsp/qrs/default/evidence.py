@@ -1,18 +1,18 @@
 """What the network is told about a candidate. Nothing in it depends on unit, offset or polarity."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 
-from dsp.kernel import Floats, Record, Records, kernel, layout, slot
-from dsp.network import Singles
-from dsp.qrs.default.candidate import correlation
-from dsp.qrs.default.matching import MATCHES, match
-from dsp.qrs.default.patient import MEMORY
+from dsp.kernel import WHOLE, Floats, Integers, Records, Singles, Struct, fill, kernel, slot
+from dsp.qrs.default.candidate import SHAPE_POINTS, Peak, QrsBank, correlation
+from dsp.qrs.default.matching import MATCHES, Matcher, match
+from dsp.qrs.default.patient import MEMORY, Learnt
+from dsp.qrs.stages import Instants
 
 LOOK_AHEAD_S = 0.4
 FOLLOWERS = 2  # later candidates that are described too
-FOLLOWER_INPUTS = 7
 FORERUNNERS = 10  # earlier candidates, beats or not, that are searched for a twin
 SLOPE_TO_HEIGHT_S = 0.04  # makes the signal comparable with the envelope
 
@@ -20,34 +20,45 @@ SLOPE_TO_HEIGHT_S = 0.04  # makes the signal comparable with the envelope
 SIGNAL_TIMES_S = np.r_[-54:-18:4, -18:-6:2, -6:6, 6:18:2, 18:37:3] / 120
 ENVELOPE_TIMES_S = np.r_[-240:-72:7, -72:0:4, 4:48:4, 47] / 120
 SIGNAL_POINTS, ENVELOPE_POINTS = len(SIGNAL_TIMES_S), len(ENVELOPE_TIMES_S)
-OFFSETS = layout(signal=(int, SIGNAL_POINTS), envelope=(int, ENVELOPE_POINTS))
 
-LEVELS_AT = SIGNAL_POINTS + ENVELOPE_POINTS
-RHYTHM_AT = LEVELS_AT + 21
-HISTORY_AT = RHYTHM_AT + 20
-MATCHES_AT = HISTORY_AT + 5 * MEMORY
-FOLLOWERS_AT = MATCHES_AT + MATCHES
-REPEATS_AT = FOLLOWERS_AT + FOLLOWERS * FOLLOWER_INPUTS
+
+class Offsets(Struct):
+    shape: Annotated[Integers, SHAPE_POINTS]
+    signal: Annotated[Integers, SIGNAL_POINTS]
+    envelope: Annotated[Integers, ENVELOPE_POINTS]
+
+
+class PeakInputs(Struct):
+    signal: Annotated[Singles, SIGNAL_POINTS]
+    envelope: Annotated[Singles, ENVELOPE_POINTS]
+    levels: Annotated[Singles, 21]
+    rhythm: Annotated[Singles, 20]
+    recent_beats: Annotated[Singles, MEMORY, 5]
+    matches: Annotated[Singles, MATCHES]
+    followers: Annotated[Singles, FOLLOWERS, 7]
+    repeats: Annotated[Singles, 8]
+    padding: Annotated[Singles, 2]  # zero; `dense` takes inputs in fours
+    values: Annotated[Singles, WHOLE]
 
 
 @kernel
 def describe_waves(
-    inputs: Singles, candidate: Record, smooth: Floats, trace: Records, offsets: Record
+    inputs: PeakInputs, candidate: Peak, smooth: Floats, trace: Instants, offsets: Offsets
 ) -> None:
     """Describe the signal and the envelope around a candidate, on the candidate's own scale."""
     scale = math.copysign(1 / (SLOPE_TO_HEIGHT_S * candidate.height), candidate.curvature)
     baseline = smooth[slot(smooth, candidate.anchor)] - candidate.curvature
     for point in range(SIGNAL_POINTS):
         value = scale * (smooth[slot(smooth, candidate.anchor + offsets.signal[point])] - baseline)
-        inputs[point] = 3 * value / (1 + abs(value))
+        inputs.signal[point] = 3 * value / (1 + abs(value))
     for point in range(ENVELOPE_POINTS):
         place = candidate.position + offsets.envelope[point]
         value = trace[slot(trace, place)].feature if place >= 0 else 0.0
-        inputs[SIGNAL_POINTS + point] = _ratio(value, candidate.height) + 1
+        inputs.envelope[point] = _ratio(value, candidate.height) + 1
 
 
 @kernel
-def describe_levels(inputs: Singles, candidate: Record, patient: Record, floor: float) -> None:
+def describe_levels(inputs: PeakInputs, candidate: Peak, patient: Learnt, floor: float) -> None:
     """Describe a candidate's size and shape beside those of the beats and the noise."""
     height, usual = candidate.height, patient.bank.templates[patient.bank.commonest]
     values = (
@@ -73,12 +84,11 @@ def describe_levels(inputs: Singles, candidate: Record, patient: Record, floor: 
         2 / (1 + patient.beats),
         1.0 if patient.trusted_level else 0.0,
     )
-    for index, value in enumerate(values):
-        inputs[LEVELS_AT + index] = value
+    fill(inputs.levels, values)
 
 
 @kernel
-def describe_rhythm(inputs: Singles, candidate: Record, patient: Record, rate: float) -> None:
+def describe_rhythm(inputs: PeakInputs, candidate: Peak, patient: Learnt, rate: float) -> None:
     """Describe when a candidate comes, beside the beats before it."""
     waited = (candidate.anchor - patient.last_beat) / rate
     usual, steady = patient.interval_s, patient.steady_interval_s
@@ -105,23 +115,29 @@ def describe_rhythm(inputs: Singles, candidate: Record, patient: Record, rate: f
         _ratio(rival, usual),
         _nearness(rival, usual),
     )
-    for index, value in enumerate(values):
-        inputs[RHYTHM_AT + index] = value
+    fill(inputs.rhythm, values)
     for age in range(MEMORY):
-        at, height = HISTORY_AT + 5 * age, patient.heights[age] or candidate.height
-        inputs[at] = _ratio(waited, patient.intervals_s[age])
-        inputs[at + 1] = _nearness(waited, patient.intervals_s[age])
-        inputs[at + 2] = _ratio(candidate.height, height)
-        inputs[at + 3] = 3 * (1 - patient.confidences[age])
-        inputs[at + 4] = _closeness(patient.likenesses[age])
+        beat = (
+            _ratio(waited, patient.intervals_s[age]),
+            _nearness(waited, patient.intervals_s[age]),
+            _ratio(candidate.height, patient.heights[age] or candidate.height),
+            3 * (1 - patient.confidences[age]),
+            _closeness(patient.likenesses[age]),
+        )
+        fill(inputs.recent_beats[age], beat)
 
 
 @kernel
 def describe_matches(
-    inputs: Singles, candidate: Record, bank: Record, matcher: Record, smooth: Floats, rate: float
+    inputs: PeakInputs,
+    candidate: Peak,
+    bank: QrsBank,
+    matcher: Matcher,
+    smooth: Floats,
+    rate: float,
 ) -> None:
     """Describe where, around a candidate, the patient's usual beat is to be seen."""
-    fits = inputs[MATCHES_AT:FOLLOWERS_AT]
+    fits = inputs.matches
     match(fits, matcher, bank.templates[bank.commonest], smooth, candidate.anchor, rate)
     for index in range(MATCHES):
         fits[index] = _closeness(fits[index])
@@ -129,7 +145,7 @@ def describe_matches(
 
 @kernel
 def describe_follower(
-    inputs: Singles, rank: int, follower: Record, candidate: Record, patient: Record, rate: float
+    inputs: PeakInputs, rank: int, follower: Peak, candidate: Peak, patient: Learnt, rate: float
 ) -> None:
     """Describe a later candidate, which may be the better claim to the same beat."""
     waited = (follower.anchor - patient.last_beat) / rate
@@ -142,12 +158,11 @@ def describe_follower(
         _nearness(waited, patient.interval_s),
         _nearness(waited, patient.steady_interval_s),
     )
-    for index, value in enumerate(values):
-        inputs[FOLLOWERS_AT + rank * FOLLOWER_INPUTS + index] = value
+    fill(inputs.followers[rank], values)
 
 
 @kernel
-def describe_repeats(inputs: Singles, queue: Records, number: int, rate: float) -> None:
+def describe_repeats(inputs: PeakInputs, queue: Records[Peak], number: int, rate: float) -> None:
     """Describe a candidate's closest twins. A new rhythm repeats itself, and artefacts less so."""
     candidate = queue[number % len(queue)]
     best, second, best_s, second_s, total = 0.0, 0.0, 0.0, 0.0, 0.0
@@ -172,8 +187,7 @@ def describe_repeats(inputs: Singles, queue: Records, number: int, rate: float) 
         _ratio(further, 1.2),
         _nearness(further / nearer, max(1.0, np.rint(further / nearer))),
     )
-    for index, value in enumerate(values):
-        inputs[REPEATS_AT + index] = value
+    fill(inputs.repeats, values)
 
 
 @kernel

@@ -1,7 +1,9 @@
 """What the detector has learnt of this signal: its levels, its rhythm and its shapes."""
 
-from dsp.kernel import Record, kernel, layout, median, remember
-from dsp.qrs.default.candidate import BANK, SAME_SHAPE, absorb
+from typing import Annotated
+
+from dsp.kernel import Floats, Struct, kernel, median, remember
+from dsp.qrs.default.candidate import SAME_SHAPE, Peak, QrsBank, absorb
 
 MEMORY = 7  # beats in a median
 FIRST_INTERVAL_S = 0.8
@@ -13,30 +15,30 @@ TRUST_STEP = 0.02  # the most that one beat moves that level, as a share of it
 # As doubt nears this, lasting memories all but freeze, so that they outlive minutes of noise.
 FREEZING_DOUBT, FROZEN_PACE = 0.05, 0.04
 
-PATIENT = layout(
-    bank=BANK,
-    beats=int,
-    last_beat=int,
-    heights=(float, MEMORY),  # newest first, as are the next three
-    intervals_s=(float, MEMORY),
-    confidences=(float, MEMORY),
-    likenesses=(float, MEMORY),
-    level=float,  # the median of `heights`
-    trusted_level=float,  # a slow one that artefacts do not move; 0 until it is earned
-    interval_s=float,  # the median of `intervals_s`
-    steady_interval_s=float,  # a slow one, from sure beats alone
-    irregularity=float,  # the mean change between successive intervals, over `interval_s`
-    steady_irregularity=float,
-    noise_level=float,  # the mean height of the candidates that were not beats
-    doubt=float,  # the mean probability that a verdict was wrong
-    lasting_doubt=float,  # the same, over some 20 s
-    rival=int,  # the likeliest rejected candidate since the last beat
-    rival_probability=float,
-)
+
+class Learnt(Struct):
+    bank: QrsBank
+    beats: int
+    last_beat: int
+    heights: Annotated[Floats, MEMORY]  # newest first, as are the next three
+    intervals_s: Annotated[Floats, MEMORY]
+    confidences: Annotated[Floats, MEMORY]
+    likenesses: Annotated[Floats, MEMORY]
+    level: float  # the median of `heights`
+    trusted_level: float  # a slow one that artefacts do not move; 0 until it is earned
+    interval_s: float  # the median of `intervals_s`
+    steady_interval_s: float  # a slow one, from sure beats alone
+    irregularity: float  # the mean change between successive intervals, over `interval_s`
+    steady_irregularity: float
+    noise_level: float  # the mean height of the candidates that were not beats
+    doubt: float  # the mean probability that a verdict was wrong
+    lasting_doubt: float  # the same, over some 20 s
+    rival: int  # the likeliest rejected candidate since the last beat
+    rival_probability: float
 
 
 @kernel
-def note_beat(patient: Record, beat: Record, probability: float, rate: float) -> None:
+def note_beat(patient: Learnt, beat: Peak, probability: float, rate: float) -> None:
     """Learn from a confirmed beat."""
     sure = probability > SURE and beat.likeness > SAME_SHAPE
     pace = max(FROZEN_PACE, 1 - max(patient.doubt, patient.lasting_doubt) / FREEZING_DOUBT)
@@ -60,7 +62,7 @@ def note_beat(patient: Record, beat: Record, probability: float, rate: float) ->
 
 
 @kernel
-def note_other(patient: Record, candidate: Record, probability: float) -> None:
+def note_other(patient: Learnt, candidate: Peak, probability: float) -> None:
     """Learn from a candidate that was not a beat."""
     patient.noise_level += 2 * TREND_PULL * (candidate.height - patient.noise_level)
     _note_doubt(patient, probability)
@@ -69,13 +71,13 @@ def note_other(patient: Record, candidate: Record, probability: float) -> None:
 
 
 @kernel
-def _note_doubt(patient: Record, doubt: float) -> None:
+def _note_doubt(patient: Learnt, doubt: float) -> None:
     patient.doubt += TREND_PULL * (doubt - patient.doubt)
     patient.lasting_doubt += TREND_PULL / 5 * (doubt - patient.lasting_doubt)
 
 
 @kernel
-def _note_interval(patient: Record, interval_s: float, pace: float) -> None:
+def _note_interval(patient: Learnt, interval_s: float, pace: float) -> None:
     interval_s = min(interval_s, LONGEST_INTERVAL_S)
     change = min(1.0, abs(interval_s - patient.intervals_s[0]) / patient.interval_s)
     for _ in range(MEMORY if patient.beats == 1 else 1):

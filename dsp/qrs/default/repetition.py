@@ -4,7 +4,10 @@ A wide tachycardia can look like the jolts that the network has learnt to ignore
 would be far worse than to count a jolt.
 """
 
-from dsp.kernel import Floats, Record, Records, kernel, slot
+from dsp.kernel import Floats, Records, kernel, slot
+from dsp.qrs.default.candidate import Peak
+from dsp.qrs.default.patient import Learnt
+from dsp.qrs.stages import Instants
 
 SHORTEST_CYCLE_S, LONGEST_CYCLE_S = 0.19, 1.3
 LONGEST_FAST_CYCLE_S = 0.65  # once the patient is known, only a tachycardia overrules the network
@@ -17,7 +20,7 @@ MIN_SAMENESS = 0.92
 
 @kernel
 def is_uncounted_cycle(
-    queue: Records, number: int, patient: Record, smooth: Floats, trace: Records, rate: float
+    queue: Records[Peak], number: int, patient: Learnt, smooth: Floats, trace: Instants, rate: float
 ) -> bool:
     """Tell whether a candidate tops the third like cycle in a row, and that has no beat yet."""
     candidate = queue[number % len(queue)]
@@ -35,12 +38,12 @@ def is_uncounted_cycle(
 
 
 @kernel
-def _tops(candidate: Record, trace: Records, cycle: int) -> bool:
+def _tops(candidate: Peak, trace: Instants, cycle: int) -> bool:
     lowest = highest = candidate.height
     for place in range(candidate.position - cycle, candidate.position):
         feature = trace[slot(trace, place)].feature
         lowest, highest = min(lowest, feature), max(highest, feature)
-    return bool(candidate.height > max(NEARLY * highest, MIN_SWING * lowest))
+    return candidate.height > max(NEARLY * highest, MIN_SWING * lowest)
 
 
 @kernel

@@ -1,1 +1,1 @@
-"""Detectors from the literature, a module each, and the filters and search that they share."""
+"""Detectors from the literature, a module each, and the parts that they share."""

@@ -4,7 +4,7 @@ The feature is the size of the difference of a band-passed signal. Its extremes 
 over twice the mean, taken apart for rises and for falls. A complex is a rising and a falling
 extreme within 150 ms of each other, and only one is taken in 200 ms.
 
-Departures from Cassiano's description, beside the guards of `dsp.qrs.published.search`:
+Departures from Cassiano's description, beside the guards of `search.py`:
 
 - The filters are designed for the rate, not fixed for 200 Hz, and reach 20 Hz, not 16 Hz, so that
   P and T waves weigh less.
@@ -19,30 +19,24 @@ Departures from Cassiano's description, beside the guards of `dsp.qrs.published.
 
 from dataclasses import dataclass
 
-from dsp.kernel import Record, Records, kernel, layout, slot
+from dsp.kernel import Records, kernel, new_state, slot
 from dsp.qrs.published import search as shared
-from dsp.qrs.published.search import (
-    BEAT,
-    NOISE,
-    SPARE,
-    is_low_t_wave,
-    next_candidate,
-    offer,
-    threshold,
-)
-from dsp.qrs.published.slope import DerivativeFilter
-from dsp.qrs.stages import Method
+from dsp.qrs.published.filters import DerivativeFilter
+from dsp.qrs.published.search import BEAT, NOISE, SPARE, RuleState
+from dsp.qrs.stages import Instants, Marks, Method, RunningDecision
 
 PAIR_S = 0.15  # the two extremes of a complex lie this close together
 MEAN_S = 1.0
 MAX_EXTREME_SHARE = 0.5  # of the beat level
 
-_STATE = layout(search=shared.SEARCH, extreme=float)
+
+class _State(RuleState):
+    extreme: float
 
 
 @dataclass(frozen=True)
 class ExtremePairs(shared.SearchSettings):
-    """The decision stage of Detector III, for a feature that is linear in the signal."""
+    """The decision stage of Detector III."""
 
     extreme: float = 2.0  # times the mean of the rises, or of the falls
 
@@ -51,33 +45,32 @@ class ExtremePairs(shared.SearchSettings):
         if not self.extreme > 0:
             raise ValueError(f"extreme must be above 0, not {self.extreme!r}")
 
-    def start(self, rate: float) -> shared.RunningSearch:
-        state = self._new_state(_STATE, rate, shared.MEDIAN, extreme=self.extreme)
-        return shared.RunningSearch(_decide, state)
+    def start(self, rate: float) -> RunningDecision:
+        return self._start(_decide, new_state(_State, extreme=self.extreme), rate, shared.MEDIAN)
 
 
 METHOD = Method(DerivativeFilter(band_hz=(5.0, 20.0)), ExtremePairs())
 
 
 @kernel
-def _decide(states: Records, trace: Records, end: int, final: bool, marks: Records) -> int:
+def _decide(states: Records[_State], trace: Instants, end: int, final: bool, marks: Marks) -> int:
     search = states[0].search
-    while next_candidate(search, trace, end, final, marks):
-        offer(search, trace, _judge(states[0], trace, search.height), marks)
-    return int(search.settled)
+    while shared.next_candidate(search, trace, end, final, marks):
+        shared.offer(search, trace, _judge(states[0], trace), marks)
+    return search.settled
 
 
 @kernel
-def _judge(state: Record, trace: Records, height: float) -> int:
-    if is_low_t_wave(state.search, height):
+def _judge(state: _State, trace: Instants) -> int:
+    if shared.is_low_t_wave(state.search):
         return NOISE
-    high = height > threshold(state.search)
+    high = state.search.height > shared.threshold(state.search)
     paired = high and _has_extreme(state, trace, 1.0) and _has_extreme(state, trace, -1.0)
     return BEAT if paired else SPARE
 
 
 @kernel
-def _has_extreme(state: Record, trace: Records, sign: float) -> bool:
+def _has_extreme(state: _State, trace: Instants, sign: float) -> bool:
     """Tell whether the feature has an extreme near the candidate, where the slope has this sign."""
     search = state.search
     centre, reach = search.picker.position, min(int(PAIR_S * search.rate), search.picker.hold - 1)

@@ -20,12 +20,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.kernel import Floats, Records, kernel, layout, new_state
+from dsp.kernel import Floats, fill, kernel
 from dsp.numerics.emd import residue
 from dsp.numerics.morphology import erode
+from dsp.qrs.published.filters import EnergyFilter
 from dsp.qrs.published.hamilton_tompkins import MedianThreshold
-from dsp.qrs.published.prefilter import check_prefilter
-from dsp.qrs.published.slope import SlopeFilter
 from dsp.qrs.stages import Method, RunningFilter
 
 WINDOW_S = 2.0
@@ -33,60 +32,55 @@ HOP_S = 0.25
 MARGIN_S = 0.25  # the newest part of a window, which is not used
 MAX_MODES = 8  # a window holds no more
 
-_STATE = layout(modes=int, margin=int, gathered=int)  # `gathered` samples since the last hop
-
 
 @dataclass(frozen=True)
-class ModeFilter:
+class ModeFilter(EnergyFilter):
     """The sum of the first `modes` intrinsic modes of the root mean square slope within a band."""
 
-    band_hz: tuple[float, float] = (5.0, 15.0)
-    mains_hz: float | None = None
     window_s: float = 0.12
     modes: int = 3
 
     def __post_init__(self) -> None:
-        check_prefilter(self.band_hz, self.mains_hz)
-        self._chain()  # checks the window
+        super().__post_init__()
         if self.modes not in range(1, MAX_MODES + 1):
             raise ValueError(f"modes must be a whole number, 1 to {MAX_MODES}, not {self.modes!r}")
 
     def start(self, rate: float) -> "_RunningModes":
-        return _RunningModes(self._chain().start(rate), self.modes, rate)
-
-    def _chain(self) -> SlopeFilter:
-        return SlopeFilter(self.band_hz, self.mains_hz, self.window_s, squared=True)
+        return _RunningModes(super().start(rate), self.modes, rate)
 
 
 class _RunningModes:
     def __init__(self, chain: RunningFilter, modes: int, rate: float) -> None:
         hop, margin = round(HOP_S * rate), round(MARGIN_S * rate)
-        self._chain = chain
-        self._state = new_state(_STATE, modes=modes, margin=margin)
+        self._chain, self._modes, self._margin = chain, modes, margin
+        self._gathered = 0  # samples since the last hop
         self._window, self._ready = np.zeros(round(WINDOW_S * rate)), np.zeros(hop)
         self.delay = chain.delay + hop + margin
 
     def push(self, signal: Floats) -> Floats:
-        return _run(self._state, self._window, self._ready, self._chain.push(signal))
+        feature = self._chain.push(signal)
+        self._gathered = _run(
+            feature, self._window, self._ready, self._gathered, self._modes, self._margin
+        )
+        return feature
 
 
 METHOD = Method(ModeFilter(), MedianThreshold())
 
 
 @kernel
-def _run(states: Records, window: Floats, ready: Floats, energy: Floats) -> Floats:
-    """Fill the window's last hop, while giving out what the window before it made ready."""
-    state, hop, output = states[0], len(ready), np.empty(len(energy))
-    for index in range(len(energy)):
-        output[index] = ready[state.gathered]
-        window[state.gathered - hop] = np.sqrt(energy[index])
-        state.gathered += 1
-        if state.gathered == hop:
-            _sum_modes(window, state.modes, state.margin, ready)
-            for place in range(len(window) - hop):
-                window[place] = window[place + hop]
-            state.gathered = 0
-    return output
+def _run(
+    values: Floats, window: Floats, ready: Floats, gathered: int, modes: int, margin: int
+) -> int:
+    """Move `values` to the window's last hop, in exchange for what the window before made ready."""
+    hop = len(ready)
+    for index in range(len(values)):
+        window[gathered - hop], values[index] = values[index], ready[gathered]
+        gathered = (gathered + 1) % hop
+        if not gathered:
+            _sum_modes(window, modes, margin, ready)
+            fill(window[:-hop], window[hop:])
+    return gathered
 
 
 @kernel

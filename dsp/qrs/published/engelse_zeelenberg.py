@@ -5,7 +5,7 @@ rule counts how often it rises through the threshold around a peak. One to four 
 complex, if it is of a complex's width. Five or more are noise, and are counted again at 1.5 times
 the threshold. The levels and the interval are running means, in which a beat weighs an eighth.
 
-Departures from Cassiano's description, beside the guards of `dsp.qrs.published.search`:
+Departures from Cassiano's description, beside the guards of `search.py`:
 
 - A band-pass designed for the rate stands in for equation 11, whose taps suit one rate only.
 - The crossings are counted on both sides of the highest peak, not onward from the first one, so
@@ -21,31 +21,25 @@ Departures from Cassiano's description, beside the guards of `dsp.qrs.published.
 
 from dataclasses import dataclass
 
-from dsp.kernel import Record, Records, kernel, layout, slot
+from dsp.kernel import Records, kernel, new_state, slot
 from dsp.qrs.published import search as shared
-from dsp.qrs.published.search import (
-    BEAT,
-    NOISE,
-    SPARE,
-    is_low_t_wave,
-    next_candidate,
-    offer,
-    threshold,
-)
-from dsp.qrs.published.slope import DerivativeFilter
-from dsp.qrs.stages import Method
+from dsp.qrs.published.filters import DerivativeFilter
+from dsp.qrs.published.search import BEAT, NOISE, SPARE, RuleState, Search
+from dsp.qrs.stages import Instants, Marks, Method, RunningDecision
 
 REACH_S = 0.15  # crossings are counted this far to each side of a peak
 MIN_WIDTH_S, MAX_WIDTH_S = 0.045, 0.25
 NOISY_RAISE = 1.5  # times the threshold
 EDGE_SHARE = 0.3  # of a peak's height: its complex is measured no higher than this
 
-_STATE = layout(search=shared.SEARCH, max_crossings=int)
+
+class _State(RuleState):
+    max_crossings: int
 
 
 @dataclass(frozen=True)
 class CrossingCount(shared.SearchSettings):
-    """The decision stage of Detector II, for a feature that is linear in the signal."""
+    """The decision stage of Detector II."""
 
     max_crossings: int = 4
 
@@ -54,28 +48,28 @@ class CrossingCount(shared.SearchSettings):
         if not (isinstance(self.max_crossings, int) and self.max_crossings >= 1):
             raise ValueError(f"max_crossings must be 1, 2, 3..., not {self.max_crossings!r}")
 
-    def start(self, rate: float) -> shared.RunningSearch:
-        state = self._new_state(_STATE, rate, shared.MEAN, max_crossings=self.max_crossings)
-        return shared.RunningSearch(_decide, state)
+    def start(self, rate: float) -> RunningDecision:
+        state = new_state(_State, max_crossings=self.max_crossings)
+        return self._start(_decide, state, rate, shared.MEAN)
 
 
 METHOD = Method(DerivativeFilter(), CrossingCount())
 
 
 @kernel
-def _decide(states: Records, trace: Records, end: int, final: bool, marks: Records) -> int:
+def _decide(states: Records[_State], trace: Instants, end: int, final: bool, marks: Marks) -> int:
     search = states[0].search
-    while next_candidate(search, trace, end, final, marks):
-        offer(search, trace, _judge(states[0], trace, search.height), marks)
-    return int(search.settled)
+    while shared.next_candidate(search, trace, end, final, marks):
+        shared.offer(search, trace, _judge(states[0], trace, search.height), marks)
+    return search.settled
 
 
 @kernel
-def _judge(state: Record, trace: Records, height: float) -> int:
+def _judge(state: _State, trace: Instants, height: float) -> int:
     search = state.search
-    if is_low_t_wave(search, height):
+    if shared.is_low_t_wave(search):
         return NOISE
-    level = threshold(search)
+    level = shared.threshold(search)
     if height <= level:
         return SPARE
     count, width_s = _crossings(search, trace, level)
@@ -89,7 +83,7 @@ def _judge(state: Record, trace: Records, height: float) -> int:
 
 
 @kernel
-def _crossings(search: Record, trace: Records, level: float) -> tuple[int, float]:
+def _crossings(search: Search, trace: Instants, level: float) -> tuple[int, float]:
     """Count the rises through a level near the candidate, and time the first to the last fall."""
     centre, reach = search.picker.position, min(int(REACH_S * search.rate), search.picker.hold)
     count, first, last, above = 0, 0, -1, False

@@ -4,7 +4,7 @@ A peak of the feature is a beat if it passes a threshold set between the medians
 beats and the last eight other peaks. One within 360 ms of a beat and under half its height is a
 T wave.
 
-Departures from Cassiano's description, beside the guards of `dsp.qrs.published.search`:
+Departures from Cassiano's description, beside the guards of `search.py`:
 
 - The filters are designed for the rate, not fixed for 200 Hz, and pass 5-20 Hz, not 5-16 Hz, so
   that P waves weigh less.
@@ -15,49 +15,35 @@ Departures from Cassiano's description, beside the guards of `dsp.qrs.published.
 - A beat later than 125% of the interval is accepted. To reject it drops every beat after a pause.
 """
 
-from dataclasses import dataclass
-
-from dsp.kernel import Record, Records, kernel, layout
-from dsp.qrs.published.search import (
-    BEAT,
-    MEDIAN,
-    NOISE,
-    SEARCH,
-    SPARE,
-    RunningSearch,
-    SearchSettings,
-    is_low_t_wave,
-    next_candidate,
-    offer,
-    threshold,
-)
-from dsp.qrs.published.slope import SlopeFilter
-from dsp.qrs.stages import Method
-
-_STATE = layout(search=SEARCH)
+from dsp.kernel import Records, kernel, new_state
+from dsp.qrs.published import search as shared
+from dsp.qrs.published.filters import SlopeFilter
+from dsp.qrs.published.search import BEAT, NOISE, SPARE, RuleState, Search
+from dsp.qrs.stages import Instants, Marks, Method, RunningDecision
 
 
-@dataclass(frozen=True)
-class MedianThreshold(SearchSettings):
-    """The decision stage of Hamilton and Tompkins, for a feature that is linear in the signal."""
+class MedianThreshold(shared.SearchSettings):
+    """The decision stage of Hamilton and Tompkins."""
 
-    def start(self, rate: float) -> RunningSearch:
-        return RunningSearch(_decide, self._new_state(_STATE, rate, MEDIAN))
+    def start(self, rate: float) -> RunningDecision:
+        return self._start(_decide, new_state(RuleState), rate, shared.MEDIAN)
 
 
 METHOD = Method(SlopeFilter(), MedianThreshold())
 
 
 @kernel
-def _decide(states: Records, trace: Records, end: int, final: bool, marks: Records) -> int:
+def _decide(
+    states: Records[RuleState], trace: Instants, end: int, final: bool, marks: Marks
+) -> int:
     search = states[0].search
-    while next_candidate(search, trace, end, final, marks):
-        offer(search, trace, _judge(search, search.height), marks)
-    return int(search.settled)
+    while shared.next_candidate(search, trace, end, final, marks):
+        shared.offer(search, trace, _judge(search), marks)
+    return search.settled
 
 
 @kernel
-def _judge(search: Record, height: float) -> int:
-    if is_low_t_wave(search, height):
+def _judge(search: Search) -> int:
+    if shared.is_low_t_wave(search):
         return NOISE
-    return BEAT if height > threshold(search) else SPARE
+    return BEAT if search.height > shared.threshold(search) else SPARE

@@ -20,8 +20,8 @@ import numpy as np
 
 from dsp.kernel import Floats
 from dsp.numerics import filters, morphology
+from dsp.qrs.published.filters import Prefilter
 from dsp.qrs.published.hamilton_tompkins import MedianThreshold
-from dsp.qrs.published.prefilter import check_prefilter, prefilter
 from dsp.qrs.stages import Method
 
 BASELINE_ELEMENTS_S = (0.2, 0.3)  # the first is wider than any wave
@@ -30,16 +30,15 @@ MAX_SPAN_S = 0.2  # of the scale and of the window
 
 
 @dataclass(frozen=True)
-class MorphologicalFilter:
+class MorphologicalFilter(Prefilter):
     """The mean size, over `window_s`, of the morphological derivative at `scale_s`."""
 
     band_hz: tuple[float, float] | None = (5.0, 25.0)
-    mains_hz: float | None = None
     scale_s: float = 0.035
     window_s: float = 0.12
 
     def __post_init__(self) -> None:
-        check_prefilter(self.band_hz, self.mains_hz)
+        super().__post_init__()
         if not (0 < self.scale_s <= MAX_SPAN_S and 0 < self.window_s <= MAX_SPAN_S):
             raise ValueError(f"scale_s and window_s must be above 0 and at most {MAX_SPAN_S}")
 
@@ -49,7 +48,7 @@ class MorphologicalFilter:
 
 class _RunningMorphology:
     def __init__(self, settings: MorphologicalFilter, rate: float) -> None:
-        self._prefilter = filters.Fir(prefilter(rate, settings.band_hz, settings.mains_hz))
+        self._prefilter = filters.Fir(settings.taps(rate))
         self._average = filters.Fir(filters.moving_average(rate, settings.window_s))
         self._baseline_reaches = [round(span_s * rate / 2) for span_s in BASELINE_ELEMENTS_S]
         self._noise_reach = max(1, round(NOISE_ELEMENT_S * rate / 2))

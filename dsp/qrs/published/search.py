@@ -7,22 +7,23 @@ A stage takes each peak from `next_candidate`, judges it by its own rule, and gi
   threshold. It is at most 2 s old, because alarms need to know soon that no beat will turn up.
 - The levels are learnt after any 1.8 s without a beat, not only at the start, and that stretch is
   read again. So the first beats are found, and those after an artefact or a fall in gain.
-  `dsp.qrs.published.trust` keeps this from turning an asystole into beats.
+  `trust.py` keeps this from turning an asystole into beats.
 - The levels jump when beats of the usual shape show that the gain has changed.
 - A peak with only one steep flank is a shift of the baseline, and is ignored.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from types import SimpleNamespace
+from typing import Annotated, TypeVar
 
-from dsp.kernel import Record, Records, kernel, layout, new_state
-from dsp.qrs.peaks import FLANK_S, PICKER, is_baseline_shift, next_peak, rewind
-from dsp.qrs.published.levels import LEVEL, MAX_STEP, set_level, update_level
+from dsp.kernel import Floats, Records, Struct, kernel, median, remember
+from dsp.qrs.peaks import FLANK_S, Picker, is_baseline_shift, next_peak, rewind
 from dsp.qrs.published.trust import (
     LEARNING_S,
     TINY_SHARE,
-    TRUST,
+    Trust,
     corrected_level,
     fails_probation,
     is_tiny,
@@ -30,7 +31,7 @@ from dsp.qrs.published.trust import (
     may_learn,
     note_beat,
 )
-from dsp.qrs.stages import accept
+from dsp.qrs.stages import Instants, Marks, RunningDecision, accept
 
 NOISE, SPARE, BEAT = range(3)  # verdicts; a spare is too low, but might be a beat
 MEDIAN, MEAN, MEAN_SQUARE = range(3)  # how levels are kept
@@ -41,38 +42,47 @@ T_WAVE_SHARE = 0.5  # and is, if under this share of the beat
 MAX_NOISE_SHARE = 0.4  # of the beat level; or missed beats would lift the threshold over the rest
 REVIEW_S = 0.1  # how often to ask whether a beat is overdue
 LOOK_BACK_S = 2.0  # no older peak may still become a beat
-
-SEARCH = layout(
-    rate=float,
-    threshold_share=float,
-    search_back_share=float,
-    search_back_after=float,
-    picker=PICKER,
-    trust=TRUST,  # its `now` is ahead of the picker after a rewind
-    height=float,  # of the candidate
-    next_review=int,
-    settled=int,
-    beat_level=LEVEL,  # 0 until it is learnt
-    noise_level=LEVEL,
-    interval=LEVEL,
-    closing=bool,  # the end gets one try at learning, since a level that fails is unlearnt
-    beats=int,
-    last_beat=int,
-    first_spare=int,  # since the last beat
-    best_spare=int,
-    best_spare_height=float,  # 0 if there is none
-)
+MEMORY = 8  # values in a median; in a running mean, a new value weighs one part in this many
+MAX_STEP = 2.0  # a running mean of beats or intervals takes no value as more times itself
 
 
-@dataclass(frozen=True)
-class RunningSearch:
-    """A stage's kernel and its state."""
+class Level(Struct):
+    """A running estimate of a height or of the RR interval."""
 
-    rule: Callable[[Records, Records, int, bool, Records], int]
-    state: Records
+    power: int  # 0 makes `value` the median of `recent`; any other, a running mean of that power
+    value: float
+    recent: Annotated[Floats, MEMORY]
 
-    def decide(self, trace: Records, end: int, final: bool, marks: Records) -> int:
-        return self.rule(self.state, trace, end, final, marks)
+
+class Search(Struct):
+    rate: float
+    threshold_share: float
+    search_back_share: float
+    search_back_after: float
+    picker: Picker
+    trust: Trust  # its `now` is ahead of the picker after a rewind
+    height: float  # of the candidate
+    next_review: int
+    settled: int
+    beat_level: Level  # 0 until it is learnt
+    noise_level: Level
+    interval: Level
+    closing: bool  # the end gets one try at learning, since a level that fails is unlearnt
+    beats: int
+    last_beat: int
+    first_spare: int  # since the last beat
+    best_spare: int
+    best_spare_height: float  # 0 if there is none
+
+
+class RuleState(Struct):
+    """The state of a stage. A rule that keeps more adds its own fields."""
+
+    search: Search
+
+
+_State = TypeVar("_State", bound=RuleState)
+Rule = Callable[[Records[_State], Instants, int, bool, Marks], int]
 
 
 @dataclass(frozen=True)
@@ -92,23 +102,23 @@ class SearchSettings:
                 f"search_back_after must be above 1, and refractory_s from {FLANK_S} to {T_WAVE_S}"
             )
 
-    def _new_state(self, fields: Any, rate: float, average: int, **values: float) -> Records:
-        """Return the state of a stage whose layout has a `search` field."""
-        state = new_state(fields, **values)
-        search = state["search"]
-        search["rate"] = search["trust"]["rate"] = rate
-        search["threshold_share"] = self.threshold
-        search["search_back_share"] = self.search_back_threshold
-        search["search_back_after"] = self.search_back_after
-        search["picker"]["hold"] = round(self.refractory_s * rate)
-        search["beat_level"]["power"] = search["noise_level"]["power"] = average
-        search["interval"]["power"] = min(average, MEAN)
-        search["interval"]["value"] = search["interval"]["recent"] = FIRST_INTERVAL_S * rate
-        return state
+    def _start(
+        self, rule: Rule[_State], state: Records[_State], rate: float, average: int
+    ) -> RunningDecision:
+        search = state[0].search
+        search.rate = search.trust.rate = rate
+        search.threshold_share = self.threshold
+        search.search_back_share = self.search_back_threshold
+        search.search_back_after = self.search_back_after
+        search.picker.hold = round(self.refractory_s * rate)
+        search.beat_level.power = search.noise_level.power = average
+        search.interval.power = min(average, MEAN)
+        search.interval.value = search.interval.recent[:] = FIRST_INTERVAL_S * rate
+        return SimpleNamespace(decide=partial(rule, state))
 
 
 @kernel
-def next_candidate(search: Record, trace: Records, end: int, final: bool, marks: Records) -> bool:
+def next_candidate(search: Search, trace: Instants, end: int, final: bool, marks: Marks) -> bool:
     """Read on to the next peak, of `search.height` at `search.picker.position`, or to `end`."""
     picker = search.picker
     while True:
@@ -129,27 +139,30 @@ def next_candidate(search: Record, trace: Records, end: int, final: bool, marks:
 
 
 @kernel
-def threshold(search: Record) -> float:
+def threshold(search: Search) -> float:
     """Return the height that a beat must pass."""
-    beat = search.beat_level.value
-    return _between(search, min(search.noise_level.value, MAX_NOISE_SHARE * beat), beat)
+    high = search.beat_level.value
+    low = min(search.noise_level.value, MAX_NOISE_SHARE * high)
+    if search.beat_level.power == MEAN_SQUARE:
+        return float((low**2 + search.threshold_share * (high**2 - low**2)) ** 0.5)
+    return low + search.threshold_share * (high - low)
 
 
 @kernel
-def is_early(search: Record) -> bool:
+def is_early(search: Search) -> bool:
     """Tell whether the candidate lies where the last beat's T wave would."""
     elapsed = search.picker.position - search.last_beat
-    return bool(search.beats > 0 and elapsed < T_WAVE_S * search.rate)
+    return search.beats > 0 and elapsed < T_WAVE_S * search.rate
 
 
 @kernel
-def is_low_t_wave(search: Record, height: float) -> bool:
+def is_low_t_wave(search: Search) -> bool:
     """Hamilton and Tompkins' test for a T wave: early, and under half the last beat's height."""
-    return is_early(search) and height < T_WAVE_SHARE * search.beat_level.recent[0]
+    return is_early(search) and search.height < T_WAVE_SHARE * search.beat_level.recent[0]
 
 
 @kernel
-def offer(search: Record, trace: Records, verdict: int, marks: Records) -> None:
+def offer(search: Search, trace: Instants, verdict: int, marks: Marks) -> None:
     """Act on a rule's verdict on the candidate."""
     position, height = search.picker.position, search.height
     passes = verdict == BEAT and search.beat_level.value > 0
@@ -162,7 +175,7 @@ def offer(search: Record, trace: Records, verdict: int, marks: Records) -> None:
         return
     if passes:
         _reset_levels(search, search.trust.level)
-    update_level(search.noise_level, height, search.beat_level.value)
+    _update_level(search.noise_level, height, search.beat_level.value)
     if spare and not search.best_spare_height:
         search.first_spare = position
     if spare and height > search.best_spare_height:
@@ -170,32 +183,23 @@ def offer(search: Record, trace: Records, verdict: int, marks: Records) -> None:
 
 
 @kernel
-def _between(search: Record, low: float, high: float) -> float:
-    if search.beat_level.power == MEAN_SQUARE:
-        return float((low**2 + search.threshold_share * (high**2 - low**2)) ** 0.5)
-    return float(low + search.threshold_share * (high - low))
-
-
-@kernel
-def _take_beat(
-    search: Record, trace: Records, position: int, height: float, marks: Records
-) -> None:
+def _take_beat(search: Search, trace: Instants, position: int, height: float, marks: Marks) -> None:
     trust, beat_level, interval = search.trust, search.beat_level, search.interval
     accept(marks, position, trust.now)
     if search.beats:
-        update_level(interval, float(position - search.last_beat), MAX_STEP * interval.value)
+        _update_level(interval, float(position - search.last_beat), MAX_STEP * interval.value)
     level = level_after_gain_change(trust, trace, position, height, beat_level.value)
     level = corrected_level(trust, height, beat_level.value) or level
     if level:
         _reset_levels(search, level)
-    update_level(beat_level, height, MAX_STEP * beat_level.value)
+    _update_level(beat_level, height, MAX_STEP * beat_level.value)
     search.beats += 1
     search.last_beat, search.best_spare_height = position, 0.0
     note_beat(trust, trace, position, height, beat_level.value)
 
 
 @kernel
-def _review(search: Record, trace: Records, marks: Records) -> None:
+def _review(search: Search, trace: Instants, marks: Marks) -> None:
     """Search back if a beat is overdue, and learn afresh if it is long overdue."""
     now, hold = search.trust.now, search.picker.hold
     expiring = now - search.best_spare >= (LOOK_BACK_S - REVIEW_S) * search.rate
@@ -214,7 +218,7 @@ def _review(search: Record, trace: Records, marks: Records) -> None:
 
 
 @kernel
-def _learn(search: Record, trace: Records) -> None:
+def _learn(search: Search, trace: Instants) -> None:
     """Take the best spare as the height of a beat, if it looks like one, and read again."""
     position, height = search.best_spare, search.best_spare_height
     if may_learn(search.trust, trace, position, height, search.beat_level.value, search.last_beat):
@@ -224,16 +228,27 @@ def _learn(search: Record, trace: Records) -> None:
 
 
 @kernel
-def _reset_levels(search: Record, beat_level: float) -> None:
-    set_level(search.beat_level, beat_level)
-    set_level(search.noise_level, 0.0)
+def _reset_levels(search: Search, beat_level: float) -> None:
+    search.beat_level.value = search.beat_level.recent[:] = beat_level
+    search.noise_level.value = search.noise_level.recent[:] = 0.0
 
 
 @kernel
-def _settle(search: Record) -> None:
+def _settle(search: Search) -> None:
     picker = search.picker
     earliest = picker.position if picker.height else picker.cursor - 1
     if search.best_spare_height:
         oldest = search.trust.now - int(LOOK_BACK_S * search.rate)
         earliest = min(earliest, search.best_spare, max(search.first_spare, oldest))
     search.settled = max(search.settled, earliest)
+
+
+@kernel
+def _update_level(level: Level, value: float, limit: float) -> None:
+    """Take a new value. A mean takes it as `limit` at most; a median needs no such guard."""
+    remember(level.recent, value)
+    if not level.power:
+        level.value = median(level.recent)
+        return
+    old, new = level.value**level.power, min(value, limit) ** level.power
+    level.value = (old + (new - old) / MEMORY) ** (1 / level.power)

@@ -7,8 +7,11 @@ the trusted level. What it has learnt is on probation for the next few beats. A 
 no background to stand out from, so there a regular rhythm counts instead.
 """
 
-from dsp.kernel import Record, Records, kernel, layout, median, remember
+from typing import Annotated
+
+from dsp.kernel import Floats, Struct, kernel, median, remember
 from dsp.qrs.peaks import RIPPLE_S, background, flanks, is_fast_rhythm
+from dsp.qrs.stages import Instants
 
 LEARNING_S = 1.8  # without a beat for this long, it is time to learn
 PATIENCE_S = 2.8  # the same, for a peak like a P wave, while the beat level is not trusted yet
@@ -32,29 +35,28 @@ SURE_GAIN_RISE = 4.0  # one beat this high is enough: too high a level is soon l
 GAIN_MATCH = 1.6  # the most that their heights differ, as a ratio
 SHAPE_MATCH = 1.25  # the same, for the sharpness of each and of recent beats
 
-# The stage sets `rate`, and keeps `now` at the furthest position that it has read.
-TRUST = layout(
-    rate=float,
-    now=int,
-    level=float,  # 0 until it is earned
-    probation=int,  # beats that have yet to bear out a newly learnt level
-    reset_at=int,
-    prominent_beats=int,  # since then
-    sharpnesses=(float, TRUST_AFTER_BEATS),
-    odd_beat=int,  # the last one that hinted at a change of gain
-    odd_height=float,
-)
+
+class Trust(Struct):
+    rate: float
+    now: int  # the stage keeps it at the furthest position that it has read
+    level: float  # 0 until it is earned
+    probation: int  # beats that have yet to bear out a newly learnt level
+    reset_at: int
+    prominent_beats: int  # since then
+    sharpnesses: Annotated[Floats, TRUST_AFTER_BEATS]
+    odd_beat: int  # the last one that hinted at a change of gain
+    odd_height: float
 
 
 @kernel
-def is_tiny(trust: Record, height: float) -> bool:
+def is_tiny(trust: Trust, height: float) -> bool:
     """Tell whether a peak is too small ever to be learnt from."""
-    return bool(height <= TINY_SHARE * trust.level)
+    return height <= TINY_SHARE * trust.level
 
 
 @kernel
 def may_learn(
-    trust: Record, trace: Records, position: int, height: float, beat_level: float, last_beat: int
+    trust: Trust, trace: Instants, position: int, height: float, beat_level: float, last_beat: int
 ) -> bool:
     """Tell whether a peak may set the beat level. If so, that level's probation starts."""
     blunt = _sharpness(trust, trace, position, height) < MIN_SHARPNESS * median(trust.sharpnesses)
@@ -72,7 +74,7 @@ def may_learn(
 
 
 @kernel
-def fails_probation(trust: Record, trace: Records, height: float) -> bool:
+def fails_probation(trust: Trust, trace: Instants, height: float) -> bool:
     """Tell whether a would-be beat shows that noise was learnt. If so, go back to `trust.level`."""
     if not trust.probation or _stands_out(trust, trace, height, PROBATION_PROMINENCE):
         return False
@@ -82,7 +84,7 @@ def fails_probation(trust: Record, trace: Records, height: float) -> bool:
 
 
 @kernel
-def corrected_level(trust: Record, height: float, beat_level: float) -> float:
+def corrected_level(trust: Trust, height: float, beat_level: float) -> float:
     """Return the level to go to, if a new beat shows `beat_level` to be far too low; else 0."""
     level = 0.0
     if trust.probation and beat_level < TINY_SHARE * height:
@@ -96,7 +98,7 @@ def corrected_level(trust: Record, height: float, beat_level: float) -> float:
 
 @kernel
 def level_after_gain_change(
-    trust: Record, trace: Records, position: int, height: float, beat_level: float
+    trust: Trust, trace: Instants, position: int, height: float, beat_level: float
 ) -> float:
     """Return the level to go to, if a new beat is the second to show another gain; else 0."""
     if _are_within(height, beat_level, GAIN_CHANGE):
@@ -118,7 +120,7 @@ def _are_within(one: float, other: float, ratio: float) -> bool:
 
 @kernel
 def note_beat(
-    trust: Record, trace: Records, position: int, height: float, beat_level: float
+    trust: Trust, trace: Instants, position: int, height: float, beat_level: float
 ) -> None:
     """Move the trusted level slowly toward the beat level, and far up only on prominent beats."""
     trusted = trust.level
@@ -137,12 +139,12 @@ def note_beat(
 
 
 @kernel
-def _note_reset(trust: Record) -> None:
+def _note_reset(trust: Trust) -> None:
     trust.reset_at, trust.prominent_beats = trust.now, 0
 
 
 @kernel
-def _stands_out(trust: Record, trace: Records, height: float, prominence: float) -> bool:
+def _stands_out(trust: Trust, trace: Instants, height: float, prominence: float) -> bool:
     start, ripple = max(0, trust.now - int(LEARNING_S * trust.rate)), int(RIPPLE_S * trust.rate)
     level = background(trace, start, trust.now, ripple)
     if level > LOBED * background(trace, start, trust.now):
@@ -151,7 +153,7 @@ def _stands_out(trust: Record, trace: Records, height: float, prominence: float)
 
 
 @kernel
-def _sharpness(trust: Record, trace: Records, position: int, height: float) -> float:
+def _sharpness(trust: Trust, trace: Instants, position: int, height: float) -> float:
     """The steepest slopes over the feature's height: a measure of shape that ignores the gain."""
     rise, fall = flanks(trace, position, trust.rate)
     return (rise + fall) / height

@@ -6,7 +6,7 @@ eighth; it sinks back by an eighth every 200 ms. The second pass judges a single
 width and its distance from the last beat. When a beat is overdue, it searches back at a lower
 threshold, among the events that pass the same tests. A beat is known 0.35 s after its R peak.
 
-Departures from the paper, beside the guards of `dsp.qrs.published.search`:
+Departures from the paper, beside the guards of `search.py`:
 
 - Noise is counted again at the raised threshold. Dropping it would drop the beats within it.
 - An event is counted once its highest peak is known, and no further than the refractory time after
@@ -18,21 +18,11 @@ Departures from the paper, beside the guards of `dsp.qrs.published.search`:
   height. They serve only to judge the width, and are not reported.
 """
 
-from dataclasses import dataclass
-
-from dsp.kernel import Record, Records, kernel, layout, slot
+from dsp.kernel import Records, kernel, new_state, slot
 from dsp.qrs.published import search as shared
-from dsp.qrs.published.flank_filter import FlankFilter
-from dsp.qrs.published.search import (
-    BEAT,
-    NOISE,
-    SPARE,
-    is_low_t_wave,
-    next_candidate,
-    offer,
-    threshold,
-)
-from dsp.qrs.stages import Method
+from dsp.qrs.published.filters import FlankFilter
+from dsp.qrs.published.search import BEAT, NOISE, SPARE, RuleState, Search
+from dsp.qrs.stages import Instants, Marks, Method, RunningDecision
 
 EVENT_S = 0.16  # without a crossing, which ends an event
 NOISE_CROSSINGS = 5
@@ -47,32 +37,33 @@ MIN_WIDTH_S, FOOT_SHARE = 0.04, 0.1
 MAX_WIDTH_S, TOP_SHARE = 0.2, 0.7
 QUIET_S = 0.02  # an event ends where it stays below the level for longer than this
 
-# `raised` is the paper's SC over its SCMIN, as it stood at the position `raised_at`.
-_STATE = layout(search=shared.SEARCH, raised=float, raised_at=int)
+
+class _State(RuleState):
+    raised: float  # the paper's SC over its SCMIN, as it stood at the position `raised_at`
+    raised_at: int
 
 
-@dataclass(frozen=True)
 class TwoPass(shared.SearchSettings):
-    """The decision stage of Lima et al., for a feature that is linear in the signal."""
+    """The decision stage of Lima et al.."""
 
-    def start(self, rate: float) -> shared.RunningSearch:
-        return shared.RunningSearch(_decide, self._new_state(_STATE, rate, shared.MEAN, raised=1.0))
+    def start(self, rate: float) -> RunningDecision:
+        return self._start(_decide, new_state(_State, raised=1.0), rate, shared.MEAN)
 
 
 METHOD = Method(FlankFilter(), TwoPass())
 
 
 @kernel
-def _decide(states: Records, trace: Records, end: int, final: bool, marks: Records) -> int:
+def _decide(states: Records[_State], trace: Instants, end: int, final: bool, marks: Marks) -> int:
     search = states[0].search
-    while next_candidate(search, trace, end, final, marks):
-        offer(search, trace, _judge(states[0], trace, search.height), marks)
-    return int(search.settled)
+    while shared.next_candidate(search, trace, end, final, marks):
+        shared.offer(search, trace, _judge(states[0], trace, search.height), marks)
+    return search.settled
 
 
 @kernel
-def _judge(state: Record, trace: Records, height: float) -> int:
-    if is_low_t_wave(state.search, height):
+def _judge(state: _State, trace: Instants, height: float) -> int:
+    if shared.is_low_t_wave(state.search):
         return NOISE
     crossings = _first_pass(state, trace, height)
     if 1 < crossings < NOISE_CROSSINGS:
@@ -83,10 +74,10 @@ def _judge(state: Record, trace: Records, height: float) -> int:
 
 
 @kernel
-def _first_pass(state: Record, trace: Records, height: float) -> int:
+def _first_pass(state: _State, trace: Instants, height: float) -> int:
     """Return the candidate's crossings, once the threshold has risen clear of any noise."""
     search = state.search
-    lowest, position = threshold(search), search.picker.position
+    lowest, position = shared.threshold(search), search.picker.position
     if not 0 < lowest < height:
         return 0
     steps = max(0, position - state.raised_at) // round(SINK_S * search.rate)
@@ -101,7 +92,7 @@ def _first_pass(state: Record, trace: Records, height: float) -> int:
 
 
 @kernel
-def _count_crossings(search: Record, trace: Records, level: float) -> int:
+def _count_crossings(search: Search, trace: Instants, level: float) -> int:
     """Count the rises through a level that follow each other, and the candidate, within EVENT_S."""
     peak, gap = search.picker.position, round(EVENT_S * search.rate)
     first = max(peak - NOISE_CROSSINGS * gap, search.last_beat + search.picker.hold)
@@ -118,7 +109,7 @@ def _count_crossings(search: Record, trace: Records, level: float) -> int:
 
 
 @kernel
-def _second_pass(search: Record, trace: Records, height: float) -> bool:
+def _second_pass(search: Search, trace: Instants, height: float) -> bool:
     """Tell whether a doubtful event is as wide as a complex, and not too soon after the last."""
     elapsed = search.picker.position - search.last_beat
     if search.beats and elapsed <= MIN_INTERVAL_SHARE * search.interval.value:
@@ -130,13 +121,13 @@ def _second_pass(search: Record, trace: Records, height: float) -> bool:
 
 
 @kernel
-def _width_s(search: Record, trace: Records, level: float) -> float:
+def _width_s(search: Search, trace: Instants, level: float) -> float:
     samples = _extent(search, trace, level, -1) + 1 + _extent(search, trace, level, 1)
-    return float(samples / search.rate)
+    return samples / search.rate
 
 
 @kernel
-def _extent(search: Record, trace: Records, level: float, direction: int) -> int:
+def _extent(search: Search, trace: Instants, level: float, direction: int) -> int:
     """Return how far the candidate's onset (`direction` -1) or its end (1) lies from its peak."""
     extent = 0
     for distance in range(1, search.picker.hold):

@@ -1,10 +1,10 @@
 """The detector: windows of beats, a network's odds for each, and episodes from the odds."""
 
 from dsp.findings import Label, RhythmChange, Waves
-from dsp.network import load_weights
+from dsp.numerics.network import load_weights
 from dsp.rhythms.af.episodes import AfEpisodes
 from dsp.rhythms.af.evidence import Evidence, Windows
-from dsp.rhythms.af.network import WEIGHTS, WEIGHTS_FILE, log_odds
+from dsp.rhythms.af.network import WEIGHTS_FILE, AfWeights, log_odds
 from dsp.signal.beat_view import BeatView
 
 
@@ -13,7 +13,7 @@ class AfDetector:
 
     def __init__(self) -> None:
         self._windows, self._episodes = Windows(), AfEpisodes()
-        self._weights = load_weights(WEIGHTS_FILE, WEIGHTS)
+        self._weights = load_weights(WEIGHTS_FILE, AfWeights)
 
     @property
     def since_s(self) -> float | None:

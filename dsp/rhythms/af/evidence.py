@@ -1,24 +1,25 @@
 """Turns a lead's beats into features, a window at a time."""
 
-from typing import NamedTuple
-
-import numpy as np
+from typing import Annotated, NamedTuple
 
 from dsp.findings import Label, Waves
-from dsp.kernel import Floats, Records, kernel
-from dsp.numerics.statistics import put
-from dsp.rhythms.af.atria import ATRIAL_FEATURES, MIN_TRACES, clean_traces, describe_atria
-from dsp.rhythms.af.timing import MIN_INTERVALS, TIMING_FEATURES, clean_intervals, describe_timing
-from dsp.rhythms.af.window import BEAT, WINDOW_BEATS, find_ectopic, note_signal, note_time
+from dsp.kernel import WHOLE, Floats, Records, Struct, fill, kernel, new_records, new_state
+from dsp.rhythms.af.atria import MIN_TRACES, AtrialFeatures, clean_traces, describe_atria
+from dsp.rhythms.af.timing import MIN_INTERVALS, RrFeatures, clean_intervals, describe_timing
+from dsp.rhythms.af.window import WINDOW_BEATS, WindowBeat, find_ectopic, note_beat, note_time
 from dsp.signal.beat_view import BeatView
-
-ATRIAL_FROM = 3 + TIMING_FEATURES  # the features from here on are zero without a signal
-FEATURES = ATRIAL_FROM + ATRIAL_FEATURES
 
 _STRIDE_BEATS = 4
 _FIRST_WINDOW_BEATS = 16
 _ROOM_BEATS = 64
 _MIN_VALID = 0.9  # the share of a view that must have been measured
+
+
+class AfFeatures(Struct):
+    shares: Annotated[Floats, 3]
+    timing: RrFeatures
+    atria: AtrialFeatures
+    values: Annotated[Floats, WHOLE]
 
 
 class Evidence(NamedTuple):
@@ -33,8 +34,10 @@ class Windows:
     """Gives evidence for every few beats."""
 
     def __init__(self) -> None:
-        self._beats = np.zeros(_ROOM_BEATS, BEAT)
+        self._beats = new_records(WindowBeat, _ROOM_BEATS)
         self._times = self._beats["time_s"]
+        self._features = new_state(AfFeatures)
+        self._values = self._features[0].values
         self._count = 0
         self._told_s: float | None = None  # where the last stretch ended
 
@@ -42,16 +45,16 @@ class Windows:
         """Take the next beat."""
         rr_s = 0.0 if view.transient else view.rr_before_s or 0.0
         if view.transient or view.valid < _MIN_VALID:
-            _add_time(self._beats, self._count, view.time_s, rr_s)
+            note_time(self._beats, self._count, view.time_s, rr_s)
         else:
             ventricular, has_p = label is Label.VENTRICULAR, waves.p is not None
-            _add_beat(self._beats, self._count, view.time_s, rr_s, view.signal, ventricular, has_p)
+            note_beat(self._beats, self._count, view.time_s, rr_s, view.signal, ventricular, has_p)
         return self._advance()
 
     def add_time(self, time_s: float) -> Evidence | None:
         """Take the next beat, of which only the time is known."""
         rr_s = time_s - self._times[self._count - 1] if self._count else 0.0
-        _add_time(self._beats, self._count, float(time_s), float(rr_s))
+        note_time(self._beats, self._count, float(time_s), float(rr_s))
         return self._advance()
 
     def end(self, at_s: float) -> Evidence | None:
@@ -73,45 +76,23 @@ class Windows:
     def _evidence(self, end_s: float) -> Evidence:
         start_s = float(self._times[0]) if self._told_s is None else self._told_s
         self._told_s = max(start_s, end_s)
-        features = np.zeros(FEATURES)
-        usable = _describe(self._beats, self._count, features)
-        return Evidence(start_s, self._told_s, features if usable else None)
+        usable = _describe(self._beats, self._count, self._features)
+        return Evidence(start_s, self._told_s, self._values.copy() if usable else None)
 
 
 @kernel
-def _add_time(beats: Records, place: int, time_s: float, rr_s: float) -> None:
-    note_time(beats[place], time_s, rr_s)
-
-
-@kernel
-def _add_beat(
-    beats: Records,
-    place: int,
-    time_s: float,
-    rr_s: float,
-    signal: Floats,
-    ventricular: bool,
-    has_p: bool,
-) -> None:
-    beat = beats[place]
-    note_time(beat, time_s, rr_s)
-    note_signal(beat, signal)
-    beat.ventricular, beat.has_p = ventricular, has_p
-
-
-@kernel
-def _describe(room: Records, count: int, features: Floats) -> bool:
+def _describe(room: Records[WindowBeat], count: int, states: Records[AfFeatures]) -> bool:
     """Fill in the features of the last window, if it has enough clean intervals."""
     beats = room[max(0, count - WINDOW_BEATS) : count]
     ectopic = find_ectopic(beats)
     intervals, places = clean_intervals(beats, ectopic), clean_traces(beats, ectopic)
     if len(intervals) < MIN_INTERVALS:
         return False
-    set_aside = 0
-    for flag in ectopic:
-        set_aside += flag
-    shares = (len(intervals) / WINDOW_BEATS, len(intervals) / len(beats), set_aside / len(beats))
-    describe_timing(intervals, put(features, shares))
+    shares = (len(intervals) / WINDOW_BEATS, len(intervals) / len(beats), ectopic.mean())
+    features = states[0]
+    features.values[:] = 0.0
+    fill(features.shares, shares)
+    describe_timing(intervals, features.timing)
     if len(places) >= MIN_TRACES:
-        describe_atria(beats, places, features[ATRIAL_FROM:])
+        describe_atria(beats, places, features.atria)
     return True

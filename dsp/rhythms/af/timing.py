@@ -1,11 +1,13 @@
 """Evidence from the RR intervals: AF is irregular, and has no pattern to its irregularity."""
 
+from typing import Annotated
+
 import numpy as np
 
-from dsp.kernel import Floats, Records, kernel
-from dsp.numerics.statistics import TINY, Flags, put, quartiles
+from dsp.kernel import Floats, Struct, fill, kernel
+from dsp.numerics.statistics import TINY, Flags, quartiles
+from dsp.rhythms.af.window import Window
 
-TIMING_FEATURES = 29
 MIN_INTERVALS = 4
 
 _LAGS = (1, 2, 3, 4)  # bigeminy repeats after two beats, and trigeminy after three
@@ -13,8 +15,16 @@ _JITTER = 0.01  # a change in an interval, as a share of it, that the sampling a
 _TOLERANCES = (0.02, 0.05, 0.12)  # within which two intervals count as the same
 
 
+class RrFeatures(Struct):
+    spread: Annotated[Floats, 5]
+    changes: Annotated[Floats, len(_LAGS), 3]
+    matches: Annotated[Floats, len(_TOLERANCES), 2]
+    nearest_pairs: Annotated[Floats, 3]
+    succession: Annotated[Floats, 3]
+
+
 @kernel
-def clean_intervals(beats: Records, ectopic: Flags) -> Floats:
+def clean_intervals(beats: Window, ectopic: Flags) -> Floats:
     """Return the logarithm of each known interval that no ectopic beat begins or ends."""
     intervals, count = np.empty(len(beats)), 0
     for index in range(len(beats)):
@@ -25,17 +35,18 @@ def clean_intervals(beats: Records, ectopic: Flags) -> Floats:
 
 
 @kernel
-def describe_timing(intervals: Floats, features: Floats) -> None:
-    """Fill in `TIMING_FEATURES` values from at least `MIN_INTERVALS` logarithmic intervals."""
+def describe_timing(intervals: Floats, features: RrFeatures) -> None:
+    """Fill in the features from at least `MIN_INTERVALS` logarithmic intervals."""
     ordered = intervals.copy()
     low, middle, high = quartiles(ordered)
     below, above = _size(middle - ordered[0]), _size(ordered[-1] - middle)
-    room = put(features, (middle, _size(middle - low), _size(high - middle), below, above))
-    for lag in _LAGS:
-        room = put(room, _changes(intervals, lag))
-    for tolerance in _TOLERANCES:
-        room = put(room, _matches(intervals, tolerance))
-    put(put(room, _nearest_pairs(intervals)), _succession(intervals, middle))
+    fill(features.spread, (middle, _size(middle - low), _size(high - middle), below, above))
+    for index, lag in enumerate(_LAGS):
+        fill(features.changes[index], _changes(intervals, lag))
+    for index, tolerance in enumerate(_TOLERANCES):
+        fill(features.matches[index], _matches(intervals, tolerance))
+    fill(features.nearest_pairs, _nearest_pairs(intervals))
+    fill(features.succession, _succession(intervals, middle))
 
 
 @kernel

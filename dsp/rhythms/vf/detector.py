@@ -6,9 +6,8 @@ from collections import deque
 import numpy as np
 
 from dsp.findings import Rhythm, RhythmChange
-from dsp.kernel import Floats, kernel
-from dsp.network import load_weights
-from dsp.rhythms.vf.network import RULED_OUT, WEIGHTS, WEIGHTS_FILE, log_odds
+from dsp.numerics.network import load_weights
+from dsp.rhythms.vf.network import RULED_OUT, WEIGHTS_FILE, VfWeights, log_odds
 from dsp.rhythms.vf.view import MIN_VALID, WINDOW_S
 from dsp.signal.buffer import RATE, SignalBuffer
 
@@ -56,10 +55,10 @@ class VfEpisodes:
 
 
 class VfDetector:
-    """Finds the episodes of fibrillation or flutter in one lead. Times are the history's."""
+    """Finds the episodes of fibrillation or flutter in one lead. Times are the buffer's."""
 
     def __init__(self) -> None:
-        self._weights = load_weights(WEIGHTS_FILE, WEIGHTS)
+        self._weights = load_weights(WEIGHTS_FILE, VfWeights)
         self._episodes = VfEpisodes()
         self._odds = RULED_OUT
         self._window = np.zeros(round(WINDOW_S * RATE))
@@ -81,12 +80,13 @@ class VfDetector:
         now_s = history.end / history.fs
         # Only what is new is read, as the whole window would cost more than the rest together.
         elapsed_s, self._read_s = now_s - self._read_s, now_s
-        unread_s = elapsed_s + OVERLAP_S if elapsed_s >= 0 else WINDOW_S  # a new history
+        unread_s = elapsed_s + OVERLAP_S if elapsed_s >= 0 else WINDOW_S  # a new buffer
         fresh, valid = history.latest(min(unread_s, WINDOW_S))
-        _slide(self._window, round(elapsed_s * RATE), fresh)
+        window, shift, kept = self._window, round(elapsed_s * RATE), len(self._window) - len(fresh)
+        window[:kept], window[kept:] = window[shift : shift + kept], fresh
         self._valid.append(valid)
         usable = sum(self._valid) >= MIN_VALID * WINDOW_S
-        self._odds = log_odds(self._weights, self._window) if usable else RULED_OUT
+        self._odds = log_odds(self._weights, window) if usable else RULED_OUT
         return self._episodes.update(self._odds, now_s)
 
     def end(self, at_s: float) -> list[RhythmChange]:
@@ -94,13 +94,3 @@ class VfDetector:
         self._odds, self._read_s = RULED_OUT, -WINDOW_S
         self._valid.clear()
         return self._episodes.end(at_s)
-
-
-@kernel
-def _slide(window: Floats, shift: int, fresh: Floats) -> None:
-    """Move a window on by `shift` samples, and end it with `fresh`, which has at least as many."""
-    kept = len(window) - len(fresh)
-    for index in range(kept):
-        window[index] = window[index + shift]
-    for index in range(len(fresh)):
-        window[kept + index] = fresh[index]

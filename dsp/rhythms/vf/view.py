@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from dsp.kernel import Floats, kernel
-from dsp.network import Singles
+from dsp.kernel import Floats, Singles, kernel
 from dsp.signal.buffer import RATE
 
 WINDOW_S = 4.0

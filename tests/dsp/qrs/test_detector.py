@@ -7,9 +7,9 @@ import pytest
 
 import pmah
 from dsp.kernel import slot
-from dsp.qrs import Method, names, register, registry
+from dsp.qrs import Method, RPeak, names, register, registry
 from dsp.qrs.stages import announce, resolve
-from dsp.sensor.beat_finder import BeatFinder, Candidate, Judgement
+from dsp.sensor.beat_finder import BeatFinder, Judgement
 from tests.dsp.signals import FS, assert_beats, ecg
 
 
@@ -96,7 +96,7 @@ def test_a_user_registers_a_detector_that_withdraws(monkeypatch):
     events = finder.push(signal)
     assert finder.settled == events[-1].sample
     events += finder.flush()
-    assert [type(event) for event in events] == [Candidate, Judgement] * 5
+    assert [type(event) for event in events] == [RPeak, Judgement] * 5
     assert [event.withdrawn for event in events[1::2]] == [False, True, False, True, True]
 
 

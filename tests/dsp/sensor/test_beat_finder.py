@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dsp.qrs import detect_beats
-from dsp.sensor.beat_finder import BeatFinder, Candidate, Judgement
-from dsp.transients.envelope import EnvelopeEnergy
+from dsp.qrs import RPeak, detect_beats
+from dsp.sensor.beat_finder import BeatFinder, Judgement
+from dsp.transients.carvalho import CarvalhoRule
 from tests.dsp.signals import FS, chunks, ecg, noise, troubled
 
 seeds = st.integers(0, 10_000)
@@ -55,8 +55,8 @@ def test_each_candidate_gets_one_judgement_in_order(seed):
     signal = troubled(seed)
     events = events_of([signal])
     judged = only(Judgement, events)
-    assert only(Candidate, events) == [Candidate(beat.sample, beat.amplitude) for beat in judged]
-    assert (np.cumsum([1 if isinstance(event, Candidate) else -1 for event in events]) >= 0).all()
+    assert only(RPeak, events) == [RPeak(beat.sample, beat.amplitude) for beat in judged]
+    assert (np.cumsum([1 if isinstance(event, RPeak) else -1 for event in events]) >= 0).all()
     beats = [beat.sample for beat in judged if not beat.withdrawn]
     assert beats == sorted(set(beats)) == detect_beats(signal, FS).tolist()
 
@@ -73,7 +73,7 @@ def test_settled_follows_closely_through_beats_asystole_and_gaps():
 
 def test_amplitude_is_measured_from_the_local_baseline():
     signal, _ = ecg()
-    beats = only(Candidate, events_of([np.linspace(5, 9, len(signal)) - 2 * signal]))
+    beats = only(RPeak, events_of([np.linspace(5, 9, len(signal)) - 2 * signal]))
     assert [beat.amplitude for beat in beats] == pytest.approx([-2] * 48, abs=0.15)
 
 
@@ -88,9 +88,9 @@ def test_the_papers_rule_flags_a_burst_and_little_else():
 
 @pytest.mark.parametrize("fs", [100, 360, 2000])
 def test_the_envelope_of_a_sine_is_its_amplitude(fs):
-    envelope = EnvelopeEnergy(fs, (0, 45), 0.6)
-    envelope.push(7 + 2 * np.sin(2 * np.pi * 9 * np.arange(4 * fs) / fs))
-    assert envelope.until(3 * fs) - envelope.until(2 * fs) == pytest.approx(2**2, rel=0.04)
+    rule = CarvalhoRule(fs)
+    rule.push(7 + 2 * np.sin(2 * np.pi * 9 * np.arange(4 * fs) / fs))
+    assert rule.energy_until(3 * fs) - rule.energy_until(2 * fs) == pytest.approx(2**2, rel=0.04)
 
 
 def test_an_unknown_rule_lists_the_choices():

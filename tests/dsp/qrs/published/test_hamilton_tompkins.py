@@ -3,8 +3,8 @@ import pytest
 import wfdb
 
 from dsp.qrs import Method, detect_beats
+from dsp.qrs.published.filters import SlopeFilter
 from dsp.qrs.published.hamilton_tompkins import MedianThreshold
-from dsp.qrs.published.slope import SlopeFilter
 from pmah.evaluation.beats import BeatScore, read_reference, score
 from tests.dsp.signals import FS, P_WAVE, QRS_T, assert_beats, ecg, noise, waves
 from tests.needs import database

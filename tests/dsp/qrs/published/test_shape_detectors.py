@@ -8,7 +8,7 @@ import wfdb
 
 from dsp.qrs import Method, detect_beats
 from dsp.qrs.published.emd import ModeFilter
-from dsp.qrs.published.flank_filter import FlankFilter
+from dsp.qrs.published.filters import FlankFilter
 from dsp.qrs.published.morphological import MorphologicalFilter
 from dsp.qrs.published.two_pass import TwoPass
 from dsp.qrs.registry import look_up

@@ -10,8 +10,8 @@ import wfdb
 from dsp.qrs import Method, detect_beats
 from dsp.qrs.published.difference_operation import ExtremePairs
 from dsp.qrs.published.engelse_zeelenberg import CrossingCount
-from dsp.qrs.published.pan_tompkins import EnergyFilter, EnergyThreshold
-from dsp.qrs.published.slope import DerivativeFilter
+from dsp.qrs.published.filters import DerivativeFilter, EnergyFilter
+from dsp.qrs.published.pan_tompkins import EnergyThreshold
 from dsp.qrs.registry import look_up
 from pmah.evaluation.beats import BeatScore, Reference, read_reference, score
 from tests.dsp.signals import FS, QRS_T, assert_beats, ecg, noise, waves

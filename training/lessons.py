@@ -9,19 +9,19 @@ from numpy.random import Generator
 from dsp.qrs import detect_beats
 from pmah.evaluation.beats import Reference, score
 from training import noise
-from training.leads import Lead, read_leads, read_ludb
+from training.leads import LabelledLead, read_leads, read_ludb
 from training.noise import log_uniform
 from training.synthetic import synthetic_lead
 
-EPISODE_S = 110.0
+LESSON_S = 110.0
 RATES_HZ = (100, 120, 120, 120, 125, 128, 128, 150, 180, 200, 230, 360)
 ODDS = {"mitdb": 0.35, "svdb": 0.18, "qtdb": 0.1, "cpsc2021": 0.03, "cudb": 0.03, "ludb": 0.08}
 MAX_PLAIN_ERRORS = 0.05  # a lead on which a plain detector does worse may not show its beats
 SMALLEST_SIZE_MV = 0.1
 
 
-class Episodes:
-    """Draws episodes from the training records. What `ODDS` leaves over is synthetic."""
+class Lessons:
+    """Draws lessons from the training records. What `ODDS` leaves over is synthetic."""
 
     def __init__(self, data: Path) -> None:
         self._noises = noise.Noises(data)
@@ -29,12 +29,12 @@ class Episodes:
             list(read_ludb(data) if name == "ludb" else _visible(data, name)) for name in ODDS
         ]
 
-    def draw(self, random: Generator) -> Lead:
-        """Return a new episode."""
+    def draw(self, random: Generator) -> LabelledLead:
+        """Return a new lesson."""
         fs = float(random.choice(RATES_HZ))
         source = random.choice(len(ODDS) + 1, p=[*ODDS.values(), 1 - sum(ODDS.values())])
         if source == len(ODDS):
-            lead, size = synthetic_lead(random, EPISODE_S / 3, fs), 1.0
+            lead, size = synthetic_lead(random, LESSON_S / 3, fs), 1.0
             lead.signal[:] += random.normal(0, log_uniform(random, 0.001, 0.03), len(lead.signal))
         else:
             lead = _excerpt(random, self._leads[source], fs)
@@ -47,7 +47,7 @@ class Episodes:
         _add_faults(random, lead, size)
         return lead
 
-    def _add_noise(self, random: Generator, lead: Lead, size: float) -> None:
+    def _add_noise(self, random: Generator, lead: LabelledLead, size: float) -> None:
         signal, extent = lead.signal, (random, len(lead.signal), lead.fs)
         if random.random() < 0.5:
             gain = noise.bursts(*extent) if random.random() < 0.85 else 1.0
@@ -65,7 +65,7 @@ class Episodes:
             signal += size * log_uniform(random, 0.3, 4) * noise.pops(*extent)
 
 
-def _visible(data: Path, database: str) -> list[Lead]:
+def _visible(data: Path, database: str) -> list[LabelledLead]:
     """Return the leads that show their beats. The annotators of MIT's databases saw the first."""
     leads = []
     for lead in read_leads(data, database):
@@ -80,14 +80,14 @@ def _visible(data: Path, database: str) -> list[Lead]:
     return leads
 
 
-def _excerpt(random: Generator, leads: list[Lead], fs: float) -> Lead:
+def _excerpt(random: Generator, leads: list[LabelledLead], fs: float) -> LabelledLead:
     lead = leads[random.integers(len(leads))]
     speed = log_uniform(random, 0.7, 1.5) if random.random() < 0.6 else 1.0
-    start_s = random.uniform(0, max(0, lead.seconds - EPISODE_S))
-    return lead.cut(start_s, EPISODE_S).resampled(fs, speed)
+    start_s = random.uniform(0, max(0, lead.seconds - LESSON_S))
+    return lead.cut(start_s, LESSON_S).resampled(fs, speed)
 
 
-def _qrs_size(lead: Lead) -> float:
+def _qrs_size(lead: LabelledLead) -> float:
     """Return the median peak-to-peak height of the complexes."""
     if not len(lead.beats):
         return 1.0
@@ -96,7 +96,7 @@ def _qrs_size(lead: Lead) -> float:
     return max(SMALLEST_SIZE_MV, float(np.median(np.ptp(complexes, axis=1))))
 
 
-def _with_tachycardia(random: Generator, lead: Lead, size: float) -> Lead:
+def _with_tachycardia(random: Generator, lead: LabelledLead, size: float) -> LabelledLead:
     """Replace a stretch with a fast run of the lead's oddest beat, made wider."""
     beats = lead.beats[(lead.beats > 0.3) & (lead.beats < lead.seconds - 0.5)]
     if len(beats) < 6 or lead.unlabelled:
@@ -128,7 +128,7 @@ def _with_tachycardia(random: Generator, lead: Lead, size: float) -> Lead:
     return replace(lead, beats=np.sort(np.r_[kept, run]))
 
 
-def _with_standstill(random: Generator, lead: Lead, size: float) -> Lead:
+def _with_standstill(random: Generator, lead: LabelledLead, size: float) -> LabelledLead:
     """Take out a run of beats, or all of them, and perhaps leave their P waves."""
     if len(lead.beats) < 4 or np.median(np.diff(lead.beats)) < 0.55:
         return lead
@@ -148,7 +148,7 @@ def _with_standstill(random: Generator, lead: Lead, size: float) -> Lead:
     return replace(lead, beats=np.delete(lead.beats, np.s_[first:stop]))
 
 
-def _add_faults(random: Generator, lead: Lead, size: float) -> None:
+def _add_faults(random: Generator, lead: LabelledLead, size: float) -> None:
     """Add a change of gain, a huge artefact or a gap, now and then."""
     signal = lead.signal
     burst, gap = random.integers(len(signal), size=2)

@@ -1,14 +1,15 @@
-"""The shapes that a lead's beats have had, and how much it moves when it has none.
+"""How far a lead can be believed: whether its beats recur, and what lies between them.
 
 A heart repeats a few shapes, and noise repeats none. The sensor's transient flags cannot tell
 that, and they say nothing at all where the detector finds no beat.
 """
 
-from typing import NamedTuple
+from typing import Annotated
 
 import numpy as np
 
-from dsp.kernel import Floats, Record, Records, kernel, layout
+from dsp.kernel import Floats, Records, Struct, kernel, new_records
+from dsp.numerics.statistics import dot
 from dsp.signal.buffer import RATE, SignalBuffer
 
 BEFORE_S, AFTER_S = 0.14, 0.2  # of the signal read around an R peak
@@ -31,22 +32,19 @@ _SHIFTS = 7  # tried in matching, a point apart, since a wide beat's peak is ill
 _POINTS = _LENGTH // _STRIDE - _SHIFTS + 1
 _ADAPTATION = 0.125
 _KEPT_SHAPES = 8
-_SHAPE = layout(points=(float, _POINTS), weight=float, height=float)
 
 
-class Likeness(NamedTuple):
-    """How a beat compares with the lead's earlier ones."""
-
-    usual: float  # its correlation with the commonest shape
-    familiar: bool  # its shape has recurred
-    faint: bool  # it is too small to be a QRS of this lead
+class _Shape(Struct):
+    points: Annotated[Floats, _POINTS]
+    weight: float
+    height: float
 
 
 class Shapes:
     """The shapes that a lead's beats have had lately."""
 
     def __init__(self) -> None:
-        self._shapes = np.zeros(_KEPT_SHAPES, _SHAPE)
+        self._shapes = new_records(_Shape, _KEPT_SHAPES)
         self._seen = 0
 
     @property
@@ -54,16 +52,16 @@ class Shapes:
         """The height of the commonest shape, or 0 before any beat."""
         return float(self._shapes["height"][self._shapes["weight"].argmax()])
 
-    def add(self, history: SignalBuffer, sample: int, height_mv: float) -> Likeness:
-        """Compare a beat with the shapes and learn it, once `AFTER_S` of signal has followed."""
-        window, _ = history.window(sample - BEFORE_S * history.fs, _LENGTH)
+    def add(self, buffer: SignalBuffer, sample: int, height_mv: float) -> tuple[float, bool, bool]:
+        """Learn a beat, `AFTER_S` after it. Return its `LeadBeat.usual`, `familiar` and `faint`."""
+        window, _ = buffer.window(sample - BEFORE_S * buffer.fs, _LENGTH)
         self._seen += 1
-        return Likeness(*_learn(self._shapes, window, abs(height_mv), self._seen > LEARNING_BEATS))
+        return _learn(self._shapes, window, abs(height_mv), self._seen > LEARNING_BEATS)
 
 
-def swing_mv(history: SignalBuffer, seconds: float) -> float:
+def swing_mv(buffer: SignalBuffer, seconds: float) -> float:
     """Return how steeply the latest signal moves: the largest step of most of its parts."""
-    window, _ = history.latest(seconds)
+    window, _ = buffer.latest(seconds)
     lag = round(SWING_S * RATE)
     steps = np.abs(window[lag:] - window[:-lag])
     return sorted(float(part.max()) for part in np.array_split(steps, SWING_PARTS))[1]
@@ -71,7 +69,7 @@ def swing_mv(history: SignalBuffer, seconds: float) -> float:
 
 @kernel
 def _learn(
-    shapes: Records, window: Floats, height: float, taught: bool
+    shapes: Records[_Shape], window: Floats, height: float, taught: bool
 ) -> tuple[float, bool, bool]:
     views = _shifted(window)
     commonest, rarest = 0, 0
@@ -122,19 +120,17 @@ def _shifted(window: Floats) -> Floats:
 
 
 @kernel
-def _match(shape: Record, views: Floats) -> tuple[float, int]:
+def _match(shape: _Shape, views: Floats) -> tuple[float, int]:
     best, best_shift = -1.0, 0
     for shift in range(_SHIFTS):
-        total = 0.0
-        for point in range(_POINTS):
-            total += shape.points[point] * views[shift, point]
+        total = dot(shape.points, views[shift])
         if total > best:
             best, best_shift = total, shift
     return best, best_shift
 
 
 @kernel
-def _blend(shape: Record, points: Floats, height: float, share: float) -> None:
+def _blend(shape: _Shape, points: Floats, height: float, share: float) -> None:
     energy = 1e-12
     for point in range(_POINTS):
         shape.points[point] += share * (points[point] - shape.points[point])

@@ -1,0 +1,43 @@
+"""Compiled code checks no index. Uncompiled, the same kernels have numpy check every one."""
+
+import os
+import subprocess
+import sys
+
+from tests.needs import ROOT
+
+RUN = """
+import numpy as np
+from dsp.provider.lead import Detection, Epoch, Lead
+from dsp.qrs import detect_beats, names
+from dsp.rhythms.af import AfDetector
+from dsp.sensor.beat_finder import BeatFinder, Judgement
+from dsp.waves import Delineator
+from tests.dsp.signals import FS, ecg
+
+signal, times = ecg(20)
+for name in names():
+    assert len(detect_beats(signal[: 6 * FS], FS, name)) > 3, name
+assert BeatFinder(FS, transients="carvalho").push(signal[: 4 * FS])
+
+flutter = np.sin(2 * np.pi * 5 * np.arange(5 * FS) / FS)
+signal = np.r_[signal, np.full(FS, np.nan), flutter]
+finder = BeatFinder(FS)
+judged = [each for each in finder.push(signal) + finder.flush() if isinstance(each, Judgement)]
+beats = [Detection(one.sample, one.amplitude, False, 0.0) for one in judged if not one.withdrawn]
+lead, delineator, af, typed = Lead(0, FS), Delineator(), AfDetector(), 0
+for start in range(0, len(signal), FS):
+    due = [beat for beat in beats if start <= beat.sample < start + FS]
+    lead.advance(Epoch(signal[start : start + FS], True, due))
+    for beat in lead.typed:
+        af.add(beat.view, beat.label, delineator.delineate(beat.view))
+        typed += 1
+af.end(lead.now_s)
+assert typed >= len(times)
+assert lead.vf.probability > 0.001, "the flutter must pass the gate, to reach the network"
+"""
+
+
+def test_no_analysis_reads_or_writes_past_an_array():
+    uncompiled = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    subprocess.run([sys.executable, "-c", RUN], cwd=ROOT, env=uncompiled, check=True)
