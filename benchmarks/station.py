@@ -153,7 +153,8 @@ def measure(http, pages, given):
     buckets = jitter_buckets(http)
     buckets.subtract(before)
     stop.set()
-    return buckets, reports, [page.evaluate("({ shown, losses, drawn })") for page in pages]
+    answered = reports.copy()  # the next is cut short when the ward ends
+    return buckets, answered, [page.evaluate("({ shown, losses, drawn })") for page in pages]
 
 
 def delays_s(log, seen):
