@@ -229,7 +229,8 @@ class Witness:
         with Reader(folder) as reader:
             for bed in self.ward.hearts:
                 stay = reader.stays(bed)[-1]
-                assert (span := reader.span(stay)), f"2: bed {bed} has no signal in its stay"
+                span = reader.span(stay)
+                assert span, f"2: bed {bed} has no signal in its stay"
                 age_s = time.monotonic() + self.host.utc_offset - reader.utc(stay, span[1])
                 assert -1 < age_s < 4, f"4: the record's newest sample seems {age_s:.1f} s old"
         if self.ward.erased:
