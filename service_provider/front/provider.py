@@ -16,7 +16,7 @@ from service_provider.front.stays import Stays, fitted
 from service_provider.front.workers import RequestError, WorkerKeeper, WorkerProcess
 from service_provider.messages import requests
 from service_provider.messages.checkpoint import NEVER_RECORDED, Checkpoint
-from service_provider.messages.journal import Anchored, BedChanged, Entry
+from service_provider.messages.journal import BedChanged, Entry
 from service_provider.messages.plan import Plan
 from service_provider.messages.requests import BedRequest
 from service_provider.messages.status import BedStatus
@@ -167,9 +167,7 @@ class Provider:
         now = time.monotonic()
         for entry in entries:
             self.mirrors[entry.bed].take(entry, now)
-        self.store.submit(
-            entry for entry in entries if not isinstance(entry, BedChanged | Anchored)
-        )
+        self.store.submit(entry for entry in entries if not isinstance(entry, BedChanged))
         for watcher in list(self._watchers):
             try:
                 watcher(entries)

@@ -6,20 +6,22 @@ from threading import Lock
 
 from service_provider.messages.journal import (
     AlarmChanged,
+    Anchored,
     BeatFound,
     Opened,
     Recordable,
     RhythmChanged,
     SignalReceived,
 )
+from service_provider.store.clock import Stamp
 
 MAX_BYTES = 128 << 20
 ENTRY_BYTES = 600  # about what the objects of one entry take, apart from its samples
 
-Stamped = tuple[float, Recordable]  # with the clock when it was submitted
+Stamped = tuple[Stamp, Recordable]  # with when it was submitted
 
 # Streams are few, and without one none of its later signal could be written.
-_LEAST_NEEDED_FIRST = (SignalReceived, BeatFound, RhythmChanged, AlarmChanged, Opened)
+_LEAST_NEEDED_FIRST = (SignalReceived, BeatFound, Anchored, RhythmChanged, AlarmChanged, Opened)
 
 
 class Backlog:
@@ -31,10 +33,10 @@ class Backlog:
         self._queues: dict[type, deque[Stamped]] = {kind: deque() for kind in _LEAST_NEEDED_FIRST}
         self._bytes = 0
 
-    def add(self, entries: Iterable[Recordable], utc: float) -> None:
+    def add(self, entries: Iterable[Recordable], stamp: Stamp) -> None:
         with self._lock:
             for entry in entries:
-                self._queues[type(entry)].append((utc, entry))
+                self._queues[type(entry)].append((stamp, entry))
                 self._bytes += _size(entry)
             self._trim()
 

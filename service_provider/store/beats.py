@@ -37,10 +37,10 @@ FROM parts GROUP BY 1
 """
 
 
-def beat_row(found: BeatFound, stream: int, utc: float) -> Row:
+def beat_row(found: BeatFound, stream: int, at: float) -> Row:
     beat = found.beat
     waves = _WAVES.pack(*beat.waves.offsets(beat.sample))
-    place = found.bed, found.time_s, math.ceil(utc), stream, int(beat.sample)
+    place = found.bed, found.time_s, math.ceil(at), stream, int(beat.sample)
     return *place, int(beat.transient), beat.label.value, waves, beat.rr_s, float(beat.energy_ratio)
 
 
@@ -70,7 +70,7 @@ def erase_beats(db: sqlite3.Connection, bed: int, start_s: float, end_s: float) 
     cells = {"bed": bed, "start": _cell_before(start_s), "end": _cell_after(end_s)}
     db.execute(f"DELETE FROM trend WHERE {WITHIN}", cells)
     db.execute(
-        f"INSERT INTO trend SELECT bed, {_CELL}, max(written_utc), {_SUMS}"
+        f"INSERT INTO trend SELECT bed, {_CELL}, max(written_at), {_SUMS}"
         f" FROM beats WHERE {WITHIN} GROUP BY 2",
         cells,
     )

@@ -28,7 +28,7 @@ class Chunk(NamedTuple):
     first: int
     counts: Counts
     followed: bool
-    written_utc: float
+    written_at: float
 
     @property
     def end(self) -> int:
@@ -101,17 +101,13 @@ def read_chunks(
     where: Mapping[str, float],
 ) -> list[Chunk]:
     """Return the chunks of a `bed` that overlap the time from `start` to `end`, in order."""
-    rows = db.execute(
-        f"SELECT stream, first, data, followed, written_utc FROM {table}"
-        f" WHERE {OVERLAPS} ORDER BY time_s",
-        where,
-    )
+    rows = db.execute(f"SELECT * FROM {table} WHERE {OVERLAPS} ORDER BY time_s", where)
     chunks = []
-    for key, first, data, followed, utc in rows:
+    for *_, at, key, first, followed, data in rows:
         leads = len(streams[key].info.channels)
         loose = table == LOOSE
         counts = np.frombuffer(data, "<i2").reshape(-1, leads) if loose else expand(data, leads)
-        chunks.append(Chunk(streams[key], first, counts, bool(followed), utc))
+        chunks.append(Chunk(streams[key], first, counts, bool(followed), at))
     return chunks
 
 
@@ -123,7 +119,7 @@ def _short(chunk: Chunk) -> list[Chunk]:
 
 
 def _row(chunk: Chunk, table: str) -> Row:
-    stream, first, counts, followed, utc = chunk
+    stream, first, counts, followed, at = chunk
     data = counts.astype("<i2", copy=False).tobytes() if table == LOOSE else compress(counts)
     times = stream.time_s(first), stream.time_s(chunk.end)
-    return stream.opened.bed, *times, utc, stream.id, first, int(followed), data
+    return stream.opened.bed, *times, at, stream.id, first, int(followed), data

@@ -73,8 +73,10 @@ def open_to_read(data_dir: Path) -> sqlite3.Connection:
         if not path.is_file():
             raise StoreError(f"there is no record in {data_dir}")
         with _closed_on_error(_connect(path, "ro")) as db:
-            if _version(db, path) < len(schema.MIGRATIONS):
-                raise StoreError(f"{path} is empty or in an older format: start a provider on it")
+            if (version := _version(db, path)) == 0:
+                raise StoreError(f"{path} is empty: start a provider on it")
+            if version == 1:
+                db.executescript(f"PRAGMA temp_store = MEMORY; {schema.VIEWS_OF_VERSION_1}")
             return db
 
 

@@ -6,33 +6,29 @@ import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from threading import Lock
 from typing import Any, Self
 
 from dsp.findings import Beat, Rhythm
 from protocol.stream import StreamInfo
-from service_provider.alarms.alarm import Alarm
-from service_provider.alarms.kinds import Kind
 from service_provider.analysis.episodes import Episode
 from service_provider.messages.checkpoint import Checkpoint, KnownStream
 from service_provider.messages.journal import Occupancy
-from service_provider.store import strips
+from service_provider.store import alarms, strips
+from service_provider.store.anchors import Anchor, anchors_between, stream_at, time_at, utc_at
 from service_provider.store.beats import WITHIN, last_beat_s, read_beats, read_trend
 from service_provider.store.chunks import LOOSE, MAX_CHUNK_S, OVERLAPS, PACKED, read_chunks
 from service_provider.store.database import explained, open_to_read, transaction
-from service_provider.store.stays import ONGOING_FAULT
-from service_provider.store.streams import StoredStream, load_streams
+from service_provider.store.streams import load_streams
 from service_provider.store.values import Patient, Stay, StoredAlarm, Strip
 
 Where = dict[str, float]  # a query's `bed`, `start` and `end`
 
 _UNWRITTEN = 0  # the id of the first stay of a bed of which nothing is recorded yet
 _TOUCHING_S = 1e-8  # a stream that only touches a range is not in it
-
-_ALARMS = f"""
-SELECT kind, reason, time_s, end_s, acknowledged_by, acknowledged_utc FROM alarms
-WHERE ({WITHIN} OR bed = :bed AND :current AND {ONGOING_FAULT}) AND {{}} ORDER BY time_s, kind"""
+_NAME_STEP_S = 0.001  # between the starts of two alarms whose names differ
 
 
 class Reader:
@@ -111,8 +107,10 @@ class Reader:
                 c for table in (PACKED, LOOSE) for c in read_chunks(db, table, streams, where)
             ]
             chunks = strips.within(chunks, start_s, end_s)
-            grid = strips.main_stream(chunks) if chunks else _stream_at(db, stay.bed, start_s)
-        return strips.lay(chunks, grid, start_s, end_s) if grid else None
+            grid = strips.main_stream(chunks) if chunks else stream_at(db, streams, start_s)
+            if grid is None:
+                return None
+            return strips.lay(chunks, grid, start_s, end_s, partial(utc_at, db, grid))
 
     def sensors(self, bed: int, start_s: float, end_s: float) -> list[tuple[float, StreamInfo]]:
         """Return a range's followed streams, or else its spares, in order and with their starts."""
@@ -138,8 +136,10 @@ class Reader:
     ) -> list[StoredAlarm]:
         """Return the stay's alarms whose condition overlaps a range, oldest first."""
         with self._snapshot() as db:
-            where = _bounds(db, stay) | {"from": start_s, "to": end_s}
-            return _alarms(db, where, "time_s < :to AND coalesce(end_s >= :from, TRUE)")
+            query = "SELECT patient FROM stays WHERE id = ?"
+            (patient_id,) = db.execute(query, (stay.id,)).fetchone() or (None,)
+            whose = {"stay": stay.id, "patient": patient_id, "from": start_s, "to": end_s}
+            return alarms.history(db, _bounds(db, stay) | whose)
 
     def episodes(self, stay: Stay, start_s: float, end_s: float) -> list[Episode]:
         """Return the stay's episodes that overlap a range, whole and oldest first."""
@@ -166,13 +166,32 @@ class Reader:
             return read_trend(db, where | {"start": min(ends), "end": max(ends)}, points)
 
     def utc(self, stay: Stay, time_s: float) -> float:
-        """Return the clock time of a moment, by the stream that was recorded then."""
+        """Return the clock time of a moment, by the stream that was followed then."""
         with self._snapshot() as db:
-            if stream := _stream_at(db, stay.bed, time_s):
-                return stream.utc(time_s)
+            if stream := stream_at(db, load_streams(db, stay.bed), time_s):
+                return utc_at(db, stream, time_s)
             query = "SELECT written_utc - coalesce(end_s, start_s) FROM stays WHERE id = ?"
             row = db.execute(query, (stay.id,)).fetchone()
         return float(row[0]) + time_s if row else time.time()
+
+    def time_s(self, bed: int, utc: float) -> float | None:
+        """Return a bed's time at a clock time, or None if the bed has never had a signal.
+
+        If the clock was set back and showed that time twice, it is the later moment.
+        """
+        with self._snapshot() as db:
+            return time_at(db, load_streams(db, bed), utc)
+
+    def anchors(self, bed: int, start_s: float, end_s: float) -> list[Anchor]:
+        """Return the moments of a range at which `utc` is set right, in order."""
+        with self._snapshot() as db:
+            return anchors_between(db, load_streams(db, bed), bed, (start_s, end_s))
+
+    def speed(self, bed: int, time_s: float) -> float:
+        """Return how many seconds of signal came in a second: 1, except in a replay."""
+        with self._snapshot() as db:
+            stream = stream_at(db, load_streams(db, bed), time_s)
+        return stream.info.speed if stream else 1.0
 
     def restore(self, bed: int) -> Checkpoint | None:
         """Return where a bed stood at the last commit."""
@@ -182,17 +201,16 @@ class Reader:
             if (row := db.execute(query, (bed,)).fetchone()) is None:
                 return None
             start_s, began_utc, patient_id, limits = row
+            occupancy = Occupancy(start_s, patient_id, json.loads(limits))
             streams = load_streams(db, bed).values()
-            alarms = _alarms(db, {"bed": bed, "start": start_s, "end": math.inf}, "NOT cleared")
-            beat_s = last_beat_s(db, bed)
-        ends = [(stream.time_s(stream.received), stream.written_utc) for stream in streams]
-        time_s, utc = max([(start_s, began_utc), *ends])
-        latest = {stream.opened.device: stream for stream in streams}
-        known = tuple(KnownStream(s.opened, s.received, s.analysed_s) for s in latest.values())
-        board = tuple(stored.alarm for stored in alarms)
-        return Checkpoint(
-            time_s, utc, Occupancy(start_s, patient_id, json.loads(limits)), beat_s, known, board
-        )
+            ends = [(stream.time_s(stream.received), stream.written.utc) for stream in streams]
+            time_s, utc = max([(start_s, began_utc), *ends])
+            # Even on a clock that was set back, no new alarm may get the name of an old one.
+            ahead_s = max(alarms.last_alarm_s(db, bed) + _NAME_STEP_S - time_s, 0.0)
+            latest = {stream.opened.device: stream for stream in streams}
+            known = tuple(KnownStream(s.opened, s.received, s.analysed_s) for s in latest.values())
+            beat_s, board = last_beat_s(db, bed), alarms.board(db, bed)
+            return Checkpoint(time_s + ahead_s, utc + ahead_s, occupancy, beat_s, known, board)
 
     @contextmanager
     def _snapshot(self) -> Iterator[sqlite3.Connection]:
@@ -235,16 +253,3 @@ def _beat_span(db: sqlite3.Connection, where: Where) -> tuple[float, ...]:
         return ()
     (last_s,) = db.execute(f"{times} DESC LIMIT 1", where).fetchone()
     return first[0], math.nextafter(last_s, math.inf)
-
-
-def _stream_at(db: sqlite3.Connection, bed: int, time_s: float) -> StoredStream | None:
-    """Return the stream whose signal last began before a moment, or else the bed's first."""
-    streams = load_streams(db, bed)
-    query = "SELECT time_s, stream FROM {} WHERE bed = ? AND time_s <= ? ORDER BY 1 DESC LIMIT 1"
-    before = [row for t in (PACKED, LOOSE) for row in db.execute(query.format(t), (bed, time_s))]
-    return streams[max(before)[1]] if before else next(iter(streams.values()), None)
-
-
-def _alarms(db: sqlite3.Connection, where: Where, condition: str) -> list[StoredAlarm]:
-    rows = db.execute(_ALARMS.format(condition), where | {"current": where["end"] == math.inf})
-    return [StoredAlarm(Alarm(Kind(kind), *fields), utc) for kind, *fields, utc in rows]

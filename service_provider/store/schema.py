@@ -74,5 +74,88 @@ CREATE TABLE alarms (
 ) WITHOUT ROWID;
 """
 
-MIGRATIONS = (_VERSION_1,)
+# A format-1 alarm that was not cleared was on the board if it began in the current stay, or was a
+# fault that went on.
+_WAS_ON_BOARD = """NOT cleared AND (technical AND end_s IS NULL
+    OR time_s >= (SELECT start_s FROM stays WHERE bed = alarms.bed AND end_s IS NULL))"""
+
+_PATIENT_OF_ALARM = """(
+    SELECT patient FROM stays WHERE bed = alarms.bed AND (
+        start_s <= alarms.time_s OR alarms.technical AND alarms.end_s IS NULL
+    ) ORDER BY id DESC LIMIT 1
+)"""
+
+_UTC_OF_ALARM = """(
+    SELECT started_utc + (alarms.{} - start_s) / json_extract(info, '$.speed') FROM streams
+    WHERE bed = alarms.bed AND start_s <= alarms.time_s ORDER BY start_s DESC LIMIT 1
+)"""
+
+_FIRST_ANCHORS = """
+SELECT bed, id AS stream, CAST(start_s AS INTEGER) AS second, start_s AS time_s,
+    started_utc AS utc, written_utc AS written_at FROM streams"""
+
+_VERSION_2 = f"""
+CREATE TABLE clock (saved_at REAL NOT NULL);
+INSERT INTO clock SELECT coalesce(
+    (SELECT written_utc FROM loose_signal ORDER BY rowid DESC LIMIT 1),
+    (SELECT written_utc FROM signal ORDER BY rowid DESC LIMIT 1),
+    (SELECT max(written_utc) FROM alarms),
+    0
+);
+
+ALTER TABLE signal RENAME written_utc TO written_at;
+ALTER TABLE loose_signal RENAME written_utc TO written_at;
+ALTER TABLE beats RENAME written_utc TO written_at;
+ALTER TABLE loose_beats RENAME written_utc TO written_at;
+ALTER TABLE trend RENAME written_utc TO written_at;
+ALTER TABLE alarms RENAME written_utc TO written_at;
+ALTER TABLE streams ADD written_at REAL NOT NULL DEFAULT 0;
+ALTER TABLE stays ADD ended_at REAL;
+ALTER TABLE episodes ADD ended_at REAL;
+UPDATE streams SET written_at = min(written_utc, (SELECT saved_at FROM clock));
+UPDATE stays SET ended_at = min(written_utc, (SELECT saved_at FROM clock)) WHERE end_s IS NOT NULL;
+UPDATE episodes SET ended_at = min(written_utc, (SELECT saved_at FROM clock))
+WHERE end_s IS NOT NULL;
+
+CREATE TABLE anchors (
+    bed INTEGER NOT NULL, stream INTEGER NOT NULL, second INTEGER NOT NULL,
+    time_s REAL NOT NULL, utc REAL NOT NULL, written_at REAL NOT NULL,
+    PRIMARY KEY (bed, stream, second)
+) WITHOUT ROWID;
+INSERT INTO anchors {_FIRST_ANCHORS};
+CREATE TRIGGER drop_anchors AFTER DELETE ON streams BEGIN
+    DELETE FROM anchors WHERE bed = old.bed AND stream = old.id;
+END;
+
+ALTER TABLE alarms ADD start_utc REAL;
+ALTER TABLE alarms ADD end_utc REAL;
+ALTER TABLE alarms ADD renewals INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE alarms ADD renewed_utc REAL;
+ALTER TABLE alarms ADD renewal_acknowledged_by TEXT;
+ALTER TABLE alarms ADD renewal_acknowledged_utc REAL;
+ALTER TABLE alarms ADD escalated INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE alarms ADD patient INTEGER;
+ALTER TABLE alarms ADD left_behind INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE alarms ADD moved_to INTEGER;
+UPDATE alarms SET
+    start_utc = {_UTC_OF_ALARM.format("time_s")}, end_utc = {_UTC_OF_ALARM.format("end_s")},
+    renewal_acknowledged_by = acknowledged_by, renewal_acknowledged_utc = acknowledged_utc,
+    patient = {_PATIENT_OF_ALARM}, cleared = NOT ({_WAS_ON_BOARD}),
+    written_at = min(written_at, (SELECT saved_at FROM clock));
+"""
+
+MIGRATIONS = (_VERSION_1, _VERSION_2)
 """Step n takes a file from version n to version n + 1, in one transaction."""
+
+VIEWS_OF_VERSION_1 = f"""
+CREATE TEMP VIEW anchors AS {_FIRST_ANCHORS};
+CREATE TEMP VIEW streams AS SELECT *, written_utc AS written_at FROM main.streams;
+CREATE TEMP VIEW alarms AS SELECT
+    bed, name, kind, reason, time_s, end_s, acknowledged_by, acknowledged_utc, technical,
+    {_UTC_OF_ALARM.format("time_s")} AS start_utc, {_UTC_OF_ALARM.format("end_s")} AS end_utc,
+    acknowledged_by AS renewal_acknowledged_by, acknowledged_utc AS renewal_acknowledged_utc,
+    {_PATIENT_OF_ALARM} AS patient, NOT ({_WAS_ON_BOARD}) AS cleared,
+    0 AS renewals, NULL AS renewed_utc, 0 AS escalated, 0 AS left_behind, NULL AS moved_to
+FROM main.alarms AS alarms;
+"""
+"""They show a reader a file of format 1 as if it had been migrated, and are not stored in it."""

@@ -5,13 +5,11 @@ import sqlite3
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from service_provider.store import alarms
 from service_provider.store.beats import WITHIN, erase_beats
 from service_provider.store.chunks import LOOSE, OVERLAPS, PACKED, read_chunks, write_chunks
 from service_provider.store.streams import load_streams
 from service_provider.store.values import Conflict, Patient
-
-ONGOING_FAULT = "(technical AND end_s IS NULL)"
-"""An alarm that is about the equipment as it is now, whoever lay in the bed when it began."""
 
 
 class Current(NamedTuple):
@@ -85,7 +83,6 @@ def erase(db: sqlite3.Connection, patient_id: int, at_s: float, utc: float) -> N
         _erase_signal(db, bed, start_s, end_s)
         erase_beats(db, bed, start_s, end_s)
         db.execute(f"DELETE FROM episodes WHERE {WITHIN}", where)
-        db.execute(f"DELETE FROM alarms WHERE {WITHIN} AND NOT {ONGOING_FAULT}", where)
     db.execute(
         "UPDATE stays SET patient = NULL, erased = 1, limits = '{}', written_utc = ?"
         " WHERE patient = ?",
@@ -99,6 +96,7 @@ def remove_patients_without_stays(db: sqlite3.Connection) -> None:
     kept = db.execute("SELECT * FROM patients WHERE id IN (SELECT patient FROM stays)").fetchall()
     db.execute("DELETE FROM patients")
     db.executemany("INSERT INTO patients VALUES (?, ?)", kept)
+    alarms.delete_erased(db)
 
 
 def _bed_of(db: sqlite3.Connection, patient_id: int) -> int | None:

@@ -15,6 +15,7 @@ from service_provider.messages.checkpoint import Checkpoint
 from service_provider.messages.journal import Occupancy, Recordable
 from service_provider.store import database, retention, stays
 from service_provider.store.backlog import Backlog, Stamped
+from service_provider.store.clock import RecordClock, Stamp
 from service_provider.store.reader import Reader
 from service_provider.store.values import Patient, StoreError
 from service_provider.store.writer import Writer
@@ -38,7 +39,12 @@ class Store:
     """
 
     def __init__(
-        self, data_dir: Path, retention_h: float = 72, *, clock: Callable[[], float] = time.time
+        self,
+        data_dir: Path,
+        retention_h: float = 72,
+        *,
+        clock: Callable[[], float] = lambda: time.time(),
+        monotonic: Callable[[], float] = lambda: time.monotonic(),
     ) -> None:
         if not retention_h > 0:
             raise ValueError(f"the retention time must be above 0 h, not {retention_h}")
@@ -50,6 +56,7 @@ class Store:
             self._db = database.open_to_write(self.data_dir)
             stack.callback(self._db.close)
             self._reader = stack.enter_context(Reader(self.data_dir))
+            self._age = RecordClock(self._db, monotonic)
             self._resources = stack.pop_all()
         self._writer = Writer(self._db)
         self._backlog = Backlog()
@@ -58,7 +65,7 @@ class Store:
         self._busy_since = math.inf
         self._dropped = 0  # as last logged
         self._log_holds_erased = True  # the last run may have been killed in mid-erasure
-        self._swept_utc = -math.inf
+        self._swept_at = -math.inf
         self._to_sweep: deque[int] = deque()
         self._closing = Event()
         self._closed = False
@@ -81,7 +88,7 @@ class Store:
 
     def submit(self, entries: Iterable[Recordable]) -> None:
         """Queue a batch, which will be committed whole. Its samples must not change afterwards."""
-        self._backlog.add(entries, self._clock())
+        self._backlog.add(entries, Stamp(self._clock(), self._age.now()))
 
     def flush(self) -> None:
         """Make all that was submitted durable, or raise `StoreError` and keep it waiting."""
@@ -107,6 +114,12 @@ class Store:
         with suppress(StoreError):
             self.flush()
         return self._reader.restore(bed)
+
+    def time_s(self, bed: int, utc: float) -> float | None:
+        """Return a bed's time at a clock time, as `Reader.time_s` does."""
+        with suppress(StoreError):
+            self.flush()
+        return self._reader.time_s(bed, utc)
 
     def occupants(self) -> dict[int, tuple[int, Patient]]:
         return {bed: (key, who) for key, who, bed in self._reader.patients() if bed is not None}
@@ -185,16 +198,16 @@ class Store:
                 log.error("bed %s: cannot record %s: %r", entry.bed, type(entry).__name__, error)
 
     def _sweep(self) -> None:
-        now = self._clock()
-        if not self._to_sweep and abs(now - self._swept_utc) >= SWEEP_S:
+        now = self._age.now()
+        if not self._to_sweep and now - self._swept_at >= SWEEP_S:
             self._to_sweep.extend(self._reader.beds())
-            self._swept_utc = now
+            self._swept_at = now
         if not self._to_sweep:
             return
         with self._transaction() as db:
             for _ in range(SWEEP_STEPS):
                 bed = self._to_sweep.popleft()
-                more, reload = retention.expire(db, bed, now - self._retention_s)
+                more, reload = retention.expire(db, bed, now - self._retention_s, now)
                 if reload:
                     self._writer.forget(bed)
                 if more:
@@ -225,6 +238,7 @@ class Store:
             try:
                 with database.explained("cannot write the record"), database.transaction(self._db):
                     yield self._db
+                    self._age.save()
             except BaseException:
                 self._writer.forget()
                 raise

@@ -1,4 +1,4 @@
-"""A stream as the record knows it: where its samples lie in the bed's time and on the clock."""
+"""A stream as the record knows it: where its samples lie in the bed's time."""
 
 import json
 import math
@@ -8,8 +8,12 @@ from functools import lru_cache
 
 from protocol.stream import Channel, StreamInfo
 from service_provider.messages.journal import Opened
+from service_provider.store.clock import Stamp
 
 ROUNDING = 1e-4  # of a sample: a time this close to one is that sample's
+
+_COLUMNS = """
+id, stream_id, device, info, start_s, started_utc, received, analysed_s, written_utc, written_at"""
 
 
 @dataclass(slots=True, eq=False)
@@ -18,7 +22,7 @@ class StoredStream:
     opened: Opened
     received: int
     analysed_s: float
-    written_utc: float
+    written: Stamp
 
     @property
     def info(self) -> StreamInfo:
@@ -31,28 +35,25 @@ class StoredStream:
         """Return the first sample at or after a time."""
         return math.ceil((time_s - self.opened.start_s) * self.info.fs - ROUNDING)
 
-    def utc(self, time_s: float) -> float:
-        return self.opened.started_utc + (time_s - self.opened.start_s) / self.info.speed
 
-
-def add_stream(db: sqlite3.Connection, opened: Opened, utc: float) -> None:
-    """A stream that is known keeps the place that it has."""
+def add_stream(db: sqlite3.Connection, opened: Opened, stamp: Stamp) -> StoredStream:
     bed, stream_id, device, info, start_s, started_utc = opened
     described = json.dumps(asdict(info))
-    db.execute(
-        "INSERT INTO streams VALUES (NULL, ?, ?, ?, ?, ?, ?, 0, ?, ?)"
-        " ON CONFLICT (bed, stream_id) DO NOTHING",
-        (bed, f"{stream_id:016x}", device, described, start_s, started_utc, start_s, utc),
-    )
+    row = db.execute(
+        f"INSERT INTO streams (bed, {_COLUMNS}) VALUES (?, NULL, ?, ?, ?, ?, ?, 0, ?, ?, ?)",
+        (bed, f"{stream_id:016x}", device, described, start_s, started_utc, start_s, *stamp),
+    ).lastrowid
+    assert row is not None
+    return StoredStream(row, opened, 0, start_s, stamp)
 
 
 def load_streams(db: sqlite3.Connection, bed: int) -> dict[int, StoredStream]:
     """Return a bed's streams by their rows, oldest first."""
     streams = {}
-    for row in db.execute("SELECT * FROM streams WHERE bed = ? ORDER BY id", (bed,)):
-        key, _, stream_id, device, info, start_s, started_utc, *progress = row
+    for row in db.execute(f"SELECT {_COLUMNS} FROM streams WHERE bed = ? ORDER BY id", (bed,)):
+        key, stream_id, device, info, start_s, started_utc, received, analysed_s, *written = row
         opened = Opened(bed, int(stream_id, 16), device, _info(info), start_s, started_utc)
-        streams[key] = StoredStream(key, opened, *progress)
+        streams[key] = StoredStream(key, opened, received, analysed_s, Stamp(*written))
     return streams
 
 

@@ -1,7 +1,7 @@
 """Lays the chunks of a bed's streams on one grid."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -25,7 +25,13 @@ def main_stream(chunks: Sequence[Chunk]) -> StoredStream:
     return microseconds.most_common(1)[0][0]
 
 
-def lay(chunks: Sequence[Chunk], grid: StoredStream, start_s: float, end_s: float) -> Strip | None:
+def lay(
+    chunks: Sequence[Chunk],
+    grid: StoredStream,
+    start_s: float,
+    end_s: float,
+    utc: Callable[[float], float],
+) -> Strip | None:
     """Followed signal is laid last, over a spare's. Other rates and leads are left out."""
     first, end = grid.sample_from(start_s), grid.sample_from(end_s)
     if end <= first:
@@ -38,7 +44,7 @@ def lay(chunks: Sequence[Chunk], grid: StoredStream, start_s: float, end_s: floa
             part = chunk._replace(first=chunk.first + shift).cut(first, end)
             counts[part.first - first : part.end - first] = _scaled(part, channels)
     first_s = grid.time_s(first)
-    return Strip(fs, channels, first_s, counts, grid.utc(first_s))
+    return Strip(fs, channels, first_s, counts, utc(first_s))
 
 
 def _leads(stream: StoredStream) -> tuple[float, list[str]]:

@@ -11,15 +11,19 @@ from dataclasses import dataclass, field
 
 from service_provider.messages.journal import (
     AlarmChanged,
+    Anchored,
     BeatFound,
     Opened,
     RhythmChanged,
     SignalReceived,
 )
 from service_provider.store import stays
+from service_provider.store.alarms import write_alarm
+from service_provider.store.anchors import add_anchor
 from service_provider.store.backlog import Stamped
 from service_provider.store.beats import beat_row, last_beat_s
 from service_provider.store.chunks import LOOSE, PACKED, Chunk, joined, read_chunks, write_chunks
+from service_provider.store.clock import Stamp
 from service_provider.store.database import Row, execute_rows
 from service_provider.store.streams import StoredStream, add_stream, load_streams
 
@@ -30,26 +34,18 @@ PACK_BEATS = 500  # loose beats, should they come without signal
 PACKS_AT_ONCE = 32  # beds in one commit, so that a ward that started together delays none
 SAME_ONSET_S = 1.0  # how far a repeated analysis may move the start of an episode
 
-_PROGRESS = """
-UPDATE streams SET received = column2, analysed_s = column3, written_utc = column4
-FROM (VALUES {}) WHERE id = column1"""
+_OF_A_STREAM = (SignalReceived, BeatFound, Anchored)
 
-# An alarm only moves forward, so a repeat of its beginning cannot undo its end.
-_ALARM = """
-INSERT INTO alarms VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (bed, name) DO UPDATE SET
-    end_s = coalesce(end_s, excluded.end_s),
-    acknowledged_by = coalesce(acknowledged_by, excluded.acknowledged_by),
-    acknowledged_utc = coalesce(acknowledged_utc, excluded.acknowledged_utc),
-    cleared = cleared OR excluded.cleared OR (
-        coalesce(end_s, excluded.end_s) IS NOT NULL
-        AND coalesce(acknowledged_by, excluded.acknowledged_by) IS NOT NULL
-    ),
-    written_utc = excluded.written_utc"""
+_PROGRESS = """
+UPDATE streams SET received = column2, analysed_s = column3, written_utc = column4,
+    written_at = column5
+FROM (VALUES {}) WHERE id = column1"""
 
 # An onset that is heard of after its stay has ended ends with that stay.
 _ONSET = f"""
 WITH stay AS (SELECT min(end_s) AS end_s FROM stays WHERE bed = :bed AND end_s > :at)
-INSERT INTO episodes SELECT :bed, :at, :kind, stay.end_s, :utc FROM stay WHERE NOT EXISTS (
+INSERT INTO episodes (bed, time_s, kind, end_s, written_utc)
+SELECT :bed, :at, :kind, stay.end_s, :utc FROM stay WHERE NOT EXISTS (
     SELECT 1 FROM episodes WHERE bed = :bed AND kind = :kind
     AND (end_s IS NULL OR abs(time_s - :at) < {SAME_ONSET_S})
 )"""
@@ -97,24 +93,27 @@ class Writer:
         chunks: list[Chunk] = []
         beats: list[Row] = []
         advanced: set[StoredStream] = set()
-        for utc, entry in entries:
-            bed = self._beds.get(entry.bed) or self._load(entry.bed, utc)
-            if isinstance(entry, SignalReceived | BeatFound) and entry.stream_id not in bed.streams:
+        for stamp, entry in entries:
+            bed = self._beds.get(entry.bed) or self._load(entry.bed, stamp.utc)
+            if isinstance(entry, _OF_A_STREAM) and entry.stream_id not in bed.streams:
                 self._skip(entry.bed, entry.stream_id)
             elif isinstance(entry, SignalReceived):
                 stream = bed.streams[entry.stream_id]
-                chunks += _new_samples(bed, stream, entry, utc)
+                chunks += _new_samples(bed, stream, entry, stamp)
                 advanced.add(stream)
             elif isinstance(entry, BeatFound):
-                beats += self._new_beat(bed, entry, utc)
+                beats += self._new_beat(bed, entry, stamp.at)
+            elif isinstance(entry, Anchored):
+                stream = bed.streams[entry.stream_id]
+                add_anchor(self._db, stream, entry.sample, entry.utc, stamp.at)
             elif isinstance(entry, AlarmChanged):
-                self._alarm(bed, entry, utc)
+                write_alarm(self._db, entry, stamp)
             elif isinstance(entry, RhythmChanged):
-                self._rhythm(bed, entry, utc)
+                self._rhythm(bed, entry, stamp.utc)
             elif isinstance(entry, Opened):
-                self._open(bed, entry, utc)
+                self._open(bed, entry, stamp)
         execute_rows(self._db, "INSERT OR IGNORE INTO loose_beats VALUES {}", beats)
-        progress = [(s.id, s.received, s.analysed_s, s.written_utc) for s in advanced]
+        progress = [(s.id, s.received, s.analysed_s, *s.written) for s in advanced]
         execute_rows(self._db, _PROGRESS, progress)
         self._write_signal(list(joined(chunks)))
 
@@ -136,12 +135,13 @@ class Writer:
             self._unknown.add((bed_id, stream_id))
             log.error("bed %d: cannot record stream %x, which was never opened", bed_id, stream_id)
 
-    def _open(self, bed: _Bed, opened: Opened, utc: float) -> None:
-        add_stream(self._db, opened, utc)
-        for stream in load_streams(self._db, opened.bed).values():
-            bed.streams.setdefault(stream.opened.stream_id, stream)
+    def _open(self, bed: _Bed, opened: Opened, stamp: Stamp) -> None:
+        """A stream that is known keeps the place that it has."""
+        if opened.stream_id not in bed.streams:
+            stream = bed.streams[opened.stream_id] = add_stream(self._db, opened, stamp)
+            add_anchor(self._db, stream, 0, opened.started_utc, stamp.at)
 
-    def _new_beat(self, bed: _Bed, found: BeatFound, utc: float) -> list[Row]:
+    def _new_beat(self, bed: _Bed, found: BeatFound, at: float) -> list[Row]:
         if bed.erased and bed.is_erased(found.time_s):
             return []
         if found.time_s <= bed.last_beat_s:
@@ -150,17 +150,7 @@ class Writer:
                 return []
         bed.last_beat_s = max(bed.last_beat_s, found.time_s)
         bed.loose_beats += 1
-        return [beat_row(found, bed.streams[found.stream_id].id, utc)]
-
-    def _alarm(self, bed: _Bed, changed: AlarmChanged, utc: float) -> None:
-        alarm, key = changed.alarm, (changed.bed, changed.alarm.name)
-        technical, by = alarm.kind.technical, alarm.acknowledged_by
-        if bed.is_erased(alarm.start_s) and not (technical and alarm.end_s is None):
-            self._db.execute("DELETE FROM alarms WHERE bed = ? AND name = ?", key)
-            return
-        condition = alarm.kind.value, alarm.reason, alarm.start_s, alarm.end_s
-        state = by, None if by is None else utc, technical, changed.state == "cleared"
-        self._db.execute(_ALARM, (*key, *condition, *state, utc))
+        return [beat_row(found, bed.streams[found.stream_id].id, at)]
 
     def _rhythm(self, bed: _Bed, changed: RhythmChanged, utc: float) -> None:
         change = changed.change
@@ -199,17 +189,17 @@ class Writer:
 
 
 def _new_samples(
-    bed: _Bed, stream: StoredStream, signal: SignalReceived, utc: float
+    bed: _Bed, stream: StoredStream, signal: SignalReceived, stamp: Stamp
 ) -> list[Chunk]:
     """Advance the stream, and return the samples that are neither known nor erased."""
     if signal.counts.shape[1:] != (len(stream.info.channels),):
         raise ValueError("the samples do not have their stream's leads")
-    chunk = Chunk(stream, int(signal.first), signal.counts, signal.followed, utc)
+    chunk = Chunk(stream, int(signal.first), signal.counts, signal.followed, stamp.at)
     stream.analysed_s = max(stream.analysed_s, signal.analysed_s)
     if chunk.end <= stream.received:
         return []
     parts = [chunk if chunk.first >= stream.received else chunk.cut(stream.received, chunk.end)]
-    stream.received, stream.written_utc = chunk.end, utc
+    stream.received, stream.written = chunk.end, stamp
     for stretch in bed.erased:
         parts = [rest for part in parts for rest in part.outside(*stretch)]
     return parts if len(chunk.counts) else []

@@ -9,6 +9,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
 
+from service_provider.alarms.alarm import Alarm
 from service_provider.front.provider import Provider
 from service_provider.messages.status import BedAlarm
 from service_provider.store import Patient, Reader, Stay
@@ -22,7 +23,6 @@ MAX_TREND_S = 31 * 24 * 3600
 MAX_TREND_POINTS = 2_000
 MAX_ALARMS = 1_000
 READERS = 2  # at once, so that browsers cannot take every thread that the front has
-_AHEAD_S = 1e6  # the clock so far past the signal's end gives the speed of its last stream
 
 Time = Annotated[
     float, Query(ge=0, le=MAX_TIME_S, allow_inf_nan=False, description="In the bed's time")
@@ -65,6 +65,7 @@ class PastAlarm(BedAlarm):
     """An alarm in the record. Clock times are in seconds since 1970."""
 
     start_utc: float
+    end_utc: float | None
     acknowledged_utc: float | None
 
 
@@ -121,7 +122,7 @@ def router(provider: Provider) -> APIRouter:
         limit: Annotated[int, Query(ge=1, le=MAX_ALARMS)] = 100,
         offset: Annotated[int, Query(ge=0)] = 0,
     ) -> Response:
-        """The stored alarms, with who acknowledged each and when."""
+        """The stored alarms, with who first acknowledged each and when."""
         return await answer(bed_id, partial(_alarms, page=slice(offset, offset + limit)))
 
     return routes
@@ -142,9 +143,7 @@ def _stay(reader: Reader, stay: Stay) -> CurrentStay:
     first_s, last_s = reader.span(stay) or (None, None)
     last_utc, speed = None, 1.0
     if last_s is not None:
-        last_utc = reader.utc(stay, last_s)
-        clock_s = reader.utc(stay, last_s + _AHEAD_S) - last_utc
-        speed = round(_AHEAD_S / clock_s, 3)
+        last_utc, speed = reader.utc(stay, last_s), reader.speed(stay.bed, last_s)
     return CurrentStay(
         stay=stay.id,
         start_s=stay.start_s,
@@ -164,8 +163,16 @@ def _trend(reader: Reader, stay: Stay, start_s: float, end_s: float, points: int
 
 def _alarms(reader: Reader, stay: Stay, page: slice) -> PastAlarms:
     stored = sorted(reader.alarms(stay), key=lambda found: found.alarm.start_s, reverse=True)
-    alarms = [
-        PastAlarm.on(stay.bed, a, start_utc=reader.utc(stay, a.start_s), acknowledged_utc=seen_utc)
-        for a, seen_utc in stored[page]
-    ]
+    alarms = [_past(reader, stay, alarm) for alarm, _ in stored[page]]
     return PastAlarms(stay=stay.id, total=len(stored), alarms=alarms)
+
+
+def _past(reader: Reader, stay: Stay, alarm: Alarm) -> PastAlarm:
+    """An alarm's own times come first: they are all from one side of any step of the clock."""
+    return PastAlarm.on(
+        stay.bed,
+        alarm,
+        start_utc=reader.utc(stay, alarm.start_s) if alarm.start_utc is None else alarm.start_utc,
+        end_utc=alarm.end_utc,
+        acknowledged_utc=alarm.acknowledged_utc,
+    )

@@ -11,7 +11,7 @@ def clock():
 
 @pytest.fixture
 def store(tmp_path, clock):
-    with Store(tmp_path / "data", retention_h=1, clock=clock) as store:
+    with Store(tmp_path / "data", retention_h=1, clock=clock, monotonic=clock.monotonic) as store:
         yield store
 
 

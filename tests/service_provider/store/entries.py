@@ -21,10 +21,20 @@ COUNTS = np.random.default_rng(0).integers(-30000, 30000, (3600 * FS, 2), np.int
 
 
 class Clock:
+    """Changing `now` lets time pass, and `step` sets the time of day."""
+
     now = UTC
+    stepped_s = 0.0
 
     def __call__(self):
         return self.now
+
+    def monotonic(self):
+        return self.now - self.stepped_s - UTC
+
+    def step(self, seconds):
+        self.now += seconds
+        self.stepped_s += seconds
 
 
 def opened(stream=STREAM, device=1, start_s=0.0, info=INFO, bed=1):
@@ -52,8 +62,8 @@ def seconds(start_s, end_s):
     return [each for s in range(start_s, end_s) for each in (signal(s, s + 1), beat(s + 0.5))]
 
 
-def alarm(kind, start_s, end_s=None, by=None):
-    changed = Alarm(kind, "a reason", start_s, end_s, by)
+def alarm(kind, start_s, end_s=None, by=None, **more):
+    changed = Alarm(kind, "a reason", start_s, end_s, by, **more)
     state = "active" if end_s is None else "latched" if changed.latched else "cleared"
     return AlarmChanged(1, changed, state)
 

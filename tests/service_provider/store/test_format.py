@@ -30,10 +30,12 @@ def test_format_1(tmp_path, clock):
         assert [beat.waves.t_off for *_, beat in reader.beats(stay, 11, 13)] == [1507, 1635]
         assert [point["rate"] for point in reader.trend(stay, 0, 99, 9)] == [60, 60]
         assert reader.episodes(stay, 0, 99) == [Episode(Rhythm.AF, 1, 5)]
-        assert reader.alarms(stay)[0] == (e.alarm(Kind.VT, 2, 4, "nurse").alarm, e.UTC)
+        times = {"start_utc": e.UTC + 2, "end_utc": e.UTC + 4, "acknowledged_utc": e.UTC}
+        seen = e.alarm(Kind.VT, 2, 4, "nurse", patient_id=1, **times)
+        assert reader.alarms(stay)[0] == (seen.alarm, e.UTC)
         checkpoint = store.restore(1)
         assert (checkpoint.alarms, checkpoint.occupancy.limits) == (
-            (e.alarm(Kind.VF, 6, 8).alarm,),
+            (e.alarm(Kind.VF, 6, 8, patient_id=1, start_utc=e.UTC + 6, end_utc=e.UTC + 8).alarm,),
             {"tachy": 130},
         )
         store.submit([e.signal(0, 64)._replace(first=checkpoint.streams[0].received)])

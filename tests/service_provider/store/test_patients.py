@@ -65,7 +65,7 @@ def test_a_new_patient_sees_nothing_of_the_last(store, reader):
     hers = reader.stays(1)[-1]
     store.save_limits(1, {"tachy": 150})
     ectopic, lead_off = e.beat(41, Label.VENTRICULAR), e.alarm(Kind.LEAD_OFF, 40)
-    store.submit([e.opened(), ectopic, e.alarm(Kind.VT, 3, 4), lead_off, e.af(True, 9)])
+    store.submit([e.opened(), ectopic, e.alarm(Kind.PAUSE, 3, 4), lead_off, e.af(True, 9)])
     store.discharge(ann, 43)
     store.admit(1, BEN, 43)
     write(store, *e.seconds(0, 90), e.af(True, 60))
@@ -88,7 +88,7 @@ def test_a_new_patient_sees_nothing_of_the_last(store, reader):
 def test_erasing_cuts_out_the_stay_and_keeps_out_repeats(store, reader, length_s):
     ann = store.admit(1, ANN, 5)
     hers, end_s = reader.stays(1)[-1], length_s - 5
-    entries = [e.opened(), *e.seconds(0, length_s), e.alarm(Kind.VT, 7, 8), e.af(True, 9)]
+    entries = [e.opened(), *e.seconds(0, length_s), e.alarm(Kind.VT, 7, 8, "nurse"), e.af(True, 9)]
     store.submit([*entries, e.alarm(Kind.NOISE, 9)])
     store.erase(ann, end_s)
     assert [stored.alarm.kind for stored in reader.alarms(reader.stays(1)[-1])] == [Kind.NOISE]
@@ -122,10 +122,11 @@ def test_an_erased_name_is_in_no_file(store, reader):
 
 def test_retention_removes_the_old_and_then_its_patient(store, reader, clock):
     ann = store.admit(1, ANN, 0)
-    store.submit([e.opened(), *e.seconds(0, 100), e.alarm(Kind.VT, 3, 4), e.af(True, 5)])
+    store.submit([e.opened(), *e.seconds(0, 100), e.alarm(Kind.VT, 3, 4, "nurse"), e.af(True, 5)])
     store.discharge(ann, 100)
     ben = store.admit(1, BEN, 100)
     write(store, latched := e.alarm(Kind.VF, 100, 101))
+    sweep(store)
     clock.now += 3000
     write(store, *e.seconds(100, 140))
     sweep(store)
@@ -146,11 +147,11 @@ def test_retention_removes_the_old_and_then_its_patient(store, reader, clock):
 def test_space_is_reused(tmp_path, clock):
     sizes = []
     for turn in range(5):
-        with Store(tmp_path, retention_h=1, clock=clock) as store:
+        with Store(tmp_path, retention_h=1, clock=clock, monotonic=clock.monotonic) as store:
+            clock.now += 4000
             sweep(store)
             write(store, e.opened(), *e.seconds(turn * 600, turn * 600 + 600))
         sizes.append((tmp_path / "record.sqlite").stat().st_size)
-        clock.now += 4000
     assert sizes[-1] < 1.1 * sizes[0]
     with Reader(tmp_path) as reader:
         assert reader.span(reader.stays(1)[-1]) == (2400, 3000)

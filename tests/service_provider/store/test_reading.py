@@ -96,7 +96,7 @@ def test_a_trend_gives_rates_ectopy_and_noise(store, reader):
 def test_repeats_do_not_undo_an_alarm_or_its_acknowledgement(store, reader, clock):
     write(store, e.alarm(Kind.VT, 5), e.alarm(Kind.VT, 5, 9))
     clock.now += 7
-    write(store, seen := e.alarm(Kind.VT, 5, 9, "nurse"))
+    write(store, seen := e.alarm(Kind.VT, 5, 9, "nurse", acknowledged_utc=clock.now))
     clock.now += 7
     write(store, e.alarm(Kind.VT, 5), e.alarm(Kind.VT, 5, 9), e.alarm(Kind.VT, 5, 9, "other"))
     stay = reader.stays(1)[-1]
