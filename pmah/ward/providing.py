@@ -6,6 +6,7 @@ import socket
 from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import ExitStack
 from functools import partial
+from ipaddress import ip_address
 from multiprocessing.connection import Connection
 from typing import TypeVar
 
@@ -15,8 +16,10 @@ from pmah.ward import nodes
 from pmah.ward.child import Child, Failure
 from pmah.ward.data_dir import open_store
 from pmah.ward.worker import Replacements, attach, work
+from protocol.io.multicast import interface_address
 from protocol.security.keys import WardKey
 from service_provider import outputs
+from service_provider.front.peer.driver import PeerLink
 from service_provider.front.provider import Provider
 from service_provider.front.workers import WorkerLostError
 from service_provider.messages.plan import Plan
@@ -30,11 +33,29 @@ Attend = Callable[[Provider, asyncio.Event], Awaitable[T]]
 """Runs beside a provider, which ends when it returns. It should return once the event is set."""
 
 
-def url(listener: socket.socket) -> str:
-    """Return the address at which a listener answers."""
-    host, port = listener.getsockname()[:2]
+def url(listener: socket.socket, host: str | None = None) -> str:
+    """Return the address at which a listener answers, perhaps under another name."""
+    address, port = listener.getsockname()[:2]
+    host = host or address
     scheme = "https" if getattr(listener, "tls", None) else "http"
     return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
+
+
+def station_url(listener: socket.socket, config: WardConfig) -> str:
+    """Return where a browser on another machine finds this provider's station.
+
+    Both providers may have one ward file, so not every name in it is ours.
+    """
+    if not ip_address(listener.getsockname()[0]).is_unspecified:
+        return url(listener, config.http.host)
+    machine, names = socket.gethostname().lower(), config.http.names
+    for name in names:
+        if name.partition(".")[0] == machine.partition(".")[0]:
+            return url(listener, name)
+    address = interface_address(config.network.network())
+    if config.http.tls_certificate or ip_address(address).is_loopback:
+        return url(listener, names[0] if names else machine)
+    return url(listener, address)
 
 
 def preload_web() -> None:
@@ -111,7 +132,8 @@ async def _serve(
     async with asyncio.TaskGroup() as tasks:
         serving = tasks.create_task(serve(create_app(provider, config.http), listener, stop))
         rekeying = keys.follow(provider.rekey)
-        endless = [*_outputs(provider, config), provider.run(), rekeying]
+        sharing = PeerLink(provider, station_url(listener, config)).run()
+        endless = [*_outputs(provider, config), sharing, provider.run(), rekeying]
         chores = [tasks.create_task(each) for each in endless]
         result = await attend(provider, stop)
         await serving

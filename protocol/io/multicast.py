@@ -54,6 +54,12 @@ def open_socket(network: Network, bed: int) -> socket.socket:
     return sock
 
 
+def interface_address(network: Network) -> str:
+    """Return this host's address on the ward's network."""
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
+        return socket.inet_ntoa(_local_address(sock, network.interface))
+
+
 def _prepare(sock: socket.socket, network: Network, group: str) -> None:
     local = _local_address(sock, network.interface)
     sock.setblocking(False)

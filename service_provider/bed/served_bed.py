@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 
 SHED_STATUS_S = 2.0  # how old a bed's figures may grow under overload; its alarms never do
 PEER_AWAITED_S = 5.0  # a partner whose front has not answered by then has no link between fronts
+UNLINKED_S = 30.0  # and by then people are told
 TRACEBACK_PERIOD_S = 60.0
 
 
@@ -156,11 +157,14 @@ class ServedBed:
 
     def _take_report(self, faults: Mapping[Kind, str | None], peer_heard: bool, now: float) -> None:
         is_first = self.bed.id == next(iter(self._plan.beds))
+        if peer_heard or not self.bed.supervisor.has_partner:
+            self._alone_or_linked_at = now
+        if now - self._alone_or_linked_at >= UNLINKED_S and not faults.get(Kind.OUTPUT_FAILED):
+            unlinked = "the other provider is heard on the beds, but shares no patients"
+            faults = {**faults, Kind.OUTPUT_FAILED: unlinked}
         for kind, reason in faults.items():
             # One receiver's fault is one alarm, however many beds the ward has.
             self.bed.report(kind, reason if is_first or kind is Kind.RECORD_FAILED else None, now)
-        if peer_heard or not self.bed.supervisor.has_partner:
-            self._alone_or_linked_at = now
         self._notes.use(now - self._alone_or_linked_at >= PEER_AWAITED_S)
 
     def _status(self, now: float, may_be_old: bool = False) -> BedStatus:

@@ -66,11 +66,13 @@ def of_the_front(provider: Provider) -> list[Metric]:
         up.add_metric([name], health.failure is None)
         waiting.add_metric([name], health.waiting)
     down, losses = sum(not k.serving for k in keepers), sum(k.losses for k in keepers)
+    shares = provider.peer.heard and not provider.peer.failure
     return [
         GaugeMetricFamily("pmah_overloaded", "1 while a worker is.", provider.overloaded),
         GaugeMetricFamily("pmah_workers_down", "Workers that are being replaced.", down),
         CounterMetricFamily("pmah_workers_lost", "Workers that died or hung.", losses),
         GaugeMetricFamily("pmah_record_up", "1 while it is written.", not provider.record_failure),
+        GaugeMetricFamily("pmah_peer_up", "1 while patients are shared.", shares),
         up,
         waiting,
     ]

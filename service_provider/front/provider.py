@@ -44,6 +44,7 @@ class Peer(NamedTuple):
 
     heard: bool = False
     url: str | None = None  # of its station, as last heard
+    failure: str | None = None  # of our end of the link
 
 
 class Provider:
@@ -63,6 +64,7 @@ class Provider:
         self.stays = Stays(self)
         self.outputs: dict[str, OutputHealth] = {}  # which the outbox keeps up to date
         self.peer = Peer()
+        self.on_pause: Callable[[int, bool], None] = lambda bed, paused: None
         self.progressed_at = time.monotonic()  # when every bed last answered
         self.keepers = [
             WorkerKeeper(worker, spawn, partial(self._start, index), self._publish)
@@ -87,7 +89,9 @@ class Provider:
 
     @property
     def output_failure(self) -> str | None:
-        failed = (f"{name}: {each.failure}" for name, each in self.outputs.items() if each.failure)
+        failed = [f"{name}: {each.failure}" for name, each in self.outputs.items() if each.failure]
+        if self.peer.failure:
+            failed.append(f"the link to the other provider: {self.peer.failure}")
         return "; ".join(failed) or None
 
     async def run(self) -> None:
@@ -139,6 +143,7 @@ class Provider:
 
     async def pause_audio(self, bed: int, paused: bool) -> BedStatus:
         """Start or end an audio pause, as someone here has asked."""
+        self.on_pause(bed, paused)
         return await self.ask(bed, requests.PauseAudio(paused))
 
     async def rekey(self, key: WardKey) -> None:

@@ -63,6 +63,13 @@ _ERASED = """CASE
     ELSE patient NOT IN (SELECT id FROM patients)
 END"""
 
+_LAST_ACKNOWLEDGED = """name IN (
+    SELECT name FROM (
+        SELECT name, row_number() OVER (PARTITION BY kind ORDER BY time_s DESC) AS place
+        FROM alarms WHERE bed = :bed AND cleared AND renewal_acknowledged_by IS NOT NULL
+    ) WHERE place <= :most
+)"""
+
 _Row = tuple[Alarm, str | None, float | None, bool]  # as `_COLUMNS`
 
 
@@ -91,6 +98,10 @@ def delete_erased(db: sqlite3.Connection) -> None:
 def board(db: sqlite3.Connection, bed: int) -> tuple[Alarm, ...]:
     """Return the alarms that have not cleared, whichever stay they began in."""
     return tuple(alarm for alarm, *_ in _rows(db, "NOT cleared", {"bed": bed}))
+
+
+def acknowledged(db: sqlite3.Connection, bed: int, most: int) -> list[Alarm]:
+    return [alarm for alarm, *_ in _rows(db, _LAST_ACKNOWLEDGED, {"bed": bed, "most": most})]
 
 
 def last_alarm_s(db: sqlite3.Connection, bed: int) -> float:

@@ -15,7 +15,7 @@ from dsp.findings import Beat, Rhythm
 from protocol.stream import StreamInfo
 from service_provider.analysis.episodes import Episode
 from service_provider.messages.checkpoint import Checkpoint, KnownStream
-from service_provider.messages.journal import Occupancy
+from service_provider.messages.journal import AlarmChanged, Occupancy
 from service_provider.store import alarms, strips
 from service_provider.store.anchors import Anchor, anchors_between, stream_at, time_at, utc_at
 from service_provider.store.beats import WITHIN, last_beat_s, read_beats, read_trend
@@ -79,7 +79,7 @@ class Reader:
             rows = db.execute(
                 "SELECT stays.id, patient, details, start_s, end_s FROM stays"
                 " LEFT JOIN patients ON patient = patients.id"
-                " WHERE bed = ? AND NOT erased ORDER BY 1",
+                " WHERE bed = ? AND NOT erased ORDER BY end_s IS NULL, start_s, end_s, 1",
                 (bed,),
             )
             found = [
@@ -140,6 +140,16 @@ class Reader:
             (patient_id,) = db.execute(query, (stay.id,)).fetchone() or (None,)
             whose = {"stay": stay.id, "patient": patient_id, "from": start_s, "to": end_s}
             return alarms.history(db, _bounds(db, stay) | whose)
+
+    def acknowledged(self, most: int) -> list[AlarmChanged]:
+        """Return the latest acknowledged alarms of each bed and kind that have left the board."""
+        with self._snapshot() as db:
+            beds = [bed for (bed,) in db.execute("SELECT DISTINCT bed FROM stays")]
+            return [
+                AlarmChanged(bed, alarm, "cleared")
+                for bed in beds
+                for alarm in alarms.acknowledged(db, bed, most)
+            ]
 
     def episodes(self, stay: Stay, start_s: float, end_s: float) -> list[Episode]:
         """Return the stay's episodes that overlap a range, whole and oldest first."""

@@ -5,6 +5,7 @@ Times are on the record's clock.
 
 import sqlite3
 
+from service_provider.store import sharing
 from service_provider.store.anchors import expire_anchors
 from service_provider.store.beats import WITHIN
 from service_provider.store.chunks import LOOSE, OVERLAPS, PACKED
@@ -68,6 +69,7 @@ def _expire_stays(db: sqlite3.Connection, old: dict[str, float]) -> None:
     for stay, patient, start_s, end_s in db.execute(ended, old).fetchall():
         its = {"patient": patient, "start": start_s, "end": end_s}
         if not db.execute(_ANYTHING, old | its).fetchone():
+            sharing.expire(db, stay)
             db.execute("DELETE FROM stays WHERE id = ?", (stay,))
             if patient is not None:
                 remove_patients_without_stays(db)

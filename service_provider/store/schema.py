@@ -94,6 +94,24 @@ _FIRST_ANCHORS = """
 SELECT bed, id AS stream, CAST(start_s AS INTEGER) AS second, start_s AS time_s,
     started_utc AS utc, written_utc AS written_at FROM streams"""
 
+# What two providers share. `began` and `ended` hold moments, as JSON. `sharing.mark_released`
+# fills in the rest.
+_SHARING = """
+ALTER TABLE patients ADD COLUMN uid TEXT;
+ALTER TABLE patients ADD COLUMN stamp INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE stays ADD COLUMN uid TEXT;
+ALTER TABLE stays ADD COLUMN began TEXT;
+ALTER TABLE stays ADD COLUMN ended TEXT;
+ALTER TABLE stays ADD COLUMN overruled INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE stays ADD COLUMN limits_stamp INTEGER DEFAULT 0;
+UPDATE stays SET limits_stamp = NULL WHERE limits != '{}';
+CREATE INDEX stays_by_uid ON stays (uid);
+CREATE TABLE erased_patients (uid TEXT PRIMARY KEY) WITHOUT ROWID;
+CREATE TABLE expired_stays (
+    bed INTEGER PRIMARY KEY, uid TEXT NOT NULL, began INTEGER NOT NULL, ended TEXT NOT NULL
+);
+"""
+
 _VERSION_2 = f"""
 CREATE TABLE clock (saved_at REAL NOT NULL);
 INSERT INTO clock SELECT coalesce(
@@ -142,7 +160,7 @@ UPDATE alarms SET
     renewal_acknowledged_by = acknowledged_by, renewal_acknowledged_utc = acknowledged_utc,
     patient = {_PATIENT_OF_ALARM}, cleared = NOT ({_WAS_ON_BOARD}),
     written_at = min(written_at, (SELECT saved_at FROM clock));
-"""
+{_SHARING}"""
 
 MIGRATIONS = (_VERSION_1, _VERSION_2)
 """Step n takes a file from version n to version n + 1, in one transaction."""

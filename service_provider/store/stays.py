@@ -42,10 +42,10 @@ def admit(db: sqlite3.Connection, bed: int, patient: Patient, at_s: float, utc: 
     return patient_id
 
 
-def edit(db: sqlite3.Connection, patient_id: int, patient: Patient) -> None:
+def edit(db: sqlite3.Connection, patient_id: int, patient: Patient, stamp: int) -> None:
     _bed_of(db, patient_id)
-    details = patient.model_dump_json()
-    db.execute("UPDATE patients SET details = ? WHERE id = ?", (details, patient_id))
+    values = patient.model_dump_json(), stamp, patient_id
+    db.execute("UPDATE patients SET details = ?, stamp = ? WHERE id = ?", values)
 
 
 def discharge(db: sqlite3.Connection, patient_id: int, at_s: float, utc: float) -> None:
@@ -60,29 +60,34 @@ def move(
     """A patient who was discharged comes back this way. Their limits go with them."""
     left = _bed_of(db, patient_id)
     _occupy(db, bed, patient_id, at_s, utc)
-    if left is not None:
-        db.execute(
-            "UPDATE stays SET limits = (SELECT limits FROM stays WHERE id = ?) WHERE id = ?",
-            (current(db, left, utc).id, current(db, bed, utc).id),
-        )
-        _begin(db, left, None, left_at_s, utc)
+    if left is None:
+        save_limits(db, bed, {}, utc)
+        return
+    db.execute(
+        "UPDATE stays SET (limits, limits_stamp) ="
+        " (SELECT limits, limits_stamp FROM stays WHERE id = ?) WHERE id = ?",
+        (current(db, left, utc).id, current(db, bed, utc).id),
+    )
+    _begin(db, left, None, left_at_s, utc)
 
 
 def save_limits(db: sqlite3.Connection, bed: int, limits: Mapping[str, float], utc: float) -> None:
     values = json.dumps(dict(limits)), current(db, bed, utc).id
-    db.execute("UPDATE stays SET limits = ? WHERE id = ?", values)
+    db.execute("UPDATE stays SET limits = ?, limits_stamp = NULL WHERE id = ?", values)
 
 
-def erase(db: sqlite3.Connection, patient_id: int, at_s: float, utc: float) -> None:
-    """Each stay remains as a nameless mark, which keeps out entries that are repeated later."""
+def leave(db: sqlite3.Connection, patient_id: int, at_s: float, utc: float) -> None:
+    """Discharge a patient, unless that has been done."""
     if _bed_of(db, patient_id) is not None:
         discharge(db, patient_id, at_s, utc)
+
+
+def erase(db: sqlite3.Connection, patient_id: int, utc: float) -> None:
+    """Erase one who has left. Each stay remains as a nameless mark, which keeps out repeats."""
+    db.execute("INSERT INTO erased_patients SELECT uid FROM patients WHERE id = ?", (patient_id,))
     theirs = "SELECT bed, start_s, end_s FROM stays WHERE patient = ?"
     for bed, start_s, end_s in db.execute(theirs, (patient_id,)).fetchall():
-        where = {"bed": bed, "start": start_s, "end": end_s}
-        _erase_signal(db, bed, start_s, end_s)
-        erase_beats(db, bed, start_s, end_s)
-        db.execute(f"DELETE FROM episodes WHERE {WITHIN}", where)
+        erase_stretch(db, bed, start_s, end_s)
     db.execute(
         "UPDATE stays SET patient = NULL, erased = 1, limits = '{}', written_utc = ?"
         " WHERE patient = ?",
@@ -91,11 +96,18 @@ def erase(db: sqlite3.Connection, patient_id: int, at_s: float, utc: float) -> N
     remove_patients_without_stays(db)
 
 
+def erase_stretch(db: sqlite3.Connection, bed: int, start_s: float, end_s: float) -> None:
+    where = {"bed": bed, "start": start_s, "end": end_s}
+    _erase_signal(db, bed, start_s, end_s)
+    erase_beats(db, bed, start_s, end_s)
+    db.execute(f"DELETE FROM episodes WHERE {WITHIN}", where)
+
+
 def remove_patients_without_stays(db: sqlite3.Connection) -> None:
     """Write the table anew: moving rows between pages leaves copies that `secure_delete` misses."""
     kept = db.execute("SELECT * FROM patients WHERE id IN (SELECT patient FROM stays)").fetchall()
     db.execute("DELETE FROM patients")
-    db.executemany("INSERT INTO patients VALUES (?, ?)", kept)
+    db.executemany("INSERT INTO patients VALUES (?, ?, ?, ?)", kept)
     alarms.delete_erased(db)
 
 

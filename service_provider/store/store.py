@@ -12,11 +12,13 @@ from threading import Event, RLock, Thread
 from typing import Self
 
 from service_provider.messages.checkpoint import Checkpoint
-from service_provider.messages.journal import Occupancy, Recordable
-from service_provider.store import database, retention, stays
+from service_provider.messages.journal import AlarmChanged, Occupancy, Recordable
+from service_provider.store import database, retention, sharing, stays
 from service_provider.store.backlog import Backlog, Stamped
 from service_provider.store.clock import RecordClock, Stamp
 from service_provider.store.reader import Reader
+from service_provider.store.shared import Shared
+from service_provider.store.stamps import Stamps
 from service_provider.store.values import Patient, StoreError
 from service_provider.store.writer import Writer
 
@@ -36,6 +38,7 @@ class Store:
 
     A change to a patient comes after the entries that were submitted before it, and is durable on
     return. It raises `Conflict`, `KeyError` for an unknown patient, or `StoreError`.
+    `shared` and `uids` are replaced whenever what they hold has changed.
     """
 
     def __init__(
@@ -57,7 +60,12 @@ class Store:
             stack.callback(self._db.close)
             self._reader = stack.enter_context(Reader(self.data_dir))
             self._age = RecordClock(self._db, monotonic)
+            with database.explained("cannot write the record"), database.transaction(self._db):
+                sharing.mark_released(self._db)
+                self.shared, self.uids = sharing.load(self._db), sharing.uids(self._db)
             self._resources = stack.pop_all()
+        self.stamps = Stamps(clock, monotonic)
+        self.stamps.witness(self.shared.latest_stamp())
         self._writer = Writer(self._db)
         self._backlog = Backlog()
         self._lock = RLock()  # of the connection, and of the order of commits
@@ -135,7 +143,7 @@ class Store:
 
     def edit(self, patient_id: int, patient: Patient) -> None:
         with self._change() as db:
-            stays.edit(db, patient_id, patient)
+            stays.edit(db, patient_id, patient, self.stamps.next())
 
     def discharge(self, patient_id: int, at_s: float) -> None:
         with self._change() as db:
@@ -149,15 +157,24 @@ class Store:
     def erase(self, patient_id: int, at_s: float) -> None:
         """Remove a person and all that was recorded in their stays, from every file."""
         with self._change() as db:
-            stays.erase(db, patient_id, at_s, self._clock())
+            stays.leave(db, patient_id, at_s, self._clock())
+            sharing.mark(db, self.stamps, self._clock())  # by the signal, while there is some
+            stays.erase(db, patient_id, self._clock())
             self._writer.forget()
             self._log_holds_erased = True
-        for _ in range(TRUNCATE_TRIES):
-            with suppress(StoreError):
-                if self._purge_log():
-                    return
-            time.sleep(TRUNCATE_PAUSE_S)
-        log.warning("an erased patient stays in the record's log until that can be emptied")
+        self._finish_erasure()
+
+    def merge(self, news: Shared, times_s: Mapping[int, float]) -> None:
+        """Take in what the other provider knows. `times_s` are the beds' times just now."""
+        with self._change() as db:
+            if erased := sharing.merge(db, news, times_s, self.stamps, self._clock()):
+                self._writer.forget()
+                self._log_holds_erased = True
+        if erased:
+            self._finish_erasure()
+
+    def acknowledged(self, most: int) -> list[AlarmChanged]:
+        return self._reader.acknowledged(most)
 
     def save_limits(self, bed: int, overrides: Mapping[str, float]) -> None:
         """Replace the limits that people have set for a bed's current stay."""
@@ -214,6 +231,18 @@ class Store:
                     self._to_sweep.append(bed)
                 if not self._to_sweep:
                     break
+            has_expired = sharing.count_stays(db) != len(self.shared.stays)
+        if has_expired:
+            with self._change():
+                pass
+
+    def _finish_erasure(self) -> None:
+        for _ in range(TRUNCATE_TRIES):
+            with suppress(StoreError):
+                if self._purge_log():
+                    return
+            time.sleep(TRUNCATE_PAUSE_S)
+        log.warning("an erased patient stays in the record's log until that can be emptied")
 
     def _purge_log(self) -> bool:
         """Tell whether the log is free of what was erased."""
@@ -228,6 +257,9 @@ class Store:
             self.flush()
             with self._transaction() as db:
                 yield db
+                sharing.mark(db, self.stamps, self._clock())
+                shared, uids = sharing.load(db), sharing.uids(db)
+            self.shared, self.uids = shared, uids
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:

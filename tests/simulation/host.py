@@ -6,9 +6,8 @@ from contextlib import suppress
 from contextvars import copy_context
 from functools import partial
 
-from service_provider.front.peer.driver import PeerLink
-
 from service_provider import outputs
+from service_provider.front.peer.driver import PeerLink
 from service_provider.front.provider import Provider
 from service_provider.front.workers import WorkerProcess
 from service_provider.messages.requests import Heartbeat

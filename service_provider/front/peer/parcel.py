@@ -1,0 +1,51 @@
+"""What one front tells the other, as JSON. Its times count from when it was packed."""
+
+from typing import NamedTuple
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from service_provider.front.peer.boards import Acknowledgement, Pause
+from service_provider.store.shared import Shared, Stamp
+
+URL_PATTERN = r"^https?://(\[[0-9a-fA-F:.]{2,45}\]|[A-Za-z0-9_.-]{1,253}):[0-9]{1,5}$"
+
+
+class _Message(BaseModel):
+    # An error goes to the log, and must not quote a patient.
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, hide_input_in_errors=True)
+
+
+class Greeting(_Message):
+    stamp: Stamp
+    url: str | None = Field(default=None, pattern=URL_PATTERN)
+
+
+class Parcel(_Message):
+    record: Shared = Shared()
+    acknowledgements: list[Acknowledgement] = []
+    pauses: list[Pause] = []
+
+    def shifted(self, record_s: float, boards_s: float) -> "Parcel":
+        """Return it with the record's times, and the others, on clocks that are so far ahead."""
+        return Parcel.model_construct(
+            record=self.record.shifted(record_s),
+            acknowledgements=[each.shifted(boards_s) for each in self.acknowledgements],
+            pauses=[each.shifted(boards_s) for each in self.pauses],
+        )
+
+
+class Known(NamedTuple):
+    """All that a front has to tell, at one moment."""
+
+    record: Shared = Shared()
+    acknowledgements: frozenset[Acknowledgement] = frozenset()
+    pauses: frozenset[Pause] = frozenset()
+
+    def since(self, told: "Known") -> Parcel:
+        return Parcel.model_construct(
+            record=self.record.since(told.record),
+            acknowledgements=sorted(
+                self.acknowledgements - told.acknowledgements, key=lambda each: each.id
+            ),
+            pauses=sorted(self.pauses - told.pauses, key=lambda each: each.bed),
+        )
