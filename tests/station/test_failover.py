@@ -1,18 +1,20 @@
 """An open station moves between two providers, through their real guards."""
 
-from contextlib import ExitStack
+import os
+import signal
+from contextlib import ExitStack, contextmanager
 
 import pytest
 from playwright.sync_api import expect
 
 from protocol.security.keys import WardKey
 from service_provider.front.provider import Peer
-from service_provider.web.guard import users
+from service_provider.web.guard import login, users
 from service_provider.web.guard.users import User
 from service_provider.web.settings import UserRole
-from tests.programs import eventually
+from tests.programs import api, children, eventually
 from tests.service_provider.web.rig import PlayedProvider
-from tests.station.browser import station
+from tests.station.browser import INKED, request, station, ward
 from tests.station.script import alarm, bed
 
 KEY, PASSWORD = WardKey.generate(), "a long password"
@@ -27,8 +29,9 @@ WATCH = """() => {
 
 
 @pytest.fixture
-def pair(browser, tmp_path):
+def pair(browser, tmp_path, monkeypatch):
     """Two providers that differ in their rate, and a page of the first. They have not yet met."""
+    monkeypatch.setattr(login, "REREAD_S", 0)
     with ExitStack() as stack:
         providers = []
         for rate in (61, 62):
@@ -38,18 +41,31 @@ def pair(browser, tmp_path):
             each.life = stack.enter_context(ExitStack())
             each.life.enter_context(each.serving())
         home, other = providers
-        login = {"username": "ada", "password": PASSWORD, "origin": home.url}
-        page = stack.enter_context(station(browser, home.http.port, http_credentials=login))
+        known = {"username": "ada", "password": PASSWORD, "origin": home.url}
+        page = stack.enter_context(station(browser, home.http.port, http_credentials=known))
         expect(page.locator(".rate")).to_have_text("61")
         page.evaluate(WATCH)
         yield home, other, page
 
 
+@contextmanager
+def meeting(page, port):
+    """Wait, at the end, until the page hears the provider on this port."""
+    frames = []
+
+    def listen(socket):
+        if f":{port}/" in socket.url:
+            socket.on("framereceived", lambda frame: frames.append(frame))
+
+    page.on("websocket", listen)
+    yield
+    # By the second, the page has taken the first. Events arrive only during a call to the page.
+    eventually(lambda: page.title() and len(frames) >= 2, "the partner's statuses")
+
+
 def meet(home, other, page):
-    with page.expect_websocket(lambda socket: str(other.http.port) in socket.url) as opened:
+    with meeting(page, other.http.port):
         home.peer = Peer(True, other.url)
-    for _ in range(2):  # by the second, the page has taken the first
-        opened.value.wait_for_event("framereceived")
 
 
 def expect_on(page, words, provider):
@@ -101,3 +117,24 @@ def test_a_partner_that_refuses_the_user_is_told_of_beforehand_and_never_moved_t
     home.life.close()
     expect(page.locator("#lost")).to_be_visible()
     assert page.evaluate("wasLost") is True
+
+
+def test_a_page_outlives_a_real_provider_that_is_killed(browser, tmp_path):
+    (config := tmp_path / "ward.toml").write_text("[[beds]]\nid = 1\n")
+    with ward("--config", config, "--standby") as (port, process), station(browser, port) as page:
+        eventually(lambda: api(port + 1, "beds")[0]["rate"], "the standby")
+        page.goto("about:blank")
+        with meeting(page, port + 1):
+            page.goto(f"http://localhost:{port}/")  # not the name by which its partner knows it
+        page.evaluate(WATCH)
+        os.kill(children(process.pid)[0], signal.SIGKILL)
+        expect(page.locator("#provider")).to_have_text(f"Moved to 127.0.0.1:{port + 1}")
+        takeover = page.locator(".alarm", has_text="Provider takeover")
+        takeover.get_by_role("button", name="Acknowledge").click()
+        expect(takeover).to_contain_text("Acknowledged by local")
+        eventually(lambda: page.locator("canvas").evaluate(INKED), "a trace")
+        request(page, "POST", "patients", {"bed": 1, "patient": {"name": "Ann"}})
+        page.locator(".tile").click()
+        expect(page.locator(".bv-name")).to_have_text("Ann")
+        expect(page.locator(".bv-mode")).to_have_text("Live")
+        assert page.evaluate("wasLost") is False
