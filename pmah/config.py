@@ -25,13 +25,13 @@ from sensor_node.sources.common.options import SourceOptions
 from sensor_node.sources.live import is_live
 from sensor_node.sources.synthetic.scenario import Step
 from service_provider.alarms.limits import Limits
+from service_provider.messages.plan import MAX_BEDS
 from service_provider.nats.settings import Nats
 from service_provider.outputs.settings import Outputs
 from service_provider.web.settings import Http
 
 Section = TypeVar("Section", bound=BaseModel)
 
-MAX_BEDS = 1024
 MAX_FILE_BYTES = 1 << 20
 SYNTHETIC = "synthetic"
 DOWNLOAD = "physionet:"
@@ -178,20 +178,25 @@ def load(path: Path) -> WardConfig:
         raise UsageError(f"{path}: not valid TOML: nested too deeply") from None
     config = _validate(WardConfig, values, str(path))
     folder = path.parent
-    webhooks = tuple(_anchored(each, folder) for each in config.outputs.webhook)
     anchored = {
         "key_file": folder / config.key_file,
         "data_dir": config.data_dir and folder / config.data_dir,
         "http": _anchored(config.http, folder),
-        "outputs": config.outputs.model_copy(update={"webhook": webhooks}),
+        "outputs": _anchored(config.outputs, folder),
         "beds": tuple(_anchored_bed(bed, folder) for bed in config.beds),
     }
     return config.model_copy(update=anchored)
 
 
 def _anchored(table: Section, folder: Path) -> Section:
-    paths = {name: folder / value.expanduser() for name, value in table if isinstance(value, Path)}
-    return table.model_copy(update=paths)
+    """Take the paths of a table, and of the tables in it, from a folder."""
+    changes: dict[str, object] = {}
+    for name, value in table:
+        if isinstance(value, Path):
+            changes[name] = folder / value.expanduser()
+        elif isinstance(value, tuple) and value and isinstance(value[0], BaseModel):
+            changes[name] = tuple(_anchored(each, folder) for each in value)
+    return table.model_copy(update=changes)
 
 
 def _anchored_bed(bed: BedSection, folder: Path) -> BedSection:

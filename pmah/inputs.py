@@ -25,10 +25,10 @@ def open_acquisition(bed: BedSection, duration_s: float | None = None) -> Acquis
     return acquire(source, bed.detector, bed.transients, duration_s)
 
 
-def open_file(name: str, reading: SourceOptions) -> Source:
+def open_file(name: str, options: SourceOptions) -> Source:
     """Open a recording."""
     return open_source(
-        name, **{field: getattr(reading, field) for field in SourceOptions.model_fields}
+        name, **{field: getattr(options, field) for field in SourceOptions.model_fields}
     )
 
 

@@ -1,12 +1,13 @@
 """Reads a list of the points at which records are noisy."""
 
-import codecs
 import csv
 import math
 import re
 import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
+
+from protocol.io.private_files import decode
 
 COLUMNS = ("record", "start_s")
 MAX_POINTS_BYTES = 10_000_000
@@ -75,6 +76,4 @@ def _read_text(path: Path) -> str:
         raise ValueError(f"{path}: {error.strerror}") from None
     if len(content) > MAX_POINTS_BYTES:
         raise ValueError(f"{path}: a list of points may have at most {MAX_POINTS_BYTES:,} bytes")
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = content.decode("utf-16" if wide else "utf-8-sig", errors="replace")
-    return unicodedata.normalize("NFKC", text)
+    return unicodedata.normalize("NFKC", decode(content, "replace"))

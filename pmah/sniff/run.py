@@ -15,7 +15,7 @@ from pmah.commands.output import printable
 from pmah.config import WardConfig
 from pmah.errors import UsageError
 from pmah.sniff import frames, report
-from pmah.sniff.listener import Tap
+from pmah.sniff.tap import Tap
 from protocol.io.key_files import load_key
 from protocol.observer import Observer
 from protocol.security.keys import BedKey, WardKey
@@ -72,13 +72,13 @@ def sniff(
     network = config.network.network()
     line = frames.as_json if output.as_json else frames.as_text
     with (
-        closing(Tap(network, observers)) as listener,
-        listener.stopped_by(signal.SIGINT, signal.SIGTERM),
+        closing(Tap(network, observers)) as tap,
+        tap.stopped_by(signal.SIGINT, signal.SIGTERM),
     ):
         if sys.stderr.isatty():
             print(printable(f"listening on {network.interface}; Ctrl-C ends"), file=sys.stderr)
         since = time.monotonic()
-        for bed, data, at in listener.arrivals(since + (duration_s or math.inf)):
+        for bed, data, at in tap.captured(since + (duration_s or math.inf)):
             heard = observers[bed].receive_datagram(data, at)
             if heard is not None and not output.quiet:
                 print(line(bed, heard, since), flush=True)
@@ -87,7 +87,7 @@ def sniff(
     summary = {
         "type": "report",
         "duration_s": round(time.monotonic() - since, 3),
-        "timestamps": "kernel" if listener.kernel_timestamps else "process",
+        "timestamps": "kernel" if tap.kernel_timestamps else "process",
         "beds": beds,
         "failures": failures,
     }

@@ -12,7 +12,7 @@ from rich.text import Text
 
 from pmah.ward.roles import Summary, WardStatus
 from service_provider.messages.figures import punctuality
-from service_provider.messages.status import AlarmStatus, BedStatus
+from service_provider.messages.status import AlarmStatus, BedStatus, Link
 
 LOG_PERIOD_S = 10.0
 MAX_PROMPT_BEDS = 32
@@ -78,7 +78,7 @@ def _ward_table(status: WardStatus, rows: int) -> Table:
         table.add_row(
             str(bed.id),
             _number(bed.rate, ".0f"),
-            bed.signal if bed.link == "connected" else bed.link,
+            bed.signal if bed.link is Link.CONNECTED else bed.link,
             Text(" ").join(alarms),
             _number(bed.latency_ms, ".0f", " ms"),
         )

@@ -69,31 +69,31 @@ class Analysis:
         return findings
 
     def _step(self, tick: Tick) -> list[Finding]:
-        for lead, stretch in zip(self._leads, tick.leads, strict=True):
-            lead.advance(stretch)
+        for lead, epoch in zip(self._leads, tick.leads, strict=True):
+            lead.advance(epoch)
         return self._judge()
 
     def _judge(self, final: bool = False) -> list[Finding]:
         rules, conditions, was_blind = self._rules, self.conditions, self._rules.blind
-        marks = self._selector.advance()
+        typed = self._selector.advance()
         lead = self._leads[self._selector.index]
         findings: list[Finding] = [*rules.advance(lead, self.limits, final)]
         if rules.blind and not was_blind:
             findings += self._af.end(lead.beat_s)
-        for mark in marks:
-            findings += self._describe(mark)
+        for seen in typed:
+            findings += self._describe(seen)
         found = rules.check(self._af.since_s, self.limits, conditions.present)
         findings += conditions.update(lead.now_s, found)
         return findings
 
-    def _describe(self, mark: LeadBeat) -> list[Finding]:
-        view = mark.view
+    def _describe(self, seen: LeadBeat) -> list[Finding]:
+        view = seen.view
         assert view is not None
-        waves = self._delineators[mark.lead].delineate(view)
+        waves = self._delineators[seen.lead].delineate(view)
         rr_s = view.rr_before_s
-        beat = Beat(mark.sample, mark.transient, mark.label, waves, rr_s, mark.energy_ratio)
-        self._rules.add(mark, beat)
-        change = None if self._rules.blind else self._af.add(view, mark.label, waves)
+        beat = Beat(seen.sample, seen.transient, seen.label, waves, rr_s, seen.energy_ratio)
+        self._rules.add(seen, beat)
+        change = None if self._rules.blind else self._af.add(view, seen.label, waves)
         return [beat, change] if change else [beat]
 
     def _end(self) -> list[Finding]:

@@ -24,20 +24,20 @@ class LeadSelector:
         """Return the next beats whose types are known, with any that a lost lead just missed."""
         new = self._leads[self.index].fresh
         if new:
-            self._take([mark for mark in new if mark.at_s > self._after_s])
+            self._take([beat for beat in new if beat.at_s > self._after_s])
         if len(self._leads) > 1 and self._should_change(*self._leads):
             self.index = 1 - self.index
             self._after_s += REFRACTORY_S
             self._take(self._leads[self.index].between(self._after_s))
-        marks = []
+        beats = []
         while self._untyped and self._untyped[0].view is not None:
-            marks.append(self._untyped.popleft())
-        return marks
+            beats.append(self._untyped.popleft())
+        return beats
 
-    def _take(self, marks: list[LeadBeat]) -> None:
-        if marks:
-            self._after_s = marks[-1].at_s
-            self._untyped.extend(marks)
+    def _take(self, beats: list[LeadBeat]) -> None:
+        if beats:
+            self._after_s = beats[-1].at_s
+            self._untyped.extend(beats)
 
     def _should_change(self, first: Lead, second: Lead) -> bool:
         if self.index == 0:
@@ -54,11 +54,11 @@ def _yields(lead: Lead, other: Lead) -> bool:
         return _steady(other)
     if lead.silent_s < SILENT_S:
         return False
-    return sum(not mark.doubtful for mark in other.between(lead.beat_s + REFRACTORY_S)) > 1
+    return sum(not beat.doubtful for beat in other.between(lead.beat_s + REFRACTORY_S)) > 1
 
 
 def _steady(lead: Lead) -> bool:
     if lead.off_s or lead.noisy_s or lead.silent_s >= SILENT_S:
         return False
     recent = list(lead.beats)[-STEADY_BEATS:]
-    return len(recent) == STEADY_BEATS and all(mark.rr_s for mark in recent)
+    return len(recent) == STEADY_BEATS and all(beat.rr_s for beat in recent)

@@ -5,10 +5,18 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from statistics import fmean, median
+from typing import Annotated
+
+from pydantic import WithJsonSchema
 
 from dsp.findings import Beat, Intervals, Label
-from dsp.rhythms.variability import rate_class, variability
+from dsp.rhythms.variability import Variability, rate_class, variability
 from service_provider.analysis.episodes import Episode
+
+
+def _named(fields: Iterable[str]) -> WithJsonSchema:
+    figures = {name: {"type": ["number", "null"]} for name in fields}
+    return WithJsonSchema({"type": "object", "properties": figures, "required": list(figures)})
 
 
 @dataclass(frozen=True)
@@ -18,8 +26,8 @@ class Measures:
     mean_rate: float | None
     rate_class: str | None
     beat_types: dict[str, int]
-    intervals: dict[str, int | float | None]
-    variability: dict[str, int | float | None]
+    intervals: Annotated[dict[str, int | float | None], _named(Intervals._fields)]
+    variability: Annotated[dict[str, int | float | None], _named(Variability._fields)]
 
 
 def describe_beat(beat: Beat, fs: float) -> dict[str, object]:

@@ -34,7 +34,7 @@ CATCHING_UP_S = 1.0  # a lead that was given up is awaited again once it is only
 
 
 class Tick(NamedTuple):
-    """The signal up to the sample `end`, as a stretch for each lead."""
+    """The signal up to the sample `end`, as an epoch for each lead."""
 
     end: int
     leads: tuple[Epoch, ...]
@@ -56,7 +56,7 @@ class _Track:
         height_mv = beat.amplitude / self._gain
         self.beats.append(Detection(beat.sample, height_mv, transient, beat.energy_ratio))
 
-    def stretch(self, counts: Counts, end: int) -> Epoch:
+    def epoch(self, counts: Counts, end: int) -> Epoch:
         millivolts, beats = np.empty(len(counts)), []
         outside = calibrate(counts, self._column, self._scale, millivolts)
         while self.beats and self.beats[0].sample < end:
@@ -165,5 +165,5 @@ class Ticks:
         for start in range(0, count, self._length):
             rows = counts[start : min(start + self._length, count)]
             end = self._position = self._position + len(rows)
-            ticks.append(Tick(end, tuple([track.stretch(rows, end) for track in self._tracks])))
+            ticks.append(Tick(end, tuple([track.epoch(rows, end) for track in self._tracks])))
         return ticks

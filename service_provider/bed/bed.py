@@ -21,9 +21,10 @@ from service_provider.analysis.analysis import Analysis, Finding
 from service_provider.analysis.measures import Measures, measure
 from service_provider.bed import recovery
 from service_provider.bed.journal_writer import JournalWriter
-from service_provider.bed.sensor_stream import Link, SensorStream
+from service_provider.bed.sensor_stream import SensorStream
 from service_provider.messages.figures import BedCounters
 from service_provider.messages.journal import NEVER_RECORDED, Checkpoint
+from service_provider.messages.status import Link
 
 log = logging.getLogger(__name__)
 

@@ -3,9 +3,8 @@
 from service_provider.alarms.board import Alarm
 from service_provider.alarms.kinds import Kind
 from service_provider.bed.bed import Bed
-from service_provider.bed.sensor_stream import Link
 from service_provider.messages.figures import milliseconds
-from service_provider.messages.status import AlarmStatus, BedStatus, ProviderRole
+from service_provider.messages.status import AlarmStatus, BedStatus, Link, ProviderRole
 
 
 def alarm_status(bed: Bed, alarm: Alarm, now: float) -> AlarmStatus:
@@ -14,12 +13,12 @@ def alarm_status(bed: Bed, alarm: Alarm, now: float) -> AlarmStatus:
     return AlarmStatus.on(bed.id, alarm, bed=bed.id, state=state, audible=audible)
 
 
-def bed_status(bed: Bed, now: float, role: ProviderRole = "master") -> BedStatus:
+def bed_status(bed: Bed, now: float, role: ProviderRole) -> BedStatus:
     rate, counters = bed.rate, bed.counters
     return BedStatus(
         id=bed.id,
         role=role,
-        link=bed.link.value,
+        link=bed.link,
         time_s=round(bed.time_s(now), 3),
         stay_start_s=bed.stay_start_s,
         signal=_signal(bed),

@@ -77,8 +77,8 @@ class JournalWriter:
             self._unopened = [stream for stream in self._unopened if not stream.sampled]
             entries[:0] = [
                 journal.Opened(
-                    self._bed, f.stream_id, f.device, f.analysis.info, f.start_s, started_utc(f)
+                    self._bed, s.stream_id, s.device, s.analysis.info, s.start_s, started_utc(s)
                 )
-                for f in due
+                for s in due
             ]
         return entries

@@ -1,25 +1,16 @@
 """One sensor's stream at a bed: its analysis, and what is remembered of it."""
 
 from dataclasses import dataclass, field
-from enum import StrEnum
 
 from dsp.findings import Beat, RhythmChange
 from protocol.stream import Gap, Samples, StreamEvent
 from service_provider.analysis.analysis import Analysis, Finding
 from service_provider.analysis.episodes import Episodes
 from service_provider.bed.recent_beats import RecentBeats
+from service_provider.messages.status import Link
 
 STALLED_S = 8.0  # of signal, and of the clock, without the sensor settling any of its beats
 RECENT_EPISODES = 50
-
-
-class Link(StrEnum):
-    """Whether a signal is arriving."""
-
-    WAITING = "waiting"  # no sensor has joined yet
-    CONNECTED = "connected"
-    LOST = "lost"
-    LEFT = "left"
 
 
 @dataclass(slots=True, eq=False)

@@ -7,9 +7,9 @@ from fastapi import APIRouter, FastAPI, HTTPException, Request
 from service_provider.central.downlink import Downlink
 from service_provider.central.status import CentralAlarm, CentralBed
 from service_provider.central.ward import Ward
+from service_provider.messages.requests import NOT_ON_BOARD
 from service_provider.nats.broker import BrokerError
 from service_provider.nats.subjects import (
-    NOT_ON_BOARD,
     AcknowledgeCommand,
     CommandReply,
     NatsMessage,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from service_provider.messages.status import BedVitals, BoardAlarm
+from service_provider.messages.status import BedVitals, BoardAlarm, ProviderRole
 from service_provider.nats.subjects import ward_key
 
 
@@ -28,9 +28,11 @@ class CentralAlarm(BoardAlarm):
 
 @dataclass(frozen=True, kw_only=True)
 class CentralBed(BedVitals):
-    """Its id is its ward's key, a colon and its number."""
+    """Its id is its ward's key, a colon and its number. A lost one has no role and no stay."""
 
     id: str  # type: ignore[assignment]
+    role: ProviderRole | None  # type: ignore[assignment]
+    stay_start_s: float | None  # type: ignore[assignment]
     ward: str
     number: int
     alarms: Sequence[CentralAlarm]

@@ -117,8 +117,11 @@ class Ward:
         trouble = self.trouble
         assert trouble is not None
         carries_it = bed == trouble.bed
-        lost = BedVitals(
-            id=bed,
+        alarms = [trouble.alarm(now)] if carries_it else []
+        return CentralBed(
+            id=f"{self.key}:{bed}",
+            ward=self.name,
+            number=bed,
             role=None,
             link=trouble.kind,
             time_s=round(now - trouble.since, 3),
@@ -126,10 +129,9 @@ class Ward:
             signal="none",
             rate=None,
             rhythm=None,
-            alarms=[trouble.alarm(now)] if carries_it else [],
+            alarms=[CentralAlarm.placed(self.name, bed, alarm) for alarm in alarms],
             audio_paused_s=round(max(trouble.paused_until - now, 0), 1) if carries_it else 0,
         )
-        return CentralBed.placed(self.name, lost)
 
     def _vitals(self, bed: int) -> BedVitals:
         return self._reports[self.owners[bed]].beds[bed]

@@ -1,4 +1,4 @@
-"""Exports of a bed's record. Importing this package loads nothing heavy."""
+"""Exports of a bed's record, by a command or a report job. Importing it loads nothing heavy."""
 
 from enum import StrEnum
 

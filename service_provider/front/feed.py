@@ -1,4 +1,4 @@
-"""The station's live feed, apart from the WebSocket that carries it.
+"""The station's live feed, in a front or in `pmah central`, without its WebSocket.
 
 Every browser gets every bed's status, and the waveforms of the beds that it asks for. A status is
 whole in itself, so a browser that falls behind is simply dropped, and connects again.
@@ -163,9 +163,11 @@ class WardFeed(Feed):
             elif (key := str(entry.bed)) not in wanted:
                 continue
             elif type(entry) is BeatFound:
-                traces.setdefault(key, BedTrace(entry.bed)).beats.append(TraceBeat.of(entry))
+                traces.setdefault(key, BedTrace(entry.bed, [], [])).beats.append(
+                    TraceBeat.of(entry)
+                )
             elif type(entry) is SignalReceived and entry.followed:
                 streams = self._provider.streams[entry.bed].values()
                 runs = (TraceRun.of(entry, s) for s in streams if s.stream_id == entry.stream_id)
-                traces.setdefault(key, BedTrace(entry.bed)).signal.extend(runs)
+                traces.setdefault(key, BedTrace(entry.bed, [], [])).signal.extend(runs)
         self._send_traces(traces)

@@ -18,12 +18,13 @@ from prometheus_client.registry import Collector
 from protocol.histogram import Buckets
 from service_provider.alarms.kinds import Kind
 from service_provider.messages.figures import BedMetrics
+from service_provider.messages.status import Link
 
 Read = Callable[[BedMetrics], float | None]  # None while unknown
 
 _GAUGES: dict[str, tuple[str, Read]] = {
     "heart_rate_bpm": ("Averaged heart rate; absent while unknown.", lambda m: m.rate),
-    "sensor_connected": ("1 while signal arrives.", lambda m: m.status.link == "connected"),
+    "sensor_connected": ("1 while signal arrives.", lambda m: m.status.link is Link.CONNECTED),
     "devices": ("Sensors connected.", lambda m: m.status.devices),
     "holds_token": ("1 while this provider is master.", lambda m: m.status.role == "master"),
     "partner_heard": ("1 while another provider is heard.", lambda m: m.status.partner_heard),

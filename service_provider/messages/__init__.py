@@ -1,1 +1,1 @@
-"""The values that cross between processes. Every process may import them."""
+"""The values that cross between processes, and their socket. Any process may import them."""

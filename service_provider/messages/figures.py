@@ -10,7 +10,7 @@ from dsp.findings import Beat, Label
 from protocol.counters import Counters
 from protocol.histogram import Buckets, Histogram
 from service_provider.alarms.kinds import Kind
-from service_provider.messages.status import AlarmSummary, BedStatus, ProviderRole
+from service_provider.messages.status import AlarmSummary, BedStatus, Link, ProviderRole
 
 
 @dataclass(slots=True)
@@ -75,7 +75,7 @@ class NetworkStatus(Punctuality):
     """A bed's role, windows and losses."""
 
     id: int
-    link: str
+    link: Link
     devices: int
     role: ProviderRole
     partner_heard: bool

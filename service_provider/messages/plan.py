@@ -8,6 +8,8 @@ from protocol.security.keys import WardKey
 from protocol.timing import Timing
 from service_provider.alarms.limits import Limits
 
+MAX_BEDS = 1024
+
 
 @dataclass(frozen=True, slots=True)
 class Plan:

@@ -11,6 +11,8 @@ from service_provider.messages.status import AlarmStatus, BedDetails, BedStatus
 
 Result = TypeVar("Result")
 
+NOT_ON_BOARD = "that alarm is not on the board"
+
 
 class BedRequest(Generic[Result]):
     """Its subclasses are all here, and `ServedBed.answer` has a case for each."""

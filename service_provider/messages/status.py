@@ -6,6 +6,7 @@ them unchecked, as plain dataclasses; their bounds hold for what is read from a 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
@@ -14,14 +15,22 @@ from service_provider.alarms.board import Alarm, AlarmState
 from service_provider.alarms.kinds import Priority
 from service_provider.alarms.limits import Limits
 from service_provider.analysis.measures import Measures
-
-MAX_BEDS = 1024
+from service_provider.messages.plan import MAX_BEDS
 
 BedId = Annotated[int, Field(ge=1, le=MAX_BEDS)]
 Word = Annotated[str, Field(pattern=r"^[a-z0-9_]{1,40}$")]  # a later release may add some
 Text = Annotated[str, Field(max_length=1000)]
 Seconds = Annotated[float, Field(ge=-1e12, le=1e12)]
 ProviderRole = Literal["master", "standby"]
+
+
+class Link(StrEnum):
+    """Whether a signal is arriving."""
+
+    WAITING = "waiting"  # no sensor has joined yet
+    CONNECTED = "connected"
+    LOST = "lost"
+    LEFT = "left"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,13 +87,13 @@ class AlarmStatus(BoardAlarm):
 
 @dataclass(frozen=True, kw_only=True)
 class BedVitals:
-    """What a tile shows of a bed. `role` and `stay_start_s` are null only for a lost ward's."""
+    """What a tile shows of a bed."""
 
     id: BedId
-    role: ProviderRole | None
+    role: ProviderRole
     link: Word
     time_s: Seconds
-    stay_start_s: Seconds | None
+    stay_start_s: Seconds
     signal: Word
     rate: float | None
     rhythm: Word | None
@@ -96,6 +105,7 @@ class BedVitals:
 class BedStatus(BedVitals):
     """One of this provider's beds, with its counts since the provider started."""
 
+    link: Link
     alarms: Sequence[AlarmStatus]
     devices: int
     partner_heard: bool

@@ -1,7 +1,7 @@
 """Waveforms and beats as a station draws them, for the live feed and for NATS."""
 
 import base64
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Annotated
 
 from pydantic import Field
@@ -47,5 +47,5 @@ class TraceBeat:
 @dataclass(frozen=True)
 class BedTrace:
     id: BedId
-    signal: list[TraceRun] = field(default_factory=list)
-    beats: list[TraceBeat] = field(default_factory=list)
+    signal: list[TraceRun]
+    beats: list[TraceBeat]

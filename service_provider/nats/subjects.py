@@ -8,8 +8,8 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
 from service_provider.alarms.board import AlarmState
+from service_provider.messages.plan import MAX_BEDS
 from service_provider.messages.status import (
-    MAX_BEDS,
     AlarmSummary,
     BedId,
     BedVitals,
@@ -20,7 +20,6 @@ from service_provider.messages.status import (
 from service_provider.messages.traces import BedTrace, TraceBeat
 
 LEASE_S = 3.0  # for which one request brings a bed's waveform
-NOT_ON_BOARD = "that alarm is not on the board"
 
 WardName = Annotated[str, StringConstraints(min_length=1, max_length=60)]
 

@@ -142,7 +142,7 @@ class Uplink:
             return CommandReply(error=f"there is no bed {bed}")
         if isinstance(command, subjects.AcknowledgeCommand):
             alarm = await self._provider.ask(bed, requests.Acknowledge(command.name, command.by))
-            reply = CommandReply(alarm=alarm, error=None if alarm else subjects.NOT_ON_BOARD)
+            reply = CommandReply(alarm=alarm, error=None if alarm else requests.NOT_ON_BOARD)
         else:
             status = await self._provider.ask(bed, requests.PauseAudio(command.paused))
             log.info("bed %d: audio pause of %d s by %r", bed, status.audio_paused_s, command.by)

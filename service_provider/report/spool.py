@@ -27,7 +27,7 @@ class Spool:
         self._file.seek(first * row_bytes)
         raw = self._file.read((round(end_s * self._fs) - first) * row_bytes)
         counts = np.frombuffer(raw, np.int16).reshape(-1, leads)
-        return Strip(self._fs, self._channels, first / self._fs, counts)
+        return Strip(self._fs, self._channels, first / self._fs, counts, np.nan)
 
 
 def valid_s(counts: Counts, fs: float) -> float:

@@ -1,6 +1,5 @@
 """What the record takes, gives and raises."""
 
-import math
 from datetime import date
 from typing import NamedTuple
 
@@ -56,7 +55,7 @@ class Strip(NamedTuple):
     channels: tuple[Channel, ...]
     start_s: float
     counts: Counts
-    started_utc: float = math.nan  # a file has no clock
+    started_utc: float  # NaN for a file's, which has no clock
 
 
 class StoredAlarm(NamedTuple):

@@ -105,7 +105,7 @@ class ServedBed:
         return NetworkStatus(
             **vars(punctuality([BedTotals(bed.counters, bed.latency, bed.jitter, [])])),
             id=bed.id,
-            link=bed.link.value,
+            link=bed.link,
             devices=bed.devices,
             role=self._role,
             partner_heard=bed.has_partner,

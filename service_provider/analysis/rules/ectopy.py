@@ -44,21 +44,21 @@ class Ectopy:
         self._times_s: deque[float] = deque()  # of the last minute's ventricular beats
         self._held: dict[Kind, tuple[float, str]] = {}  # until when, and why
 
-    def add(self, mark: LeadBeat, beat: Beat, trusted: bool, now_s: float) -> None:
+    def add(self, seen: LeadBeat, beat: Beat, trusted: bool, now_s: float) -> None:
         """Take the next beat. One that is not `trusted` breaks every pattern."""
         ventricular = beat.label is Label.VENTRICULAR
         symbol = "?" if not trusted else "V" if ventricular else "N"
         earlier = self._types[-_REMEMBERED_BEATS:] if beat.rr_s else ""
         self._types = earlier + symbol
-        previous, self._previous = self._previous, mark
+        previous, self._previous = self._previous, seen
         if symbol == "V":
             self._times_s.append(beat.sample / self._fs)
             self._match(now_s)
             if previous and earlier.endswith("N"):
-                self._check_coupling(mark, previous, now_s)
+                self._check_coupling(seen, previous, now_s)
         elif symbol == "N":
-            if previous and earlier.endswith("N") and (buried_s := _buried_beat_s(mark, previous)):
-                self._check_on_t(buried_s, mark.at_s - previous.at_s, now_s)
+            if previous and earlier.endswith("N") and (buried_s := _buried_beat_s(seen, previous)):
+                self._check_on_t(buried_s, seen.at_s - previous.at_s, now_s)
             elif beat.waves.t_off is not None:
                 self._t_ends_s.append((beat.waves.t_off - beat.sample) / self._fs)
 
@@ -90,10 +90,10 @@ class Ectopy:
                 reason = f"1 beat in {len(pattern) // REPEATS} ventricular, {REPEATS} times running"
                 self._held[kind] = (now_s + PATTERN_HOLD_S, reason)
 
-    def _check_coupling(self, mark: LeadBeat, previous: LeadBeat, now_s: float) -> None:
-        if not mark.rr_s or not previous.rr_s or mark.rr_s > R_ON_T_PREMATURITY * previous.rr_s:
+    def _check_coupling(self, seen: LeadBeat, previous: LeadBeat, now_s: float) -> None:
+        if not seen.rr_s or not previous.rr_s or seen.rr_s > R_ON_T_PREMATURITY * previous.rr_s:
             return
-        self._check_on_t(mark.rr_s, previous.rr_s, now_s)
+        self._check_on_t(seen.rr_s, previous.rr_s, now_s)
 
     def _check_on_t(self, coupling_s: float, cycle_s: float, now_s: float) -> None:
         # The T wave that it lands on cannot be measured, so those before stand in.
@@ -107,23 +107,23 @@ class Ectopy:
             self._held[Kind.R_ON_T] = (now_s + PATTERN_HOLD_S, reason)
 
 
-def _buried_beat_s(mark: LeadBeat, previous: LeadBeat) -> float | None:
+def _buried_beat_s(seen: LeadBeat, previous: LeadBeat) -> float | None:
     """Return how long after a beat another lies in its T wave, if one does.
 
     A QRS detector takes a wide beat that early for the T wave itself. It shows as a tall departure
     from the beat before, in a signal that otherwise repeats, and a compensatory pause follows.
     """
-    view, before = mark.view, previous.view
-    if view is None or before is None or not mark.rr_s or not (mark.familiar and previous.familiar):
+    view, before = seen.view, previous.view
+    if view is None or before is None or not seen.rr_s or not (seen.familiar and previous.familiar):
         return None
-    if (view.rr_after_s or math.inf) < COMPENSATORY * mark.rr_s or mark.rr_s < T_WAVE_S[1]:
+    if (view.rr_after_s or math.inf) < COMPENSATORY * seen.rr_s or seen.rr_s < T_WAVE_S[1]:
         return None
     change = view.signal - before.signal
     start, stop = (R_INDEX + round(limit_s * RATE) for limit_s in T_WAVE_S)
     calm = change[R_INDEX - round(CALM_S[0] * RATE) : R_INDEX - round(CALM_S[1] * RATE)]
     departure = np.abs(change[start:stop] - calm.mean())
     peak = int(departure.argmax())
-    least_mv = max(BURIED_MV, BURIED_SHARE * abs(mark.height_mv), BURIED_RATIO * np.ptp(calm))
+    least_mv = max(BURIED_MV, BURIED_SHARE * abs(seen.height_mv), BURIED_RATIO * np.ptp(calm))
     if view.valid < 1 or departure[peak] < least_mv or departure[0] > departure[peak] / 2:
         return None
     return (start + peak - R_INDEX) / RATE

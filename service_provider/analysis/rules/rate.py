@@ -92,13 +92,13 @@ class BedRate:
         self._measured_s = 0.0
 
     def advance(self, followed: Lead, limits: Limits) -> None:
-        """Take the leads' latest stretch."""
+        """Take the leads' latest epoch."""
         for lead, rate in zip(self._leads, self._rates, strict=True):
-            for mark in lead.fresh:
-                rate.familiar.append(mark.familiar)
-                if mark.rr_s:
-                    rate.add(mark.rr_s)
-                    self._measured_s = rate.measured_s = mark.at_s
+            for beat in lead.fresh:
+                rate.familiar.append(beat.familiar)
+                if beat.rr_s:
+                    rate.add(beat.rr_s)
+                    self._measured_s = rate.measured_s = beat.at_s
             lost = lead.off_s >= LEAD_OFF_S or lead.noisy_s >= UNREADABLE_S
             stale = lead.now_s - rate.measured_s >= UNREADABLE_S
             if lost or stale or lead.silent_s >= limits.asystole_s:

@@ -38,9 +38,9 @@ class Rules:
         return self._rates.believed.averaged
 
     def advance(self, followed: Lead, limits: Limits, final: bool) -> list[RhythmChange]:
-        """Take the leads' latest stretch, and return the changes of ventricular rhythm.
+        """Take the leads' latest epoch, and return the changes of ventricular rhythm.
 
-        If the stretch is `final`, no alarm waits for further evidence.
+        If the epoch is `final`, no alarm waits for further evidence.
         """
         self._followed, self._final = followed, final
         self._silence.advance(followed)
@@ -55,10 +55,10 @@ class Rules:
         self.blind = fibrillating or lost
         return changes
 
-    def add(self, mark: LeadBeat, beat: Beat) -> None:
+    def add(self, seen: LeadBeat, beat: Beat) -> None:
         """Take the next beat of the bed's series."""
-        trusted = not mark.doubtful and self._leads[mark.lead].noisy_s < UNREADABLE_S
-        self._ectopy.add(mark, beat, trusted, self._followed.now_s)
+        trusted = not seen.doubtful and self._leads[seen.lead].noisy_s < UNREADABLE_S
+        self._ectopy.add(seen, beat, trusted, self._followed.now_s)
 
     def end(self) -> list[RhythmChange]:
         """Close any episode, as the signal has ended or broken off."""

@@ -30,7 +30,7 @@ class Silence:
         self._since_s = self._now_s = self._leads[0].now_s
 
     def advance(self, followed: Lead) -> None:
-        """Take the leads' latest stretch. Another lead's beats count unless they are doubtful."""
+        """Take the leads' latest epoch. Another lead's beats count unless they are doubtful."""
         before_s, self._now_s = self._now_s, followed.now_s
         if followed.off_s >= LEAD_OFF_S or followed.index in self.dead:
             self._since_s = self._now_s
@@ -38,9 +38,9 @@ class Silence:
             self._since_s += self._now_s - before_s
         times_s: list[float] = []
         for lead in self._leads:
-            for mark in lead.fresh:
-                if not (mark.faint if lead is followed else mark.doubtful):
-                    insort(times_s, mark.at_s)
+            for beat in lead.fresh:
+                if not (beat.faint if lead is followed else beat.doubtful):
+                    insort(times_s, beat.at_s)
         longest_s = 0.0
         for at_s in times_s:
             if at_s > self._since_s:
@@ -55,5 +55,5 @@ class Silence:
                 self.dead.discard(lead.index)
             elif lead.index not in self.dead and not lead.restless:
                 missed = followed.between(lead.now_s - DEAD_S)
-                if sum(mark.familiar for mark in missed) >= DEAD_BEATS:
+                if sum(beat.familiar for beat in missed) >= DEAD_BEATS:
                     self.dead.add(lead.index)

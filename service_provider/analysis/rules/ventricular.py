@@ -62,10 +62,10 @@ class Ventricular:
         if self._run or self.fibrillation_likely:
             return True
         latest = (lead.latest_typed for lead in self._leads)
-        return any(mark and mark.ventricular_probability > LIKELY for mark in latest)
+        return any(beat and beat.ventricular_probability > LIKELY for beat in latest)
 
     def advance(self, limits: Limits, final: bool) -> list[RhythmChange]:
-        """Take the leads' latest stretch. If it is `final`, nothing waits for more evidence."""
+        """Take the leads' latest epoch. If it is `final`, nothing waits for more evidence."""
         episode = self._fibrillation()
         if episode:
             self._run = None
@@ -115,9 +115,9 @@ class Ventricular:
 
     def _tachycardia(self, limits: Limits, final: bool) -> _Episode | None:
         for lead in self._leads:
-            for mark in lead.typed:
-                if mark.ventricular_probability >= LEAST_PROBABILITY:
-                    self._extend_run(lead, mark, limits)
+            for beat in lead.typed:
+                if beat.ventricular_probability >= LEAST_PROBABILITY:
+                    self._extend_run(lead, beat, limits)
         if self._run is None:
             return None
         now_s = self._leads[0].now_s
@@ -132,46 +132,46 @@ class Ventricular:
         slowest = limits.vt_rate * (STAYING_RATE if self._run else 1)
         longest_s = SLOWER_MEAN * 60 * (limits.vt_beats - 1) / slowest
         recent = lead.between(max(self._ended_s, last.at_s - longest_s), last.at_s)
-        marks = [mark for mark in recent if not mark.faint][-limits.vt_beats :]
-        if len(marks) < limits.vt_beats:
+        beats = [beat for beat in recent if not beat.faint][-limits.vt_beats :]
+        if len(beats) < limits.vt_beats:
             return
-        intervals = [later.at_s - mark.at_s for mark, later in pairwise(marks)]
+        intervals = [later.at_s - beat.at_s for beat, later in pairwise(beats)]
         rate = 60 / min(median(intervals), fmean(intervals))
-        start_s, end_s = marks[0].at_s, marks[-1].at_s
-        if rate <= slowest or not self._ventricular(marks, intervals):
+        start_s, end_s = beats[0].at_s, beats[-1].at_s
+        if rate <= slowest or not self._ventricular(beats, intervals):
             return
         if self._refuted(lead, start_s, end_s):
             return
         if self._run:
             self._run = self._run._replace(seen_s=max(end_s, self._run.seen_s))
         else:
-            reason = f"{len(marks)} ventricular beats at {rate:.0f}/min, above {limits.vt_rate:g}"
+            reason = f"{len(beats)} ventricular beats at {rate:.0f}/min, above {limits.vt_rate:g}"
             self._run = _Episode(Rhythm.VT, start_s, end_s, reason)
 
-    def _ventricular(self, marks: list[LeadBeat], intervals: list[float]) -> bool:
-        probabilities = [self._probability(mark) for mark in marks]
+    def _ventricular(self, beats: list[LeadBeat], intervals: list[float]) -> bool:
+        probabilities = [self._probability(beat) for beat in beats]
         irregular = not self._run and max(intervals) > IRREGULAR_RATIO * min(intervals)
         needed = IRREGULAR_PROBABILITY if irregular else MEAN_PROBABILITY
         return min(probabilities) >= LEAST_PROBABILITY and fmean(probabilities) >= needed
 
-    def _probability(self, mark: LeadBeat) -> float:
+    def _probability(self, beat: LeadBeat) -> float:
         """A ventricular beat can look ordinary from one side, so take the lead that sees it."""
         return max(
             twin.ventricular_probability
             for lead in self._leads
-            for twin in lead.between(mark.at_s - SAME_BEAT_S, mark.at_s + SAME_BEAT_S)
+            for twin in lead.between(beat.at_s - SAME_BEAT_S, beat.at_s + SAME_BEAT_S)
         )
 
     def _refuted(self, lead: Lead, start_s: float, end_s: float) -> bool:
         for other in self._leads:
             if other is not lead:
-                marks = other.between(start_s - SAME_BEAT_S, end_s + SAME_BEAT_S)
-                marks = [mark for mark in marks if mark.view is not None]
-                usual = sum(map(_is_usual, marks))
-                if usual >= USUAL_BEATS or usual > max(1, USUAL_SHARE * len(marks)):
+                beats = other.between(start_s - SAME_BEAT_S, end_s + SAME_BEAT_S)
+                beats = [beat for beat in beats if beat.view is not None]
+                usual = sum(map(_is_usual, beats))
+                if usual >= USUAL_BEATS or usual > max(1, USUAL_SHARE * len(beats)):
                     return True
         return False
 
 
-def _is_usual(mark: LeadBeat) -> bool:
-    return mark.usual > USUAL_LIKENESS and mark.label is not Label.VENTRICULAR and not mark.faint
+def _is_usual(beat: LeadBeat) -> bool:
+    return beat.usual > USUAL_LIKENESS and beat.label is not Label.VENTRICULAR and not beat.faint

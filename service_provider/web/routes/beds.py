@@ -82,7 +82,7 @@ def _alarm_routes(provider: Provider) -> APIRouter:
         name, by = f"{kind}-{start_ms}", request.state.user
         alarm = await provider.ask(known_bed(provider, bed_id), requests.Acknowledge(name, by))
         if alarm is None:
-            raise HTTPException(404, "that alarm is not on the board")
+            raise HTTPException(404, requests.NOT_ON_BOARD)
         return alarm
 
     return router

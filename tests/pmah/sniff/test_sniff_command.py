@@ -10,7 +10,7 @@ from contextlib import closing
 import pytest
 
 from pmah.scaffold import create
-from pmah.sniff.listener import Tap
+from pmah.sniff.tap import Tap
 from protocol.io.multicast import Network, open_socket
 from tests.programs import PMAH, api, eventually, free_port, pmah, started
 
@@ -105,6 +105,6 @@ def test_a_datagram_is_stamped_when_it_comes_and_not_when_it_is_read():
             sender.sendto(b"x", (network.group(1), network.port))
             after = time.monotonic()
             time.sleep(0.02)
-            return before - 1e-4 < next(listener.arrivals(after + 60)).at < after + 0.01
+            return before - 1e-4 < next(listener.captured(after + 60)).at < after + 0.01
 
         assert eventually(stamped_early)

@@ -51,9 +51,12 @@ def test_a_bed_that_no_sensor_joins_is_not_silently_unmonitored(bed):
 
 def test_a_silent_sensor_shows_no_stale_rate(bed):
     deliver(bed, 1, join(bed, 1, 0).beats(10, 60), 10)
-    assert bed_status(bed, 12).rate == 60
+    assert bed_status(bed, 12, "master").rate == 60
     bed.handle(Lost(1), 12)
-    assert (bed_status(bed, 12).rate, bed_status(bed, 12).signal) == (None, "none")
+    assert (bed_status(bed, 12, "master").rate, bed_status(bed, 12, "master").signal) == (
+        None,
+        "none",
+    )
     bed.handle(Restored(1), 20)
     assert [(a.kind, a.start_s, a.end_s) for a in bed.alarms.all] == [("sensor_lost", 12, 20)]
 

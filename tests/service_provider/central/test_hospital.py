@@ -110,3 +110,11 @@ def test_other_alarms_are_kept_apart_and_the_oldest_go(hospital, monkeypatch):
     for provider, utc, start_s in [("m", 0, 9), ("m", 100, 1), ("m", 101, 2), ("again", 200, 1)]:
         hospital.alarm_log.hear(event(provider, "raised", utc, start_s))
     assert [alarm.start_s for alarm in hospital.alarms(0, True)] == [1, 2, 1]
+
+
+@pytest.mark.parametrize("field", ["role", "stay_start_s"])
+def test_vitals_lack_nothing_that_only_a_lost_bed_may(field):
+    told = vitals("m").model_dump()
+    told["beds"][0][field] = None
+    with pytest.raises(ValueError, match=field):
+        Vitals.model_validate(told)

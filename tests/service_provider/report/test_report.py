@@ -38,7 +38,7 @@ class Once:
 
 def content(beats=(), episodes=(), alarms=(), counts=None, fs=250.0):
     def signal(start_s, _):
-        return None if counts is None else Strip(fs, (LEAD,), start_s, counts)
+        return None if counts is None else Strip(fs, (LEAD,), start_s, counts, 0.0)
 
     return Content("Test", 0.0, 100.0, fs, beats, episodes, alarms, signal, 100.0)
 

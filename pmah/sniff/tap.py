@@ -50,7 +50,7 @@ class Tap:
 
     @contextmanager
     def stopped_by(self, *signals: signal.Signals) -> Iterator[None]:
-        """Let these signals end `arrivals`, between two datagrams."""
+        """Let these signals end `captured`, between two datagrams."""
 
         def stop(*_: object) -> None:
             self._stopped = True
@@ -60,7 +60,7 @@ class Tap:
                 stack.callback(signal.signal, number, signal.signal(number, stop))
             yield
 
-    def arrivals(self, until: float) -> Iterator[Captured]:
+    def captured(self, until: float) -> Iterator[Captured]:
         """Yield what is heard, until that time of the monotonic clock or a stop."""
         while not self._stopped and (left_s := until - time.monotonic()) > 0:
             ready = self._selector.select(min(left_s, POLL_S))
