@@ -22,11 +22,12 @@ from service_provider.analysis.analysis import Analysis, Finding
 from service_provider.analysis.ticks import BRIEF_GAP_S
 from service_provider.bed import recovery
 from service_provider.bed.journal_writer import JournalWriter
-from service_provider.bed.sensor_stream import Link, SensorStream
+from service_provider.bed.sensor_stream import SensorStream
 from service_provider.bed.supervisor import Supervisor
 from service_provider.messages.checkpoint import ALARM_HISTORY, NEVER_RECORDED, Checkpoint
 from service_provider.messages.figures import BedCounters
 from service_provider.messages.journal import Anchored, BedChanged, Entry, Occupancy
+from service_provider.messages.status import Link
 
 log = logging.getLogger(__name__)
 

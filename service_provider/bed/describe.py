@@ -8,9 +8,15 @@ from service_provider.alarms.alarm import Alarm
 from service_provider.alarms.kinds import Kind
 from service_provider.analysis.measures import Measures, measure
 from service_provider.bed.bed import Bed
-from service_provider.bed.sensor_stream import Link, SensorStream
+from service_provider.bed.sensor_stream import SensorStream
 from service_provider.messages.figures import milliseconds
-from service_provider.messages.status import MAX_BED_ALARMS, AlarmStatus, BedStatus, ProviderRole
+from service_provider.messages.status import (
+    MAX_BED_ALARMS,
+    AlarmStatus,
+    BedStatus,
+    Link,
+    ProviderRole,
+)
 
 
 def heart_rate(bed: Bed) -> float | None:
@@ -38,12 +44,12 @@ def alarm_status(bed: Bed, alarm: Alarm, now: float) -> AlarmStatus:
     )
 
 
-def bed_status(bed: Bed, now: float, role: ProviderRole = "master") -> BedStatus:
+def bed_status(bed: Bed, now: float, role: ProviderRole) -> BedStatus:
     rate, counters = heart_rate(bed), bed.counters
     return BedStatus(
         id=bed.id,
         role=role,
-        link=bed.link.value,
+        link=bed.link,
         time_s=round(bed.time_s(now), 3),
         stay_start_s=bed.occupancy.start_s,
         signal=_signal(bed),

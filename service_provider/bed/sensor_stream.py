@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from enum import StrEnum
 
 from dsp.findings import Beat, RhythmChange
 from protocol.stream import Gap, Samples, StreamEvent
@@ -11,20 +10,12 @@ from service_provider.analysis.analysis import Analysis, Finding
 from service_provider.analysis.episodes import Episodes
 from service_provider.bed.recent_beats import RecentBeats
 from service_provider.bed.stream_clock import StreamClock
+from service_provider.messages.status import Link
 
 CURRENT_S = 5.0  # the greatest age of usable signal on which a bed counts as monitored
 CURRENT_AGAIN_S = 4.0
 STALLED_S = 8.0  # of signal, and of the clock, without the sensor settling any of its beats
 RECENT_EPISODES = 50
-
-
-class Link(StrEnum):
-    """Whether a signal is arriving."""
-
-    WAITING = "waiting"  # no sensor has joined yet
-    CONNECTED = "connected"
-    LOST = "lost"
-    LEFT = "left"
 
 
 @dataclass(slots=True, eq=False)

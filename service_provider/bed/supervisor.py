@@ -11,8 +11,9 @@ import math
 from collections.abc import Collection, Container
 
 from service_provider.alarms.kinds import Kind
-from service_provider.bed.sensor_stream import CURRENT_S, Link, SensorStream
+from service_provider.bed.sensor_stream import CURRENT_S, SensorStream
 from service_provider.messages.journal import Expectations
+from service_provider.messages.status import Link
 
 TAKEOVER_SHOWN_S = 10.0  # at least; and then until the bed has a spare again
 SPARE_MISSED_S = 5.0

@@ -1,4 +1,4 @@
-"""The station's live feed, apart from the WebSocket that carries it.
+"""The station's live feed, in a front or in `pmah central`, without its WebSocket.
 
 Every browser gets every bed's status, and the waveforms of the beds that it asks for. A status is
 whole in itself, so a browser that falls behind is simply dropped, and connects again.
@@ -170,9 +170,10 @@ class WardFeed(Feed):
             elif (key := str(entry.bed)) not in wanted:
                 continue
             elif type(entry) is BeatFound:
-                traces.setdefault(key, BedTrace(entry.bed)).beats.append(TraceBeat.of(entry))
+                trace = traces.setdefault(key, BedTrace(entry.bed, [], []))
+                trace.beats.append(TraceBeat.of(entry))
             elif type(entry) is SignalReceived and entry.followed:
                 known = self._provider.mirrors[entry.bed].streams.get(entry.stream_id)
                 runs = [TraceRun.of(entry, known.opened)] if known else []
-                traces.setdefault(key, BedTrace(entry.bed)).signal.extend(runs)
+                traces.setdefault(key, BedTrace(entry.bed, [], [])).signal.extend(runs)
         self._send_traces(traces)

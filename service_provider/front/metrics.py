@@ -19,12 +19,13 @@ from protocol.histogram import Buckets
 from service_provider.alarms.kinds import Kind, Priority
 from service_provider.front.provider import Provider
 from service_provider.messages.figures import BedMetrics
+from service_provider.messages.status import Link
 
 Read = Callable[[BedMetrics], float | None]  # None while unknown
 
 _GAUGES: dict[str, tuple[str, Read]] = {
     "heart_rate_bpm": ("Averaged heart rate; absent while unknown.", lambda m: m.rate),
-    "sensor_connected": ("1 while signal arrives.", lambda m: m.status.link == "connected"),
+    "sensor_connected": ("1 while signal arrives.", lambda m: m.status.link is Link.CONNECTED),
     "signal_age_seconds": ("Of the newest usable signal analysed.", lambda m: m.signal_age_s),
     "devices": ("Sensors connected.", lambda m: m.status.devices),
     "holds_token": ("1 while this provider is master.", lambda m: m.status.role == "master"),

@@ -88,7 +88,7 @@ class Bedside:
 
     @property
     def status(self):
-        return bed_status(self.bed, self.now)
+        return bed_status(self.bed, self.now, "master")
 
     @property
     def heard(self):
