@@ -5,6 +5,7 @@ each that fails.
 """
 
 import asyncio
+import gc
 import logging
 import os
 import random
@@ -113,15 +114,26 @@ async def _story(ward, witnesses):
             return
 
 
+def cause(error):
+    """Return the error that a group of tasks failed by, with the story."""
+    while isinstance(error, ExceptionGroup):
+        error.exceptions[0].__notes__ = getattr(error, "__notes__", [])
+        error = error.exceptions[0]
+    return error
+
+
 def main(first, stop):
+    logging.disable(logging.WARNING)
     logging.getLogger("service_provider").propagate = False
+    gc.freeze()
+    gc.set_threshold(50_000)
     failures = 0
     for seed in range(first, stop):
         try:
             run(seed)
-        except Exception:
+        except Exception as error:
             failures += 1
-            traceback.print_exc(limit=-2, file=sys.stdout)
+            traceback.print_exception(cause(error), limit=-2, file=sys.stdout)
             sys.stdout.flush()
     print(f"seeds {first} to {stop - 1}: {failures} failed")
     return bool(failures)

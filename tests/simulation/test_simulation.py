@@ -18,9 +18,7 @@ def first_failure():
         try:
             scenarios.run(seed)
         except Exception as error:
-            while isinstance(error, ExceptionGroup):
-                error = error.exceptions[0]
-            return str(error)
+            return str(scenarios.cause(error))
     return "none"
 
 
