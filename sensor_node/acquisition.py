@@ -10,6 +10,7 @@ from protocol.stream import (
     RATIO_STEP,
     Announced,
     Confirmed,
+    Gap,
     Samples,
     Settled,
     StreamEvent,
@@ -34,11 +35,15 @@ class Acquisition:
         self._limit = None if duration_s is None else round(duration_s * source.fs)
         self._finders = [BeatFinder(source.fs, detector, transients) for _ in source.channels]
 
-    def advance(self, count: int) -> list[StreamEvent]:
-        """Take up to `count` more samples, and return them with all that they revealed."""
+    def advance(self, count: int, lost: bool = False) -> list[StreamEvent]:
+        """Take up to `count` more samples, and return them with all that they revealed.
+
+        Those that were `lost` become a gap. The detectors read them too, and so keep settling.
+        """
         wanted = count if self._limit is None else min(count, self._limit - self.position)
         counts = self.source.read(wanted)
-        events: list[StreamEvent] = [Samples(self.position, counts)] if len(counts) else []
+        taken = Gap(self.position, len(counts)) if lost else Samples(self.position, counts)
+        events: list[StreamEvent] = [taken] if len(counts) else []
         self.position += len(counts)
         for index, finder in enumerate(self._finders):
             millivolts = self.source.channels[index].millivolts(counts[:, index])

@@ -43,6 +43,7 @@ class Sensor:
         self._live = source if isinstance(source, LiveSource) else None
         speed = speed if self._live is None else 1.0
         self.device = Device(key, device_id, StreamInfo(source.fs, source.channels, speed))
+        self.woke_at = -math.inf  # when its loop last turned
         self._acquisition = acquisition
         self._bed = key.bed
         self._speed = speed
@@ -97,6 +98,7 @@ class Sensor:
         """Serve until the provider has the whole source, or until `stop` is set."""
 
         def wake(now: float) -> None:
+            self.woke_at = now
             self.check(now)
             if self._worth_sampling(now):
                 self.sample(now)
@@ -113,11 +115,14 @@ class Sensor:
         acquisition = self._acquisition
         if acquisition.ended:
             return
-        if live.is_recording and self.device.backlog > MAX_BACKLOG_S * live.fs:
+        if live.timeline.is_recording and self.device.backlog > MAX_BACKLOG_S * live.fs:
             return
-        if ready := live.poll(now):
-            self._publish(acquisition.advance(min(ready, round(MAX_STEP_S * live.fs))), now)
-        elif live.exhausted:
+        live.poll(now)
+        stop = acquisition.position + round(MAX_STEP_S * live.fs)
+        while (run := live.next_run) and acquisition.position < stop and not acquisition.ended:
+            count = min(len(run.counts), stop - acquisition.position)
+            self._publish(acquisition.advance(count, run.lost), now)
+        if live.exhausted and not acquisition.ended:
             self._publish(acquisition.end(), now)
         if acquisition.ended:
             live.close()
@@ -141,7 +146,9 @@ class Sensor:
 
     def _publish(self, events: list[StreamEvent], now: float) -> None:
         sampled_at = now
-        if self._live is None and self._started_at is not None:
+        if self._live is not None:
+            sampled_at = self._live.timeline.time_of(self._acquisition.position)
+        elif self._started_at is not None:
             elapsed_s = self._acquisition.position / (self._acquisition.source.fs * self._speed)
             sampled_at = self._started_at + elapsed_s
         self.device.publish(events, sampled_at)

@@ -117,7 +117,8 @@ class SendBuffer:
 
     def _skip_to(self, sample: int) -> None:
         if sample > self.end:
-            self._gaps.append(range(self.end, sample))
+            grows = self._gaps and self._gaps[-1].stop == self.end  # as a stall's does each cycle
+            self._gaps.append(range(self._gaps.pop().start if grows else self.end, sample))
             self.end = sample
 
     def _store(self, samples: Samples) -> None:

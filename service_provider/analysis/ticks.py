@@ -30,6 +30,7 @@ from protocol.stream import (
 TICK_S = 0.5
 MAX_LEADS = 2
 BRIEF_GAP_S = 2.0  # a shorter one counts as invalid samples, so that it sets no timer back
+HIDING_GAP_S = 0.08  # this may hide a beat, so no interval is measured across its ticks
 UNUSABLE_SHARE = 0.5  # of a tick's samples; a clipped QRS alone stays below it
 MAX_WAIT_S = 660.0  # after an outage, samples may run ahead of beats by a sensor's whole buffer
 CATCHING_UP_S = 1.0  # a lead that was given up is awaited again once it is only this far behind
@@ -58,12 +59,13 @@ class _Track:
         height_mv = beat.amplitude / self._gain
         self.beats.append(Detection(beat.sample, height_mv, transient, beat.energy_ratio))
 
-    def epoch(self, counts: Counts, end: int) -> Epoch:
+    def epoch(self, counts: Counts, end: int, whole: bool) -> Epoch:
         millivolts, beats = np.empty(len(counts)), []
         outside = calibrate(counts, self._column, self._scale, millivolts)
         while self.beats and self.beats[0].sample < end:
             beats.append(self.beats.popleft())
-        return Epoch(millivolts, self.awaited and outside <= UNUSABLE_SHARE * len(counts), beats)
+        usable = whole and self.awaited and outside <= UNUSABLE_SHARE * len(counts)
+        return Epoch(millivolts, usable, beats)
 
 
 @dataclass(slots=True)
@@ -84,6 +86,8 @@ class Ticks:
         self._max_wait = round(MAX_WAIT_S * info.fs)
         self._catching_up = round(CATCHING_UP_S * info.fs)
         self._brief_gap, self._channels = BRIEF_GAP_S * info.fs, len(info.channels)
+        self._hiding_gap = HIDING_GAP_S * info.fs
+        self._hiding: deque[Gap] = deque()
         self._runs = deque([_Run()])
         self._position = 0  # all before this sample has been given
         self._settled: float = 0  # on every lead that is awaited
@@ -109,6 +113,8 @@ class Ticks:
             return self._settle()
         if type(event) is Gap:
             if event.first and event.length < self._brief_gap:
+                if event.length >= self._hiding_gap:
+                    self._hiding.append(event)
                 invalid = np.full((event.length, self._channels), INVALID, np.int16)
                 return self.add(Samples(event.first, invalid))
             self._runs[-1].gap = event
@@ -170,6 +176,10 @@ class Ticks:
         ticks = []
         for start in range(0, count, self._length):
             rows = counts[start : min(start + self._length, count)]
+            hiding = self._hiding
+            while hiding and hiding[0].first + hiding[0].length <= self._position:
+                hiding.popleft()
             end = self._position = self._position + len(rows)
-            ticks.append(Tick(end, tuple([track.epoch(rows, end) for track in self._tracks])))
+            whole = not hiding or hiding[0].first >= end
+            ticks.append(Tick(end, tuple([t.epoch(rows, end, whole) for t in self._tracks])))
         return ticks

@@ -1,16 +1,25 @@
 """What a kind of live source must provide. Threads, stalls and scales are not its concern."""
 
 from collections.abc import Generator
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from sensor_node.sources.base import Floats, SourceError
 from sensor_node.sources.common.checks import check_rate
 from sensor_node.sources.common.leads import MAX_LEADS, SignalInfo, choose_leads
 from sensor_node.sources.common.options import SourceOptions
 
-Chunks = Generator[Floats]  # a row for each instant, a column for each lead; NaN is invalid
-
 POLL_S = 0.2  # that an input waits for signal, before it lets its thread see whether to stop
+
+
+class Arrival(NamedTuple):
+    """Values, and when the last of them came or, if it is `stamped`, was taken."""
+
+    at: float  # on the monotonic clock
+    values: Floats  # a row for each instant, a column for each lead; NaN is invalid
+    stamped: bool = False
+
+
+Chunks = Generator[Floats | Arrival]  # bare values are timed as they come
 
 
 class LiveInput(Protocol):

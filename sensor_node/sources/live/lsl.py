@@ -1,23 +1,28 @@
 """An input from the Lab Streaming Layer."""
 
 import logging
+import math
 import os
+import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sensor_node.sources.base import SourceError
+from sensor_node.sources.base import Floats, SourceError
 from sensor_node.sources.common.checks import check_rate
 from sensor_node.sources.common.leads import SignalInfo, choose_leads
 from sensor_node.sources.common.options import SourceOptions
-from sensor_node.sources.live.inputs import POLL_S, Chunks, missing_extra, stated_rate
+from sensor_node.sources.live.inputs import POLL_S, Arrival, Chunks, missing_extra, stated_rate
+from sensor_node.sources.live.timeline import MAX_BURST_S, MIN_STAMPED_LOSS_S
 
 log = logging.getLogger(__name__)
 
 RESOLVE_S = 1.0
 CONNECT_S = 3.0
 SILENT_POLLS = 25  # after which the stream is sought again, since its sender may have been replaced
+MAX_DRIFT = 0.005  # seconds a second, by which the timestamps may fall behind our clock
 
 # Where liblsl looks for its settings, after the file that LSLAPICFG names.
 _SETTINGS_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
@@ -62,9 +67,11 @@ class LslStream:
         try:
             inlet = self._pylsl.StreamInlet(found[0], recover=False)
             inlet.open_stream(CONNECT_S)
-            while first := _next_sample(inlet):
-                rest, _ = inlet.pull_chunk()
-                yield np.array([first, *rest], np.float64)[:, self._columns]
+            clock = SenderClock(self.fs)
+            while pulled := _next_sample(inlet):
+                (first, stamp), (rest, stamps) = pulled, inlet.pull_chunk()
+                values = np.array([first, *rest], np.float64)[:, self._columns]
+                yield from clock.arrivals(values, np.array([stamp, *stamps]), time.monotonic())
         except RuntimeError:
             raise ConnectionError("the stream was lost") from None
         raise ConnectionError("the stream is silent")
@@ -74,9 +81,32 @@ class LslStream:
         return list(self._pylsl.resolve_byprop(*self._query, minimum=2, timeout=RESOLVE_S))
 
 
-def _next_sample(inlet: Any) -> list[float] | None:
-    samples = (inlet.pull_sample(POLL_S)[0] for _ in range(SILENT_POLLS))
-    return next(filter(None, samples), None)
+class SenderClock:
+    """Puts timestamps on our clock, by the quickest delivery. A sender may use any epoch."""
+
+    def __init__(self, fs: float) -> None:
+        self._jump_s = 1 / fs + MIN_STAMPED_LOSS_S / 2
+        self._skew_s = math.inf
+        self._stamp = self._pulled_at = -math.inf
+
+    def arrivals(self, values: Floats, stamps: Floats, now: float) -> Iterator[Arrival]:
+        """Cut what was pulled at `now` wherever its timestamps jump."""
+        if not np.isfinite(stamps).all():
+            yield Arrival(now, values)
+            return
+        if stamps[-1] < max(self._stamp, stamps[0]) - MAX_BURST_S:  # its clock was set back
+            self._skew_s, stamps = math.inf, np.minimum(stamps, stamps[-1])
+        drift_s = MAX_DRIFT * min(now - self._pulled_at, MAX_BURST_S)
+        self._skew_s = min(self._skew_s + drift_s, now - stamps[-1])
+        self._stamp, self._pulled_at = stamps[-1], now
+        cuts = np.flatnonzero(np.diff(stamps) > self._jump_s) + 1
+        for rows, times in zip(np.split(values, cuts), np.split(stamps, cuts), strict=True):
+            yield Arrival(float(times[-1] + self._skew_s), rows, stamped=True)
+
+
+def _next_sample(inlet: Any) -> tuple[list[float], float] | None:
+    pulls = (inlet.pull_sample(POLL_S) for _ in range(SILENT_POLLS))
+    return next((pulled for pulled in pulls if pulled[0]), None)
 
 
 def _load_pylsl() -> Any:

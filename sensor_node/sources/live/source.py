@@ -3,6 +3,10 @@
 import logging
 import math
 import time
+from collections import deque
+from collections.abc import Iterable
+from itertools import groupby
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -16,15 +20,22 @@ from sensor_node.sources.live.autoscale import (
     beat_size,
     fit_scale,
 )
-from sensor_node.sources.live.inputs import POLL_S, LiveInput
-from sensor_node.sources.live.pace import Pace
+from sensor_node.sources.live.inputs import POLL_S, Arrival, LiveInput
 from sensor_node.sources.live.thread import MAX_QUEUE_S, InputThread
+from sensor_node.sources.live.timeline import Piece, Timeline
 
 log = logging.getLogger(__name__)
 
 QUIET_START_S = 8.0  # of waiting for a signal, before the log says so
 OFFSET_S = 1.0  # of signal, to find the offset of a lead whose unit is known
 MAX_OPENING_S = 600.0  # of signal that is kept while none of it gives a scale
+
+
+class Run(NamedTuple):
+    """Samples that all came, or that were all lost and so read as invalid."""
+
+    counts: Counts
+    lost: bool
 
 
 class LiveSource:
@@ -34,7 +45,10 @@ class LiveSource:
         self.fs = live_input.fs
         self._name, self._input, self._unit = name, live_input, unit
         self._thread = InputThread(name, live_input)
-        self._pace: Pace | None = None
+        self.timeline = Timeline(name, self.fs)
+        self._first: deque[Arrival] = deque()  # those from before the scale was known
+        self._runs: deque[Run] = deque()
+        self._ready = 0
         self._ended = False
         try:
             opening = self._await_signal()
@@ -43,56 +57,55 @@ class LiveSource:
             self.close()
             raise
         self.channels = tuple(scale.channel for scale in self._scales)
-        self._held = self._digitise(opening)
-
-    @property
-    def is_recording(self) -> bool:
-        """Whether it has come far faster than the clock, and so can be made to wait."""
-        return self._pace is not None and self._pace.is_recording
 
     @property
     def exhausted(self) -> bool:
         """Whether it has ended, and all of it has been read."""
-        return self._ended and not len(self._held)
+        return self._ended and not self._ready
+
+    @property
+    def next_run(self) -> Run | None:
+        """What `read` will give first."""
+        return self._runs[0] if self._runs else None
 
     def poll(self, now: float) -> int:
-        """Return how many samples are ready at `now`, with invalid ones for a stall."""
-        if self._pace is None:
-            self._pace = Pace(self._name, self.fs, now)
-        if not self._ended and len(self._held) < MAX_QUEUE_S * self.fs:
-            self._collect(self._pace, now)
-        return len(self._held)
+        """Return how many samples are ready at `now`, with those that were lost."""
+        if not self._ended and self._ready < MAX_QUEUE_S * self.fs:
+            with blaming(self._name):
+                arrivals = self._thread.take()
+            self._ended = arrivals is None
+            self._keep(self.timeline.advance([*self._first, *(arrivals or [])], now, self._ended))
+            self._first.clear()
+        return self._ready
 
     def read(self, count: int) -> Counts:
         """Return the next `count` samples; fewer only at the end."""
-        pieces = []
-        while count > len(self._held) and not self._ended:
-            pieces.append(self._held)
-            count -= len(self._held)
-            self._held = self._held[:0]
-            if not self.poll(time.monotonic()):
+        pieces = [np.empty((0, len(self.channels)), np.int16)]
+        while count and not self.exhausted:
+            if self._runs or self.poll(time.monotonic()):
+                counts, lost = self._runs.popleft()
+                if count < len(counts):
+                    self._runs.appendleft(Run(counts[count:], lost))
+                pieces.append(counts[:count])
+                self._ready -= len(pieces[-1])
+                count -= len(pieces[-1])
+            elif not self._ended:
                 time.sleep(POLL_S)
-        pieces.append(self._held[:count])
-        self._held = self._held[count:]
         return np.concatenate(pieces)
 
     def close(self) -> None:
         """Stop reading."""
         self._thread.close()
 
-    def _collect(self, pace: Pace, now: float) -> None:
-        with blaming(self._name):
-            values = self._thread.take()
-        if values is None:
-            self._ended = True
-            return
-        pieces = [self._held]
-        if len(values):
-            valid = np.flatnonzero(~np.isnan(values).all(axis=1))
-            pace.note(now, len(values), len(values) - (int(valid[-1]) + 1 if len(valid) else 0))
-            pieces.append(self._digitise(values))
-        pieces.append(np.full((pace.make_up(now), len(self.channels)), INVALID, np.int16))
-        self._held = np.concatenate(pieces)
+    def _keep(self, pieces: list[Piece]) -> None:
+        for lost, alike in groupby(pieces, lambda piece: isinstance(piece, int)):
+            if lost:
+                length = sum(cast(Iterable[int], alike))
+                counts = np.broadcast_to(np.int16(INVALID), (length, len(self.channels)))
+            else:
+                counts = self._digitise(np.concatenate(list(alike)))
+            self._runs.append(Run(counts, lost))
+            self._ready += len(counts)
 
     def _digitise(self, values: Floats) -> Counts:
         columns = zip(self._scales, values.T, strict=True)
@@ -102,9 +115,13 @@ class LiveSource:
         """Return the signal from its start until a lead has shown enough to be scaled."""
         opening: Floats = np.empty((0, 0))
         say_at: float | None = time.monotonic() + QUIET_START_S
-        while (values := self._thread.take(POLL_S)) is not None:
-            if len(values):
-                kept = opening[-round(MAX_OPENING_S * self.fs) :]
+        while (arrivals := self._thread.take(POLL_S)) is not None:
+            if arrivals:
+                kept = opening
+                while len(kept) > MAX_OPENING_S * self.fs:
+                    kept = kept[len(self._first.popleft().values) :]
+                self._first += arrivals
+                values = np.concatenate([arrival.values for arrival in arrivals])
                 opening = np.concatenate([kept, values]) if len(kept) else values
                 if any(self._scalable(opening, lead) for lead in range(opening.shape[1])):
                     return opening

@@ -2,12 +2,12 @@
 
 import logging
 import threading
+import time
 from contextlib import closing
 
 import numpy as np
 
-from sensor_node.sources.base import Floats
-from sensor_node.sources.live.inputs import LiveInput
+from sensor_node.sources.live.inputs import Arrival, LiveInput
 
 log = logging.getLogger(__name__)
 
@@ -21,26 +21,25 @@ class InputThread:
     def __init__(self, name: str, live_input: LiveInput) -> None:
         self._name, self._input = name, live_input
         self._changed = threading.Condition()
-        self._queue: list[Floats] = []
+        self._queue: list[Arrival] = []
         self._queued = 0
         self._ended = self._lost = False
         self._failure: Exception | None = None
         self._closed = threading.Event()
         threading.Thread(target=self._run, name=f"reader of {name}", daemon=True).start()
 
-    def take(self, patience_s: float = 0.0) -> Floats | None:
-        """Return all that has arrived, which may be no row, or None once the input has ended."""
+    def take(self, patience_s: float = 0.0) -> list[Arrival] | None:
+        """Return all that has arrived, which may be nothing, or None once the input has ended."""
         with self._changed:
             self._changed.wait_for(lambda: self._queue or self._ended, patience_s)
-            chunks, self._queue, self._queued = self._queue, [], 0
+            arrivals, self._queue, self._queued = self._queue, [], 0
             ended = self._ended
             self._changed.notify_all()
-        if chunks:
-            values = np.concatenate(chunks)
-            return np.where(np.isfinite(values), values, np.nan)
+        if arrivals:
+            return arrivals
         if ended and self._failure is not None:
             raise self._failure
-        return None if ended else np.empty((0, 0))
+        return None if ended else []
 
     def close(self) -> None:
         """Let the thread end, as soon as its input next yields or fails."""
@@ -66,8 +65,9 @@ class InputThread:
                 for chunk in chunks:
                     if self._closed.is_set():
                         break
-                    if len(chunk):
-                        self._put(chunk)
+                    came = chunk if isinstance(chunk, Arrival) else Arrival(time.monotonic(), chunk)
+                    if len(came.values):
+                        self._put(came)
         except OSError as error:
             if not self._lost:
                 log.warning("%s: lost (%s); trying again until it returns", self._name, error)
@@ -75,11 +75,12 @@ class InputThread:
             return False
         return True
 
-    def _put(self, chunk: Floats) -> None:
+    def _put(self, arrival: Arrival) -> None:
         self._lost = False
+        values = np.where(np.isfinite(arrival.values), arrival.values, np.nan)
         room = MAX_QUEUE_S * self._input.fs
         with self._changed:
             self._changed.wait_for(lambda: self._queued < room or self._closed.is_set())
-            self._queue.append(chunk)
-            self._queued += len(chunk)
+            self._queue.append(arrival._replace(values=values))
+            self._queued += len(values)
             self._changed.notify_all()

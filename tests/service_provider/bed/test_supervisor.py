@@ -63,9 +63,10 @@ def test_a_stalled_sensor_gives_way_to_a_spare_that_sees_the_asystole(side):
     assert side.wait(20) == {"asystole", "spare_lost"}
 
 
-def test_brief_gaps_do_not_hide_a_flat_line(side, sensor):
+@pytest.mark.parametrize("gap_s", [0.05, 0.2])
+def test_brief_gaps_do_not_hide_a_flat_line(side, sensor, gap_s):
     for _ in range(10):
-        sensor.flat(2.45).gap(0.05)
+        sensor.flat(2.5 - gap_s).gap(gap_s)
     assert side.wait(5 + 6) == {"asystole"}
 
 

@@ -2,9 +2,12 @@
 
 import json
 import os
+import re
+import signal
 import socket
 import subprocess
 import sys
+import time
 import tty
 from contextlib import ExitStack, contextmanager, suppress
 
@@ -86,8 +89,53 @@ def test_an_unplugged_port_is_a_technical_alarm_until_it_returns(ward, tmp_path)
     assert not seen & {"asystole", "pause"}
 
 
+PACED = """
+import pathlib, time
+from sensor_node.sources.synthetic import SyntheticPatient
+from sensor_node.sources.synthetic.scenario import Step
+
+def ecg():
+    patient = SyntheticPatient([Step(rhythm="sinus", seconds=60)], fs=250)
+    start, taken = time.monotonic(), 0
+    while not pathlib.Path("trickle").exists():
+        time.sleep(0.04)
+        due = int((time.monotonic() - start) * 250) - taken
+        taken += due
+        yield patient.channels[0].millivolts(patient.read(due)[:, 0])[-500:]  # its buffer
+    while True:
+        time.sleep(1)
+        yield 0.0
+"""
+
+
+def test_a_stopped_sensor_leaves_a_gap_and_a_trickle_is_not_monitored(ward, tmp_path):
+    port, sensor = ward
+    (tmp_path / "paced.py").write_text(PACED)
+
+    def state():
+        [bed] = api(port, "beds")
+        return bool(bed["rate"]), "not_monitored" in {alarm["kind"] for alarm in bed["alarms"]}
+
+    def missing_s():
+        [count] = re.findall(r'missing_total{bed="1"} (\S+)', fetch(port, "/metrics"))
+        return float(count) / FS
+
+    with started(*sensor, "python:paced:ecg", "--unit", "mV", cwd=tmp_path) as process:
+        eventually(lambda: state() == (True, False), "a rate")
+        process.send_signal(signal.SIGSTOP)
+        stopped_at = time.monotonic()
+        eventually(lambda: state() == (False, True), "the alarm")
+        process.send_signal(signal.SIGCONT)
+        stopped_s = time.monotonic() - stopped_at
+        eventually(lambda: state() == (True, False), "a rate again")
+        assert missing_s() == pytest.approx(stopped_s - 2, abs=0.5)
+        (tmp_path / "trickle").touch()
+        eventually(lambda: state() == (False, True), "the alarm, and no rate")
+        assert api(port, "beds")[0]["link"] == "connected"
+
+
 LSL_TRIAL = """
-import json, threading
+import itertools, json, threading
 import pylsl
 from sensor_node.sources.live import open_live
 from sensor_node.sources.live.lsl import _load_pylsl
@@ -98,8 +146,12 @@ def send(microvolts, stop):
     info.set_channel_labels(["Resp", "II"])
     info.set_channel_units(["a.u.", "microvolts"])
     outlet = pylsl.StreamOutlet(info)
-    while not stop.wait(0.05):
-        outlet.push_chunk([[7, microvolts]] * 25)
+    start = pylsl.local_clock()
+    for tenth in itertools.count(1):
+        if stop.wait(start + tenth / 10 - pylsl.local_clock()):
+            return
+        if tenth % 20:  # the others are lost
+            outlet.push_chunk([[7, microvolts + tenth % 20]] * 25, start + tenth / 10)
 
 def start(microvolts):
     stop = threading.Event()
@@ -113,16 +165,20 @@ def read_until(count):
 _load_pylsl()  # the sender shares this process, and so its settings
 stop = start(500)
 source = open_live("lsl:type=ECG", SourceOptions())
-read_until(500)
+source.read(750)
+read_until(519)
+dropout = source.read(50)[:, 0].tolist()
 stop.set()
-read_until(-32768)
+while (source.read(250) != -32768).any():
+    pass
 start(700)
-read_until(700)
-print(json.dumps([source.fs, [channel.name for channel in source.channels]]))
+read_until(705)
+names = [channel.name for channel in source.channels]
+print(json.dumps([source.fs, names, dropout[:24], dropout.count(-32768)]))
 """
 
 
-def test_an_lsl_stream_describes_itself_and_is_found_again(tmp_path):
+def test_an_lsl_stream_describes_itself_marks_a_dropout_and_is_found_again(tmp_path):
     with namespace() as name:
         ip("-n", name, "link", "set", "lo", "up")
         command = [*inside(name), sys.executable, "-c", LSL_TRIAL]
@@ -130,4 +186,4 @@ def test_an_lsl_stream_describes_itself_and_is_found_again(tmp_path):
             command, capture_output=True, text=True, timeout=PATIENCE_S, cwd=tmp_path
         )
     assert done.returncode == 0, done.stderr
-    assert json.loads(done.stdout) == [250, ["II"]]
+    assert json.loads(done.stdout) == [250, ["II"], [519] * 24, pytest.approx(25, abs=2)]

@@ -1,6 +1,7 @@
 import re
 import sys
 import threading
+import time
 from pathlib import Path
 
 import numpy as np
@@ -98,10 +99,11 @@ def test_a_device_is_sampled_with_no_provider_and_a_stall_is_invalid(live, ecg):
     source = live(stalling)
     acquisition = Acquisition(source)
     sensor = Sensor(acquisition, WardKey.generate().bed(1), speed=20)
-    for now in range(0, 401, 20):
+    start = time.monotonic()
+    for now in start + np.arange(0, 400.1, 0.5):
         sensor.sample(now)
-    assert acquisition.position == len(ecg) + 400 * FS
-    assert source.read(source.poll(401)).tolist() == [[INVALID]] * FS
+    assert source.timeline.time_of(acquisition.position) == pytest.approx(now - 2, abs=1 / FS)
+    assert source.read(source.poll(now + 1)).tolist() == [[INVALID]] * FS
     unplugged.set()
 
 
