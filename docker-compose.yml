@@ -15,6 +15,31 @@ x-node: &node
     keys:
       condition: service_completed_successfully
 
+x-health: &health
+  interval: 5s
+  timeout: 4s
+  retries: 2
+  start_period: 60s
+
+x-server: &server
+  <<: *node
+  healthcheck:
+    <<: *health
+    test:
+      - CMD
+      - python
+      - -c
+      - from urllib.request import *; build_opener(ProxyHandler({})).open("http://127.0.0.1:8400/healthz")
+
+# A sensor has no port. It touches a file each second while its loop turns.
+x-sensor: &sensor
+  <<: *node
+  environment:
+    PMAH_HEARTBEAT_FILE: /tmp/heartbeat
+  healthcheck:
+    <<: *health
+    test: [CMD, sh, -c, 'find "$$PMAH_HEARTBEAT_FILE" -newermt "5 seconds ago" | grep -q .']
+
 services:
   # Makes the keys and passwords on the first start. Every other container can read only its own.
   keys:
@@ -39,7 +64,7 @@ services:
       - metrics:/ward/metrics # mounted here first, so that it belongs to Prometheus's user
 
   provider:
-    <<: *node
+    <<: *server
     command: [pmah, provider, --config, ward.toml, --data-dir, record]
     ports: ["127.0.0.1:8400:8400"]
     volumes:
@@ -49,7 +74,7 @@ services:
       - provider-record:/ward/record
 
   standby:
-    <<: *node
+    <<: *server
     command: [pmah, provider, --config, ward.toml, --data-dir, record, --standby]
     ports: ["127.0.0.1:8401:8400"]
     volumes:
@@ -59,28 +84,28 @@ services:
       - standby-record:/ward/record
 
   bed1:
-    <<: *node
+    <<: *sensor
     command: [pmah, sensor, --config, ward.toml, --bed, "1"]
     volumes:
       - ./deploy/ward.toml:/ward/ward.toml:ro
       - bed1-key:/ward/keys/bed1:ro
 
   bed2:
-    <<: *node
+    <<: *sensor
     command: [pmah, sensor, --config, ward.toml, --bed, "2"]
     volumes:
       - ./deploy/ward.toml:/ward/ward.toml:ro
       - bed2-key:/ward/keys/bed2:ro
 
   bed3:
-    <<: *node
+    <<: *sensor
     command: [pmah, sensor, --config, ward.toml, --bed, "3"]
     volumes:
       - ./deploy/ward.toml:/ward/ward.toml:ro
       - bed3-key:/ward/keys/bed3:ro
 
   bed4:
-    <<: *node
+    <<: *sensor
     command: [pmah, sensor, --config, ward.toml, --bed, "4"]
     volumes:
       - ./deploy/ward.toml:/ward/ward.toml:ro
@@ -97,7 +122,7 @@ services:
       - streams:/streams
 
   central:
-    <<: *node
+    <<: *server
     profiles: [central]
     command: [pmah, central, --config, central.toml]
     ports: ["127.0.0.1:8402:8400"]
@@ -116,6 +141,7 @@ services:
     command:
       - --config.file=/etc/prometheus/prometheus.yml
       - --storage.tsdb.path=/metrics
+      - --rules.alert.resend-delay=5s # so the heartbeat outlives Prometheus by 20 s, not 4 minutes
       - --web.cors.origin=none # by default, a page of any site may query it
     ports: ["127.0.0.1:9090:9090"]
     volumes:

@@ -1,6 +1,7 @@
 """`pmah central`: every ward on one station."""
 
 import logging
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -22,8 +23,10 @@ def central(
     port: options.Port = None,
 ) -> None:
     """Show the wards that publish to a NATS broker."""
+    import asyncio
+
     from pmah.config import WardConfig, load
-    from pmah.ward import nodes, providing
+    from pmah.ward import nodes, providing, watchdog
     from service_provider.central.downlink import Downlink
     from service_provider.central.routes import create_app
     from service_provider.web.listener import listen
@@ -34,8 +37,14 @@ def central(
     )
     downlink = Downlink(settings.nats)
     name = settings.name if "name" in settings.model_fields_set else DEFAULT_NAME
+
+    async def work(stop: asyncio.Event) -> None:
+        # That its loop turns is all its progress: a restart does not bring a broker back.
+        watched = nodes.beside(watchdog.feed(time.monotonic), serve(app, listener, stop))
+        await nodes.beside(downlink.run(), watched)
+
     with listen(settings.http) as listener:
         app = create_app(name, downlink, settings.http)
         log_events()
         log.info("serving every ward at %s", providing.url(listener))
-        nodes.run(lambda stop: nodes.beside(downlink.run(), serve(app, listener, stop)))
+        nodes.run(work)

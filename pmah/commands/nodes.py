@@ -26,8 +26,10 @@ def provider(
 
     from pmah.config import BedSection, load
     from pmah.errors import UsageError
-    from pmah.ward import nodes, providing
+    from pmah.ward import nodes, providing, watchdog
     from protocol.security.keys import WardKey
+    from service_provider.front.provider import Provider
+    from service_provider.front.workers import MAX_HUNG_S
     from service_provider.web.listener import listen
 
     settings = load(config).override(
@@ -42,9 +44,12 @@ def provider(
     keys = nodes.Keys.watching(settings.key_file, WardKey)
     nodes.check_network(settings)
 
-    async def attend(_: object, stop: asyncio.Event) -> None:
+    async def attend(front: Provider, stop: asyncio.Event) -> None:
         log.info("serving %d beds at %s", len(settings.beds), providing.url(listener))
-        await stop.wait()
+        await front.statuses()  # it is ready once every bed has answered
+        # A hung worker holds progress up until it is replaced, which is no cause for a restart.
+        feeding = watchdog.feed(lambda: front.progressed_at, recent_s=1.25 * MAX_HUNG_S)
+        await nodes.beside(feeding, stop.wait())
 
     with listen(settings.http) as listener:
         nodes.warm_up([BedSection(id=1)])
@@ -77,10 +82,12 @@ def sensor(
     loss: options.Loss = None,
 ) -> None:
     """Run one smart sensor of a bed."""
+    import asyncio
+
     from pmah.config import load, with_options
     from pmah.errors import UsageError
     from pmah.inputs import open_acquisition
-    from pmah.ward import nodes
+    from pmah.ward import nodes, watchdog
     from protocol.security.keys import BedKey
     from sensor_node.sensor import Sensor
 
@@ -108,6 +115,10 @@ def sensor(
     async def rekey(key: BedKey) -> None:
         node.rekey(key)
 
-    network, loss = settings.network.network(), settings.replay.loss
-    nodes.run(lambda stop: nodes.beside(keys.follow(rekey), node.run(network, stop, loss=loss)))
+    async def work(stop: asyncio.Event) -> None:
+        running = node.run(settings.network.network(), stop, loss=settings.replay.loss)
+        watched = nodes.beside(watchdog.feed(lambda: node.woke_at), running)
+        await nodes.beside(keys.follow(rekey), watched)
+
+    nodes.run(work)
     log.info("bed %d: sent %d samples", bed, node.device.samples_sent)

@@ -4,8 +4,10 @@ import json
 import math
 import re
 import shutil
+import signal
 import subprocess
 import sys
+import time
 from itertools import product
 from pathlib import Path
 from urllib.parse import quote
@@ -50,7 +52,16 @@ def start(name, hosts, folder):
     # `ip netns exec` gives the command its own mounts, so the machine's /etc/hosts is untouched.
     with_names = ["sh", "-c", 'mount --bind "$0" /etc/hosts && exec "$@"', names, *command]
     workdir = root / Path(service.get("working_dir", "/")).relative_to("/")
-    return hosts[name].start(with_names, cwd=workdir, env=environment())
+    return hosts[name].start(with_names, cwd=workdir, env=variables(name, folder))
+
+
+def variables(name, folder):
+    """Return a service's environment, with its paths inside its own container."""
+    own = SERVICES[name].get("environment", {})
+    paths = {key: folder / "containers" / name / path.lstrip("/") for key, path in own.items()}
+    for path in paths.values():
+        path.parent.mkdir(parents=True, exist_ok=True)
+    return environment() | paths
 
 
 def test_the_compose_file_is_valid():
@@ -101,6 +112,12 @@ class Ward:
         alerts = json.loads(self.hosts["alertmanager"].fetch(WEBHOOK))
         return [alert for alert in alerts if labels.items() <= alert["labels"].items()]
 
+    def healthy(self, name):
+        _, *words = SERVICES[name]["healthcheck"]["test"]
+        command = [*self.hosts[name].prefix, *(word.replace("$$", "$") for word in words)]
+        done = subprocess.run(command, env=variables(name, self.folder), capture_output=True)
+        return done.returncode == 0
+
     def api(self, user, path, method="GET", host="provider"):
         password = (self.folder / f"volumes/{user}-password/password").read_text().strip()
         url = f"http://{user}:{password}@127.0.0.1:8400/api/{path}"
@@ -150,6 +167,14 @@ def test_every_query_of_the_dashboard_returns_data(ward):
         eventually(lambda query=query: has_data(query), query)
 
 
+def test_every_node_is_healthy_and_a_stopped_sensor_is_not(ward):
+    for name in ("provider", "standby", "central", *BEDS):
+        eventually(lambda name=name: ward.healthy(name), name)
+    ward.processes["bed1"].send_signal(signal.SIGSTOP)
+    eventually(lambda: not ward.healthy("bed1"), "the check to fail")
+    ward.processes["bed1"].send_signal(signal.SIGCONT)
+
+
 def test_an_asystole_is_notified_once_and_a_dead_provider_too(ward):
     eventually(lambda: ward.notified(kind="asystole"), "the asystole at the webhook")
     eventually(lambda: len(ward.query('pmah_alarm_active{kind="asystole"} == 1')) == 2, "both")
@@ -169,5 +194,51 @@ def test_an_asystole_is_notified_once_and_a_dead_provider_too(ward):
         ),
         "the dead provider at the webhook",
     )
+    assert not ward.healthy("provider")
     [alert] = ward.notified(kind="asystole")
     assert (alert["status"], alert["annotations"]["summary"]) == ("firing", "Bed 4: asystole")
+
+
+def test_the_pager_is_told_of_true_ends_alone_and_the_heartbeat_stops_with_prometheus(tmp_path):
+    """A file stands in for the providers' metrics."""
+    shutil.copytree(ROOT / "deploy", tmp_path / "deploy")
+    (tmp_path / "volumes/prometheus-password").mkdir(parents=True)
+    (tmp_path / "volumes/prometheus-password/password").write_text("unchecked")
+    program("prometheus")
+
+    def report(vf):
+        series = 'pmah_alarm_active{{bed="1",kind="{}",priority="high"}} {}\n'.format
+        (tmp_path / "new").write_text(series("asystole", 1) + series("vf", vf))
+        (tmp_path / "new").rename(tmp_path / "metrics")
+
+    def told(path="/", **labels):
+        alerts = json.loads(hosts["alertmanager"].fetch(WEBHOOK))
+        return [a for a in alerts if a["path"] == path and labels.items() <= a["labels"].items()]
+
+    def held():
+        return json.loads(hosts["alertmanager"].fetch("http://127.0.0.1:9093/api/v2/alerts"))
+
+    with lan(["provider", "standby", "prometheus", "alertmanager"]) as hosts:
+        report(vf=1)
+        server = [sys.executable, "-m", "http.server", "8400"]
+        hosts["provider"].start(server, cwd=tmp_path, stderr=subprocess.DEVNULL)
+        hosts["alertmanager"].start([sys.executable, Path(__file__).with_name("webhook.py")])
+        start("alertmanager", hosts, tmp_path)
+        prometheus = start("prometheus", hosts, tmp_path)
+        eventually(lambda: told(kind="vf") and told("/heartbeat"), "the alarm and the heartbeat")
+        report(vf=0)
+        eventually(lambda: told(alertname="BedAlarmEnded"), "its end")
+        eventually(lambda: len([a for a in held() if a["labels"].get("kind") == "vf"]) == 1)
+        report(vf=1)
+        eventually(lambda: len(told(alertname="BedAlarm", kind="vf")) == 2, "its return")
+
+        prometheus.kill()
+        eventually(lambda: not held(), "every alert to expire")
+        time.sleep(2)  # twice the group_interval, so that this follows what their expiry sends
+        add = "--alertmanager.url=http://127.0.0.1:9093 alert add alertname=Last"
+        assert hosts["alertmanager"].start([program("amtool"), *add.split()]).wait() == 0
+        eventually(lambda: told(alertname="Last"), "the last alert")
+        assert {alert["status"] for alert in told() + told("/heartbeat")} == {"firing"}
+        assert [alert["labels"]["kind"] for alert in told(alertname="BedAlarmEnded")] == ["vf"]
+        assert told("/heartbeat") == told("/heartbeat", alertname="Heartbeat")
+        assert not told(alertname="Heartbeat")

@@ -9,7 +9,7 @@ ALERTS = []
 class Receiver(BaseHTTPRequestHandler):
     def do_POST(self):
         notification = json.loads(self.rfile.read(int(self.headers["content-length"])))
-        ALERTS.extend(notification["alerts"])
+        ALERTS.extend(alert | {"path": self.path} for alert in notification["alerts"])
         self.do_GET()
 
     def log_message(self, *_):
