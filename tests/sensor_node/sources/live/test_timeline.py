@@ -140,8 +140,9 @@ def test_a_wrong_rate_is_logged_once(rate, caplog):
 def test_a_recording_has_nominal_times(seconds, ended):
     played = Played(steady(0, seconds / 1000, 2, pace=1000), 3, ended=ended)
     assert (played.timeline.is_recording, played.gaps, played.misplaced_s) == (True, [], 0)
-    assert played.stamps[-1] == pytest.approx((seconds, seconds), abs=2 + EARLY_S)
-    assert len({round(at - signal_s, 6) for signal_s, at in played.stamps}) == 1
+    assert len(played.signal) >= (seconds - 2) * FS
+    [began_at] = {round(at - signal_s, 6) for signal_s, at in played.stamps}
+    assert -EARLY_S - 2 * 2 < began_at < 0  # its first chunks pass for a backlog
 
 
 def test_a_recording_that_hesitates_loses_nothing():
