@@ -19,7 +19,7 @@ from sensor_node.sources.synthetic import SyntheticPatient
 from sensor_node.sources.synthetic.scenario import Step
 from service_provider.alarms.limits import Limits
 from service_provider.bed.bed import Bed
-from service_provider.bed.describe import bed_status
+from service_provider.bed.describe import heart_rate
 from tests.sensor_node.sources.live.deliveries import FS, backlog, blank, polls, steady
 
 KEY = WardKey.generate().bed(1)
@@ -66,7 +66,7 @@ class Ward:
             if isinstance(event, Delivered):
                 self.events.append(event.event)
         self.bed.watch(now)
-        self.rates[now] = bed_status(self.bed, now).rate
+        self.rates[now] = heart_rate(self.bed)
         for alarm in self.bed.alarms.active:
             self.raised.setdefault(alarm.kind, now)
 
