@@ -3,7 +3,7 @@
 import asyncio
 import contextvars
 import random
-import selectors
+import time
 from contextlib import contextmanager, suppress
 
 from protocol.io.multicast import Network
@@ -18,28 +18,9 @@ from service_provider.messages import requests
 from service_provider.messages.plan import Plan
 from service_provider.store import Store
 from service_provider.worker.worker import Worker
+from tests.simulation import clock
 
-UTC = 1.8e9
 BEDS = (1, 2, 3)
-
-_host = contextvars.ContextVar("host", default=None)
-
-
-class _Selector(selectors.SelectSelector):
-    now = 0.0
-
-    def select(self, timeout=None):
-        self.now += timeout
-        return []
-
-
-class _Loop(asyncio.SelectorEventLoop):
-    def __init__(self):
-        self.selector = _Selector()
-        super().__init__(self.selector)
-
-    def time(self):
-        return self.selector.now
 
 
 class _Messages:
@@ -56,9 +37,9 @@ class Host:
     def __init__(self, ward, standby, folder):
         self.ward, self.standby, self.folder = ward, standby, folder
         self.url = f"http://{folder.name}:8400"
-        self.uptime_s, self.ahead_s = (9e4, -4e5) if standby else (50.0, 0.0)
+        self.utc_offset = clock.EPOCH - 4e5 * standby
         self.context = contextvars.copy_context()
-        self.context.run(_host.set, self)
+        self.context.run(clock.host.set, self)
         self.provider = self.worker = self._task = None
 
     async def start(self):
@@ -94,7 +75,7 @@ class Host:
         self.worker.beds[bed].bed.alarms.apply(Offset(kind, 0.0), self.utc())
 
     def utc(self):
-        return UTC + self.ahead_s + self.ward.loop.time()
+        return time.monotonic() + self.utc_offset
 
     def alarms(self, kind, bed=1):
         """Return the state of each such alarm on the board, and who has acknowledged it."""
@@ -127,20 +108,21 @@ class Host:
 
 
 class Ward:
-    def __init__(self, folder, loop):
-        self.loop, self.key = loop, WardKey.generate()
+    def __init__(self, folder):
+        self.key = WardKey.generate()
         self.hosts = Host(self, False, folder / "master"), Host(self, True, folder / "standby")
         self.parted, self.loss, self.sent = False, 0.0, []
-        self.refusal = None
+        self.refusal, self.most_bytes = None, 1400
         self._random, self._members = random.Random(0), []
 
     @contextmanager
     def join(self, plan, receive):
         def send(datagram):
             self.sent.append(datagram)
-            if not self.parted and self._random.random() >= self.loss:
+            lost = self._random.random() < self.loss or len(datagram) > self.most_bytes
+            if not (self.parted or lost):
                 for member in self._members:
-                    self.loop.call_later(0.001, member, datagram)
+                    asyncio.get_running_loop().call_later(0.001, member, datagram)
 
         if self.refusal:
             raise self.refusal
@@ -167,9 +149,6 @@ def on_a_pair(test):
     """Run an async test with the ward and its two hosts, which have met."""
 
     def run(tmp_path, monkeypatch, caplog):
-        async def inline(function, *arguments):
-            return function(*arguments)
-
         async def main():
             for host in ward.hosts:
                 await host.start()
@@ -180,14 +159,10 @@ def on_a_pair(test):
                 for host in ward.hosts:
                     await host.stop()
 
-        with asyncio.Runner(loop_factory=_Loop) as runner:
-            ward = Ward(tmp_path, runner.get_loop())
-            ward.log, ward.patch = caplog, monkeypatch.setattr
-            now, first = ward.loop.time, ward.hosts[0]
-            ward.patch("time.monotonic", lambda: now() + (_host.get() or first).uptime_s)
-            ward.patch("time.time", lambda: (_host.get() or first).utc())
-            ward.patch("asyncio.to_thread", inline)
-            ward.patch("service_provider.store.store.COMMIT_S", 1e6)  # its thread is in real time
-            runner.run(main())
+        ward = Ward(tmp_path)
+        ward.log, ward.patch = caplog, monkeypatch.setattr
+        ward.patch("service_provider.store.store.COMMIT_S", 1e6)  # its thread is in real time
+        with clock.driven_clock() as run_driven:
+            run_driven(main())
 
     return run

@@ -108,7 +108,7 @@ async def test_a_step_of_either_clock_makes_no_old_one_new(ward, master, standby
     standby.begin(VF)
     for host, step_s in ((standby, 12), (standby, -30), (master, 20), (master, -4e5)):
         await sleep(1.1)
-        host.ahead_s += step_s
+        host.utc_offset += step_s
         await sleep(8)
         assert standby.alarms(VF) == [SOUNDING]
 

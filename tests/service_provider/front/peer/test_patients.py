@@ -7,6 +7,7 @@ import pytest
 from protocol.events import PartnerHeard
 from protocol.io.multicast import MulticastError
 from service_provider.alarms.kinds import Kind
+from service_provider.front.peer.link import Link
 from service_provider.front.provider import Peer
 from service_provider.store import Conflict, Patient, Store
 from tests.service_provider.front.peer.rig import on_a_pair
@@ -179,3 +180,26 @@ async def test_a_partner_that_is_heard_only_on_the_beds_is_an_alarm(ward, master
     assert master.alarms(Kind.OUTPUT_FAILED) == [("active", None)]
     await ward.heal()
     assert master.alarms(Kind.OUTPUT_FAILED) == []
+
+
+@on_a_pair
+async def test_a_network_that_carries_only_hellos_is_an_alarm(ward, master, standby):
+    ward.most_bytes = 200
+    await master.admit(1, ANN)
+    await sleep(35)
+    assert "takes nothing" in master.provider.output_failure
+    ward.most_bytes = 1400
+    await sleep(3)
+    assert (standby.names(), master.alarms(Kind.OUTPUT_FAILED)) == ({1: ANN.name}, [])
+
+
+@on_a_pair
+async def test_a_parcel_that_makes_no_sense_is_told_without_its_content(ward, master, standby):
+    send = Link.send
+    ward.patch(Link, "send", lambda link, text, now: send(link, text.replace(b"notes", b"x"), now))
+    await master.admit(1, Patient(name="Ann", notes="Zyxwv"))
+    await sleep(3)
+    assert standby.names() == {}
+    assert standby.alarms(Kind.OUTPUT_FAILED) == [("active", None)]
+    assert "ValidationError" in ward.log.text
+    assert "Zyxwv" not in ward.log.text
