@@ -20,3 +20,12 @@ def database(name):
 def program(name):
     """Return the path of a system program."""
     return shutil.which(name) or pytest.skip(f"needs the program {name}")
+
+
+def unprivileged():
+    """Return a prefix under which a command must heed the modes of files, even if we are root."""
+    if os.geteuid():
+        return ()
+    if not shutil.which("setpriv"):
+        pytest.skip("needs setpriv, or a user other than root")
+    return "setpriv", "--inh-caps=-all", "--bounding-set=-all"

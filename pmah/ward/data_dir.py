@@ -1,17 +1,23 @@
 """Opens a provider's record, or a temporary one in its place."""
 
 import fcntl
+import logging
 import os
 import shutil
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import Future, wait
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from threading import Thread
 
-from service_provider.store import Store, StoreError
+from service_provider.store import FolderInUseError, Store, StoreError
 
-MIN_FREE_BYTES = 1 << 20
+log = logging.getLogger(__name__)
+
+OPEN_WAIT_S = 20.0
 TEMPORARY_RETENTION_H = 1.0
+MEMORY_RETENTION_H = 0.25
 _PREFIX = "pmah-record-"
 _IN_USE = "in-use"
 
@@ -20,26 +26,50 @@ _IN_USE = "in-use"
 def open_store(folder: Path | None, retention_h: float) -> Iterator[tuple[Store, str | None]]:
     """Yield the store, and why it is not the one that was asked for.
 
-    A disk that is full at the start must not keep the ward unmonitored. Any other fault is a
-    mistake in the set-up, and is refused.
+    No fault of the record may keep the ward unmonitored. Only a folder that another provider is
+    using is refused: that one is monitoring, and this one was started by mistake.
     """
     with ExitStack() as stack:
-        store, trouble = None, None
+        store, causes = None, []
         try:
-            store = Store(folder, retention_h) if folder else None
-        except StoreError:
-            if not (folder and _is_full(folder)):
-                raise
-            trouble = "the record's disk was full at the start; free some of it and restart"
-        store = store or Store(stack.enter_context(_temporary()), TEMPORARY_RETENTION_H)
+            store = _open_in_time(folder, retention_h) if folder else None
+        except FolderInUseError:
+            raise
+        except Exception as error:
+            causes.append(str(error) if isinstance(error, OSError) else f"{folder}: {error!r}")
+        place = "a temporary folder"
+        try:
+            store = store or Store(stack.enter_context(_temporary()), TEMPORARY_RETENTION_H)
+        except OSError as error:
+            causes.append(f"no temporary folder can be written: {error}")
+            store, place = Store(None, MEMORY_RETENTION_H), "memory"
+        trouble = f"the record is in {place} until a restart: {'; '.join(causes)}"
+        if causes:
+            log.error("%s", trouble)
         with store:
-            yield store, trouble
+            yield store, trouble if causes else None
 
 
-def _is_full(folder: Path) -> bool:
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    usage = shutil.disk_usage(existing)
-    return usage.free < MIN_FREE_BYTES < usage.total
+def _open_in_time(folder: Path, retention_h: float) -> Store:
+    """A disk that does not answer cannot be interrupted, so a thread of its own waits for it."""
+    opening: Future[Store] = Future()
+
+    def open_it() -> None:
+        try:
+            opening.set_result(Store(folder, retention_h))
+        except Exception as error:
+            opening.set_exception(error)
+
+    Thread(target=open_it, name="opening the record", daemon=True).start()
+    if not wait([opening], OPEN_WAIT_S).done:
+        opening.add_done_callback(_discard)
+        raise StoreError(f"{folder} has not answered for {OPEN_WAIT_S:g} s")
+    return opening.result()
+
+
+def _discard(opening: Future[Store]) -> None:
+    if opening.exception() is None:
+        opening.result().close()
 
 
 @contextmanager

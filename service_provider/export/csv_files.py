@@ -44,6 +44,18 @@ def write_beats(path: Path, beats: Iterable[Beat], fs: float) -> None:
             writer.writerow([*row, *beat.intervals(fs), *beat.waves])
 
 
+def write_clock(recording: Recording, folder: Path) -> Path:
+    """Write when the first sample was taken, and each from which the clock must be counted anew."""
+    path = folder / f"{recording.name}.clock.csv"
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(["sample", "time_s", "utc"])
+        for sample, when in [(0, recording.started), *recording.anchors]:
+            time_s = round(sample / recording.fs, 4)
+            writer.writerow([sample, time_s, when.isoformat(timespec="milliseconds")])
+    return path
+
+
 def _cells(channel: Channel) -> NDArray[np.object_]:
     """Spell every count once, from the invalid one up. Seven digits tell all counts apart."""
     valid = channel.millivolts(np.arange(-MAX_COUNT, MAX_COUNT + 1).astype(np.int16))

@@ -14,7 +14,7 @@ def export(recording: Recording, form: Format, folder: Path) -> list[Path]:
     """Write the files into a folder. None has its name there until all are complete."""
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".pmah-", dir=folder) as draft:
-        return [path.replace(folder / path.name) for path in _WRITERS[form](recording, Path(draft))]
+        return [path.replace(folder / path.name) for path in _write(recording, form, Path(draft))]
 
 
 def archive(recording: Recording, form: Format, target: Path) -> None:
@@ -23,5 +23,11 @@ def archive(recording: Recording, form: Format, target: Path) -> None:
         tempfile.TemporaryDirectory(dir=target.parent) as draft,
         zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as bundle,
     ):
-        for path in _WRITERS[form](recording, Path(draft)):
+        for path in _write(recording, form, Path(draft)):
             bundle.write(path, path.name)
+
+
+def _write(recording: Recording, form: Format, folder: Path) -> list[Path]:
+    """No format has room for more than one clock time, so any others get a table of their own."""
+    paths = _WRITERS[form](recording, folder)
+    return [*paths, csv_files.write_clock(recording, folder)] if recording.anchors else paths

@@ -15,8 +15,10 @@ from service_provider.export import ExportError
 from service_provider.export.recording import Recording
 from service_provider.export.selection import PIECE_S, Selection, nearest
 from service_provider.store import Strip
+from service_provider.store.anchors import Anchor
 
 MARGIN_S = 1.0  # read beyond each piece, as a later sensor's samples lie between the first's
+CLOCK_TOLERANCE_S = 0.4  # with the half second by which an anchor may be out, under a second
 
 _Spanning = TypeVar("_Spanning", Alarm, Episode)
 
@@ -42,7 +44,27 @@ def gather(selection: Selection) -> Recording:
         patient_name=patient.name if patient else "",
         patient_identifier=patient.identifier if patient else "",
         birth_date=patient.birth_date if patient else None,
+        anchors=[
+            (nearest((time_s - origin_s) * info.fs), datetime.fromtimestamp(utc, UTC))
+            for time_s, utc in _corrections(selection, Anchor(origin_s, head.started_utc))
+        ],
     )
+
+
+def _corrections(selection: Selection, last: Anchor) -> Iterator[Anchor]:
+    """Yield the anchors that counting on from the last would miss."""
+    reader, bed = selection.reader, selection.stay.bed
+    changes = [Anchor(at_s, reader.utc(selection.stay, at_s)) for at_s in _changes_s(selection)]
+    for anchor in sorted([*reader.anchors(bed, last.time_s, selection.end_s), *changes]):
+        counted_utc = last.utc + (anchor.time_s - last.time_s) / reader.speed(bed, last.time_s)
+        if abs(anchor.utc - counted_utc) > CLOCK_TOLERANCE_S:
+            yield (last := anchor)
+
+
+def _changes_s(selection: Selection) -> list[float]:
+    """Return a moment just after each change of sensor, since the next has its own anchors."""
+    moments = (time_s + 1 / info.fs for time_s, info in selection.sensors[1:])
+    return [time_s for time_s in moments if time_s < selection.end_s]
 
 
 def _only_sensor(selection: Selection) -> StreamInfo:

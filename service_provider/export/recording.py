@@ -26,6 +26,7 @@ class Recording:
     patient_name: str = ""
     patient_identifier: str = ""
     birth_date: date | None = None
+    anchors: Sequence[tuple[int, datetime]] = ()  # samples at which the clock must be set right
 
     @property
     def name(self) -> str:

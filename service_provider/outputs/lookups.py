@@ -98,15 +98,13 @@ class Lookups:
 def _alarms(reader: Reader, bed: int, within_s: float, threads: Threads) -> Iterator[AlarmChanged]:
     if (checkpoint := reader.restore(bed)) is None:
         return
-    board = {alarm.name for alarm in checkpoint.alarms}
-    stays = reader.stays(bed)
-    stored = {each.alarm.name: (stay, each) for stay in stays for each in reader.alarms(stay)}
-    for stay, (alarm, acknowledged_utc) in stored.values():
-        change = AlarmChanged(bed, replace(alarm, acknowledged_utc=acknowledged_utc), "cleared")
-        if alarm.name in board:
-            yield standing(bed, _dated(reader, stay, change.alarm))
-        elif threads.untold(change):
-            change = change._replace(alarm=_dated(reader, stay, change.alarm))
+    stay = reader.stays(bed)[-1]
+    for recorded in reader.last_changes(bed):
+        alarm = recorded.alarm
+        if recorded.state != "cleared":
+            yield standing(bed, _dated(reader, stay, alarm))
+        elif threads.untold(recorded):
+            change = recorded._replace(alarm=_dated(reader, stay, alarm))
             # By the bed's time too, or a clock that is set back would make old alarms recent.
             ages_s = (
                 checkpoint.time_s - (alarm.end_s or 0),
@@ -123,7 +121,7 @@ def standing(bed: int, alarm: Alarm) -> AlarmChanged:
 
 
 def _dated(reader: Reader, stay: Stay, alarm: Alarm) -> Alarm:
-    """Give an alarm that was recorded without clock times those of its signal, and its patient."""
+    """Give an alarm that was recorded without clock times those of its signal."""
     if alarm.start_utc is not None:
         return alarm
 
@@ -131,5 +129,4 @@ def _dated(reader: Reader, stay: Stay, alarm: Alarm) -> Alarm:
         return min(reader.utc(stay, time_s), time.time())
 
     end_utc = None if alarm.end_s is None else alarm.end_utc or utc(alarm.end_s)
-    patient_id = alarm.patient_id or stay.patient_id
-    return replace(alarm, start_utc=utc(alarm.start_s), end_utc=end_utc, patient_id=patient_id)
+    return replace(alarm, start_utc=utc(alarm.start_s), end_utc=end_utc)

@@ -2,6 +2,24 @@
 
 from service_provider.store.reader import Reader
 from service_provider.store.store import Store
-from service_provider.store.values import Conflict, Patient, Stay, StoredAlarm, StoreError, Strip
+from service_provider.store.values import (
+    Conflict,
+    FolderInUseError,
+    Patient,
+    Stay,
+    StoredAlarm,
+    StoreError,
+    Strip,
+)
 
-__all__ = ["Conflict", "Patient", "Reader", "Stay", "Store", "StoreError", "StoredAlarm", "Strip"]
+__all__ = [
+    "Conflict",
+    "FolderInUseError",
+    "Patient",
+    "Reader",
+    "Stay",
+    "Store",
+    "StoreError",
+    "StoredAlarm",
+    "Strip",
+]

@@ -104,6 +104,13 @@ def acknowledged(db: sqlite3.Connection, bed: int, most: int) -> list[Alarm]:
     return [alarm for alarm, *_ in _rows(db, _LAST_ACKNOWLEDGED, {"bed": bed, "most": most})]
 
 
+def last_changes(db: sqlite3.Connection, bed: int) -> list[AlarmChanged]:
+    return [
+        AlarmChanged(bed, alarm, "cleared" if cleared else "latched" if alarm.latched else "active")
+        for alarm, _, _, cleared in _rows(db, "TRUE", {"bed": bed})
+    ]
+
+
 def last_alarm_s(db: sqlite3.Connection, bed: int) -> float:
     (time_s,) = db.execute("SELECT max(time_s) FROM alarms WHERE bed = ?", (bed,)).fetchone()
     return -math.inf if time_s is None else float(time_s)

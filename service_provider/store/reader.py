@@ -11,6 +11,8 @@ from pathlib import Path
 from threading import Lock
 from typing import Any, Self
 
+from pydantic import TypeAdapter
+
 from dsp.findings import Beat, Rhythm
 from protocol.stream import StreamInfo
 from service_provider.analysis.episodes import Episode
@@ -20,15 +22,17 @@ from service_provider.store import alarms, strips
 from service_provider.store.anchors import Anchor, anchors_between, stream_at, time_at, utc_at
 from service_provider.store.beats import WITHIN, last_beat_s, read_beats, read_trend
 from service_provider.store.chunks import LOOSE, MAX_CHUNK_S, OVERLAPS, PACKED, read_chunks
+from service_provider.store.clock import read_clock
 from service_provider.store.database import explained, open_to_read, transaction
 from service_provider.store.streams import load_streams
-from service_provider.store.values import Patient, Stay, StoredAlarm, Strip
+from service_provider.store.values import Patient, Stay, StoredAlarm, StoreError, Strip
 
 Where = dict[str, float]  # a query's `bed`, `start` and `end`
 
 _UNWRITTEN = 0  # the id of the first stay of a bed of which nothing is recorded yet
 _TOUCHING_S = 1e-8  # a stream that only touches a range is not in it
 _NAME_STEP_S = 0.001  # between the starts of two alarms whose names differ
+_LIMITS = TypeAdapter(dict[str, float])
 
 
 class Reader:
@@ -134,12 +138,20 @@ class Reader:
     def alarms(
         self, stay: Stay, start_s: float = -math.inf, end_s: float = math.inf
     ) -> list[StoredAlarm]:
-        """Return the stay's alarms whose condition overlaps a range, oldest first."""
+        """Return the stay's alarms whose condition overlaps a range, oldest first.
+
+        Each has its first acknowledgement, whether or not it was renewed since.
+        """
         with self._snapshot() as db:
             query = "SELECT patient FROM stays WHERE id = ?"
             (patient_id,) = db.execute(query, (stay.id,)).fetchone() or (None,)
             whose = {"stay": stay.id, "patient": patient_id, "from": start_s, "to": end_s}
             return alarms.history(db, _bounds(db, stay) | whose)
+
+    def last_changes(self, bed: int) -> list[AlarmChanged]:
+        """Return each of a bed's alarms as its board last had it, oldest first."""
+        with self._snapshot() as db:
+            return alarms.last_changes(db, bed)
 
     def acknowledged(self, most: int) -> list[AlarmChanged]:
         """Return the latest acknowledged alarms of each bed and kind that have left the board."""
@@ -222,10 +234,28 @@ class Reader:
             beat_s, board = last_beat_s(db, bed), alarms.board(db, bed)
             return Checkpoint(time_s + ahead_s, utc + ahead_s, occupancy, beat_s, known, board)
 
+    def check(self) -> None:
+        """Read all that a provider starts from. Raises `StoreError` if any of it is damaged."""
+        self.patients()
+        with self._snapshot() as db:
+            read_clock(db)
+            for (limits,) in db.execute("SELECT limits FROM stays"):
+                _LIMITS.validate_json(limits)
+        for bed in self.beds():
+            self.restore(bed)
+            with self._snapshot() as db:
+                everything = {"bed": bed, "start": -math.inf, "end": math.inf}
+                read_chunks(db, LOOSE, load_streams(db, bed), everything)
+
     @contextmanager
     def _snapshot(self) -> Iterator[sqlite3.Connection]:
         with self._lock, explained("cannot read the record"), transaction(self._db):
-            yield self._db
+            try:
+                yield self._db
+            except (ValueError, LookupError, TypeError, ArithmeticError) as error:
+                # Its name alone, since the message may quote a patient's details.
+                cause = f"a row makes no sense ({type(error).__name__})"
+                raise StoreError(f"the record is damaged: {cause}") from error
 
 
 def _bounds(

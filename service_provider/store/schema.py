@@ -90,6 +90,15 @@ _UTC_OF_ALARM = """(
     WHERE bed = alarms.bed AND start_s <= alarms.time_s ORDER BY start_s DESC LIMIT 1
 )"""
 
+# The record's clock goes on from when format 1 was last written, so every row keeps its age.
+_FIRST_CLOCK = """
+SELECT coalesce(
+    (SELECT written_utc FROM loose_signal ORDER BY rowid DESC LIMIT 1),
+    (SELECT written_utc FROM signal ORDER BY rowid DESC LIMIT 1),
+    (SELECT max(written_utc) FROM main.alarms),
+    0
+) AS saved_at"""
+
 _FIRST_ANCHORS = """
 SELECT bed, id AS stream, CAST(start_s AS INTEGER) AS second, start_s AS time_s,
     started_utc AS utc, written_utc AS written_at FROM streams"""
@@ -114,12 +123,7 @@ CREATE TABLE expired_stays (
 
 _VERSION_2 = f"""
 CREATE TABLE clock (saved_at REAL NOT NULL);
-INSERT INTO clock SELECT coalesce(
-    (SELECT written_utc FROM loose_signal ORDER BY rowid DESC LIMIT 1),
-    (SELECT written_utc FROM signal ORDER BY rowid DESC LIMIT 1),
-    (SELECT max(written_utc) FROM alarms),
-    0
-);
+INSERT INTO clock {_FIRST_CLOCK};
 
 ALTER TABLE signal RENAME written_utc TO written_at;
 ALTER TABLE loose_signal RENAME written_utc TO written_at;
@@ -166,6 +170,7 @@ MIGRATIONS = (_VERSION_1, _VERSION_2)
 """Step n takes a file from version n to version n + 1, in one transaction."""
 
 VIEWS_OF_VERSION_1 = f"""
+CREATE TEMP VIEW clock AS {_FIRST_CLOCK};
 CREATE TEMP VIEW anchors AS {_FIRST_ANCHORS};
 CREATE TEMP VIEW streams AS SELECT *, written_utc AS written_at FROM main.streams;
 CREATE TEMP VIEW alarms AS SELECT

@@ -8,13 +8,14 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from threading import Event, RLock, Thread
+from threading import RLock
 from typing import Self
 
 from service_provider.messages.checkpoint import Checkpoint
 from service_provider.messages.journal import AlarmChanged, Occupancy, Recordable
 from service_provider.store import database, retention, sharing, stays
 from service_provider.store.backlog import Backlog, Stamped
+from service_provider.store.chores import STALLED, STALLED_S, Chores
 from service_provider.store.clock import RecordClock, Stamp
 from service_provider.store.reader import Reader
 from service_provider.store.shared import Shared
@@ -26,7 +27,6 @@ log = logging.getLogger(__name__)
 
 COMMIT_S = 0.5
 RETRY_S = 2.0  # between attempts while the disk fails
-STALLED_S = 10.0  # a transaction that takes longer counts as a failure
 SWEEP_S = 60.0  # between searches for what has expired
 SWEEP_STEPS = 8  # after each commit
 TRUNCATE_TRIES = 100  # while an erasure waits for readers to finish
@@ -43,20 +43,26 @@ class Store:
 
     def __init__(
         self,
-        data_dir: Path,
+        data_dir: Path | None,
         retention_h: float = 72,
         *,
         clock: Callable[[], float] = lambda: time.time(),
         monotonic: Callable[[], float] = lambda: time.monotonic(),
+        threaded: bool = True,
+        synced: bool = True,
     ) -> None:
+        """Without a folder the record is in memory, and without a thread the caller must `step`.
+
+        One that is not `synced` is quicker and survives a kill, but not a loss of power.
+        """
         if not retention_h > 0:
             raise ValueError(f"the retention time must be above 0 h, not {retention_h}")
-        self.data_dir = Path(data_dir)
+        self.data_dir = database.memory_folder() if data_dir is None else Path(data_dir)
         self._retention_s = retention_h * 3600
         self._clock = clock
         with ExitStack() as stack:
-            stack.enter_context(database.lock_folder(self.data_dir))
-            self._db = database.open_to_write(self.data_dir)
+            version = 0 if data_dir is None else _claim(self.data_dir, stack)
+            self._db = database.open_to_write(self.data_dir, version, synced)
             stack.callback(self._db.close)
             self._reader = stack.enter_context(Reader(self.data_dir))
             self._age = RecordClock(self._db, monotonic)
@@ -66,19 +72,20 @@ class Store:
             self._resources = stack.pop_all()
         self.stamps = Stamps(clock, monotonic)
         self.stamps.witness(self.shared.latest_stamp())
-        self._writer = Writer(self._db)
+        jobs = self._try_to_flush, self._sweep, self._purge_log
+        self._chores = Chores(jobs, lambda: RETRY_S if self._failure else COMMIT_S)
+        self._writer = Writer(self._db, self._chores.note)
         self._backlog = Backlog()
         self._lock = RLock()  # of the connection, and of the order of commits
         self._failure: str | None = None
-        self._busy_since = math.inf
         self._dropped = 0  # as last logged
         self._log_holds_erased = True  # the last run may have been killed in mid-erasure
         self._swept_at = -math.inf
         self._to_sweep: deque[int] = deque()
-        self._closing = Event()
+        self._unswept: deque[int] = deque()  # beds whose last step failed
         self._closed = False
-        self._thread = Thread(target=self._run, name="record", daemon=True)
-        self._thread.start()
+        if threaded:
+            self._chores.start()
 
     def __enter__(self) -> Self:
         return self
@@ -88,11 +95,14 @@ class Store:
 
     @property
     def failure(self) -> str | None:
-        """Why the record cannot be written just now."""
-        stalled = time.monotonic() - self._busy_since > STALLED_S
-        if stalled or self._backlog.dropped > self._dropped:
-            return self._failure or "cannot write the record: the disk does not keep up"
-        return self._failure
+        """Why the record is not kept as it should be. Asking replaces a thread that has died."""
+        upkeep = self._chores.review()
+        overflow = STALLED if self._backlog.dropped > self._dropped else None
+        return self._failure or overflow or upkeep
+
+    def step(self) -> None:
+        """Do what the thread does twice a second: commit, and delete some of what has expired."""
+        self._chores.turn()
 
     def submit(self, entries: Iterable[Recordable]) -> None:
         """Queue a batch, which will be committed whole. Its samples must not change afterwards."""
@@ -100,7 +110,7 @@ class Store:
 
     def flush(self) -> None:
         """Make all that was submitted durable, or raise `StoreError` and keep it waiting."""
-        with self._lock:
+        with self._locked():
             if not (entries := self._backlog.take()):
                 return
             try:
@@ -111,6 +121,9 @@ class Store:
                     log.error("%s", error)
                 self._failure = str(error)
                 raise
+            except BaseException:
+                self._backlog.put_back(entries)
+                raise
             if self._failure is not None:
                 log.info("the record is being written again")
             if dropped := self._backlog.dropped - self._dropped:
@@ -119,14 +132,12 @@ class Store:
 
     def restore(self, bed: int) -> Checkpoint | None:
         """Return what is durable of a bed, or None if nothing was ever recorded there."""
-        with suppress(StoreError):
-            self.flush()
+        self._try_to_flush()
         return self._reader.restore(bed)
 
     def time_s(self, bed: int, utc: float) -> float | None:
         """Return a bed's time at a clock time, as `Reader.time_s` does."""
-        with suppress(StoreError):
-            self.flush()
+        self._try_to_flush()
         return self._reader.time_s(bed, utc)
 
     def occupants(self) -> dict[int, tuple[int, Patient]]:
@@ -183,21 +194,19 @@ class Store:
 
     def close(self) -> None:
         """Write what is waiting if the disk allows, and release the folder."""
-        self._closing.set()
-        self._thread.join()
-        with self._lock, self._resources:
-            try:
-                self.flush()
-            except StoreError as error:
-                log.error("the record lacks its last entries: %s", error)
-            self._closed = True
+        self._chores.stop()
+        try:
+            with self._locked(), self._resources:
+                try:
+                    self.flush()
+                finally:
+                    self._closed = True
+        except StoreError as error:
+            log.error("the record lacks its last entries: %s", error)
 
-    def _run(self) -> None:
-        while not self._closing.wait(RETRY_S if self._failure else COMMIT_S):
-            # Each is tried though another fails: deleting may be what makes room.
-            for job in (self.flush, self._sweep, self._purge_log):
-                with suppress(StoreError):
-                    job()
+    def _try_to_flush(self) -> None:
+        with suppress(StoreError):  # `failure` tells of it
+            self.flush()
 
     def _write(self, entries: list[Stamped]) -> None:
         """An entry that makes no sense is sought by halving, and costs only itself."""
@@ -212,25 +221,33 @@ class Store:
                 self._write(entries[len(entries) // 2 :])
             else:
                 entry = entries[0][1]
-                log.error("bed %s: cannot record %s: %r", entry.bed, type(entry).__name__, error)
+                what = type(entry).__name__
+                self._chores.note(f"bed {entry.bed}: cannot record {what}: {error!r}")
 
     def _sweep(self) -> None:
         now = self._age.now()
         if not self._to_sweep and now - self._swept_at >= SWEEP_S:
             self._to_sweep.extend(self._reader.beds())
             self._swept_at = now
-        if not self._to_sweep:
-            return
+        beds = [self._to_sweep.popleft() for _ in range(min(SWEEP_STEPS, len(self._to_sweep)))]
+        try:
+            if beds:
+                self._expire(beds, now)
+        except Exception:  # tried again one by one, so that a damaged bed holds up no other
+            self._unswept.extend(bed for bed in beds if bed not in self._unswept)
+        while self._unswept:
+            self._unswept.rotate()
+            self._expire([self._unswept[0]], now)
+            self._unswept.popleft()
+
+    def _expire(self, beds: list[int], now: float) -> None:
         with self._transaction() as db:
-            for _ in range(SWEEP_STEPS):
-                bed = self._to_sweep.popleft()
+            for bed in beds:
                 more, reload = retention.expire(db, bed, now - self._retention_s, now)
                 if reload:
                     self._writer.forget(bed)
-                if more:
+                if more and bed not in self._to_sweep:
                     self._to_sweep.append(bed)
-                if not self._to_sweep:
-                    break
             has_expired = sharing.count_stays(db) != len(self.shared.stays)
         if has_expired:
             with self._change():
@@ -246,14 +263,14 @@ class Store:
 
     def _purge_log(self) -> bool:
         """Tell whether the log is free of what was erased."""
-        with self._lock, database.explained("cannot empty the record's log"):
+        with self._locked(), database.explained("cannot empty the record's log"):
             if self._log_holds_erased and not self._closed:
                 self._log_holds_erased = not database.truncate_log(self._db)
             return not self._log_holds_erased
 
     @contextmanager
     def _change(self) -> Iterator[sqlite3.Connection]:
-        with self._lock:
+        with self._locked():
             self.flush()
             with self._transaction() as db:
                 yield db
@@ -263,10 +280,9 @@ class Store:
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
-        with self._lock:
+        with self._locked():
             if self._closed:
                 raise StoreError("the record is closed")
-            self._busy_since = time.monotonic()
             try:
                 with database.explained("cannot write the record"), database.transaction(self._db):
                     yield self._db
@@ -274,5 +290,22 @@ class Store:
             except BaseException:
                 self._writer.forget()
                 raise
-            finally:
-                self._busy_since = math.inf
+
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        """Nobody waits for good behind a write that hangs."""
+        if not self._lock.acquire(timeout=STALLED_S):
+            raise StoreError(STALLED)
+        try:
+            yield
+        finally:
+            self._lock.release()
+
+
+def _claim(data_dir: Path, stack: ExitStack) -> int:
+    """Lock a folder and return its record's format. All is judged before anything is written."""
+    stack.enter_context(database.lock_folder(data_dir))
+    if version := database.judge(data_dir):
+        with Reader(data_dir) as reader:
+            reader.check()
+    return version

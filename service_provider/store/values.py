@@ -13,6 +13,10 @@ class StoreError(OSError):
     """The record cannot be opened, read or written. The message is one line."""
 
 
+class FolderInUseError(StoreError):
+    """Another provider is writing the record."""
+
+
 class Conflict(ValueError):  # noqa: N818
     """A change does not fit the ward as it is: the bed is taken, or the patient has left."""
 

@@ -4,9 +4,9 @@ Signal and beats are appended to the loose tables, so that a commit touches few 
 beds there are. A bed's loose rows are packed once there are enough of them to compress well.
 """
 
-import logging
 import math
 import sqlite3
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from service_provider.messages.journal import (
@@ -26,8 +26,6 @@ from service_provider.store.chunks import LOOSE, PACKED, Chunk, joined, read_chu
 from service_provider.store.clock import Stamp
 from service_provider.store.database import Row, execute_rows
 from service_provider.store.streams import StoredStream, add_stream, load_streams
-
-log = logging.getLogger(__name__)
 
 PACK_S = 30.0  # of loose signal
 PACK_BEATS = 500  # loose beats, should they come without signal
@@ -77,10 +75,9 @@ class _Bed:
 class Writer:
     """The caller holds the transaction, and calls `forget` if it fails."""
 
-    def __init__(self, db: sqlite3.Connection) -> None:
-        self._db = db
+    def __init__(self, db: sqlite3.Connection, complain: Callable[[str], None]) -> None:
+        self._db, self._complain = db, complain
         self._beds: dict[int, _Bed] = {}
-        self._unknown: set[tuple[int, int]] = set()
 
     def forget(self, bed: int | None = None) -> None:
         """Read the file again, for one bed or all, since it is no longer as we left it."""
@@ -96,7 +93,7 @@ class Writer:
         for stamp, entry in entries:
             bed = self._beds.get(entry.bed) or self._load(entry.bed, stamp.utc)
             if isinstance(entry, _OF_A_STREAM) and entry.stream_id not in bed.streams:
-                self._skip(entry.bed, entry.stream_id)
+                self._complain(f"bed {entry.bed}: cannot record a stream that was never opened")
             elif isinstance(entry, SignalReceived):
                 stream = bed.streams[entry.stream_id]
                 chunks += _new_samples(bed, stream, entry, stamp)
@@ -129,11 +126,6 @@ class Writer:
         for chunk in read_chunks(self._db, LOOSE, streams, everything):
             bed.keep(chunk)
         return bed
-
-    def _skip(self, bed_id: int, stream_id: int) -> None:
-        if (bed_id, stream_id) not in self._unknown:
-            self._unknown.add((bed_id, stream_id))
-            log.error("bed %d: cannot record stream %x, which was never opened", bed_id, stream_id)
 
     def _open(self, bed: _Bed, opened: Opened, stamp: Stamp) -> None:
         """A stream that is known keeps the place that it has."""

@@ -103,3 +103,12 @@ def test_a_full_disk_is_an_alarm_while_monitoring_goes_on(small_disk):
         "ward", "--beds", 1, "--speed", 10, "--data-dir", small_disk / "new", "--port", port
     ):
         first_bed(port, lambda bed: bed["beats"] and failing(bed))
+
+
+def test_a_damaged_record_is_an_alarm_while_monitoring_goes_on(tmp_path):
+    (path := tmp_path / "record.sqlite").write_text(notes := "some notes\n" * 99)
+    with started("ward", "--beds", 1, "--data-dir", tmp_path, "--port", port := free_port()):
+        bed = first_bed(port, lambda bed: bed["beats"] and bed["alarms"])
+        reasons = {alarm["kind"]: alarm["reason"] for alarm in bed["alarms"]}
+        assert "not a database" in reasons["record_failed"]
+    assert path.read_text() == notes

@@ -82,7 +82,7 @@ class Host(Machine):
             self._worker_socket.close()
 
     async def _serve(self):
-        with Store(self._folder, threaded=False) as self.store:
+        with Store(self._folder, threaded=False, synced=False) as self.store:
             try:
                 provider = Provider(self.plan, [self._fork()], self._spawn, self.store)
                 self.provider = provider

@@ -13,10 +13,10 @@ from service_provider.export import ExportError, Format
 from service_provider.export.files import export
 from service_provider.export.gather import gather
 from service_provider.export.selection import open_selection
-from service_provider.messages.journal import RhythmChanged
+from service_provider.messages.journal import Anchored, RhythmChanged
 from service_provider.store import Patient
 from tests.programs import pmah
-from tests.service_provider.export.records import LEADS, noise, record, stream
+from tests.service_provider.export.records import LEADS, NOON_UTC, noise, record, stream
 
 
 def exported(data_dir, form=Format.WFDB, **stretch):
@@ -180,3 +180,16 @@ def test_the_command_writes_files_or_one_line(tmp_path):
     assert np.array_equal(digital(out / "bed1"), counts)
     done = pmah("export", "--data-dir", tmp_path / "none", "--bed", 1, "--out", out)
     assert (done.returncode, done.stderr) == (1, f"pmah: there is no record in {tmp_path}/none\n")
+
+
+def test_a_drifting_sensor_gets_its_true_start_and_a_table_of_clock_times(tmp_path):
+    entries = stream(noise(3600))
+    assert not list(exported(record(tmp_path / "steady", *entries)).parent.glob("*.clock.csv"))
+    drifts = {720: -0.6, 1800: -0.7, 2880: -1.2}
+    anchors = [Anchored(1, 1, n, NOON_UTC + n / 360 + drift) for n, drift in drifts.items()]
+    path = exported(record(tmp_path, *entries, *anchors), start_s=3)
+    assert str(wfdb.rdheader(path).base_time) == "12:00:02.650000"
+    assert rows(path.with_suffix(".clock.csv"))[1:] == [
+        ["0", "0.0", "2027-01-15T12:00:02.650+00:00"],
+        ["1800", "5.0", "2027-01-15T12:00:07.050+00:00"],
+    ]

@@ -3,6 +3,7 @@ import signal
 import sqlite3
 import subprocess
 import sys
+import time
 from contextlib import closing, suppress
 from pathlib import Path
 
@@ -61,6 +62,19 @@ async def test_a_restart_sends_what_was_owed_under_the_same_id_and_nothing_else(
             assert await inbox.story(2) == ["af raised active", "af ended cleared"]
     assert {notice.id for notice in down.tried} == {notice.id for notice in up.got}
     assert front.saved("queue") == []
+
+
+@on_a_front
+async def test_a_restart_does_not_take_a_renewed_alarm_for_acknowledged(front):
+    async with front.sending(inbox := Inbox()):
+        alarm = front.begin(Kind.VT, 10)
+        front.board.acknowledge(alarm.name, "Ann", time.time() - 200)
+        front.board.remind(time.time())
+        await inbox.story(3)
+    front.end(Kind.VT, 12)
+    async with front.sending(inbox):
+        front.begin(Kind.AF, 20)
+        assert (await inbox.story(5))[3:] == ["vt ended latched", "af raised active"]
 
 
 @on_a_front

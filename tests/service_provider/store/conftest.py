@@ -1,7 +1,7 @@
 import pytest
 
-from service_provider.store import Reader, Store
-from tests.service_provider.store.entries import Clock
+from service_provider.store import Reader
+from tests.service_provider.store.entries import Clock, driven
 
 
 @pytest.fixture
@@ -11,7 +11,7 @@ def clock():
 
 @pytest.fixture
 def store(tmp_path, clock):
-    with Store(tmp_path / "data", retention_h=1, clock=clock, monotonic=clock.monotonic) as store:
+    with driven(tmp_path / "data", clock) as store:
         yield store
 
 

@@ -1,5 +1,8 @@
 """Journal entries for the record's tests, on bed 1 at 100 Hz unless said otherwise."""
 
+import sqlite3
+from contextlib import closing
+
 import numpy as np
 
 from dsp.findings import Beat, Label, Rhythm, RhythmChange, Waves
@@ -12,6 +15,7 @@ from service_provider.messages.journal import (
     RhythmChanged,
     SignalReceived,
 )
+from service_provider.store import Store
 
 FS = 100
 STREAM = 2**64 - 1
@@ -35,6 +39,22 @@ class Clock:
     def step(self, seconds):
         self.now += seconds
         self.stepped_s += seconds
+
+
+def driven(folder, clock, retention_h=1):
+    """Open a store that does nothing unasked."""
+    clocks = {"clock": clock, "monotonic": clock.monotonic}
+    return Store(folder, retention_h, **clocks, threaded=False, synced=False)
+
+
+def query(store, sql):
+    with closing(sqlite3.connect(store.data_dir / "record.sqlite")) as db, db:
+        return db.execute(sql).fetchall()
+
+
+def sweep(store):
+    for _ in range(3):
+        store.step()
 
 
 def opened(stream=STREAM, device=1, start_s=0.0, info=INFO, bed=1):

@@ -6,12 +6,22 @@ import sys
 import time
 from contextlib import closing
 from pathlib import Path
+from threading import Event
 
 import numpy as np
 import pytest
 
 from service_provider.alarms.kinds import Kind
-from service_provider.store import Patient, Reader, Store, StoreError, backlog, schema
+from service_provider.store import (
+    Patient,
+    Reader,
+    Store,
+    StoreError,
+    backlog,
+    chores,
+    retention,
+    schema,
+)
 from service_provider.store import store as store_module
 from tests.service_provider.store import entries as e
 from tests.service_provider.store.entries import write
@@ -49,10 +59,68 @@ def limit_pages(store, pages):
         store._db.execute(f"PRAGMA max_page_count = {pages}")
 
 
-def test_entries_become_durable_unasked(store, reader):
-    store.submit([e.opened(), e.signal(0, 1)])
-    wait_for(lambda: reader.restore(1))
-    assert reader.restore(1).time_s == 1
+@pytest.fixture
+def running(tmp_path, monkeypatch):
+    monkeypatch.setattr(store_module, "COMMIT_S", 0.01)
+    with Store(tmp_path) as store:
+        yield store
+
+
+def is_durable(store, time_s):
+    with Reader(store.data_dir) as reader:
+        return (checkpoint := reader.restore(1)) and checkpoint.time_s == time_s
+
+
+def test_entries_become_durable_unasked(running):
+    running.submit([e.opened(), e.signal(0, 1)])
+    wait_for(lambda: is_durable(running, 1))
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
+def test_a_thread_that_dies_is_told_and_replaced_and_nothing_is_lost(running, monkeypatch):
+    monkeypatch.setattr(running._writer, "write", lambda _: sys.exit())
+    running.submit([e.opened(), e.signal(0, 1)])
+    running._chores._thread.join()
+    monkeypatch.undo()
+    assert "died" in running.failure
+    wait_for(lambda: is_durable(running, 1))
+
+
+def test_a_thread_that_hangs_is_told_and_nobody_waits_for_it(running, monkeypatch):
+    for module in (chores, store_module):
+        monkeypatch.setattr(module, "STALLED_S", 0.05)
+    hanging, released = Event(), Event()
+    monkeypatch.setattr(running._writer, "write", lambda _: hanging.set() or released.wait())
+    running.submit([e.opened()])
+    hanging.wait()
+    wait_for(lambda: running.failure == chores.STALLED)
+    with pytest.raises(StoreError, match="does not keep up"):
+        running.admit(1, Patient(name="Ann"), 0)
+    running.close()
+    released.set()
+    running._chores._thread.join()
+    assert running.occupants() == {}
+
+
+@pytest.mark.parametrize("error", [KeyError("odd"), sqlite3.DatabaseError("odd")])
+def test_a_bed_that_cannot_be_swept_is_told_and_holds_up_no_other(
+    store, reader, clock, monkeypatch, error
+):
+    def expire(db, bed, *times, real=retention.expire):
+        if bed == 2:
+            raise error
+        return real(db, bed, *times)
+
+    write(store, *(each for b in (1, 2, 3) for each in (e.opened(bed=b), e.signal(0, 1, bed=b))))
+    monkeypatch.setattr(retention, "expire", expire)
+    clock.now += 4000
+    e.sweep(store)
+    assert "odd" in store.failure
+    assert [reader.span(reader.stays(bed)[-1]) for bed in (1, 2, 3)] == [None, (0, 1), None]
+    monkeypatch.undo()
+    monkeypatch.setattr(chores, "MISHAP_SHOWN_S", 0)
+    store.step()
+    assert (store.failure, reader.span(reader.stays(2)[-1])) == (None, None)
 
 
 def test_what_is_restored_after_a_kill_is_there(tmp_path):
@@ -70,18 +138,18 @@ def test_what_is_restored_after_a_kill_is_there(tmp_path):
         assert len(reader.beats(stay, 0, 9e9)) == end_s + 35
 
 
-def test_a_full_disk_is_named_and_writing_resumes(store, reader, monkeypatch):
-    monkeypatch.setattr(store_module, "RETRY_S", 0.01)
+def test_a_full_disk_is_named_and_writing_resumes(store, reader):
     write(store, e.opened(), *e.seconds(0, 10))
     limit_pages(store, 1)
     store.submit(e.seconds(10, 200))
-    wait_for(lambda: store.failure)
+    store.step()
     assert store.failure == "cannot write the record: database or disk is full"
     with pytest.raises(StoreError, match="full"):
         store.admit(1, Patient(name="Ann"), 5)
     assert store.restore(1).time_s == 10
     limit_pages(store, 10**6)
-    wait_for(lambda: store.failure is None)
+    store.step()
+    assert store.failure is None
     assert np.array_equal(reader.signal(reader.stays(1)[-1], 0, 999).counts, e.counts(0, 200))
 
 
@@ -108,6 +176,7 @@ def test_a_senseless_entry_costs_only_itself(store, reader, caplog):
     assert np.array_equal(reader.signal(reader.stays(1)[-1], 0, 9).counts, e.counts(0, 4))
     assert "leads" in caplog.text
     assert "never opened" in caplog.text
+    assert store.failure.startswith("bed 1: cannot record")
 
 
 def test_the_folder_is_private_and_has_one_writer(store):

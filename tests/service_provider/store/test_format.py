@@ -1,23 +1,95 @@
 """A file of every released format opens, and can be added to."""
 
+import shutil
 import sqlite3
 import zlib
 from contextlib import closing
 from datetime import date
 from pathlib import Path
 
+import pytest
+
 from dsp.findings import Rhythm
 from service_provider.alarms.kinds import Kind
 from service_provider.analysis.episodes import Episode
 from service_provider.store import Reader, Store
+from tests.needs import unprivileged
+from tests.programs import pmah
 from tests.service_provider.store import entries as e
 
 SIGNAL_CRC = 4079398073  # of the samples that were submitted
 
+# The patient left at 10 s for a second, with one alarm that the release then ceased to show.
+SECOND_STAY = """
+UPDATE stays SET end_s = 10;
+INSERT INTO patients VALUES (2, '{"name": "Ben"}');
+INSERT INTO stays VALUES (3, 1, 2, 10, NULL, 1700000000, 0, '{}');
+INSERT INTO alarms VALUES (1, 'noise-9000', 'noise', '', 9, NULL, 'Al', 1700000009, 1, 0, 17e8);
+INSERT INTO alarms VALUES (1, 'vt-11000', 'vt', '', 11, 12, NULL, NULL, 0, 0, 17e8);
+"""
+
+
+def format_1(folder, more=""):
+    with closing(sqlite3.connect(folder / "record.sqlite")) as db:
+        db.executescript(Path(__file__).with_name("format_1.sql").read_text() + more)
+
+
+def everything(folder):
+    with Reader(folder) as reader:
+        stays = reader.stays(1)
+        strips = [reader.signal(stay, 0, 99) for stay in stays]
+        signal = [(strip.started_utc, strip.counts.tolist()) for strip in strips]
+        return stays, signal, [reader.alarms(stay) for stay in stays], reader.restore(1)
+
+
+def test_format_1_reads_the_same_before_it_is_migrated_and_after(tmp_path, clock):
+    format_1(tmp_path, SECOND_STAY)
+    data = (tmp_path / "record.sqlite").read_bytes()
+    *_, histories, checkpoint = before = everything(tmp_path)
+    assert (tmp_path / "record.sqlite").read_bytes() == data
+    with e.driven(tmp_path, clock) as store:
+        assert e.query(store, "PRAGMA user_version") == [(2,)]
+    assert everything(tmp_path) == before
+    assert [[(a.name, a.patient_id) for a, _ in history] for history in histories] == [
+        [("vt-2000", 1), ("vf-6000", 1), ("noise-9000", 2)],
+        [("noise-9000", 2), ("vt-11000", 2)],
+    ]
+    assert [(alarm.name, alarm.acknowledged_by) for alarm in checkpoint.alarms] == [
+        ("noise-9000", "Al"),
+        ("vt-11000", None),
+    ]
+
+
+def test_rows_of_format_1_age_from_its_last_write(tmp_path, clock):
+    format_1(tmp_path)
+    clock.step(1e7)
+    with e.driven(tmp_path, clock) as store, Reader(tmp_path) as reader:
+        for span in ((0, 13), None):
+            clock.now += 3000
+            e.sweep(store)
+            assert reader.span(reader.stays(1)[-1]) == span
+
+
+@pytest.mark.parametrize("left_over", [[], ["-wal"], ["-wal", "-shm"]])
+def test_format_1_is_exported_and_reported_from_a_read_only_folder(tmp_path, left_over):
+    format_1(tmp_path, "PRAGMA journal_mode = WAL")
+    (folder := tmp_path / "copy").mkdir()
+    with closing(sqlite3.connect(tmp_path / "record.sqlite", isolation_level=None)) as db:
+        db.execute("""UPDATE patients SET details = '{"name": "In the log"}'""")
+        for suffix in ("", *left_over):
+            Path(shutil.copy(tmp_path / f"record.sqlite{suffix}", folder)).chmod(0o400)
+    folder.chmod(0o500)
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    for command, made in (("export", "bed1.hea"), ("report", "bed1.html")):
+        options = "--data-dir", folder, "--bed", 1, "--out", tmp_path
+        done = pmah(command, *options, prefix=unprivileged())
+        assert done.returncode == 0, done.stderr
+        assert ("In the log" if left_over else "Synthetic") in (tmp_path / made).read_text()
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
 
 def test_format_1(tmp_path, clock):
-    with closing(sqlite3.connect(tmp_path / "record.sqlite")) as db:
-        db.executescript(Path(__file__).with_name("format_1.sql").read_text())
+    format_1(tmp_path)
     with Store(tmp_path, clock=clock) as store, Reader(tmp_path) as reader:
         (stay,) = reader.stays(1)
         assert (stay.patient.name, stay.patient.birth_date) == (

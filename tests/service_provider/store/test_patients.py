@@ -1,8 +1,6 @@
 """Stays, erasure and retention."""
 
 import math
-import sqlite3
-from contextlib import closing
 
 import numpy as np
 import pytest
@@ -10,9 +8,9 @@ from pydantic import ValidationError
 
 from dsp.findings import Label
 from service_provider.alarms.kinds import Kind
-from service_provider.store import Conflict, Patient, Reader, Store
+from service_provider.store import Conflict, Patient, Reader
 from tests.service_provider.store import entries as e
-from tests.service_provider.store.entries import write
+from tests.service_provider.store.entries import query, sweep, write
 
 ANN, BEN = Patient(name="Ann Zyxwv", birth_date="1950-02-01"), Patient(name="Ben'); --")
 EVER = -math.inf, math.inf
@@ -20,16 +18,6 @@ EVER = -math.inf, math.inf
 
 def all_bytes(store):
     return b"".join(path.read_bytes() for path in store.data_dir.iterdir())
-
-
-def query(store, sql):
-    with closing(sqlite3.connect(store.data_dir / "record.sqlite")) as db:
-        return db.execute(sql).fetchall()
-
-
-def sweep(store):
-    for _ in range(3):
-        store._sweep()
 
 
 @pytest.mark.parametrize("fields", [{"name": " "}, {"name": "a" * 201}, {"name": "a", "age": 1}])
@@ -147,7 +135,7 @@ def test_retention_removes_the_old_and_then_its_patient(store, reader, clock):
 def test_space_is_reused(tmp_path, clock):
     sizes = []
     for turn in range(5):
-        with Store(tmp_path, retention_h=1, clock=clock, monotonic=clock.monotonic) as store:
+        with e.driven(tmp_path, clock) as store:
             clock.now += 4000
             sweep(store)
             write(store, e.opened(), *e.seconds(turn * 600, turn * 600 + 600))

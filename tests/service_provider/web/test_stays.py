@@ -11,6 +11,7 @@ from fastapi import FastAPI
 from dsp.findings import Label
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
+from service_provider.messages.journal import Anchored
 from service_provider.store import Patient, Store
 from service_provider.web import errors
 from service_provider.web.routes import patients, stays
@@ -88,6 +89,14 @@ def test_alarms_come_in_pages_with_who_acknowledged_them(read):
     assert (page["total"], latest["id"], latest["start_utc"]) == (2, "1-vt-20000", UTC + 20)
     assert (latest["acknowledged_by"], latest["acknowledged_utc"]) == ("<b>nurse</b>", UTC)
     assert [each["kind"] for each in read("alarms", offset=1)["alarms"]] == ["pause"]
+
+
+def test_a_step_of_the_clock_shows_in_the_signal_and_splits_no_alarm(store, read):
+    times = {"start_utc": UTC + 928, "end_utc": UTC + 932}
+    write(store, Anchored(1, entries.STREAM, 30 * FS, UTC + 930), alarm(Kind.VF, 28, 32, **times))
+    assert read("alarms")["alarms"][0].items() >= times.items()
+    assert read("signal", start_s=31, end_s=32)["trace"]["utc"] == UTC + 931
+    assert (read("stay")["last_utc"], read("stay")["speed"]) == (UTC + 960, 1)
 
 
 def test_a_new_stay_shows_nothing_of_the_last(store, read):
