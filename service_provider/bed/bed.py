@@ -132,14 +132,15 @@ class Bed:
         at_s, utc, followed = occupancy.start_s, self.utc(now), self.followed
         for stream in self.streams.values():
             self._record(stream, stream.analysis.finish(), now)
-        lasting = dict(followed.analysis.conditions.present) if followed and followed.sound else {}
-        self.supervisor.begin_stay(
-            occupancy.patient_id is not None, bool(followed and followed.sound), now
-        )
+        lasting: list[Onset] = []
+        if followed and followed.sound:
+            lasting += followed.analysis.conditions.present.values()
+            utc = self._utc_of(followed, at_s - followed.start_s, now)  # we may have learnt late
+        self.supervisor.begin_stay(occupancy.patient_id is not None, now)
         self.alarms.begin_stay(occupancy.patient_id, at_s, utc, departed)
         if occupancy.patient_id is not None:  # what the signal shows is theirs from now on
-            for onset in lasting.values():
-                self._apply(replace(onset, at_s=max(at_s, onset.at_s)), utc)
+            for onset in lasting:
+                self._apply(replace(onset, at_s=at_s), utc)
         self.alarms.receive(arriving, at_s, utc)
         self.alarms.doubt()
         for stream in {*self.streams.values(), *([followed] if followed else [])}:
@@ -267,6 +268,8 @@ class Bed:
             return
         stream = SensorStream(joined.device, joined.stream_id, analysis, self.time_s(now))
         recovery.resume(stream, self._checkpoint, self.occupancy.start_s)
+        if self.followed is None and self.supervisor.expected.off_pace:
+            stream.clock.distrust(now)
         self.streams[stream.device], self.refusal = stream, None
         self.journal.admit(stream)
         self._follow(now)
@@ -316,9 +319,11 @@ class Bed:
             elif isinstance(finding, RhythmChange):
                 self.journal.rhythm(stream, finding)
             else:
-                taken_at = stream.clock.sampled_at(finding.at_s * stream.analysis.info.fs, now)
                 on_bed_time = replace(finding, at_s=stream.start_s + finding.at_s)
-                self._apply(on_bed_time, self.utc(min(taken_at, now)))
+                self._apply(on_bed_time, self._utc_of(stream, finding.at_s, now))
+
+    def _utc_of(self, stream: SensorStream, signal_s: float, now: float) -> float:
+        return self.utc(min(stream.clock.sampled_at(signal_s * stream.analysis.info.fs, now), now))
 
     def _count(self, stream: SensorStream, beat: Beat) -> None:
         if (time_s := stream.time_s(beat.sample)) > self._beats_known_until_s:

@@ -36,11 +36,13 @@ class SensorStream:
     counted: int = 0  # samples that an earlier worker has counted
     clock: StreamClock = field(init=False)
     usable_at: float = -math.inf  # when the newest signal that was analysed and usable was taken
+    in_view_at: float = -math.inf  # likewise, of signal that may yet prove usable
     current: bool | None = None  # whether that is recent; None until it has been reviewed
     fault: str | None = None  # what broke its analysis, until that gives usable signal again
     restart_at: float | None = None  # while its analysis is broken
     restarted_at: float = -math.inf
     _usable_s: float = -math.inf  # as last reviewed
+    _in_view_s: float = -math.inf
     _progress: tuple[int, float] = (-1, 0.0)  # the last sample analysed, and when that was
 
     def __post_init__(self) -> None:
@@ -102,20 +104,22 @@ class SensorStream:
         """Return a sample's place on the bed's time."""
         return self.start_s + sample / self.analysis.info.fs
 
-    def taken_at(self, signal_s: float, now: float) -> float:
+    def _taken_at(self, signal_s: float, now: float) -> float:
         """A fast replay may fall behind its own schedule, so there it is progress that counts."""
         info = self.analysis.info
         return now if info.speed > 1 else min(self.clock.sampled_at(signal_s * info.fs, now), now)
 
     def review(self, now: float) -> None:
         """Ask how old the newest signal is that was analysed and usable, whatever the cause."""
-        self.clock.check_pace()
+        self.clock.check_pace(now)
         usable_s = self.analysis.sight.usable_s
         if usable_s > self._usable_s and self.clock.wrong_pace is None:
-            self.usable_at, self.fault = self.taken_at(usable_s, now), None
+            self.usable_at, self.fault = self._taken_at(usable_s, now), None
         elif usable_s < self._usable_s:  # it has proved to be noise
             self.usable_at -= (self._usable_s - usable_s) / self.analysis.info.speed
         self._usable_s = usable_s
+        if (in_view_s := self.analysis.sight.in_view_s) > self._in_view_s:
+            self._in_view_s, self.in_view_at = in_view_s, self._taken_at(in_view_s, now)
         oldest_s = CURRENT_S if self.current else CURRENT_AGAIN_S
         self.current = now - self.usable_at < oldest_s * self.slowness
 

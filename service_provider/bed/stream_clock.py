@@ -1,5 +1,6 @@
 """When a stream's samples were taken, and whether they come at the rate that it states."""
 
+import math
 from collections import deque
 
 PACE_WINDOW_S = 5.0
@@ -14,8 +15,9 @@ class StreamClock:
 
     def __init__(self, samples_per_s: float) -> None:
         self.newest: Stamp | None = None
-        self.wrong_pace: float | None = None  # as a multiple of the stated one
+        self.wrong_pace: float | None = None  # as a multiple of the stated one; NaN if unknown
         self._rate = samples_per_s
+        self._distrusted_until = -math.inf
         self._recent: deque[Stamp] = deque()
         self._anchor: Stamp | None = None  # in UTC
 
@@ -26,7 +28,11 @@ class StreamClock:
         newest, taken_at = self.newest
         return taken_at - (newest - sample) / self._rate
 
-    def check_pace(self) -> None:
+    def distrust(self, now: float) -> None:
+        """Take the pace for wrong until it has been seen, since a backlog comes with none."""
+        self.wrong_pace, self._distrusted_until = math.nan, now + PACE_WINDOW_S
+
+    def check_pace(self, now: float) -> None:
         recent = self._recent
         if self.newest is None or (recent and recent[-1][0] == self.newest[0]):
             return
@@ -37,7 +43,10 @@ class StreamClock:
             recent.popleft()
         signal_s, clock_s = (newest - recent[0][0]) / self._rate, taken_at - recent[0][1]
         wrong = abs(signal_s - clock_s) > PACE_TOLERANCE * max(clock_s, PACE_WINDOW_S)
-        self.wrong_pace = signal_s / max(clock_s, 1 / self._rate) if wrong else None
+        if wrong:
+            self.wrong_pace = signal_s / max(clock_s, 1 / self._rate)
+        elif now >= self._distrusted_until:
+            self.wrong_pace = None
 
     def new_anchor(self, utc_offset: float) -> Stamp | None:
         """Return a sample and its UTC, if the last anchor does not give that well enough."""

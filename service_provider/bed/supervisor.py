@@ -33,11 +33,9 @@ class Supervisor:
         self._taken_over_at: dict[Kind, float] = {}
         self._spares_whole_at = now
 
-    def begin_stay(self, occupied: bool, was_sound: bool, now: float) -> None:
-        self.occupied = occupied
+    def begin_stay(self, occupied: bool, now: float) -> None:
+        self.occupied, self._learning_since = occupied, now
         self.expected = self.expected._replace(signal=False, sensors=0)
-        if was_sound:
-            self._learning_since = now
 
     def note_takeover(self, kind: Kind, now: float) -> None:
         self._taken_over_at[kind] = now
@@ -54,7 +52,7 @@ class Supervisor:
         sound = sum(stream.sound for stream in streams)
         if followed and followed.usable_at > -math.inf:
             self.usable_at = followed.usable_at
-        self._expect(followed, sound)
+        self._expect(followed, sound, running)
         found = {Kind.NOT_MONITORED: self._unmonitored(followed, running, learning_s, now)}
         if self.unserved is None:
             found[Kind.SPARE_LOST] = self._lost_spares(sound, running, now)
@@ -66,21 +64,21 @@ class Supervisor:
                 found[kind] = None
         return found
 
-    def _expect(self, followed: SensorStream | None, sound: int) -> None:
-        signal, sensors, standby, retired = self.expected
-        signal = signal or bool(followed and followed.analysis.sight.usable_s > -math.inf)
-        standby = standby or self.has_partner
-        self.expected = Expectations(signal, max(sensors, sound), standby, retired)
+    def _expect(self, followed: SensorStream | None, sound: int, running: Container[Kind]) -> None:
+        """While no sensor has joined this worker, what the last one knew of it holds."""
+        signal, sensors, standby, retired, attached, off_pace = self.expected
+        if followed:
+            signal = signal or followed.analysis.sight.usable_s > -math.inf
+            attached = followed.link is Link.CONNECTED and Kind.LEAD_OFF not in running
+            off_pace = followed.clock.wrong_pace is not None
+        sensors, standby = max(sensors, sound), standby or self.has_partner
+        self.expected = Expectations(signal, sensors, standby, retired, attached, off_pace)
 
     def _unmonitored(
         self, followed: SensorStream | None, running: Container[Kind], learning_s: float, now: float
     ) -> str | None:
-        raised = Kind.NOT_MONITORED in running
-        has_sensor = followed is not None and followed.link is Link.CONNECTED
-        attached = has_sensor and Kind.LEAD_OFF not in running
-        expecting = (
-            self.occupied or self.expected.signal or attached
-        ) and not self.expected.retired
+        raised, expected = Kind.NOT_MONITORED in running, self.expected
+        expecting = (self.occupied or expected.signal or expected.attached) and not expected.retired
         if expecting and not self._was_expecting:
             self._expecting_since = self._learning_since = now
         self._was_expecting = expecting
@@ -90,9 +88,9 @@ class Supervisor:
             return broken
         since, slowness = max(self.usable_at, self._expecting_since), 1.0
         if followed:
-            in_view_at = followed.taken_at(followed.analysis.sight.in_view_s, now)
             slowness = followed.slowness
-            since = max(since, min(in_view_at, self._learning_since + learning_s * slowness))
+            learnt_at = self._learning_since + learning_s * slowness
+            since = max(since, min(followed.in_view_at, learnt_at))
         return _cause(followed, running) if raised or now >= since + CURRENT_S * slowness else None
 
     def _lost_spares(self, sound: int, running: Container[Kind], now: float) -> str | None:
@@ -112,7 +110,7 @@ class Supervisor:
 def _cause(followed: SensorStream | None, running: Container[Kind]) -> str:
     if followed is None or followed.link is not Link.CONNECTED:
         return "no sensor answers"
-    if pace := followed.clock.wrong_pace:
+    if (pace := followed.clock.wrong_pace) and not math.isnan(pace):
         return f"samples come at {pace:.2g} times the stated rate"
     if Kind.LEAD_OFF in running:
         return "no lead is left"

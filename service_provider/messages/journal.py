@@ -79,6 +79,8 @@ class Expectations(NamedTuple):
     sensors: int = 0  # the most that were sound at once, in this stay
     standby: bool = False
     retired: bool = False  # its input has ended as planned, and nothing is missed
+    attached: bool = False  # its sensor, when last known, did not say that its leads were off
+    off_pace: bool = False  # and sent samples at a wrong rate
 
 
 class BedChanged(NamedTuple):

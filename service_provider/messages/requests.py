@@ -93,13 +93,13 @@ class Retire(BedRequest[None]):
 
 
 class Start(NamedTuple):
-    """The front's first message, once a worker has sent a heartbeat."""
+    """The front's first message, once a worker has said that it is alive."""
 
     plan: Plan
     checkpoints: Mapping[int, Checkpoint]
 
 
-class Heartbeat(NamedTuple):
+class Alive(NamedTuple):
     """A worker's sign of life, twice a second."""
 
 

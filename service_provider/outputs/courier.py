@@ -17,8 +17,8 @@ from contextlib import suppress
 from typing import Protocol
 
 from service_provider.alarms.kinds import Kind
-from service_provider.outputs.backlog import Backlog
-from service_provider.outputs.health import PATIENCE_S, Health
+from service_provider.outputs.health import PATIENCE_S, Troubles
+from service_provider.outputs.notice_queue import NoticeQueue
 from service_provider.outputs.notices import (
     Busy,
     Deferred,
@@ -45,7 +45,7 @@ PROBE_PERIOD_S, PROBE_TIMEOUT_S = 10.0, 5.0
 _LINK, _RATES, _HEARTBEAT = "link", "rates", "heartbeat"  # keys of troubles, besides messages' ids
 
 
-class Sender(Protocol):
+class Dispatcher(Protocol):
     """What a courier needs of the outbox."""
 
     async def address(self, message: Message) -> Message: ...
@@ -79,10 +79,10 @@ class _Pause:
 class Courier:
     """All that it is owed lives outside `run`, which may therefore fail and be run again."""
 
-    def __init__(self, destination: Destination, threads: Threads, sender: Sender) -> None:
-        self.health = Health(destination.name)
+    def __init__(self, destination: Destination, threads: Threads, sender: Dispatcher) -> None:
+        self.health = Troubles(destination.name)
         self._destination, self._sender = destination, sender
-        self._notices = Backlog(threads)
+        self._notices = NoticeQueue(threads)
         self._rates: OrderedDict[str, RateReading] = OrderedDict()
         self._woken = asyncio.Event()
         self._rest, self._rates_rest, self._round = _Pause(), _Pause(), _Pause()

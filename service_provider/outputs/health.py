@@ -27,7 +27,7 @@ class _Trouble(NamedTuple):
     shown_until: float = math.inf
 
 
-class Health:
+class Troubles:
     """The troubles of one output, each under a key. Times are on the monotonic clock."""
 
     def __init__(self, name: str) -> None:

@@ -21,7 +21,7 @@ from service_provider.front.provider import OutputHealth, Provider
 from service_provider.messages.journal import AlarmChanged, Entry, SignalReceived
 from service_provider.outputs import ledger
 from service_provider.outputs.courier import Courier
-from service_provider.outputs.health import Health, cause
+from service_provider.outputs.health import Troubles, cause
 from service_provider.outputs.lookups import START_WAIT_S, Errands, Lookups, standing
 from service_provider.outputs.notices import (
     RAISED,
@@ -55,13 +55,13 @@ async def run(
     """Deliver until cancelled. Without destinations, no file is made."""
     if not destinations:
         await asyncio.Event().wait()
-    journal, health = _Journal(), Health(OWN_NAME)
+    journal, health = _Journal(), Troubles(OWN_NAME)
     with provider.watching(journal.take, prompt=False):
         file = await _open(provider, health)
         await _Outbox(provider, destinations, keep_h * 3600, file, journal, health=health).run()
 
 
-async def _open(provider: Provider, health: Health) -> ledger.Ledger:
+async def _open(provider: Provider, health: Troubles) -> ledger.Ledger:
     try:
         return await Errands().run(partial(ledger.Ledger, provider.store.data_dir), START_WAIT_S)
     except Exception as error:
@@ -97,7 +97,7 @@ class _Outbox:
         file: ledger.Ledger,
         journal: _Journal,
         *,
-        health: Health,
+        health: Troubles,
     ) -> None:
         self._provider, self._destinations, self._keep_s = provider, destinations, keep_s
         self._file, self._journal, self._health = file, journal, health

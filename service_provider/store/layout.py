@@ -15,7 +15,7 @@ from typing import NamedTuple
 from service_provider.store import stays
 from service_provider.store.anchors import time_at
 from service_provider.store.chunks import LOOSE, PACKED
-from service_provider.store.shared import Moment, Shared, SharedStay, in_order
+from service_provider.store.shared import Moment, SharedRecord, SharedStay, in_order
 from service_provider.store.streams import StoredStream, load_streams
 
 log = logging.getLogger(__name__)
@@ -80,7 +80,7 @@ def moment(db: sqlite3.Connection, bed: int, time_s: float, stamp: int, utc: flo
 
 
 def lay_out(
-    db: sqlite3.Connection, bed: int, shared: Shared, ids: Mapping[str, int], now: Now
+    db: sqlite3.Connection, bed: int, shared: SharedRecord, ids: Mapping[str, int], now: Now
 ) -> bool:
     """Bring a bed's rows in line. Tell whether a stretch of its time was erased."""
     current = stays.current(db, bed, now.utc)

@@ -86,7 +86,7 @@ class Expired:
 
 
 @dataclass(frozen=True, slots=True)
-class Shared:
+class SharedRecord:
     """All of it, or some. People and stays go by their uids, and the rest by bed."""
 
     people: dict[str, Person] = field(default_factory=dict)
@@ -95,7 +95,7 @@ class Shared:
     vacant: dict[int, Setting] = field(default_factory=dict)
     expired: dict[int, Expired] = field(default_factory=dict)
 
-    def shifted(self, step_s: float) -> "Shared":
+    def shifted(self, step_s: float) -> "SharedRecord":
         """Return it on a clock that is so far ahead."""
         stays = {uid: stay.shifted(step_s) for uid, stay in self.stays.items()}
         expired = {b: replace(e, ended=e.ended.shifted(step_s)) for b, e in self.expired.items()}
@@ -110,20 +110,20 @@ class Shared:
         ]
         return max(stamps, default=0)
 
-    def since(self, told: "Shared") -> "Shared":
+    def since(self, told: "SharedRecord") -> "SharedRecord":
         """Return what has changed. A stay takes its patient along, who may have expired there."""
         stays = _changed(self.stays, told.stays)
         named = {stay.patient for stay in stays.values()}
         people = {u: p for u, p in self.people.items() if u in named or p != told.people.get(u)}
         vacant, expired = _changed(self.vacant, told.vacant), _changed(self.expired, told.expired)
-        return Shared(people, self.erased - told.erased, stays, vacant, expired)
+        return SharedRecord(people, self.erased - told.erased, stays, vacant, expired)
 
-    def joined(self, other: "Shared") -> "Shared":
+    def joined(self, other: "SharedRecord") -> "SharedRecord":
         """Return all that either knows, with conflicts left as they are."""
         erased = self.erased | other.erased
         people = _joined(self.people, other.people, _join_people)
         stays = _joined(self.stays, other.stays, _join_stays)
-        return Shared(
+        return SharedRecord(
             {uid: person for uid, person in people.items() if uid not in erased},
             erased,
             {u: replace(s, patient=None) if s.patient in erased else s for u, s in stays.items()},
@@ -131,7 +131,7 @@ class Shared:
             _joined(self.expired, other.expired, lambda *both: max(both, key=lambda e: e.began)),
         )
 
-    def merged(self, news: "Shared", now: Callable[[int], Moment]) -> "Shared":
+    def merged(self, news: "SharedRecord", now: Callable[[int], Moment]) -> "SharedRecord":
         """Return a record's share with the other's news. `now` gives the present on a bed."""
         unexpired = {
             uid: stay
@@ -155,7 +155,7 @@ class Shared:
         vacant = _settle_vacant(_since_expired(both.vacant, self, news), stays, people)
         named = {stay.patient for stay in stays.values()}
         people = {uid: person for uid, person in people.items() if uid in named}
-        return Shared(people, both.erased, stays, vacant, self.expired)
+        return SharedRecord(people, both.erased, stays, vacant, self.expired)
 
 
 def in_order(stays: Mapping[str, SharedStay]) -> list[tuple[str, SharedStay]]:
@@ -218,7 +218,7 @@ def _same_person(one: Patient, other: Patient) -> bool:
     return one.name.casefold() == other.name.casefold() and not told_apart
 
 
-def _since_expired(vacant: Mapping[int, Setting], *shares: Shared) -> dict[int, Setting]:
+def _since_expired(vacant: Mapping[int, Setting], *shares: SharedRecord) -> dict[int, Setting]:
     def is_older(bed: int, setting: Setting) -> bool:
         return any(bed in s.expired and setting.stamp <= s.expired[bed].ended.stamp for s in shares)
 

@@ -18,7 +18,7 @@ from service_provider.store.shared import (
     Moment,
     Person,
     Setting,
-    Shared,
+    SharedRecord,
     SharedStay,
     in_order,
 )
@@ -85,7 +85,7 @@ def _mark(db: sqlite3.Connection, locate: Locate) -> None:
         db.execute("UPDATE patients SET uid = ? WHERE id = ?", (os.urandom(UID_BYTES).hex(), key))
 
 
-def load(db: sqlite3.Connection) -> Shared:
+def load(db: sqlite3.Connection) -> SharedRecord:
     found, settings = {}, {}
     for uid, bed, patient, began, ended, overruled, stamp, limits in db.execute(_STAYS).fetchall():
         moments = load_moment(began), ended and load_moment(ended)
@@ -97,7 +97,7 @@ def load(db: sqlite3.Connection) -> Shared:
         for uid, stamp, details in db.execute("SELECT uid, stamp, details FROM patients")
         if uid in last_stays
     }
-    return Shared(
+    return SharedRecord(
         people,
         frozenset(uid for (uid,) in db.execute("SELECT uid FROM erased_patients")),
         found,
@@ -115,7 +115,11 @@ def uids(db: sqlite3.Connection) -> dict[int, str]:
 
 
 def merge(
-    db: sqlite3.Connection, news: Shared, times_s: Mapping[int, float], stamps: Stamps, utc: float
+    db: sqlite3.Connection,
+    news: SharedRecord,
+    times_s: Mapping[int, float],
+    stamps: Stamps,
+    utc: float,
 ) -> bool:
     """Take in the other's news, given the beds' times. Tell whether anything was erased."""
     before = load(db)
@@ -157,7 +161,7 @@ def _last_stays(shared: Mapping[str, SharedStay]) -> dict[str | None, str]:
     return {stay.patient: uid for uid, stay in in_order(shared)}
 
 
-def _save_people(db: sqlite3.Connection, before: Shared, after: Shared) -> None:
+def _save_people(db: sqlite3.Connection, before: SharedRecord, after: SharedRecord) -> None:
     for uid, person in after.people.items():
         values = person.details.model_dump_json(), person.stamp, uid
         if uid not in before.people:
@@ -166,7 +170,7 @@ def _save_people(db: sqlite3.Connection, before: Shared, after: Shared) -> None:
             db.execute("UPDATE patients SET details = ?, stamp = ? WHERE uid = ?", values)
 
 
-def _save_limits(db: sqlite3.Connection, shared: Shared) -> None:
+def _save_limits(db: sqlite3.Connection, shared: SharedRecord) -> None:
     update, last_stays = "UPDATE stays SET limits_stamp = ?, limits = ?", _last_stays(shared.stays)
     for uid, person in shared.people.items():
         setting = person.setting.stamp, json.dumps(person.setting.limits)

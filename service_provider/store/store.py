@@ -18,7 +18,7 @@ from service_provider.store.backlog import Backlog, Stamped
 from service_provider.store.chores import STALLED, STALLED_S, Chores
 from service_provider.store.clock import RecordClock, Stamp
 from service_provider.store.reader import Reader
-from service_provider.store.shared import Shared
+from service_provider.store.shared import SharedRecord
 from service_provider.store.stamps import Stamps
 from service_provider.store.values import Patient, StoreError
 from service_provider.store.writer import Writer
@@ -175,7 +175,7 @@ class Store:
             self._log_holds_erased = True
         self._finish_erasure()
 
-    def merge(self, news: Shared, times_s: Mapping[int, float]) -> None:
+    def merge(self, news: SharedRecord, times_s: Mapping[int, float]) -> None:
         """Take in what the other provider knows. `times_s` are the beds' times just now."""
         with self._change() as db:
             if erased := sharing.merge(db, news, times_s, self.stamps, self._clock()):

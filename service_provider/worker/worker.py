@@ -20,7 +20,7 @@ from protocol.io.driver import drive
 from protocol.io.multicast import open_socket
 from service_provider.bed.served_bed import ServedBed
 from service_provider.messages.journal import Entry
-from service_provider.messages.requests import Call, Heartbeat, Reply, Start
+from service_provider.messages.requests import Alive, Call, Reply, Start
 from service_provider.messages.transport import MessageSocket
 from service_provider.worker import schedule
 from service_provider.worker.load import Load
@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 WATCH_PERIOD_S = 0.25
-HEARTBEAT_S = 0.5
+ALIVE_PERIOD_S = 0.5
 MASTER_RESTART_S = 0.5
 FRONT_SILENT_S, FRONT_GONE_S = 1.0, 30.0
 YOUNG_OBJECTS = 20_000  # between collections; more than a round's events, which die by themselves
@@ -40,7 +40,7 @@ CHORE_S = 0.001  # of work for the front, after which the cycles get their turn
 async def serve(front: socket.socket) -> None:
     """Serve the beds that the front names, until it closes its end of the socket."""
     messages = await MessageSocket.open(front)
-    messages.send(Heartbeat())
+    messages.send(Alive())
     if (start := await messages.receive()) is None:
         return
     gc.set_threshold(YOUNG_OBJECTS)
@@ -90,7 +90,7 @@ class Worker:
         """Serve until the front has gone. `stand_still` blocks until it is heard again."""
         async with asyncio.TaskGroup() as tasks:
             chores = [self._keep_cycles(served, run_cycles) for served in self.beds.values()]
-            chores += [self._watch(stand_still), self._beat(front)]
+            chores += [self._watch(stand_still), self._show_life(front)]
             work = [tasks.create_task(chore) for chore in chores]
             while (call := await front.receive()) is not None:
                 self._front_heard_at = time.monotonic()
@@ -124,10 +124,10 @@ class Worker:
                 served.restart_master(error, time.monotonic())
             await asyncio.sleep(MASTER_RESTART_S)
 
-    async def _beat(self, front: MessageSocket) -> None:
+    async def _show_life(self, front: MessageSocket) -> None:
         while True:
-            front.send(Heartbeat())
-            await asyncio.sleep(HEARTBEAT_S)
+            front.send(Alive())
+            await asyncio.sleep(ALIVE_PERIOD_S)
 
     async def _watch(self, stand_still: Callable[[], None]) -> None:
         def watch(served: ServedBed) -> None:

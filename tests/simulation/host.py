@@ -10,7 +10,7 @@ from service_provider import outputs
 from service_provider.front.peer.driver import PeerLink
 from service_provider.front.provider import Provider
 from service_provider.front.workers import WorkerProcess
-from service_provider.messages.requests import Heartbeat
+from service_provider.messages.requests import Alive
 from service_provider.outputs.notices import Refused
 from service_provider.store import Store
 from service_provider.worker.worker import Worker
@@ -110,7 +110,7 @@ class Host(Machine):
         return WorkerProcess(socket.other, partial(self.end_worker, noticeably=False))
 
     async def _work(self, front):
-        front.send(Heartbeat())
+        front.send(Alive())
         if (start := await front.receive()) is not None:
             self.worker = Worker(start)
             await self.worker.run(front, self._run_cycles, lambda: None)

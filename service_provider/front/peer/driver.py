@@ -16,13 +16,20 @@ from contextlib import suppress
 
 from service_provider.front.peer import group
 from service_provider.front.peer.boards import KEPT, Boards
-from service_provider.front.peer.link import Arrived, Delivered, Greeted, Link, LinkEvent, Met
+from service_provider.front.peer.link import (
+    Greeted,
+    LinkEvent,
+    Met,
+    ParcelArrived,
+    ParcelDelivered,
+    PeerEndpoint,
+)
 from service_provider.front.peer.parcel import URL_PATTERN, Greeting, Known, Parcel
 from service_provider.front.provider import Peer, Provider
 from service_provider.messages.journal import AlarmChanged, BedChanged, Entry, Opened
 from service_provider.messages.requests import GetTime
 from service_provider.store import StoreError
-from service_provider.store.shared import Shared
+from service_provider.store.shared import SharedRecord
 
 log = logging.getLogger(__name__)
 
@@ -42,9 +49,9 @@ class PeerLink:
         self._url = url if url and re.fullmatch(URL_PATTERN, url) else None
         self._join = join
         self._boards = Boards(_utc_offset())
-        self._news = Shared()  # still to be merged, with its times on the monotonic clock
+        self._news = SharedRecord()  # still to be merged, with its times on the monotonic clock
         self._told = self._telling = Known()
-        self._told_at: tuple[Shared, int] | None = None  # what there was when we last looked
+        self._told_at: tuple[SharedRecord, int] | None = None  # what there was when we last looked
         self._unread: deque[bytes] = deque(maxlen=MAX_UNREAD)
         self._link_due, self._boards_due, self._merge_due = (asyncio.Event() for _ in range(3))
         self._other_url: str | None = None
@@ -80,7 +87,7 @@ class PeerLink:
 
     async def _talk(self) -> None:
         key = self._provider.plan.key
-        link = Link(key, self._provider.plan.standby, os.urandom)
+        link = PeerEndpoint(key, self._provider.plan.standby, os.urandom)
         try:
             with self._join(self._provider.plan, self._receive) as send:
                 while True:
@@ -101,7 +108,7 @@ class PeerLink:
         self._unread.append(datagram)
         self._link_due.set()
 
-    def _turn(self, link: Link, now: float) -> list[bytes]:
+    def _turn(self, link: PeerEndpoint, now: float) -> list[bytes]:
         while self._unread:
             link.receive_datagram(self._unread.popleft(), now)
         while (event := link.next_event()) is not None:
@@ -123,17 +130,17 @@ class PeerLink:
                 greeting = Greeting.model_validate_json(text)
                 self._store.stamps.witness(greeting.stamp)
                 self._other_url = greeting.url
-            case Delivered():
+            case ParcelDelivered():
                 self._told = self._telling
-            case Arrived(text, packed_at):
+            case ParcelArrived(text, packed_at):
                 parcel = Parcel.model_validate_json(text).shifted(packed_at, packed_at)
                 self._store.stamps.witness(max((pause.stamp for pause in parcel.pauses), default=0))
                 self._boards.hear(parcel.acknowledgements, parcel.pauses)
-                if parcel.record != Shared():
+                if parcel.record != SharedRecord():
                     self._news = self._news.joined(parcel.record)
                     self._merge_due.set()
 
-    def _tell(self, link: Link, now: float) -> None:
+    def _tell(self, link: PeerEndpoint, now: float) -> None:
         record, boards = self._store.shared, self._boards
         if self._told is self._telling and self._told_at == (record, boards.revision):
             return
@@ -144,7 +151,7 @@ class PeerLink:
         else:
             link.send(parcel.shifted(-time.time(), -now).model_dump_json().encode(), now)
 
-    def _report(self, link: Link, now: float) -> None:
+    def _report(self, link: PeerEndpoint, now: float) -> None:
         heard, failure = link.heard(now), self._failure if self._is_failing() else None
         if link.stalled_s(now) > STALLED_S:
             failure = failure or "it answers, but takes nothing"
@@ -216,7 +223,7 @@ class PeerLink:
             news = self._news
             await asyncio.to_thread(self._store.merge, news.shifted(_utc_offset()), times_s)
             if news is self._news:
-                self._news = Shared()
+                self._news = SharedRecord()
         self._link_due.set()
 
 

@@ -42,16 +42,16 @@ class Greeted(NamedTuple):
     greeting: bytes
 
 
-class Arrived(NamedTuple):
+class ParcelArrived(NamedTuple):
     parcel: bytes
     packed_at: float  # never later than it was
 
 
-class Delivered(NamedTuple):
+class ParcelDelivered(NamedTuple):
     """The other has our parcel."""
 
 
-LinkEvent = Met | Greeted | Arrived | Delivered
+LinkEvent = Met | Greeted | ParcelArrived | ParcelDelivered
 
 
 @dataclass(slots=True)
@@ -84,7 +84,7 @@ class _Other:
     incoming: _Incoming = field(default_factory=_Incoming)
 
 
-class Link:
+class PeerEndpoint:
     """`now` is on the monotonic clock. `greeting` goes out with every hello."""
 
     def __init__(self, key: WardKey, standby: bool, entropy: Entropy) -> None:
@@ -193,7 +193,7 @@ class Link:
                 parcel.progressed_at = parcel.send_at = now
         if not parcel.owed:
             self._outgoing = None
-            self._events.append(Delivered())
+            self._events.append(ParcelDelivered())
 
     def _on_part(self, session: int, part: bytes, now: float) -> None:
         _, to, sent_us, packed_us, number, index, count = _PART_HEAD.unpack_from(part)
@@ -213,4 +213,4 @@ class Link:
             incoming.missing += 1
         if incoming.missing == count:
             whole = b"".join(incoming.parts.pop(n) for n in range(count))
-            self._events.append(Arrived(whole, min(packed_us / US, now)))
+            self._events.append(ParcelArrived(whole, min(packed_us / US, now)))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from pydantic import BaseModel, ConfigDict, Field
 
 from service_provider.front.peer.boards import Acknowledgement, Pause
-from service_provider.store.shared import Shared, Stamp
+from service_provider.store.shared import SharedRecord, Stamp
 
 URL_PATTERN = r"^https?://(\[[0-9a-fA-F:.]{2,45}\]|[A-Za-z0-9_.-]{1,253}):[0-9]{1,5}$"
 
@@ -21,7 +21,7 @@ class Greeting(_Message):
 
 
 class Parcel(_Message):
-    record: Shared = Shared()
+    record: SharedRecord = SharedRecord()
     acknowledgements: list[Acknowledgement] = []
     pauses: list[Pause] = []
 
@@ -37,7 +37,7 @@ class Parcel(_Message):
 class Known(NamedTuple):
     """All that a front has to tell, at one moment."""
 
-    record: Shared = Shared()
+    record: SharedRecord = SharedRecord()
     acknowledgements: frozenset[Acknowledgement] = frozenset()
     pauses: frozenset[Pause] = frozenset()
 

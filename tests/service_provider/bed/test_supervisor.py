@@ -148,7 +148,9 @@ def test_a_sensor_that_never_sends_a_sample_is_told_of(side):
 def test_neither_a_start_nor_an_admission_raises_it(side, rate):
     side.join().beats(120, rate)
     side.wait(30)
-    side.give_to(1)
+    for patient_id in (1, None, 2, None, 3):
+        side.give_to(patient_id)
+        side.wait(2.5)
     side.wait(30)
     assert "not_monitored" not in side.bed.counters.alarms
 

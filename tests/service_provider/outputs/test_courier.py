@@ -9,7 +9,7 @@ import pytest
 
 from service_provider.alarms.kinds import Kind
 from service_provider.nats.settings import Nats
-from service_provider.outputs.backlog import Backlog
+from service_provider.outputs.notice_queue import NoticeQueue
 from service_provider.outputs.notices import Busy, Deferred, Refused
 from service_provider.outputs.threads import Threads
 from service_provider.outputs.uplink import Uplink
@@ -144,8 +144,8 @@ async def test_a_receiver_is_left_alone_for_as_long_as_it_asks(front, asked_s, w
 @pytest.mark.parametrize(
     ("owner", "method", "told_as"),
     [
-        (Backlog, "next", "inbox"),
-        (Backlog, "put", "the outbox"),
+        (NoticeQueue, "next", "inbox"),
+        (NoticeQueue, "put", "the outbox"),
         (Threads, "untold", "the outbox"),
         (Threads, "release", "the outbox"),
     ],

@@ -13,7 +13,7 @@ import pytest
 from service_provider.alarms.kinds import Kind
 from service_provider.front.peer.parcel import Parcel
 from service_provider.store import Conflict, Patient, Reader, Store
-from service_provider.store.shared import Shared
+from service_provider.store.shared import SharedRecord
 from tests.service_provider.store import entries as e
 from tests.service_provider.store.entries import write
 from tests.service_provider.store.test_patients import all_bytes, query, sweep
@@ -36,7 +36,7 @@ class Side:
         store = Store(self.folder, 1, clock=self.utc, monotonic=self.clock.monotonic)
         self.store = self._open.enter_context(store)
         self.reader = self._open.enter_context(Reader(self.folder))
-        self.told = Shared()
+        self.told = SharedRecord()
 
     def close(self):
         self._open.close()
@@ -127,7 +127,7 @@ def test_a_stay_that_was_erased_before_it_was_told_erases_its_signal_once_that_c
     meet(a, b)
     b.later_s = 0
     record_signal(b, 0, 60)
-    b.store.merge(Shared(), {1: 60})
+    b.store.merge(SharedRecord(), {1: 60})
     assert [b.reader.span(stay) for stay in b.reader.stays(1)] == [(40, 60)]
     assert query(b.store, "SELECT min(time_s) FROM signal") == [(40,)]
 
@@ -286,7 +286,7 @@ def test_both_come_to_the_same_whatever_is_done_lost_or_restarted(pair, clock, m
             parted = not parted
         elif luck < 0.74:
             here.restart()
-            there.told = Shared()
+            there.told = SharedRecord()
         elif not parted:
             here.tell(there, confirmed=rng.random() > 0.2)
             check_rows(there)

@@ -9,7 +9,13 @@ from protocol.security.keys import MAX_BED, BedKey, WardKey
 from protocol.security.sealing import Sealer
 from protocol.wire.frames import Share
 from service_provider.front.peer import link as links
-from service_provider.front.peer.link import Arrived, Delivered, Greeted, Link, Met
+from service_provider.front.peer.link import (
+    Greeted,
+    Met,
+    ParcelArrived,
+    ParcelDelivered,
+    PeerEndpoint,
+)
 
 KEY = WardKey.generate()
 STEP_S = 0.01
@@ -19,7 +25,7 @@ AHEAD_S = (0.0, 5000.0)
 class Pair:
     def __init__(self, loss=0.0, seed=0):
         self.random, self.loss, self.now = random.Random(seed), loss, 0.0
-        self.ends = [Link(KEY, standby, self.random.randbytes) for standby in (False, True)]
+        self.ends = [PeerEndpoint(KEY, standby, self.random.randbytes) for standby in (False, True)]
         self.events, self.sent, self.deaf = ([], []), ([], []), set()
 
     def wait(self, seconds):
@@ -47,8 +53,8 @@ def test_a_large_parcel_arrives_whole_once_and_with_its_age_at_a_fifth_lost(seed
     parcel, packed_at = pair.random.randbytes(200_000), pair.now + AHEAD_S[1]
     pair.ends[0].send(parcel, pair.now)
     assert pair.wait(5) == [True, True]
-    assert pair.of_type(1, Arrived) == [(parcel, pytest.approx(packed_at, abs=1e-3))]
-    assert len(pair.of_type(0, Delivered)) == 1
+    assert pair.of_type(1, ParcelArrived) == [(parcel, pytest.approx(packed_at, abs=1e-3))]
+    assert len(pair.of_type(0, ParcelDelivered)) == 1
 
 
 def test_alone_it_sends_two_small_datagrams_a_second():
@@ -67,7 +73,7 @@ def test_a_link_that_works_one_way_is_heard_by_neither_and_gives_up_its_parcel()
     pair.deaf = set()
     assert pair.wait(1) == [True, True]
     assert pair.ends[0].ready(pair.now)
-    assert not pair.of_type(1, Arrived) + pair.of_type(0, Delivered)
+    assert not pair.of_type(1, ParcelArrived) + pair.of_type(0, ParcelDelivered)
     assert len(pair.of_type(0, Met)) == 1
 
 
@@ -76,7 +82,7 @@ def test_a_restart_is_a_new_meeting_and_a_recording_counts_for_nothing():
     pair.wait(1)
     pair.ends[0].send(b"once", pair.now)
     pair.wait(1)
-    recording, pair.ends[1] = list(pair.sent[0]), Link(KEY, True, pair.random.randbytes)
+    recording, pair.ends[1] = list(pair.sent[0]), PeerEndpoint(KEY, True, pair.random.randbytes)
     pair.events[1].clear()
     for datagram in recording:
         pair.give(1, datagram)
@@ -93,10 +99,10 @@ def test_a_part_that_was_held_up_does_not_make_its_parcel_younger():
     [held_up] = pair.ends[0].datagrams_to_send(pair.now)[-1:]
     pair.wait(2)
     pair.give(1, held_up)
-    assert not pair.of_type(1, Arrived)
+    assert not pair.of_type(1, ParcelArrived)
     pair.deaf = set()
     pair.wait(1)
-    assert pair.of_type(1, Arrived) == [(b"late", pytest.approx(packed_at, abs=1e-3))]
+    assert pair.of_type(1, ParcelArrived) == [(b"late", pytest.approx(packed_at, abs=1e-3))]
 
 
 def test_no_key_of_a_bed_opens_it():
@@ -116,7 +122,7 @@ def test_no_key_of_a_bed_opens_it():
 
 def test_messages_that_are_cut_short_or_unknown_are_ignored():
     entropy = random.Random(0).randbytes
-    link, other = Link(KEY, False, entropy), Endpoint(KEY.bed(links.GROUP), 241, entropy)
+    link, other = PeerEndpoint(KEY, False, entropy), Endpoint(KEY.bed(links.GROUP), 241, entropy)
     odd = [Share(b""), Share(b"\x01short"), Share(b"\x02" + bytes(32)), Share(b"\x09" + bytes(99))]
     hello = Share(b"\x01" + bytes(26) + b"greeting")
     for now, frames in enumerate([odd, odd, [*odd, hello]]):

@@ -7,7 +7,7 @@ import pytest
 from protocol.events import PartnerHeard
 from protocol.io.multicast import MulticastError
 from service_provider.alarms.kinds import Kind
-from service_provider.front.peer.link import Link
+from service_provider.front.peer.link import PeerEndpoint
 from service_provider.front.provider import Peer
 from service_provider.store import Conflict, Patient, Store
 from tests.service_provider.front.peer.rig import on_a_pair
@@ -195,8 +195,10 @@ async def test_a_network_that_carries_only_hellos_is_an_alarm(ward, master, stan
 
 @on_a_pair
 async def test_a_parcel_that_makes_no_sense_is_told_without_its_content(ward, master, standby):
-    send = Link.send
-    ward.patch(Link, "send", lambda link, text, now: send(link, text.replace(b"notes", b"x"), now))
+    send = PeerEndpoint.send
+    ward.patch(
+        PeerEndpoint, "send", lambda link, text, now: send(link, text.replace(b"notes", b"x"), now)
+    )
     await master.admit(1, Patient(name="Ann", notes="Zyxwv"))
     await sleep(3)
     assert standby.names() == {}

@@ -29,7 +29,7 @@ class Setback:
     suspect: bool = False
 
 
-class Backlog:
+class NoticeQueue:
     def __init__(self, threads: Threads) -> None:
         self._threads = threads
         self._waiting: dict[str, dict[str, Notice]] = {}  # by thread, and by id
