@@ -171,7 +171,7 @@ def isolate() -> None:
     """Start again inside a new network namespace, if one can be made."""
     with suppress(OSError, subprocess.CalledProcessError):
         subprocess.run([*ISOLATED, "true"], capture_output=True, check=True)
-        os.execvp(ISOLATED[0], [*ISOLATED, sys.executable, *sys.argv, "--here"])
+        os.execvp(ISOLATED[0], [*ISOLATED, sys.executable, *sys.orig_argv[1:], "--here"])
     print("no network namespace could be made, so this runs on the host's loopback")
 
 

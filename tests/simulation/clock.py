@@ -49,5 +49,5 @@ def driven_clock():
     def utc():
         return monotonic() + (machine.utc_offset if (machine := host.get()) else EPOCH)
 
-    with patch.object(time, "monotonic", monotonic), patch.object(time, "time", utc), runner:
+    with patch.multiple(time, monotonic=monotonic, time=utc, process_time=lambda: 0.0), runner:
         yield runner.run
