@@ -47,9 +47,10 @@ class Host:
         self._stack.callback(process.kill)
         return process
 
-    def lose(self, percent):
-        """Drop this share of the datagrams that arrive."""
-        self._filter(f"iifname eth0 numgen random mod 100 < {percent} drop")
+    def lose(self, percent, mute=False):
+        """Drop this share of the datagrams that arrive and, if mute, all that leave."""
+        outgoing = "oifname eth0 drop" if mute else ""
+        self._filter(f"iifname eth0 numgen random mod 100 < {percent} drop", outgoing)
 
     def cut(self):
         """Drop everything, in both directions."""

@@ -71,6 +71,17 @@ def test_the_standby_takes_over_from_a_killed_master_with_its_alarms_and_acknowl
         assert (back["alarms"][0]["id"], back["role"]) == (alarm["id"], "standby")
 
 
+def test_a_standby_that_cannot_ask_for_repairs_shows_no_old_rate(tmp_path):
+    with ward_on_hosts(tmp_path, [("sinus", 3000)], speed=2) as ward:
+        ward.start("master", "standby", "sensor")
+        ward.until(lambda bed: bed["rate"], "standby")
+        ward.hosts["standby"].lose(20, mute=True)
+        bed = ward.until(lambda bed: "not_monitored" in kinds(bed), "standby")
+        assert (bed["rate"], bed["rhythm"]) == (None, None)
+        ward.hosts["standby"].mend()
+        assert ward.until(lambda bed: bed["rate"], "standby")["samples_missing"] == 0
+
+
 def test_after_a_partition_and_a_stopped_process_one_provider_holds_the_token(tmp_path):
     def one_master():
         beds = ward.bed(), ward.bed("standby")
