@@ -268,8 +268,9 @@ class Bed:
             return
         stream = SensorStream(joined.device, joined.stream_id, analysis, self.time_s(now))
         recovery.resume(stream, self._checkpoint, self.occupancy.start_s)
-        if self.followed is None and self.supervisor.expected.off_pace:
-            stream.clock.distrust(now)
+        off_pace = self.supervisor.expected.off_pace
+        if self.followed is None and (off_pace or Kind.NOT_MONITORED in self.alarms.running):
+            stream.clock.distrust(off_pace)
         self.streams[stream.device], self.refusal = stream, None
         self.journal.admit(stream)
         self._follow(now)

@@ -4,6 +4,7 @@ import math
 from collections import deque
 
 PACE_WINDOW_S = 5.0
+PACE_GLANCE_S = 2.0  # enough to see half or double the rate
 PACE_TOLERANCE = 0.15  # of the window; a source's bursts must fit within it
 ANCHOR_TOLERANCE_S = 0.5  # of drift, or of a step of the clock, before a new anchor is needed
 
@@ -17,7 +18,7 @@ class StreamClock:
         self.newest: Stamp | None = None
         self.wrong_pace: float | None = None  # as a multiple of the stated one; NaN if unknown
         self._rate = samples_per_s
-        self._distrusted_until = -math.inf
+        self._trial_s = 0.0
         self._recent: deque[Stamp] = deque()
         self._anchor: Stamp | None = None  # in UTC
 
@@ -28,11 +29,11 @@ class StreamClock:
         newest, taken_at = self.newest
         return taken_at - (newest - sample) / self._rate
 
-    def distrust(self, now: float) -> None:
+    def distrust(self, was_wrong: bool) -> None:
         """Take the pace for wrong until it has been seen, since a backlog comes with none."""
-        self.wrong_pace, self._distrusted_until = math.nan, now + PACE_WINDOW_S
+        self.wrong_pace, self._trial_s = math.nan, PACE_WINDOW_S if was_wrong else PACE_GLANCE_S
 
-    def check_pace(self, now: float) -> None:
+    def check_pace(self) -> None:
         recent = self._recent
         if self.newest is None or (recent and recent[-1][0] == self.newest[0]):
             return
@@ -45,7 +46,7 @@ class StreamClock:
         wrong = abs(signal_s - clock_s) > PACE_TOLERANCE * max(clock_s, PACE_WINDOW_S)
         if wrong:
             self.wrong_pace = signal_s / max(clock_s, 1 / self._rate)
-        elif now >= self._distrusted_until:
+        elif self._span_s(recent[0]) >= self._trial_s:
             self.wrong_pace = None
 
     def new_anchor(self, utc_offset: float) -> Stamp | None:
