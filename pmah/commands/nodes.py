@@ -48,7 +48,7 @@ def provider(
         log.info("serving %d beds at %s", len(settings.beds), providing.url(listener))
         await front.statuses()  # it is ready once every bed has answered
         # A hung worker holds progress up until it is replaced, which is no cause for a restart.
-        feeding = watchdog.feed(lambda: front.progressed_at, recent_s=1.25 * MAX_HUNG_S)
+        feeding = watchdog.feed(lambda: front.progressed_at, recent_s=MAX_HUNG_S + 2)
         await nodes.beside(feeding, stop.wait())
 
     with listen(settings.http) as listener:

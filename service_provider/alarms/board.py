@@ -25,6 +25,8 @@ REMINDER_S = {Priority.HIGH: 180.0, Priority.MEDIUM: 900.0, Priority.LOW: 3600.0
 ESCALATION_S = 60.0  # of `not_monitored`
 NEXT_STAY_S = 0.5  # an alarm that began this far into a stay is its patient's, whenever we learn
 
+_MOVED = "; began in another bed"
+
 
 def reminder_s(alarm: Alarm) -> float:
     """Return for how long an acknowledgement silences an alarm."""
@@ -161,7 +163,17 @@ class AlarmBoard:
                     self._put(running.renewed(utc))
             else:
                 end_s = None if alarm.end_s is None else at_s
-                self._raise(replace(alarm, start_s=at_s, end_s=end_s))
+                age_s = max(utc - (alarm.start_utc or utc), 0.0)
+                reason = (
+                    f"{alarm.reason.partition(_MOVED)[0]}{_MOVED}, {age_s:.0f} s before the move"
+                )
+                self._raise(replace(alarm, reason=reason, start_s=at_s, end_s=end_s))
+
+    def leave_behind(self, alarm: Alarm, patient_id: int | None) -> None:
+        """Take on an alarm of an earlier stay, which was found only after it."""
+        if alarm.name not in self._names:
+            self._names.append(alarm.name)
+            self._put(replace(alarm, patient_id=patient_id, left_behind=True))
 
     def pause_audio(self, utc: float, seconds: float = AUDIO_PAUSE_S) -> None:
         """Start an audio pause, perhaps one that began a while ago, or end one with 0 seconds."""
@@ -201,7 +213,7 @@ class AlarmBoard:
             self._put(theirs.renewed(utc) if goes_out_again else theirs)
         elif running and self.patient_id is not None:  # the caller raises it again, if it lasts
             self._put(replace(alarm.ended(at_s, utc), left_behind=True))
-        elif owner is not None:
+        else:
             self._put(replace(alarm, left_behind=True))
 
     def _raise(self, alarm: Alarm) -> Alarm:

@@ -22,6 +22,7 @@ from service_provider.analysis.analysis import Analysis, Finding
 from service_provider.analysis.ticks import BRIEF_GAP_S
 from service_provider.bed import recovery
 from service_provider.bed.journal_writer import JournalWriter
+from service_provider.bed.remainder import EndedStay
 from service_provider.bed.sensor_stream import SensorStream
 from service_provider.bed.supervisor import Supervisor
 from service_provider.messages.checkpoint import ALARM_HISTORY, NEVER_RECORDED, Checkpoint
@@ -71,11 +72,14 @@ class Bed:
         self._beats_known_until_s = checkpoint.last_beat_s + SAME_BEAT_S
         self._vacancy = "the bed has no sensor"
         self._told: BedChanged | None = None
+        self._ended_unheard: list[EndedStay] = []  # before any sensor had joined
         self.alarms.patient_id = self.occupancy.patient_id
         self.supervisor.occupied = self.occupancy.patient_id is not None
         self.alarms.restore(checkpoint.alarms, handover.cleared, self.utc(now))
         self.alarms.doubt()
-        for kind in {Kind.SENSOR_TAKEOVER, Kind.PROVIDER_TAKEOVER} & self.alarms.running.keys():
+        for kind in (Kind.SENSOR_TAKEOVER, Kind.PROVIDER_TAKEOVER):
+            if kind not in self.alarms.running:
+                continue
             if checkpoint.handover:
                 self.supervisor.note_takeover(kind, now)
             else:
@@ -123,6 +127,7 @@ class Bed:
         arriving: Iterable[Alarm],
         departed: Mapping[str, int],
         now: float,
+        left_at_s: float | None = None,
     ) -> None:
         """For another patient, forget all that was learnt of the last, but none of the alarms."""
         self.set_limits(occupancy.limits)
@@ -130,13 +135,17 @@ class Bed:
         if occupancy.patient_id == before.patient_id:
             return
         at_s, utc, followed = occupancy.start_s, self.utc(now), self.followed
+        ended = EndedStay(before.patient_id, min(left_at_s or 0.0, at_s), at_s)
+        if followed is None:
+            self._ended_unheard.append(ended)
         for stream in self.streams.values():
-            self._record(stream, stream.analysis.finish(), now)
+            if not (stream is followed and stream.keep_remainder(ended)):
+                self._record(stream, stream.analysis.finish(), now)
         lasting: list[Onset] = []
         if followed and followed.sound:
             lasting += followed.analysis.conditions.present.values()
             utc = self._utc_of(followed, at_s - followed.start_s, now)  # we may have learnt late
-        self.supervisor.begin_stay(occupancy.patient_id is not None, now)
+        self.supervisor.begin_stay(occupancy.patient_id is not None, self.alarms.running, now)
         self.alarms.begin_stay(occupancy.patient_id, at_s, utc, departed)
         if occupancy.patient_id is not None:  # what the signal shows is theirs from now on
             for onset in lasting:
@@ -144,9 +153,7 @@ class Bed:
         self.alarms.receive(arriving, at_s, utc)
         self.alarms.doubt()
         for stream in {*self.streams.values(), *([followed] if followed else [])}:
-            # What a lost sensor still holds was sampled from the last patient.
-            first = round((at_s - stream.start_s) * stream.analysis.info.fs)
-            stream.start_at(max(stream.received, first))
+            stream.start_at(max(stream.received, stream.sample_at(at_s)))
         if followed:
             self._adopt_conditions(followed, at_s, now)
 
@@ -200,6 +207,8 @@ class Bed:
         vacant = self.link in (Link.WAITING, Link.LEFT) and now - self._heard_at >= UNATTENDED_S
         if vacant and not (supervisor.expected.retired or supervisor.unserved):
             self.report(Kind.SENSOR_LOST, self._vacancy, now)
+        if self.occupancy.patient_id is None and self.occupancy.start_s:
+            supervisor.stand_down(self.alarms.running, self.utc(now), now)
         found = supervisor.review(
             self.streams.values(), self.followed, self.alarms.running, self.limits.asystole_s, now
         )
@@ -266,8 +275,8 @@ class Bed:
             self._vacancy = f"its sensor cannot be analysed: {error}"
             self._refuse(f"sensor {joined.device} cannot be analysed: {error}", now)
             return
-        stream = SensorStream(joined.device, joined.stream_id, analysis, self.time_s(now))
-        recovery.resume(stream, self._checkpoint, self.occupancy.start_s)
+        stream = SensorStream(joined.device, joined.stream_id, analysis, self.time_s(now), now)
+        recovery.resume(stream, self._checkpoint, self._ended_unheard)
         off_pace = self.supervisor.expected.off_pace
         if self.followed is None and (off_pace or Kind.NOT_MONITORED in self.alarms.running):
             stream.clock.distrust(off_pace)
@@ -293,12 +302,26 @@ class Bed:
             self._heard_at = now
             if event.length >= BRIEF_GAP_S * stream.analysis.info.fs:
                 self.alarms.doubt()
+        if stream.remainders:
+            self._analyse_remainders(stream, event, now)
         if findings := stream.analyse(event):
             self._record(stream, findings, now)
         if stream.rehearses_until_s is not None and stream.analysed_s > stream.rehearses_until_s:
             stream.rehearses_until_s = None
             if followed:
                 self._adopt_conditions(stream, stream.analysed_s, now)
+
+    def _analyse_remainders(self, stream: SensorStream, event: StreamEvent, now: float) -> None:
+        remainders, stream.remainders = stream.remainders, []  # one that fails is not tried again
+        for remainder in remainders:
+            for onset, end_s in remainder.analyse(event):
+                if (start_s := stream.start_s + onset.at_s) > (stream.rehearses_until_s or -1):
+                    utc = self._utc_of(stream, onset.at_s, now)
+                    alarm = Alarm(onset.kind, onset.reason, start_s, start_utc=utc)
+                    alarm = alarm.ended(stream.start_s + end_s, self._utc_of(stream, end_s, now))
+                    self.alarms.leave_behind(alarm, remainder.patient_id)
+                    self.counters.alarms[alarm.kind] += 1
+        stream.remainders = [remainder for remainder in remainders if not remainder.finished]
 
     def _close(self, stream: SensorStream, now: float) -> None:
         stream.link = Link.LEFT

@@ -40,7 +40,13 @@ def alarm_status(bed: Bed, alarm: Alarm, now: float) -> AlarmStatus:
     state = bed.alarms.state(alarm)
     audible = state != "cleared" and bed.alarms.sounds(alarm, bed.utc(now))
     return AlarmStatus.on(
-        bed.id, alarm, bed=bed.id, state=state, audible=audible, left_behind=alarm.left_behind
+        bed.id,
+        alarm,
+        bed=bed.id,
+        state=state,
+        audible=audible,
+        left_behind=alarm.left_behind,
+        unadmitted=alarm.left_behind and alarm.patient_id is None,
     )
 
 
@@ -54,7 +60,7 @@ def bed_status(bed: Bed, now: float, role: ProviderRole) -> BedStatus:
         stay_start_s=bed.occupancy.start_s,
         signal=_signal(bed),
         rate=None if rate is None else round(rate, 1),
-        rhythm=_rhythm(bed),
+        rhythm=_rhythm(stream) if (stream := _live(bed)) else None,
         alarms=[alarm_status(bed, alarm, now) for alarm in bed.alarms.active[:MAX_BED_ALARMS]],
         audio_paused_s=round(bed.alarms.audio_paused_s(bed.utc(now)), 1),
         refusal=bed.refusal,
@@ -75,10 +81,8 @@ def _live(bed: Bed) -> SensorStream | None:
     return stream if stream and bed.link is Link.CONNECTED and stream.current is not False else None
 
 
-def _rhythm(bed: Bed) -> str | None:
+def _rhythm(stream: SensorStream) -> str | None:
     """The gravest episode that is going on, or else the class of the rate."""
-    if (stream := _live(bed)) is None:
-        return None
     if Kind.ASYSTOLE in stream.analysis.conditions.present:
         return Kind.ASYSTOLE.value
     going_on = stream.episodes.open

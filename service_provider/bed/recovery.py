@@ -4,8 +4,12 @@ It asks each sensor again from a little before the last durable finding. The ana
 that stretch, and what it finds there is not reported a second time.
 """
 
+from collections.abc import Iterable
+
 from service_provider.alarms.kinds import Kind
+from service_provider.bed.remainder import EndedStay
 from service_provider.bed.sensor_stream import SensorStream
+from service_provider.bed.supervisor import missed_spares
 from service_provider.messages.checkpoint import Checkpoint, Handover, KnownStream
 from service_provider.messages.figures import BedCounters
 from service_provider.messages.journal import Expectations
@@ -19,20 +23,24 @@ def handover(checkpoint: Checkpoint) -> Handover:
     had_beats = checkpoint.last_beat_s >= checkpoint.occupancy.start_s
     running = (a for a in checkpoint.alarms if a.end_s is None and not a.left_behind)
     had_signal = had_beats or any(a.kind in (Kind.ASYSTOLE, Kind.NOT_MONITORED) for a in running)
-    return checkpoint.handover or Handover(Expectations(had_signal), BedCounters(), ())
+    expected = Expectations(had_signal, *missed_spares(checkpoint.alarms))
+    return checkpoint.handover or Handover(expected, BedCounters(), ())
 
 
-def resume(stream: SensorStream, checkpoint: Checkpoint, stay_start_s: float) -> None:
-    """Give a stream that has joined its old place, if it had one."""
+def resume(stream: SensorStream, checkpoint: Checkpoint, ended: Iterable[EndedStay]) -> None:
+    """Give a stream that has joined its old place, if it had one. Stays may have `ended` since."""
+    stay_start_s = checkpoint.occupancy.start_s
     for known in checkpoint.streams:
         if (known.opened.device, known.opened.stream_id) == (stream.device, stream.stream_id):
             stream.start_s = known.opened.start_s
             stream.rehearses_until_s = _rehearsal_end_s(known, checkpoint)
             stream.counted = known.received if checkpoint.handover else 0
-            first = _first_wanted(known, checkpoint.occupancy.start_s)
-            of_this_stay = round((stay_start_s - stream.start_s) * stream.analysis.info.fs)
-            stream.start_at(max(first, of_this_stay))
+            first = _first_wanted(known, stay_start_s)
+            stream.start_at(max(first, stream.sample_at(stay_start_s)))
             stream.delivered = first
+            for stay in ended:
+                stream.keep_remainder(stay)
+                stream.start_at(max(stream.received, stream.sample_at(stay.next_s)))
 
 
 def _first_wanted(stream: KnownStream, stay_start_s: float) -> int:

@@ -9,6 +9,7 @@ from service_provider.alarms.kinds import Kind
 from service_provider.analysis.analysis import Analysis, Finding
 from service_provider.analysis.episodes import Episodes
 from service_provider.bed.recent_beats import RecentBeats
+from service_provider.bed.remainder import EndedStay, Remainder
 from service_provider.bed.stream_clock import StreamClock
 from service_provider.messages.status import Link
 
@@ -26,6 +27,7 @@ class SensorStream:
     stream_id: int
     analysis: Analysis
     start_s: float
+    joined_at: float
     link: Link = Link.CONNECTED
     received: int = 0  # the number of its next sample
     delivered: int = 0  # likewise, but of the master, which is behind after `start_at`
@@ -33,6 +35,7 @@ class SensorStream:
     rehearses_until_s: float | None = None  # on the bed's time; see `recovery`
     recent: RecentBeats = field(init=False)
     episodes: Episodes = field(default_factory=lambda: Episodes(RECENT_EPISODES))
+    remainders: list[Remainder] = field(default_factory=list)
     counted: int = 0  # samples that an earlier worker has counted
     clock: StreamClock = field(init=False)
     usable_at: float = -math.inf  # when the newest signal that was analysed and usable was taken
@@ -80,6 +83,13 @@ class SensorStream:
         if sample:
             self.analysis.handle(Gap(0, sample))
 
+    def keep_remainder(self, stay: EndedStay) -> bool:
+        """Let the analysis go on for a stay, if some of its signal is still to come."""
+        end = self.sample_at(stay.end_s)
+        if kept := self.restart_at is None and end > self.received:
+            self.remainders.append(Remainder(self.analysis, stay.patient_id, self.received, end))
+        return kept
+
     def analyse(self, event: StreamEvent) -> list[Finding]:
         """Take the stream's next event. Signal from before `start_at` is passed over."""
         if type(event) is Samples:
@@ -103,6 +113,9 @@ class SensorStream:
     def time_s(self, sample: int) -> float:
         """Return a sample's place on the bed's time."""
         return self.start_s + sample / self.analysis.info.fs
+
+    def sample_at(self, time_s: float) -> int:
+        return round((time_s - self.start_s) * self.analysis.info.fs)
 
     def _taken_at(self, signal_s: float, now: float) -> float:
         """A fast replay may fall behind its own schedule, so there it is progress that counts."""

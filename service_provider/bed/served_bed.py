@@ -12,6 +12,7 @@ from service_provider.alarms.kinds import Kind
 from service_provider.analysis.measures import Measures
 from service_provider.bed import describe, recovery
 from service_provider.bed.bed import Bed
+from service_provider.bed.hold import Hold
 from service_provider.bed.notes import Notes
 from service_provider.bed.recent_beats import RecentBeats
 from service_provider.messages import requests
@@ -48,9 +49,18 @@ class ServedBed:
         self._alone_or_linked_at = start_at
         self._last_status: tuple[float, int, BedStatus] | None = None  # when, and of which board
         self._logged_at = -math.inf
+        self._hold = Hold()
+        if checkpoint.streams and not checkpoint.handover:
+            self._hold.begin(start_at)
 
     def handle(self, event: events.Event, now: float) -> None:
         """Take an event from the master."""
+        if type(event) is events.Restored and self.bed.supervisor.expected.standby:
+            self._hold.begin(now)
+        if not self._hold.keeps(event):
+            self._handle(event, now)
+
+    def _handle(self, event: events.Event, now: float) -> None:
         try:
             if type(event) is events.Shared:
                 self._notes.hear(event.payload, self.bed.utc(now))
@@ -61,6 +71,7 @@ class ServedBed:
 
     def watch(self, now: float, utc_offset: float) -> None:
         """Supervise the bed. If even a fresh analysis cannot be supervised, the error gets out."""
+        self._release(now)
         try:
             self.bed.watch(now, utc_offset)
         except Exception as error:
@@ -69,6 +80,7 @@ class ServedBed:
 
     def restart_master(self, error: Exception, now: float) -> None:
         """Replace a master that has failed with one that asks each sensor for the rest."""
+        self._release(now, at_once=True)
         self._fail(error, now)
         streams = self.bed.streams.values()
         self._start_master(now, {(s.device, s.stream_id): s.delivered for s in streams})
@@ -117,8 +129,8 @@ class ServedBed:
                 return self._status(now)
             case requests.GetTime():
                 return bed.next_stay_s(now)
-            case requests.SetStay(occupancy, arriving, departed):
-                bed.set_stay(occupancy, arriving, departed, now)
+            case requests.SetStay(occupancy, arriving, departed, left_at_s):
+                bed.set_stay(occupancy, arriving, departed, now, left_at_s)
                 self._notes.tell_limits(occupancy.limits, bed.utc(now))
             case requests.Rekey(key):
                 self._key = key.bed(bed.id)
@@ -128,6 +140,10 @@ class ServedBed:
             case _:
                 raise TypeError(f"no bed answers {request!r}")
         return None
+
+    def _release(self, now: float, at_once: bool = False) -> None:
+        for event in self._hold.release(now, at_once):
+            self._handle(event, now)
 
     def _start_master(self, now: float, resume: Mapping[tuple[int, int], int]) -> None:
         timing, standby = self._plan.timing, self._plan.standby
@@ -156,6 +172,8 @@ class ServedBed:
             return None
 
     def _take_report(self, faults: Mapping[Kind, str | None], peer_heard: bool, now: float) -> None:
+        self._hold.hear_report(peer_heard, now)
+        self._release(now)
         is_first = self.bed.id == next(iter(self._plan.beds))
         if peer_heard or not self.bed.supervisor.has_partner:
             self._alone_or_linked_at = now
@@ -170,8 +188,15 @@ class ServedBed:
     def _status(self, now: float, may_be_old: bool = False) -> BedStatus:
         last, revision = self._last_status, self.bed.alarms.revision
         if not (may_be_old and last and now - last[0] < SHED_STATUS_S and last[1] == revision):
-            last = self._last_status = now, revision, describe.bed_status(self.bed, now, self._role)
+            last = self._last_status = now, revision, self._describe(now)
         return last[2]
+
+    def _describe(self, now: float) -> BedStatus:
+        try:
+            return describe.bed_status(self.bed, now, self._role)
+        except Exception as error:  # an analysis that has failed is asked for no figures
+            self._fail(error, now)
+            return describe.bed_status(self.bed, now, self._role)
 
     def _network(self, status: BedStatus) -> NetworkStatus:
         bed, counters, timing = self.bed, self.master.counters, self._plan.timing

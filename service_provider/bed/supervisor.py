@@ -2,14 +2,15 @@
 
 - A bed that should be monitored, and whose newest usable signal is over 5 s old, is not.
 - It should be if it has a patient, has had usable signal in this stay, or has a sensor that does
-  not say that its leads are off.
+  not say that its leads are off. Where a patient has left, an acknowledgement forgets that signal.
 - An analysis that begins is given the time to find a rate or an asystole, while it sees the heart.
 - A standby or a spare sensor that the bed has had is missed, unless a takeover says so already.
 """
 
 import math
-from collections.abc import Collection, Container
+from collections.abc import Collection, Container, Iterable, Mapping
 
+from service_provider.alarms.alarm import Alarm
 from service_provider.alarms.kinds import Kind
 from service_provider.bed.sensor_stream import CURRENT_S, SensorStream
 from service_provider.messages.journal import Expectations
@@ -17,6 +18,20 @@ from service_provider.messages.status import Link
 
 TAKEOVER_SHOWN_S = 10.0  # at least; and then until the bed has a spare again
 SPARE_MISSED_S = 5.0
+SPARE_LEARNING_S = 15.0  # after which a sensor that has joined ought to be sound
+MAX_LEARNING_S = 4.5  # so that a bed is told of within 10 s, whatever its `asystole_s`
+STAND_DOWN_S = 5.0  # in which an acknowledgement reaches the other provider while it still holds
+
+_NO_STANDBY = "the other provider is not heard"
+_NO_SPARE = "a spare sensor gives no usable signal"
+
+
+def missed_spares(alarms: Iterable[Alarm]) -> tuple[int, bool]:
+    """Return the sensors and the standby to expect after a restart: what nobody has given up."""
+    unseen = {a.kind: a.reason for a in alarms if a.end_s is None and a.acknowledged_by is None}
+    lost = unseen.get(Kind.SPARE_LOST, "")
+    has_spare = _NO_SPARE in lost or Kind.SENSOR_TAKEOVER in unseen
+    return 2 * has_spare, _NO_STANDBY in lost or Kind.PROVIDER_TAKEOVER in unseen
 
 
 class Supervisor:
@@ -32,10 +47,18 @@ class Supervisor:
         self._was_expecting = False
         self._taken_over_at: dict[Kind, float] = {}
         self._spares_whole_at = now
+        self._stood_down_at: float | None = None
 
-    def begin_stay(self, occupied: bool, now: float) -> None:
-        self.occupied, self._learning_since = occupied, now
-        self.expected = self.expected._replace(signal=False, sensors=0)
+    def begin_stay(self, occupied: bool, running: Container[Kind], now: float) -> None:
+        self.occupied, self._learning_since, self._stood_down_at = occupied, now, None
+        sensors = self.expected.sensors if occupied and Kind.SPARE_LOST in running else 0
+        self.expected = self.expected._replace(signal=False, sensors=sensors)
+
+    def stand_down(self, running: Mapping[Kind, Alarm], utc: float, now: float) -> None:
+        """At a bed that a patient has left, take an acknowledgement to say that nobody is there."""
+        alarm = running.get(Kind.NOT_MONITORED)
+        if alarm and alarm.acknowledged_utc and utc - alarm.acknowledged_utc >= STAND_DOWN_S:
+            self.expected, self._stood_down_at = self.expected._replace(signal=False), now
 
     def note_takeover(self, kind: Kind, now: float) -> None:
         self._taken_over_at[kind] = now
@@ -52,7 +75,11 @@ class Supervisor:
         sound = sum(stream.sound for stream in streams)
         if followed and followed.usable_at > -math.inf:
             self.usable_at = followed.usable_at
-        self._expect(followed, sound, running)
+        fitted = sum(
+            s.sound or (s.link is Link.CONNECTED and now - s.joined_at >= SPARE_LEARNING_S)
+            for s in streams
+        )
+        self._expect(followed, fitted, running)
         found = {Kind.NOT_MONITORED: self._unmonitored(followed, running, learning_s, now)}
         if self.unserved is None:
             found[Kind.SPARE_LOST] = self._lost_spares(sound, running, now)
@@ -64,14 +91,15 @@ class Supervisor:
                 found[kind] = None
         return found
 
-    def _expect(self, followed: SensorStream | None, sound: int, running: Container[Kind]) -> None:
+    def _expect(self, followed: SensorStream | None, fitted: int, running: Container[Kind]) -> None:
         """While no sensor has joined this worker, what the last one knew of it holds."""
         signal, sensors, standby, retired, attached, off_pace = self.expected
         if followed:
-            signal = signal or followed.analysis.sight.usable_s > -math.inf
+            is_news = self._stood_down_at is None or followed.usable_at > self._stood_down_at
+            signal = signal or (is_news and followed.analysis.sight.usable_s > -math.inf)
             attached = followed.link is Link.CONNECTED and Kind.LEAD_OFF not in running
             off_pace = followed.clock.wrong_pace is not None
-        sensors, standby = max(sensors, sound), standby or self.has_partner
+        sensors, standby = max(sensors, fitted), standby or self.has_partner
         self.expected = Expectations(signal, sensors, standby, retired, attached, off_pace)
 
     def _unmonitored(
@@ -89,18 +117,18 @@ class Supervisor:
         since, slowness = max(self.usable_at, self._expecting_since), 1.0
         if followed:
             slowness = followed.slowness
-            learnt_at = self._learning_since + learning_s * slowness
+            learnt_at = self._learning_since + min(learning_s, MAX_LEARNING_S) * slowness
             since = max(since, min(followed.in_view_at, learnt_at))
         return _cause(followed, running) if raised or now >= since + CURRENT_S * slowness else None
 
     def _lost_spares(self, sound: int, running: Container[Kind], now: float) -> str | None:
         raised, lost = Kind.SPARE_LOST in running, []
         if self.expected.standby and not (self.has_partner or Kind.PROVIDER_TAKEOVER in running):
-            lost.append("the other provider is not heard")
+            lost.append(_NO_STANDBY)
         sensors = self.expected.sensors
         is_short = sensors > max(sound, 1) and (sound or raised)
         if is_short and Kind.SENSOR_TAKEOVER not in running:
-            lost.append("a spare sensor gives no usable signal")
+            lost.append(_NO_SPARE)
         if not lost or self.expected.retired:
             self._spares_whole_at = now
             return None

@@ -32,6 +32,7 @@ WATCHED_PERIOD_S = 0.1  # between collections of the journal, while a display fo
 UNWATCHED_PERIOD_S = 0.25
 SIGNAL_PERIOD_S = 1.0  # when only the record wants the signal, or under overload
 REPORT_PERIOD_S = 1.0
+UNSERVED_S = 60.0  # for which a stand-in's answers count as progress
 
 
 class OutputHealth(NamedTuple):
@@ -108,7 +109,8 @@ class Provider:
                 }
                 with suppress(RequestError):  # the worker has logged it, and it is sent again
                     await self.ask_all(requests.Report(faults, self.peer.heard))
-                self.progressed_at = time.monotonic()
+                if all(keeper.unserved_s < UNSERVED_S for keeper in self.keepers):
+                    self.progressed_at = time.monotonic()
                 await asyncio.sleep(REPORT_PERIOD_S)
 
     async def collect(self) -> None:

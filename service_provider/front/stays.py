@@ -110,10 +110,16 @@ class Stays:
     async def _follow_record(self) -> None:
         provider, mirrors = self._provider, self._provider.mirrors
         try:
-            stays, self.patients = await asyncio.to_thread(self._store.current_stays)
+            stays, patients = await asyncio.to_thread(self._store.current_stays)
+            left_at_s = {
+                bed: await asyncio.to_thread(self._store.left_at_s, bed, last)
+                for bed, stay in stays.items()
+                if bed in mirrors and (last := mirrors[bed].occupancy.patient_id) != stay.patient_id
+            }
         except StoreError as error:
             log.error("the beds cannot follow the record yet: %s", error)
             return
+        self.patients = patients
         due = {
             bed: fitted(provider.plan, bed, stay)
             for bed, stay in stays.items()
@@ -132,7 +138,7 @@ class Stays:
         for bed in sorted(due, key=lambda bed: due[bed].patient_id is None):
             arriving = tuple(alarm for _, new_bed, alarm in moving if new_bed == bed)
             departed = {alarm.name: new_bed for old_bed, new_bed, alarm in moving if old_bed == bed}
-            await provider.ask(bed, SetStay(due[bed], arriving, departed))
+            await provider.ask(bed, SetStay(due[bed], arriving, departed, left_at_s.get(bed)))
         self._behind = False
 
     def _check_vacant(self, bed: int) -> None:

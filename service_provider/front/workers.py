@@ -8,6 +8,7 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections import deque
 from collections.abc import Awaitable, Callable
@@ -22,9 +23,9 @@ log = logging.getLogger(__name__)
 
 TICK_S = 0.25
 HUNG_S = 3.0
-MAX_HUNG_S = 48.0  # a worker that hangs again at once may only be slow, and gets twice as long
+MAX_HUNG_S = 8.0  # after two hangs in a row, since a worker that catches up may only be slow
 SETTLED_S = 60.0  # of service, after which a fault counts as a new one
-STARTING_S = 300.0  # it may have to compile the analysis
+STARTING_S, MAX_STARTING_S = 30.0, 240.0  # doubled at each try: it may have to compile the analysis
 RETRY_S = 1.0
 
 
@@ -59,12 +60,18 @@ class WorkerKeeper:
         self._waiting: deque[tuple[Call, asyncio.Future[Reply]]] = deque()
         self._has_served = False
         self._silent_s = 0.0
+        self._lost_at = self._lenient_until = -math.inf
         first.messages.send(start())
 
     @property
     def serving(self) -> bool:
         """Whether a worker runs the beds' cycles."""
         return self._stand_in is None
+
+    @property
+    def unserved_s(self) -> float:
+        """For how long no worker has."""
+        return 0.0 if self.serving else time.monotonic() - self._lost_at
 
     async def ask(self, request: BedRequest[Result], bed: int | None = None) -> dict[int, Result]:
         """Return the result of one bed, or of each that the worker has."""
@@ -82,23 +89,24 @@ class WorkerKeeper:
 
     async def run(self) -> None:
         """Keep a worker until cancelled, which ends it."""
-        hung_s = HUNG_S
         try:
             while True:
                 began = time.monotonic()
-                cause = await self._attend(self._listen(), hung_s)
+                cause = await self._attend(self._listen(), self._hung_s)
                 self._stand_in_for(cause or "its worker has stopped working")
                 soon = time.monotonic() - began < SETTLED_S
-                hung_s = (
-                    min(2 * hung_s, MAX_HUNG_S)
-                    if soon and self.losses > 1 and not cause
-                    else HUNG_S
-                )
                 await self._replace()
+                if soon and self.losses > 1 and not cause:
+                    self._lenient_until = time.monotonic() + SETTLED_S
         finally:
             self._process.messages.close()
 
-    async def _attend(self, listening: Awaitable[str], patience_s: float) -> str | None:
+    def _hung_s(self) -> float:
+        return MAX_HUNG_S if time.monotonic() < self._lenient_until else HUNG_S
+
+    async def _attend(
+        self, listening: Awaitable[str], patience_s: Callable[[], float]
+    ) -> str | None:
         """Return what the listening does, or None once the worker has been silent for too long.
 
         Silence is counted in our own ticks, so that a front which was stopped blames no worker.
@@ -109,7 +117,7 @@ class WorkerKeeper:
                 self._silent_s += TICK_S
                 if self._stand_in:
                     self._stand_in.watch()
-                if self._silent_s >= patience_s:
+                if self._silent_s >= patience_s():
                     return None
             return task.result()
         finally:
@@ -141,6 +149,7 @@ class WorkerKeeper:
         start = self._start()
         log.error("beds %s: %s; starting another", ", ".join(map(str, start.checkpoints)), cause)
         self.losses += 1
+        self._lost_at = time.monotonic()
         self._end_process()
         self._stand_in = StandIn(start, cause)
         while self._waiting:
@@ -149,9 +158,15 @@ class WorkerKeeper:
 
     async def _replace(self) -> None:
         assert self._stand_in is not None
-        while await self._attend(self._spawn_one(), STARTING_S) != "ready":
+        starting_s = STARTING_S
+
+        def patience_s() -> float:
+            return starting_s
+
+        while await self._attend(self._spawn_one(), patience_s) != "ready":
             self._end_process()
-            await self._attend(asyncio.sleep(RETRY_S, ""), STARTING_S)
+            await self._attend(asyncio.sleep(RETRY_S, ""), patience_s)
+            starting_s = min(2 * starting_s, MAX_STARTING_S)
         self._publish(self._stand_in.reply(Call(TakeJournal(with_signal=True), None)).journal)
         self._stand_in = None
         self._process.messages.send(self._start())

@@ -76,7 +76,7 @@ class Expectations(NamedTuple):
     """What a bed has had, and so misses when it is gone."""
 
     signal: bool = False  # any that was usable, in this stay
-    sensors: int = 0  # the most that were sound at once, in this stay
+    sensors: int = 0  # the most that it has had at once, in this stay
     standby: bool = False
     retired: bool = False  # its input has ended as planned, and nothing is missed
     attached: bool = False  # its sensor, when last known, did not say that its leads were off

@@ -73,6 +73,7 @@ class SetStay(BedRequest[None]):
     occupancy: Occupancy
     arriving: tuple[Alarm, ...] = ()  # with the patient, from another bed
     departed: Mapping[str, int] = field(default_factory=dict)  # by name, and to which bed
+    left_at_s: float | None = None  # when the stay that the bed knows of ended, if it is kept
 
 
 @dataclass(frozen=True)

@@ -78,7 +78,8 @@ class BoardAlarm(BedAlarm):
 
     state: AlarmState
     audible: bool
-    left_behind: Annotated[bool, Field(description="Its patient has left the bed")] = False
+    left_behind: Annotated[bool, Field(description="It is from an earlier stay")] = False
+    unadmitted: Annotated[bool, Field(description="In that stay nobody was admitted")] = False
 
 
 @dataclass(frozen=True, kw_only=True)

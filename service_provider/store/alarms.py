@@ -16,6 +16,7 @@ from dataclasses import asdict, replace
 from pydantic import TypeAdapter
 
 from service_provider.alarms.alarm import Alarm
+from service_provider.alarms.board import NEXT_STAY_S
 from service_provider.messages.journal import AlarmChanged
 from service_provider.store.beats import WITHIN
 from service_provider.store.clock import Stamp
@@ -63,6 +64,11 @@ _ERASED = """CASE
     ELSE patient NOT IN (SELECT id FROM patients)
 END"""
 
+_REASSIGN = """
+UPDATE alarms SET patient = stays.patient FROM stays
+WHERE cleared AND NOT technical AND stays.bed = alarms.bed AND alarms.patient IS NOT stays.patient
+AND alarms.time_s > stays.start_s + ? AND coalesce(alarms.end_s < stays.end_s, TRUE)"""
+
 _LAST_ACKNOWLEDGED = """name IN (
     SELECT name FROM (
         SELECT name, row_number() OVER (PARTITION BY kind ORDER BY time_s DESC) AS place
@@ -88,6 +94,11 @@ def write_alarm(db: sqlite3.Connection, changed: AlarmChanged, stamp: Stamp) -> 
     db.execute(_WRITE, asdict(alarm) | key | more | {"first_by": by, "first_utc": utc})
     if cleared:
         db.execute(f"DELETE FROM alarms WHERE bed = :bed AND name = :name AND {_ERASED}", key)
+
+
+def reassign(db: sqlite3.Connection) -> None:
+    """Give a cleared alarm to the stay that it lies in, of which we may have learnt only now."""
+    db.execute(_REASSIGN, (NEXT_STAY_S,))
 
 
 def delete_erased(db: sqlite3.Connection) -> None:

@@ -52,6 +52,14 @@ def memory_folder() -> Path:
     return _NOWHERE / uuid4().hex
 
 
+def identity(data_dir: Path) -> tuple[int, int] | None:
+    """Return what tells the record's file from another of its name, if there is a file."""
+    with suppress(OSError):
+        status = (data_dir / FILE_NAME).stat()
+        return status.st_dev, status.st_ino
+    return None
+
+
 def judge(data_dir: Path) -> int:
     """Return the file's format, or 0 if it is new, or refuse it. It is not changed."""
     path = data_dir / FILE_NAME

@@ -10,7 +10,7 @@ import sqlite3
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from service_provider.store import layout, stays
+from service_provider.store import alarms, layout, stays
 from service_provider.store.anchors import utc_at
 from service_provider.store.layout import dump_moment, load_moment
 from service_provider.store.shared import (
@@ -135,6 +135,8 @@ def merge(
     for bed in sorted({stay.bed for stay in after.stays.values()} | after.vacant.keys()):
         erased |= layout.lay_out(db, bed, after, ids, layout.Now(times_s.get(bed), utc))
     _save_limits(db, after)
+    if after.stays != before.stays:
+        alarms.reassign(db)
     if erased:
         stays.remove_patients_without_stays(db)
     return erased

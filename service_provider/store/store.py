@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 
 COMMIT_S = 0.5
 RETRY_S = 2.0  # between attempts while the disk fails
+CHECK_S = 5.0  # between looks at the file
 SWEEP_S = 60.0  # between searches for what has expired
 SWEEP_STEPS = 8  # after each commit
 TRUNCATE_TRIES = 100  # while an erasure waits for readers to finish
@@ -72,7 +73,7 @@ class Store:
             self._resources = stack.pop_all()
         self.stamps = Stamps(clock, monotonic)
         self.stamps.witness(self.shared.latest_stamp())
-        jobs = self._try_to_flush, self._sweep, self._purge_log
+        jobs = self._check_file, self._try_to_flush, self._sweep, self._purge_log
         self._chores = Chores(jobs, lambda: RETRY_S if self._failure else COMMIT_S)
         self._writer = Writer(self._db, self._chores.note)
         self._backlog = Backlog()
@@ -83,6 +84,8 @@ class Store:
         self._swept_at = -math.inf
         self._to_sweep: deque[int] = deque()
         self._unswept: deque[int] = deque()  # beds whose last step failed
+        self._identity, self._checked_at = database.identity(self.data_dir), self._age.now()
+        self._damage: str | None = None
         self._closed = False
         if threaded:
             self._chores.start()
@@ -147,6 +150,11 @@ class Store:
         """Return each bed's stay, and who is in those that are not empty."""
         return self._reader.occupancies(), self.occupants()
 
+    def left_at_s(self, bed: int, patient_id: int | None) -> float | None:
+        """Return when a patient, or nobody, last left a bed. None if that has been erased."""
+        ends = (stay.end_s for stay in self._reader.stays(bed) if stay.patient_id == patient_id)
+        return max(filter(None, ends), default=None)
+
     def admit(self, bed: int, patient: Patient, at_s: float) -> int:
         """Return the new patient's id, which is never used again."""
         with self._change() as db:
@@ -207,6 +215,21 @@ class Store:
     def _try_to_flush(self) -> None:
         with suppress(StoreError):  # `failure` tells of it
             self.flush()
+
+    def _check_file(self) -> None:
+        """Our own connection would go on from its cache, whatever befell the file."""
+        if self._age.now() - self._checked_at < CHECK_S and self._damage is None:
+            return
+        self._checked_at = self._age.now()
+        try:
+            with Reader(self.data_dir) as reader:
+                reader.occupancies()
+            if database.identity(self.data_dir) != self._identity:
+                raise StoreError(f"the record in {self.data_dir} has been replaced: start again")
+        except StoreError as error:
+            self._damage = str(error)
+            raise
+        self._damage = None
 
     def _write(self, entries: list[Stamped]) -> None:
         """An entry that makes no sense is sought by halving, and costs only itself."""
@@ -283,6 +306,8 @@ class Store:
         with self._locked():
             if self._closed:
                 raise StoreError("the record is closed")
+            if self._damage:
+                raise StoreError(self._damage)
             try:
                 with database.explained("cannot write the record"), database.transaction(self._db):
                     yield self._db

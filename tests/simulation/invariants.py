@@ -153,6 +153,10 @@ class Witness:
         for change in changes:
             bed, alarm, state = change
             key = bed, alarm.name
+            if alarm.kind is Kind.NOT_MONITORED and alarm.acknowledged_by:
+                start_s, patient_id, _ = self._provider.mirrors[bed].occupancy
+                if start_s and patient_id is None:  # which stands a vacated bed down
+                    self._owed.pop(bed, None)
             if alarm.kind.technical:
                 continue
             try:

@@ -30,8 +30,11 @@ MAX_REST_S = 90
 IN_MEMORY = "/dev/shm" if Path("/dev/shm").is_dir() else None
 
 
-def run(seed):
-    """Raise AssertionError, with the story as its note, if an invariant breaks."""
+def run(seed, script=None):
+    """Raise AssertionError, with the story as its note, if an invariant breaks.
+
+    `script` is a coroutine function of the ward, to be played in place of the random mix.
+    """
     chance, wards = random.Random(seed), []
     with (
         tempfile.TemporaryDirectory(dir=IN_MEMORY) as folder,
@@ -40,7 +43,7 @@ def run(seed):
         driven_clock() as drive,
     ):
         try:
-            drive(_play(chance, Path(folder), wards))
+            drive(_play(chance, Path(folder), wards, script or _mix))
         except Exception as error:
             error.add_note("\n".join([f"seed {seed}", *wards[0].story]))
             raise
@@ -65,7 +68,7 @@ class _Tracebacks(logging.Handler):
             asyncio.get_running_loop().call_exception_handler({"exception": record.exc_info[1]})
 
 
-async def _play(chance, folder, wards):
+async def _play(chance, folder, wards, script):
     loop = asyncio.get_running_loop()
     broken = loop.create_future()
 
@@ -85,7 +88,7 @@ async def _play(chance, folder, wards):
     logger, handler = logging.getLogger("service_provider"), _Tracebacks()
     logger.addHandler(handler)
     try:
-        story = asyncio.create_task(_story(ward, witnesses.values()))
+        story = asyncio.create_task(_story(ward, witnesses.values(), script))
         done, _ = await asyncio.wait([story, broken], return_when=asyncio.FIRST_COMPLETED)
         ward.note("the end")
         done.pop().result()
@@ -94,13 +97,18 @@ async def _play(chance, folder, wards):
         broken.cancel()
 
 
-async def _story(ward, witnesses):
+async def _mix(ward):
     async def later(happen):
-        await asyncio.sleep(WARM_UP_S + ward.random.uniform(0, STORM_S))
+        await asyncio.sleep(ward.random.uniform(0, STORM_S))
         await happen()
 
     happenings = [ward.mishap] * ward.random.randint(2, 8) + [ward.deed] * ward.random.randint(2, 8)
     await asyncio.gather(*map(later, happenings))
+
+
+async def _story(ward, witnesses, script):
+    await asyncio.sleep(WARM_UP_S)
+    await script(ward)
     for rest_s in range(0, MAX_REST_S + 1, 3):
         await asyncio.sleep(3)
         try:

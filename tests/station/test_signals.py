@@ -136,7 +136,11 @@ def test_a_row_follows_its_priority_and_a_reminder(visit):
 @pytest.mark.parametrize("at_central", [False, True])
 def test_an_alarm_left_behind_a_refusal_and_the_new_kinds_are_put_in_words(visit, at_central):
     faults = [alarm("output_failed", "low", 1, reason=MARKUP), alarm("spare_lost", "low", 2)]
-    alarms = [*faults, ended("vf", left_behind=True)]
+    alarms = [
+        *faults,
+        ended("vf", left_behind=True),
+        ended("vt", left_behind=True, unadmitted=True),
+    ]
     place = {"ward": "East", "number": 1} if at_central else {"patient": {"name": "Newcomer"}}
     beds = [bed("e:1", alarms, refusal=f"sensor 2 is refused: {MARKUP}", **place)]
     more = {"wards": [{"key": "e", "name": "East", "beds": [1]}]} if at_central else {}
@@ -144,7 +148,8 @@ def test_an_alarm_left_behind_a_refusal_and_the_new_kinds_are_put_in_words(visit
         feed(page, "status", beds, **more)
         expect(row(page, "e:1-vf")).to_contain_text("Previous patient")
         expect(row(page, "e:1-vf")).not_to_contain_text("Newcomer")
-        expect(page.locator(".tile .signal").last).to_have_text("!!! Previous patient: V-Fib ended")
+        expect(page.locator(".tile .signal").last).to_contain_text("Previous patient: V-Fib ended")
+        expect(row(page, "e:1-vt")).to_contain_text("Before admission")
         expect(page.locator(".tile .refusal")).to_have_text(f"Sensor 2 is refused: {MARKUP}")
         expect(page.locator(".tile .refusal")).to_be_visible()
         expect(row(page, "e:1-output_failed")).to_contain_text("Alarms not sent on")

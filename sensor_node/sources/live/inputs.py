@@ -11,7 +11,7 @@ from sensor_node.sources.common.options import SourceOptions
 POLL_S = 0.2  # that an input waits for signal, before it lets its thread see whether to stop
 
 
-class Arrival(NamedTuple):
+class Delivery(NamedTuple):
     """Values, and when the last of them came or, if it is `stamped`, was taken."""
 
     at: float  # on the monotonic clock
@@ -19,7 +19,7 @@ class Arrival(NamedTuple):
     stamped: bool = False
 
 
-Chunks = Generator[Floats | Arrival]  # bare values are timed as they come
+Chunks = Generator[Floats | Delivery]  # bare values are timed as they come
 
 
 class LiveInput(Protocol):

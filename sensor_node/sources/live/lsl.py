@@ -14,7 +14,7 @@ from sensor_node.sources.base import Floats, SourceError
 from sensor_node.sources.common.checks import check_rate
 from sensor_node.sources.common.leads import SignalInfo, choose_leads
 from sensor_node.sources.common.options import SourceOptions
-from sensor_node.sources.live.inputs import POLL_S, Arrival, Chunks, missing_extra, stated_rate
+from sensor_node.sources.live.inputs import POLL_S, Chunks, Delivery, missing_extra, stated_rate
 from sensor_node.sources.live.timeline import MAX_BURST_S, MIN_STAMPED_LOSS_S
 
 log = logging.getLogger(__name__)
@@ -89,10 +89,10 @@ class SenderClock:
         self._skew_s = math.inf
         self._stamp = self._pulled_at = -math.inf
 
-    def arrivals(self, values: Floats, stamps: Floats, now: float) -> Iterator[Arrival]:
+    def arrivals(self, values: Floats, stamps: Floats, now: float) -> Iterator[Delivery]:
         """Cut what was pulled at `now` wherever its timestamps jump."""
         if not np.isfinite(stamps).all():
-            yield Arrival(now, values)
+            yield Delivery(now, values)
             return
         if stamps[-1] < max(self._stamp, stamps[0]) - MAX_BURST_S:  # its clock was set back
             self._skew_s, stamps = math.inf, np.minimum(stamps, stamps[-1])
@@ -101,7 +101,7 @@ class SenderClock:
         self._stamp, self._pulled_at = stamps[-1], now
         cuts = np.flatnonzero(np.diff(stamps) > self._jump_s) + 1
         for rows, times in zip(np.split(values, cuts), np.split(stamps, cuts), strict=True):
-            yield Arrival(float(times[-1] + self._skew_s), rows, stamped=True)
+            yield Delivery(float(times[-1] + self._skew_s), rows, stamped=True)
 
 
 def _next_sample(inlet: Any) -> tuple[list[float], float] | None:

@@ -20,9 +20,9 @@ from sensor_node.sources.live.autoscale import (
     beat_size,
     fit_scale,
 )
-from sensor_node.sources.live.inputs import POLL_S, Arrival, LiveInput
+from sensor_node.sources.live.inputs import POLL_S, Delivery, LiveInput
 from sensor_node.sources.live.thread import MAX_QUEUE_S, InputThread
-from sensor_node.sources.live.timeline import Piece, Timeline
+from sensor_node.sources.live.timeline import LiveTimeline, Piece
 
 log = logging.getLogger(__name__)
 
@@ -45,8 +45,8 @@ class LiveSource:
         self.fs = live_input.fs
         self._name, self._input, self._unit = name, live_input, unit
         self._thread = InputThread(name, live_input)
-        self.timeline = Timeline(name, self.fs)
-        self._first: deque[Arrival] = deque()  # those from before the scale was known
+        self.timeline = LiveTimeline(name, self.fs)
+        self._first: deque[Delivery] = deque()  # those from before the scale was known
         self._runs: deque[Run] = deque()
         self._ready = 0
         self._ended = False

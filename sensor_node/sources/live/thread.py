@@ -7,7 +7,7 @@ from contextlib import closing
 
 import numpy as np
 
-from sensor_node.sources.live.inputs import Arrival, LiveInput
+from sensor_node.sources.live.inputs import Delivery, LiveInput
 
 log = logging.getLogger(__name__)
 
@@ -21,14 +21,14 @@ class InputThread:
     def __init__(self, name: str, live_input: LiveInput) -> None:
         self._name, self._input = name, live_input
         self._changed = threading.Condition()
-        self._queue: list[Arrival] = []
+        self._queue: list[Delivery] = []
         self._queued = 0
         self._ended = self._lost = False
         self._failure: Exception | None = None
         self._closed = threading.Event()
         threading.Thread(target=self._run, name=f"reader of {name}", daemon=True).start()
 
-    def take(self, patience_s: float = 0.0) -> list[Arrival] | None:
+    def take(self, patience_s: float = 0.0) -> list[Delivery] | None:
         """Return all that has arrived, which may be nothing, or None once the input has ended."""
         with self._changed:
             self._changed.wait_for(lambda: self._queue or self._ended, patience_s)
@@ -65,7 +65,9 @@ class InputThread:
                 for chunk in chunks:
                     if self._closed.is_set():
                         break
-                    came = chunk if isinstance(chunk, Arrival) else Arrival(time.monotonic(), chunk)
+                    came = (
+                        chunk if isinstance(chunk, Delivery) else Delivery(time.monotonic(), chunk)
+                    )
                     if len(came.values):
                         self._put(came)
         except OSError as error:
@@ -75,7 +77,7 @@ class InputThread:
             return False
         return True
 
-    def _put(self, arrival: Arrival) -> None:
+    def _put(self, arrival: Delivery) -> None:
         self._lost = False
         values = np.where(np.isfinite(arrival.values), arrival.values, np.nan)
         room = MAX_QUEUE_S * self._input.fs

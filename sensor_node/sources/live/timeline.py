@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sensor_node.sources.base import Floats
-from sensor_node.sources.live.inputs import Arrival
+from sensor_node.sources.live.inputs import Delivery
 from sensor_node.sources.live.rate_log import RateLog
 
 log = logging.getLogger(__name__)
@@ -89,7 +89,7 @@ class _Doubt(NamedTuple):
     listened_s: float
 
 
-class Timeline:
+class LiveTimeline:
     """Turns arrivals into samples and gaps."""
 
     def __init__(self, name: str, fs: float) -> None:
@@ -99,7 +99,7 @@ class Timeline:
         self._pieces: list[Piece] = []
         self._next = 0  # the number of the first sample that is held, or yet to come
         self._given = 0  # in a stall, this is ahead of that
-        self._held: list[Arrival] = []
+        self._held: list[Delivery] = []
         self._held_rows = 0
         self._doubt: _Doubt | None = None  # while what is held is late
         self._early = False  # whether it is early
@@ -113,7 +113,7 @@ class Timeline:
         """Return when the signal reached a position near its newest."""
         return self._band.low + position / self._fs
 
-    def advance(self, arrivals: Sequence[Arrival], now: float, ended: bool = False) -> list[Piece]:
+    def advance(self, arrivals: Sequence[Delivery], now: float, ended: bool = False) -> list[Piece]:
         """Take what has arrived by `now`, and return all that has found its place."""
         self._listened_s += min(now - self._polled_at, MAX_POLL_S)
         self._polled_at = now
@@ -134,7 +134,7 @@ class Timeline:
     def _stalled(self) -> bool:
         return self._given > self._next
 
-    def _hear(self, arrivals: Sequence[Arrival]) -> None:
+    def _hear(self, arrivals: Sequence[Delivery]) -> None:
         first = arrivals[0].at
         if self._arrived_at == -math.inf:
             self._band.restart(first, first)
@@ -142,7 +142,7 @@ class Timeline:
             log.warning("%s: the signal is back after %.0f s", self._name, first - self._arrived_at)
         self._arrived_at, self._heard_s = arrivals[-1].at, self._listened_s
 
-    def _take(self, arrivals: Iterable[Arrival]) -> None:
+    def _take(self, arrivals: Iterable[Delivery]) -> None:
         for arrival in arrivals:
             self._held.append(arrival)
             self._held_rows += len(arrival.values)
@@ -162,7 +162,7 @@ class Timeline:
                 self._doubt = _Doubt(arrival.at, offset, self._listened_s)
             self._window_rows += len(arrival.values)
 
-    def _accept(self, arrival: Arrival, offset: float) -> None:
+    def _accept(self, arrival: Delivery, offset: float) -> None:
         """A device may say only now and then that its leads are off, which is no change of rate."""
         band, blank = self._band, _is_blank(arrival)
         behind = offset - band.high > MAX_DRIFT * (arrival.at - band.at)
@@ -178,7 +178,7 @@ class Timeline:
         silent = self._listened_s - doubt.listened_s >= MAX_BURST_S
         return silent or self._held[-1].at - doubt.at >= DOUBT_S
 
-    def _settle_late(self) -> list[Arrival]:
+    def _settle_late(self) -> list[Delivery]:
         """Place the first loss among the held arrivals, and return those that may hide another."""
         held, band = self._unhold(), self._band
         blank = next((i for i, each in enumerate(held) if not _is_blank(each)), len(held))
@@ -209,7 +209,7 @@ class Timeline:
             self._rate_log.note(at, self._next)
         return held[placed:]
 
-    def _count_backlog(self, held: list[Arrival], offsets: Floats) -> int:
+    def _count_backlog(self, held: list[Delivery], offsets: Floats) -> int:
         """Return how many of these arrivals had waited in a buffer since before the loss."""
         if held[0].stamped:
             return 0
@@ -256,7 +256,7 @@ class Timeline:
             self._pieces.append(length)
             self._given += length
 
-    def _unhold(self) -> list[Arrival]:
+    def _unhold(self) -> list[Delivery]:
         held, self._held, self._held_rows = self._held, [], 0
         self._doubt, self._early = None, False
         return held
@@ -273,13 +273,13 @@ class Timeline:
             self._given = self._next
 
 
-def _least_loss_s(arrival: Arrival) -> float:
+def _least_loss_s(arrival: Delivery) -> float:
     return MIN_STAMPED_LOSS_S if arrival.stamped else MIN_LOSS_S
 
 
-def _is_blank(arrival: Arrival) -> bool:
+def _is_blank(arrival: Delivery) -> bool:
     return bool(np.isnan(arrival.values).all())
 
 
-def _pours(arrival: Arrival, since: float) -> bool:
+def _pours(arrival: Delivery, since: float) -> bool:
     return len(arrival.values) > POURING_HZ * (arrival.at - since)

@@ -64,7 +64,7 @@ class Acknowledgement:
         return replace(self, at=self.at + step_s, span=self.span.shifted(step_s))
 
     def holds_for(self, span: Span, patient: str | None, lasts_s: float, now: float) -> bool:
-        if patient != self.patient and None not in (patient, self.patient):
+        if patient and self.patient and patient != self.patient:  # an erased one has no uid
             return False
         until = now if span.ended is None else span.ended
         if self.span.ended is None:

@@ -2,7 +2,7 @@
 
 import { send } from "./api.js";
 import { el, setData, setText } from "./dom.js";
-import { MARKS, alarmName, duration, sentence } from "./words.js";
+import { MARKS, alarmName, duration, earlierStay, sentence } from "./words.js";
 
 const SETTLING_MS = 700; // longer than a double click, and than it takes to stop a finger
 
@@ -80,9 +80,9 @@ export class AlarmRow {
   }
 }
 
-function whose({ kind, left_behind }, { ward, patient }) {
-  if (left_behind) return ["Previous patient", ward].filter(Boolean).join(", ");
-  return ward ?? (kind === "output_failed" ? "For the whole ward" : (patient?.name ?? ""));
+function whose(alarm, { ward, patient }) {
+  if (alarm.left_behind) return [earlierStay(alarm), ward].filter(Boolean).join(", ");
+  return ward ?? (alarm.kind === "output_failed" ? "For the whole ward" : (patient?.name ?? ""));
 }
 
 function stateInWords({ acknowledged_by, state, reason }) {

@@ -1,7 +1,7 @@
 // How a bed's alarms and its want of signal show, on its tile and in its view alike.
 
 import { el, setData, setText } from "./dom.js";
-import { LINKS, MARKS, alarmName, sentence, urgency } from "./words.js";
+import { LINKS, MARKS, alarmName, earlierStay, sentence, urgency } from "./words.js";
 
 /** The gravest alarm that is running and the gravest that has ended, so that neither hides the other. */
 export class Signals {
@@ -38,7 +38,8 @@ function byClaim(a, b) {
   return urgency(a) - urgency(b) || later("acknowledged_by") || later("left_behind");
 }
 
-function headline({ priority, kind, state, acknowledged_by, left_behind }, others) {
-  const words = [MARKS[priority], left_behind && "Previous patient:", alarmName(kind), state === "latched" && "ended"];
+function headline(alarm, others) {
+  const { priority, kind, state, acknowledged_by, left_behind } = alarm;
+  const words = [MARKS[priority], left_behind && `${earlierStay(alarm)}:`, alarmName(kind), state === "latched" && "ended"];
   return [...words, acknowledged_by && "✓", others && `+${others}`].filter(Boolean).join(" ");
 }

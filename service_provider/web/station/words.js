@@ -64,3 +64,8 @@ export function duration(seconds) {
   const minutes = Math.floor(whole / 60);
   return minutes < 60 ? `${minutes}:${pad(whole)}` : `${Math.floor(minutes / 60)} h ${pad(minutes)}`;
 }
+
+/** Whose an alarm is that was left behind. Before an admission, it may be the present patient's. */
+export function earlierStay({ unadmitted }) {
+  return unadmitted ? "Before admission" : "Previous patient";
+}

@@ -47,6 +47,13 @@ def test_a_latched_alarm_stays_its_patient_s_until_it_is_acknowledged(changes):
     assert side.board == []
 
 
+@pytest.mark.parametrize(("before", "unadmitted"), [(None, True), (ADA, False)])
+def test_an_alarm_from_before_an_admission_is_not_shown_as_the_new_patient_s(before, unadmitted):
+    side = latched(before)
+    side.give_to(BO)
+    assert [(a.left_behind, a.unadmitted) for a in side.status.alarms] == [(True, unadmitted)]
+
+
 @pytest.mark.parametrize(("before", "after"), [(None, ADA), (ADA, None), (ADA, BO)])
 def test_a_running_asystole_sounds_through_a_change_of_patient(before, after):
     side = running(before)
@@ -92,6 +99,7 @@ def test_alarms_move_with_the_patient(make):
     assert (old.board, [(e.state, e.alarm.moved_to) for e in told]) == ([], [("cleared", 2)])
     [arrived] = new.bed.alarms.active
     assert (arrived.end_s is None, arrived.start_utc) == (make is running, alarm.start_utc)
+    assert arrived.reason == f"{alarm.reason}; began in another bed, 15 s before the move"
     new.wait(20)
     assert new.board == [("asystole", "latched", ADA)]
 

@@ -1,10 +1,15 @@
 """A bed that is not being analysed says so, within 10 s by the provider's clock."""
 
+from dataclasses import replace
+
 import pytest
 
 from protocol.events import JoinRefused, Left, Lost, PartnerHeard, Restored
 from protocol.stream import INVALID
-from service_provider.messages.journal import Anchored
+from service_provider.alarms.limits import Limits
+from service_provider.bed.bed import Bed
+from service_provider.messages.checkpoint import NEVER_RECORDED
+from service_provider.messages.journal import Anchored, Occupancy
 from tests.service_provider.bed.bedside import UTC, Bedside
 from tests.service_provider.timeline import FS, TWO_LEADS
 
@@ -204,3 +209,47 @@ def test_a_step_of_the_clock_moves_all_of_an_alarm_s_times_together(side, sensor
     assert alarm.start_utc == pytest.approx(side.utc_offset + alarm.start_s, abs=0.1)
     assert alarm.end_utc == pytest.approx(side.utc_offset + alarm.end_s, abs=0.1)
     assert alarm.acknowledged_utc == side.utc_offset + side.now
+
+
+@pytest.mark.parametrize(("stays", "left"), [([1, None], set()), ([1], {"not_monitored"})])
+def test_an_acknowledgement_stands_down_a_bed_whose_patient_has_left(side, sensor, stays, left):
+    for patient_id in stays:
+        side.give_to(patient_id)
+    sensor.beats(8, 75).invalid(400).beats(20, 75).invalid(100)
+    assert side.wait(30) == {"lead_off", "not_monitored"}
+    side.acknowledge()
+    assert side.wait(300) == {"lead_off"} | left
+    assert side.wait(130) == {"lead_off", "not_monitored"}
+
+
+def test_a_long_asystole_limit_does_not_put_it_off(side, sensor):
+    side.bed.set_stay(Occupancy(15, 1, {"asystole_s": 10}), (), {}, side.now)
+    sensor = side.join()
+    for _ in range(10):
+        sensor.flat(2.5).gap(2)
+    side.wait(10)
+    assert says_so(side)
+
+
+def test_a_spare_that_never_gives_a_signal_is_told_of_through_an_admission(side, sensor):
+    sensor.beats(200, 75)
+    side.join(2)
+    assert side.wait(25) == {"spare_lost"}
+    side.tell(Lost(2))
+    side.give_to(1)
+    assert side.wait(30) == {"spare_lost"}
+    side.give_to(None)
+    assert side.wait(30) == set()
+
+
+@pytest.mark.parametrize(("by", "running"), [(None, {"spare_lost"}), ("nurse", set())])
+def test_a_restart_forgets_a_lost_standby_only_once_that_is_acknowledged(side, sensor, by, running):
+    side.tell(PartnerHeard(present=True))
+    side.wait(1)
+    side.tell(PartnerHeard(present=False))
+    sensor.beats(20, 75)
+    side.wait(6)
+    alarms = tuple(replace(alarm, acknowledged_by=by) for alarm in side.bed.alarms.active)
+    side.bed = Bed(1, Limits(), side.now, NEVER_RECORDED._replace(alarms=alarms), UTC)
+    side.join().beats(60, 75)
+    assert side.wait(30) == running

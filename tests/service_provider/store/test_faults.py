@@ -237,3 +237,21 @@ def test_a_migration_is_applied_whole_or_not_at_all(tmp_path, monkeypatch):
     monkeypatch.setattr(schema, "MIGRATIONS", (*released, "UPDATE stays SET bed = 2"))
     with Store(tmp_path) as store:
         assert list(store.occupants()) == [2]
+
+
+@pytest.mark.parametrize("harm", ["deleted", "overwritten", "replaced"])
+def test_a_file_that_comes_to_harm_while_it_is_written_is_told_of(store, clock, harm):
+    store.admit(1, Patient(name="Ada"), 0)
+    store.step()
+    path = store.data_dir / "record.sqlite"
+    content = path.read_bytes()
+    if harm != "overwritten":
+        path.unlink()
+    if harm != "deleted":
+        path.write_bytes(content if harm == "replaced" else b"x" * len(content))
+    assert store.failure is None
+    clock.now += store_module.CHECK_S + 1
+    store.step()
+    assert "record" in store.failure
+    with pytest.raises(StoreError):
+        store.admit(2, Patient(name="Bo"), 0)

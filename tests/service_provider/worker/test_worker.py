@@ -141,3 +141,14 @@ def test_measures_that_fail_cost_only_themselves(worker, monkeypatch):
     assert (details.measures, details.rate) == (None, 60)
     assert ask(worker, requests.GetMetrics(), 1).results[1].counters.analysis_faults == 1
     assert ask(worker, requests.GetDetails(), 1).results[1].measures is not None
+
+
+def test_figures_that_fail_at_one_bed_are_told_there_and_spare_the_other(worker):
+    for bed in (1, 2):
+        play(worker, bed, Script().beats(10, 60))
+        worker.beds[bed].watch(time.monotonic(), 0)
+    worker.beds[1].bed.followed.episodes = None
+    statuses = ask(worker, requests.GetStatus()).results
+    assert [status.rate for status in statuses.values()] == [None, 60]
+    worker.beds[1].watch(time.monotonic(), 0)
+    assert "AttributeError" in worker.beds[1].bed.alarms.running["not_monitored"].reason

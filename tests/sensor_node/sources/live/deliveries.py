@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from sensor_node.sources.live.inputs import Arrival
+from sensor_node.sources.live.inputs import Delivery
 
 FS = 250
 
@@ -18,7 +18,7 @@ def steady(start_s, stop_s, burst_s=0.04, pace=1.0):
     count = int((stop_s - start_s) * pace / burst_s + 1e-6)
     edges = start_s + burst_s * np.arange(count + 1)
     return [
-        Arrival(start_s + (last - start_s) / pace, numbers(first, last))
+        Delivery(start_s + (last - start_s) / pace, numbers(first, last))
         for first, last in pairwise(edges)
     ]
 
@@ -27,7 +27,7 @@ def backlog(start_s, stop_s, at):
     """A stretch that has waited in a buffer, and is read from it in pieces."""
     values = numbers(start_s, stop_s)
     pieces = np.split(values, range(819, len(values), 819))
-    return [Arrival(at + index * 1e-4, piece) for index, piece in enumerate(pieces)]
+    return [Delivery(at + index * 1e-4, piece) for index, piece in enumerate(pieces)]
 
 
 def blank(arrivals):

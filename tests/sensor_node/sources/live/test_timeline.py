@@ -3,9 +3,9 @@ from collections import deque
 import numpy as np
 import pytest
 
-from sensor_node.sources.live.inputs import Arrival
+from sensor_node.sources.live.inputs import Delivery
 from sensor_node.sources.live.lsl import SenderClock
-from sensor_node.sources.live.timeline import EARLY_S, MAX_BURST_S, Timeline
+from sensor_node.sources.live.timeline import EARLY_S, MAX_BURST_S, LiveTimeline
 from tests.sensor_node.sources.live.deliveries import FS, backlog, blank, numbers, polls, steady
 
 
@@ -13,7 +13,7 @@ class Played:
     """What a timeline makes of some arrivals. In `signal`, a lost sample is -1."""
 
     def __init__(self, arrivals, until_s, paused=(0, 0), ended=False):
-        self.timeline, waiting = Timeline("port", FS), deque(arrivals)
+        self.timeline, waiting = LiveTimeline("port", FS), deque(arrivals)
         parts, position, self.stamps = [], 0, []
         for now in polls(until_s, paused):
             come = []
@@ -171,7 +171,7 @@ def pulled(pulls, epoch_s=1e9):
 
 def test_timestamps_place_a_short_dropout_inside_a_backlog():
     values = np.concatenate([numbers(10, 14), numbers(14.06, 50)])
-    late = [Arrival(50, piece) for piece in np.array_split(values, 10)]
+    late = [Delivery(50, piece) for piece in np.array_split(values, 10)]
     arrivals = pulled(steady(0, 10) + late + steady(50, 60))
     played = Played(arrivals, 60, paused=(10.1, 50))
     assert played.gaps == pytest.approx([14, 14.06], abs=0.015)

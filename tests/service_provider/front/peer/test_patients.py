@@ -205,3 +205,20 @@ async def test_a_parcel_that_makes_no_sense_is_told_without_its_content(ward, ma
     assert standby.alarms(Kind.OUTPUT_FAILED) == [("active", None)]
     assert "ValidationError" in ward.log.text
     assert "Zyxwv" not in ward.log.text
+
+
+@on_a_pair
+async def test_an_erased_patient_s_alarm_clears_at_a_provider_that_returns(ward, master, standby):
+    ann = await master.admit(1, ANN)
+    await sleep(2)
+    ward.begin(Kind.VF)
+    await sleep(3)
+    ward.end(Kind.VF)
+    await master.do(master.provider.stays.erase(ann))
+    await sleep(2)
+    await master.stop()
+    await standby.acknowledge(Kind.VF)
+    await master.start()
+    assert master.alarms(Kind.VF) == [("latched", None)]
+    await sleep(5)
+    assert master.alarms(Kind.VF) == []
