@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from service_provider.alarms.kinds import Kind
 
@@ -31,6 +31,7 @@ class Offset:
 
     kind: Kind
     at_s: float
+    unsure: bool = field(default=False, compare=False)  # a gap may only have hidden it
 
 
 class Conditions:

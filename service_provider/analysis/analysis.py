@@ -5,6 +5,7 @@ findings are the same live and from a file, at any speed.
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from dsp.findings import Beat, RhythmChange
 from dsp.provider.lead import Lead, LeadBeat
@@ -12,11 +13,14 @@ from dsp.rhythms.af import AfDetector
 from dsp.waves import Delineator
 from protocol.stream import Gap, StreamEvent, StreamInfo
 from service_provider.alarms.conditions import Conditions, Offset, Onset
+from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
 from service_provider.analysis.lead_selection import LeadSelector
 from service_provider.analysis.rules.rules import Rules
 from service_provider.analysis.sight import Sight
 from service_provider.analysis.ticks import MAX_LEADS, Tick, Ticks
+
+UNSETTLED_S = 2.0  # of signal, the most that waits for its beats while a sensor keeps up
 
 Finding = Beat | RhythmChange | Onset | Offset
 
@@ -34,6 +38,7 @@ class Analysis:
         self._selector = LeadSelector(self._leads)
         self._delineators = [Delineator() for _ in self._leads]
         self._af = AfDetector()
+        self._from_before_gap: set[Kind] = set()
         self._rules = Rules(self._leads, [channel.name for channel in info.channels])
 
     @property
@@ -64,6 +69,10 @@ class Analysis:
         """Analyse all that is waiting and close every episode. Conditions stay as they are."""
         return self._analyse(self._ticks.finish()) + self._end()
 
+    def break_off(self) -> list[Finding]:
+        """Finish a stream that may lack the beats of a backlog, which would look like asystole."""
+        return self.finish() if self.waiting_s <= UNSETTLED_S else self._end()
+
     def _analyse(self, due: Iterable[Tick | Gap]) -> list[Finding]:
         findings: list[Finding] = []
         for step in due:
@@ -85,13 +94,19 @@ class Analysis:
         for seen in typed:
             findings += self._describe(seen)
         found = rules.check(self._af.since_s, self.limits, conditions.present)
-        findings += conditions.update(lead.now_s, found)
+        changes = conditions.update(lead.now_s, found)
         if (hidden_s := rules.hidden_s(found)) is None:
             has_rate = rules.rate is not None
             self.sight.see(lead.now_s, has_rate, conditions.present, self.limits.asystole_s)
         else:
             self.sight.miss(lead.now_s, hidden_s)
-        return findings
+        return [*findings, *map(self._qualify, changes)]
+
+    def _qualify(self, change: Onset | Offset) -> Onset | Offset:
+        if isinstance(change, Onset) or change.kind not in self._from_before_gap:
+            return change
+        self._from_before_gap.remove(change.kind)
+        return replace(change, unsure=not self.sight.rules_out(change.kind))
 
     def _describe(self, seen: LeadBeat) -> list[Finding]:
         view = seen.view
@@ -113,5 +128,6 @@ class Analysis:
         for lead in self._leads:
             lead.restart(gap.first + gap.length)
         self._rules.restart()
+        self._from_before_gap = set(self.conditions.present)
         self.sight.restart(self._leads[0].now_s)
         return findings

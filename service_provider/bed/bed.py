@@ -140,7 +140,7 @@ class Bed:
             self._ended_unheard.append(ended)
         for stream in self.streams.values():
             if not (stream is followed and stream.keep_remainder(ended)):
-                self._record(stream, stream.analysis.finish(), now)
+                self._record(stream, stream.analysis.break_off(), now)
         lasting: list[Onset] = []
         if followed and followed.sound:
             lasting += followed.analysis.conditions.present.values()
@@ -328,7 +328,7 @@ class Bed:
         del self.streams[stream.device]
         self.journal.close_run(stream, stream is self.followed)
         if stream.restart_at is None:
-            self._record(stream, stream.analysis.finish(), now)
+            self._record(stream, stream.analysis.break_off(), now)
         self._follow(now)
 
     def _record(self, stream: SensorStream, findings: list[Finding], now: float) -> None:
@@ -342,6 +342,8 @@ class Bed:
                 continue
             elif isinstance(finding, RhythmChange):
                 self.journal.rhythm(stream, finding)
+            elif isinstance(finding, Offset) and finding.unsure:
+                self.alarms.in_doubt.update({finding.kind} & self.alarms.running.keys())
             else:
                 on_bed_time = replace(finding, at_s=stream.start_s + finding.at_s)
                 self._apply(on_bed_time, self._utc_of(stream, finding.at_s, now))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from protocol.stream import Gap, Samples, StreamEvent
 from service_provider.alarms.conditions import Offset, Onset
 from service_provider.analysis.analysis import Analysis
+from service_provider.analysis.ticks import TICK_S
 
 
 class EndedStay(NamedTuple):
@@ -26,7 +27,7 @@ class Remainder:
 
     @property
     def finished(self) -> bool:
-        return self.received >= self.end
+        return self.received >= self.end and self.analysis.waiting_s <= TICK_S
 
     def analyse(self, event: StreamEvent) -> list[tuple[Onset, float]]:
         """Take the stream's next event. Return the conditions that are over, and when."""

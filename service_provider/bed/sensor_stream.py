@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from dsp.findings import Beat, RhythmChange
 from protocol.stream import Gap, Samples, StreamEvent
 from service_provider.alarms.kinds import Kind
-from service_provider.analysis.analysis import Analysis, Finding
+from service_provider.analysis.analysis import UNSETTLED_S, Analysis, Finding
 from service_provider.analysis.episodes import Episodes
 from service_provider.bed.recent_beats import RecentBeats
 from service_provider.bed.remainder import EndedStay, Remainder
@@ -84,9 +84,10 @@ class SensorStream:
             self.analysis.handle(Gap(0, sample))
 
     def keep_remainder(self, stay: EndedStay) -> bool:
-        """Let the analysis go on for a stay, if some of its signal is still to come."""
+        """Let the analysis go on for a stay, if some of its signal or beats are still to come."""
         end = self.sample_at(stay.end_s)
-        if kept := self.restart_at is None and end > self.received:
+        lacks_beats = end == self.received and self.analysis.waiting_s > UNSETTLED_S
+        if kept := self.restart_at is None and (end > self.received or lacks_beats):
             self.remainders.append(Remainder(self.analysis, stay.patient_id, self.received, end))
         return kept
 

@@ -2,9 +2,11 @@
 
 import pytest
 
-from protocol.events import Lost
+from protocol.events import Delivered, Lost
+from protocol.stream import Gap, Samples
 from service_provider.messages.journal import AlarmChanged
 from tests.service_provider.bed.bedside import Bedside
+from tests.service_provider.timeline import Script
 
 ADA, BO = 1, 2
 
@@ -127,3 +129,26 @@ def test_a_sensor_that_restarts_on_a_beating_heart_ends_it():
     side.join().beats(30, 75)
     side.wait(8)
     assert side.board == [("asystole", "latched", ADA)]
+
+
+def deliver_backlog(side, events):
+    """Send all the samples before any of their beats, as a sensor may that catches up."""
+    for event in sorted(events, key=lambda event: not isinstance(event, Samples | Gap)):
+        side.tell(Delivered(1, event))
+
+
+def test_a_gap_in_a_backlog_does_not_end_an_asystole():
+    side, script = Bedside(), Script()
+    side.join()
+    deliver_backlog(side, script.beats(16, 75) + script.flat(8) + script.gap(3) + script.flat(2))
+    assert side.board == [("asystole", "active", None)]
+
+
+@pytest.mark.parametrize("deed", [lambda side: side.give_to(ADA), Bedside.join])
+def test_samples_whose_beats_are_still_to_come_are_no_asystole(deed):
+    side, script = Bedside(), Script()
+    side.join()
+    deliver_backlog(side, script.beats(16, 75))
+    deliver_backlog(side, [each for each in script.beats(20, 75) if isinstance(each, Samples)])
+    deed(side)
+    assert side.board == []
