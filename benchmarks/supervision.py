@@ -56,7 +56,7 @@ def watch_healthy(port: int, duration_s: float) -> list[bool]:
     end, oldest_s = time.monotonic() + duration_s, 0.0
     while time.monotonic() < end:
         time.sleep(LOOK_S)
-        oldest_s = max(oldest_s, *metric(port, "pmah_signal_age_seconds"))
+        oldest_s = max([oldest_s, *metric(port, "pmah_signal_age_seconds")])
     raised = sum(metric(port, "pmah_alarms_raised_total", kind="not_monitored"))
     return [
         report(f"not_monitored raised: {raised:g}", raised == 0),
