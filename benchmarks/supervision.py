@@ -99,7 +99,7 @@ def measure(beds: int, duration_s: float, loss: float) -> list[bool]:
         command = ["-m", "pmah", "ward", f"--config={config}", f"--loss={loss}", f"--port={port}"]
         with started(*command, stdout=subprocess.DEVNULL) as ward:
             met = watch_healthy(port, duration_s)
-            for number in (signal.SIGKILL, signal.SIGSTOP):
+            for number in (signal.SIGSTOP, signal.SIGKILL):
                 met += lose_worker(port, ward.pid, number)
     return met
 

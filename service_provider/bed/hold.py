@@ -1,7 +1,8 @@
-"""Holds a backlog of signal back for a moment, while the other provider tells whose it is.
+"""Holds a backlog of signal back for a moment.
 
-A provider that starts again, or that was cut off, may have missed a change of patient. Analysed at
-once, the backlog would raise alarms under the last one that it knows of.
+- A provider that starts again, or that was cut off, may have missed a change of patient. It waits
+  for the other's news, or the backlog would raise alarms under the last patient that it knows of.
+- A rehearsal waits for the bed's next turn. All beds' at once would make a worker look hung.
 """
 
 from protocol import events
@@ -20,12 +21,12 @@ class Hold:
         if self._since is None and not self._in_step:
             self._since = now
 
-    def keeps(self, event: events.Event) -> bool:
-        """Take an event that must wait: any signal, and whatever comes after some."""
-        if self._since is None or not (self._events or type(event) is events.Delivered):
-            return False
-        self._events.append(event)
-        return True
+    def keeps(self, event: events.Event, rehearsing: bool) -> bool:
+        """Take an event that must wait: signal, and whatever comes after some."""
+        holding = rehearsing or self._since is not None
+        if kept := bool(self._events) or (holding and type(event) is events.Delivered):
+            self._events.append(event)
+        return kept
 
     def hear_report(self, peer_heard: bool, now: float) -> None:
         self._reports_with_peer = self._reports_with_peer + 1 if peer_heard else 0

@@ -57,7 +57,8 @@ class ServedBed:
         """Take an event from the master."""
         if type(event) is events.Restored and self.bed.supervisor.expected.standby:
             self._hold.begin(now)
-        if not self._hold.keeps(event):
+        followed = self.bed.followed
+        if not self._hold.keeps(event, bool(followed and followed.rehearses_until_s)):
             self._handle(event, now)
 
     def _handle(self, event: events.Event, now: float) -> None:
