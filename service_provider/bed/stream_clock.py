@@ -37,6 +37,10 @@ class StreamClock:
         recent = self._recent
         if self.newest is None or (recent and recent[-1][0] == self.newest[0]):
             return
+        if recent and self.newest[1] - recent[-1][1] > PACE_WINDOW_S:
+            # Across a cut, a pace that went wrong near its end would look right on the whole.
+            self.distrust(self.wrong_pace is not None)
+            recent.clear()
         recent.append(self.newest)
         newest, taken_at = self.newest
         # By either measure, since a sensor may give every sample the same time.

@@ -60,7 +60,9 @@ class Sensor(Machine):
     def works(self):
         """Whether a provider that hears it could monitor the heart."""
         reachable = self.on and not (self.deaf or self.mute)
-        return reachable and self.pace == 1 and self.gap_s < 2 and self.heart.rhythm != LEAD_OFF
+        is_fast = self.heart.rhythm == 150  # which gives a rate even between long gaps
+        readable = (self.gap_s < 2 or is_fast) and self.heart.rhythm != LEAD_OFF
+        return reachable and self.pace == 1 and readable
 
     def start(self):
         self.on, self.end, self.gaps = True, 0, []

@@ -8,6 +8,7 @@ from protocol.events import JoinRefused, Left, Lost, PartnerHeard, Restored
 from protocol.stream import INVALID
 from service_provider.alarms.limits import Limits
 from service_provider.bed.bed import Bed
+from service_provider.bed.stream_clock import StreamClock
 from service_provider.messages.checkpoint import NEVER_RECORDED
 from service_provider.messages.journal import Anchored, Occupancy
 from tests.service_provider.bed.bedside import UTC, Bedside
@@ -253,3 +254,11 @@ def test_a_restart_forgets_a_lost_standby_only_once_that_is_acknowledged(side, s
     side.bed = Bed(1, Limits(), side.now, NEVER_RECORDED._replace(alarms=alarms), UTC)
     side.join().beats(60, 75)
     assert side.wait(30) == running
+
+
+def test_a_pace_that_went_wrong_at_the_end_of_a_cut_is_not_taken_for_right():
+    clock = StreamClock(FS)
+    for stamp in [(0, 0.0), (FS, 1.0), (31 * FS, 30.0), (32 * FS, 30.5)]:
+        clock.newest = stamp
+        clock.check_pace()
+    assert clock.wrong_pace is not None
