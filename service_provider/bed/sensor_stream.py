@@ -125,7 +125,7 @@ class SensorStream:
 
     def review(self, now: float) -> None:
         """Ask how old the newest signal is that was analysed and usable, whatever the cause."""
-        self.clock.check_pace()
+        self.clock.check_pace(now)
         usable_s = self.analysis.sight.usable_s
         if usable_s > self._usable_s and self.clock.wrong_pace is None:
             self.usable_at, self.fault = self._taken_at(usable_s, now), None

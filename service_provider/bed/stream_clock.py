@@ -19,6 +19,7 @@ class StreamClock:
         self.wrong_pace: float | None = None  # as a multiple of the stated one; NaN if unknown
         self._rate = samples_per_s
         self._trial_s = 0.0
+        self._checked_at = -math.inf  # when a new stamp last was
         self._recent: deque[Stamp] = deque()
         self._anchor: Stamp | None = None  # in UTC
 
@@ -33,11 +34,12 @@ class StreamClock:
         """Take the pace for wrong until it has been seen, since a backlog comes with none."""
         self.wrong_pace, self._trial_s = math.nan, PACE_WINDOW_S if was_wrong else PACE_GLANCE_S
 
-    def check_pace(self) -> None:
+    def check_pace(self, now: float) -> None:
         recent = self._recent
         if self.newest is None or (recent and recent[-1][0] == self.newest[0]):
             return
-        if recent and self.newest[1] - recent[-1][1] > PACE_WINDOW_S:
+        silent_s, self._checked_at = now - self._checked_at, now
+        if recent and silent_s > PACE_WINDOW_S:
             # Across a cut, a pace that went wrong near its end would look right on the whole.
             self.distrust(self.wrong_pace is not None)
             recent.clear()

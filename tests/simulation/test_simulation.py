@@ -1,9 +1,12 @@
+import asyncio
+
 import pytest
 
 from service_provider.bed.sensor_stream import SensorStream
 from service_provider.bed.supervisor import Supervisor
 from service_provider.front import workers
 from tests.simulation import scenarios
+from tests.simulation.bedside import ASYSTOLE
 
 SEEDS = range(40)
 
@@ -34,5 +37,17 @@ def test_they_fail_if_a_hung_worker_is_not_replaced(monkeypatch):
 
 
 def test_they_fail_if_a_fresh_analysis_may_end_an_alarm(monkeypatch):
+    async def restart_in_asystole(ward):
+        heart = ward.hearts[1]
+        heart.change(ASYSTOLE)
+        await asyncio.sleep(10)
+        for sensor in heart.sensors:
+            sensor.stop()
+            sensor.start()
+        await asyncio.sleep(10)
+        heart.change(75)
+
+    scenarios.run(0, restart_in_asystole)
     monkeypatch.setattr("service_provider.analysis.sight.Sight.rules_out", lambda *_: True)
-    assert first_failure().startswith("3: ")
+    with pytest.raises(AssertionError, match=r"^3: "):
+        scenarios.run(0, restart_in_asystole)

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from playwright.sync_api import expect, sync_playwright
 
 from tests.needs import program
-from tests.programs import PATIENCE_S, api, eventually, free_port, started
+from tests.programs import PATIENCE_S, api, eventually, free_port_pair, started
 
 DESKTOP = {"width": 1600, "height": 900}
 TABLET = {"width": 1024, "height": 768}
@@ -48,9 +48,14 @@ def chromium(*flags):
 @contextmanager
 def ward(*arguments, port=None):
     """Run `pmah ward` until every bed has its sensor. Give the port and the process."""
-    port = port or free_port()
+    port = port or free_port_pair()
     with started("ward", "--port", port, *arguments) as process:
-        eventually(lambda: all(b["link"] == "connected" for b in api(port, "beds")), "the sensors")
+
+        def connected():
+            assert process.poll() is None, process.stderr.read()
+            return all(bed["link"] == "connected" for bed in api(port, "beds"))
+
+        eventually(connected, "the sensors")
         yield port, process
 
 

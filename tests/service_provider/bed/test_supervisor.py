@@ -260,5 +260,5 @@ def test_a_pace_that_went_wrong_at_the_end_of_a_cut_is_not_taken_for_right():
     clock = StreamClock(FS)
     for stamp in [(0, 0.0), (FS, 1.0), (31 * FS, 30.0), (32 * FS, 30.5)]:
         clock.newest = stamp
-        clock.check_pace()
+        clock.check_pace(stamp[1])
     assert clock.wrong_pace is not None
