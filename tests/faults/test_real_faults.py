@@ -11,6 +11,7 @@ from tests.programs import (
     children,
     eventually,
     free_port,
+    free_port_pair,
     pmah,
     pmah_json,
     started,
@@ -132,7 +133,7 @@ def test_ward_loss_needs_no_root_and_changes_no_finding():
 
 
 def test_a_ward_outlives_its_master_when_it_has_a_standby():
-    port = free_port()
+    port = free_port_pair()
     with started("ward", "--beds", 2, "--speed", 5, "--standby", "--port", port, "--json") as ward:
         eventually(lambda: all(map(streaming, api(port + 1, "beds"))))
         os.kill(children(ward.pid)[0], signal.SIGKILL)

@@ -49,5 +49,6 @@ def test_they_fail_if_a_fresh_analysis_may_end_an_alarm(monkeypatch):
 
     scenarios.run(0, restart_in_asystole)
     monkeypatch.setattr("service_provider.analysis.sight.Sight.rules_out", lambda *_: True)
-    with pytest.raises(AssertionError, match=r"^3: "):
+    with pytest.raises((AssertionError, ExceptionGroup)) as failure:
         scenarios.run(0, restart_in_asystole)
+    assert "asystole" in str(scenarios.cause(failure.value))

@@ -88,11 +88,14 @@ def stopped(pids):
 
 def test_a_trace_fills_its_tile_and_an_erase_bar_moves_across_it(page):
     expect_live(page)
-    width = page.locator("canvas").first.evaluate("canvas => canvas.width")
-    eventually(lambda: len(inked(page)) > 0.9 * width, "a whole sweep")
-    erased = set(range(width)) - inked(page)
+
+    def columns():  # which become fewer when an alarm changes the layout
+        return set(range(page.locator("canvas").first.evaluate("canvas => canvas.width")))
+
+    eventually(lambda: len(inked(page)) > 0.9 * len(columns()), "a whole sweep")
+    erased = columns() - inked(page)
     assert erased
-    eventually(lambda: erased <= inked(page), "the bar to move on")
+    eventually(lambda: erased & columns() <= inked(page), "the bar to move on")
 
 
 def test_alarms_are_ranked_signalled_paused_and_stay_acknowledged(page, running):
