@@ -38,7 +38,9 @@ class Sight:
         self._seen_s += elapsed_s
         self._unbroken_s += elapsed_s
         self._has_rate, self._present = has_rate, present
-        if has_rate or self._unbroken_s >= asystole_s or not _VERDICTS.isdisjoint(present):
+        # Just after a restart, a verdict only lingers from before it.
+        has_verdict = self._seen_s >= asystole_s and not _VERDICTS.isdisjoint(present)
+        if has_rate or self._unbroken_s >= asystole_s or has_verdict:
             self.usable_s = now_s
 
     def miss(self, now_s: float, hidden_s: float) -> None:

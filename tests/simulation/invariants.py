@@ -34,6 +34,7 @@ class Witness:
         self.offsets = set()  # that the host's clock has had
         self.statuses = []
         self._stays = {}  # of each bed, and since when
+        self._connected_at = {}  # when each bed's `sensor_lost` or `lead_off` last ended
         self._since = {}  # of each condition of the truth
 
     async def attend(self, provider):
@@ -112,6 +113,8 @@ class Witness:
         if now - owed_since < TOLD_S:
             telling |= {"sensor_lost", "lead_off"}
         settled = stay == known and now - self._changed_at(bed, stay) >= TOLD_S
+        if "lead_off" in telling:  # its 10 s begin when it seems to have been given a sensor
+            settled &= now - self._connected_at.get(bed, 0.0) >= TOLD_S
         if self._lasted_s(("blind", bed)) >= TOLD_S:
             assert (status.rate, status.rhythm) == (None, None), f"1: bed {bed} shows old figures"
             assert running.keys() & telling or not settled, f"1: bed {bed} is silently unmonitored"
@@ -153,6 +156,8 @@ class Witness:
         for change in changes:
             bed, alarm, state = change
             key = bed, alarm.name
+            if alarm.kind in (Kind.SENSOR_LOST, Kind.LEAD_OFF) and state == "cleared":
+                self._connected_at[bed] = time.monotonic()
             if alarm.kind is Kind.NOT_MONITORED and alarm.acknowledged_by:
                 start_s, patient_id, _ = self._provider.mirrors[bed].occupancy
                 if start_s and patient_id is None:  # which stands a vacated bed down
