@@ -156,13 +156,8 @@ class Witness:
         for change in changes:
             bed, alarm, state = change
             key = bed, alarm.name
-            if alarm.kind in (Kind.SENSOR_LOST, Kind.LEAD_OFF) and state == "cleared":
-                self._connected_at[bed] = time.monotonic()
-            if alarm.kind is Kind.NOT_MONITORED and alarm.acknowledged_by:
-                start_s, patient_id, _ = self._provider.mirrors[bed].occupancy
-                if start_s and patient_id is None:  # which stands a vacated bed down
-                    self._owed.pop(bed, None)
             if alarm.kind.technical:
+                self._hear_technical(change)
                 continue
             try:
                 if key not in self.raised:
@@ -177,6 +172,15 @@ class Witness:
             self.raised[key] = self.board[key] = alarm
             if state == "cleared":
                 del self.board[key]
+
+    def _hear_technical(self, change):
+        bed, alarm, state = change
+        if alarm.kind in (Kind.SENSOR_LOST, Kind.LEAD_OFF) and state == "cleared":
+            self._connected_at[bed] = time.monotonic()
+        if alarm.kind is Kind.NOT_MONITORED and alarm.acknowledged_by:
+            start_s, patient_id, _ = self._provider.mirrors[bed].occupancy
+            if start_s and patient_id is None:  # which stands a vacated bed down
+                self._owed.pop(bed, None)
 
     def _true_times(self, utc):
         return [utc - offset for offset in {*self.offsets, self.host.utc_offset}]
