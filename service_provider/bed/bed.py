@@ -278,7 +278,7 @@ class Bed:
         stream = SensorStream(joined.device, joined.stream_id, analysis, self.time_s(now), now)
         recovery.resume(stream, self._checkpoint, self._ended_unheard)
         off_pace = self.supervisor.expected.off_pace
-        if self.followed is None and (off_pace or Kind.NOT_MONITORED in self.alarms.running):
+        if Kind.NOT_MONITORED in self.alarms.running or (off_pace and self.followed is None):
             stream.clock.distrust(off_pace)
         self.streams[stream.device], self.refusal = stream, None
         self.journal.admit(stream)
@@ -392,14 +392,13 @@ class Bed:
 
     def _settle_doubts(self, now: float) -> None:
         stream = self.followed
-        judges = stream and stream.rehearses_until_s is None and stream.restart_at is None
         for kind in list(self.alarms.in_doubt):
             alarm = self.alarms.running[kind]
             # Of a patient who has gone, no signal may ever come again to rule anything out.
             is_over = (
                 alarm.left_behind and alarm.acknowledged_by and not (stream and stream.current)
             )
-            if is_over or (stream and judges and stream.analysis.sight.rules_out(kind)):
+            if is_over or (stream and stream.rules_out(kind)):
                 self.alarms.in_doubt.remove(kind)
                 self._apply(Offset(kind, stream.analysed_s if stream else 0.0), self.utc(now))
 

@@ -75,6 +75,12 @@ class SensorStream:
             self.time_s(self.received) - self.analysis.waiting_s, self.rehearses_until_s or 0
         )
 
+    def rules_out(self, kind: Kind) -> bool:
+        """Tell whether a condition is over. What came at a wrong pace may be long past."""
+        judges = self.rehearses_until_s is None and self.restart_at is None
+        is_timely = kind.technical or self.clock.wrong_pace is None
+        return judges and is_timely and self.analysis.sight.rules_out(kind)
+
     def start_at(self, sample: int) -> None:
         """Begin to learn afresh from this sample, as if there had been none before it."""
         self.analysis = Analysis(self.analysis.info, self.analysis.limits)

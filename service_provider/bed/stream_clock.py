@@ -41,17 +41,14 @@ class StreamClock:
         silent_s, self._checked_at = now - self._checked_at, now
         if recent and silent_s > PACE_WINDOW_S:
             # Across a cut, a pace that went wrong near its end would look right on the whole.
-            self.distrust(self.wrong_pace is not None)
+            self.distrust(self.wrong_pace is not None or self._wrong_pace(recent[-1]) is not None)
             recent.clear()
         recent.append(self.newest)
-        newest, taken_at = self.newest
         # By either measure, since a sensor may give every sample the same time.
         while len(recent) > 2 and self._span_s(recent[1]) >= PACE_WINDOW_S:
             recent.popleft()
-        signal_s, clock_s = (newest - recent[0][0]) / self._rate, taken_at - recent[0][1]
-        wrong = abs(signal_s - clock_s) > PACE_TOLERANCE * max(clock_s, PACE_WINDOW_S)
-        if wrong:
-            self.wrong_pace = signal_s / max(clock_s, 1 / self._rate)
+        if (pace := self._wrong_pace(recent[0])) is not None:
+            self.wrong_pace = pace
         elif self._span_s(recent[0]) >= self._trial_s:
             self.wrong_pace = None
 
@@ -66,6 +63,12 @@ class StreamClock:
                 return None
         self._anchor = sample, utc
         return self._anchor
+
+    def _wrong_pace(self, since: Stamp) -> float | None:
+        newest, taken_at = self.newest or since
+        signal_s, clock_s = (newest - since[0]) / self._rate, taken_at - since[1]
+        is_wrong = abs(signal_s - clock_s) > PACE_TOLERANCE * max(clock_s, PACE_WINDOW_S)
+        return signal_s / max(clock_s, 1 / self._rate) if is_wrong else None
 
     def _span_s(self, since: Stamp) -> float:
         newest, taken_at = self._recent[-1]

@@ -57,12 +57,19 @@ class Sensor(Machine):
         self.start()
 
     @property
+    def reachable(self):
+        return self.on and not (self.deaf or self.mute)
+
+    @property
+    def readable(self):
+        is_fast = self.heart.rhythm == 150  # which gives a rate even between long gaps
+        in_view = (self.gap_s < 2 or is_fast) and self.heart.rhythm != LEAD_OFF
+        return self.on and self.pace == 1 and in_view
+
+    @property
     def works(self):
         """Whether a provider that hears it could monitor the heart."""
-        reachable = self.on and not (self.deaf or self.mute)
-        is_fast = self.heart.rhythm == 150  # which gives a rate even between long gaps
-        readable = (self.gap_s < 2 or is_fast) and self.heart.rhythm != LEAD_OFF
-        return reachable and self.pace == 1 and readable
+        return self.reachable and self.readable
 
     def start(self):
         self.on, self.end, self.gaps = True, 0, []

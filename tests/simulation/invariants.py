@@ -54,18 +54,23 @@ class Witness:
                     await self._look(provider)
 
     async def _follow_truth(self):
-        ward, host = self.ward, self.host
+        ward, host, readable_at = self.ward, self.host, {}
         while True:
             self.offsets.add(host.utc_offset)
             self.names |= {key: who.name for key, who in self._provider.stays.patients.values()}
             other = next(each for each in ward.hosts if each is not host)
             truths = {"record": host.record_fails, "receiver": host.receiver.trouble == "is down"}
             truths["alone"] = other.provider is None
+            now = time.monotonic()
+            readable_at |= {sensor: now for sensor in ward.sensors if sensor.readable}
             for bed, heart in ward.hearts.items():
                 sees = host.worker and not host.deaf and bed not in host.broken_beds
-                truths["blind", bed] = not (sees and any(s.works for s in heart.sensors))
+                heard = [sensor for sensor in heart.sensors if sees and sensor.reachable]
+                truths["blind", bed] = not any(sensor.readable for sensor in heard)
                 truths["asystole", bed] = heart.rhythm == ASYSTOLE
-            now = time.monotonic()
+                if heard and ("blind", bed) in self._since:  # a backlog may hold usable signal
+                    newest = max(readable_at.get(sensor, 0.0) for sensor in heard)
+                    self._since["blind", bed] = max(self._since["blind", bed], newest)
             assert now - self._looked_at < TOLD_S, "1: the provider has stopped answering"
             self._since = {key: self._since.get(key, now) for key, holds in truths.items() if holds}
             await asyncio.sleep(LOOK_S / 2)

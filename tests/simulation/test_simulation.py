@@ -9,9 +9,10 @@ from tests.simulation import scenarios
 from tests.simulation.bedside import ASYSTOLE
 
 SEEDS = range(40)
+RARE_SEEDS = [311, 1754]  # each finds a fault that those above do not
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [*SEEDS, *RARE_SEEDS])
 def test_the_invariants_hold(seed):
     scenarios.run(seed)
 
