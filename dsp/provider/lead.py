@@ -30,6 +30,7 @@ class Detection(NamedTuple):
     height_mv: float
     transient: bool
     energy_ratio: float
+    paced: bool = False  # a pacing pulse captured it
 
 
 class Epoch(NamedTuple):
@@ -50,6 +51,7 @@ class LeadBeat:
     height_mv: float
     transient: bool
     energy_ratio: float
+    paced: bool = False
     usual: float = 0.0  # its correlation with the commonest shape
     familiar: bool = False  # its shape has recurred
     faint: bool = False  # it is too small to be a QRS of this lead
@@ -109,12 +111,12 @@ class Lead:
                 self._classifier.relearn()
                 self._shapes = quality.Shapes()
             self.off_s = 0.0
-        for sample, height_mv, transient, energy_ratio in epoch.beats:
+        for sample, height_mv, transient, energy_ratio, paced in epoch.beats:
             at_s = sample / self.fs
-            beat = LeadBeat(self.index, sample, at_s, height_mv, transient, energy_ratio)
+            beat = LeadBeat(self.index, sample, at_s, height_mv, transient, energy_ratio, paced)
             self._unshaped.append(beat)
             self._untyped.append(beat)
-            self._views.add(sample, transient)
+            self._views.add(sample, beat.transient)
         self._examine(final=False)
         self._watch_noise()
         if end + 1 >= self._vf_due:
@@ -147,6 +149,8 @@ class Lead:
             beat = self._untyped.popleft()
             beat.view, beat.label = view, self._classifier.classify(view)
             beat.ventricular_probability = self._classifier.ventricular_probability
+            if beat.paced:
+                beat.label, beat.ventricular_probability = Label.PACED, 0.0
             self.typed.append(beat)
             self.latest_typed = beat
 

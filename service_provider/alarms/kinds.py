@@ -42,6 +42,9 @@ class Kind(StrEnum):
     NOT_MONITORED = "not_monitored"
     OUTPUT_FAILED = "output_failed"
     SPARE_LOST = "spare_lost"
+    PACER_NOT_CAPTURING = "pacer_not_capturing"
+    SVT = "svt"
+    VENT_RHYTHM = "vent_rhythm"
 
     @property
     def priority(self) -> Priority:

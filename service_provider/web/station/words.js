@@ -29,6 +29,8 @@ const ALARMS = {
   pause: "Pause",
   pvc_run: "Run of PVCs",
   r_on_t: "R-on-T",
+  svt: "SVT",
+  vent_rhythm: "Ventricular rhythm",
   af: "A-Fib",
   pvc_rate: "Frequent PVCs",
   noise: "Noisy signal",
