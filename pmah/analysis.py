@@ -10,6 +10,7 @@ from sensor_node.acquisition import Acquisition
 from service_provider.alarms.alarm import Alarm
 from service_provider.alarms.board import AlarmBoard
 from service_provider.alarms.limits import Limits
+from service_provider.analysis.agreement import agreeing
 from service_provider.analysis.analysis import Analysis, Finding
 from service_provider.analysis.episodes import Episode, Episodes
 from service_provider.analysis.measures import Measures, describe_beat, measure
@@ -59,6 +60,7 @@ def analyze(acquisition: Acquisition, limits: Limits, chunk: int = CHUNK_SAMPLES
         else:
             board.apply(finding)
     fs = float(acquisition.source.fs)
+    beats = agreeing(beats, fs, episodes.all)
     return Result(fs, acquisition.position, beats, episodes.all, board.all)
 
 

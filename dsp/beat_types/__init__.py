@@ -1,5 +1,5 @@
 """Beat types, from a beat's shape and timing beside the patient's own beats."""
 
-from dsp.beat_types.classifier import Classifier
+from dsp.beat_types.classifier import BeatTyper, Classifier, Sighting
 
-__all__ = ["Classifier"]
+__all__ = ["BeatTyper", "Classifier", "Sighting"]

@@ -1,101 +1,193 @@
-"""Two small networks in a row give a beat its type."""
+"""Gives each beat its type, from every lead that shows it."""
 
 import math
-from pathlib import Path
+from collections.abc import Sequence
+from typing import Annotated, NamedTuple
 
-import numpy as np
-
-from dsp.beat_types.evidence import AloneInputs, BeatEvidence, BesideInputs, look_alone, look_beside
+from dsp.beat_types import network
+from dsp.beat_types.evidence import LeadEvidence, look_alone, look_beside
+from dsp.beat_types.network import FALSE, LABELS, PACED, AloneWeights, N, S, TogetherWeights, V
+from dsp.beat_types.standing import LOOKS
+from dsp.beat_types.timing import Cadence, time_beat
 from dsp.findings import Label
-from dsp.kernel import Floats, Records, Singles, kernel, length_of, new_state
-from dsp.numerics.network import Perceptron, dense, hidden_units, load_weights
-from dsp.signal.beat_view import BeatView
+from dsp.kernel import Floats, Records, Singles, Struct, fill, kernel, new_state
+from dsp.numerics.network import load_weights
+from dsp.signal import templates
+from dsp.signal.beat_view import R_INDEX, BeatView
+from dsp.signal.templates import Bank
 
-LABELS = (Label.NORMAL, Label.SUPRAVENTRICULAR, Label.VENTRICULAR, Label.PACED, Label.UNKNOWN)
-N, S, V, PACED, FALSE = range(len(LABELS))  # the outputs; FALSE is a detection that is no beat
-VENTRICULAR_FROM = 0.5  # probability
-SETTLED_ODDS = 0.1
+# A beat is ventricular from this probability on; sooner if it goes on with a fast run of them.
+VENTRICULAR_FROM, RUN_FROM, RUN_INTERVAL_S = 0.4, 0.2, 0.65
+SETTLED_ODDS = 0.05  # training has records that begin in slow VT far more often than a ward does
+SUPRAVENTRICULAR_ODDS = 2.0  # since those in AF, where most false ones lie, are dropped later
 MIN_VALID = 0.5  # share of a view
-ALONE_FILE, BESIDE_FILE = (Path(__file__).with_name(f"{name}.npz") for name in ("alone", "beside"))
+
+Weights = tuple[Records[AloneWeights], Records[TogetherWeights]]
 
 
-class AloneWeights(Perceptron):
-    INPUTS, WIDE, NARROW, OUTPUTS = length_of(AloneInputs), 96, 48, len(LABELS)
+class Sighting(NamedTuple):
+    """A beat as one lead shows it, whether or not that lead's detector found it."""
+
+    lead: int
+    view: BeatView  # its `rr_before_s` is from the lead's own last beat
+    detected: bool = True
 
 
-class BesideWeights(AloneWeights):
-    INPUTS = length_of(BesideInputs)
+class _Verdict(Struct):
+    units: network.Units
+    opinion: Annotated[Singles, len(LABELS)]  # the first network's logits, summed over the leads
+    scores: Annotated[Singles, len(LABELS)]
+    unsettled: bool  # on any lead
+    kind: int  # of the last beat
+
+
+class BeatTyper:
+    """Types a bed's beats, in order. Each QRS must have joined its lead's bank by then."""
+
+    def __init__(self, banks: Sequence[Records[Bank]], weights: Weights | None = None) -> None:
+        self._banks = banks
+        self._alone, self._together = weights or (
+            load_weights(network.ALONE_FILE, AloneWeights),
+            load_weights(network.TOGETHER_FILE, TogetherWeights),
+        )
+        self._verdict = new_state(_Verdict)
+        self.cadence = new_state(Cadence)
+        self.evidence = [new_state(LeadEvidence) for _ in banks]
+        self._averages = [each["average"][0] for each in self.evidence]
+        self.ventricular_probability = 0.0  # of the last beat
+
+    def average(self, lead: int) -> Floats:
+        """Return the mean of the beats like the last one, laid over its view, until the next."""
+        return self._averages[lead]  # type: ignore[no-any-return]
+
+    def classify(self, sightings: Sequence[Sighting]) -> Label:
+        """Return the type of the next beat. The first sighting is the one that gives its timing."""
+        view = sightings[0].view
+        if view.valid < MIN_VALID:
+            self._averages[sightings[0].lead][:] = view.signal
+            self.ventricular_probability = 0.0
+            return Label.UNKNOWN
+        before_s, after_s = view.rr_before_s or 0.0, view.rr_after_s or 0.0
+        time_beat(self.cadence, before_s, after_s)
+        verdict = self._verdict
+        for index, (lead, seen, detected) in enumerate(sightings):
+            lag = math.log(
+                (seen.rr_before_s or before_s or 1) / (before_s or seen.rr_before_s or 1)
+            )
+            detection = (
+                float(index == 0),
+                float(detected),
+                float(seen.transient),
+                math.tanh(3 * lag),
+            )
+            evidence, bank = self.evidence[lead], self._banks[lead]
+            _look_alone(verdict, self._alone, evidence, bank, self.cadence, seen.signal, detection)
+        for lead, seen, _ in sightings:
+            evidence, bank = self.evidence[lead], self._banks[lead]
+            times = view.time_s, after_s
+            _look_beside(
+                verdict, self._together, evidence, bank, seen.signal, times, len(sightings)
+            )
+        kind, self.ventricular_probability = _decide(
+            verdict, self._together, self.cadence, before_s
+        )
+        return LABELS[kind]
 
 
 class Classifier:
     """Types the beats of one lead, in order, learning the patient's shapes as it goes."""
 
     def __init__(self) -> None:
-        self._alone = load_weights(ALONE_FILE, AloneWeights)
-        self._beside = load_weights(BESIDE_FILE, BesideWeights)
         self.relearn()
 
     def relearn(self) -> None:
         """Forget the patient's beats."""
-        self._evidence = new_state(BeatEvidence)
+        self._bank = templates.new_bank()
+        self._typer = BeatTyper([self._bank])
         self.ventricular_probability = 0.0  # of the last beat
 
     def classify(self, view: BeatView) -> Label:
         """Return the type of the next beat."""
-        if view.valid < MIN_VALID:
-            self.ventricular_probability = 0.0
-            return Label.UNKNOWN
-        before_s, after_s = view.rr_before_s or 0.0, view.rr_after_s or 0.0
-        kind, self.ventricular_probability = type_beat(
-            self._evidence, self._alone, self._beside, view.signal, before_s, after_s
-        )
-        return LABELS[kind]
+        if view.valid >= MIN_VALID:
+            _join(self._bank, view.signal)
+        label = self._typer.classify([Sighting(0, view)])
+        self.ventricular_probability = self._typer.ventricular_probability
+        return label
 
 
 @kernel
-def type_beat(
-    states: Records[BeatEvidence],
-    alone: Records[AloneWeights],
-    beside: Records[BesideWeights],
+def _join(banks: Records[Bank], signal: Floats) -> None:
+    templates.join(banks[0], templates.compare(banks[0], signal, R_INDEX), 0.0)
+
+
+@kernel
+def _look_alone(
+    verdicts: Records[_Verdict],
+    weights: Records[AloneWeights],
+    states: Records[LeadEvidence],
+    banks: Records[Bank],
+    cadences: Records[Cadence],
     signal: Floats,
+    detection: tuple[float, float, float, float],
+) -> None:
+    verdict, state = verdicts[0], states[0]
+    look_alone(state, banks[0], signal, cadences[0].inputs.plain)
+    fill(state.beside.detection, detection)
+    network.judge_alone(weights[0], state.alone.values, verdict.scores)
+    state.profile[LOOKS] = network.softmax(verdict.scores)[V]
+    for kind in range(len(verdict.scores)):
+        verdict.opinion[kind] += verdict.scores[kind]
+
+
+@kernel
+def _look_beside(
+    verdicts: Records[_Verdict],
+    weights: Records[TogetherWeights],
+    states: Records[LeadEvidence],
+    banks: Records[Bank],
+    signal: Floats,
+    times: tuple[float, float],
+    leads: int,
+) -> None:
+    verdict, state = verdicts[0], states[0]
+    for kind in range(len(verdict.scores)):
+        verdict.scores[kind] = verdict.opinion[kind] / leads
+    odds = network.softmax(verdict.scores)
+    fill(state.profile[LOOKS + 1 :], (odds[V], odds[PACED], odds[FALSE]))
+    look_beside(state, banks[0], signal, *times)
+    verdict.unsettled |= not state.beside.settled[0]
+    network.add_lead(weights[0], verdict.units, state.beside.values)
+
+
+@kernel
+def _decide(
+    verdicts: Records[_Verdict],
+    weights: Records[TogetherWeights],
+    cadences: Records[Cadence],
     before_s: float,
-    after_s: float,
 ) -> tuple[int, float]:
-    """Return the next beat's output, and the probability that it is ventricular."""
-    evidence = states[0]
-    look_alone(evidence, signal, before_s, after_s)
-    odds = probabilities(alone[0], evidence.alone.values)
-    look_beside(evidence, odds[V], odds[PACED], odds[FALSE], after_s)
-    odds = probabilities(beside[0], evidence.beside.values)
-    ventricular = discounted(float(odds[V]), evidence.settled)
-    if ventricular >= VENTRICULAR_FROM:
+    verdict = verdicts[0]
+    verdict.opinion[:] = 0
+    network.judge_together(weights[0], verdict.units, cadences[0].inputs.values, verdict.scores)
+    verdict.kind, ventricular = choose(
+        verdict.scores, not verdict.unsettled, verdict.kind, before_s
+    )
+    verdict.unsettled = False
+    return verdict.kind, ventricular
+
+
+@kernel
+def choose(scores: Singles, settled: bool, last: int, before_s: float) -> tuple[int, float]:
+    """Return a beat's output, and the probability that it is ventricular."""
+    odds = network.softmax(scores)
+    kept = odds[V] * (SETTLED_ODDS if settled else 1.0)
+    ventricular = kept / (kept + odds[N] + odds[S] + odds[PACED] + odds[FALSE])
+    in_run = last == V and 0 < before_s < RUN_INTERVAL_S
+    if ventricular >= (RUN_FROM if in_run else VENTRICULAR_FROM):
         return V, ventricular
+    odds[S] *= SUPRAVENTRICULAR_ODDS
     kind = N
     for other in (S, PACED, FALSE):
         if odds[other] > odds[kind]:
             kind = other
     return kind, ventricular
-
-
-@kernel
-def discounted(ventricular: float, settled: bool) -> float:
-    """Lower the probability for a patient's settled beats, however wide they are.
-
-    Training shows records that begin in slow VT far more often than a ward does.
-    """
-    kept = ventricular * (SETTLED_ODDS if settled else 1.0)
-    return kept / (kept + 1 - ventricular)
-
-
-@kernel
-def probabilities(network: Perceptron, inputs: Singles) -> Singles:
-    """Return the probability of each label."""
-    odds = np.empty(len(LABELS), np.float32)
-    dense(hidden_units(network, inputs), network.last, network.last_bias, odds)
-    largest, total = max(odds[N], odds[S], odds[V], odds[PACED], odds[FALSE]), 0.0
-    for kind in range(len(odds)):
-        odds[kind] = math.exp(max(odds[kind] - largest, -30.0))
-        total += odds[kind]
-    for kind in range(len(odds)):
-        odds[kind] /= total
-    return odds

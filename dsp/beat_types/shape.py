@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.kernel import Floats, Singles, Struct, kernel
-from dsp.signal.beat_view import LENGTH, NEXT_BEAT_S, R_INDEX
+from dsp.kernel import Floats, Singles, kernel
+from dsp.signal.beat_view import LENGTH
 
 # A wave is every second value of a smoothed view: 8 ms apart, from 320 ms before R to 448 ms after.
 WAVE, WAVE_R = 96, 40
@@ -37,27 +37,7 @@ class Traits(NamedTuple):
     unrest: float  # the median slope of the whole view
 
 
-class RrTiming(NamedTuple):
-    """Logarithms of the intervals around a beat, in seconds and relative to the recent mean."""
-
-    before: float
-    after: float
-    earliness: float
-    pause: float
-    step: float  # the interval before, relative to the one before that
-    irregularity: float
-
-
-class Cadence(Struct):
-    """The running means of the intervals."""
-
-    count: int
-    mean_s: float
-    last_s: float
-    irregularity: float
-
-
-TRAITS, TIMING = len(Traits._fields), len(RrTiming._fields)
+TRAITS = len(Traits._fields)
 
 
 @kernel
@@ -74,16 +54,6 @@ def smooth(signal: Floats, smoothed: Singles) -> None:
         at = min(max(index, 2), LENGTH - 3)
         inner = signal[at - 1] + signal[at] + signal[at + 1]
         smoothed[index] = (2 * inner + signal[at - 2] + signal[at + 2]) / 8 - total / count
-
-
-@kernel
-def centre(smoothed: Singles) -> int:
-    """Return the middle of the QRS's slopes, which stays put whether R or S is marked."""
-    moment, total = 0.0, 1e-12
-    for lag in range(-24, 25):
-        weight = (smoothed[R_INDEX + lag + 1] - smoothed[R_INDEX + lag - 1]) ** 2
-        moment, total = moment + lag * weight, total + weight
-    return R_INDEX + round(moment / total)
 
 
 @kernel
@@ -188,37 +158,13 @@ def measure(signal: Floats, smoothed: Singles, middle: int, wave: Singles) -> Tr
 
 
 @kernel
-def time_beat(rhythm: Cadence, before_s: float, after_s: float) -> RrTiming:
-    """Return a beat's timing, and update the running means. Zero is an unknown interval."""
-    after_s = min(max(after_s or NEXT_BEAT_S, 0.1), NEXT_BEAT_S)
-    before_s = min(max(before_s or rhythm.mean_s or after_s, 0.1), 2.5)
-    if rhythm.count == 0:
-        rhythm.last_s = before_s
-    rhythm.count += 1
-    pull = max(1 / rhythm.count, 1 / 12)
-    usual_s = rhythm.mean_s if rhythm.count > 3 else (before_s + after_s) / 2
-    step, irregularity = math.log(before_s / rhythm.last_s), rhythm.irregularity
-    rhythm.mean_s += pull * (before_s - rhythm.mean_s)
-    rhythm.irregularity += pull * (min(abs(step), 0.3) - irregularity)
-    rhythm.last_s = before_s
-    return RrTiming(
-        before=2 * math.log(before_s / 0.7),
-        after=2 * math.log(after_s / 0.7),
-        earliness=4 * math.log(usual_s / before_s),
-        pause=4 * math.log(after_s / min(usual_s, NEXT_BEAT_S)),
-        step=3 * step,
-        irregularity=10 * irregularity,
-    )
-
-
-@kernel
-def compare(wave: Singles, other: Singles, start: int, end: int) -> tuple[float, float]:
-    """Return the correlation of two waves over a span, and the RMS of their difference."""
+def compare(wave: Singles, other: Singles, start: int, end: int) -> tuple[float, float, float]:
+    """Return two waves' correlation over a span, the RMS of their difference, and the other's."""
     a = b = aa = bb = ab = 0.0
     for index in range(start, end):
-        x, y = wave[np.uint64(index)], other[np.uint64(index)]
+        x, y = float(wave[np.uint64(index)]), float(other[np.uint64(index)])
         a, b, aa, bb, ab = a + x, b + y, aa + x * x, bb + y * y, ab + x * y
     count = end - start
     aa, bb, ab = max(aa - a * a / count, 0.0), max(bb - b * b / count, 0.0), ab - a * b / count
     correlation = min(max(ab / math.sqrt(aa * bb + 1e-12), -1.0), 1.0)
-    return correlation, math.sqrt(max(aa + bb - 2 * ab, 0.0) / count)
+    return correlation, math.sqrt(max(aa + bb - 2 * ab, 0.0) / count), math.sqrt(bb / count)

@@ -33,13 +33,22 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, compiled)
 
 
+class _Index(IndexDataCacheFile):  # type: ignore[misc]
+    def _load_index(self) -> Any:
+        """An earlier version's index may name a class that is gone, before its stamp is read."""
+        try:
+            return super()._load_index()
+        except (AttributeError, ImportError):
+            return {}
+
+
 class _KernelCache(FunctionCache):  # type: ignore[misc]
     """Stamped with the kernel's file and every file of `dsp` that it imports, directly or not."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         stamp = _stamp(Path(function.__code__.co_filename))
-        self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, stamp)
+        self._cache_file = _Index(self.cache_path, self._impl.filename_base, stamp)
 
 
 @cache

@@ -4,18 +4,17 @@ A heart repeats a few shapes, and noise repeats none. The sensor's transient fla
 that, and they say nothing at all where the detector finds no beat.
 """
 
-from typing import Annotated
+from typing import NamedTuple
 
 import numpy as np
 
-from dsp.kernel import Floats, Records, Struct, kernel, new_records
-from dsp.numerics.statistics import dot
+from dsp.kernel import Floats, Records, kernel
+from dsp.signal import templates
 from dsp.signal.buffer import RATE, SignalBuffer
+from dsp.signal.templates import REACH, TEMPLATES, Bank
 
-BEFORE_S, AFTER_S = 0.14, 0.2  # of the signal read around an R peak
-ALIKE = 0.85  # the correlation from which two shapes are one
+AFTER_S = REACH / RATE  # of the signal read after an R peak
 FAMILIAR_WEIGHT = 1.5  # two recent beats of a shape make the third familiar
-MEMORY_BEATS = 200.0
 LEARNING_BEATS = 10
 
 # In ventricular standstill, a detector comes to take P waves for beats.
@@ -25,38 +24,27 @@ FAINT_SHARE = 0.25  # of the usual beat
 
 SWING_S = 0.04  # about the rise of a QRS; a wandering baseline moves little in this time
 SWING_PARTS = 4
-
-_STRIDE = 2
-_LENGTH = round((BEFORE_S + AFTER_S) * RATE)
-_SHIFTS = 7  # tried in matching, a point apart, since a wide beat's peak is ill defined
-_POINTS = _LENGTH // _STRIDE - _SHIFTS + 1
-_ADAPTATION = 0.125
-_KEPT_SHAPES = 8
+HUM_VALUES = 6  # of a window: a whole cycle of the mains
 
 
-class _Shape(Struct):
-    points: Annotated[Floats, _POINTS]
-    weight: float
-    height: float
+class Likeness(NamedTuple):
+    """How a beat compares with those before it."""
+
+    usual: float  # its correlation with the patient's own beat
+    familiar: bool  # its shape has recurred
+    faint: bool  # it is too small to be a QRS of this lead
 
 
-class Shapes:
-    """The shapes that a lead's beats have had lately."""
+def admit(bank: Records[Bank], buffer: SignalBuffer, sample: int, height_mv: float) -> Likeness:
+    """Judge a beat, `AFTER_S` after it, and add it to the bank unless it is faint."""
+    window, _ = buffer.window(sample - AFTER_S * buffer.fs, 2 * REACH + 1)
+    return Likeness(*_admit(bank, window, abs(height_mv)))
 
-    def __init__(self) -> None:
-        self._shapes = new_records(_Shape, _KEPT_SHAPES)
-        self._seen = 0
 
-    @property
-    def usual_mv(self) -> float:
-        """The height of the commonest shape, or 0 before any beat."""
-        return float(self._shapes["height"][self._shapes["weight"].argmax()])
-
-    def add(self, buffer: SignalBuffer, sample: int, height_mv: float) -> tuple[float, bool, bool]:
-        """Learn a beat, `AFTER_S` after it. Return its `LeadBeat.usual`, `familiar` and `faint`."""
-        window, _ = buffer.window(sample - BEFORE_S * buffer.fs, _LENGTH)
-        self._seen += 1
-        return _learn(self._shapes, window, abs(height_mv), self._seen > LEARNING_BEATS)
+def usual_mv(bank: Records[Bank]) -> float:
+    """Return the height of the commonest shape, or 0 before any beat."""
+    shapes = bank["templates"][0]
+    return float(shapes["height_mv"][shapes["weight"].argmax()])
 
 
 def swing_mv(buffer: SignalBuffer, seconds: float) -> float:
@@ -67,75 +55,24 @@ def swing_mv(buffer: SignalBuffer, seconds: float) -> float:
     return sorted(float(part.max()) for part in np.array_split(steps, SWING_PARTS))[1]
 
 
+def hum_mv(buffer: SignalBuffer, end_s: float, seconds: float) -> float:
+    """Return the size from peak to peak of what moves all the time, as the mains does."""
+    cycles = round(seconds * RATE / HUM_VALUES)
+    window, _ = buffer.window((end_s - seconds) * buffer.fs, cycles * HUM_VALUES)
+    return float(np.median(np.ptp(window.reshape(cycles, HUM_VALUES), axis=1)))
+
+
 @kernel
-def _learn(
-    shapes: Records[_Shape], window: Floats, height: float, taught: bool
-) -> tuple[float, bool, bool]:
-    views = _shifted(window)
-    commonest, rarest = 0, 0
-    for index in range(len(shapes)):
-        shapes[index].weight *= 1 - 1 / MEMORY_BEATS
-        if shapes[index].weight > shapes[commonest].weight:
-            commonest = index
-        if shapes[index].weight < shapes[rarest].weight:
-            rarest = index
-    usual, shift = _match(shapes[commonest], views)
-    nearest, best = commonest, usual
-    if usual < ALIKE:
-        for index in range(len(shapes)):
-            likeness, its_shift = _match(shapes[index], views)
-            if likeness > best:
-                nearest, best, shift = index, likeness, its_shift
-    familiar = best >= ALIKE and shapes[nearest].weight >= FAMILIAR_WEIGHT
-    small = taught and height < min(FAINT_MV, FAINT_SHARE * shapes[commonest].height)
-    if height < FLOOR_MV or (small and not familiar):
+def _admit(banks: Records[Bank], window: Floats, height_mv: float) -> tuple[float, bool, bool]:
+    bank = banks[0]
+    own = templates.compare(bank, window, REACH)
+    usual, familiar = float(bank.correlations[bank.normal]), False
+    for each in range(TEMPLATES):
+        has_recurred = bank.templates[each].weight >= FAMILIAR_WEIGHT
+        familiar |= has_recurred and bank.correlations[each] >= templates.ALIKE
+    least_mv = min(FAINT_MV, FAINT_SHARE * bank.templates[templates.commonest(bank)].height_mv)
+    is_small = bank.beats >= LEARNING_BEATS and height_mv < least_mv
+    if height_mv < FLOOR_MV or (is_small and not familiar):
         return usual, False, True
-    if best >= ALIKE:
-        _blend(shapes[nearest], views[shift], height, _ADAPTATION)
-    else:
-        shapes[rarest].weight = 0.0
-        _blend(shapes[rarest], views[_SHIFTS // 2], height, 1.0)
+    templates.join(bank, own, height_mv)
     return usual, familiar, False
-
-
-@kernel
-def _shifted(window: Floats) -> Floats:
-    """Return the shape at each shift, without its mean and slope, and of unit length."""
-    views = np.empty((_SHIFTS, _POINTS))
-    middle, spread = (_POINTS - 1) / 2, _POINTS * (_POINTS**2 - 1) / 12
-    for shift in range(_SHIFTS):
-        mean, slope, energy = 0.0, 0.0, 1e-12
-        for point in range(_POINTS):
-            first = (shift + point) * _STRIDE
-            views[shift, point] = value = window[first] + window[first + 1]
-            mean += value / _POINTS
-            slope += value * ((point - middle) / spread)
-        for point in range(_POINTS):
-            views[shift, point] -= mean + slope * (point - middle)
-            energy += views[shift, point] ** 2
-        scale = energy**-0.5
-        for point in range(_POINTS):
-            views[shift, point] *= scale
-    return views
-
-
-@kernel
-def _match(shape: _Shape, views: Floats) -> tuple[float, int]:
-    best, best_shift = -1.0, 0
-    for shift in range(_SHIFTS):
-        total = dot(shape.points, views[shift])
-        if total > best:
-            best, best_shift = total, shift
-    return best, best_shift
-
-
-@kernel
-def _blend(shape: _Shape, points: Floats, height: float, share: float) -> None:
-    energy = 1e-12
-    for point in range(_POINTS):
-        shape.points[point] += share * (points[point] - shape.points[point])
-        energy += shape.points[point] ** 2
-    for point in range(_POINTS):
-        shape.points[point] /= np.sqrt(energy)
-    shape.height += share * (height - shape.height)
-    shape.weight += 1

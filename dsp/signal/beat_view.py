@@ -52,6 +52,10 @@ class BeatViews:
         """Take note that beats may have been hidden, so that no interval spans this moment."""
         self._last = None
 
+    def cut(self, sample: int) -> tuple[Floats, float]:
+        """Return the signal of a view around any sample, and the share of it that is valid."""
+        return self._buffer.window(sample - BEFORE_S * self._buffer.fs, LENGTH)
+
     def due(self, final: bool = False) -> Iterator[BeatView]:
         """Yield the views that are complete or, at the end of the signal, all that are left."""
         buffer, waiting = self._buffer, self._waiting
@@ -64,5 +68,5 @@ class BeatViews:
             waiting.popleft()
             if rr_after_s is not None and rr_after_s > NEXT_BEAT_S:
                 rr_after_s = None
-            signal, valid = buffer.window(sample - BEFORE_S * buffer.fs, LENGTH)
+            signal, valid = self.cut(sample)
             yield BeatView(signal, valid, sample, buffer.fs, transient, rr_before_s, rr_after_s)

@@ -4,7 +4,7 @@ import operator
 from collections.abc import Callable, Mapping
 from functools import partial, reduce
 from pathlib import Path
-from typing import Annotated, Protocol, Self
+from typing import Annotated, Protocol, Self, TypeVar
 
 import typer
 
@@ -18,6 +18,8 @@ app = typer.Typer(
     no_args_is_help=True,
     rich_markup_mode=None,
 )
+
+T = TypeVar("T")
 
 Folder = Annotated[Path, typer.Argument(metavar="FOLDER", help="A folder of WFDB records.")]
 Annotator = Annotated[str, options.option("annotator", "Extension of the annotations.", "EXT")]
@@ -173,10 +175,50 @@ def alarms(
     _evaluate(try_alarms, _find(folder, "hea", records), {}, jobs, form, as_json)
 
 
+@app.command()
+def burden(
+    folder: Folder,
+    by_record: Annotated[
+        bool, options.option("by-record", "A row for each record, not for each kind.")
+    ] = False,
+    lead: options.Lead = None,
+    records: Only = "",
+    jobs: Jobs = None,
+    form: Form = FiguresFormat.TABLE,
+    as_json: options.Json = False,
+) -> None:
+    """Count the alarms for each bed-day, the false ones, and the ventricular runs caught."""
+    from pmah.evaluation.burden import try_burden
+
+    score, found = partial(try_burden, lead=lead), _find(folder, "atr", records)
+    if by_record:
+        _evaluate(score, found, {}, jobs, form, as_json)
+    if scores := _score(score, found, jobs):
+        total = reduce(operator.add, scores.values())
+        kinds = {kind.value: total.figures(kind) for kind, _ in total.raised.most_common()}
+        hours = {"hours": round(total.seconds / 3600, 2)}
+        print_figures(
+            kinds, total.figures(), hours, FiguresFormat.JSON if as_json else form, "kind"
+        )
+    raise typer.Exit(0 if len(scores) == len(found) else 1)
+
+
 def _find(folder: Path, extension: str, only: str) -> list[Path]:
     from pmah.evaluation.runner import find_records
 
     return find_records(folder, extension, only.replace(",", " ").split())
+
+
+def _score(score: Callable[[Path], T], records: list[Path], jobs: int | None) -> dict[str, T]:
+    from pmah.evaluation.runner import score_all
+
+    scores = {}
+    for record, result in score_all(score, records, jobs):
+        if isinstance(result, Exception):
+            complain(str(result))
+        else:
+            scores[record.name] = result
+    return scores
 
 
 def _evaluate(
@@ -187,15 +229,7 @@ def _evaluate(
     form: FiguresFormat,
     as_json: bool,
 ) -> None:
-    from pmah.evaluation.runner import score_all
-
-    scores = {}
-    for record, result in score_all(score, records, jobs):
-        if isinstance(result, Exception):
-            complain(str(result))
-        else:
-            scores[record.name] = result
-    if scores:
+    if scores := _score(score, records, jobs):
         total = reduce(operator.add, scores.values())
         figures = {name: result.figures() for name, result in scores.items()}
         print_figures(figures, total.figures(), settings, FiguresFormat.JSON if as_json else form)

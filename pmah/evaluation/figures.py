@@ -25,23 +25,22 @@ def print_figures(
     total: Figures,
     settings: Mapping[str, object],
     form: FiguresFormat,
+    row: str = "record",
 ) -> None:
-    """Print a row for each record, and one for the total."""
+    """Print a row for each record or other thing, and one for the total."""
     if form is FiguresFormat.JSON:
-        listed = [{"record": name, **_rounded(figures)} for name, figures in records.items()]
-        print(json.dumps({**settings, "records": listed, "total": _rounded(total)}))
+        listed = [{row: name, **_rounded(figures)} for name, figures in records.items()]
+        print(json.dumps({**settings, f"{row}s": listed, "total": _rounded(total)}))
         return
     rows = [*records.items(), ("total", total)]
     if form is FiguresFormat.CSV:
         writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerow(["record", *total])
+        writer.writerow([row, *total])
         writer.writerows([as_cell(name), *_rounded(figures).values()] for name, figures in rows)
         return
     if settings:
         print(", ".join(f"{name} {value}" for name, value in settings.items()))
-    _print_table(
-        [["record", *total], *([ascii(n)[1:-1], *map(_text, f.values())] for n, f in rows)]
-    )
+    _print_table([[row, *total], *([ascii(n)[1:-1], *map(_text, f.values())] for n, f in rows)])
 
 
 def as_cell(text: str) -> str:

@@ -1,6 +1,6 @@
 """One alarm, as it stands at one moment."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from service_provider.alarms.kinds import Kind, Priority
@@ -28,6 +28,7 @@ class Alarm:
     patient_id: int | None = None  # in this provider's record
     left_behind: bool = False  # its patient is in this bed no more
     moved_to: int | None = None  # the bed on which it goes on, with its patient
+    severity: float | None = field(default=None, compare=False)  # of its reason; not recorded
 
     @property
     def name(self) -> str:

@@ -17,7 +17,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from service_provider.alarms.alarm import Alarm, AlarmState
-from service_provider.alarms.conditions import Offset, Onset
+from service_provider.alarms.conditions import Change, Offset, Worsening
 from service_provider.alarms.kinds import Kind, Priority
 
 AUDIO_PAUSE_S = 120.0
@@ -92,17 +92,23 @@ class AlarmBoard:
                 self._keep(replace(alarm, left_behind=True))
             self._names.append(alarm.name)
 
-    def apply(self, change: Onset | Offset, utc: float | None = None) -> Alarm | None:
+    def apply(self, change: Change, utc: float | None = None) -> Alarm | None:
         """Return the alarm that this raised or ended, if it did either."""
         running = self.running.get(change.kind)
         if isinstance(change, Offset):
             if running is None or change.kind in self.in_doubt:
                 return None
             return self._put(running.ended(change.at_s, utc))
+        if running and running.severity is not None and change.severity > running.severity:
+            moved = "".join(running.reason.partition(_MOVED)[1:])
+            self._put(replace(running, reason=change.reason + moved, severity=change.severity))
+        if isinstance(change, Worsening):
+            return None
         self.in_doubt.discard(change.kind)
         if running:
             return None
-        return self._raise(Alarm(change.kind, change.reason, change.at_s, start_utc=utc))
+        alarm = Alarm(change.kind, change.reason, change.at_s, start_utc=utc)
+        return self._raise(replace(alarm, severity=change.severity))
 
     def doubt(self) -> None:
         """Hold what the analysis has found, until an onset confirms it or it is ruled out."""

@@ -1,19 +1,51 @@
-"""Alarm conditions: what is wrong with a signal, on its own time, whoever is told of it."""
+"""Alarm conditions: what is wrong with a signal, on its own time, whoever is told of it.
+
+- A condition that keeps coming back is one alarm. It waits out a time-out after it was last found,
+  and its end is then dated back. `asystole`, `vf` and `vt` have none.
+- Its reason keeps its worst value, and it is raised anew if that gets worse by a step.
+"""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from service_provider.alarms.kinds import Kind
 
-LINGER_S = 3.0
-"""A condition ends only once it has been absent this long, so that a brief one can be seen."""
+LINGER_S = 3.0  # of absence before any condition ends, so that a brief one can be seen
+RELAPSE_S = 600.0  # a condition that is back this soon after its end gets its longer time-out
+SETTLING_S = 15.0  # in which a value that gets worse is still the news that was raised
+RETOLD_S = 5.0  # at least, between two changes of a reason
 
-RELAPSE_S, RELAPSE_LINGER_S = 60.0, 20.0
-"""A rate or pattern that comes back this soon is hovering at its limit, and lingers longer."""
 
-_HOVERING = {Kind.EXTREME_BRADY, Kind.EXTREME_TACHY, Kind.BRADY, Kind.TACHY, Kind.PVC_RATE}
-_HOVERING |= {Kind.PVC_RUN, Kind.R_ON_T, Kind.BIGEMINY, Kind.TRIGEMINY, Kind.AF}
+class Recurrence(NamedTuple):
+    """How a kind of condition is kept from being the same news again."""
+
+    time_out_s: float = LINGER_S
+    relapse_time_out_s: float = LINGER_S
+    step: float = math.inf  # of severity
+
+
+_PATTERN = Recurrence(180.0, 600.0)
+RECURRENCES = {
+    Kind.EXTREME_BRADY: Recurrence(LINGER_S, 60.0, step=10),
+    Kind.EXTREME_TACHY: Recurrence(LINGER_S, 60.0, step=30),
+    Kind.BRADY: Recurrence(LINGER_S, 180.0, step=10),
+    Kind.TACHY: Recurrence(LINGER_S, 180.0, step=25),
+    Kind.PAUSE: Recurrence(LINGER_S, 180.0, step=1),
+    Kind.SVT: _PATTERN._replace(step=30),
+    Kind.PVC_RUN: _PATTERN._replace(step=3),
+    Kind.PVC_RATE: _PATTERN._replace(step=20),
+    **dict.fromkeys((Kind.R_ON_T, Kind.BIGEMINY, Kind.TRIGEMINY), _PATTERN),
+    **dict.fromkeys((Kind.AF, Kind.VENT_RHYTHM, Kind.PACER_NOT_CAPTURING), _PATTERN),
+}
+
+
+class Sign(NamedTuple):
+    """What a rule finds at one instant. `severity` is its value, negated if lower is worse."""
+
+    reason: str
+    severity: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +55,17 @@ class Onset:
     kind: Kind
     at_s: float
     reason: str
+    severity: float = field(default=0.0, compare=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Worsening:
+    """A condition has reached a worse value."""
+
+    kind: Kind
+    at_s: float
+    reason: str
+    severity: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,43 +77,110 @@ class Offset:
     unsure: bool = field(default=False, compare=False)  # a gap may only have hidden it
 
 
+Change = Onset | Worsening | Offset
+
+
+@dataclass(slots=True)
+class _Course:
+    """Of a condition that is present."""
+
+    time_out_s: float
+    found_s: float  # when it last was
+    worst: Sign
+    raised: float  # the severity that it had when it had settled
+    told_s: float
+
+
 class Conditions:
-    """Turns what the rules find at each instant into onsets and offsets."""
+    """Turns what the rules find at each instant into changes."""
 
     def __init__(self) -> None:
-        self.present: dict[Kind, Onset] = {}
-        self._last_found_s: dict[Kind, float] = {}
-        self._linger_s: dict[Kind, float] = {}
+        self.present: dict[Kind, Onset] = {}  # each with the reason that was last told
+        self._courses: dict[Kind, _Course] = {}
         self._ended_s: dict[Kind, float] = {}
+        self._now_s = 0.0
 
-    def update(self, now_s: float, found: Mapping[Kind, str]) -> list[Onset | Offset]:
-        """Take the conditions that hold now, each with its reason, and return the changes."""
+    @property
+    def showing(self) -> list[Onset]:
+        """Those that are present, and not merely waiting out a time-out."""
+        return [onset for kind, onset in self.present.items() if not self._is_waiting(kind)]
+
+    def update(self, now_s: float, found: Mapping[Kind, Sign]) -> list[Change]:
+        """Take the conditions that hold now, and return the changes."""
+        self._now_s = now_s
         if not found and not self.present:
             return []
-        self._last_found_s.update(dict.fromkeys(found, now_s))
-        lasting = [
-            kind for kind in self.present if now_s - self._last_found_s[kind] < self._linger_s[kind]
-        ]
-        if len(lasting) == len(self.present) and found.keys() <= self.present.keys():
-            return []
-        return self._show([*lasting, *found], found, now_s)
-
-    def _show(
-        self, holding: list[Kind], reasons: Mapping[Kind, str], now_s: float
-    ) -> list[Onset | Offset]:
-        """Make present those that hold, but for any that a graver one of its chain hides."""
-        shown = [kind for kind in holding if not any(other.hides(kind) for other in holding)]
-        changes: list[Onset | Offset] = []
-        for kind in list(self.present):
-            if kind not in shown:
-                del self.present[kind]
-                if kind in _HOVERING and kind not in holding:
-                    self._ended_s[kind] = now_s
-                changes.append(Offset(kind, now_s))
-        for kind in shown:
-            if kind not in self.present:
-                relapse = now_s - self._ended_s.get(kind, -math.inf) < RELAPSE_S
-                self._linger_s[kind] = RELAPSE_LINGER_S if relapse else LINGER_S
-                self.present[kind] = Onset(kind, now_s, reasons[kind])
-                changes.append(self.present[kind])
+        changes: list[Change] = []
+        for kind, course in list(self._courses.items()):
+            if kind in found:
+                changes += self._follow(kind, found[kind])
+            elif now_s - course.found_s >= course.time_out_s:
+                changes += self._end(kind)
+                self._ended_s[kind] = now_s
+            else:
+                changes += self._retell(kind, RETOLD_S)
+        if not found.keys() <= self.present.keys():
+            changes += self._raise(found)
         return changes
+
+    def finish(self) -> list[Change]:
+        """End those that only wait out a time-out, and bring the others' reasons up to date."""
+        return [
+            change
+            for kind in list(self.present)
+            for change in (self._end(kind) if self._is_waiting(kind) else self._retell(kind, 0))
+        ]
+
+    def _raise(self, found: Mapping[Kind, Sign]) -> list[Change]:
+        """A graver condition of its chain keeps one from being raised, and ends one that shows."""
+        holding = {*found, *(onset.kind for onset in self.showing)}
+        shown = [kind for kind in found if not any(other.hides(kind) for other in holding)]
+        changes: list[Change] = []
+        for kind in shown:
+            if kind in self.present:
+                continue
+            for lesser in list(self.present):
+                if kind.hides(lesser) and self._courses[lesser].time_out_s == LINGER_S:
+                    changes += self._end(lesser)
+            recurrence = RECURRENCES.get(kind, Recurrence())
+            is_relapse = self._now_s - self._ended_s.get(kind, -math.inf) < RELAPSE_S
+            time_out_s = recurrence.relapse_time_out_s if is_relapse else recurrence.time_out_s
+            changes.append(self._begin(kind, found[kind], time_out_s))
+        return changes
+
+    def _begin(self, kind: Kind, sign: Sign, time_out_s: float) -> Onset:
+        self._courses[kind] = _Course(time_out_s, self._now_s, sign, sign.severity, self._now_s)
+        self.present[kind] = Onset(kind, self._now_s, *sign)
+        return self.present[kind]
+
+    def _follow(self, kind: Kind, sign: Sign) -> list[Change]:
+        course = self._courses[kind]
+        if any(graver.kind.hides(kind) for graver in self.showing):
+            return []
+        if self._now_s - self.present[kind].at_s < SETTLING_S:
+            course.raised = max(course.raised, sign.severity)
+        elif sign.severity >= course.raised + RECURRENCES.get(kind, Recurrence()).step:
+            return [*self._end(kind), self._begin(kind, sign, course.time_out_s)]
+        course.found_s = self._now_s
+        if sign.severity > course.worst.severity:
+            course.worst = sign
+        return self._retell(kind, RETOLD_S)
+
+    def _retell(self, kind: Kind, period_s: float) -> list[Change]:
+        course, told = self._courses[kind], self.present[kind]
+        if course.worst.reason == told.reason or self._now_s - course.told_s < period_s:
+            return []
+        course.told_s = self._now_s
+        self.present[kind] = replace(told, **course.worst._asdict())
+        return [Worsening(kind, self._now_s, *course.worst)]
+
+    def _end(self, kind: Kind) -> list[Change]:
+        changes, course = self._retell(kind, 0), self._courses.pop(kind)
+        del self.present[kind]
+        is_dated_back = course.time_out_s > LINGER_S
+        end_s = min(course.found_s + LINGER_S, self._now_s) if is_dated_back else self._now_s
+        return [*changes, Offset(kind, end_s)]
+
+    def _is_waiting(self, kind: Kind) -> bool:
+        course = self._courses[kind]
+        return course.time_out_s > LINGER_S <= self._now_s - course.found_s

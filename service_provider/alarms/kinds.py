@@ -85,8 +85,9 @@ _PATTERNS = (Kind.PVC_RUN, Kind.R_ON_T, Kind.BIGEMINY, Kind.TRIGEMINY, Kind.PVC_
 _CHAINS = [  # the gravest first
     (Kind.VF, Kind.VT, Kind.EXTREME_TACHY, Kind.TACHY),
     (Kind.ASYSTOLE, Kind.EXTREME_BRADY, Kind.BRADY),
+    (Kind.VF, Kind.VT, Kind.SVT),
     (Kind.ASYSTOLE, Kind.PAUSE),
-    *((Kind.VF, Kind.VT, pattern) for pattern in _PATTERNS),
+    *((Kind.VF, Kind.VT, pattern) for pattern in (*_PATTERNS, Kind.VENT_RHYTHM)),
 ]
 _HIDDEN = {
     kind: {

@@ -20,6 +20,7 @@ class Limits(BaseModel):
     vt_rate: float = Field(default=100, ge=60, le=250)
     vt_beats: int = Field(default=5, ge=3, le=30)
     pvc_rate: float = Field(default=10, ge=1, le=99)
+    svt_rate: float = Field(default=150, ge=100, le=300)
 
     def overridden(self, overrides: Mapping[str, float]) -> "Limits":
         """Return these limits with others laid over them, or raise `ValidationError`."""

@@ -7,22 +7,24 @@ findings are the same live and from a file, at any speed.
 from collections.abc import Iterable
 from dataclasses import replace
 
+from dsp.beat_types import BeatTyper
 from dsp.findings import Beat, RhythmChange
 from dsp.provider.lead import Lead, LeadBeat
 from dsp.rhythms.af import AfDetector
 from dsp.waves import Delineator
 from protocol.stream import Gap, StreamEvent, StreamInfo
-from service_provider.alarms.conditions import Conditions, Offset, Onset
+from service_provider.alarms.conditions import Change, Conditions, Offset
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
-from service_provider.analysis.lead_selection import LeadSelector
+from service_provider.analysis.agreement import Agreement
+from service_provider.analysis.beat_series import BeatSeries
 from service_provider.analysis.rules.rules import Rules
 from service_provider.analysis.sight import Sight
 from service_provider.analysis.ticks import MAX_LEADS, Tick, Ticks
 
 UNSETTLED_S = 2.0  # of signal, the most that waits for its beats while a sensor keeps up
 
-Finding = Beat | RhythmChange | Onset | Offset
+Finding = Beat | RhythmChange | Change
 
 
 class Analysis:
@@ -35,9 +37,11 @@ class Analysis:
         self.sight = Sight()
         self._ticks = Ticks(info)
         self._leads = [Lead(index, info.fs) for index in range(min(len(info.channels), MAX_LEADS))]
-        self._selector = LeadSelector(self._leads)
+        self._typer = BeatTyper([lead.bank for lead in self._leads])
+        self._series = BeatSeries(self._leads, self._typer)
         self._delineators = [Delineator() for _ in self._leads]
         self._af = AfDetector()
+        self._agreement = Agreement(info.fs)
         self._from_before_gap: set[Kind] = set()
         self._rules = Rules(self._leads, [channel.name for channel in info.channels])
 
@@ -49,7 +53,7 @@ class Analysis:
     @property
     def lead(self) -> int:
         """The index of the lead that the beats come from now."""
-        return self._selector.index
+        return self._series.index
 
     @property
     def waiting_s(self) -> float:
@@ -66,8 +70,8 @@ class Analysis:
         return self._analyse(self._ticks.stop_waiting())
 
     def finish(self) -> list[Finding]:
-        """Analyse all that is waiting and close every episode. Conditions stay as they are."""
-        return self._analyse(self._ticks.finish()) + self._end()
+        """Analyse all that is waiting and close every episode. Conditions that show stay."""
+        return [*self._analyse(self._ticks.finish()), *self._end(), *self.conditions.finish()]
 
     def break_off(self) -> list[Finding]:
         """Finish a stream that may lack the beats of a backlog, which would look like asystole."""
@@ -86,13 +90,11 @@ class Analysis:
 
     def _judge(self, final: bool = False) -> list[Finding]:
         rules, conditions, was_blind = self._rules, self.conditions, self._rules.blind
-        typed = self._selector.advance()
-        lead = self._leads[self._selector.index]
-        findings: list[Finding] = [*rules.advance(lead, self.limits, final)]
+        findings = [each for seen in self._series.advance() for each in self._describe(seen)]
+        lead = self._leads[self._series.index]
+        findings += rules.advance(lead, self.limits, final)
         if rules.blind and not was_blind:
             findings += self._af.end(lead.beat_s)
-        for seen in typed:
-            findings += self._describe(seen)
         found = rules.check(self._af.since_s, self.limits, conditions.present)
         changes = conditions.update(lead.now_s, found)
         if (hidden_s := rules.hidden_s(found)) is None:
@@ -100,28 +102,30 @@ class Analysis:
             self.sight.see(lead.now_s, has_rate, conditions.present, self.limits.asystole_s)
         else:
             self.sight.miss(lead.now_s, hidden_s)
-        return [*findings, *map(self._qualify, changes)]
+        return [*self._agreement.filter(findings), *map(self._qualify, changes)]
 
-    def _qualify(self, change: Onset | Offset) -> Onset | Offset:
-        if isinstance(change, Onset) or change.kind not in self._from_before_gap:
+    def _qualify(self, change: Change) -> Change:
+        if not isinstance(change, Offset) or change.kind not in self._from_before_gap:
             return change
         self._from_before_gap.remove(change.kind)
         return replace(change, unsure=not self.sight.rules_out(change.kind))
 
-    def _describe(self, seen: LeadBeat) -> list[Finding]:
+    def _describe(self, seen: LeadBeat) -> list[Beat | RhythmChange]:
         view = seen.view
         assert view is not None
         waves = self._delineators[seen.lead].delineate(view)
         rr_s = view.rr_before_s
         beat = Beat(seen.sample, seen.transient, seen.label, waves, rr_s, seen.energy_ratio)
-        self._rules.add(seen, beat)
+        self._rules.add(seen, beat, self.limits)
         change = None if self._rules.blind else self._af.add(view, seen.label, waves)
         return [beat, change] if change else [beat]
 
     def _end(self) -> list[Finding]:
         for lead in self._leads:
             lead.flush()
-        return [*self._judge(final=True), *self._af.end(self._leads[0].now_s), *self._rules.end()]
+        findings = self._judge(final=True)
+        ends = [*self._af.end(self._leads[0].now_s), *self._rules.end()]
+        return [*findings, *self._agreement.filter(ends)]
 
     def _skip(self, gap: Gap) -> list[Finding]:
         findings = self._end()

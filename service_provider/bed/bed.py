@@ -15,7 +15,7 @@ from protocol.histogram import Histogram
 from protocol.stream import Gap, Samples, StreamEvent
 from service_provider.alarms.alarm import Alarm
 from service_provider.alarms.board import AlarmBoard
-from service_provider.alarms.conditions import Offset, Onset
+from service_provider.alarms.conditions import Change, Offset, Onset
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
 from service_provider.analysis.analysis import Analysis, Finding
@@ -143,7 +143,7 @@ class Bed:
                 self._record(stream, stream.analysis.break_off(), now)
         lasting: list[Onset] = []
         if followed and followed.sound:
-            lasting += followed.analysis.conditions.present.values()
+            lasting += followed.analysis.conditions.showing
             utc = self._utc_of(followed, at_s - followed.start_s, now)  # we may have learnt late
         self.supervisor.begin_stay(occupancy.patient_id is not None, self.alarms.running, now)
         self.alarms.begin_stay(occupancy.patient_id, at_s, utc, departed)
@@ -407,7 +407,7 @@ class Bed:
         self.supervisor.note_takeover(kind, now)
         self.report(kind, reason, now)
 
-    def _apply(self, change: Onset | Offset, utc: float) -> None:
+    def _apply(self, change: Change, utc: float) -> None:
         if (alarm := self.alarms.apply(change, utc)) is None:
             return
         if alarm.end_s is None:

@@ -6,6 +6,7 @@ from dsp.findings import Rhythm
 from dsp.rhythms.variability import rate_class
 from service_provider.alarms.alarm import Alarm
 from service_provider.alarms.kinds import Kind
+from service_provider.analysis.agreement import agreeing
 from service_provider.analysis.measures import Measures, measure
 from service_provider.bed.bed import Bed
 from service_provider.bed.sensor_stream import SensorStream
@@ -33,7 +34,8 @@ def measures(bed: Bed) -> Measures | None:
     """Return the figures for the last five minutes of beats."""
     if (stream := bed.followed) is None:
         return None
-    return measure(list(stream.recent), stream.analysis.info.fs, stream.episodes.all)
+    fs, episodes = stream.analysis.info.fs, stream.episodes.all
+    return measure(agreeing(list(stream.recent), fs, episodes), fs, episodes)
 
 
 def alarm_status(bed: Bed, alarm: Alarm, now: float) -> AlarmStatus:

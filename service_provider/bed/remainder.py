@@ -1,10 +1,10 @@
 """The end of a stay that is over, whose signal was still in a sensor's buffer when it ended."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from protocol.stream import Gap, Samples, StreamEvent
-from service_provider.alarms.conditions import Offset, Onset
+from service_provider.alarms.conditions import Offset, Onset, Worsening
 from service_provider.analysis.analysis import Analysis
 from service_provider.analysis.ticks import TICK_S
 
@@ -50,6 +50,10 @@ class Remainder:
         for finding in findings:
             if isinstance(finding, Onset) and not finding.kind.technical:
                 self._begun[finding.kind] = finding
+            elif isinstance(finding, Worsening) and finding.kind in self._begun:
+                self._begun[finding.kind] = replace(
+                    self._begun[finding.kind], reason=finding.reason
+                )
             elif isinstance(finding, Offset) and finding.kind in self._begun:
                 over.append((self._begun.pop(finding.kind), finding.at_s))
         return over

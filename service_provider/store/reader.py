@@ -15,6 +15,7 @@ from pydantic import TypeAdapter
 
 from dsp.findings import Beat, Rhythm
 from protocol.stream import StreamInfo
+from service_provider.analysis.agreement import reconcile
 from service_provider.analysis.episodes import Episode
 from service_provider.messages.checkpoint import Checkpoint, KnownStream
 from service_provider.messages.journal import AlarmChanged, Occupancy
@@ -132,8 +133,14 @@ class Reader:
         """Return each beat's time, the rate of its samples, and the beat."""
         with self._snapshot() as db:
             streams = load_streams(db, stay.bed)
-            beats = read_beats(db, _bounds(db, stay, start_s, end_s))
-        return [(time_s, streams[key].info.fs, beat) for time_s, key, beat in beats]
+            rows = read_beats(db, _bounds(db, stay, start_s, end_s))
+            episodes = _episodes(db, stay, start_s, end_s)
+        beats = reconcile([row[2] for row in rows], [row[0] for row in rows], episodes)
+        return [
+            (time_s, streams[key].info.fs, beat)
+            for (time_s, key, _), beat in zip(rows, beats, strict=True)
+            if beat
+        ]
 
     def alarms(
         self, stay: Stay, start_s: float = -math.inf, end_s: float = math.inf
@@ -166,12 +173,7 @@ class Reader:
     def episodes(self, stay: Stay, start_s: float, end_s: float) -> list[Episode]:
         """Return the stay's episodes that overlap a range, whole and oldest first."""
         with self._snapshot() as db:
-            rows = db.execute(
-                f"SELECT kind, time_s, min(end_s, :end) FROM episodes WHERE {WITHIN}"
-                " AND time_s < :to AND coalesce(end_s > :from, TRUE) ORDER BY time_s",
-                _bounds(db, stay) | {"from": start_s, "to": end_s},
-            )
-            return [Episode(Rhythm(kind), *times) for kind, *times in rows]
+            return _episodes(db, stay, start_s, end_s)
 
     def trend(self, stay: Stay, start_s: float, end_s: float, points: int) -> list[dict[str, Any]]:
         """Return at most `points` equal steps of 10 s or more, over what is recorded of a range.
@@ -270,6 +272,15 @@ def _bounds(
     first_s, last_s = row or (0.0, 0.0)
     end_s = end_s if last_s is None else min(end_s, last_s)
     return {"bed": stay.bed, "start": max(start_s, first_s), "end": end_s}
+
+
+def _episodes(db: sqlite3.Connection, stay: Stay, start_s: float, end_s: float) -> list[Episode]:
+    rows = db.execute(
+        f"SELECT kind, time_s, min(end_s, :end) FROM episodes WHERE {WITHIN}"
+        " AND time_s < :to AND coalesce(end_s > :from, TRUE) ORDER BY time_s",
+        _bounds(db, stay) | {"from": start_s, "to": end_s},
+    )
+    return [Episode(Rhythm(kind), *times) for kind, *times in rows]
 
 
 def _span(db: sqlite3.Connection, where: Where) -> tuple[float, float] | None:

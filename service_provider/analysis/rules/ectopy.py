@@ -11,12 +11,14 @@ from dsp.findings import Beat, Label
 from dsp.provider.lead import LeadBeat
 from dsp.signal.beat_view import R_INDEX
 from dsp.signal.buffer import RATE
+from service_provider.alarms.conditions import Sign
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
 
 RUN_BEATS = 3
 REPEATS = 3  # of a pattern, to name it
-PATTERN_HOLD_S = 15.0  # a pattern that resumes within this time is the same alarm
+SLOW_RUN_BEATS = 5
+RUN_LAPSE_S = 3.0  # after its last beat; the type of the next is known by then
 COUNTED_S = 60.0
 STAYING_SHARE = 0.5  # of the limit, to which the count must fall to end `pvc_rate`
 T_END_AT_60_S = 0.36  # after the R peak; stands in where no T wave has been measured
@@ -42,60 +44,85 @@ class Ectopy:
         self._previous: LeadBeat | None = None
         self._t_ends_s: deque[float] = deque(maxlen=QT_BEATS)  # after the R peak
         self._times_s: deque[float] = deque()  # of the last minute's ventricular beats
-        self._held: dict[Kind, tuple[float, str]] = {}  # until when, and why
+        self._run_s: deque[float] = deque(maxlen=SLOW_RUN_BEATS)  # the times of its last beats
+        self._run = 0  # ventricular beats in a row, until that has been told
+        self._found: dict[Kind, Sign] = {}  # since the last check
 
-    def add(self, seen: LeadBeat, beat: Beat, trusted: bool, now_s: float) -> None:
+    def add(self, seen: LeadBeat, beat: Beat, trusted: bool, limits: Limits) -> None:
         """Take the next beat. One that is not `trusted` breaks every pattern."""
         ventricular = beat.label is Label.VENTRICULAR
         symbol = "?" if not trusted else "V" if ventricular else "N"
         earlier = self._types[-_REMEMBERED_BEATS:] if beat.rr_s else ""
         self._types = earlier + symbol
         previous, self._previous = self._previous, seen
+        if symbol != "V" or not earlier:
+            self._end_run()
         if symbol == "V":
-            self._times_s.append(beat.sample / self._fs)
-            self._match(now_s)
+            self._times_s.append(seen.at_s)
+            self._extend_run(seen.at_s, limits)
+            self._match()
             if previous and earlier.endswith("N"):
-                self._check_coupling(seen, previous, now_s)
+                self._check_coupling(seen, previous)
         elif symbol == "N":
             if previous and earlier.endswith("N") and (buried_s := _buried_beat_s(seen, previous)):
-                self._check_on_t(buried_s, seen.at_s - previous.at_s, now_s)
+                self._check_on_t(buried_s, seen.at_s - previous.at_s)
             elif beat.waves.t_off is not None:
                 self._t_ends_s.append((beat.waves.t_off - beat.sample) / self._fs)
 
     def forget(self) -> None:
         """Drop what has been seen, since it was part of something graver."""
-        self._types = ""
+        self._types, self._run = "", 0
         self._times_s.clear()
-        self._held.clear()
+        self._run_s.clear()
+        self._found.clear()
 
-    def check(self, now_s: float, limits: Limits, present: Container[Kind]) -> dict[Kind, str]:
-        """Return the conditions that hold now, each with its reason."""
-        found = {}
-        if self._held:
-            found = {kind: reason for kind, (_, reason) in self._held.items()}
-            self._held = {kind: held for kind, held in self._held.items() if held[0] > now_s}
+    def check(self, now_s: float, limits: Limits, present: Container[Kind]) -> dict[Kind, Sign]:
+        """Return the conditions that hold now, each with its sign."""
+        if self._run and now_s - self._run_s[-1] >= RUN_LAPSE_S:
+            self._end_run()
+        found, self._found = self._found, {}
         while self._times_s and self._times_s[0] <= now_s - COUNTED_S:
             self._times_s.popleft()
         count, limit = len(self._times_s), limits.pvc_rate
         if count and count > (STAYING_SHARE * limit if Kind.PVC_RATE in present else limit):
-            found[Kind.PVC_RATE] = f"{count} ventricular beats in a minute, over {limit:g}"
+            reason = f"{count} ventricular beats in a minute, over {limit:g}"
+            found[Kind.PVC_RATE] = Sign(reason, count)
         return found
 
-    def _match(self, now_s: float) -> None:
-        run = len(self._types) - len(self._types.rstrip("V"))
-        if run >= RUN_BEATS:
-            self._held[Kind.PVC_RUN] = (now_s, f"{run} ventricular beats in a row")
+    def _extend_run(self, at_s: float, limits: Limits) -> None:
+        """A fast run is told of once it has stopped short of `vt`, or has failed to raise it."""
+        self._run += 1
+        self._run_s.append(at_s)
+        if self._run < RUN_BEATS:
+            return
+        rate = round(60 * (len(self._run_s) - 1) / (at_s - self._run_s[0]))
+        if rate <= limits.vt_rate or self._run > limits.vt_beats:
+            self._tell_run()
+        if rate <= limits.vt_rate and self._run >= SLOW_RUN_BEATS:
+            reason = f"{self._run} ventricular beats in a row at {rate}/min"
+            self._found[Kind.VENT_RHYTHM] = Sign(reason, self._run)
+
+    def _end_run(self) -> None:
+        if self._run >= RUN_BEATS:
+            self._tell_run()
+        self._run = 0
+        self._run_s.clear()
+
+    def _tell_run(self) -> None:
+        self._found[Kind.PVC_RUN] = Sign(f"{self._run} ventricular beats in a row", self._run)
+
+    def _match(self) -> None:
         for kind, pattern in _PATTERNS.items():
             if self._types.endswith(pattern):
                 reason = f"1 beat in {len(pattern) // REPEATS} ventricular, {REPEATS} times running"
-                self._held[kind] = (now_s + PATTERN_HOLD_S, reason)
+                self._found[kind] = Sign(reason)
 
-    def _check_coupling(self, seen: LeadBeat, previous: LeadBeat, now_s: float) -> None:
+    def _check_coupling(self, seen: LeadBeat, previous: LeadBeat) -> None:
         if not seen.rr_s or not previous.rr_s or seen.rr_s > R_ON_T_PREMATURITY * previous.rr_s:
             return
-        self._check_on_t(seen.rr_s, previous.rr_s, now_s)
+        self._check_on_t(seen.rr_s, previous.rr_s)
 
-    def _check_on_t(self, coupling_s: float, cycle_s: float, now_s: float) -> None:
+    def _check_on_t(self, coupling_s: float, cycle_s: float) -> None:
         # The T wave that it lands on cannot be measured, so those before stand in.
         ends_s = self._t_ends_s
         t_end_s = median(ends_s) if ends_s else T_END_AT_60_S * math.cbrt(cycle_s)
@@ -104,7 +131,7 @@ class Ectopy:
                 f"ventricular beat {1e3 * coupling_s:.0f} ms after the last, "
                 f"whose T wave ends at {1e3 * t_end_s:.0f} ms"
             )
-            self._held[Kind.R_ON_T] = (now_s + PATTERN_HOLD_S, reason)
+            self._found[Kind.R_ON_T] = Sign(reason, -coupling_s)
 
 
 def _buried_beat_s(seen: LeadBeat, previous: LeadBeat) -> float | None:

@@ -5,6 +5,7 @@ from collections.abc import Container, Sequence
 from statistics import median
 
 from dsp.provider.lead import UNREADABLE_S, Lead
+from service_provider.alarms.conditions import Sign
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
 from service_provider.analysis.rules.silence import LEAD_OFF_S
@@ -46,23 +47,24 @@ class LeadRate:
         self._intervals.clear()
         self.averaged = self._slow = self._fast = None
 
-    def check(self, limits: Limits, present: Container[Kind]) -> dict[Kind, str]:
-        """Return the conditions that hold now, each with its reason."""
-        found: dict[Kind, str] = {}
-        rate, slow, fast = self.averaged, self._slow, self._fast
-        if rate is None or slow is None:
+    def check(self, limits: Limits, present: Container[Kind]) -> dict[Kind, Sign]:
+        """Return the conditions that hold now, each with its sign."""
+        found: dict[Kind, Sign] = {}
+        if self.averaged is None or self._slow is None:
             return found
+        # Whole numbers are compared, so that a reason never shows a rate that is at its limit.
+        rate, slow, fast = round(self.averaged), round(self._slow), round(self._fast or 0)
         if rate < limits.brady + HYSTERESIS_BPM * (Kind.BRADY in present):
-            found[Kind.BRADY] = f"rate {rate:.0f}/min, below {limits.brady:g}"
+            found[Kind.BRADY] = Sign(f"rate {rate}/min, below {limits.brady:g}", -rate)
         elif rate > limits.tachy - HYSTERESIS_BPM * (Kind.TACHY in present):
-            found[Kind.TACHY] = f"rate {rate:.0f}/min, above {limits.tachy:g}"
+            found[Kind.TACHY] = Sign(f"rate {rate}/min, above {limits.tachy:g}", rate)
         low, high = limits.extreme_brady, limits.extreme_tachy
         if slow < low + HYSTERESIS_BPM * (Kind.EXTREME_BRADY in present):
-            reason = f"rate {slow:.0f}/min over {EXTREME_BRADY_BEATS} beats, below {low:g}"
-            found[Kind.EXTREME_BRADY] = reason
-        elif fast and fast > high - HYSTERESIS_BPM * (Kind.EXTREME_TACHY in present):
-            reason = f"rate {fast:.0f}/min over {EXTREME_TACHY_BEATS} beats, above {high:g}"
-            found[Kind.EXTREME_TACHY] = reason
+            reason = f"rate {slow}/min over {EXTREME_BRADY_BEATS} beats, below {low:g}"
+            found[Kind.EXTREME_BRADY] = Sign(reason, -slow)
+        elif fast > high - HYSTERESIS_BPM * (Kind.EXTREME_TACHY in present):
+            reason = f"rate {fast}/min over {EXTREME_TACHY_BEATS} beats, above {high:g}"
+            found[Kind.EXTREME_TACHY] = Sign(reason, fast)
         return found
 
 
@@ -116,6 +118,6 @@ class BedRate:
         for rate in self._rates:
             rate.clear()
 
-    def check(self, limits: Limits, present: Container[Kind]) -> dict[Kind, str]:
-        """Return the conditions that hold now, each with its reason."""
+    def check(self, limits: Limits, present: Container[Kind]) -> dict[Kind, Sign]:
+        """Return the conditions that hold now, each with its sign."""
         return self.believed.check(limits, present)

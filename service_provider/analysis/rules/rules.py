@@ -4,11 +4,13 @@ from collections.abc import Container, Sequence
 
 from dsp.findings import Beat, RhythmChange
 from dsp.provider.lead import UNREADABLE_S, Lead, LeadBeat
+from service_provider.alarms.conditions import Sign
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
 from service_provider.analysis.rules.ectopy import Ectopy
 from service_provider.analysis.rules.rate import BedRate
 from service_provider.analysis.rules.silence import LEAD_OFF_S, Silence
+from service_provider.analysis.rules.svt import Svt
 from service_provider.analysis.rules.ventricular import Ventricular
 
 AF_S = 30.0
@@ -29,6 +31,7 @@ class Rules:
         self._silence = Silence(leads)
         self._ventricular = Ventricular(leads)
         self._ectopy = Ectopy(leads[0].fs)
+        self._svt = Svt()
         self._final = False
         self._extreme_since_s: float | None = None
 
@@ -56,16 +59,19 @@ class Rules:
         self._rates.advance(followed, limits)
         if fibrillating or (changes and not changes[-1].present):
             self._rates.clear()
-        if self._ventricular.found:
+        if self._ventricular.running or fibrillating:
             self._ectopy.forget()
+            self._svt.forget()
         lost = followed.off_s >= LEAD_OFF_S or followed.silent_s >= NO_RHYTHM_S
         self.blind = fibrillating or lost
         return changes
 
-    def add(self, seen: LeadBeat, beat: Beat) -> None:
+    def add(self, seen: LeadBeat, beat: Beat, limits: Limits) -> None:
         """Take the next beat of the bed's series."""
         trusted = not seen.doubtful and self._leads[seen.lead].noisy_s < UNREADABLE_S
-        self._ectopy.add(seen, beat, trusted, self._followed.now_s)
+        self._ventricular.add(seen, limits)
+        self._ectopy.add(seen, beat, trusted, limits)
+        self._svt.add(seen, trusted, limits)
 
     def end(self) -> list[RhythmChange]:
         """Close any episode, as the signal has ended or broken off."""
@@ -75,12 +81,13 @@ class Rules:
         """Start afresh with the leads, after a stretch of signal that was lost."""
         self._silence.restart()
         self._ectopy.forget()
+        self._svt.forget()
         self._rates.clear()
 
     def check(
         self, af_since_s: float | None, limits: Limits, present: Container[Kind]
-    ) -> dict[Kind, str]:
-        """Return the conditions that hold now, each with its reason."""
+    ) -> dict[Kind, Sign]:
+        """Return the conditions that hold now, each with its sign."""
         lead = self._followed
         found = self._lost_leads() | self._ventricular.found
         if Kind.VF in found:
@@ -88,16 +95,19 @@ class Rules:
         if self._silence.length_s >= min(limits.pause_s, limits.asystole_s):
             found |= self._standstill(limits, present)
         if lead.noisy_s >= UNREADABLE_S and Kind.ASYSTOLE not in found:
-            found[Kind.NOISE] = f"signal unreadable for {lead.noisy_s:.0f} s"
+            found[Kind.NOISE] = Sign(f"signal unreadable for {lead.noisy_s:.0f} s")
         elif self._rates.unmeasured_s >= UNREADABLE_S and Kind.ASYSTOLE not in found:
-            found[Kind.NOISE] = f"no rate can be measured for {self._rates.unmeasured_s:.0f} s"
+            reason = f"no rate can be measured for {self._rates.unmeasured_s:.0f} s"
+            found[Kind.NOISE] = Sign(reason)
         found |= self._rate_conditions(limits, present)
         found |= self._ectopy.check(lead.now_s, limits, present)
-        if af_since_s is not None and lead.now_s - af_since_s >= AF_S:
-            found[Kind.AF] = f"atrial fibrillation for {lead.now_s - af_since_s:.0f} s"
+        if af_since_s is None:
+            found |= self._svt.check(lead.now_s, limits)
+        elif (lasted_s := lead.now_s - af_since_s) >= AF_S:
+            found[Kind.AF] = Sign(f"atrial fibrillation for {lasted_s:.0f} s", lasted_s)
         return found
 
-    def _lost_leads(self) -> dict[Kind, str]:
+    def _lost_leads(self) -> dict[Kind, Sign]:
         reasons = []
         for lead in self._leads:
             if lead.off_s >= LEAD_OFF_S:
@@ -106,21 +116,21 @@ class Rules:
             elif lead.index in self._silence.dead:
                 name = self._names[lead.index]
                 reasons.append(f"lead {name} shows no beat for {lead.silent_s:.0f} s")
-        return {Kind.LEAD_OFF: "; ".join(reasons)} if reasons else {}
+        return {Kind.LEAD_OFF: Sign("; ".join(reasons), len(reasons))} if reasons else {}
 
-    def _standstill(self, limits: Limits, present: Container[Kind]) -> dict[Kind, str]:
+    def _standstill(self, limits: Limits, present: Container[Kind]) -> dict[Kind, Sign]:
         length_s = self._silence.length_s
-        reason, long = f"no beat for {length_s:.1f} s", length_s >= limits.asystole_s
+        sign, long = Sign(f"no beat for {length_s:.1f} s", length_s), length_s >= limits.asystole_s
         if Kind.ASYSTOLE in present:  # and no noise ends it, least of all that of resuscitation
-            return {Kind.ASYSTOLE: reason}
+            return {Kind.ASYSTOLE: sign}
         if self._ventricular.fibrillation_likely:
             overdue = length_s >= limits.asystole_s + HELD_S or (long and self._final)
-            return {Kind.ASYSTOLE: reason} if overdue else {}
+            return {Kind.ASYSTOLE: sign} if overdue else {}
         if self._silence.in_noise:
-            return {Kind.NOISE: f"{reason} in an unreadable signal"} if long else {}
-        return {Kind.ASYSTOLE if long else Kind.PAUSE: reason}
+            return {Kind.NOISE: Sign(f"{sign.reason} in an unreadable signal")} if long else {}
+        return {Kind.ASYSTOLE if long else Kind.PAUSE: sign}
 
-    def _rate_conditions(self, limits: Limits, present: Container[Kind]) -> dict[Kind, str]:
+    def _rate_conditions(self, limits: Limits, present: Container[Kind]) -> dict[Kind, Sign]:
         found, now_s = self._rates.check(limits, present), self._followed.now_s
         if _EXTREME.isdisjoint(found):
             self._extreme_since_s = None
@@ -129,5 +139,5 @@ class Rules:
             self._extreme_since_s = now_s
         patient = now_s - self._extreme_since_s < HELD_S and not self._final
         if patient and self._ventricular.suspected:
-            return {kind: reason for kind, reason in found.items() if kind in present}
+            return {kind: sign for kind, sign in found.items() if kind in present}
         return found

@@ -1,10 +1,11 @@
-"""Ventricular tachycardia and fibrillation, judged on all of a bed's leads.
+"""Ventricular tachycardia, from the types of a bed's beats, and fibrillation, from either lead.
 
-Either lead may show them. The other refutes them only by showing the patient's usual beats at the
-same time, which no heart in such a rhythm gives. The sensor's transient flags have no say, since
-these rhythms set them off themselves.
+The other lead refutes fibrillation only by showing the patient's usual beats at the same time,
+which no heart in that rhythm gives. The sensor's transient flags have no say, since these rhythms
+set them off themselves.
 """
 
+from collections import deque
 from collections.abc import Sequence
 from itertools import pairwise
 from statistics import fmean, median
@@ -12,13 +13,12 @@ from typing import NamedTuple
 
 from dsp.findings import Label, Rhythm, RhythmChange
 from dsp.provider.lead import SAME_BEAT_S, Lead, LeadBeat
+from service_provider.alarms.conditions import Sign
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
 
-# The probabilities of a run's beats. One fusion beat in doubt must not hide a tachycardia.
-MEAN_PROBABILITY, LEAST_PROBABILITY = 0.5, 0.15
-# Motion artefact is irregular. Polymorphic tachycardia is too, but its beats leave no doubt.
-IRREGULAR_RATIO, IRREGULAR_PROBABILITY = 1.5, 0.8  # the longest interval over the shortest
+MEAN_PROBABILITY = 0.5  # of the beats that begin a tachycardia
+LONGEST_RUN = 30  # that a limit can ask for
 SLOWER_MEAN = 1.15  # a run often slows at its ends, so its median rate counts up to this ratio
 STAYING_RATE = 0.9  # of the limit, for a tachycardia that has begun
 LAPSE_S = 3.0  # after its last beat, a tachycardia is over; a type is known in half that time
@@ -39,18 +39,21 @@ class _Episode(NamedTuple):
     rhythm: Rhythm
     start_s: float
     seen_s: float  # the latest time known to belong to it
-    reason: str
+    beats: int = 0  # of a tachycardia's longest run,
+    rate: int = 0  # and its highest rate
 
 
 class Ventricular:
     """A bed is in one of the two rhythms at most, and fibrillation comes first."""
 
     def __init__(self, leads: Sequence[Lead]) -> None:
-        self.found: dict[Kind, str] = {}
+        self.found: dict[Kind, Sign] = {}
         self._leads = leads
         self._episode: _Episode | None = None
         self._run: _Episode | None = None  # a tachycardia, whether or not it has been announced
         self._ended_s = 0.0
+        self._beats: deque[LeadBeat] = deque(maxlen=LONGEST_RUN)  # the ventricular ones in a row
+        self._count = 0  # of those
 
     @property
     def fibrillation_likely(self) -> bool:
@@ -59,10 +62,25 @@ class Ventricular:
     @property
     def suspected(self) -> bool:
         """Whether one of the rhythms may be about to be confirmed."""
-        if self._run or self.fibrillation_likely:
-            return True
-        latest = (lead.latest_typed for lead in self._leads)
-        return any(beat and beat.ventricular_probability > LIKELY for beat in latest)
+        return bool(self._run or self._beats) or self.fibrillation_likely
+
+    @property
+    def running(self) -> bool:
+        """Whether a tachycardia has been found, announced or not."""
+        return self._run is not None
+
+    def add(self, beat: LeadBeat, limits: Limits) -> None:
+        """Take the next beat of the bed's series."""
+        if beat.faint or (beat.label is Label.UNKNOWN and self._beats):
+            return  # it is no beat, and so breaks no run
+        if beat.label is not Label.VENTRICULAR or beat.at_s <= self._ended_s:
+            self._beats.clear()
+            self._count = 0
+            return
+        self._beats.append(beat)
+        self._count += 1
+        if len(self._beats) >= limits.vt_beats:
+            self._extend_run(list(self._beats)[-limits.vt_beats :], limits)
 
     def advance(self, limits: Limits, final: bool) -> list[RhythmChange]:
         """Take the leads' latest epoch. If it is `final`, nothing waits for more evidence."""
@@ -70,12 +88,16 @@ class Ventricular:
         if episode:
             self._run = None
         else:
-            episode = self._tachycardia(limits, final)
-        return self._change_to(episode) if episode or self._episode else []
+            episode = self._tachycardia(final)
+        changes = self._change_to(episode) if episode or self._episode else []
+        self.found = _signs(self._episode, limits) if self._episode else {}
+        return changes
 
     def end(self) -> list[RhythmChange]:
         """Close any episode, as the signal has ended or broken off."""
-        changes, self._run = self._change_to(None), None
+        changes, self._run, self.found = self._change_to(None), None, {}
+        self._beats.clear()
+        self._count = 0
         for lead in self._leads:
             lead.vf.end(lead.now_s)
         return changes
@@ -92,7 +114,6 @@ class Ventricular:
             episode = episode._replace(start_s=max(episode.start_s, self._ended_s))
             changes.append(RhythmChange(episode.rhythm, True, episode.start_s))
         self._episode = episode
-        self.found = {Kind(episode.rhythm.value): episode.reason} if episode else {}
         return changes
 
     def _end_of(self, episode: _Episode, following: _Episode | None) -> float:
@@ -109,15 +130,10 @@ class Ventricular:
                 continue
             from_s = max(since_s + ONSET_ERROR_S, now_s - WITNESS_S)
             if Kind.VF in self.found or not self._refuted(lead, from_s, now_s):
-                reason = f"fibrillation or flutter for {now_s - since_s:.0f} s"
-                return _Episode(Rhythm.VF, since_s, now_s, reason)
+                return _Episode(Rhythm.VF, since_s, now_s)
         return None
 
-    def _tachycardia(self, limits: Limits, final: bool) -> _Episode | None:
-        for lead in self._leads:
-            for beat in lead.typed:
-                if beat.ventricular_probability >= LEAST_PROBABILITY:
-                    self._extend_run(lead, beat, limits)
+    def _tachycardia(self, final: bool) -> _Episode | None:
         if self._run is None:
             return None
         now_s = self._leads[0].now_s
@@ -128,50 +144,35 @@ class Ventricular:
             self._run = None
         return self._run
 
-    def _extend_run(self, lead: Lead, last: LeadBeat, limits: Limits) -> None:
-        slowest = limits.vt_rate * (STAYING_RATE if self._run else 1)
-        longest_s = SLOWER_MEAN * 60 * (limits.vt_beats - 1) / slowest
-        recent = lead.between(max(self._ended_s, last.at_s - longest_s), last.at_s)
-        beats = [beat for beat in recent if not beat.faint][-limits.vt_beats :]
-        if len(beats) < limits.vt_beats:
-            return
+    def _extend_run(self, beats: list[LeadBeat], limits: Limits) -> None:
         intervals = [later.at_s - beat.at_s for beat, later in pairwise(beats)]
-        rate = 60 / min(median(intervals), fmean(intervals))
-        start_s, end_s = beats[0].at_s, beats[-1].at_s
-        if rate <= slowest or not self._ventricular(beats, intervals):
+        rate = round(60 / min(median(intervals), fmean(intervals)))
+        slowest, run = limits.vt_rate * (STAYING_RATE if self._run else 1), self._run
+        if rate <= slowest or fmean(intervals) > SLOWER_MEAN * 60 / slowest:
             return
-        if self._refuted(lead, start_s, end_s):
-            return
-        if self._run:
-            self._run = self._run._replace(seen_s=max(end_s, self._run.seen_s))
-        else:
-            reason = f"{len(beats)} ventricular beats at {rate:.0f}/min, above {limits.vt_rate:g}"
-            self._run = _Episode(Rhythm.VT, start_s, end_s, reason)
-
-    def _ventricular(self, beats: list[LeadBeat], intervals: list[float]) -> bool:
-        probabilities = [self._probability(beat) for beat in beats]
-        irregular = not self._run and max(intervals) > IRREGULAR_RATIO * min(intervals)
-        needed = IRREGULAR_PROBABILITY if irregular else MEAN_PROBABILITY
-        return min(probabilities) >= LEAST_PROBABILITY and fmean(probabilities) >= needed
-
-    def _probability(self, beat: LeadBeat) -> float:
-        """A ventricular beat can look ordinary from one side, so take the lead that sees it."""
-        return max(
-            twin.ventricular_probability
-            for lead in self._leads
-            for twin in lead.between(beat.at_s - SAME_BEAT_S, beat.at_s + SAME_BEAT_S)
-        )
+        if run:
+            worst = max(run.beats, self._count), max(run.rate, rate)
+            self._run = _Episode(Rhythm.VT, run.start_s, beats[-1].at_s, *worst)
+        elif fmean(beat.ventricular_probability for beat in beats) >= MEAN_PROBABILITY:
+            self._run = _Episode(Rhythm.VT, beats[0].at_s, beats[-1].at_s, len(beats), rate)
 
     def _refuted(self, lead: Lead, start_s: float, end_s: float) -> bool:
         for other in self._leads:
             if other is not lead:
                 beats = other.between(start_s - SAME_BEAT_S, end_s + SAME_BEAT_S)
-                beats = [beat for beat in beats if beat.view is not None]
                 usual = sum(map(_is_usual, beats))
                 if usual >= USUAL_BEATS or usual > max(1, USUAL_SHARE * len(beats)):
                     return True
         return False
 
 
+def _signs(episode: _Episode, limits: Limits) -> dict[Kind, Sign]:
+    if episode.rhythm is Rhythm.VF:
+        lasted_s = round(episode.seen_s - episode.start_s)
+        return {Kind.VF: Sign(f"fibrillation or flutter for {lasted_s} s", lasted_s)}
+    reason = f"{episode.beats} ventricular beats at {episode.rate}/min, above {limits.vt_rate:g}"
+    return {Kind.VT: Sign(reason, episode.beats + episode.rate)}
+
+
 def _is_usual(beat: LeadBeat) -> bool:
-    return beat.usual > USUAL_LIKENESS and beat.label is not Label.VENTRICULAR and not beat.faint
+    return beat.usual > USUAL_LIKENESS and not beat.faint

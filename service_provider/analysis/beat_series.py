@@ -1,8 +1,10 @@
-"""Takes a bed's one series of beats from whichever lead can give it."""
+"""Takes a bed's one series of beats from whichever lead can give it, and types them on all."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
+from dsp.beat_types import BeatTyper, Sighting
+from dsp.findings import Label
 from dsp.provider.lead import UNREADABLE_S, Lead, LeadBeat
 
 OFF_S = 1.0  # a lead that is unusable for this long is given up,
@@ -11,17 +13,17 @@ STEADY_BEATS = 3  # in a row, to believe a lead
 REFRACTORY_S = 0.25  # so that a beat is not taken from both leads
 
 
-class LeadSelector:
+class BeatSeries:
     """Follows the first lead while it is usable, and the second while it is not."""
 
-    def __init__(self, leads: Sequence[Lead]) -> None:
+    def __init__(self, leads: Sequence[Lead], typer: BeatTyper) -> None:
         self.index = 0
-        self._leads = leads
+        self._leads, self._typer = leads, typer
         self._untyped: deque[LeadBeat] = deque()
         self._after_s = -1.0  # beats up to this time have been taken
 
-    def advance(self) -> list[LeadBeat]:
-        """Return the next beats whose types are known, with any that a lost lead just missed."""
+    def advance(self) -> Iterator[LeadBeat]:
+        """Yield the next beats as they are typed, with any that a lost lead just missed."""
         new = self._leads[self.index].fresh
         if new:
             self._take([beat for beat in new if beat.at_s > self._after_s])
@@ -29,10 +31,18 @@ class LeadSelector:
             self.index = 1 - self.index
             self._after_s += REFRACTORY_S
             self._take(self._leads[self.index].between(self._after_s))
-        beats = []
         while self._untyped and self._untyped[0].view is not None:
-            beats.append(self._untyped.popleft())
-        return beats
+            yield self._type(self._untyped.popleft())
+
+    def _type(self, beat: LeadBeat) -> LeadBeat:
+        assert beat.view is not None
+        sightings = [Sighting(beat.lead, beat.view)]
+        if len(self._leads) > 1 and (other := self._leads[1 - beat.lead].sighting(beat.view)):
+            sightings.append(other)
+        label = self._typer.classify(sightings)
+        beat.label = Label.PACED if beat.paced else label
+        beat.ventricular_probability = 0.0 if beat.paced else self._typer.ventricular_probability
+        return beat
 
     def _take(self, beats: list[LeadBeat]) -> None:
         if beats:
