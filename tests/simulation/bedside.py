@@ -63,7 +63,9 @@ class Sensor(Machine):
     @property
     def readable(self):
         is_fast = self.heart.rhythm == 150  # which gives a rate even between long gaps
-        in_view = (self.gap_s < 2 or is_fast) and self.heart.rhythm != LEAD_OFF
+        last = self.gaps[-1] if self.gaps else range(0)
+        is_broken = len(last) >= 2 * FS and self.end - last.stop < self.gap_period_s * FS
+        in_view = (self.gap_s < 2 or not is_broken or is_fast) and self.heart.rhythm != LEAD_OFF
         return self.on and self.pace == 1 and in_view
 
     @property
