@@ -6,6 +6,7 @@ from collections import deque
 PACE_WINDOW_S = 5.0
 PACE_GLANCE_S = 2.0  # enough to see half or double the rate
 PACE_TOLERANCE = 0.15  # of the window; a source's bursts must fit within it
+CAUGHT_UP_S = 1.0  # a stamp that came this much later than the newest was part of a backlog
 ANCHOR_TOLERANCE_S = 0.5  # of drift, or of a step of the clock, before a new anchor is needed
 
 Stamp = tuple[int, float]  # a sample, and when it was taken
@@ -18,7 +19,7 @@ class StreamClock:
         self.newest: Stamp | None = None
         self.wrong_pace: float | None = None  # as a multiple of the stated one; NaN if unknown
         self._rate = samples_per_s
-        self._trial_s = 0.0
+        self._trial_s = self._lag_s = 0.0
         self._checked_at = -math.inf  # when a new stamp last was
         self._recent: deque[Stamp] = deque()
         self._anchor: Stamp | None = None  # in UTC
@@ -43,12 +44,16 @@ class StreamClock:
             # Across a cut, a pace that went wrong near its end would look right on the whole.
             self.distrust(self.wrong_pace is not None or self._wrong_pace(recent[-1]) is not None)
             recent.clear()
+        lag_s = now - self.newest[1]
+        if self._lag_s > lag_s + CAUGHT_UP_S:
+            recent.clear()  # a backlog's times are reckoned from the stated rate, and prove nothing
+        self._lag_s = max(self._lag_s, lag_s) if recent else lag_s
         recent.append(self.newest)
         # By either measure, since a sensor may give every sample the same time.
         while len(recent) > 2 and self._span_s(recent[1]) >= PACE_WINDOW_S:
             recent.popleft()
         if (pace := self._wrong_pace(recent[0])) is not None:
-            self.wrong_pace = pace
+            self.wrong_pace, self._trial_s = pace, PACE_WINDOW_S
         elif self._span_s(recent[0]) >= self._trial_s:
             self.wrong_pace = None
 
