@@ -28,8 +28,10 @@ from training.perceptron import arrays_of, layers_of, new_perceptron
 from training.weights import save_weights, seeded
 
 SEED = 1
-ROUNDS, LESSONS_A_ROUND, REPLAYED_ROUNDS = 50, 250, 12
-BATCH, BATCHES_A_ROUND = 512, 360
+ROUNDS, REPLAYED_ROUNDS = 100, 20
+# Long lessons teach what is learnt of a patient, and short ones how to start without it.
+LESSONS_S = (110.0,) * 190 + (12.0,) * 400
+BATCH, BATCHES_A_ROUND = 512, 1000
 LEARNING_RATE, WEIGHT_DECAY = 4e-3, 0.05
 EASY_ERROR, EASY_KEPT = 0.005, 0.15  # most examples teach nothing; a few stand in for them all
 NEAR_S = 0.11  # a candidate this close to a beat may stand for it
@@ -82,8 +84,8 @@ def _nearest(beats: Floats, times: Floats) -> NDArray[np.intp]:
 def gather(lessons: Lessons, model: nn.Sequential, random: Generator) -> tuple[Examples, float]:
     """Run the detector on new lessons. Return what to learn, and the share of wrong verdicts."""
     weights, inputs, labels = new_state(QrsWeights, **arrays_of(model)), [], []
-    for _ in range(LESSONS_A_ROUND):
-        lead = lessons.draw(random)
+    for seconds in LESSONS_S:
+        lead = lessons.draw(random, seconds)
         recorder = _Recorder(weights, new_records(Question, int(lead.seconds / HOLD_S) + 9))
         detect_beats(lead.signal, lead.fs, replace(METHOD, decision=recorder))
         is_beat, known = label(lead, recorder.judge.questions, recorder.rate)

@@ -57,8 +57,31 @@ def coloured(random: Generator, length: int, fs: float) -> Floats:
 
 
 def mains(random: Generator, length: int, fs: float) -> Floats:
-    """Return a hum of unit amplitude."""
-    return np.asarray(np.sin(2 * np.pi * random.choice([50, 60]) / fs * np.arange(length) + 1))
+    """Return a hum of about unit amplitude, perhaps with harmonics, which may alias."""
+    hertz = random.choice([50, 60]) + random.normal(0, 0.15)
+    phase = 2 * np.pi * hertz / fs * np.arange(length) + random.uniform(0, 2 * np.pi)
+    hum = np.sin(phase)
+    for harmonic in (2, 3, 5):
+        if random.random() < 0.3:
+            hum += log_uniform(random, 0.01, 0.3) * np.sin(harmonic * phase)
+    return np.asarray(hum)
+
+
+def tugs(random: Generator, length: int, fs: float) -> Floats:
+    """Return brief, lone swings of about unit size, as from a pull on an electrode."""
+    swings = np.zeros(length)
+    for start in random.integers(
+        length, size=1 + int(length / fs * log_uniform(random, 0.03, 0.3))
+    ):
+        if random.random() < 0.25:
+            shape = _jolt(random, fs)
+        else:
+            count = round(log_uniform(random, 0.3, 2.5) * fs)
+            low_pass = butter(random.integers(1, 4), log_uniform(random, 1.5, 10), fs=fs)
+            shape = lfilter(*low_pass, random.normal(size=count)) * np.hanning(count)
+        part = swings[start : start + len(shape)]
+        part += log_uniform(random, 0.4, 2) * shape[: len(part)] / np.abs(shape).max()
+    return swings
 
 
 def pops(random: Generator, length: int, fs: float) -> Floats:

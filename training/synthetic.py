@@ -1,4 +1,4 @@
-"""ECGs made of Gaussian waves, for what the databases lack: extreme rates, blocks, tall T waves."""
+"""Made-up ECGs, for what the databases lack: extreme rates, blocks, tall T waves."""
 
 import numpy as np
 from numpy.random import Generator
@@ -26,7 +26,7 @@ def synthetic_lead(random: Generator, seconds: float, fs: float) -> LabelledLead
         interval_s = usual_s if kind == "usual" else 60 / log_uniform(random, low, high)
         normal = _complex(np.random.default_rng(patient), clock, interval_s, wide, paced)
         ectopic = _complex(random, clock, interval_s, True, False) * random.choice([-1, 1])
-        ectopic *= log_uniform(random, 0.6, 2.5)
+        ectopic *= log_uniform(random, 0.5, 4)
         jitter, end = random.choice([0, 0.02, 0.05, 0.2]), time + random.uniform(4, 40)
         while time < min(end, seconds):
             is_ectopic = kind == "tachy" or random.random() < ectopic_odds * (interval_s > 0.33)
@@ -38,6 +38,26 @@ def synthetic_lead(random: Generator, seconds: float, fs: float) -> LabelledLead
                 beats.append(start / fs)
             time += max(0.185, interval_s * np.exp(random.normal(0, jitter)))
     return LabelledLead(signal[round(BEFORE_S * fs) :][: round(seconds * fs)], fs, np.array(beats))
+
+
+def simulator_lead(random: Generator, seconds: float, fs: float) -> LabelledLead:
+    """Return what a signal generator makes: triangles of 1 mV, perhaps with a half sine for a T."""
+    clock = np.arange(round(seconds * fs)) / fs
+    intervals_s = 60 / np.exp(random.uniform(np.log(25), np.log(300), 2))
+    if random.random() < 0.5:  # every beat, or every other, is then sampled alike
+        intervals_s = np.round(2 * intervals_s * fs) / (2 * fs)
+    steps = np.repeat(intervals_s, [random.integers(8, 80), round(seconds / intervals_s[1]) + 1])
+    onsets = np.cumsum(steps) - random.uniform(0, 2) * steps[0]
+    onsets = onsets[onsets < seconds]
+    since = clock - np.r_[-1.0, onsets][np.searchsorted(onsets, clock)]
+    width = random.uniform(0.035, 0.13)
+    apex = width * random.uniform(0.35, 0.6)
+    signal = np.interp(since, [0, apex, width], [0, 1, 0])
+    t_end, t_width = random.uniform(0.32, 0.42), random.uniform(0.16, 0.22)
+    if intervals_s.min() > t_end and random.random() < 0.7:
+        height = random.uniform(0, 1.6)
+        signal += height * np.sin(np.pi * np.clip((t_end - since) / t_width, 0, 1))
+    return LabelledLead(signal, fs, onsets + apex)
 
 
 def _complex(

@@ -13,6 +13,9 @@ BLOCK_S = 20.0  # the most signal that a stage is given at once, which bounds it
 HISTORY_S = 8.0  # how far before the current block a stage may look
 SHORT_GAP_S = 0.05  # across a gap this short, the signal is taken to keep its baseline
 LARGEST_VALUE = 1e30  # no unit makes an ECG this large, and its powers would overflow
+# A sample may be a glitch if it leaps this many times further than any lately.
+GLITCH_LEAP, GLITCH_MEMORY_S = 6.0, 4.0
+GLITCH_FS_HZ = 200  # at a lower rate, one sample may be most of a QRS
 
 
 class Instant(Struct):
@@ -31,6 +34,10 @@ class _State(Struct):
     gap: int  # invalid samples since the last valid one
     offset: float
     held: float
+    deglitch: bool
+    fading: float  # of `steepest`, for each output
+    steepest: float  # the largest recent step between inputs
+    doubted: bool  # the last input was held back
     total: float  # of the inputs gathered for the next output
     gathered: int
 
@@ -67,9 +74,12 @@ class FrontEnd:
     `min_rate_hz`. A gap holds the last value. After a long one the signal resumes from that value,
     so that no filter sees a jump. Two rings keep the recent past: `input` at the input's rate, and
     `trace` at the working rate.
+
+    With `deglitch`, a sample that leaps away is held over too, unless the one before it was. So a
+    lone one vanishes, and a true step comes one sample late.
     """
 
-    def __init__(self, fs: float, min_rate_hz: float) -> None:
+    def __init__(self, fs: float, min_rate_hz: float, deglitch: bool = False) -> None:
         if not isinstance(fs, Real | float) or not MIN_FS_HZ <= float(fs) <= MAX_FS_HZ:
             raise ValueError(f"fs must be from {MIN_FS_HZ} to {MAX_FS_HZ} Hz, not {fs!r}")
         self.fs = float(fs)
@@ -80,6 +90,8 @@ class FrontEnd:
         self.trace = new_records(Instant, ring_length(self.rate))
         short_gap = round(SHORT_GAP_S * self.fs)
         self._state = new_state(_State, step=self.step, short_gap=short_gap, gap=short_gap + 1)
+        self._state["deglitch"] = deglitch and self.fs >= GLITCH_FS_HZ
+        self._state["fading"] = 1 - 1 / (GLITCH_MEMORY_S * self.rate)
 
     def push(self, block: Floats) -> Floats:
         """Take one of `blocks`, and return the working samples that it completes."""
@@ -98,11 +110,16 @@ def _condition(
     total, gathered, count = state.total, state.gathered, 0
     step, short_gap = state.step, state.short_gap
     received, produced = state.received, state.produced
+    deglitch, fading = state.deglitch, state.fading
+    steepest, doubted = state.steepest, state.doubted
     for index in range(len(block)):
         if abs(block[index]) < LARGEST_VALUE:
             if gap > short_gap:
                 offset = block[index] - held
-            gap, held = 0, block[index] - offset
+            gap, leap = 0, abs(block[index] - offset - held)
+            doubted = deglitch and not doubted and leap > GLITCH_LEAP * steepest
+            if not doubted:
+                held, steepest = block[index] - offset, max(steepest, leap)
         else:
             gap += 1
         inputs[slot(inputs, received + index)] = held
@@ -113,7 +130,9 @@ def _condition(
             point.signal = output[count] = total / step
             point.valid = gap <= short_gap
             total, gathered, count = 0.0, 0, count + 1
+            steepest *= fading
     state.gap, state.offset, state.held = gap, offset, held
     state.total, state.gathered = total, gathered
+    state.steepest, state.doubted = steepest, doubted
     state.received, state.produced = received + len(block), produced + count
     return output

@@ -25,6 +25,7 @@ class Peak(Struct):
     anchor: int  # the sharpest point of the signal
     curvature: float  # there, with its sign
     size: float  # the norm that was taken out of `shape`
+    detail: float  # around the anchor
     shape: Annotated[Singles, SHAPE_POINTS]
     template: int  # the one that fits best, allowing for how common each is
     likeness: float  # the correlation with it

@@ -11,6 +11,7 @@ from dsp.numerics import filters
 from dsp.numerics.network import load_weights
 from dsp.qrs.default import evidence
 from dsp.qrs.default.candidate import SHAPE_TIMES_S, Peak, compare, measure
+from dsp.qrs.default.detail import HUM_LEAK_HZ, detail
 from dsp.qrs.default.matching import MATCH_TIMES_S, Matcher
 from dsp.qrs.default.network import WEIGHTS_FILE, QrsWeights, log_odds
 from dsp.qrs.default.patient import FIRST_INTERVAL_S, SURE, Learnt, note_beat, note_other
@@ -195,8 +196,9 @@ def _judge(
     """Return the probability that the oldest candidate is a beat."""
     candidate, patient = state.queue[state.judged % QUEUE], state.patient
     _examine(state, state.judged, smooth)
+    candidate.detail = detail(smooth, trace, candidate.anchor, 0, state.rate)
     waited_s = (candidate.anchor - patient.last_beat) / state.rate
-    if waited_s < REFRACTORY_S or not candidate.size:
+    if waited_s < REFRACTORY_S or not candidate.size or _is_hum(candidate):
         return 0.0
     if not patient.beats and not _is_whole(state, candidate, trace):
         return 0.0
@@ -226,6 +228,12 @@ def _examine(state: _State, number: int, smooth: Floats) -> None:
         measure(candidate, smooth, state.offsets.shape, state.rate)
         state.measured += 1
     compare(candidate, state.patient.bank)
+
+
+@kernel
+def _is_hum(candidate: Peak) -> bool:
+    """Tell whether a peak is no more than what the mains leaks into the envelope."""
+    return candidate.height < HUM_LEAK_HZ * candidate.detail
 
 
 @kernel
@@ -277,6 +285,7 @@ def _is_overshadowed(state: _State, candidate: Peak) -> bool:
 def _describe(state: _State, candidate: Peak, smooth: Floats, trace: Instants) -> None:
     inputs, patient = state.inputs, state.patient
     evidence.describe_waves(inputs, candidate, smooth, trace, state.offsets)
+    evidence.describe_detail(inputs, candidate, patient, smooth, trace, state.rate)
     evidence.describe_levels(inputs, candidate, patient, _floor(state, candidate, trace))
     evidence.describe_rhythm(inputs, candidate, patient, state.rate)
     evidence.describe_matches(inputs, candidate, patient.bank, state.matcher, smooth, state.rate)

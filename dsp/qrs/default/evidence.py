@@ -7,6 +7,7 @@ import numpy as np
 
 from dsp.kernel import WHOLE, Floats, Integers, Records, Singles, Struct, fill, kernel, slot
 from dsp.qrs.default.candidate import SHAPE_POINTS, Peak, QrsBank, correlation
+from dsp.qrs.default.detail import SPANS, SPANS_BEFORE, detail
 from dsp.qrs.default.matching import MATCHES, Matcher, match
 from dsp.qrs.default.patient import MEMORY, Learnt
 from dsp.qrs.stages import Instants
@@ -15,6 +16,7 @@ LOOK_AHEAD_S = 0.4
 FOLLOWERS = 2  # later candidates that are described too
 FORERUNNERS = 10  # earlier candidates, beats or not, that are searched for a twin
 SLOPE_TO_HEIGHT_S = 0.04  # makes the signal comparable with the envelope
+SLOPE_TO_DETAIL_S = 0.003  # and its detail
 
 # Where the signal is read, from the anchor; and the envelope, from its peak. Both finest nearby.
 SIGNAL_TIMES_S = np.r_[-54:-18:4, -18:-6:2, -6:6, 6:18:2, 18:37:3] / 120
@@ -37,7 +39,8 @@ class PeakInputs(Struct):
     matches: Annotated[Singles, MATCHES]
     followers: Annotated[Singles, FOLLOWERS, 7]
     repeats: Annotated[Singles, 8]
-    padding: Annotated[Singles, 2]  # zero; `dense` takes inputs in fours
+    details: Annotated[Singles, SPANS]
+    sharpness: Annotated[Singles, 3]
     values: Annotated[Singles, WHOLE]
 
 
@@ -55,6 +58,29 @@ def describe_waves(
         place = candidate.position + offsets.envelope[point]
         value = trace[slot(trace, place)].feature if place >= 0 else 0.0
         inputs.envelope[point] = _ratio(value, candidate.height) + 1
+
+
+@kernel
+def describe_detail(
+    inputs: PeakInputs,
+    candidate: Peak,
+    patient: Learnt,
+    smooth: Floats,
+    trace: Instants,
+    rate: float,
+) -> None:
+    """Describe how sharp a candidate is, beside its surroundings and the beats."""
+    around, usual = 0.0, patient.detail or candidate.detail
+    for span in range(SPANS):
+        value = detail(smooth, trace, candidate.anchor, span - SPANS_BEFORE, rate)
+        inputs.details[span] = _ratio(value, SLOPE_TO_DETAIL_S * candidate.height)
+        around += value / SPANS
+    values = (
+        _ratio(candidate.detail, 2 * around),
+        _ratio(candidate.detail, usual),
+        _ratio(usual, 2 * around),
+    )
+    fill(inputs.sharpness, values)
 
 
 @kernel

@@ -26,6 +26,7 @@ class Learnt(Struct):
     likenesses: Annotated[Floats, MEMORY]
     level: float  # the median of `heights`
     trusted_level: float  # a slow one that artefacts do not move; 0 until it is earned
+    detail: float  # the mean of the sure beats'
     interval_s: float  # the median of `intervals_s`
     steady_interval_s: float  # a slow one, from sure beats alone
     irregularity: float  # the mean change between successive intervals, over `interval_s`
@@ -53,6 +54,8 @@ def note_beat(patient: Learnt, beat: Peak, probability: float, rate: float) -> N
     patient.level = median(patient.heights)
     if sure and beat.share > TRUSTED_SHARE:
         trusted = patient.trusted_level or patient.level
+        pull = pace * TREND_PULL if patient.detail else 1.0
+        patient.detail += pull * (beat.detail - patient.detail)
         step = 1 + pace * TRUST_STEP
         patient.trusted_level = max(trusted / step, min(patient.level, trusted * step))
     absorb(patient.bank, beat, pace * probability**2)

@@ -29,9 +29,11 @@ def is_uncounted_cycle(
     longest = rate * (LONGEST_FAST_CYCLE_S if patient.trusted_level else LONGEST_CYCLE_S)
     longest = min(longest, (candidate.anchor - patient.last_beat) / NEARLY)
     for earlier in range(number - 1, max(-1, number - len(queue) // 2), -1):
-        cycle = candidate.position - queue[earlier % len(queue)].position
+        other = queue[earlier % len(queue)]
+        cycle = candidate.position - other.position
         if SHORTEST_CYCLE_S * rate <= cycle <= longest and _tops(candidate, trace, cycle):
-            for lag in range(cycle - 1, cycle + 2):
+            # An envelope with a flat top leaves its peak's place to chance, but not the anchor's.
+            for lag in (cycle - 1, cycle, cycle + 1, candidate.anchor - other.anchor):
                 if _sameness(smooth, candidate.position, lag, rate) > MIN_SAMENESS:
                     return True
     return False

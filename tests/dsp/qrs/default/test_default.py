@@ -58,6 +58,37 @@ def test_wander_and_mains_neither_hide_beats_nor_fill_an_asystole(hertz):
     assert_beats(found, LEAD_IN, within=0.04)
 
 
+@pytest.mark.parametrize("fs", [100, 110, 125, 128, 250, 360, 500, 1000])
+@pytest.mark.parametrize("hertz", [49.9, 50, 60, 60.2])
+@pytest.mark.parametrize("counts", [100, 30_000])
+def test_mains_alone_has_no_beats(fs, hertz, counts):
+    hum = np.round(counts * np.sin(2 * np.pi * hertz * np.arange(20 * fs) / fs + 1))
+    assert detect_beats(hum, fs).tolist() == []
+
+
+@pytest.mark.parametrize("fs", [250, 500])
+def test_lone_wild_samples_neither_count_nor_hide_a_beat(fs):
+    signal, times = ecg(20, fs)
+    signal[2 * fs : 8 * fs : round(0.23 * fs)] = 32.767
+    assert_beats(detect_beats(signal, fs), times, fs)
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_small_beats_count_between_large_ventricular_ones_from_the_start(first):
+    small, large = np.arange(0.5, 14, 1.5)[first:], np.arange(1.05, 14, 1.5)
+    signal = 0.25 * waves(small, 15) + waves(large, 15, shapes=WIDE) + noise(15)
+    assert_beats(detect_beats(signal, FS), np.sort(np.r_[small, large]), after=3, within=0.04)
+
+
+@pytest.mark.parametrize("fs", [125, 360, 500])
+@pytest.mark.parametrize("width", [0.04, 0.07, 0.12])
+@pytest.mark.parametrize("bpm", [30, 80, 120, 250])
+def test_counts_the_triangles_of_a_signal_generator(fs, width, bpm):
+    times = np.arange(0.5, 19.8, 60 / bpm)
+    distance = np.abs(np.subtract.outer(np.arange(20 * fs) / fs, times)).min(axis=1)
+    assert_beats(detect_beats(np.maximum(0, 1 - 2 * distance / width), fs), times, fs, after=3.1)
+
+
 def test_a_paced_beat_counts_once():
     times = np.arange(0.5, 39.5, 0.85)
     spikes = ((-0.24, 0.002, 1.5), (-0.06, 0.002, 2.0))
@@ -112,6 +143,14 @@ def test_errors_on_patients_it_was_not_trained_on(name, records, limit):
         found = detect_beats(record.p_signal[:, 0], record.fs)
         total += score(read_reference(path), found, start_s=10)
     assert total.error_rate < limit
+
+
+def test_errors_in_short_noisy_strips_from_a_cold_start():
+    total = BeatScore()
+    for path in (file.with_suffix("") for file in database("cpsc2019").glob("*.atr")):
+        found = detect_beats(wfdb.rdrecord(path).p_signal[:, 0], 500)
+        total += score(read_reference(path), found, start_s=2, end_s=9.5)
+    assert total.error_rate < 0.045
 
 
 def test_a_doubtful_start_does_not_lose_a_clean_rhythm():
