@@ -41,6 +41,7 @@ def beats(
     folder: Folder,
     detector: options.Detector = None,
     start: Start = EC57_START_S,
+    tail: Annotated[float, options.option("tail", "Leave out the last seconds.", "S", min=0)] = 0.0,
     lead: options.Lead = None,
     annotator: Annotator = "atr",
     records: Only = "",
@@ -54,8 +55,10 @@ def beats(
 
     detector = detector or "default"
     check_methods(detector)
-    score = partial(try_detector, detector=detector, lead=lead, annotator=annotator, start_s=start)
-    settings = {"detector": detector, "start_s": start}
+    score = partial(
+        try_detector, detector=detector, lead=lead, annotator=annotator, start_s=start, tail_s=tail
+    )
+    settings = {"detector": detector, "start_s": start} | ({"tail_s": tail} if tail else {})
     _evaluate(score, _find(folder, annotator, records), settings, jobs, form, as_json)
 
 

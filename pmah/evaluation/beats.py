@@ -47,9 +47,11 @@ class Reference:
             flutter.append((float(onset), math.inf))
         return cls(fs, np.sort(np.array(beats, dtype=np.int64)), tuple(flutter))
 
-    def is_scored(self, samples: Indices, start_s: float) -> NDArray[np.bool_]:
-        """Tell which samples lie after the start and outside flutter."""
-        scored = samples >= start_s * self.fs
+    def is_scored(
+        self, samples: Indices, start_s: float, end_s: float = math.inf
+    ) -> NDArray[np.bool_]:
+        """Tell which samples lie between the start and the end, and outside flutter."""
+        scored = (samples >= start_s * self.fs) & (samples <= end_s * self.fs)
         for onset, end in self.flutter:
             scored &= (samples < onset) | (samples > end)
         return scored
@@ -109,19 +111,24 @@ def match(truth: Indices, found: Indices, window: float) -> tuple[Indices, Indic
     return indices[:, 0], indices[:, 1]
 
 
-def score(reference: Reference, detected: ArrayLike, start_s: float = EC57_START_S) -> BeatScore:
-    """BeatScore detections, leaving out flutter and what precedes `start_s`.
+def score(
+    reference: Reference,
+    detected: ArrayLike,
+    start_s: float = EC57_START_S,
+    end_s: float = math.inf,
+) -> BeatScore:
+    """Score detections, leaving out flutter, what precedes `start_s` and what follows `end_s`.
 
     Matching comes first and a pair counts where its reference beat lies, so a pair that straddles
     the edge of a span is no error.
     """
     found = np.sort(np.asarray(detected, dtype=np.int64))
     beats, marks = match(reference.beats, found, MATCH_S * reference.fs)
-    scored = reference.is_scored(reference.beats, start_s)
+    scored = reference.is_scored(reference.beats, start_s, end_s)
     offsets = np.abs(found[marks] - reference.beats[beats])[scored[beats]]
     return BeatScore(
         tp=len(offsets),
-        fp=int(reference.is_scored(np.delete(found, marks), start_s).sum()),
+        fp=int(reference.is_scored(np.delete(found, marks), start_s, end_s).sum()),
         fn=int(scored.sum()) - len(offsets),
         total_offset_s=float(offsets.sum()) / reference.fs,
     )

@@ -55,9 +55,14 @@ class DetectorScore:
 
 
 def try_detector(
-    record: Path, detector: str, lead: str | None, annotator: str, start_s: float
+    record: Path,
+    detector: str,
+    lead: str | None,
+    annotator: str,
+    start_s: float,
+    tail_s: float = 0.0,
 ) -> DetectorScore:
-    """Run a detector over a record, and hold it against the annotations."""
+    """Run a detector over a record, and hold it against the annotations but for its tail."""
     signal, fs = read_lead(record, lead)
     reference = beats.read_reference(record, annotator)
     _events(signal[: round(WARM_UP_S * fs)], fs, detector)  # loading kernels is not detection
@@ -70,7 +75,8 @@ def try_detector(
     kept = resolved["kind"] == CONFIRMED
     found = resolved["sample"][kept]
     # Annotations count frames, and a frame may hold several samples of the ECG.
-    score = beats.score(reference, np.rint(found * reference.fs / fs), start_s)
+    end_s = len(signal) / fs - tail_s
+    score = beats.score(reference, np.rint(found * reference.fs / fs), start_s, end_s)
     delays = ((events["time"][kept] - found) / fs for events in (announced, resolved))
     return DetectorScore(score, next(delays), next(delays), len(signal), cpu_s)
 

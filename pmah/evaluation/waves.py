@@ -23,7 +23,8 @@ Delineated = tuple[int, Waves]  # a beat's sample, and its waves
 class WaveScore(Score):
     """Counts by wave or limit.
 
-    The wave "no_p" is a beat annotated without a P wave, and is found if it is given none.
+    The wave "no_p" is a beat annotated without a P wave, and is found if it is given none. The
+    wave "t_end" is an annotated end of a T wave, and is found if ours is near, wherever the peak.
     """
 
     annotated: Counter[str] = field(default_factory=Counter)
@@ -33,7 +34,7 @@ class WaveScore(Score):
     def figures(self) -> dict[str, float]:
         """Sensitivities and mean absolute errors."""
         figures: dict[str, float] = {"beats": self.annotated["qrs"]}
-        for wave in ("p", "qrs", "t", "no_p"):
+        for wave in ("p", "qrs", "t", "no_p", "t_end"):
             figures[f"{wave}_se_pct"] = percent(self.found[wave], self.annotated[wave])
         for limit in LIMITS:
             figures[f"{limit}_ms"] = ratio(self.error_us[limit] / 1e3, self.found[limit])
@@ -73,7 +74,7 @@ def read_waves(record: Path, annotator: str) -> tuple[list[Delineated], float]:
 
 
 def score(reference: Sequence[Delineated], beats: Sequence[Delineated], fs: float) -> WaveScore:
-    """WaveScore each annotated beat against the nearest one found. Not every beat is annotated.
+    """Score each annotated beat against the nearest one found. Not every beat is annotated.
 
     A wave is found if its beat and its peak are each within `MATCH_S` of the annotated ones.
     Every limit of a wave found counts toward the error, however far off it is.
@@ -88,6 +89,10 @@ def score(reference: Sequence[Delineated], beats: Sequence[Delineated], fs: floa
             total.annotated["no_p"] += 1
             total.found["no_p"] += waves.p is None
         peaks = {"p": (truth.p, waves.p), "qrs": (sample, at), "t": (truth.t, waves.t)}
+        if truth.t_off is not None:
+            total.annotated["t_end"] += 1
+            if waves.t_off is not None:
+                total.found["t_end"] += abs(waves.t_off - truth.t_off) <= MATCH_S * fs
         for wave, (expected, peak) in peaks.items():
             if expected is not None:
                 total.annotated[wave] += 1

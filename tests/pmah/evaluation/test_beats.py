@@ -25,6 +25,11 @@ def test_the_start_and_flutter_are_left_out():
     assert counts(score(reference, [500, 998, 1500, 2100, 4500], start_s=10)) == (1, 1, 1)
 
 
+def test_the_end_can_be_left_out():
+    reference = Reference(100, np.array([300, 945, 990]))
+    assert counts(score(reference, [300, 955, 970], start_s=2, end_s=9.5)) == (2, 0, 0)
+
+
 def test_totals_are_gross():
     total = sum([BeatScore(90, 0, 10), BeatScore(0, 30, 0)], BeatScore())
     assert (total.sensitivity, total.positive_predictivity, total.error_rate) == (0.9, 0.75, 0.4)

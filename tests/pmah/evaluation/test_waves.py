@@ -50,6 +50,12 @@ def test_a_peak_in_the_wrong_place_is_a_miss():
     assert score([beat(200)], [beat(200, p=100)], FS).figures()["p_se_pct"] == 0
 
 
+def test_a_t_end_is_found_by_its_own_place():
+    reference = [beat(sample) for sample in (100, 400, 700, 1000)]
+    found = [beat(100, t=120), beat(400, t_off=527), beat(700, t_off=828)]
+    assert score(reference, found, FS).figures()["t_end_se_pct"] == 50
+
+
 def test_an_invented_p_wave_is_counted():
     reference = [beat(sample, p_on=None, p=None, p_off=None) for sample in (100, 400, 700)]
     found = [beat(100), beat(400), reference[2]]
