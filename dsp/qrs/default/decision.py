@@ -43,6 +43,8 @@ CLEAR_SPREAD = 1.3  # of its size and its interval, either way
 FAMILIAR_LIKENESS, FAMILIAR_AFTER_S, FAMILIAR_PROMINENCE = 0.97, 0.5, 6.0
 OVERSHADOWED = 0.25  # of the level
 
+FIRST_BEAT_CAUTION = 0.7  # in log-odds: a false first beat becomes the pattern for the rest
+
 
 class Question(Struct):
     """What the network was asked, for training."""
@@ -214,7 +216,8 @@ def _judge(
         question.anchor, question.height = candidate.anchor, candidate.height
         question.last_beat = patient.last_beat
         state.journalled += 1
-    probability = 1 / (1 + math.exp(-log_odds(weights, state.inputs)))
+    caution = 0.0 if patient.beats or len(journal) else FIRST_BEAT_CAUTION
+    probability = 1 / (1 + math.exp(caution - log_odds(weights, state.inputs)))
     overruled = probability <= 0.5 and is_uncounted_cycle(
         state.queue, state.judged, patient, smooth, trace, state.rate
     )
