@@ -16,7 +16,7 @@ class Pipeline:
     """Turns blocks of input into events: beats announced, then confirmed or withdrawn."""
 
     def __init__(self, fs: float, method: Method) -> None:
-        self._front_end = FrontEnd(fs, method.min_rate_hz, deglitch=True)
+        self._front_end = FrontEnd(fs, method.min_rate_hz, method.deglitch)
         self._filter = method.filter.start(self._front_end.rate)
         self._decision = method.decision.start(self._front_end.rate)
         self._placement = Placement(self._front_end, self._filter.delay)

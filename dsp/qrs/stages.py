@@ -59,11 +59,15 @@ class DecisionStage(Protocol):
 
 @dataclass(frozen=True)
 class Method:
-    """A detector. Its stages run at `min_rate_hz` or above, unless the input is slower."""
+    """A detector. Its stages run at `min_rate_hz` or above, unless the input is slower.
+
+    With `deglitch`, the front end keeps lone wild samples from them.
+    """
 
     filter: FilterStage
     decision: DecisionStage
     min_rate_hz: float = 120.0
+    deglitch: bool = False
 
 
 @kernel

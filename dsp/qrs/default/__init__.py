@@ -7,6 +7,6 @@ from dsp.qrs.default.decision import NetworkDecision
 from dsp.qrs.default.envelope import Envelope
 from dsp.qrs.stages import Method
 
-METHOD = Method(Envelope(), NetworkDecision())
+METHOD = Method(Envelope(), NetworkDecision(), deglitch=True)
 
 __all__ = ["METHOD"]
