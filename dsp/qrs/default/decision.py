@@ -11,6 +11,7 @@ from dsp.numerics import filters
 from dsp.numerics.network import load_weights
 from dsp.qrs.default import evidence
 from dsp.qrs.default.candidate import SHAPE_TIMES_S, Peak, compare, measure
+from dsp.qrs.default.detail import HUM_LEAK_HZ, detail
 from dsp.qrs.default.matching import MATCH_TIMES_S, Matcher
 from dsp.qrs.default.network import WEIGHTS_FILE, QrsWeights, log_odds
 from dsp.qrs.default.patient import FIRST_INTERVAL_S, SURE, Learnt, note_beat, note_other
@@ -41,6 +42,8 @@ CLEAR_SPREAD = 1.3  # of its size and its interval, either way
 # So is one that passes these, however doubtful the last verdicts were.
 FAMILIAR_LIKENESS, FAMILIAR_AFTER_S, FAMILIAR_PROMINENCE = 0.97, 0.5, 6.0
 OVERSHADOWED = 0.25  # of the level
+
+FIRST_BEAT_CAUTION = 0.7  # in log-odds: a false first beat becomes the pattern for the rest
 
 
 class Question(Struct):
@@ -195,8 +198,9 @@ def _judge(
     """Return the probability that the oldest candidate is a beat."""
     candidate, patient = state.queue[state.judged % QUEUE], state.patient
     _examine(state, state.judged, smooth)
+    candidate.detail = detail(smooth, trace, candidate.anchor, 0, state.rate)
     waited_s = (candidate.anchor - patient.last_beat) / state.rate
-    if waited_s < REFRACTORY_S or not candidate.size:
+    if waited_s < REFRACTORY_S or not candidate.size or _is_hum(candidate):
         return 0.0
     if not patient.beats and not _is_whole(state, candidate, trace):
         return 0.0
@@ -212,7 +216,8 @@ def _judge(
         question.anchor, question.height = candidate.anchor, candidate.height
         question.last_beat = patient.last_beat
         state.journalled += 1
-    probability = 1 / (1 + math.exp(-log_odds(weights, state.inputs)))
+    caution = 0.0 if patient.beats or len(journal) else FIRST_BEAT_CAUTION
+    probability = 1 / (1 + math.exp(caution - log_odds(weights, state.inputs)))
     overruled = probability <= 0.5 and is_uncounted_cycle(
         state.queue, state.judged, patient, smooth, trace, state.rate
     )
@@ -226,6 +231,12 @@ def _examine(state: _State, number: int, smooth: Floats) -> None:
         measure(candidate, smooth, state.offsets.shape, state.rate)
         state.measured += 1
     compare(candidate, state.patient.bank)
+
+
+@kernel
+def _is_hum(candidate: Peak) -> bool:
+    """Tell whether a peak is no more than what the mains leaks into the envelope."""
+    return candidate.height < HUM_LEAK_HZ * candidate.detail
 
 
 @kernel
@@ -277,6 +288,7 @@ def _is_overshadowed(state: _State, candidate: Peak) -> bool:
 def _describe(state: _State, candidate: Peak, smooth: Floats, trace: Instants) -> None:
     inputs, patient = state.inputs, state.patient
     evidence.describe_waves(inputs, candidate, smooth, trace, state.offsets)
+    evidence.describe_detail(inputs, candidate, patient, smooth, trace, state.rate)
     evidence.describe_levels(inputs, candidate, patient, _floor(state, candidate, trace))
     evidence.describe_rhythm(inputs, candidate, patient, state.rate)
     evidence.describe_matches(inputs, candidate, patient.bank, state.matcher, smooth, state.rate)
