@@ -66,11 +66,17 @@ def choose_leads(
     """
     if lead is not None:
         return [_find(signals, lead)]
+    if found := ecg_leads(signals, typed=typed):
+        return found[:MAX_LEADS]
+    raise SourceError(f"no ECG among its signals, {_listing(signals)}; --lead picks one anyway")
+
+
+def ecg_leads(signals: Sequence[SignalInfo], *, typed: bool = False) -> list[int]:
+    """Return the index of each ECG lead, as `choose_leads` knows them, at the first one's rate."""
     for pattern in (_SAYS_ECG, _ECG, _NAMELESS) if typed else (_ECG, _NAMELESS):
         if found := [index for index, signal in enumerate(signals) if _fits(signal, pattern)]:
-            fs = signals[found[0]].fs
-            return [index for index in found if signals[index].fs == fs][:MAX_LEADS]
-    raise SourceError(f"no ECG among its signals, {_listing(signals)}; --lead picks one anyway")
+            return [index for index in found if signals[index].fs == signals[found[0]].fs]
+    return []
 
 
 def _fits(signal: SignalInfo, pattern: re.Pattern[str]) -> bool:
