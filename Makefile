@@ -28,5 +28,6 @@ install: .venv/installed
 pins:  ## Pin the newest versions that pyproject.toml allows
 	folder=$$(mktemp -d) && $(PYTHON) -m venv $$folder \
 	&& $$folder/bin/pip install --quiet --editable '.[dev]' \
-	&& $$folder/bin/pip list --format=freeze --exclude-editable --exclude pip --exclude setuptools > constraints.txt; \
+	&& { $$folder/bin/pip list --format=freeze --exclude-editable --exclude pip --exclude setuptools; \
+	grep --only-matching 'torch==[0-9.]*' pyproject.toml; } | sort --ignore-case > constraints.txt; \
 	rm -rf $$folder

@@ -19,6 +19,7 @@ from dsp.rhythms.af.episodes import AfEpisodes
 from dsp.rhythms.af.evidence import AfFeatures
 from dsp.rhythms.af.network import AfWeights
 from pmah.evaluation.af import AfScore, episodes_of, score_duration, score_record
+from training import probes
 from training.af_cases import BY_RECORD, SIMULATED, TIMES_ONLY, Case, read_cases, simulated_cases
 from training.perceptron import arrays_of, new_perceptron
 from training.splits import DS2
@@ -167,7 +168,7 @@ def main() -> None:
     if options.cross_validate:
         report(held_out(cases, options.seed))
     else:
-        save_weights(options.out, train(cases, options.seed))
+        save_weights(options.out, train(cases, options.seed), probes.af())
 
 
 if __name__ == "__main__":

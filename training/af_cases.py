@@ -15,7 +15,7 @@ from dsp.signal.beat_view import BeatView
 from dsp.waves import Delineator
 from pmah.evaluation.af import FIBRILLATION, Rhythms, beat_times, is_af_record, spans_of
 from pmah.evaluation.annotations import read_annotations, rhythm_spans
-from pmah.evaluation.runner import find_records, read_lead
+from training.manifest import listed_records, read_ecg
 from training.noise import log_uniform
 from training.splits import may_train_on
 from training.views import detected_views
@@ -62,13 +62,14 @@ class Case:
 
 def read_cases(data: Path) -> Iterator[Case]:
     """Yield every case, those that may not be trained on too."""
-    for record in find_records(data / TIMES_ONLY, "qrs"):
+    for record in listed_records(data, TIMES_ONLY):
         times = beat_times(record)
         yield _case(record, 0, times[-1], _follow(times))
     for database, leads in LEADS.items():
-        for record in find_records(data / database, "hea"):
+        for record in listed_records(data, database):
+            ecg = read_ecg(record)
             for lead in range(0 if record.name in PERHAPS_AF else leads):
-                signal, fs = read_lead(record, str(lead))
+                signal, fs = ecg.p_signal[:, lead], ecg.fs
                 end_s, windows = len(signal) / fs, Windows()
                 evidence = [windows.add(*beat) for beat in _describe(detected_views(signal, fs))]
                 yield _case(record, lead, end_s, [*evidence, windows.end(end_s)])

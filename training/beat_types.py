@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import torch
-import wfdb
 from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy.fft import next_fast_len
@@ -23,7 +22,8 @@ from pmah.evaluation.annotations import read_annotations, rhythm_spans
 from pmah.evaluation.beats import BEAT_SYMBOLS, MATCH_S, match, read_reference
 from sensor_node.sources.synthetic import SyntheticPatient, true_beats
 from sensor_node.sources.synthetic.scenario import Step
-from training import noise
+from training import noise, probes
+from training.manifest import read_ecg
 from training.noise import log_uniform
 from training.perceptron import arrays_of, new_perceptron
 from training.splits import training_records
@@ -73,7 +73,7 @@ class BeatStrip:
 
 def read_recordings(data: Path, database: str) -> Iterator[TypedRecording]:
     for path in training_records(data, database):
-        record, notes = wfdb.rdrecord(str(path)), read_annotations(path)
+        record, notes = read_ecg(path), read_annotations(path)
         is_beat = np.isin(notes.symbol, list(BEAT_SYMBOLS))
         beats = notes.sample[is_beat]
         kinds = np.array([KINDS.get(symbol, UNSURE) for symbol in notes.symbol])[is_beat]
@@ -97,7 +97,7 @@ def read_recordings(data: Path, database: str) -> Iterator[TypedRecording]:
 def read_ludb(data: Path) -> Iterator[TypedRecording]:
     """Yield each record's few beats over and over, for the sake of its many shapes."""
     for path in training_records(data, "ludb", "ii"):
-        record, notes = wfdb.rdrecord(str(path)), read_annotations(path, "ii")
+        record, notes = read_ecg(path), read_annotations(path, "ii")
         beats = notes.sample[np.array(notes.symbol) == "N"]
         if len(beats) > 3:
             first, length = beats[1] - round(0.25 * record.fs), beats[-1] - beats[1]
@@ -359,8 +359,8 @@ def main() -> None:
     options = parser.parse_args()
     strips = [strip for strip in make_strips(seeded(SEED), options.data) if len(strip.kinds)]
     alone, beside = train(strips, options.validate)
-    save_weights(options.out / classifier.ALONE_FILE.name, alone)
-    save_weights(options.out / classifier.BESIDE_FILE.name, beside)
+    save_weights(options.out / classifier.ALONE_FILE.name, alone, probes.beat_alone())
+    save_weights(options.out / classifier.BESIDE_FILE.name, beside, probes.beat_beside())
 
 
 if __name__ == "__main__":

@@ -22,6 +22,7 @@ from dsp.qrs.default import METHOD, network
 from dsp.qrs.default.decision import HOLD_S, Judge, Question
 from dsp.qrs.default.evidence import PeakInputs
 from dsp.qrs.default.network import QrsWeights
+from training import probes
 from training.leads import LabelledLead
 from training.lessons import Lessons
 from training.perceptron import arrays_of, layers_of, new_perceptron
@@ -143,7 +144,8 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=ROUNDS)
     parser.add_argument("--seed", type=int, default=SEED)
     options = parser.parse_args()
-    save_weights(options.out, arrays_of(train(Lessons(options.data), options.rounds, options.seed)))
+    model = train(Lessons(options.data), options.rounds, options.seed)
+    save_weights(options.out, arrays_of(model), probes.qrs())
 
 
 if __name__ == "__main__":

@@ -6,11 +6,12 @@ from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
-import wfdb
 from scipy.signal import resample_poly
 
 from dsp.kernel import Floats
+from pmah.evaluation.annotations import read_annotations
 from pmah.evaluation.beats import read_reference
+from training.manifest import read_ecg
 from training.splits import training_records
 
 LUDB_MARGIN_S = 0.35  # its first and last beats are not annotated
@@ -51,7 +52,7 @@ class LabelledLead:
 def read_leads(data: Path, database: str) -> Iterator[LabelledLead]:
     """Yield every lead of the training records of a database with `.atr` beats."""
     for path in training_records(data, database):
-        record, reference = wfdb.rdrecord(str(path)), read_reference(path)
+        record, reference = read_ecg(path), read_reference(path)
         fs = float(record.fs)
         spans = tuple((onset / fs, end / fs) for onset, end in reference.flutter)
         for channel, signal in enumerate(record.p_signal.T):
@@ -63,9 +64,9 @@ def read_leads(data: Path, database: str) -> Iterator[LabelledLead]:
 def read_ludb(data: Path) -> Iterator[LabelledLead]:
     """Yield the annotated part of every lead of the Lobachevsky database."""
     for path in training_records(data, "ludb", "ii"):
-        record = wfdb.rdrecord(str(path))
+        record = read_ecg(path)
         for channel, name in enumerate(record.sig_name):
-            notes = wfdb.rdann(str(path), name)
+            notes = read_annotations(path, name)
             beats = notes.sample[np.array(notes.symbol) == "N"] / record.fs
             if len(beats) > 1:
                 signal = _bridged(record.p_signal[:, channel])

@@ -3,11 +3,11 @@
 from pathlib import Path
 
 import numpy as np
-import wfdb
 from numpy.random import Generator
 from scipy.signal import butter, lfilter
 
 from dsp.kernel import Floats
+from training.manifest import read_ecg
 from training.splits import TRAINING_NOISES
 
 RECORDED_FS = 360
@@ -27,7 +27,7 @@ class Noises:
         high_pass = butter(1, SIZE_ABOVE_HZ, "high", fs=RECORDED_FS)
         self._recorded = []
         for name, channel in TRAINING_NOISES:
-            noise = wfdb.rdrecord(str(data / "nstdb" / name), channels=[channel]).p_signal[:, 0]
+            noise = read_ecg(data / "nstdb" / name).p_signal[:, channel]
             self._recorded.append((noise - noise.mean()) / lfilter(*high_pass, noise).std())
 
     def recorded(self, random: Generator, length: int, fs: float) -> Floats:

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from training.manifest import listed_records
+
 # The customary test half of the MIT-BIH Arrhythmia Database (de Chazal et al. 2004).
 DS2 = (
     *("100", "103", "105", "111", "113", "117", "121", "123", "200", "202", "210"),
@@ -30,8 +32,6 @@ def may_train_on(database: str, record: str) -> bool:
 
 
 def training_records(data: Path, database: str, annotator: str = "atr") -> list[Path]:
-    """Return the annotated records of a database that may be trained on, without extensions."""
-    records = sorted(path.with_suffix("") for path in (data / database).glob(f"*.{annotator}"))
-    if not records:
-        raise FileNotFoundError(f"there are no .{annotator} files in {data / database}")
+    """Return the listed records of a database that may be trained on, without extensions."""
+    records = listed_records(data, database, annotator)
     return [record for record in records if may_train_on(database, record.name)]

@@ -19,6 +19,7 @@ from dsp.rhythms.vf.network import CHANNELS, FIRST_CHANNELS, STRIDE, TAPS
 from dsp.rhythms.vf.view import VIEW_LENGTH, fill_view
 from dsp.signal.buffer import RATE
 from pmah.evaluation.vf import LONG_EPISODE_S, WITHIN_S
+from training import probes
 from training.noise import Noises
 from training.vf_data import WINDOW, Truth, VfStrip, read_strips, varied_window, window_ends
 from training.weights import save_weights, seeded
@@ -199,7 +200,7 @@ def main() -> None:
     if arguments.cross_validate:
         cross_validate(examples, strips)
     else:
-        save_weights(network.WEIGHTS_FILE, train(examples).arrays())
+        save_weights(network.WEIGHTS_FILE, train(examples).arrays(), probes.vf())
 
 
 if __name__ == "__main__":

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import get_args
 
 import numpy as np
-import wfdb
 from numpy.random import Generator
 from numpy.typing import NDArray
 
@@ -21,6 +20,7 @@ from pmah.evaluation.vf import VF_RHYTHMS
 from sensor_node.sources.synthetic import SyntheticPatient
 from sensor_node.sources.synthetic.scenario import RhythmName, Step
 from training import noise
+from training.manifest import read_ecg
 from training.noise import Noises, log_uniform
 from training.splits import training_records
 
@@ -71,7 +71,7 @@ def read_strips(data: Path) -> Iterator[VfStrip]:
 
 def record_strips(path: Path) -> Iterator[VfStrip]:
     """Yield the leads of a record, as the detector would be given them."""
-    record, database = wfdb.rdrecord(str(path)), path.parent.name
+    record, database = read_ecg(path), path.parent.name
     truth = np.full(int(record.sig_len / record.fs), Truth.OTHER, np.int8)
     if database == "alarms2015":
         _mark_alarm(truth, header_comments(path))

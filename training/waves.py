@@ -13,7 +13,6 @@ from pathlib import Path
 
 import numpy as np
 import torch
-import wfdb
 from torch import Tensor, nn
 from torch.nn import functional
 
@@ -29,6 +28,8 @@ from dsp.waves.network import DILATIONS, HAS_P, MARKS, OUTPUTS, STEPS, STRIDE, T
 from pmah.evaluation.annotations import read_annotations, rhythm_spans
 from pmah.evaluation.beats import MATCH_S
 from pmah.evaluation.waves import Delineated, WaveScore, read_waves, score
+from training import probes
+from training.manifest import listed_records, read_ecg
 from training.noise import Noises
 from training.splits import may_train_on, training_records
 from training.views import detected_views
@@ -63,9 +64,8 @@ class WaveStrip:
 def read_strips(data: Path) -> Iterator[WaveStrip]:
     """Yield all of qtdb and ludb, and the training records that tell only if there is a P wave."""
     for database, annotator in (("qtdb", "q1c"), ("ludb", "ii")):
-        for file in sorted((data / database).glob(f"*.{annotator}")):
-            path = file.with_suffix("")
-            record = wfdb.rdrecord(str(path))
+        for path in listed_records(data, database, annotator):
+            record = read_ecg(path)
             for channel, name in enumerate(record.sig_name):
                 reference, fs = read_waves(path, name if database == "ludb" else annotator)
                 views = _near(list(detected_views(record.p_signal[:, channel], fs)), reference)
@@ -75,7 +75,7 @@ def read_strips(data: Path) -> Iterator[WaveStrip]:
                 yield WaveStrip(database, path.name, channel, examples, views, reference)
     for database in ("mitdb", "cpsc2021"):
         for path in training_records(data, database):
-            record = wfdb.rdrecord(str(path))
+            record = read_ecg(path)
             for channel, signal in enumerate(record.p_signal[: RHYTHM_S * record.fs].T):
                 views = list(detected_views(signal, record.fs))
                 yield WaveStrip(database, path.name, channel, _rhythm_examples(views, path))
@@ -153,7 +153,8 @@ class Model(nn.Module):
         return functional.linear(hidden, weights["head"].T, weights["head_bias"])
 
     def save(self, path: Path) -> None:
-        save_weights(path, {name: array.detach() for name, array in self.weights.items()})
+        arrays = {name: array.detach() for name, array in self.weights.items()}
+        save_weights(path, arrays, probes.waves())
 
 
 def _convolve(rows: Tensor, taps: Tensor, bias: Tensor | None, dilation: int) -> Tensor:

@@ -18,10 +18,13 @@ def seeded(seed: int) -> np.random.Generator:
     return np.random.default_rng(seed)
 
 
-def save_weights(path: Path, arrays: Mapping[str, ArrayLike]) -> None:
-    """Write an `.npz` in half precision. It has no dates, so equal weights give an equal file."""
+def save_weights(path: Path, arrays: Mapping[str, ArrayLike], probe: ArrayLike) -> None:
+    """Write an `.npz` in half precision, with the result of the network's own `training.probes`.
+
+    It has no dates, so equal weights give an equal file.
+    """
     with zipfile.ZipFile(path, "w") as archive:
-        for name, array in arrays.items():
+        for name, array in {**arrays, "probe": probe}.items():
             content = io.BytesIO()
             np.save(content, np.asarray(array, dtype=np.float16))
             archive.writestr(zipfile.ZipInfo(f"{name}.npy"), content.getvalue())
