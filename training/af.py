@@ -15,12 +15,21 @@ from torch import nn
 
 from dsp.kernel import Floats, Records, new_state
 from dsp.rhythms.af import network
+from dsp.rhythms.af.detector import weigh
 from dsp.rhythms.af.episodes import AfEpisodes
-from dsp.rhythms.af.evidence import AfFeatures
+from dsp.rhythms.af.evidence import PLACES
 from dsp.rhythms.af.network import AfWeights
 from pmah.evaluation.af import AfScore, episodes_of, score_duration, score_record
 from training import probes
-from training.af_cases import BY_RECORD, SIMULATED, TIMES_ONLY, Case, read_cases, simulated_cases
+from training.af_cases import (
+    BY_RECORD,
+    NO_RHYTHMS,
+    SIMULATED,
+    TIMES_ONLY,
+    Case,
+    read_cases,
+    simulated_cases,
+)
 from training.perceptron import arrays_of, new_perceptron
 from training.splits import DS2
 from training.weights import save_weights, seeded
@@ -33,12 +42,13 @@ DROPOUT = 0.1
 INPUT_NOISE = 0.2  # in standard deviations of a feature
 MIN_SPREAD = 0.1  # so that a feature which hardly varies is not blown up
 SHARES = {
-    BY_RECORD: 0.33,
+    "af2017": 0.33,
+    "chapman": 0.08,
     TIMES_ONLY: 0.26,
     SIMULATED: 0.1,
     "mitdb": 0.16,
     "cpsc2021": 0.05,
-    "svdb": 0.1,
+    NO_RHYTHMS: 0.14,
 }
 AF_WEIGHT = 2.0  # a fifth of the examples are AF, which would bias the odds against it
 
@@ -48,8 +58,7 @@ SINUS_SHARE = 0.08  # are given clear P waves: however irregular, that is not AF
 BLIND_SHARE = 0.1  # are shown none
 CLEAR_P = 0.9  # the share of a window's beats with a P wave
 
-_PLACES = new_state(AfFeatures, values=np.arange(network.FEATURES))[0]  # each field holds its own
-ATRIAL_FROM, P_SHARE = int(_PLACES.atria.seen), int(_PLACES.atria.p_share)
+ATRIAL_FROM, P_SHARE = int(PLACES.atria.seen), int(PLACES.atria.p_share)
 
 
 def train(cases: Sequence[Case], seed: int) -> dict[str, Floats]:
@@ -100,7 +109,7 @@ def _batches(
 
 def _examples(cases: Sequence[Case]) -> tuple[Floats, Floats, Floats]:
     """Return features, targets and the odds of drawing each: a database's patients weigh alike."""
-    examples = [(case, *case.examples()) for case in cases]
+    examples = [(case, *case.examples) for case in cases]
     windows: Counter[tuple[str, str]] = Counter()
     for case, _, targets in examples:
         windows[case.database, case.patient] += len(targets)
@@ -117,7 +126,7 @@ def _examples(cases: Sequence[Case]) -> tuple[Floats, Floats, Floats]:
 
 def held_out(cases: Sequence[Case], seed: int) -> Iterator[tuple[Case, Records[AfWeights]]]:
     """Yield each case with weights that never saw its patient."""
-    has_af = {(case.database, case.patient) for case in cases if case.examples()[1].any()}
+    has_af = {(case.database, case.patient) for case in cases if case.examples[1].any()}
     patients = sorted({(case.database, case.patient) for case in cases if case.trainable})
     patients.sort(key=lambda patient: patient in has_af)  # so that each fold gets some AF
     folds = {patient: index % FOLDS for index, patient in enumerate(patients)}
@@ -132,21 +141,18 @@ def held_out(cases: Sequence[Case], seed: int) -> Iterator[tuple[Case, Records[A
 def score(case: Case, weights: Records[AfWeights]) -> AfScore:
     """Score the episodes that the detector would find with these weights."""
     episodes = AfEpisodes()
-    changes = [
-        episodes.add(start_s, end_s, None if row is None else network.log_odds(weights, row))
-        for start_s, end_s, row in case.evidence
-    ]
+    changes = [episodes.add(*weigh(weights, stretch)) for stretch in case.evidence]
     found = episodes_of([*changes, *episodes.end(case.end_s)])
-    if case.database == BY_RECORD:
+    if case.database in BY_RECORD:
         return score_record(bool(case.rhythms), found, case.end_s)
     return score_duration(case.rhythms, found, case.end_s)
 
 
 def report(trials: Iterator[tuple[Case, Records[AfWeights]]]) -> None:
-    """Print each database's figures on its first lead."""
+    """Print each database's figures on its first lead, where it has a reference."""
     totals: defaultdict[str, AfScore] = defaultdict(AfScore)
     for case, weights in trials:
-        if case.lead == 0:
+        if case.lead == 0 and case.database != NO_RHYTHMS:
             result = score(case, weights)
             totals[case.database] += result
             if case.database == "mitdb" and case.record in DS2:
@@ -164,7 +170,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=SEED)
     parser.add_argument("--cross-validate", action="store_true", help="print figures; save nothing")
     options = parser.parse_args()
-    cases = list(read_cases(options.data))
+    cases = list(read_cases(options.data, held_out=options.cross_validate))
     if options.cross_validate:
         report(held_out(cases, options.seed))
     else:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -15,16 +16,17 @@ from dsp.signal.beat_view import BeatView
 from dsp.waves import Delineator
 from pmah.evaluation.af import FIBRILLATION, Rhythms, beat_times, is_af_record, spans_of
 from pmah.evaluation.annotations import read_annotations, rhythm_spans
+from pmah.evaluation.beats import BEAT_SYMBOLS
 from training.manifest import listed_records, read_ecg
 from training.noise import log_uniform
-from training.splits import may_train_on
+from training.splits import may_train_on, training_records
 from training.views import detected_views
 
-BY_RECORD, TIMES_ONLY = "af2017", "afdb"
-LEADS = {BY_RECORD: 1, "mitdb": 2, "cpsc2021": 2, "svdb": 2}
-# svdb is here for its early beats. It has no rhythm notes, so it counts as free of AF, but for
-# these records, where a plot shows stretches that look like it (model-labelled).
-PERHAPS_AF = ("804", "845", "859", "867")
+BY_RECORD, TIMES_ONLY, NO_RHYTHMS = ("af2017", "chapman"), "afdb", "svdb"
+# A record without rhythm notes may hold AF. Its reference beats show where it does not:
+AROUND_S = 15.0  # within this of a stretch,
+STEADY_CHANGE, MIN_NORMAL = 0.05, 6  # the intervals between normal beats hardly change,
+ECTOPIC_SHARE = 0.2  # or this many beats are supraventricular, which those of AF are not called
 SIMULATED, SIMULATED_CASES, SIMULATED_BEATS = "simulated", 1500, 48
 
 _Described = tuple[BeatView, Label, Waves]
@@ -50,8 +52,9 @@ class Case:
     def trainable(self) -> bool:
         return may_train_on(self.database, self.record)
 
+    @cached_property
     def examples(self) -> tuple[Floats, Floats]:
-        """Return the features of each readable window, and how much of its stretch is AF."""
+        """The features of each readable window, and how much of its stretch is AF."""
         readable = [e for e in self.evidence if e.features is not None and e.end_s > e.start_s]
         starts, ends = np.array([e[:2] for e in readable]).reshape(-1, 2).T
         af_s = np.zeros(len(readable))
@@ -60,19 +63,34 @@ class Case:
         return np.array([e.features for e in readable]), af_s / (ends - starts)
 
 
-def read_cases(data: Path) -> Iterator[Case]:
-    """Yield every case, those that may not be trained on too."""
+def read_cases(data: Path, held_out: bool) -> Iterator[Case]:
+    """Yield every case that may be trained on and, if asked, those that are held out."""
     for record in listed_records(data, TIMES_ONLY):
         times = beat_times(record)
         yield _case(record, 0, times[-1], _follow(times))
-    for database, leads in LEADS.items():
-        for record in listed_records(data, database):
+    for database in (*BY_RECORD, "mitdb", "cpsc2021", NO_RHYTHMS):
+        scored = held_out and database != NO_RHYTHMS
+        for record in (listed_records if scored else training_records)(data, database, "hea"):
             ecg = read_ecg(record)
-            for lead in range(0 if record.name in PERHAPS_AF else leads):
-                signal, fs = ecg.p_signal[:, lead], ecg.fs
-                end_s, windows = len(signal) / fs, Windows()
-                evidence = [windows.add(*beat) for beat in _describe(detected_views(signal, fs))]
-                yield _case(record, lead, end_s, [*evidence, windows.end(end_s)])
+            for lead, signal in enumerate(ecg.p_signal.T):
+                end_s, windows = len(signal) / ecg.fs, Windows()
+                beats = _describe(detected_views(signal, ecg.fs))
+                evidence = [*(windows.add(*beat) for beat in beats), windows.end(end_s)]
+                yield _case(record, lead, end_s, evidence)
+
+
+def surely_not_af(evidence: Iterable[Evidence], times: Floats, symbols: str) -> Iterator[Evidence]:
+    """Yield the stretches in which the reference beats rule AF out. The detector has no say."""
+    normal, ectopic = (np.array([symbol == kind for symbol in symbols]) for kind in "NS")
+    for stretch in evidence:
+        near = slice(
+            *np.searchsorted(times, (stretch.start_s - AROUND_S, stretch.end_s + AROUND_S))
+        )
+        intervals = np.log(np.diff(times[near]))[normal[near][1:] & normal[near][:-1]]
+        enough = len(intervals) >= MIN_NORMAL
+        steady = enough and np.median(np.abs(np.diff(intervals))) < STEADY_CHANGE
+        if steady or ectopic[near].sum() > ECTOPIC_SHARE * len(times[near]):
+            yield stretch
 
 
 def simulated_cases(random: Generator) -> Iterator[Case]:
@@ -110,9 +128,14 @@ def _describe(views: Iterable[BeatView]) -> Iterator[_Described]:
 
 
 def _case(record: Path, lead: int, end_s: float, evidence: Iterable[Evidence | None]) -> Case:
-    database = record.parent.name
-    if database == BY_RECORD:
+    database, stretches, rhythms = record.parent.name, [e for e in evidence if e], []
+    if database in BY_RECORD:
         rhythms = [(FIBRILLATION, 0.0, end_s)] if is_af_record(record) else []
+    elif database == NO_RHYTHMS:
+        notes = read_annotations(record)
+        beats = np.isin(notes.symbol, list(BEAT_SYMBOLS))
+        symbols = "".join(np.array(notes.symbol)[beats])
+        stretches = list(surely_not_af(stretches, notes.sample[beats] / notes.fs, symbols))
     else:
         rhythms = rhythm_spans(read_annotations(record), end_s)
-    return Case(database, record.name, lead, end_s, rhythms, [e for e in evidence if e])
+    return Case(database, record.name, lead, end_s, rhythms, stretches)

@@ -1,5 +1,6 @@
 """Scoring of atrial fibrillation: by duration against annotated rhythms, or by whole records."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +20,8 @@ from pmah.evaluation.score import Score, ratio
 
 FIBRILLATION, FLUTTER = "AFIB", "AFL"
 RECORD_CLASSES = {"af": True, "normal": False, "other": False, "noisy": False}
+SNOMED_FINDINGS, SNOMED_AF = "Dx:", "164889003"
+PERFORM_NAME = re.compile(r"mimic_perform_(?P<non>non_)?af_\d+")
 RECORD_SHARE = 0.5  # of a record that episodes must cover for it to count as AF
 
 Rhythms = Sequence[tuple[str, float, float]]
@@ -36,6 +39,7 @@ class AfScore(Score):
     found_records: int = 0
     missed_records: int = 0
     false_records: int = 0
+    clear_records: int = 0
 
     def figures(self) -> dict[str, float]:
         found, wrong = self.found_records, self.missed_records + self.false_records
@@ -49,6 +53,7 @@ class AfScore(Score):
             "found": found,
             "missed": self.missed_records,
             "false": self.false_records,
+            "clear": self.clear_records,
             "f1": ratio(2 * found, 2 * found + wrong),
         }
 
@@ -66,7 +71,7 @@ def try_af(record: Path, lead: str | None) -> AfScore:
 
 
 def score_duration(rhythms: Rhythms, episodes: Sequence[Span], end_s: float) -> AfScore:
-    """AfScore every second from 0 to `end_s`. Time without an annotated rhythm is not AF."""
+    """Score every second from 0 to `end_s`. Time without an annotated rhythm is not AF."""
     whole = [(0.0, end_s)]
     reference = spans_of(rhythms, FIBRILLATION)
     found_s = overlap_s(reference, episodes)
@@ -76,22 +81,28 @@ def score_duration(rhythms: Rhythms, episodes: Sequence[Span], end_s: float) -> 
 
 
 def score_record(is_af: bool, episodes: Sequence[Span], end_s: float) -> AfScore:
-    """AfScore a record that has one class for the whole of it."""
+    """Score a record that has one class for the whole of it."""
     called = bool(episodes) and overlap_s(episodes, [(0.0, end_s)]) >= RECORD_SHARE * end_s
     return AfScore(
         found_records=int(is_af and called),
         missed_records=int(is_af and not called),
         false_records=int(called and not is_af),
+        clear_records=int(not called and not is_af),
     )
 
 
 def is_af_record(record: Path) -> bool:
-    """Tell whether the class in a record's header is AF."""
+    """Tell whether a whole record is AF, by its header's class or findings, or by its name."""
     for comment in header_comments(record):
         if comment.lower() in RECORD_CLASSES:
             return RECORD_CLASSES[comment.lower()]
+        if comment.startswith(SNOMED_FINDINGS):
+            return SNOMED_AF in re.findall(r"\d+", comment)
+    if named := PERFORM_NAME.fullmatch(record.name):
+        return not named["non"]
     raise UsageError(
-        f"{record}: no reference: no .atr file, nor AF, Normal, Other or Noisy in the header"
+        f"{record}: no reference: no .atr file, nor AF, Normal, Other, Noisy or "
+        "'Dx:' with SNOMED codes in the header, nor the name of a MIMIC PERform AF record"
     )
 
 

@@ -88,7 +88,7 @@ class Analysis:
         rules, conditions, was_blind = self._rules, self.conditions, self._rules.blind
         typed = self._selector.advance()
         lead = self._leads[self._selector.index]
-        findings: list[Finding] = [*rules.advance(lead, self.limits, final)]
+        findings = self._with_af_end(rules.advance(lead, self.limits, final))
         if rules.blind and not was_blind:
             findings += self._af.end(lead.beat_s)
         for seen in typed:
@@ -101,6 +101,9 @@ class Analysis:
         else:
             self.sight.miss(lead.now_s, hidden_s)
         return [*findings, *map(self._qualify, changes)]
+
+    def _with_af_end(self, ventricular: list[RhythmChange]) -> list[Finding]:
+        return [*self._af.give_way(ventricular), *ventricular] if ventricular else []
 
     def _qualify(self, change: Onset | Offset) -> Onset | Offset:
         if isinstance(change, Onset) or change.kind not in self._from_before_gap:
@@ -121,7 +124,8 @@ class Analysis:
     def _end(self) -> list[Finding]:
         for lead in self._leads:
             lead.flush()
-        return [*self._judge(final=True), *self._af.end(self._leads[0].now_s), *self._rules.end()]
+        findings = [*self._judge(final=True), *self._af.end(self._leads[0].now_s)]
+        return findings + self._with_af_end(self._rules.end())
 
     def _skip(self, gap: Gap) -> list[Finding]:
         findings = self._end()

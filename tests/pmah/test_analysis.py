@@ -134,3 +134,14 @@ def test_an_episode_has_its_own_span(rhythm):
 )
 def test_some_scenarios_raise_nothing(step):
     assert run([CALM, step, CALM], 80).alarms == []
+
+
+@pytest.mark.parametrize(("rhythm", "seconds"), [("vt", 6), ("vt", 25), ("vf", 8), ("vf", 25)])
+def test_no_episode_of_af_overlaps_a_ventricular_one(rhythm, seconds):
+    af = Step(rhythm="af", seconds=60)
+    result = run([af, Step(rhythm=rhythm, seconds=seconds), af], 120 + seconds)
+    assert [episode.kind for episode in result.rhythms] == ["af", rhythm, "af"]
+    before, ventricular, after = result.rhythms
+    assert before.end_s <= ventricular.start_s < ventricular.end_s <= after.start_s
+    alarms = [alarm for alarm in result.alarms if alarm.kind == "af"]
+    assert len(alarms) == (1 if (rhythm, seconds) == ("vt", 6) else 2)

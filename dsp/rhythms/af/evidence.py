@@ -2,10 +2,28 @@
 
 from typing import Annotated, NamedTuple
 
+import numpy as np
+
 from dsp.findings import Label, Waves
-from dsp.kernel import WHOLE, Floats, Records, Struct, fill, kernel, new_records, new_state
+from dsp.kernel import (
+    WHOLE,
+    Floats,
+    Records,
+    Struct,
+    fill,
+    kernel,
+    length_of,
+    new_records,
+    new_state,
+)
 from dsp.rhythms.af.atria import MIN_TRACES, AtrialFeatures, clean_traces, describe_atria
-from dsp.rhythms.af.timing import MIN_INTERVALS, RrFeatures, clean_intervals, describe_timing
+from dsp.rhythms.af.timing import (
+    MIN_INTERVALS,
+    STEADY,
+    RrFeatures,
+    clean_intervals,
+    describe_timing,
+)
 from dsp.rhythms.af.window import WINDOW_BEATS, WindowBeat, find_ectopic, note_beat, note_time
 from dsp.signal.beat_view import BeatView
 
@@ -20,6 +38,16 @@ class AfFeatures(Struct):
     timing: RrFeatures
     atria: AtrialFeatures
     values: Annotated[Floats, WHOLE]
+
+
+# Each field of this holds its own place in a window's features.
+PLACES = new_state(AfFeatures, values=np.arange(length_of(AfFeatures)))[0]
+_MEDIAN_CHANGE = int(PLACES.timing.changes[0, 1])
+
+
+def is_steady(features: Floats) -> bool:
+    """Tell whether most of a window's intervals are hardly different from the one before."""
+    return bool(features[_MEDIAN_CHANGE] < STEADY)
 
 
 class Evidence(NamedTuple):

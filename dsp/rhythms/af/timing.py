@@ -13,6 +13,7 @@ MIN_INTERVALS = 4
 _LAGS = (1, 2, 3, 4)  # bigeminy repeats after two beats, and trigeminy after three
 _JITTER = 0.01  # a change in an interval, as a share of it, that the sampling alone can cause
 _TOLERANCES = (0.02, 0.05, 0.12)  # within which two intervals count as the same
+STEADY = float(np.log(0.025 + _JITTER))  # a median change of 2.5%; that of AF is about 18%
 
 
 class RrFeatures(Struct):

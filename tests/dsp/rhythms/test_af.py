@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dsp.beat_types import Classifier
-from dsp.findings import Label, Waves
+from dsp.findings import Label, Rhythm, RhythmChange, Waves
 from dsp.rhythms.af import AfDetector
 from dsp.rhythms.af.episodes import AfEpisodes
 from dsp.signal.beat_view import LENGTH, BeatView
@@ -84,6 +84,59 @@ def test_clear_p_waves_outweigh_irregular_intervals():
     ]
     assert changes_at(intervals) != []
     assert changes_in(shaken) == []
+
+
+@pytest.mark.parametrize("rate", [70, 123, 170])
+def test_a_steady_rhythm_is_not_af_even_without_p_waves(rate):
+    beats = beats_of(("af", 90), rate=rate)
+    intervals = 60 / rate + np.random.default_rng(0).integers(-1, 2, len(beats)) / FS
+    steadied = [
+        (replace(view, rr_before_s=rr_s), label, waves)
+        for (view, label, waves), rr_s in zip(beats, intervals, strict=True)
+    ]
+    assert changes_in(beats) != []
+    assert changes_in(steadied) == []
+
+
+def test_af_is_likely_before_it_is_confirmed_and_not_in_sinus_rhythm():
+    detector, likely, confirmed = AfDetector(), [], []
+    for view, *rest in beats_of(("sinus", 60), ("af", 60)):
+        detector.add(view, *rest)
+        likely += [view.time_s] * detector.likely
+        confirmed += [view.time_s] * (detector.since_s is not None)
+    assert 60 < likely[0] < confirmed[0] - 5
+    assert set(confirmed) <= set(likely)
+
+
+def hidden_by_vt(beats, start_s, end_s):
+    """Return the times of the changes, and the episode's start. VT is told 4 s late."""
+    detector, changes = AfDetector(), []
+    due = [RhythmChange(Rhythm.VT, True, start_s), RhythmChange(Rhythm.VT, False, end_s)]
+    for view, *rest in beats:
+        if due and view.time_s > due[0].at_s + 4:
+            changes += detector.give_way([due.pop(0)])
+        changes.append(detector.add(view, *rest))
+    since_s = detector.since_s
+    return [change.at_s for change in [*changes, *detector.end(120)] if change], since_s
+
+
+def test_an_episode_is_told_around_a_short_vt_and_keeps_its_age():
+    (start_s, *others), since_s = hidden_by_vt(beats_of(("af", 120)), 50, 55)
+    assert others == pytest.approx([50, 55, 120], abs=0.01)
+    assert since_s == start_s < 2
+
+
+def test_after_a_long_vt_af_is_found_anew_and_not_dated_back_into_it():
+    (_, end_s, again_s, _), since_s = hidden_by_vt(beats_of(("af", 120)), 40, 70)
+    assert end_s == 40
+    assert 70 <= since_s == again_s < 75
+
+
+def test_signs_of_af_just_before_fibrillation_make_no_episode():
+    episodes = AfEpisodes()
+    assert episodes.add(55, 59, 3.0) is None
+    assert episodes.give_way(RhythmChange(Rhythm.VF, True, 54)) is None
+    assert episodes.end(60) == []
 
 
 def test_transient_beats_are_no_evidence():

@@ -12,13 +12,13 @@ from sensor_node.sources.synthetic.scenario import Step
 FS = 250
 
 
-def write_signal(folder, rhythm, comments=()):
+def write_signal(folder, rhythm, comments=(), name="r"):
     patient = SyntheticPatient([Step(rhythm=rhythm)], fs=FS)
     signal = patient.channels[0].millivolts(patient.read(40 * FS)[:, 0]).reshape(-1, 1)
     wfdb.wrsamp(
-        "r", FS, ["mV"], ["II"], signal, fmt=["16"], comments=list(comments), write_dir=str(folder)
+        name, FS, ["mV"], ["II"], signal, fmt=["16"], comments=list(comments), write_dir=str(folder)
     )
-    return folder / "r"
+    return folder / name
 
 
 def write_af_from(folder, start_s):
@@ -45,6 +45,20 @@ def test_a_record_is_af_when_episodes_cover_half_of_it():
 )
 def test_a_class_in_the_header_is_scored_by_record(tmp_path, rhythm, expected):
     assert try_af(write_signal(tmp_path, rhythm, ["AF"]), None) == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "comments", "is_af"),
+    [
+        ("JS00001", ["Age: 85", "Dx: 59118001,164889003"], True),
+        ("JS00002", ["Dx: 164890007,1648890031"], False),
+        ("mimic_perform_af_001", [], True),
+        ("mimic_perform_non_af_001", [], False),
+    ],
+)
+def test_findings_in_the_header_or_the_name_are_scored_by_record(tmp_path, name, comments, is_af):
+    expected = AfScore(found_records=1) if is_af else AfScore(false_records=1)
+    assert try_af(write_signal(tmp_path, "af", comments, name), None) == expected
 
 
 def test_annotated_rhythms_are_scored_by_duration(tmp_path):
