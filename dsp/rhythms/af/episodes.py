@@ -11,7 +11,7 @@ through a short one, so the episode is told in two parts, but keeps its age.
 from dsp.findings import Rhythm, RhythmChange
 
 CHANGE_COST = 28.0  # in log-odds times seconds
-SURE = 4.0  # the most log-odds that a stretch can have, so that no few beats decide
+SURE = 6.0  # the most log-odds that a stretch can have, so that no few beats decide
 LIKELY = 2.0  # the log-odds from which one stretch is a sign of AF
 UNREADABLE = -0.7  # the log-odds of a stretch without evidence: an episode outlasts 80 s of them
 LONGEST_STRETCH_S = 8.0  # a pause lengthens a stretch, but adds no evidence
