@@ -92,7 +92,7 @@ class Analysis:
         rules, conditions, was_blind = self._rules, self.conditions, self._rules.blind
         findings = [each for seen in self._series.advance() for each in self._describe(seen)]
         lead = self._leads[self._series.index]
-        findings += rules.advance(lead, self.limits, final)
+        findings += self._with_af_end(rules.advance(lead, self.limits, final))
         if rules.blind and not was_blind:
             findings += self._af.end(lead.beat_s)
         found = rules.check(self._af.since_s, self.limits, conditions.present)
@@ -103,6 +103,9 @@ class Analysis:
         else:
             self.sight.miss(lead.now_s, hidden_s)
         return [*self._agreement.filter(findings), *map(self._qualify, changes)]
+
+    def _with_af_end(self, ventricular: list[RhythmChange]) -> list[RhythmChange]:
+        return [*self._af.give_way(ventricular), *ventricular] if ventricular else []
 
     def _qualify(self, change: Change) -> Change:
         if not isinstance(change, Offset) or change.kind not in self._from_before_gap:
@@ -124,7 +127,7 @@ class Analysis:
         for lead in self._leads:
             lead.flush()
         findings = self._judge(final=True)
-        ends = [*self._af.end(self._leads[0].now_s), *self._rules.end()]
+        ends = self._af.end(self._leads[0].now_s) + self._with_af_end(self._rules.end())
         return [*findings, *self._agreement.filter(ends)]
 
     def _skip(self, gap: Gap) -> list[Finding]:
