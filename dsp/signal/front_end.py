@@ -35,6 +35,13 @@ class _State(Struct):
     gathered: int
 
 
+def check_rate(fs: float) -> float:
+    """Return a sampling rate as a float, or refuse one that the analyses are not made for."""
+    if not isinstance(fs, Real | float) or not MIN_FS_HZ <= float(fs) <= MAX_FS_HZ:
+        raise ValueError(f"fs must be from {MIN_FS_HZ} to {MAX_FS_HZ} Hz, not {fs!r}")
+    return float(fs)
+
+
 def as_samples(samples: ArrayLike) -> Floats:
     """Return one lead in the one array type that the kernels are compiled for."""
     array = np.asarray(samples)
@@ -70,9 +77,7 @@ class FrontEnd:
     """
 
     def __init__(self, fs: float, min_rate_hz: float) -> None:
-        if not isinstance(fs, Real | float) or not MIN_FS_HZ <= float(fs) <= MAX_FS_HZ:
-            raise ValueError(f"fs must be from {MIN_FS_HZ} to {MAX_FS_HZ} Hz, not {fs!r}")
-        self.fs = float(fs)
+        self.fs = check_rate(fs)
         self.step = max(1, int(self.fs / min_rate_hz))
         self.rate = self.fs / self.step
         self.received = 0
