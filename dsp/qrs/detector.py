@@ -1,10 +1,13 @@
 """Beat detection for a stream and for a whole signal."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from dsp.kernel import Floats
+from dsp.pacing import Blanker
 from dsp.qrs.pipeline import Pipeline
 from dsp.qrs.placement import BeatEvents
 from dsp.qrs.registry import look_up
@@ -30,11 +33,13 @@ class Detector:
     """Finds the beats of one ECG lead as it arrives, in constant memory.
 
     `fs` is from 100 to 2,000 Hz. Samples may have any unit, offset and polarity, and NaN marks an
-    invalid one. The beats do not depend on how the signal is cut into chunks.
+    invalid one. The beats do not depend on how the signal is cut into chunks. Pacing pulses
+    are blanked first.
     """
 
     def __init__(self, fs: float, method: str | Method = "default") -> None:
         self._pipeline = Pipeline(fs, look_up(method))
+        self._blanker = Blanker(fs)
         self._batch: list[ArrayLike] = []
         self._batch_size = max(MIN_BATCH, round(BATCH_S * self._pipeline.fs))
 
@@ -47,29 +52,39 @@ class Detector:
         chunk = as_samples(samples)
         beats = self._drain()
         for block in blocks(chunk, self._pipeline.fs):
-            beats += _beats(self._pipeline.push(block))
+            beats += self._run(self._blanker.push(block))
         return beats
 
     def flush(self) -> list[RPeak]:
         """End the signal, and return the remaining beats."""
-        return self._drain() + _beats(self._pipeline.flush())
+        return self._drain() + self._run(self._blanker.flush()) + _beats(self._pipeline.flush())
 
     def _drain(self) -> list[RPeak]:
         if not self._batch:
             return []
         block = np.array(self._batch, dtype=np.float64)
         self._batch.clear()
-        return _beats(self._pipeline.push(block))
+        return self._run(self._blanker.push(block))
+
+    def _run(self, blanked: Floats) -> list[RPeak]:
+        return _beats(self._pipeline.push(blanked)) if len(blanked) else []
 
 
 def detect_beats(
     signal: ArrayLike, fs: float, method: str | Method = "default"
 ) -> NDArray[np.int64]:
     """Return the sample numbers of the R peaks of one lead: those that a `Detector` finds."""
-    pipeline = Pipeline(fs, look_up(method))
-    parts = [pipeline.push(block) for block in blocks(as_samples(signal), pipeline.fs)]
-    parts.append(pipeline.flush())
+    parts = beat_events(signal, fs, method)
     return np.concatenate([events["sample"][events["kind"] == CONFIRMED] for events in parts])
+
+
+def beat_events(signal: ArrayLike, fs: float, method: str | Method) -> Iterator[BeatEvents]:
+    """Yield all that a detector reports of a whole lead. Their `time` lacks the blanker's lag."""
+    pipeline, blanker = Pipeline(fs, look_up(method)), Blanker(fs)
+    for block in blocks(as_samples(signal), pipeline.fs):
+        yield pipeline.push(blanker.push(block))
+    yield pipeline.push(blanker.flush())
+    yield pipeline.flush()
 
 
 def _beats(events: BeatEvents) -> list[RPeak]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from dsp import transients as transient_rules
 from dsp.kernel import Floats
+from dsp.pacing import Blanker
 from dsp.qrs.detector import RPeak
 from dsp.qrs.pipeline import Pipeline
 from dsp.qrs.placement import BeatEvents
@@ -35,7 +36,7 @@ class _Resolved(RPeak):
 
 
 class BeatFinder:
-    """Runs a detector and a transient rule over one lead.
+    """Runs a detector and a transient rule over one lead, from which pacing pulses are blanked.
 
     Each announced `RPeak` gets one judgement, in the same order. Beats that are not withdrawn
     strictly increase in sample. The sequence of events does not depend on the size of the chunks.
@@ -45,6 +46,7 @@ class BeatFinder:
         self, fs: float, detector: str | Method = "default", transients: str = "default"
     ) -> None:
         self._pipeline = Pipeline(fs, look_up(detector))
+        self._blanker = Blanker(fs)
         self._rule = transient_rules.start(transients, fs)
         self._waiting: deque[_Resolved] = deque()
 
@@ -57,16 +59,21 @@ class BeatFinder:
     def push(self, millivolts: Floats) -> list[RPeak | Judgement]:
         """Take the next samples, with NaN for an invalid one, and return what they reveal."""
         self._pipeline.check_open()
-        found: list[RPeak | Judgement] = []
-        for block in blocks(as_samples(millivolts), self._pipeline.fs):
-            self._rule.push(block)
-            found += self._follow(self._pipeline.push(block), self._pipeline.received)
-        return found
+        return self._run(self._blanker.push(as_samples(millivolts)))
 
     def flush(self) -> list[RPeak | Judgement]:
         """End the signal, and judge every beat that is left."""
+        found = self._run(self._blanker.flush())
         self._rule.push(np.full(self._rule.look_ahead, np.nan))
-        return self._follow(self._pipeline.flush(), self._pipeline.received + self._rule.look_ahead)
+        end = self._pipeline.received + self._rule.look_ahead
+        return found + self._follow(self._pipeline.flush(), end)
+
+    def _run(self, blanked: Floats) -> list[RPeak | Judgement]:
+        found: list[RPeak | Judgement] = []
+        for block in blocks(blanked, self._pipeline.fs):
+            self._rule.push(block)
+            found += self._follow(self._pipeline.push(block), self._pipeline.received)
+        return found
 
     def _follow(self, events: BeatEvents, now: int) -> list[RPeak | Judgement]:
         found: list[RPeak | Judgement] = []

@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.kernel import Floats
-from dsp.qrs.pipeline import Pipeline
-from dsp.qrs.registry import look_up
+from dsp.pacing import Blanker
+from dsp.qrs.detector import beat_events
 from dsp.qrs.stages import ANNOUNCED, CONFIRMED
-from dsp.signal.front_end import blocks
 from pmah.evaluation import beats
 from pmah.evaluation.runner import read_lead
 from pmah.evaluation.score import ratio
@@ -76,8 +75,9 @@ def try_detector(
 
 
 def _events(signal: Floats, fs: float, detector: str) -> NDArray[np.void]:
-    pipeline = Pipeline(fs, look_up(detector))
-    return np.concatenate([*map(pipeline.push, blocks(signal, fs)), pipeline.flush()])
+    events = np.concatenate(list(beat_events(signal, fs, detector)))
+    events["time"] += Blanker(fs).lag
+    return events
 
 
 def _percentile(values: Floats, percent: float) -> float:

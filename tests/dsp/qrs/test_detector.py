@@ -112,7 +112,7 @@ import sys
 from numba.core import event
 from dsp.sensor.beat_finder import BeatFinder
 with event.install_recorder("numba:compile") as compiled:
-    assert BeatFinder(360).push(([0.0] * 299 + [1.0]) * 20)
+    assert BeatFinder(360).push([max(0, 15 - abs(n - 150)) for n in range(300)] * 20)
 print(len(compiled.buffer), "scipy.signal" in sys.modules)
 """
     python(run)

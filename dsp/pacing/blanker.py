@@ -1,0 +1,218 @@
+"""Finds the pacing pulses of one lead as it arrives, and gives the lead back without them.
+
+Samples pass after one lag. At a bend that stands out of the noise they are held, until its peak
+has proved to be a pulse or not. A pulse:
+
+1. is sharp (see `shape`);
+2. stands far above the noise, or less far if it is a single spike, as no notch of a QRS is;
+3. ends soon, and near where it began, unlike a burst of noise or the jump of an electrode;
+4. is not the third in a short time, as the beats of a mouse are.
+"""
+
+import math
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from dsp.kernel import Floats, Records, Struct, kernel, median, new_state, remember
+from dsp.pacing import repair, shape
+from dsp.signal.front_end import LARGEST_VALUE, check_rate
+
+RISE_S = 0.04  # the most of a pulse that lies before its peak: a filter's ringing
+FALL_S = 0.1  # and after it
+MAX_HOLD_S = RISE_S + FALL_S + 0.06  # by which the output may be behind; the rest is 5 lags
+
+PART_S, PARTS = 0.032, 9  # the noise is the median of the largest bends of these
+NOTICED = 3.0  # times the quieter of the last two parts, from which a bend is examined
+PROMINENT = 20.0  # times the noise, which a pulse's bend reaches
+SPIKE_PROMINENT = 5.0  # or a spike's,
+SPIKE_SHARP, SPIKE_LAGS = 0.78, 4  # which bends by this share of its height, and is this brief
+SMOOTH = 1.5  # times the noise, below which a pulse is over
+RINGING = 0.001  # of a pulse's bend, likewise, in a signal with next to no noise
+JUMP = 0.5  # of its height: a signal that ends so far from where it began has only jumped
+FASTEST_CYCLE_S = 0.33  # of a pacemaker that paces both chambers
+
+_NONE = -1
+
+
+class Pulse(NamedTuple):
+    """A pacing pulse on one lead. The samples after `start` and before `end` were replaced."""
+
+    start: int
+    sample: int
+    end: int
+    height: float  # from its lowest sample to its highest, in the input's unit
+    prominence: float  # its bend over the noise
+
+
+class _State(Struct):
+    """Positions count from the first of the samples that are kept."""
+
+    lag: int
+    fine_lag: int
+    rise: int
+    fall: int
+    part: int
+    fastest_cycle: int
+    history: int  # samples that are kept before the cursor
+
+    cursor: int  # the next sample to examine
+    sharp_peaks: Annotated[Floats, 2]  # the last two that were prominent, newest first
+    bends: Annotated[Floats, PARTS]  # the largest of each part, newest first
+    largest: float  # so far in this part, or negative
+    gathered: int  # samples of this part
+    output: repair.Output
+
+
+class Blanker:
+    """Takes one lead in any unit, with NaN for an invalid sample, from the sample `start` on.
+
+    Neither its output nor its pulses depend on how the signal is cut into chunks.
+    """
+
+    def __init__(self, fs: float, start: int = 0) -> None:
+        fs = check_rate(fs)
+        self.lag = max(1, round(shape.LAG_S * fs))  # samples, by which the output is always behind
+        self.pulses: list[Pulse] = []  # those that the latest call found
+        self._max_hold = math.ceil(MAX_HOLD_S * fs)
+        self._history = (shape.BEFORE_LAGS + 1) * self.lag
+        self._kept = np.full(self._history, np.nan)  # the history, and then what is held
+        self._first = start - self._history
+        self._state = new_state(
+            _State,
+            lag=self.lag,
+            fine_lag=max(1, round(shape.FINE_LAG_S * fs)),
+            rise=int(RISE_S * fs),
+            fall=int(FALL_S * fs),
+            part=round(PART_S * fs),
+            fastest_cycle=round(FASTEST_CYCLE_S * fs),
+            history=self._history,
+            cursor=self._history,
+            sharp_peaks=np.full(2, -np.inf),
+            bends=np.full(PARTS, np.inf),
+            largest=-1.0,
+        )
+        self._state["output"]["written"] = self._history
+
+    def push(self, samples: Floats) -> Floats:
+        """Take the next samples, and return those that are now known, without their pulses."""
+        signal = np.concatenate((self._kept, samples))
+        output, first = np.empty(len(signal)), self._first
+        self.pulses = []
+        while True:
+            start, peak, end, height, prominence = _run(self._state, signal, output)
+            if peak == _NONE:
+                break
+            self.pulses.append(Pulse(first + start, first + peak, first + end, height, prominence))
+        self._kept = signal[end - self._history :].copy()
+        self._first += end - self._history
+        return output[self._history : end]
+
+    def flush(self) -> Floats:
+        """End the signal, and return the samples that were still held."""
+        held = len(self._kept) - self._history
+        output = self.push(np.full(self._max_hold, np.nan))[:held]
+        self._kept = self._kept[: self._history]
+        return output
+
+
+@kernel
+def _run(
+    states: Records[_State], signal: Floats, output: Floats
+) -> tuple[int, int, int, float, float]:
+    """Blank the next pulse and return it. With none, its end is how far the output is ready."""
+    state, lag = states[0], states[0].lag
+    peak = _next_peak(state, signal)
+    while peak != _NONE:
+        bend, height = abs(shape.bend(signal, peak, lag)), shape.height(signal, peak, lag)
+        if height < LARGEST_VALUE and shape.is_sharp(signal, peak, lag, state.fine_lag, height):
+            noise = median(state.bends)
+            if bend > SPIKE_PROMINENT * noise:
+                if peak + state.fall + (repair.TAIL_LAGS + 1) * lag >= len(signal):
+                    break
+                smooth = max(SMOOTH * noise, RINGING * bend)
+                start = shape.edge(signal, peak, state.cursor - 1, lag, smooth)
+                end = shape.edge(signal, peak, peak + state.fall, lag, smooth)
+                spike = bend >= SPIKE_SHARP * height and end - start <= SPIKE_LAGS * lag + 1
+                pulse, prominent = (start, peak, end), spike or bend > PROMINENT * noise
+                if prominent and _stands_alone(state, signal, pulse, height):
+                    repair.blank(state.output, signal, output, pulse, lag, smooth)
+                    state.cursor = end
+                    return start, peak, end, height, bend / noise if noise else np.inf
+        _pass(state, peak + 1 - state.cursor, bend)
+        peak = _next_peak(state, signal)
+    return 0, _NONE, _release(state, signal, output), 0.0, 0.0
+
+
+@kernel
+def _next_peak(state: _State, signal: Floats) -> int:
+    """Move to the next bend that stands out, and return its peak if the signal reaches past it."""
+    lag = state.lag
+    while state.cursor + lag < len(signal):
+        gate = NOTICED * min(state.bends[0], state.bends[1])
+        at, largest = state.cursor, -1.0
+        stop = min(at + state.part - state.gathered, len(signal) - lag)
+        while at < stop:
+            bend = abs(shape.bend(signal, at, lag))
+            if bend > gate:
+                break
+            largest = bend if bend > largest else largest
+            at += 1
+        _pass(state, at - state.cursor, largest)
+        if at < stop:
+            peak = _climb(signal, at, at + state.rise, lag)
+            if peak <= at + state.rise:
+                return peak
+            _pass(state, peak - at - state.rise, -1.0)
+    return _NONE
+
+
+@kernel
+def _climb(signal: Floats, at: int, limit: int, lag: int) -> int:
+    """Return the first bend that none tops within two lags, or the first to rise past a limit."""
+    peak, largest = at, 0.0
+    while at <= peak + (shape.AFTER_LAGS - 1) * lag and peak <= limit:
+        if at + lag >= len(signal):
+            return _NONE
+        bend = abs(shape.bend(signal, at, lag))
+        if bend > largest:
+            peak, largest = at, bend
+        at += 1
+    return peak
+
+
+@kernel
+def _pass(state: _State, count: int, largest: float) -> None:
+    """Move the cursor over samples that hold no pulse, and learn the noise from them."""
+    state.cursor += count
+    state.gathered += count
+    state.largest = max(state.largest, largest)
+    if state.gathered >= state.part:
+        if state.largest >= 0:
+            for _ in range(PARTS if state.bends[PARTS - 1] == np.inf else 1):
+                remember(state.bends, state.largest)
+        state.gathered, state.largest = 0, -1.0
+
+
+@kernel
+def _stands_alone(
+    state: _State, signal: Floats, pulse: tuple[int, int, int], height: float
+) -> bool:
+    """Note a prominent peak, and tell whether it is neither a jump, a burst nor one of a train."""
+    start, peak, end = pulse
+    crowded = peak - state.sharp_peaks[1] < state.fastest_cycle
+    if peak - state.sharp_peaks[0] > state.rise:
+        remember(state.sharp_peaks, peak)
+    returns = abs(signal[end] - signal[start]) <= JUMP * height
+    return bool(returns and end < peak + state.fall and not crowded)
+
+
+@kernel
+def _release(state: _State, signal: Floats, output: Floats) -> int:
+    """Write the output up to the cursor and return that, which becomes the history's end."""
+    ready = state.cursor
+    repair.copy(state.output, signal, output, ready)
+    for index in range(len(state.sharp_peaks)):
+        state.sharp_peaks[index] -= ready - state.history
+    state.cursor = state.output.written = state.history
+    return ready
