@@ -76,6 +76,13 @@ class Beat:
         )
 
 
+@dataclass(frozen=True, slots=True)
+class PacingPulse:
+    """A pacemaker's pulse, whether or not it captured."""
+
+    sample: int
+
+
 class Rhythm(StrEnum):
     AF = "af"
     VT = "vt"

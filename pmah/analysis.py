@@ -2,9 +2,9 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from dsp.findings import Beat, RhythmChange
+from dsp.findings import Beat, PacingPulse, RhythmChange
 from protocol.stream import StreamInfo
 from sensor_node.acquisition import Acquisition
 from service_provider.alarms.alarm import Alarm
@@ -27,6 +27,7 @@ class Result:
     beats: list[Beat]
     rhythms: list[Episode]
     alarms: list[Alarm]
+    pacing: list[PacingPulse] = field(default_factory=list)
 
     def measures(self) -> Measures:
         """Return the figures for the whole signal."""
@@ -41,6 +42,7 @@ class Result:
             **vars(self.measures()),
             "rhythms": [episode.describe() for episode in self.rhythms],
             "alarms": [vars(AlarmSummary.of(alarm)) for alarm in self.alarms],
+            "pacing": [{"time_s": round(pulse.sample / self.fs, 3)} for pulse in self.pacing],
         }
         yield json.dumps(head).removesuffix("}") + ', "beats": ['
         for index, beat in enumerate(self.beats):
@@ -50,16 +52,18 @@ class Result:
 
 def analyze(acquisition: Acquisition, limits: Limits, chunk: int = CHUNK_SAMPLES) -> Result:
     """Analyse a source to its end. The size of a chunk changes only the speed."""
-    beats, episodes, board = [], Episodes(), AlarmBoard()
+    beats, pacing, episodes, board = [], [], Episodes(), AlarmBoard()
     for finding in findings(acquisition, limits, chunk):
         if isinstance(finding, Beat):
             beats.append(finding)
+        elif isinstance(finding, PacingPulse):
+            pacing.append(finding)
         elif isinstance(finding, RhythmChange):
             episodes.apply(finding)
         else:
             board.apply(finding)
     fs = float(acquisition.source.fs)
-    return Result(fs, acquisition.position, beats, episodes.all, board.all)
+    return Result(fs, acquisition.position, beats, episodes.all, board.all, pacing)
 
 
 def findings(

@@ -1,4 +1,4 @@
-"""The provider's signal path: stream events in; beats, rhythms and alarm conditions out.
+"""The provider's signal path: stream events in; beats, pacing, rhythms and conditions out.
 
 The analysis moves from tick to tick of sample time and reads nothing later than the tick, so the
 findings are the same live and from a file, at any speed.
@@ -7,7 +7,7 @@ findings are the same live and from a file, at any speed.
 from collections.abc import Iterable
 from dataclasses import replace
 
-from dsp.findings import Beat, RhythmChange
+from dsp.findings import Beat, PacingPulse, RhythmChange
 from dsp.provider.lead import Lead, LeadBeat
 from dsp.rhythms.af import AfDetector
 from dsp.waves import Delineator
@@ -22,7 +22,7 @@ from service_provider.analysis.ticks import MAX_LEADS, Tick, Ticks
 
 UNSETTLED_S = 2.0  # of signal, the most that waits for its beats while a sensor keeps up
 
-Finding = Beat | RhythmChange | Onset | Offset
+Finding = Beat | PacingPulse | RhythmChange | Onset | Offset
 
 
 class Analysis:
@@ -82,7 +82,10 @@ class Analysis:
     def _step(self, tick: Tick) -> list[Finding]:
         for lead, epoch in zip(self._leads, tick.leads, strict=True):
             lead.advance(epoch)
-        return self._judge()
+        if not tick.pacing:
+            return self._judge()
+        self._rules.capture.add(sample / self.info.fs for sample in tick.pacing)
+        return [*map(PacingPulse, tick.pacing), *self._judge()]
 
     def _judge(self, final: bool = False) -> list[Finding]:
         rules, conditions, was_blind = self._rules, self.conditions, self._rules.blind

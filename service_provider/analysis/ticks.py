@@ -2,7 +2,8 @@
 
 Samples and beats reach the provider in whatever batches the network made of them, and the protocol
 orders them within a channel only. They wait here until every lead has settled their stretch. So
-the analysis sees the same ticks live and from a file, at any speed.
+the analysis sees the same ticks live and from a file, at any speed. Pacing pulses are taken out
+of each tick, for which a little more signal than its own must have come.
 """
 
 import math
@@ -12,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsp.kernel import Floats
 from dsp.provider.lead import Detection, Epoch
 from dsp.signal.calibration import calibrate
 from protocol.stream import (
@@ -26,6 +28,7 @@ from protocol.stream import (
     StreamInfo,
     Verdict,
 )
+from service_provider.analysis.pacing import LOOK_AHEAD_S, Pacing
 
 TICK_S = 0.5
 MAX_LEADS = 2
@@ -37,10 +40,11 @@ CATCHING_UP_S = 1.0  # a lead that was given up is awaited again once it is only
 
 
 class Tick(NamedTuple):
-    """The signal up to the sample `end`, as an epoch for each lead."""
+    """The signal up to the sample `end`, as an epoch for each lead, and its pacing pulses."""
 
     end: int
     leads: tuple[Epoch, ...]
+    pacing: list[int]
 
 
 class _Track:
@@ -59,12 +63,17 @@ class _Track:
         height_mv = beat.amplitude / self._gain
         self.beats.append(Detection(beat.sample, height_mv, transient, beat.energy_ratio))
 
-    def epoch(self, counts: Counts, end: int, whole: bool) -> Epoch:
-        millivolts, beats = np.empty(len(counts)), []
-        outside = calibrate(counts, self._column, self._scale, millivolts)
+    def millivolts(self, counts: Counts) -> Floats:
+        millivolts = np.empty(len(counts))
+        calibrate(counts, self._column, self._scale, millivolts)
+        return millivolts
+
+    def epoch(self, counts: Counts, end: int, whole: bool, pacing: Pacing) -> Epoch:
+        outside, beats = calibrate(counts, self._column, self._scale, np.empty(len(counts))), []
         while self.beats and self.beats[0].sample < end:
             beats.append(self.beats.popleft())
         usable = whole and self.awaited and outside <= UNUSABLE_SHARE * len(counts)
+        millivolts, beats = pacing.take(self._column, end, beats)
         return Epoch(millivolts, usable, beats)
 
 
@@ -82,7 +91,8 @@ class Ticks:
 
     def __init__(self, info: StreamInfo) -> None:
         self._tracks = [_Track(*each) for each in enumerate(info.channels[:MAX_LEADS])]
-        self._length = round(TICK_S * info.fs)
+        self._fs, self._pacing = info.fs, Pacing(info.fs, len(self._tracks))
+        self._length, self._ahead = round(TICK_S * info.fs), math.ceil(LOOK_AHEAD_S * info.fs)
         self._max_wait = round(MAX_WAIT_S * info.fs)
         self._catching_up = round(CATCHING_UP_S * info.fs)
         self._brief_gap, self._channels = BRIEF_GAP_S * info.fs, len(info.channels)
@@ -150,12 +160,11 @@ class Ticks:
             ready = run.length if final else self._settled - self._position
             whole = (final or run.gap is not None) and max(ready, 0) >= run.length
             if not whole:
-                if ready >= self._length and run.length >= self._length:
-                    count = int(min(ready, run.length))
-                    due += self._cut(run, count - count % self._length)
+                if (count := min(ready, run.length - self._ahead)) >= self._length:
+                    due += self._cut(run, int(count - count % self._length), final=False)
                 return due
             if run.length:
-                due += self._cut(run, run.length)
+                due += self._cut(run, run.length, final=True)
             if run.gap is None:
                 return due
             self._skip(run.gap)
@@ -164,16 +173,19 @@ class Ticks:
     def _skip(self, gap: Gap) -> None:
         self._runs.popleft()
         self._position = gap.first + gap.length
+        self._pacing = Pacing(self._fs, len(self._tracks), self._position)
         for track in self._tracks:
             while track.beats and track.beats[0].sample < self._position:
                 track.beats.popleft()
 
-    def _cut(self, run: _Run, count: int) -> list[Tick]:
+    def _cut(self, run: _Run, count: int, final: bool) -> list[Tick]:
         # Always one kind of array, or the kernel would be compiled again in the middle of a cycle.
         counts = np.ascontiguousarray(np.concatenate(run.pieces), np.int16)
         run.pieces, run.length = [counts[count:]], run.length - count
         self.waiting -= count
-        ticks = []
+        pacing, ticks = self._pacing, []
+        new = counts[pacing.end - self._position : count + self._ahead]
+        pacing.push([track.millivolts(new) for track in self._tracks], final)
         for start in range(0, count, self._length):
             rows = counts[start : min(start + self._length, count)]
             hiding = self._hiding
@@ -181,5 +193,7 @@ class Ticks:
                 hiding.popleft()
             end = self._position = self._position + len(rows)
             whole = not hiding or hiding[0].first >= end
-            ticks.append(Tick(end, tuple([t.epoch(rows, end, whole) for t in self._tracks])))
+            pulses = pacing.pulses(end)
+            epochs = [track.epoch(rows, end, whole, pacing) for track in self._tracks]
+            ticks.append(Tick(end, tuple(epochs), pulses))
         return ticks

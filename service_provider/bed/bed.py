@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from dsp.findings import Beat, Rhythm, RhythmChange
+from dsp.findings import Beat, PacingPulse, Rhythm, RhythmChange
 from protocol import events
 from protocol.histogram import Histogram
 from protocol.stream import Gap, Samples, StreamEvent
@@ -338,7 +338,9 @@ class Bed:
                 continue
             if isinstance(finding, Beat):
                 self._count(stream, finding)
-            elif stream.start_s + finding.at_s <= (stream.rehearses_until_s or -1):
+            elif isinstance(finding, PacingPulse) or stream.start_s + finding.at_s <= (
+                stream.rehearses_until_s or -1
+            ):
                 continue
             elif isinstance(finding, RhythmChange):
                 self.journal.rhythm(stream, finding)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from protocol.stream import Gap, Samples, StreamEvent
 from service_provider.alarms.conditions import Offset, Onset
 from service_provider.analysis.analysis import Analysis
+from service_provider.analysis.pacing import LOOK_AHEAD_S
 from service_provider.analysis.ticks import TICK_S
 
 
@@ -27,7 +28,7 @@ class Remainder:
 
     @property
     def finished(self) -> bool:
-        return self.received >= self.end and self.analysis.waiting_s <= TICK_S
+        return self.received >= self.end and self.analysis.waiting_s <= TICK_S + LOOK_AHEAD_S
 
     def analyse(self, event: StreamEvent) -> list[tuple[Onset, float]]:
         """Take the stream's next event. Return the conditions that are over, and when."""

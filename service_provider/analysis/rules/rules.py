@@ -7,6 +7,7 @@ from dsp.provider.lead import UNREADABLE_S, Lead, LeadBeat
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
 from service_provider.analysis.rules.ectopy import Ectopy
+from service_provider.analysis.rules.pacing import Capture
 from service_provider.analysis.rules.rate import BedRate
 from service_provider.analysis.rules.silence import LEAD_OFF_S, Silence
 from service_provider.analysis.rules.ventricular import Ventricular
@@ -23,6 +24,7 @@ class Rules:
 
     def __init__(self, leads: Sequence[Lead], names: Sequence[str]) -> None:
         self.blind = False  # whether the beats say nothing of the atrial rhythm
+        self.capture = Capture(leads)
         self._leads, self._names = leads, names
         self._followed = leads[0]
         self._rates = BedRate(leads)
@@ -58,6 +60,7 @@ class Rules:
             self._rates.clear()
         if self._ventricular.found:
             self._ectopy.forget()
+        self.capture.advance(fibrillating or followed.off_s > 0 or self._silence.in_noise)
         lost = followed.off_s >= LEAD_OFF_S or followed.silent_s >= NO_RHYTHM_S
         self.blind = fibrillating or lost
         return changes
@@ -74,6 +77,7 @@ class Rules:
     def restart(self) -> None:
         """Start afresh with the leads, after a stretch of signal that was lost."""
         self._silence.restart()
+        self.capture.restart()
         self._ectopy.forget()
         self._rates.clear()
 
@@ -92,6 +96,7 @@ class Rules:
         elif self._rates.unmeasured_s >= UNREADABLE_S and Kind.ASYSTOLE not in found:
             found[Kind.NOISE] = f"no rate can be measured for {self._rates.unmeasured_s:.0f} s"
         found |= self._rate_conditions(limits, present)
+        found |= self.capture.check(lead.now_s)
         found |= self._ectopy.check(lead.now_s, limits, present)
         if af_since_s is not None and lead.now_s - af_since_s >= AF_S:
             found[Kind.AF] = f"atrial fibrillation for {lead.now_s - af_since_s:.0f} s"

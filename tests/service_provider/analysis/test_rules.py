@@ -4,6 +4,7 @@ from dsp.findings import Beat
 from protocol.stream import INVALID, Settled, Verdict
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
+from service_provider.analysis.pacing import LOOK_AHEAD_S
 from service_provider.analysis.ticks import MAX_WAIT_S
 from tests.service_provider.timeline import TWO_LEADS, Timeline
 
@@ -36,7 +37,7 @@ def test_a_missed_beat_does_not_move_the_rate(bed):
 
 
 def test_silence_is_a_pause_and_then_asystole_until_beats_return(bed):
-    assert bed.flat(2.75) == set()
+    assert bed.flat(2.75 + LOOK_AHEAD_S) == set()
     assert bed.flat(0.5) == {"pause"}
     assert bed.flat(1) == {"asystole"}
     assert bed.flat(60) == {"asystole"}
