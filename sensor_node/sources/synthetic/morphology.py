@@ -63,6 +63,8 @@ _PACED_QRS = (  # from the apex of the right ventricle: deep in both leads
     Wave(0.044, 0.014, 0.014, -0.60, -0.80),
 )
 _PACING_SPIKE = Wave(-0.075, 0.0015, 0.0015, 0.9, 0.7)
+_ATRIAL_SPIKE = Wave(-0.245, 0.0015, 0.0015, 0.8, -0.6)
+_PACED_P_S = -0.19
 _DISCORDANT_T = (  # the heights are parts of the main deflection's, and oppose it
     Wave(-0.220, 0.035, 0.060, -0.10, -0.10),
     Wave(-0.110, 0.062, 0.046, -0.32, -0.30),
@@ -111,6 +113,11 @@ class Morphology:
                 return [wave.weighted(height, height) for wave in _wide(self._ventricular, qt)]
             case Origin.PACEMAKER:
                 return [_PACING_SPIKE, *_wide(self._paced, qt)]
+            case Origin.DUAL_PACEMAKER:
+                p = (wave.timed(delay_s=_PACED_P_S) for wave in self._p)
+                return [_ATRIAL_SPIKE, *p, _PACING_SPIKE, *_wide(self._paced, qt)]
+            case Origin.FAILED_PULSE:
+                return [_PACING_SPIKE]
 
     def _conducted(self, qt: float) -> list[Wave]:
         stretch, end_s = qt / REFERENCE_QT_S, NARROW_ONSET_S + qt

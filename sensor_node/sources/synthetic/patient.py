@@ -14,7 +14,7 @@ from sensor_node.sources.common.checks import check_rate
 from sensor_node.sources.common.scaling import FINE_GAIN
 from sensor_node.sources.synthetic.background import FADE_S, Background
 from sensor_node.sources.synthetic.morphology import AFTER_S, BEFORE_S, Morphology
-from sensor_node.sources.synthetic.rhythm import Heart, ScheduledBeat, ScheduledStep
+from sensor_node.sources.synthetic.rhythm import Heart, Origin, ScheduledBeat, ScheduledStep
 from sensor_node.sources.synthetic.scenario import LEADS, Step
 
 BLOCK_S = 1.0
@@ -54,7 +54,7 @@ def true_beats(scenario: Sequence[Step], seed: int, fs: float, seconds: float) -
     return [
         TrueBeat(round(e.time_s * fs), e.origin.label)
         for e in events
-        if isinstance(e, ScheduledBeat)
+        if isinstance(e, ScheduledBeat) and e.origin is not Origin.FAILED_PULSE
     ]
 
 

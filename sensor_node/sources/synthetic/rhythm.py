@@ -26,11 +26,23 @@ class Origin(Enum):
     FIBRILLATING_ATRIA = auto()
     VENTRICLE = auto()
     PACEMAKER = auto()
+    DUAL_PACEMAKER = auto()
+    FAILED_PULSE = auto()  # which is no beat
 
     @property
     def label(self) -> str:
         """The beat's label in the MIT-BIH alphabet."""
-        return {Origin.VENTRICLE: "V", Origin.PACEMAKER: "/"}.get(self, "N")
+        return {Origin.VENTRICLE: "V", Origin.PACEMAKER: "/", Origin.DUAL_PACEMAKER: "/"}.get(
+            self, "N"
+        )
+
+
+_PACING = {
+    "paced": (Origin.PACEMAKER,),
+    "dual_paced": (Origin.DUAL_PACEMAKER,),
+    "no_capture": (Origin.FAILED_PULSE, *[Origin.PACEMAKER] * 3),
+    "paced_standstill": (Origin.FAILED_PULSE,),
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,8 +120,8 @@ class Heart:
                 yield self._af_interval(cycle_s), Origin.FIBRILLATING_ATRIA, cycle_s
             elif step.rhythm == "vt":
                 yield cycle_s * self._rng.normal(1, 0.015), Origin.VENTRICLE, cycle_s
-            elif step.rhythm == "paced":
-                yield cycle_s, Origin.PACEMAKER, cycle_s
+            elif step.rhythm in _PACING:
+                yield from ((cycle_s, origin, cycle_s) for origin in _PACING[step.rhythm])
             else:
                 yield from self._sinus_rhythm(step)
 

@@ -20,6 +20,9 @@ RhythmName = Literal[
     "pause",
     "asystole",
     "paced",
+    "dual_paced",
+    "no_capture",
+    "paced_standstill",
     "noise",
     "lead_off",
 ]
@@ -28,7 +31,8 @@ LEADS: tuple[LeadName, ...] = ("II", "V1")
 
 # Each default lies well inside the band of its own alarm, and outside that of a graver one.
 _USUAL_BPM = 72.0
-_OTHER_BPM = {"brady": 45.0, "tachy": 130.0, "af": 88.0, "vt": 170.0, "paced": 70.0}
+_OTHER_BPM = {"brady": 45.0, "tachy": 130.0, "af": 88.0, "vt": 170.0}
+_OTHER_BPM |= dict.fromkeys(("paced", "dual_paced", "no_capture", "paced_standstill"), 70.0)
 _USUAL_S = 30.0
 _PAUSE_S = 3.5
 _PVC_SHARE = 0.2
@@ -122,7 +126,13 @@ BUILT_IN_WARD: tuple[tuple[Step, ...], ...] = (
         Step(rhythm="vf", seconds=15),
         Step(rhythm="sinus", seconds=360, rate=82),
     ),
-    (Step(rhythm="paced", seconds=600),),
+    (
+        Step(rhythm="paced", seconds=90),
+        Step(rhythm="no_capture", seconds=20),
+        Step(rhythm="paced", seconds=110),
+        Step(rhythm="paced_standstill", seconds=8),
+        Step(rhythm="dual_paced", seconds=370),
+    ),
     (
         Step(rhythm="sinus", seconds=75),
         Step(rhythm="noise", seconds=20),
