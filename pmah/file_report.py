@@ -47,6 +47,7 @@ def report(name: str, source: Source, detector: str, transients: str, limits: Li
             alarms=result.alarms,
             signal=spool.read,
             recorded_s=spool.recorded_s,
+            pacing_s=[pulse.sample / result.fs for pulse in result.pacing],
             facts={"Leads": signal_name(source.fs, source.channels), "Detector": detector},
         )
         return render(content)

@@ -338,9 +338,9 @@ class Bed:
                 continue
             if isinstance(finding, Beat):
                 self._count(stream, finding)
-            elif isinstance(finding, PacingPulse) or stream.start_s + finding.at_s <= (
-                stream.rehearses_until_s or -1
-            ):
+            elif isinstance(finding, PacingPulse):
+                self.journal.pacing(stream, finding)
+            elif stream.start_s + finding.at_s <= (stream.rehearses_until_s or -1):
                 continue
             elif isinstance(finding, RhythmChange):
                 self.journal.rhythm(stream, finding)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from dsp.findings import Beat, RhythmChange
+from dsp.findings import Beat, PacingPulse, RhythmChange
 from protocol.stream import Counts, Samples
 from service_provider.alarms.alarm import Alarm, AlarmState
 from service_provider.bed.sensor_stream import SensorStream
@@ -52,6 +52,9 @@ class JournalWriter:
     def beat(self, stream: SensorStream, beat: Beat) -> None:
         time_s = stream.time_s(beat.sample)
         self._entries.append(journal.BeatFound(self._bed, stream.stream_id, time_s, beat))
+
+    def pacing(self, stream: SensorStream, pulse: PacingPulse) -> None:
+        self._entries.append(journal.PacingFound(self._bed, stream.time_s(pulse.sample)))
 
     def rhythm(self, stream: SensorStream, change: RhythmChange) -> None:
         on_bed_time = replace(change, at_s=stream.start_s + change.at_s)

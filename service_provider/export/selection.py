@@ -41,6 +41,9 @@ class Selection:
             beats.append(replace(beat, sample=sample, waves=Waves(*waves)))
         return beats
 
+    def pacing(self) -> list[float]:
+        return self.reader.pacing(self.stay, self.start_s, self.end_s)
+
     def episodes(self) -> list[Episode]:
         return self.reader.episodes(self.stay, self.start_s, self.end_s)
 

@@ -14,7 +14,13 @@ from contextlib import contextmanager, suppress
 from pydantic_core import to_json
 
 from service_provider.front.provider import Provider
-from service_provider.messages.journal import AlarmChanged, BeatFound, Entry, SignalReceived
+from service_provider.messages.journal import (
+    AlarmChanged,
+    BeatFound,
+    Entry,
+    PacingFound,
+    SignalReceived,
+)
 from service_provider.messages.traces import BedTrace, TraceBeat, TraceRun
 
 log = logging.getLogger(__name__)
@@ -172,6 +178,9 @@ class WardFeed(Feed):
             elif type(entry) is BeatFound:
                 trace = traces.setdefault(key, BedTrace(entry.bed, [], []))
                 trace.beats.append(TraceBeat.of(entry))
+            elif type(entry) is PacingFound:
+                trace = traces.setdefault(key, BedTrace(entry.bed, [], []))
+                trace.pacing.append(round(entry.time_s, 3))
             elif type(entry) is SignalReceived and entry.followed:
                 known = self._provider.mirrors[entry.bed].streams.get(entry.stream_id)
                 runs = [TraceRun.of(entry, known.opened)] if known else []

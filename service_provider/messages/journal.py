@@ -51,6 +51,13 @@ class BeatFound(NamedTuple):
     beat: Beat
 
 
+class PacingFound(NamedTuple):
+    """A pacing pulse. A restart may repeat some."""
+
+    bed: int
+    time_s: float
+
+
 class RhythmChanged(NamedTuple):
     bed: int
     change: RhythmChange
@@ -91,5 +98,7 @@ class BedChanged(NamedTuple):
     expected: Expectations
 
 
-Recordable = Opened | Anchored | SignalReceived | BeatFound | RhythmChanged | AlarmChanged
+Recordable = (
+    Opened | Anchored | SignalReceived | BeatFound | PacingFound | RhythmChanged | AlarmChanged
+)
 Entry = Recordable | BedChanged

@@ -1,7 +1,7 @@
 """Waveforms and beats as a station draws them, for the live feed and for NATS."""
 
 import base64
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated
 
 from pydantic import Field
@@ -49,3 +49,4 @@ class BedTrace:
     id: BedId
     signal: list[TraceRun]
     beats: list[TraceBeat]
+    pacing: list[Seconds] = field(default_factory=list)

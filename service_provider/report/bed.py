@@ -29,6 +29,7 @@ def report(selection: Selection, ward: str | None = None) -> str:
         alarms=selection.alarms(),
         signal=selection.signal,
         recorded_s=_recorded_s(selection),
+        pacing_s=selection.pacing(),
         facts={
             "Leads": "; ".join(leads),
             "From": date_and_time(utc(selection.start_s)),

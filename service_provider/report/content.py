@@ -23,6 +23,7 @@ class Content:
     alarms: Sequence[Alarm]
     signal: Callable[[float, float], Strip | None]  # between two times
     recorded_s: float  # how long at least one lead was valid
+    pacing_s: Sequence[float] = ()
     facts: dict[str, str] = field(default_factory=dict)  # about the recording, by heading
     patient: dict[str, str] = field(default_factory=dict)
     utc: Callable[[float], float] | None = None  # the clock at a time, if it is known

@@ -42,6 +42,7 @@ class StripDrawing(NamedTuple):
     height: float
     traces: list[LeadDrawing]
     labels: list[tuple[float, str]]
+    pacing: list[float]
     mark: float | None  # where the alarm was raised
 
 
@@ -80,8 +81,9 @@ def strip(content: Content, start_s: float, mark_s: float | None = None) -> Stri
     labels = [
         (_x(b.sample / content.fs - start_s), b.label.value) for b in content.beats[first:last]
     ]
+    pacing = [_x(at_s - start_s) for at_s in content.pacing_s if 0 <= at_s - start_s < STRIP_S]
     mark = _x(mark_s - start_s) if mark_s is not None and mark_s >= start_s else None
-    return StripDrawing(start_s, top, traces, labels, mark)
+    return StripDrawing(start_s, top, traces, labels, pacing, mark)
 
 
 def path(xs: Floats, ys: Floats) -> str:

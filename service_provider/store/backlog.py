@@ -9,6 +9,7 @@ from service_provider.messages.journal import (
     Anchored,
     BeatFound,
     Opened,
+    PacingFound,
     Recordable,
     RhythmChanged,
     SignalReceived,
@@ -21,7 +22,15 @@ ENTRY_BYTES = 600  # about what the objects of one entry take, apart from its sa
 Stamped = tuple[Stamp, Recordable]  # with when it was submitted
 
 # Streams are few, and without one none of its later signal could be written.
-_LEAST_NEEDED_FIRST = (SignalReceived, BeatFound, Anchored, RhythmChanged, AlarmChanged, Opened)
+_LEAST_NEEDED_FIRST = (
+    SignalReceived,
+    PacingFound,
+    BeatFound,
+    Anchored,
+    RhythmChanged,
+    AlarmChanged,
+    Opened,
+)
 
 
 class Backlog:

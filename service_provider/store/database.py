@@ -99,8 +99,8 @@ def open_to_read(data_dir: Path) -> sqlite3.Connection:
     with explained(f"cannot open {path}"), _closed_on_error(_connect_to_read(path)) as db:
         if (version := _version(db, path)) == 0:
             raise StoreError(f"{path} is empty: start a provider on it")
-        if version == 1:
-            db.executescript(f"PRAGMA temp_store = MEMORY; {schema.VIEWS_OF_VERSION_1}")
+        if views := "".join(schema.VIEWS[version - 1 :]):
+            db.executescript(f"PRAGMA temp_store = MEMORY; {views}")
         return db
 
 

@@ -135,6 +135,12 @@ class Reader:
             beats = read_beats(db, _bounds(db, stay, start_s, end_s))
         return [(time_s, streams[key].info.fs, beat) for time_s, key, beat in beats]
 
+    def pacing(self, stay: Stay, start_s: float, end_s: float) -> list[float]:
+        """Return the times of the pacing pulses."""
+        with self._snapshot() as db:
+            query = f"SELECT time_s FROM pacing WHERE {WITHIN} ORDER BY time_s"
+            return [time_s for (time_s,) in db.execute(query, _bounds(db, stay, start_s, end_s))]
+
     def alarms(
         self, stay: Stay, start_s: float = -math.inf, end_s: float = math.inf
     ) -> list[StoredAlarm]:

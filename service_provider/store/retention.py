@@ -11,7 +11,14 @@ from service_provider.store.beats import WITHIN
 from service_provider.store.chunks import LOOSE, OVERLAPS, PACKED
 from service_provider.store.stays import remove_patients_without_stays
 
-_ROWS_IN_A_STEP = {PACKED: 50, LOOSE: 200, "beats": 1000, "loose_beats": 1000, "trend": 150}
+_ROWS_IN_A_STEP = {
+    PACKED: 50,
+    LOOSE: 200,
+    "beats": 1000,
+    "loose_beats": 1000,
+    "pacing": 1000,
+    "trend": 150,
+}
 
 _OLD = "bed = :bed AND written_at < :before"
 _LONG_ENDED = "bed = :bed AND end_s IS NOT NULL AND ended_at < :before"
@@ -39,6 +46,7 @@ AND NOT EXISTS (SELECT 1 FROM all_beats WHERE bed = :bed AND stream = streams.id
 _ANYTHING = f"""
 SELECT 1 FROM {PACKED} WHERE {OVERLAPS} UNION ALL SELECT 1 FROM {LOOSE} WHERE {OVERLAPS}
 UNION ALL SELECT 1 FROM all_beats WHERE {WITHIN} UNION ALL SELECT 1 FROM episodes WHERE {WITHIN}
+UNION ALL SELECT 1 FROM pacing WHERE {WITHIN}
 UNION ALL SELECT 1 FROM alarms WHERE ({WITHIN} OR bed = :bed AND patient = :patient)
     AND NOT (technical AND end_s IS NULL)
 LIMIT 1"""

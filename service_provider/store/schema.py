@@ -166,10 +166,17 @@ UPDATE alarms SET
     written_at = min(written_at, (SELECT saved_at FROM clock));
 {_SHARING}"""
 
-MIGRATIONS = (_VERSION_1, _VERSION_2)
+_VERSION_3 = """
+CREATE TABLE pacing (
+    bed INTEGER NOT NULL, time_s REAL NOT NULL, written_at INTEGER NOT NULL,
+    PRIMARY KEY (bed, time_s)
+) WITHOUT ROWID;
+"""
+
+MIGRATIONS = (_VERSION_1, _VERSION_2, _VERSION_3)
 """Step n takes a file from version n to version n + 1, in one transaction."""
 
-VIEWS_OF_VERSION_1 = f"""
+_VIEWS_OF_VERSION_1 = f"""
 CREATE TEMP VIEW clock AS {_FIRST_CLOCK};
 CREATE TEMP VIEW anchors AS {_FIRST_ANCHORS};
 CREATE TEMP VIEW streams AS SELECT *, written_utc AS written_at FROM main.streams;
@@ -181,4 +188,8 @@ CREATE TEMP VIEW alarms AS SELECT
     0 AS renewals, NULL AS renewed_utc, 0 AS escalated, 0 AS left_behind, NULL AS moved_to
 FROM main.alarms AS alarms;
 """
-"""They show a reader a file of format 1 as if it had been migrated, and are not stored in it."""
+
+_VIEWS_OF_VERSION_2 = "CREATE TEMP VIEW pacing (bed, time_s) AS SELECT 0, 0 WHERE FALSE;"
+
+VIEWS = (_VIEWS_OF_VERSION_1, _VIEWS_OF_VERSION_2)
+"""Those of a file's version and later show it to a reader as if migrated, and are not stored."""

@@ -100,7 +100,8 @@ def erase_stretch(db: sqlite3.Connection, bed: int, start_s: float, end_s: float
     where = {"bed": bed, "start": start_s, "end": end_s}
     _erase_signal(db, bed, start_s, end_s)
     erase_beats(db, bed, start_s, end_s)
-    db.execute(f"DELETE FROM episodes WHERE {WITHIN}", where)
+    for table in ("pacing", "episodes"):
+        db.execute(f"DELETE FROM {table} WHERE {WITHIN}", where)
 
 
 def remove_patients_without_stays(db: sqlite3.Connection) -> None:

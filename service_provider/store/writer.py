@@ -14,6 +14,7 @@ from service_provider.messages.journal import (
     Anchored,
     BeatFound,
     Opened,
+    PacingFound,
     RhythmChanged,
     SignalReceived,
 )
@@ -89,6 +90,7 @@ class Writer:
     def write(self, entries: list[Stamped]) -> None:
         chunks: list[Chunk] = []
         beats: list[Row] = []
+        pacing: list[Row] = []
         advanced: set[StoredStream] = set()
         for stamp, entry in entries:
             bed = self._beds.get(entry.bed) or self._load(entry.bed, stamp.utc)
@@ -100,6 +102,8 @@ class Writer:
                 advanced.add(stream)
             elif isinstance(entry, BeatFound):
                 beats += self._new_beat(bed, entry, stamp.at)
+            elif isinstance(entry, PacingFound) and not bed.is_erased(entry.time_s):
+                pacing.append((entry.bed, entry.time_s, math.ceil(stamp.at)))
             elif isinstance(entry, Anchored):
                 stream = bed.streams[entry.stream_id]
                 add_anchor(self._db, stream, entry.sample, entry.utc, stamp.at)
@@ -110,6 +114,7 @@ class Writer:
             elif isinstance(entry, Opened):
                 self._open(bed, entry, stamp)
         execute_rows(self._db, "INSERT OR IGNORE INTO loose_beats VALUES {}", beats)
+        execute_rows(self._db, "INSERT OR IGNORE INTO pacing VALUES {}", pacing)
         progress = [(s.id, s.received, s.analysed_s, *s.written) for s in advanced]
         execute_rows(self._db, _PROGRESS, progress)
         self._write_signal(list(joined(chunks)))

@@ -49,12 +49,19 @@ class StoredBeat(BaseModel):
     )
 
 
+class StoredPacing(BaseModel):
+    """A pacemaker's pulse, whether or not it captured."""
+
+    time_s: float
+
+
 class StoredSignal(BaseModel):
     """What is stored between two times of a stay."""
 
     stay: int
     trace: Trace | None = Field(description="Null if no signal is stored there")
     beats: list[StoredBeat]
+    pacing: list[StoredPacing]
     episodes: list[Episode]
 
 
@@ -71,6 +78,10 @@ def read_stored_signal(
         stay=stay.id,
         trace=trace,
         beats=[_beat(*found) for found in reader.beats(stay, start_s, end_s)],
+        pacing=[
+            StoredPacing(time_s=round(time_s, TIME_DECIMALS))
+            for time_s in reader.pacing(stay, start_s, end_s)
+        ],
         episodes=reader.episodes(stay, start_s, end_s),
     )
 

@@ -18,6 +18,7 @@ const INK = {
   shade: token("--transient"),
   usual: token("--faint"),
   ectopic: token("--ectopic"),
+  pacing: token("--pacing"),
   font: token("--font"),
 };
 
@@ -30,7 +31,7 @@ export class Sweep {
   #fittedMs = 0;
   #size = null;
   #head = -Infinity; // the first column that is not painted
-  #lateBeats = [];
+  #lateFindings = [];
 
   /** `onScale(pixels)` is told the height of a millivolt, in CSS pixels. */
   constructor(canvas, trace, onScale) {
@@ -38,7 +39,7 @@ export class Sweep {
     this.#pen = canvas.getContext("2d", { alpha: false });
     this.#trace = trace;
     this.#onScale = onScale;
-    trace.onBeat = (beat) => this.#note(beat);
+    trace.onFinding = (fromS, toS) => this.#note(fromS, toS);
     trace.onClear = () => this.#setView(FIRST_VIEW);
   }
 
@@ -75,14 +76,16 @@ export class Sweep {
       repaint(this.#head, head);
       this.#head = head;
     }
-    for (const { shadedFromS, timeS } of this.#lateBeats.splice(0)) {
-      repaint(Math.floor(shadedFromS * perS) - label, Math.ceil(timeS * perS) + label);
+    for (const [fromS, toS] of this.#lateFindings.splice(0)) {
+      repaint(Math.floor(fromS * perS) - label, Math.ceil(toS * perS) + label);
     }
   }
 
-  /** Beats pile up only while nothing is drawn, and then it is as quick to paint everything. */
-  #note(beat) {
-    if (this.#lateBeats.push(beat) > this.#trace.beats.length) this.#setView(this.#view);
+  /** Findings pile up only while nothing is drawn, and then it is as quick to paint them all. */
+  #note(fromS, toS) {
+    const { beats, pulses } = this.#trace;
+    const waiting = this.#lateFindings.push([fromS, toS]);
+    if (waiting > beats.length + pulses.length) this.#setView(this.#view);
   }
 
   #refit(headS, nowMs) {
@@ -94,7 +97,7 @@ export class Sweep {
   #setView(view) {
     this.#view = view;
     this.#head = -Infinity;
-    this.#lateBeats = [];
+    this.#lateFindings = [];
     if (!this.#size) return;
     const { width, height, label, ratio } = this.#size;
     this.#paint(0, width, false);
@@ -117,6 +120,7 @@ export class Sweep {
       if (inked) {
         this.#inkBeats(from, end, left);
         this.#inkSignal(from, end, left);
+        this.#inkPulses(from, end, left);
       }
       pen.restore();
       from = end;
@@ -138,6 +142,17 @@ export class Sweep {
       if (narrow && beat.label === "N") continue;
       pen.fillStyle = "VS".includes(beat.label) ? INK.ectopic : INK.usual;
       pen.fillText(beat.label === "/" ? "P" : beat.label, x(beat.timeS), label);
+    }
+  }
+
+  /** A tick at the foot, where no label hides it. */
+  #inkPulses(from, to, left) {
+    const { height, label, perS, ratio } = this.#size;
+    const [wide, high] = [Math.round(2 * ratio), Math.round(0.7 * label)];
+    this.#pen.fillStyle = INK.pacing;
+    for (const timeS of this.#trace.pulses) {
+      const x = Math.round(timeS * perS - wide / 2);
+      if (x + wide > from && x < to) this.#pen.fillRect(x - left, height - high, wide, high);
     }
   }
 

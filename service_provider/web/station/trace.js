@@ -19,7 +19,8 @@ export class Trace {
   fs = 0;
   lead = "";
   beats = []; // { timeS, label, shadedFromS }
-  onBeat = () => {};
+  pulses = []; // of a pacemaker: their times
+  onFinding = () => {}; // is told the stretch that a beat or a pulse marks
   onClear = () => {};
   #millivolts = new Float32Array(0);
   #first = 0; // sample numbers, counted from the bed's time 0
@@ -40,6 +41,7 @@ export class Trace {
     this.#baseline = NaN;
     this.#heardMs = null;
     this.beats = [];
+    this.pulses = [];
     this.onClear();
   }
 
@@ -75,7 +77,14 @@ export class Trace {
     const beat = { timeS: time_s, label, shadedFromS: transient ? fromS : time_s };
     this.beats.push(beat);
     while (this.beats[0].timeS < time_s - KEPT_S) this.beats.shift();
-    this.onBeat(beat);
+    this.onFinding(beat.shadedFromS, time_s);
+  }
+
+  addPulse(timeS) {
+    if (!this.fs || timeS * this.fs < this.#first) return;
+    this.pulses.push(timeS);
+    while (this.pulses[0] < timeS - KEPT_S) this.pulses.shift();
+    this.onFinding(timeS, timeS);
   }
 
   /** Move the head on, and return its time. It jumps after a burst, or a spell in a hidden tab. */

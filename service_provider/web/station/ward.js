@@ -62,10 +62,11 @@ export class WardView {
 
   addTraces({ beds }) {
     const nowMs = performance.now();
-    for (const { id, signal, beats } of beds) {
+    for (const { id, signal, beats, pacing = [] } of beds) {
       const trace = this.#tiles.get(id)?.trace;
       for (const run of signal) trace?.addSignal(run, nowMs);
       for (const beat of beats) trace?.addBeat(beat);
+      for (const timeS of pacing) trace?.addPulse(timeS);
     }
   }
 

@@ -26,6 +26,7 @@ const INK = {
   transient: "rgb(70 80 95 / 22%)",
   pointed: "rgb(40 110 230 / 10%)",
   mark: "#1d5fd1",
+  pacing: "#00788c",
   energy: "#7d8ea3",
   over: "#a8500a",
 };
@@ -62,6 +63,7 @@ export function drawPaper(canvas, stretch, view) {
   if (view.pointed) drawPointed(sheet, view.pointed);
   if (view.markS != null) drawMark(sheet, view.markS);
   drawLabels(sheet, beats);
+  drawPacing(sheet, stretch?.pacing ?? []);
   if (view.energy) drawEnergy(sheet, beats);
   if (stretch?.trace) drawAxis(sheet, stretch.trace);
   pen.beginPath();
@@ -231,6 +233,21 @@ function drawLabels(sheet, beats) {
     write(pen, label, sheet.x(timeS), px(3), colour, "center");
   }
   pen.restore();
+}
+
+/** A triangle that points down from the top of the grid at each pulse of a pacemaker. */
+function drawPacing(sheet, pulses) {
+  const { pen, top } = sheet;
+  const half = sheet.px(sheet.speed >= MIN_LABEL_SPEED ? 1 : 0.5);
+  pen.fillStyle = INK.pacing;
+  pen.beginPath();
+  for (const { time_s: timeS } of pulses) {
+    const x = sheet.x(timeS);
+    pen.moveTo(x - half, top);
+    pen.lineTo(x + half, top);
+    pen.lineTo(x, top + sheet.px(2.5));
+  }
+  pen.fill();
 }
 
 /** A tick across the first lead at each limit of a wave, and a dot at the peaks of P and T. */
