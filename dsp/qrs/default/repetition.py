@@ -14,6 +14,7 @@ LONGEST_FAST_CYCLE_S = 0.65  # once the patient is known, only a tachycardia ove
 MIN_SHARE = 0.4  # of the trusted level, which keeps P waves out
 MIN_SWING = 1.5  # from the envelope's trough to its peak, which keeps a hum out
 NEARLY = 0.85
+SLACK_S = 0.025  # by which the peaks of a flat-topped envelope may misplace a cycle
 SLOPE_S = 0.04
 MIN_SAMENESS = 0.92
 
@@ -28,10 +29,11 @@ def is_uncounted_cycle(
         return False
     longest = rate * (LONGEST_FAST_CYCLE_S if patient.trusted_level else LONGEST_CYCLE_S)
     longest = min(longest, (candidate.anchor - patient.last_beat) / NEARLY)
+    slack = round(SLACK_S * rate)
     for earlier in range(number - 1, max(-1, number - len(queue) // 2), -1):
         cycle = candidate.position - queue[earlier % len(queue)].position
         if SHORTEST_CYCLE_S * rate <= cycle <= longest and _tops(candidate, trace, cycle):
-            for lag in range(cycle - 1, cycle + 2):
+            for lag in range(cycle - slack, cycle + slack + 1):
                 if _sameness(smooth, candidate.position, lag, rate) > MIN_SAMENESS:
                     return True
     return False
