@@ -28,9 +28,10 @@ PROMINENT = 20.0  # times the noise, which a pulse's bend reaches
 SPIKE_PROMINENT = 5.0  # or a spike's,
 SPIKE_SHARP, SPIKE_LAGS = 0.78, 4  # which bends by this share of its height, and is this brief
 SMOOTH = 1.5  # times the noise, below which a pulse is over
-RINGING = 0.001  # of a pulse's bend, likewise, in a signal with next to no noise
+RINGING = 1e-4  # of a pulse's bend, likewise, in a signal with next to no noise
 JUMP = 0.5  # of its height: a signal that ends so far from where it began has only jumped
 FASTEST_CYCLE_S = 0.33  # of a pacemaker that paces both chambers
+KNOWN_S, ALIKE = 5.0, 2.0  # for this long after a pulse, one within this ratio of it may be split
 
 _NONE = -1
 
@@ -54,10 +55,13 @@ class _State(Struct):
     fall: int
     part: int
     fastest_cycle: int
+    known: int
     history: int  # samples that are kept before the cursor
 
     cursor: int  # the next sample to examine
     sharp_peaks: Annotated[Floats, 2]  # the last two that were prominent, newest first
+    known_until: int  # by the last pulse that was sharp
+    known_height: float
     bends: Annotated[Floats, PARTS]  # the largest of each part, newest first
     largest: float  # so far in this part, or negative
     gathered: int  # samples of this part
@@ -86,6 +90,7 @@ class Blanker:
             fall=int(FALL_S * fs),
             part=round(PART_S * fs),
             fastest_cycle=round(FASTEST_CYCLE_S * fs),
+            known=round(KNOWN_S * fs),
             history=self._history,
             cursor=self._history,
             sharp_peaks=np.full(2, -np.inf),
@@ -125,7 +130,8 @@ def _run(
     peak = _next_peak(state, signal)
     while peak != _NONE:
         bend, height = abs(shape.bend(signal, peak, lag)), shape.height(signal, peak, lag)
-        if height < LARGEST_VALUE and shape.is_sharp(signal, peak, lag, state.fine_lag, height):
+        sharp = shape.is_sharp(signal, peak, lag, state.fine_lag, height)
+        if height < LARGEST_VALUE and (sharp or _is_like_the_last(state, signal, peak, height)):
             noise = median(state.bends)
             if bend > SPIKE_PROMINENT * noise:
                 if peak + state.fall + (repair.TAIL_LAGS + 1) * lag >= len(signal):
@@ -138,6 +144,8 @@ def _run(
                 if prominent and _stands_alone(state, signal, pulse, height):
                     repair.blank(state.output, signal, output, pulse, lag, smooth)
                     state.cursor = end
+                    if sharp:
+                        state.known_until, state.known_height = peak + state.known, height
                     return start, peak, end, height, bend / noise if noise else np.inf
         _pass(state, peak + 1 - state.cursor, bend)
         peak = _next_peak(state, signal)
@@ -195,6 +203,13 @@ def _pass(state: _State, count: int, largest: float) -> None:
 
 
 @kernel
+def _is_like_the_last(state: _State, signal: Floats, peak: int, height: float) -> bool:
+    """At a low rate, a pacemaker that has shown itself has the benefit of the doubt."""
+    known = peak < state.known_until and 1 / ALIKE < height / state.known_height < ALIKE
+    return state.lag == 1 and known and shape.is_split(signal, peak, height)
+
+
+@kernel
 def _stands_alone(
     state: _State, signal: Floats, pulse: tuple[int, int, int], height: float
 ) -> bool:
@@ -214,5 +229,6 @@ def _release(state: _State, signal: Floats, output: Floats) -> int:
     repair.copy(state.output, signal, output, ready)
     for index in range(len(state.sharp_peaks)):
         state.sharp_peaks[index] -= ready - state.history
+    state.known_until -= ready - state.history
     state.cursor = state.output.written = state.history
     return ready

@@ -12,7 +12,7 @@ import numpy as np
 from dsp.kernel import Floats, Struct, kernel
 from dsp.pacing import shape
 
-CORE_LAGS = 2  # on each side of a peak, over which the filter spreads the pulse itself
+CORE = 0.35  # of its peak: a bend this large is the pulse itself, which the filter only spreads
 TAIL_LAGS = 3  # over which a tail is fitted
 LEAST_LEFT, MOST_LEFT = 0.2, 0.95  # of a tail after a lag: time constants of 5 to 150 ms
 FLAT = 0.25  # of a tail: the most that the signal moved in the lag before its pulse
@@ -62,7 +62,7 @@ def blank(
     if _fit_tail(state, levels, end - first, lag, noise):
         _draw_line(levels, lag, end - first, levels[lag])
     else:
-        early, late = max(peak - CORE_LAGS * lag, start + 1), min(peak + CORE_LAGS * lag, end - 1)
+        early, late = _core(signal, peak, start + 1, lag), _core(signal, peak, end - 1, lag)
         core_start = shape.edge(levels, early - first, lag, lag, noise)
         core_end = shape.edge(levels, late - first, end - first, lag, noise)
         _draw_line(levels, core_start, core_end, levels[core_end])
@@ -70,6 +70,16 @@ def blank(
         output[at] = levels[at - first]
         signal[at] = signal[end]  # so that this pulse does not dwarf the next
     state.written = end
+
+
+@kernel
+def _core(signal: Floats, peak: int, limit: int, lag: int) -> int:
+    """Return how far towards a limit the pulse itself reaches, once it is filtered."""
+    step, least = 1 if limit > peak else -1, CORE * abs(shape.bend(signal, peak, lag))
+    for at in range(limit, peak, -step):
+        if abs(shape.bend(signal, at - step * lag, lag)) >= least:
+            return at
+    return peak
 
 
 @kernel

@@ -15,6 +15,8 @@ BEFORE_LAGS, AFTER_LAGS = 4, 3  # the stretch about its peak whose range is a pu
 
 SHARP = 0.69  # the least bend of a pulse, as a share of its height
 FINE_SHARP = 0.47  # or at the fine lag: a pulse of two lobes, or a clipped one, bends by half
+SPLIT_SHARP = 0.45  # or split between two samples; the first then has at least
+SPLIT_LEAP, SPLIT_FOOT = 0.1, 0.15  # this share of the height, and the one before this share of it
 ROUGH = 0.25  # of the rise over two lags: a pulse's ringing bends by more, and a wave by less
 
 
@@ -55,6 +57,21 @@ def is_sharp(signal: Floats, peak: int, lag: int, fine_lag: int, size: float) ->
 
 
 @kernel
+def is_split(signal: Floats, peak: int, size: float) -> bool:
+    """Tell whether a few samples may share a pulse, at a rate so low that a lag is one sample.
+
+    They are as blunt as a narrow QRS, but leap from a level baseline, with no foot and no Q wave.
+    """
+    for first in range(peak - 3, peak + 1):
+        baseline = signal[first - 1]
+        foot = abs(baseline - signal[first - 2])
+        leap = signal[first] - baseline
+        if abs(leap) > max(SPLIT_LEAP * size, foot / SPLIT_FOOT):
+            return abs(bend(signal, peak, 1)) >= SPLIT_SHARP * size
+    return False
+
+
+@kernel
 def edge(signal: Floats, peak: int, limit: int, lag: int, noise: float) -> int:
     """Go from a peak towards a limit, and return where a lag of smooth signal begins, if any."""
     step = 1 if limit > peak else -1
@@ -63,6 +80,6 @@ def edge(signal: Floats, peak: int, limit: int, lag: int, noise: float) -> int:
         rise = abs(signal[at + lag] - signal[at - lag])
         if abs(bend(signal, at, lag)) > max(noise, ROUGH * rise):
             last_rough = at
-        elif abs(at - last_rough) >= lag:
+        elif abs(at - last_rough) >= max(lag, 2):  # one sample may lie where the bend turns
             return last_rough + step
     return limit

@@ -12,7 +12,9 @@ import numpy as np
 
 from dsp.kernel import Floats
 from dsp.pacing import MAX_HOLD_S, Blanker, Pulse
+from dsp.pacing.shape import SHARP, bend
 from dsp.provider.lead import Detection
+from dsp.provider.quality import FLOOR_MV
 
 SAME_PULSE_S = 0.02  # two leads place one pulse this close together
 SMALLEST_MV = 0.1
@@ -41,6 +43,7 @@ class _PacedLead:
         self._signal, self._first = np.empty(0), start
         self._taken = start
         self._blanked: deque[Pulse] = deque()
+        self._last_blanked = -math.inf
         self._beat = start  # the last
         self._latencies_s: deque[float] = deque(maxlen=3)  # of the last captured beats
 
@@ -59,14 +62,27 @@ class _PacedLead:
     def take(
         self, end: int, beats: list[Detection], pulses: Sequence[int]
     ) -> tuple[Floats, list[Detection]]:
+        beats = [beat for beat in beats if abs(beat.height_mv) >= QRS_MV or self._is_wave(beat)]
         if self._blanked:
             beats = [real for beat in beats if (real := self._without_pulse(beat))]
             while self._blanked and self._blanked[0].end <= end:
-                self._blanked.popleft()
+                self._last_blanked = self._blanked.popleft().end
         if pulses:
             beats = [beat._replace(paced=self._captured(beat.sample, pulses)) for beat in beats]
         start, self._taken = self._taken, end
         return self._signal[start - self._first : end - self._first], beats
+
+    def _is_wave(self, beat: Detection) -> bool:
+        """Tell a tiny beat from a pulse too small to be blanked, and from the noise between pulses."""
+        at, lag, size_mv = beat.sample - self._first, self._blanker.lag, abs(beat.height_mv)
+        if size_mv < FLOOR_MV and self._is_paced_at(beat.sample):
+            return False
+        inside = lag <= at < len(self._signal) - lag
+        return not (inside and abs(bend(self._signal, at, lag)) >= SHARP * size_mv)
+
+    def _is_paced_at(self, sample: int) -> bool:
+        soon = bool(self._blanked) and self._blanked[0].start < sample + self._before
+        return soon or sample - self._last_blanked < KNOWN_S * self._fs
 
     def _without_pulse(self, beat: Detection) -> Detection | None:
         """Return a beat that lies on a pulse with the height of the QRS there, if there is one."""
