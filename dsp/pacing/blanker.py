@@ -78,6 +78,7 @@ class Blanker:
         fs = check_rate(fs)
         self.lag = max(1, round(shape.LAG_S * fs))  # samples, by which the output is always behind
         self.pulses: list[Pulse] = []  # those that the latest call found
+        self._fine_lag = max(1, round(shape.FINE_LAG_S * fs))
         self._max_hold = math.ceil(MAX_HOLD_S * fs)
         self._history = (shape.BEFORE_LAGS + 1) * self.lag
         self._kept = np.full(self._history, np.nan)  # the history, and then what is held
@@ -85,7 +86,7 @@ class Blanker:
         self._state = new_state(
             _State,
             lag=self.lag,
-            fine_lag=max(1, round(shape.FINE_LAG_S * fs)),
+            fine_lag=self._fine_lag,
             rise=int(RISE_S * fs),
             fall=int(FALL_S * fs),
             part=round(PART_S * fs),
@@ -112,6 +113,13 @@ class Blanker:
         self._kept = signal[end - self._history :].copy()
         self._first += end - self._history
         return output[self._history : end]
+
+    def is_sharp(self, signal: Floats, at: int) -> bool:
+        """Tell whether the output has the shape of a pulse here, though one that was left in."""
+        if not self._history <= at < len(signal) - self._history:
+            return False
+        height = shape.height(signal, at, self.lag)
+        return shape.is_sharp(signal, at, self.lag, self._fine_lag, height)
 
     def flush(self) -> Floats:
         """End the signal, and return the samples that were still held."""

@@ -12,7 +12,6 @@ import numpy as np
 
 from dsp.kernel import Floats
 from dsp.pacing import MAX_HOLD_S, Blanker, Pulse
-from dsp.pacing.shape import SHARP, bend
 from dsp.provider.lead import Detection
 from dsp.provider.quality import FLOOR_MV
 
@@ -30,6 +29,7 @@ CYCLE_S = 0.35  # an atrial and a ventricular pulse lie closer together
 
 QRS_S = (0.06, 0.12)  # before and after a pulse: where a beat that was placed on it would be
 QRS_MV = 0.12  # the least range of the signal there
+TINY_MV = 0.2  # a pulse this small may not stand out of the noise
 LOOK_AHEAD_S = MAX_HOLD_S + QRS_S[1]
 
 
@@ -62,7 +62,7 @@ class _PacedLead:
     def take(
         self, end: int, beats: list[Detection], pulses: Sequence[int]
     ) -> tuple[Floats, list[Detection]]:
-        beats = [beat for beat in beats if abs(beat.height_mv) >= QRS_MV or self._is_wave(beat)]
+        beats = [beat for beat in beats if abs(beat.height_mv) >= TINY_MV or self._is_wave(beat)]
         if self._blanked:
             beats = [real for beat in beats if (real := self._without_pulse(beat))]
             while self._blanked and self._blanked[0].end <= end:
@@ -74,11 +74,9 @@ class _PacedLead:
 
     def _is_wave(self, beat: Detection) -> bool:
         """Tell a tiny beat from a pulse too small to be blanked, and from the noise between pulses."""
-        at, lag, size_mv = beat.sample - self._first, self._blanker.lag, abs(beat.height_mv)
-        if size_mv < FLOOR_MV and self._is_paced_at(beat.sample):
+        if abs(beat.height_mv) < FLOOR_MV and self._is_paced_at(beat.sample):
             return False
-        inside = lag <= at < len(self._signal) - lag
-        return not (inside and abs(bend(self._signal, at, lag)) >= SHARP * size_mv)
+        return not self._blanker.is_sharp(self._signal, beat.sample - self._first)
 
     def _is_paced_at(self, sample: int) -> bool:
         soon = bool(self._blanked) and self._blanked[0].start < sample + self._before
