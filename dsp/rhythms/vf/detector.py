@@ -7,6 +7,7 @@ import numpy as np
 
 from dsp.findings import Rhythm, RhythmChange
 from dsp.numerics.network import load_weights
+from dsp.rhythms.vf.baseline import rests
 from dsp.rhythms.vf.network import RULED_OUT, WEIGHTS_FILE, VfWeights, log_odds
 from dsp.rhythms.vf.view import MIN_VALID, WINDOW_S
 from dsp.signal.buffer import RATE, SignalBuffer
@@ -87,6 +88,8 @@ class VfDetector:
         self._valid.append(valid)
         usable = sum(self._valid) >= MIN_VALID * WINDOW_S
         self._odds = log_odds(self._weights, window) if usable else RULED_OUT
+        if self._odds > -LEANING and rests(window):
+            self._odds = RULED_OUT
         return self._episodes.update(self._odds, now_s)
 
     def end(self, at_s: float) -> list[RhythmChange]:
