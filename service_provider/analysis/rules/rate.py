@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Container, Sequence
+from itertools import accumulate
 from statistics import median
 
 from dsp.provider.lead import UNREADABLE_S, Lead
@@ -45,6 +46,15 @@ class LeadRate:
     def clear(self) -> None:
         self._intervals.clear()
         self.averaged = self._slow = self._fast = None
+
+    def keep_after(self, at_s: float) -> None:
+        """Forget the intervals that began before a time."""
+        ages_s = accumulate(self._intervals)
+        count = sum(age_s <= self.measured_s - at_s for age_s in ages_s)
+        kept = self._intervals[:count]
+        self.clear()
+        for interval_s in reversed(kept):
+            self.add(interval_s)
 
     def check(self, limits: Limits, present: Container[Kind]) -> dict[Kind, str]:
         """Return the conditions that hold now, each with its reason."""
@@ -115,6 +125,12 @@ class BedRate:
         self._measured_s = self._leads[0].now_s
         for rate in self._rates:
             rate.clear()
+
+    def keep_after(self, at_s: float) -> None:
+        """Forget a rhythm that ended at this time, and go on with the beats since."""
+        self._measured_s = self._leads[0].now_s
+        for rate in self._rates:
+            rate.keep_after(at_s)
 
     def check(self, limits: Limits, present: Container[Kind]) -> dict[Kind, str]:
         """Return the conditions that hold now, each with its reason."""

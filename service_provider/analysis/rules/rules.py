@@ -56,8 +56,10 @@ class Rules:
         changes = self._ventricular.advance(limits, final)
         fibrillating = Kind.VF in self._ventricular.found
         self._rates.advance(followed, limits)
-        if fibrillating or (changes and not changes[-1].present):
+        if fibrillating:
             self._rates.clear()
+        elif changes and not changes[-1].present:
+            self._rates.keep_after(changes[-1].at_s)
         if self._ventricular.found:
             self._ectopy.forget()
         self.capture.advance(fibrillating or followed.off_s > 0 or self._silence.in_noise)
