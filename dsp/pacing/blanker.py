@@ -29,6 +29,7 @@ SPIKE_PROMINENT = 5.0  # or a spike's,
 SPIKE_SHARP, SPIKE_LAGS = 0.78, 4  # which bends by this share of its height, and is this brief
 SMOOTH = 1.5  # times the noise, below which a pulse is over
 RINGING = 1e-4  # of a pulse's bend, likewise, in a signal with next to no noise
+LINGERING = 0.02  # of its bend, the most that is left at the end of its fall
 JUMP = 0.5  # of its height: a signal that ends so far from where it began has only jumped
 FASTEST_CYCLE_S = 0.33  # of a pacemaker that paces both chambers
 KNOWN_S, ALIKE = 5.0, 2.0  # for this long after a pulse, one within this ratio of it may be split
@@ -59,7 +60,7 @@ class _State(Struct):
     history: int  # samples that are kept before the cursor
 
     cursor: int  # the next sample to examine
-    sharp_peaks: Annotated[Floats, 2]  # the last two that were prominent, newest first
+    last_peaks: Annotated[Floats, 2]  # the two that last met the first three rules, newest first
     known_until: int  # by the last pulse that was sharp
     known_height: float
     bends: Annotated[Floats, PARTS]  # the largest of each part, newest first
@@ -94,7 +95,7 @@ class Blanker:
             known=round(KNOWN_S * fs),
             history=self._history,
             cursor=self._history,
-            sharp_peaks=np.full(2, -np.inf),
+            last_peaks=np.full(2, -np.inf),
             bends=np.full(PARTS, np.inf),
             largest=-1.0,
         )
@@ -114,12 +115,12 @@ class Blanker:
         self._first += end - self._history
         return output[self._history : end]
 
-    def is_sharp(self, signal: Floats, at: int) -> bool:
+    def is_sharp(self, signal: Floats, at: int, least: float = shape.SHARP) -> bool:
         """Tell whether the output has the shape of a pulse here, though one that was left in."""
         if not self._history <= at < len(signal) - self._history:
             return False
         height = shape.height(signal, at, self.lag)
-        return shape.is_sharp(signal, at, self.lag, self._fine_lag, height)
+        return shape.is_sharp(signal, at, self.lag, self._fine_lag, height, least)
 
     def flush(self) -> Floats:
         """End the signal, and return the samples that were still held."""
@@ -138,23 +139,16 @@ def _run(
     peak = _next_peak(state, signal)
     while peak != _NONE:
         bend, height = abs(shape.bend(signal, peak, lag)), shape.height(signal, peak, lag)
-        sharp = shape.is_sharp(signal, peak, lag, state.fine_lag, height)
+        sharp = shape.is_sharp(signal, peak, lag, state.fine_lag, height, shape.SHARP)
         if height < LARGEST_VALUE and (sharp or _is_like_the_last(state, signal, peak, height)):
+            if peak + state.fall + (repair.TAIL_LAGS + 1) * lag >= len(signal):
+                break
             noise = median(state.bends)
-            if bend > SPIKE_PROMINENT * noise:
-                if peak + state.fall + (repair.TAIL_LAGS + 1) * lag >= len(signal):
-                    break
-                smooth = max(SMOOTH * noise, RINGING * bend)
-                start = shape.edge(signal, peak, state.cursor - 1, lag, smooth)
-                end = shape.edge(signal, peak, peak + state.fall, lag, smooth)
-                spike = bend >= SPIKE_SHARP * height and end - start <= SPIKE_LAGS * lag + 1
-                pulse, prominent = (start, peak, end), spike or bend > PROMINENT * noise
-                if prominent and _stands_alone(state, signal, pulse, height):
-                    repair.blank(state.output, signal, output, pulse, lag, smooth)
-                    state.cursor = end
-                    if sharp:
-                        state.known_until, state.known_height = peak + state.known, height
-                    return start, peak, end, height, bend / noise if noise else np.inf
+            start, end = _blank(state, signal, output, peak, height, noise)
+            if end != _NONE:
+                if sharp:
+                    state.known_until, state.known_height = peak + state.known, height
+                return start, peak, end, height, bend / noise if noise else np.inf
         _pass(state, peak + 1 - state.cursor, bend)
         peak = _next_peak(state, signal)
     return 0, _NONE, _release(state, signal, output), 0.0, 0.0
@@ -218,16 +212,44 @@ def _is_like_the_last(state: _State, signal: Floats, peak: int, height: float) -
 
 
 @kernel
-def _stands_alone(
-    state: _State, signal: Floats, pulse: tuple[int, int, int], height: float
-) -> bool:
-    """Note a prominent peak, and tell whether it is neither a jump, a burst nor one of a train."""
-    start, peak, end = pulse
-    crowded = peak - state.sharp_peaks[1] < state.fastest_cycle
-    if peak - state.sharp_peaks[0] > state.rise:
-        remember(state.sharp_peaks, peak)
-    returns = abs(signal[end] - signal[start]) <= JUMP * height
-    return bool(returns and end < peak + state.fall and not crowded)
+def _blank(
+    state: _State, signal: Floats, output: Floats, peak: int, height: float, noise: float
+) -> tuple[int, int]:
+    """Blank a sharp peak if it meets the other rules, and return its start and end if so."""
+    lag, bend = state.lag, abs(shape.bend(signal, peak, state.lag))
+    if not bend > SPIKE_PROMINENT * noise:
+        return _NONE, _NONE
+    smooth = max(SMOOTH * noise, RINGING * bend)
+    start = shape.edge(signal, peak, state.cursor - 1, lag, smooth)
+    end = shape.edge(signal, peak, peak + state.fall, lag, smooth)
+    spike = bend >= SPIKE_SHARP * height and end - start <= SPIKE_LAGS * lag + 1
+    if not (spike or bend > PROMINENT * noise) or not _dies_away(state, signal, peak, end, smooth):
+        return _NONE, _NONE
+    if abs(signal[end] - signal[start]) > JUMP * height or _is_crowded(state, peak):
+        return _NONE, _NONE
+    repair.blank(state.output, signal, output, (start, peak, end), lag, smooth)
+    state.cursor = end
+    return start, end
+
+
+@kernel
+def _dies_away(state: _State, signal: Floats, peak: int, end: int, smooth: float) -> bool:
+    """Tell whether no larger bend follows a peak before its end, and little is left by then."""
+    lag, limit = state.lag, peak + state.fall
+    bend = abs(shape.bend(signal, peak, lag))
+    for at in range(peak, end):
+        if abs(shape.bend(signal, at, lag)) > bend:
+            return False
+    return shape.edge(signal, peak, limit, lag, max(smooth, LINGERING * bend)) < limit
+
+
+@kernel
+def _is_crowded(state: _State, peak: int) -> bool:
+    """Note a peak that would be a pulse, and tell whether it is the third in a short time."""
+    crowded = peak - state.last_peaks[1] < state.fastest_cycle
+    if peak - state.last_peaks[0] > state.rise:
+        remember(state.last_peaks, peak)
+    return bool(crowded)
 
 
 @kernel
@@ -235,8 +257,8 @@ def _release(state: _State, signal: Floats, output: Floats) -> int:
     """Write the output up to the cursor and return that, which becomes the history's end."""
     ready = state.cursor
     repair.copy(state.output, signal, output, ready)
-    for index in range(len(state.sharp_peaks)):
-        state.sharp_peaks[index] -= ready - state.history
+    for index in range(len(state.last_peaks)):
+        state.last_peaks[index] -= ready - state.history
     state.known_until -= ready - state.history
     state.cursor = state.output.written = state.history
     return ready

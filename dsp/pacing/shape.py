@@ -36,8 +36,8 @@ def level(signal: Floats, at: int, lag: int) -> float:
 
 @kernel
 def height(signal: Floats, peak: int, lag: int) -> float:
-    """Return the range of the valid samples about a peak."""
-    low = high = signal[peak]
+    """Return the range of the samples about a peak, or NaN if a gap cuts it short."""
+    low, high = signal[peak - BEFORE_LAGS * lag], signal[peak + AFTER_LAGS * lag]
     for at in range(peak - BEFORE_LAGS * lag, peak + AFTER_LAGS * lag + 1):
         value = signal[np.uint64(at)]
         low, high = (value if value < low else low), (value if value > high else high)
@@ -45,7 +45,7 @@ def height(signal: Floats, peak: int, lag: int) -> float:
 
 
 @kernel
-def is_sharp(signal: Floats, peak: int, lag: int, fine_lag: int, size: float) -> bool:
+def is_sharp(signal: Floats, peak: int, lag: int, fine_lag: int, size: float, least: float) -> bool:
     """Tell whether a peak of the bend, of this height, is too sharp for a heart to have made it."""
     if fine_lag < lag:
         for at in range(peak - lag, peak + lag + 1):
@@ -53,7 +53,7 @@ def is_sharp(signal: Floats, peak: int, lag: int, fine_lag: int, size: float) ->
                 return True
     once = bend(signal, peak, lag)
     twice = once - (bend(signal, peak - lag, lag) + bend(signal, peak + lag, lag)) / 2
-    return min(abs(once), abs(twice) / 1.5) >= SHARP * size  # a lone sample's bend bends by 1.5
+    return min(abs(once), abs(twice) / 1.5) >= least * size  # a lone sample's bend bends by 1.5
 
 
 @kernel

@@ -173,6 +173,32 @@ def alarms(
     _evaluate(try_alarms, _find(folder, "hea", records), {}, jobs, form, as_json)
 
 
+@app.command()
+def bench(
+    folder: Annotated[
+        Path | None,
+        typer.Argument(metavar="[FOLDER]", help="The EC13 records aami3a and aami3b, if at hand."),
+    ] = None,
+    rates: Annotated[
+        list[float] | None,
+        options.option("at", "A sampling rate in Hz; may be repeated.", "HZ", min=100, max=2000),
+    ] = None,
+    form: Form = FiguresFormat.TABLE,
+    as_json: options.Json = False,
+) -> None:
+    """Play the test signals of IEC 60601-2-27 through the analysis. This certifies nothing."""
+    from pmah.evaluation.bench import table, trials
+
+    if folder:
+        _find(folder, "hea", ",".join(trials.EC13_BPM))
+    else:
+        complain("the irregular rhythms are not run: name a folder with the EC13 records")
+    rates_hz = rates or table.RATES_HZ
+    rows = [table.run(test, rates_hz) for test in trials.tests(folder)]
+    table.print_rows(rows, rates_hz, FiguresFormat.JSON if as_json else form)
+    raise typer.Exit(1 if any(row.failures for row in rows) else 0)
+
+
 def _find(folder: Path, extension: str, only: str) -> list[Path]:
     from pmah.evaluation.runner import find_records
 

@@ -39,9 +39,7 @@ def print_figures(
         return
     if settings:
         print(", ".join(f"{name} {value}" for name, value in settings.items()))
-    _print_table(
-        [["record", *total], *([ascii(n)[1:-1], *map(_text, f.values())] for n, f in rows)]
-    )
+    print_table([["record", *total], *([ascii(n)[1:-1], *map(_text, f.values())] for n, f in rows)])
 
 
 def as_cell(text: str) -> str:
@@ -59,7 +57,7 @@ def _text(value: float) -> str:
     return f"{value:,}" if isinstance(value, int) else f"{value:.2f}"
 
 
-def _print_table(rows: list[list[str]]) -> None:
+def print_table(rows: list[list[str]]) -> None:
     """Plain columns, since a table fitted to the terminal would cut figures short."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for name, *cells in rows:

@@ -28,7 +28,8 @@ from protocol.stream import (
     StreamInfo,
     Verdict,
 )
-from service_provider.analysis.pacing import LOOK_AHEAD_S, Pacing
+from service_provider.analysis.paced_lead import LOOK_AHEAD_S
+from service_provider.analysis.pacing import Pacing
 
 TICK_S = 0.5
 MAX_LEADS = 2

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from protocol.stream import Gap, Samples, StreamEvent
 from service_provider.alarms.conditions import Offset, Onset
 from service_provider.analysis.analysis import Analysis
-from service_provider.analysis.pacing import LOOK_AHEAD_S
+from service_provider.analysis.paced_lead import LOOK_AHEAD_S
 from service_provider.analysis.ticks import TICK_S
 
 

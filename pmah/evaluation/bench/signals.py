@@ -47,7 +47,7 @@ class Generator:
         return self.polarity * signal
 
     def pulses(self, onsets_s: Floats, height_mv: float, width_s: float) -> Floats:
-        """Return rectangles as the recorder's filter leaves them, since most fit between samples."""
+        """Return rectangles as the recorder's filter leaves them: most fit between samples."""
         signal = self._silence()
         for where, since_s in self._stretches(onsets_s, _RINGING_S):
             signal[where] += height_mv * (self._step(since_s) - self._step(since_s - width_s))

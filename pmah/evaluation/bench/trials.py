@@ -52,8 +52,8 @@ class Test(NamedTuple):
 
 def tests(ec13: Path | None) -> list[Test]:
     """Return every test. `ec13` is a folder with the records of the irregular rhythms."""
-    accurate = "within 10% or 5/min", "/min off"
-    prompt = f"within {MAX_DELAY_S:g} s", "s"
+    accurate = "be within 10% or 5/min", "bpm off"
+    show, alarm = ((f"{verb} within {MAX_DELAY_S:g} s", "s") for verb in ("show it", "alarm"))
     adult = partial(_range, (70, 100, 120), (30, 60, 80, 120, 200))
     neonatal = partial(_range, (40, 80, 120), (30, 120, 200, 250))
     rows = [
@@ -64,17 +64,17 @@ def tests(ec13: Path | None) -> list[Test]:
     for record, bpm in EC13_BPM.items():
         trial = partial(_irregular, *read_lead(ec13 / record, None), bpm) if ec13 else None
         rows.append(Test(f"irregular rhythm: {record}, {bpm}/min", *accurate, trial))
-    rows += [Test(f"step: 80 to {bpm}/min", *prompt, partial(_step, bpm)) for bpm in (120, 40)]
+    rows += [Test(f"step: 80 to {bpm}/min", *show, partial(_step, bpm)) for bpm in (120, 40)]
     rows += [
-        Test("time to alarm: standstill", *prompt, partial(_alarm, 0, Kind.ASYSTOLE)),
-        Test("time to alarm: 80 to 40/min, limit 60", *prompt, partial(_alarm, 40, Kind.BRADY)),
-        Test("time to alarm: 80 to 120/min, limit 100", *prompt, partial(_alarm, 120, Kind.TACHY)),
+        Test("time to alarm: standstill", *alarm, partial(_alarm, 0, Kind.ASYSTOLE)),
+        Test("time to alarm: 80 to 40/min, limit 60", *alarm, partial(_alarm, 40, Kind.BRADY)),
+        Test("time to alarm: 80 to 120/min, limit 100", *alarm, partial(_alarm, 120, Kind.TACHY)),
     ]
     hearts = {"alone": 0, "before each QRS": USUAL_BPM, "with a QRS at 30/min": ESCAPE_BPM}
     chambers = {"pacing pulses": (0,), "dual pacing pulses": ATRIAL_LEADS_MS}
     for (pulses, leads_ms), (heart, bpm) in product(chambers.items(), hearts.items()):
         trial = partial(_pacing, bpm, leads_ms)
-        rows.append(Test(f"{pulses}: {heart}", "none counted", "counted", trial))
+        rows.append(Test(f"{pulses}: {heart}", "count no pulse", "counted", trial))
     return rows
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from dsp.provider.lead import Lead
 from service_provider.alarms.kinds import Kind
-from service_provider.analysis.pacing import CYCLE_S
+from service_provider.analysis.paced_lead import CYCLE_S
 
 ANSWER_S = 0.45  # from a pulse to its R peak at the most, as from the atria through a slow node
 REFRACTORY_S = 0.35  # after an R peak, in which no pulse can capture

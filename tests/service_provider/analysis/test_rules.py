@@ -4,7 +4,7 @@ from dsp.findings import Beat
 from protocol.stream import INVALID, Settled, Verdict
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
-from service_provider.analysis.pacing import LOOK_AHEAD_S
+from service_provider.analysis.paced_lead import LOOK_AHEAD_S
 from service_provider.analysis.ticks import MAX_WAIT_S
 from tests.service_provider.timeline import TWO_LEADS, Timeline
 
