@@ -30,6 +30,7 @@ SPIKE_SHARP, SPIKE_LAGS = 0.78, 4  # which bends by this share of its height, an
 SMOOTH = 1.5  # times the noise, below which a pulse is over
 RINGING = 1e-4  # of a pulse's bend, likewise, in a signal with next to no noise
 LINGERING = 0.02  # of its bend, the most that is left at the end of its fall
+BURST = 0.2  # of its bend: a mean bend this large after it makes it the start of a burst
 JUMP = 0.5  # of its height: a signal that ends so far from where it began has only jumped
 FASTEST_CYCLE_S = 0.33  # of a pacemaker that paces both chambers
 KNOWN_S, ALIKE = 5.0, 2.0  # for this long after a pulse, one within this ratio of it may be split
@@ -225,7 +226,8 @@ def _blank(
     spike = bend >= SPIKE_SHARP * height and end - start <= SPIKE_LAGS * lag + 1
     if not (spike or bend > PROMINENT * noise) or not _dies_away(state, signal, peak, end, smooth):
         return _NONE, _NONE
-    if abs(signal[end] - signal[start]) > JUMP * height or _is_crowded(state, peak):
+    jump = abs(signal[end] - signal[min(start, peak - lag - 1)])
+    if jump > JUMP * height or _is_crowded(state, peak):
         return _NONE, _NONE
     repair.blank(state.output, signal, output, (start, peak, end), lag, smooth)
     state.cursor = end
@@ -240,6 +242,11 @@ def _dies_away(state: _State, signal: Floats, peak: int, end: int, smooth: float
     for at in range(peak, end):
         if abs(shape.bend(signal, at, lag)) > bend:
             return False
+    later = 0.0
+    for at in range(end, limit):
+        later += abs(shape.bend(signal, at, lag))
+    if later > (limit - end) * max(smooth, BURST * bend):
+        return False
     return shape.edge(signal, peak, limit, lag, max(smooth, LINGERING * bend)) < limit
 
 

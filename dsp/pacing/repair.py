@@ -95,7 +95,7 @@ def _fit_tail(state: Output, levels: Floats, end: int, lag: int, noise: float) -
             return False
     if left > MOST_LEFT:
         return False
-    state.tail += tail
+    state.tail += tail * 4 / (2 + left + 1 / left)  # less the filter's gain on an exponential
     state.decay, state.spent = left ** (1 / lag), SPENT * abs(tail)
     return True
 

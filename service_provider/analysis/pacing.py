@@ -4,7 +4,7 @@ The sensor blanks pulses too, but sends its samples as they were. Finding them a
 them from the provider's own analyses, and serves a sensor that knows nothing of pacing.
 
 A lead blanks the odd spike of a muscle as well, which does no harm. To be reported, and to explain
-a beat, a pulse needs more: to stand out very far, to show on both leads, or a known pacemaker.
+a beat, a pulse needs more: to stand out very far, to show on both leads, or to be one of a train.
 """
 
 from collections import deque
@@ -17,6 +17,7 @@ from service_provider.analysis.paced_lead import KNOWN_S, SAME_PULSE_S, PacedLea
 
 SURE = 60.0  # the prominence, summed over the leads, from which one pulse proves a pacemaker
 LIKELY = 20.0  # and from which it is believed on both leads, or of a known pacemaker
+TRAIN, TRAIN_S = 4, 5.0  # this many of those within this time prove one too
 LEAST_NOISE_MV = 0.005  # a lead that is quieter is clipped, and proves nothing by it
 
 
@@ -28,6 +29,7 @@ class Pacing:
         self._fs = fs
         self._leads = [PacedLead(fs, start) for _ in range(leads)]
         self._recent: deque[int] = deque(maxlen=6)  # pulses: three cycles of both chambers
+        self._likely: deque[int] = deque(maxlen=TRAIN)
         self._known_until = -1.0
 
     def push(self, leads: Sequence[Floats], final: bool) -> None:
@@ -57,6 +59,10 @@ class Pacing:
 
     def _believe(self, sample: int, views: Sequence[Pulse]) -> bool:
         prominence = sum(min(view.prominence, view.height / LEAST_NOISE_MV) for view in views)
-        if prominence >= SURE:
+        if prominence < LIKELY:
+            return False
+        self._likely.append(sample)
+        train = len(self._likely) == TRAIN and sample - self._likely[0] <= TRAIN_S * self._fs
+        if train or prominence >= SURE:
             self._known_until = sample + KNOWN_S * self._fs
-        return prominence >= LIKELY and (len(views) > 1 or sample <= self._known_until)
+        return len(views) > 1 or sample <= self._known_until

@@ -8,6 +8,7 @@ from tests.needs import ROOT
 
 RUN = """
 import numpy as np
+from dsp.pacing import Blanker
 from dsp.provider.lead import Detection, Epoch, Lead
 from dsp.qrs import detect_beats, names
 from dsp.rhythms.af import AfDetector
@@ -19,6 +20,14 @@ signal, times = ecg(20)
 for name in names():
     assert len(detect_beats(signal[: 6 * FS], FS, name)) > 3, name
 assert BeatFinder(FS, transients="carvalho").push(signal[: 4 * FS])
+
+for fs in (100, 188, 2000):
+    paced = np.zeros(2 * fs)
+    paced[[2, fs // 2, fs, -fs // 10, -1]] = 9.0
+    paced[fs + 1 :] -= np.exp(-np.arange(fs - 1) / (0.03 * fs))
+    blanker = Blanker(fs)
+    blanked = [*(blanker.push(paced[at : at + 3]) for at in range(0, 2 * fs, 3)), blanker.flush()]
+    assert np.abs(np.concatenate(blanked)[fs // 3 : -1]).max() < 0.1
 
 flutter = np.sin(2 * np.pi * 5 * np.arange(5 * FS) / FS)
 signal = np.r_[signal, np.full(FS, np.nan), flutter]

@@ -23,6 +23,8 @@ SCENARIOS = {
     'rhythm = "pvc", share = 0.25, seconds = 60': "pvc_rate",
     'rhythm = "af", seconds = 60': "af",
     'rhythm = "paced"': None,
+    'rhythm = "no_capture"': "pacer_not_capturing",
+    'rhythm = "paced_standstill"': "asystole",
 } | {f'rhythm = "{name}"': name for name in NAMESAKES}
 
 

@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -45,6 +46,12 @@ def content(beats=(), episodes=(), alarms=(), counts=None, fs=250.0):
 
 def text(page):
     return " ".join(re.sub(r"<[^>]*>", " ", page).split())
+
+
+def test_a_strip_marks_its_own_pacing_pulses():
+    paced = replace(content(counts=np.zeros((1700, 1), np.int16)), pacing_s=[9.0, 11.0, 14.0, 17.0])
+    assert strips.strip(paced, 10.0).pacing == [10 + 1 * 25, 10 + 4 * 25]
+    assert "is a pacing pulse" in render(paced)
 
 
 def test_the_figures_are_those_of_the_beats():

@@ -12,7 +12,9 @@ import pytest
 from dsp.findings import Rhythm
 from service_provider.alarms.kinds import Kind
 from service_provider.analysis.episodes import Episode
-from service_provider.store import Reader, Store
+from service_provider.messages.journal import PacingFound
+from service_provider.store import Reader, Store, schema
+from service_provider.store.database import open_to_write
 from tests.needs import unprivileged
 from tests.programs import pmah
 from tests.service_provider.store import entries as e
@@ -58,6 +60,22 @@ def test_format_1_reads_the_same_before_it_is_migrated_and_after(tmp_path, clock
         ("noise-9000", "Al"),
         ("vt-11000", None),
     ]
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_older_format_has_no_pacing_until_it_is_migrated(tmp_path, clock, monkeypatch, version):
+    format_1(tmp_path)
+    if version == 2:
+        with monkeypatch.context() as patch:
+            patch.setattr(schema, "MIGRATIONS", schema.MIGRATIONS[:2])
+            open_to_write(tmp_path, 1, synced=False).close()
+    with Reader(tmp_path) as reader:
+        assert reader.pacing(reader.stays(1)[-1], 0, 99) == []
+    before = everything(tmp_path)
+    with e.driven(tmp_path, clock) as store, Reader(tmp_path) as reader:
+        e.write(store, PacingFound(1, 12.5))
+        assert reader.pacing(reader.stays(1)[-1], 0, 99) == [12.5]
+    assert everything(tmp_path) == before
 
 
 def test_rows_of_format_1_age_from_its_last_write(tmp_path, clock):

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from dsp.findings import Label
 from service_provider.alarms.kinds import Kind
+from service_provider.messages.journal import PacingFound
 from service_provider.store import Conflict, Patient, Reader
 from tests.service_provider.store import entries as e
 from tests.service_provider.store.entries import query, sweep, write
@@ -130,6 +131,20 @@ def test_retention_removes_the_old_and_then_its_patient(store, reader, clock):
     assert reader.span(stay) is None
     checkpoint = store.restore(1)
     assert (checkpoint.time_s, checkpoint.alarms) == (140, (latched.alarm,))
+
+
+def test_pacing_is_kept_once_for_its_stay_and_is_erased_and_expires_with_it(store, reader, clock):
+    pulses = [PacingFound(1, time_s) for time_s in (1.5, 2.5, 11.5)]
+    ann = store.admit(1, ANN, 0)
+    write(store, e.opened(), *e.seconds(0, 20), *pulses, *pulses)
+    store.discharge(ann, 10)
+    assert [reader.pacing(stay, *EVER) for stay in reader.stays(1)] == [[1.5, 2.5], [11.5]]
+    store.erase(ann, 20)
+    write(store, *pulses)
+    assert query(store, "SELECT time_s FROM pacing") == [(11.5,)]
+    clock.now += 3700
+    sweep(store)
+    assert query(store, "SELECT time_s FROM pacing") == []
 
 
 def test_space_is_reused(tmp_path, clock):
