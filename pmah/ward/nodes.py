@@ -11,6 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Generic, TypeVar
 
+import numpy as np
+
+from dsp.pacing import Blanker
 from pmah.analysis import analyze
 from pmah.config import BedSection, WardConfig
 from pmah.inputs import open_acquisition
@@ -93,6 +96,7 @@ def warm_up(beds: Iterable[BedSection]) -> None:
         for detector, transients in {(bed.detector, bed.transients) for bed in beds}:
             rehearsal = BedSection(id=1, detector=detector, transients=transients)
             analyze(open_acquisition(rehearsal, WARM_UP_S), Limits())
+        Blanker(100).is_sharp(np.zeros(100), 50)  # which a healthy rehearsal never asks
     finally:
         notice.cancel()
         if notice.is_alive():

@@ -119,7 +119,7 @@ def _alarm(bpm: int, kind: Kind, fs: float, polarity: int) -> Iterator[Outcome]:
 def _change(bpm: int, fs: float, polarity: int) -> tuple[Floats, float]:
     """Return a signal whose rate changes, and the time of its last beat at the usual rate."""
     usual_s = beat_times(USUAL_BPM, SETTLE_S + 2)
-    later_s = beat_times(bpm, CHANGE_SECONDS, usual_s[-1])[1:] if bpm else []
+    later_s = beat_times(bpm, CHANGE_SECONDS, usual_s[-1])[1:] if bpm else np.empty(0)
     return Generator(fs, polarity, CHANGE_SECONDS).qrs(np.r_[usual_s, later_s]), usual_s[-1]
 
 
@@ -137,7 +137,7 @@ def _pacing(bpm: int, leads_ms: Sequence[int], fs: float, polarity: int) -> Iter
         onsets_s = np.union1d(ventricular_s, ventricular_s - lead_ms / 1e3)
         display = watch(draw.qrs(peaks_s) + draw.pulses(onsets_s, height_mv, width_ms / 1e3), fs)
         real = sum(np.any(np.abs(peak_s - display.beats_s) <= SAME_BEAT_S) for peak_s in peaks_s)
-        counted = len(display.beats_s) - real
+        counted = len(display.beats_s) - int(real)
         shown = display.error_bpm(bpm) <= tolerance_bpm(bpm)
         alarmed = bool(bpm) or display.alarm_s(Kind.ASYSTOLE) <= SECONDS
         name = f"{height_mv} mV, {width_ms:g} ms" + (f", {lead_ms} ms apart" if lead_ms else "")
