@@ -67,7 +67,7 @@ class _State(Struct):
     bends: Annotated[Floats, PARTS]  # the largest of each part, newest first
     largest: float  # so far in this part, or negative
     gathered: int  # samples of this part
-    output: repair.Output
+    output: repair.Writing
 
 
 class Blanker:

@@ -19,7 +19,7 @@ FLAT = 0.25  # of a tail: the most that the signal moved in the lag before its p
 SPENT = 1e-4  # of a tail, which is not subtracted any more
 
 
-class Output(Struct):
+class Writing(Struct):
     """How far the repaired signal is written, and the tail to subtract from there on."""
 
     written: int
@@ -29,7 +29,7 @@ class Output(Struct):
 
 
 @kernel
-def copy(state: Output, signal: Floats, output: Floats, stop: int) -> None:
+def copy(state: Writing, signal: Floats, output: Floats, stop: int) -> None:
     """Write the samples before `stop`, which hold no pulse."""
     at, tail = state.written, state.tail
     while at < stop and tail:
@@ -43,7 +43,7 @@ def copy(state: Output, signal: Floats, output: Floats, stop: int) -> None:
 
 @kernel
 def blank(
-    state: Output,
+    state: Writing,
     signal: Floats,
     output: Floats,
     pulse: tuple[int, int, int],
@@ -83,7 +83,7 @@ def _core(signal: Floats, peak: int, limit: int, lag: int) -> int:
 
 
 @kernel
-def _fit_tail(state: Output, levels: Floats, end: int, lag: int, noise: float) -> bool:
+def _fit_tail(state: Writing, levels: Floats, end: int, lag: int, noise: float) -> bool:
     """Tell whether a tail begins at `end`, and if so take it on. The pulse began at `lag`."""
     baseline = levels[lag]
     tail = levels[end] - baseline

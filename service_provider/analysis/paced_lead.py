@@ -72,13 +72,17 @@ class PacedLead:
         self, end: int, detected: list[Detection], pulses: Sequence[int]
     ) -> tuple[Floats, list[Detection]]:
         """Return the further samples before `end` and their beats, given the bed's last pulses."""
-        beats = [beat for beat in detected if abs(beat.height_mv) >= TINY_MV or self._is_wave(beat)]
-        if self._blanked:
-            beats = [real for beat in beats if (real := self._without_pulse(beat))]
-            while self._blanked and self._blanked[0].end <= end:
-                self._last_blanked = self._blanked.popleft().end
-        if pulses:
-            beats = [typed for beat in beats if (typed := self._explained(beat, pulses))]
+        beats = []
+        for beat in detected:
+            if abs(beat.height_mv) < TINY_MV and not self._is_wave(beat):
+                continue
+            real = self._without_pulse(beat) if self._blanked else beat
+            if real and pulses:
+                real = self._explained(real, pulses)
+            if real:
+                beats.append(real)
+        while self._blanked and self._blanked[0].end <= end:
+            self._last_blanked = self._blanked.popleft().end
         start, self._taken = self._taken, end
         return self._signal[start - self._first : end - self._first], beats
 

@@ -28,6 +28,7 @@ class Pacing:
         self.end = start  # of the samples that it has been given
         self._fs = fs
         self._leads = [PacedLead(fs, start) for _ in range(leads)]
+        self._unjudged = [lead.unjudged for lead in self._leads]
         self._recent: deque[int] = deque(maxlen=6)  # pulses: three cycles of both chambers
         self._likely: deque[int] = deque(maxlen=TRAIN)
         self._known_until = -1.0
@@ -41,10 +42,10 @@ class Pacing:
     def pulses(self, end: int) -> list[int]:
         """Return the further pulses that can be believed, up to just after the sample `end`."""
         found, same = [], SAME_PULSE_S * self._fs
-        while firsts := [lead.unjudged[0].sample for lead in self._leads if lead.unjudged]:
-            if (sample := min(firsts)) >= end + same:
+        while any(self._unjudged):
+            queues = [queue for queue in self._unjudged if queue]
+            if (sample := min(queue[0].sample for queue in queues)) >= end + same:
                 break
-            queues = (lead.unjudged for lead in self._leads if lead.unjudged)
             views = [queue.popleft() for queue in queues if queue[0].sample <= sample + same]
             if self._believe(sample, views):
                 found.append(sample)

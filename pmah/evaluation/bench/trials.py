@@ -30,7 +30,7 @@ ESCAPE_BPM, ESCAPE_FIRST_S = 30, 1.013
 SAME_BEAT_S = 0.03  # from a triangle's peak; less than from its pulse
 
 
-class Outcome(NamedTuple):
+class Judged(NamedTuple):
     """Of one signal. The `value` is in its test's unit, and a lower one is better."""
 
     signal: str
@@ -38,7 +38,7 @@ class Outcome(NamedTuple):
     passed: bool
 
 
-Trial = Callable[[float, int], Iterator[Outcome]]  # takes a sampling rate and a polarity
+Trial = Callable[[float, int], Iterator[Judged]]  # takes a sampling rate and a polarity
 
 
 class Test(NamedTuple):
@@ -80,14 +80,14 @@ def tests(ec13: Path | None) -> list[Test]:
 
 def _range(
     widths_ms: Sequence[int], rates_bpm: Sequence[int], fs: float, polarity: int
-) -> Iterator[Outcome]:
+) -> Iterator[Judged]:
     draw = Generator(fs, polarity, SECONDS)
     for height_mv, width_ms, bpm in product(HEIGHTS_MV, widths_ms, rates_bpm):
         signal = draw.qrs(beat_times(bpm, SECONDS), height_mv, width_ms / 1e3)
         yield _accuracy(f"{height_mv:g} mV, {width_ms} ms, {bpm}/min", signal, fs, bpm)
 
 
-def _tall_t(fs: float, polarity: int) -> Iterator[Outcome]:
+def _tall_t(fs: float, polarity: int) -> Iterator[Judged]:
     draw, peaks_s = Generator(fs, polarity, SECONDS), beat_times(USUAL_BPM, SECONDS)
     for height_mv in T_HEIGHTS_MV:
         signal = draw.qrs(peaks_s) + draw.t_waves(peaks_s, height_mv)
@@ -96,22 +96,22 @@ def _tall_t(fs: float, polarity: int) -> Iterator[Outcome]:
 
 def _irregular(
     recording: Floats, own_fs: float, bpm: int, fs: float, polarity: int
-) -> Iterator[Outcome]:
+) -> Iterator[Judged]:
     signal = Generator(fs, polarity, len(recording) / own_fs).replay(recording, own_fs)
     yield _accuracy("the whole record", signal, fs, bpm)
 
 
-def _accuracy(name: str, signal: Floats, fs: float, bpm: int) -> Outcome:
+def _accuracy(name: str, signal: Floats, fs: float, bpm: int) -> Judged:
     error_bpm = watch(signal, fs).error_bpm(bpm)
-    return Outcome(name, error_bpm, error_bpm <= tolerance_bpm(bpm))
+    return Judged(name, error_bpm, error_bpm <= tolerance_bpm(bpm))
 
 
-def _step(bpm: int, fs: float, polarity: int) -> Iterator[Outcome]:
+def _step(bpm: int, fs: float, polarity: int) -> Iterator[Judged]:
     signal, change_s = _change(bpm, fs, polarity)
     yield _delay(watch(signal, fs).steady_from_s(bpm) - change_s)
 
 
-def _alarm(bpm: int, kind: Kind, fs: float, polarity: int) -> Iterator[Outcome]:
+def _alarm(bpm: int, kind: Kind, fs: float, polarity: int) -> Iterator[Judged]:
     signal, change_s = _change(bpm, fs, polarity)
     yield _delay(watch(signal, fs).alarm_s(kind) - change_s)
 
@@ -123,11 +123,11 @@ def _change(bpm: int, fs: float, polarity: int) -> tuple[Floats, float]:
     return Generator(fs, polarity, CHANGE_SECONDS).qrs(np.r_[usual_s, later_s]), usual_s[-1]
 
 
-def _delay(delay_s: float) -> Outcome:
-    return Outcome("the change", delay_s, 0 < delay_s <= MAX_DELAY_S)
+def _delay(delay_s: float) -> Judged:
+    return Judged("the change", delay_s, 0 < delay_s <= MAX_DELAY_S)
 
 
-def _pacing(bpm: int, leads_ms: Sequence[int], fs: float, polarity: int) -> Iterator[Outcome]:
+def _pacing(bpm: int, leads_ms: Sequence[int], fs: float, polarity: int) -> Iterator[Judged]:
     """To count nothing at all is no pass: the display must show the heart's rate, or asystole."""
     draw, paced_s = Generator(fs, polarity, SECONDS), beat_times(USUAL_BPM, SECONDS)
     first_s = ESCAPE_FIRST_S if bpm == ESCAPE_BPM else paced_s[0]
@@ -141,4 +141,4 @@ def _pacing(bpm: int, leads_ms: Sequence[int], fs: float, polarity: int) -> Iter
         shown = display.error_bpm(bpm) <= tolerance_bpm(bpm)
         alarmed = bool(bpm) or display.alarm_s(Kind.ASYSTOLE) <= SECONDS
         name = f"{height_mv} mV, {width_ms:g} ms" + (f", {lead_ms} ms apart" if lead_ms else "")
-        yield Outcome(name, counted, not counted and shown and alarmed)
+        yield Judged(name, counted, not counted and shown and alarmed)
