@@ -1,6 +1,5 @@
 """What the beat-type networks learn from: recordings as a provider sees them, with the answers."""
 
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -24,6 +23,7 @@ from sensor_node.sources.base import Source
 from sensor_node.sources.common.file_source import FileSource
 from service_provider.alarms.kinds import Kind
 from training import noise
+from training.manifest import verify
 from training.noise import log_uniform
 from training.splices import spliced
 from training.splits import training_records
@@ -61,11 +61,6 @@ class Lesson:
     events: list[StreamEvent]
     truth: TypedRecording | Verdict
 
-    @property
-    def key(self) -> int:
-        """A number for the patient, from which folds are made."""
-        return zlib.crc32(self.patient.encode())
-
 
 def lessons(random: Generator, data: Path) -> Iterator[Lesson]:
     """Yield all that is trained on. Unaltered recordings are grouped by their database."""
@@ -84,6 +79,7 @@ def lessons(random: Generator, data: Path) -> Iterator[Lesson]:
     for index in range(LOOSE_LEADS):
         yield _lesson(_loose(random, noises, f"loose {index}"), "noise")
     for path in training_records(data, "alarms2015", "hea"):
+        verify(path)
         verdict = Verdict(*read_alarm(path))
         yield Lesson(path.name, "alarms2015", *_sent(open_source(str(path))), verdict)
 

@@ -12,8 +12,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.beat_types import classifier
-from dsp.beat_types.evidence import BeatEvidence
+from dsp.beat_types import BeatTyper, Sighting
+from dsp.beat_types import network as type_network
+from dsp.beat_types.evidence import LeadEvidence
+from dsp.beat_types.timing import Cadence
 from dsp.findings import Label, Waves
 from dsp.kernel import Floats, new_records, new_state
 from dsp.qrs import detect_beats
@@ -27,6 +29,7 @@ from dsp.rhythms.vf import network as vf_network
 from dsp.rhythms.vf.view import VIEW_LENGTH, WINDOW_S, fill_view
 from dsp.signal.beat_view import LENGTH, R_INDEX, BeatView
 from dsp.signal.buffer import RATE
+from dsp.signal.templates import add_qrs, new_bank
 from dsp.waves import network as wave_network
 from dsp.waves.averages import join, new_averages
 from dsp.waves.delineator import neighbours
@@ -82,11 +85,13 @@ def waves() -> Floats:
 
 
 def beat_alone() -> Floats:
-    return summary([evidence.alone.values.copy() for evidence in _beat_evidence()])
+    return summary([lead.alone.values.copy() for lead, _ in _beat_evidence()])
 
 
-def beat_beside() -> Floats:
-    return summary([evidence.beside.values.copy() for evidence in _beat_evidence()])
+def beat_together() -> Floats:
+    return summary(
+        [np.r_[lead.beside.values, time.inputs.values] for lead, time in _beat_evidence()]
+    )
 
 
 def af() -> Floats:
@@ -115,8 +120,8 @@ def vf() -> Floats:
 PROBES: dict[Path, Callable[[], Floats]] = {
     qrs_network.WEIGHTS_FILE: qrs,
     wave_network.WEIGHTS_FILE: waves,
-    classifier.ALONE_FILE: beat_alone,
-    classifier.BESIDE_FILE: beat_beside,
+    type_network.ALONE_FILE: beat_alone,
+    type_network.TOGETHER_FILE: beat_together,
     af_network.WEIGHTS_FILE: af,
     vf_network.WEIGHTS_FILE: vf,
 }
@@ -139,11 +144,12 @@ def _views() -> Iterator[tuple[BeatView, str]]:
         yield BeatView(around, 1.0, peak, RATE, False, *intervals_s[number : number + 2]), kind
 
 
-def _beat_evidence() -> Iterator[BeatEvidence]:
+def _beat_evidence() -> Iterator[tuple[LeadEvidence, Cadence]]:
     """Both networks are left at zero, so that their weights have no part in it."""
-    evidence = new_state(BeatEvidence)
-    weights = new_state(classifier.AloneWeights), new_state(classifier.BesideWeights)
+    bank = new_bank()
+    weights = new_state(type_network.AloneWeights), new_state(type_network.TogetherWeights)
+    typer = BeatTyper([bank], weights)
     for view, _ in _views():
-        intervals_s = view.rr_before_s or 0.0, view.rr_after_s or 0.0
-        classifier.type_beat(evidence, *weights, view.signal, *intervals_s)
-        yield evidence[0]
+        add_qrs(bank, view.signal)
+        typer.classify([Sighting(0, view)])
+        yield typer.evidence[0][0], typer.cadence[0]

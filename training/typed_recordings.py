@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-import wfdb
 from numpy.random import Generator
 from scipy.ndimage import median_filter
 from scipy.signal import detrend
@@ -17,6 +16,7 @@ from pmah.evaluation.annotations import header_comments, read_annotations, rhyth
 from pmah.evaluation.beats import BEAT_SYMBOLS, read_reference
 from sensor_node.sources.synthetic import SyntheticPatient, true_beats
 from sensor_node.sources.synthetic.scenario import Step
+from training.manifest import listed_records, read_ecg
 from training.splits import training_records
 
 UNSURE = -1  # not trained on
@@ -49,8 +49,9 @@ class TypedRecording:
 
 
 def read_recordings(data: Path, database: str) -> Iterator[TypedRecording]:
-    for path in training_records(data, database):
-        record, notes = wfdb.rdrecord(str(path)), read_annotations(path)
+    """All of svdb is learnt from, for its many atrial beats. Its figures are cross-validated."""
+    for path in (listed_records if database == "svdb" else training_records)(data, database, "atr"):
+        record, notes = read_ecg(path), read_annotations(path)
         is_beat = np.isin(notes.symbol, list(BEAT_SYMBOLS))
         beats = notes.sample[is_beat]
         kinds = np.array([KINDS.get(symbol, UNSURE) for symbol in notes.symbol])[is_beat]
@@ -77,7 +78,7 @@ def read_recordings(data: Path, database: str) -> Iterator[TypedRecording]:
 def read_strips(data: Path, database: str) -> Iterator[TypedRecording]:
     """Yield the few beats of each record of ludb or chapman over and over, for their shapes."""
     for path in training_records(data, database, "ii" if database == "ludb" else "hea"):
-        record = wfdb.rdrecord(str(path))
+        record = read_ecg(path)
         beats = np.asarray(detect_beats(record.p_signal[:, 0], record.fs))
         findings = {code for line in header_comments(path) for code in line[4:].split(",")}
         if len(beats) < 5 or findings & CHAPMAN_ECTOPY:

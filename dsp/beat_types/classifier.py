@@ -13,7 +13,7 @@ from dsp.findings import Label
 from dsp.kernel import Floats, Records, Singles, Struct, fill, kernel, new_state
 from dsp.numerics.network import load_weights
 from dsp.signal import templates
-from dsp.signal.beat_view import R_INDEX, BeatView
+from dsp.signal.beat_view import BeatView
 from dsp.signal.templates import Bank
 
 # A beat is ventricular from this probability on; sooner if it goes on with a fast run of them.
@@ -109,15 +109,10 @@ class Classifier:
     def classify(self, view: BeatView) -> Label:
         """Return the type of the next beat."""
         if view.valid >= MIN_VALID:
-            _join(self._bank, view.signal)
+            templates.add_qrs(self._bank, view.signal)
         label = self._typer.classify([Sighting(0, view)])
         self.ventricular_probability = self._typer.ventricular_probability
         return label
-
-
-@kernel
-def _join(banks: Records[Bank], signal: Floats) -> None:
-    templates.join(banks[0], templates.compare(banks[0], signal, R_INDEX), 0.0)
 
 
 @kernel

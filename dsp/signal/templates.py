@@ -107,6 +107,12 @@ def join(bank: Bank, own: int, height_mv: float) -> None:
 
 
 @kernel
+def add_qrs(banks: Records[Bank], signal: Floats) -> None:
+    """Let the QRS of a view join the bank, where no lead has done so."""
+    join(banks[0], compare(banks[0], signal, R_INDEX), 0.0)
+
+
+@kernel
 def commonest(bank: Bank) -> int:
     """Return the template that most of the recent beats have joined."""
     best = 0

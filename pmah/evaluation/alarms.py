@@ -3,14 +3,12 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from pmah.analysis import Result, analyze
+from pmah.analysis import Result
 from pmah.errors import UsageError
 from pmah.evaluation.annotations import header_comments
+from pmah.evaluation.runner import analyze_record
 from pmah.evaluation.score import Score, percent
-from sensor_node.acquisition import Acquisition
-from sensor_node.sources import open_source
 from service_provider.alarms.kinds import Kind
-from service_provider.alarms.limits import Limits
 
 JUDGED_S = 15.0  # at the end of a record, where the bedside monitor raised its alarm
 MISS_WEIGHT = 5  # the challenge's: a missed true alarm costs as much as five false ones
@@ -22,6 +20,7 @@ _KINDS = {
     "ventricular_tachycardia": Kind.VT,
     "ventricular_flutter_fib": Kind.VF,
 }
+_LETHAL = (Kind.ASYSTOLE, Kind.VF, Kind.VT)
 _VERDICTS = {"true alarm": True, "false alarm": False}
 
 
@@ -33,6 +32,7 @@ class AlarmScore(Score):
     true_missed: int = 0
     false_raised: int = 0
     false_rejected: int = 0
+    false_lethal: int = 0  # false ones in whose record we raise a lethal alarm at any time
 
     def figures(self) -> dict[str, float]:
         true, false = self.true_kept + self.true_missed, self.false_raised + self.false_rejected
@@ -42,6 +42,7 @@ class AlarmScore(Score):
             "missed": self.true_missed,
             "false": false,
             "raised": self.false_raised,
+            "lethal": self.false_lethal,
             "kept_pct": percent(self.true_kept, true),
             "rejected_pct": percent(self.false_rejected, false),
             "score": percent(right, right + self.false_raised + MISS_WEIGHT * self.true_missed),
@@ -50,14 +51,19 @@ class AlarmScore(Score):
 
 def try_alarms(record: Path) -> AlarmScore:
     """Analyse a record, and score the one alarm that its header's comments name and judge."""
-    source = open_source(str(record))
+    return score_result(record, analyze_record(record, None))
+
+
+def score_result(record: Path, result: Result) -> AlarmScore:
+    """Score a record's analysis."""
     kind, true = read_alarm(record)
-    raised = is_raised(kind, analyze(Acquisition(source), Limits()))
+    raised = is_raised(kind, result)
     return AlarmScore(
         true_kept=int(true and raised),
         true_missed=int(true and not raised),
         false_raised=int(raised and not true),
         false_rejected=int(not raised and not true),
+        false_lethal=int(not true and any(alarm.kind in _LETHAL for alarm in result.alarms)),
     )
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from dsp.kernel import Floats
 from pmah.evaluation.annotations import Span, read_annotations, rhythm_spans
 from pmah.evaluation.beats import BEAT_SYMBOLS, VENTRICULAR_SYMBOLS, Reference
+from pmah.evaluation.figures import FiguresFormat, print_figures
 from pmah.evaluation.runner import analyze_record
 from pmah.evaluation.score import Score, percent, ratio
 from service_provider.alarms.alarm import Alarm
@@ -90,6 +91,12 @@ def score(notes: Any, alarms: Sequence[Alarm], seconds: float) -> BurdenScore:
         caught.update([*kinds, None] if kinds else [])
     counts = (Counter(alarm.kind for alarm in each) for each in (alarms, judged, false))
     return BurdenScore(seconds, len(runs), *counts, caught=caught)
+
+
+def print_kinds(total: BurdenScore, form: FiguresFormat) -> None:
+    """Print a row for each kind of alarm, the commonest first."""
+    kinds = {kind.value: total.figures(kind) for kind, _ in total.raised.most_common()}
+    print_figures(kinds, total.figures(), {"hours": round(total.seconds / 3600, 2)}, form, "kind")
 
 
 def _overlaps(span: Span, others: Iterable[Span]) -> bool:

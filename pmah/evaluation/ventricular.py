@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from dsp.findings import Label
+from pmah.analysis import Result
 from pmah.evaluation import EC57_START_S
 from pmah.evaluation.annotations import read_annotations
 from pmah.evaluation.beats import BEAT_SYMBOLS, MATCH_S, VENTRICULAR_SYMBOLS, Reference, match
@@ -50,8 +52,11 @@ def try_beat_types(
     record: Path, lead: str | None = None, annotator: str = "atr", start_s: float = EC57_START_S
 ) -> BeatTypeScore:
     """Analyse a WFDB record, given by its path without an extension, and score its beats' types."""
-    notes = read_annotations(record, annotator)
-    result = analyze_record(record, lead)
+    return score_result(read_annotations(record, annotator), analyze_record(record, lead), start_s)
+
+
+def score_result(notes: Any, result: Result, start_s: float = EC57_START_S) -> BeatTypeScore:
+    """Score an analysis against a `wfdb.Annotation`."""
     truth = list(zip(notes.sample.tolist(), notes.symbol, strict=True))
     scale = notes.fs / result.fs
     found = [(round(beat.sample * scale), beat.label) for beat in result.beats]
@@ -64,7 +69,7 @@ def score(
     found: Sequence[tuple[int, Label]],
     start_s: float = EC57_START_S,
 ) -> BeatTypeScore:
-    """BeatTypeScore labelled beats against annotations, both in order of their samples.
+    """Score labelled beats against annotations, both in order of their samples.
 
     Missed and false beats count. Flutter and what precedes `start_s` do not.
     """

@@ -8,6 +8,7 @@ from service_provider.alarms.conditions import Sign
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
 from service_provider.analysis.rules.ectopy import Ectopy
+from service_provider.analysis.rules.pacing import Capture
 from service_provider.analysis.rules.rate import BedRate
 from service_provider.analysis.rules.silence import LEAD_OFF_S, Silence
 from service_provider.analysis.rules.svt import Svt
@@ -25,6 +26,7 @@ class Rules:
 
     def __init__(self, leads: Sequence[Lead], names: Sequence[str]) -> None:
         self.blind = False  # whether the beats say nothing of the atrial rhythm
+        self.capture = Capture(leads)
         self._leads, self._names = leads, names
         self._followed = leads[0]
         self._rates = BedRate(leads)
@@ -57,11 +59,14 @@ class Rules:
         changes = self._ventricular.advance(limits, final)
         fibrillating = Kind.VF in self._ventricular.found
         self._rates.advance(followed, limits)
-        if fibrillating or (changes and not changes[-1].present):
+        if fibrillating:
             self._rates.clear()
+        elif changes and not changes[-1].present:
+            self._rates.keep_after(changes[-1].at_s)
         if self._ventricular.running or fibrillating:
             self._ectopy.forget()
             self._svt.forget()
+        self.capture.advance(fibrillating or followed.off_s > 0 or self._silence.in_noise)
         lost = followed.off_s >= LEAD_OFF_S or followed.silent_s >= NO_RHYTHM_S
         self.blind = fibrillating or lost
         return changes
@@ -80,6 +85,7 @@ class Rules:
     def restart(self) -> None:
         """Start afresh with the leads, after a stretch of signal that was lost."""
         self._silence.restart()
+        self.capture.restart()
         self._ectopy.forget()
         self._svt.forget()
         self._rates.clear()
@@ -100,6 +106,7 @@ class Rules:
             reason = f"no rate can be measured for {self._rates.unmeasured_s:.0f} s"
             found[Kind.NOISE] = Sign(reason)
         found |= self._rate_conditions(limits, present)
+        found |= self.capture.check(lead.now_s)
         found |= self._ectopy.check(lead.now_s, limits, present)
         if af_since_s is None:
             found |= self._svt.check(lead.now_s, limits)
