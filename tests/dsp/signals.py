@@ -43,6 +43,16 @@ def troubled(seed, seconds=30):
     return signal
 
 
+def mouse(seconds, fs, bpm):
+    shapes = [(offset / 5, width / 5, height) for offset, width, height in (P_WAVE, *QRS_T)]
+    return waves(np.arange(0.05, seconds, 60 / bpm), seconds, fs, shapes) + noise(seconds, fs)
+
+
+def wrapped(signal, span):
+    """Return what a converter with too small a range makes of a signal."""
+    return (signal + span / 2) % span - span / 2
+
+
 def chunks(signal, sizes):
     start = 0
     for size in cycle(sizes):
