@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from dsp.findings import Beat, RhythmChange
 from protocol.stream import StreamInfo
@@ -27,6 +27,7 @@ class Result:
     beats: list[Beat]
     rhythms: list[Episode]
     alarms: list[Alarm]
+    warnings: list[str] = field(default_factory=list)
 
     def measures(self) -> Measures:
         """Return the figures for the whole signal."""
@@ -38,6 +39,7 @@ class Result:
             "input": name,
             "fs": self.fs,
             "samples": self.samples,
+            "warnings": self.warnings,
             **vars(self.measures()),
             "rhythms": [episode.describe() for episode in self.rhythms],
             "alarms": [vars(AlarmSummary.of(alarm)) for alarm in self.alarms],
@@ -51,7 +53,8 @@ class Result:
 def analyze(acquisition: Acquisition, limits: Limits, chunk: int = CHUNK_SAMPLES) -> Result:
     """Analyse a source to its end. The size of a chunk changes only the speed."""
     beats, episodes, board = [], Episodes(), AlarmBoard()
-    for finding in findings(acquisition, limits, chunk):
+    analysis = _start(acquisition, limits)
+    for finding in _follow(analysis, acquisition, chunk):
         if isinstance(finding, Beat):
             beats.append(finding)
         elif isinstance(finding, RhythmChange):
@@ -59,14 +62,25 @@ def analyze(acquisition: Acquisition, limits: Limits, chunk: int = CHUNK_SAMPLES
         else:
             board.apply(finding)
     fs = float(acquisition.source.fs)
-    return Result(fs, acquisition.position, beats, episodes.all, board.all)
+    warnings = [
+        f"lead {analysis.info.channels[lead].name}, first at {at_s:.1f} s: {fault}"
+        for lead, (at_s, fault) in analysis.faults.items()
+    ]
+    return Result(fs, acquisition.position, beats, episodes.all, board.all, warnings=warnings)
 
 
 def findings(
     acquisition: Acquisition, limits: Limits, chunk: int = CHUNK_SAMPLES
 ) -> Iterator[Finding]:
     """Yield what the analysis finds as it goes, and keep none of it."""
-    analysis = Analysis(StreamInfo(acquisition.source.fs, acquisition.source.channels), limits)
+    return _follow(_start(acquisition, limits), acquisition, chunk)
+
+
+def _start(acquisition: Acquisition, limits: Limits) -> Analysis:
+    return Analysis(StreamInfo(acquisition.source.fs, acquisition.source.channels), limits)
+
+
+def _follow(analysis: Analysis, acquisition: Acquisition, chunk: int) -> Iterator[Finding]:
     while not acquisition.ended:
         for event in acquisition.advance(chunk):
             yield from analysis.handle(event)

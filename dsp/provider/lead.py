@@ -9,6 +9,7 @@ from dsp.beat_types import Classifier
 from dsp.findings import Label
 from dsp.kernel import Floats
 from dsp.provider import quality
+from dsp.provider.faults import Faults
 from dsp.rhythms.vf import VfDetector
 from dsp.signal.beat_view import BeatView, BeatViews
 from dsp.signal.buffer import SignalBuffer
@@ -88,6 +89,7 @@ class Lead:
         self.off_s = 0.0  # for how long it has been unusable
         self.noisy_s = 0.0  # and unreadable
         self.restless = False  # it has no beats, and yet it is not flat
+        self.fault: str | None = None  # which makes it unreadable at once
         self.vf_ended_s = 0.0
         self._buffer = SignalBuffer(self.fs, sample)
         self._views = BeatViews(self._buffer)
@@ -95,6 +97,7 @@ class Lead:
         self._untyped: deque[LeadBeat] = deque()
         self._previous: LeadBeat | None = None
         self._noise: tuple[float, float] | None = None  # start and end of the noisy spell
+        self._faults = Faults(self._buffer)
         self._vf_due = sample + self.fs
 
     def advance(self, epoch: Epoch) -> None:
@@ -118,6 +121,7 @@ class Lead:
             self._untyped.append(beat)
             self._views.add(sample, beat.transient)
         self._examine(final=False)
+        self.fault = self._faults.update(epoch.millivolts)
         self._watch_noise()
         if end + 1 >= self._vf_due:
             self._vf_due += self.fs
@@ -176,6 +180,9 @@ class Lead:
             if self.restless:
                 self._extend_noise(self.now_s - SEARCH_S, self.now_s)
                 self._previous = None
+        if self.fault:
+            self.noisy_s = max(self.now_s - self._noise[0] if self._noise else 0.0, UNREADABLE_S)
+            self._noise = self.now_s - self.noisy_s, self.now_s
         if self._noise and self.now_s - self._noise[1] >= READABLE_S:
             self._noise, self.noisy_s = None, 0.0
 

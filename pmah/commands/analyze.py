@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pmah.commands import options
-from pmah.commands.output import finish_batch, printable
+from pmah.commands.output import complain, finish_batch, printable
 
 if TYPE_CHECKING:
     from pmah.analysis import Result
@@ -60,6 +60,8 @@ def analyze(
     def work(name: str) -> None:
         acquisition = acquire(open_file(name, how), detector or "default", transients or "default")
         result = analysis.analyze(acquisition, limits)
+        for warning in result.warnings:
+            complain(f"{name}: warning: {warning}")
         if out:
             result_files.write(result, out, result_files.record_name(name, written))
         if as_json:

@@ -33,6 +33,7 @@ class Analysis:
         self.limits = limits
         self.conditions = Conditions()
         self.sight = Sight()
+        self.faults: dict[int, tuple[float, str]] = {}  # the first of each lead, and when
         self._ticks = Ticks(info)
         self._leads = [Lead(index, info.fs) for index in range(min(len(info.channels), MAX_LEADS))]
         self._selector = LeadSelector(self._leads)
@@ -82,6 +83,8 @@ class Analysis:
     def _step(self, tick: Tick) -> list[Finding]:
         for lead, epoch in zip(self._leads, tick.leads, strict=True):
             lead.advance(epoch)
+            if lead.fault:
+                self.faults.setdefault(lead.index, (lead.now_s, lead.fault))
         return self._judge()
 
     def _judge(self, final: bool = False) -> list[Finding]:

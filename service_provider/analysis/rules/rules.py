@@ -88,7 +88,7 @@ class Rules:
         if self._silence.length_s >= min(limits.pause_s, limits.asystole_s):
             found |= self._standstill(limits, present)
         if lead.noisy_s >= UNREADABLE_S and Kind.ASYSTOLE not in found:
-            found[Kind.NOISE] = f"signal unreadable for {lead.noisy_s:.0f} s"
+            found[Kind.NOISE] = lead.fault or f"signal unreadable for {lead.noisy_s:.0f} s"
         elif self._rates.unmeasured_s >= UNREADABLE_S and Kind.ASYSTOLE not in found:
             found[Kind.NOISE] = f"no rate can be measured for {self._rates.unmeasured_s:.0f} s"
         found |= self._rate_conditions(limits, present)
