@@ -68,16 +68,16 @@ def lessons(random: Generator, data: Path) -> Iterator[Lesson]:
     yield from _annotated(random, data, noises)
     for database in ("ludb", "chapman"):
         for whole in read_strips(data, database):
-            yield _lesson(disguised(random, noises, whole), "strips")
+            yield lesson_of(disguised(random, noises, whole), "strips")
             if database == "chapman" and random.random() < 0.5:
-                yield _lesson(disguised(random, noises, spliced(random, whole)), "spliced")
+                yield lesson_of(disguised(random, noises, spliced(random, whole)), "spliced")
     for index in range(SYNTHETIC_PATIENTS):
         whole = synthetic(random)
-        yield _lesson(whole if index % 4 else disguised(random, noises, whole), "synthetic")
+        yield lesson_of(whole if index % 4 else disguised(random, noises, whole), "synthetic")
         if index % 3 == 0:
-            yield _lesson(whole, "synthetic", leads=1)
+            yield lesson_of(whole, "synthetic", leads=1)
     for index in range(LOOSE_LEADS):
-        yield _lesson(_loose(random, noises, f"loose {index}"), "noise")
+        yield lesson_of(_loose(random, noises, f"loose {index}"), "noise")
     for path in training_records(data, "alarms2015", "hea"):
         verify(path)
         verdict = Verdict(*read_alarm(path))
@@ -91,13 +91,13 @@ def _annotated(random: Generator, data: Path, noises: noise.Noises) -> Iterator[
             if database == "qtdb" and whole.patient in seen:
                 continue
             seen.add(whole.patient)
-            yield _lesson(whole, database)
+            yield lesson_of(whole, database)
             if database in ("mitdb", "svdb"):
-                yield _lesson(whole, f"{database}, one lead", leads=1)
+                yield lesson_of(whole, f"{database}, one lead", leads=1)
             for index in range(excerpts):
                 splice = index % 5 in (1, 3) and database not in ("cudb", "vfdb")
                 part = (spliced if splice else excerpt)(random, whole)
-                yield _lesson(disguised(random, noises, part), "spliced" if splice else "altered")
+                yield lesson_of(disguised(random, noises, part), "spliced" if splice else "altered")
 
 
 def true_kinds(truth: TypedRecording, found: Integers) -> tuple[Integers, Integers]:
@@ -167,7 +167,8 @@ def _some_lead(random: Generator, sources: Floats, main: int) -> Floats:
     return np.array(lead)
 
 
-def _lesson(recording: TypedRecording, group: str, leads: int = 2) -> Lesson:
+def lesson_of(recording: TypedRecording, group: str, leads: int = 2) -> Lesson:
+    """Run a sensor over a recording's first leads."""
     signal = recording.signal[:, :leads] * GAIN
     counts = np.where(np.isfinite(signal), signal.clip(-MAX_COUNT, MAX_COUNT).round(), INVALID)
     channels = [Channel(f"lead {index}", GAIN) for index in range(counts.shape[1])]

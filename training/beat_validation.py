@@ -27,7 +27,7 @@ def results(folder: Path, weights_for: Folders) -> Iterator[tuple[Path, Result]]
 
 
 def report(data: Path, weights_for: Folders) -> None:
-    """Print what `pmah evaluate` would of beat types, the burden of alarms, and the ICU's alarms."""
+    """Print what `pmah evaluate` would of beat types, the burden of alarms, and ICU alarms."""
     for database in ("svdb", "mitdb", "nstdb"):
         types, burdens = {}, []
         for record, result in results(data / database, weights_for):

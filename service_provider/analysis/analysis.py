@@ -35,6 +35,7 @@ class Analysis:
         self.limits = limits
         self.conditions = Conditions()
         self.sight = Sight()
+        self.faults: dict[int, tuple[float, str]] = {}  # the first of each lead, and when
         self._ticks = Ticks(info)
         self._leads = [Lead(index, info.fs) for index in range(min(len(info.channels), MAX_LEADS))]
         self._typer = BeatTyper([lead.bank for lead in self._leads])
@@ -86,6 +87,8 @@ class Analysis:
     def _step(self, tick: Tick) -> list[Finding]:
         for lead, epoch in zip(self._leads, tick.leads, strict=True):
             lead.advance(epoch)
+            if lead.fault:
+                self.faults.setdefault(lead.index, (lead.now_s, lead.fault))
         if not tick.pacing:
             return self._judge()
         self._rules.capture.add(sample / self.info.fs for sample in tick.pacing)

@@ -144,4 +144,4 @@ def test_no_episode_of_af_overlaps_a_ventricular_one(rhythm, seconds):
     before, ventricular, after = result.rhythms
     assert before.end_s <= ventricular.start_s < ventricular.end_s <= after.start_s
     alarms = [alarm for alarm in result.alarms if alarm.kind == "af"]
-    assert len(alarms) == (1 if (rhythm, seconds) == ("vt", 6) else 2)
+    assert len(alarms) == 1

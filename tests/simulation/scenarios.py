@@ -16,7 +16,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from unittest.mock import patch
 
-from service_provider.alarms import board
+from service_provider.alarms import board, conditions
 from service_provider.alarms.kinds import Priority
 from service_provider.outputs import courier, health
 from tests.simulation.clock import driven_clock
@@ -54,10 +54,18 @@ def _shortened():
     with ExitStack() as stack:
         stack.enter_context(patch.dict(board.REMINDER_S, dict.fromkeys(Priority, REMINDER_S)))
         stack.enter_context(patch.object(board, "ESCALATION_S", REMINDER_S))
+        stack.enter_context(patch.dict(conditions.RECURRENCES, _brief(conditions.RECURRENCES)))
         for module in (health, courier):
             stack.enter_context(patch.object(module, "PATIENCE_S", RECEIVER_PATIENCE_S))
         stack.enter_context(patch.object(courier, "PROBE_PERIOD_S", RECEIVER_PATIENCE_S))
         yield
+
+
+def _brief(recurrences):
+    return {
+        kind: each._replace(time_out_s=min(each.time_out_s, 15), relapse_time_out_s=15)
+        for kind, each in recurrences.items()
+    }
 
 
 class _Tracebacks(logging.Handler):

@@ -5,24 +5,31 @@ import pytest
 
 pytest.importorskip("torch")
 
-from dsp.beat_types.classifier import FALSE, V
-from training import beat_types
+import torch
+
+from dsp.beat_types.network import FALSE, S, V
+from training import beat_fitting
+from training.beat_cases import case_of
+from training.beat_lessons import lesson_of
+from training.splices import spliced
+from training.typed_recordings import NOT_VENTRICULAR, UNSURE, synthetic
 
 
 def test_spliced_beats_lie_where_their_labels_say():
     random = np.random.default_rng(1)
-    strips = [
-        beat_types.strip_of(beat_types.spliced(random, beat_types.synthetic(random)), "spliced")
-        for _ in range(4)
-    ]
-    kinds = np.concatenate([strip.kinds for strip in strips])
-    assert (kinds == V).sum() > 20
+    cases = [case_of(lesson_of(spliced(random, synthetic(random)), ""), {}) for _ in range(6)]
+    kinds = np.concatenate([case.kinds for case in cases])
+    assert min((kinds == V).sum(), (kinds == S).sum()) > 20
     assert (kinds == FALSE).mean() < 0.05
 
 
-def test_unsure_beats_are_never_drawn():
-    strip = beat_types.strip_of(beat_types.synthetic(np.random.default_rng(0)), "synthetic")
-    strip = replace(strip, kinds=np.r_[beat_types.UNSURE, strip.kinds[1:]])
-    odds = beat_types.emphasis([strip])
+def test_unsure_beats_never_count():
+    case = case_of(lesson_of(synthetic(np.random.default_rng(0)), ""), {})
+    odds = beat_fitting.emphasis([replace(case, kinds=np.r_[UNSURE, case.kinds[1:]])])
     assert odds[0] == 0
     assert odds[1:].min() > 0
+
+
+def test_a_beat_that_is_only_known_not_to_be_ventricular_may_be_normal_or_early():
+    losses = beat_fitting.beat_losses(20 * torch.eye(5), torch.full((5,), NOT_VENTRICULAR))
+    assert (losses < 0.01).tolist() == [True, True, False, False, False]

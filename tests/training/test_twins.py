@@ -1,7 +1,5 @@
 """Each compiled network gives what its torch twin gives, from the same random weights."""
 
-from functools import partial
-
 import numpy as np
 import pytest
 
@@ -10,7 +8,7 @@ pytest.importorskip("torch")
 import torch
 from numba import njit
 
-from dsp.beat_types import classifier
+from dsp.beat_types import network as type_network
 from dsp.kernel import new_state
 from dsp.numerics.network import load_weights
 from dsp.qrs.default import network as qrs_network
@@ -21,6 +19,7 @@ from dsp.rhythms.vf.view import VIEW_LENGTH, fill_view
 from dsp.waves import network as wave_network
 from dsp.waves.features import CELLS, CHANNELS
 from training import vf, waves
+from training.beat_fitting import Together
 from training.perceptron import arrays_of, new_perceptron
 from training.probes import PROBES
 from training.weights import save_weights
@@ -40,9 +39,26 @@ def qrs_twin(stored):
     return judge(weights, new_state(PeakInputs, values=inputs.numpy())), model(inputs)
 
 
-def beat_type_twin(kind, stored):
-    weights, model, inputs = perceptron(stored, kind)
-    return classifier.probabilities(weights[0], inputs.numpy()), model(inputs).softmax(0)
+def beat_alone_twin(stored):
+    weights, model, inputs = perceptron(stored, type_network.AloneWeights)
+    scores = np.empty(len(type_network.LABELS), np.float32)
+    type_network.judge_alone(weights[0], inputs.numpy(), scores)
+    return scores, model(inputs)
+
+
+def beat_together_twin(stored):
+    """Over a run of beats, of which every third has one lead."""
+    model, units = Together().half().float(), new_state(type_network.Units)[0]
+    weights = stored(type_network.TogetherWeights, model.arrays())[0]
+    leads = torch.randn(12, 2, type_network.LEAD_INPUTS)
+    leads[::3, 1] = leads[::3, 0]
+    timing = torch.randn(12, type_network.TIMING_INPUTS)
+    scores = np.empty((12, len(type_network.LABELS)), np.float32)
+    for beat, each in enumerate(scores):
+        for inputs in leads[beat, : 2 if beat % 3 else 1]:
+            type_network.add_lead(weights, units, inputs.numpy())
+        type_network.judge_together(weights, units, timing[beat].numpy(), each)
+    return scores, model(leads[None], timing[None])[0]
 
 
 def af_twin(stored):
@@ -67,8 +83,8 @@ def wave_twin(stored):
 
 TWINS = {
     qrs_network.WEIGHTS_FILE: qrs_twin,
-    classifier.ALONE_FILE: partial(beat_type_twin, classifier.AloneWeights),
-    classifier.BESIDE_FILE: partial(beat_type_twin, classifier.BesideWeights),
+    type_network.ALONE_FILE: beat_alone_twin,
+    type_network.TOGETHER_FILE: beat_together_twin,
     af_network.WEIGHTS_FILE: af_twin,
     vf_network.WEIGHTS_FILE: vf_twin,
     wave_network.WEIGHTS_FILE: wave_twin,

@@ -106,7 +106,7 @@ class Morphology:
             case Origin.SINUS:
                 delay_s = -self._p_lead_s * math.pow(min(beat.cycle_s, 1.2), 0.25)
                 return [*(wave.timed(delay_s=delay_s) for wave in self._p), *self._conducted(qt)]
-            case Origin.FIBRILLATING_ATRIA:
+            case Origin.FIBRILLATING_ATRIA | Origin.AV_NODE:
                 return self._conducted(qt)
             case Origin.VENTRICLE:
                 height = self._rng.normal(1, 0.04)

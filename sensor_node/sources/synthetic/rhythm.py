@@ -24,6 +24,7 @@ class Origin(Enum):
 
     SINUS = auto()
     FIBRILLATING_ATRIA = auto()
+    AV_NODE = auto()
     VENTRICLE = auto()
     PACEMAKER = auto()
     DUAL_PACEMAKER = auto()
@@ -32,11 +33,11 @@ class Origin(Enum):
     @property
     def label(self) -> str:
         """The beat's label in the MIT-BIH alphabet."""
-        return {Origin.VENTRICLE: "V", Origin.PACEMAKER: "/", Origin.DUAL_PACEMAKER: "/"}.get(
-            self, "N"
-        )
+        paced = dict.fromkeys((Origin.PACEMAKER, Origin.DUAL_PACEMAKER), "/")
+        return (paced | {Origin.AV_NODE: "S", Origin.VENTRICLE: "V"}).get(self, "N")
 
 
+_ECTOPIC = {"svt": Origin.AV_NODE, "vt": Origin.VENTRICLE, "vent_rhythm": Origin.VENTRICLE}
 _PACING = {
     "paced": (Origin.PACEMAKER,),
     "dual_paced": (Origin.DUAL_PACEMAKER,),
@@ -118,8 +119,8 @@ class Heart:
         while True:
             if step.rhythm == "af":
                 yield self._af_interval(cycle_s), Origin.FIBRILLATING_ATRIA, cycle_s
-            elif step.rhythm == "vt":
-                yield cycle_s * self._rng.normal(1, 0.015), Origin.VENTRICLE, cycle_s
+            elif step.rhythm in _ECTOPIC:
+                yield cycle_s * self._rng.normal(1, 0.015), _ECTOPIC[step.rhythm], cycle_s
             elif step.rhythm in _PACING:
                 yield from ((cycle_s, origin, cycle_s) for origin in _PACING[step.rhythm])
             else:

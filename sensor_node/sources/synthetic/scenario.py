@@ -15,6 +15,8 @@ RhythmName = Literal[
     "pvc_run",
     "r_on_t",
     "af",
+    "svt",
+    "vent_rhythm",
     "vt",
     "vf",
     "pause",
@@ -31,7 +33,14 @@ LEADS: tuple[LeadName, ...] = ("II", "V1")
 
 # Each default lies well inside the band of its own alarm, and outside that of a graver one.
 _USUAL_BPM = 72.0
-_OTHER_BPM = {"brady": 45.0, "tachy": 130.0, "af": 88.0, "vt": 170.0}
+_OTHER_BPM = {
+    "brady": 45.0,
+    "tachy": 130.0,
+    "af": 88.0,
+    "svt": 180.0,
+    "vt": 170.0,
+    "vent_rhythm": 75.0,
+}
 _OTHER_BPM |= dict.fromkeys(("paced", "dual_paced", "no_capture", "paced_standstill"), 70.0)
 _USUAL_S = 30.0
 _PAUSE_S = 3.5

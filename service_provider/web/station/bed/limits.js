@@ -15,6 +15,7 @@ const LIMITS = {
   asystole_s: ["Asystole from", "s"],
   vt_rate: ["V-Tach above", "bpm"],
   vt_beats: ["V-Tach from", "beats"],
+  svt_rate: ["SVT above", "bpm"],
   pvc_rate: ["PVCs above", "per min"],
 };
 
