@@ -89,14 +89,17 @@ def score(notes: Any, alarms: Sequence[Alarm], seconds: float) -> BurdenScore:
             and _overlaps((start_s, start_s + WITHIN_S), [(alarm.start_s, alarm.end_s or math.inf)])
         }
         caught.update([*kinds, None] if kinds else [])
-    counts = (Counter(alarm.kind for alarm in each) for each in (alarms, judged, false))
-    return BurdenScore(seconds, len(runs), *counts, caught=caught)
+    return BurdenScore(seconds, len(runs), _count(alarms), _count(judged), _count(false), caught)
 
 
 def print_kinds(total: BurdenScore, form: FiguresFormat) -> None:
     """Print a row for each kind of alarm, the commonest first."""
     kinds = {kind.value: total.figures(kind) for kind, _ in total.raised.most_common()}
     print_figures(kinds, total.figures(), {"hours": round(total.seconds / 3600, 2)}, form, "kind")
+
+
+def _count(alarms: Iterable[Alarm]) -> Counter[Kind]:
+    return Counter(alarm.kind for alarm in alarms)
 
 
 def _overlaps(span: Span, others: Iterable[Span]) -> bool:
