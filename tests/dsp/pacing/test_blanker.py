@@ -87,6 +87,12 @@ def test_bursts_of_muscle_noise_mains_and_jumps_are_no_pulses():
         assert blank([hiss(FS) + on * artefact], FS)[1] == []
 
 
+@pytest.mark.parametrize("apart_s", [0.01, 0.03, 0.06])
+def test_blanks_the_pulses_to_both_ventricles(apart_s):
+    signal = ideal(500) + ideal(500, -4, PULSES_S + apart_s) + hiss(500)
+    assert np.abs(blank([signal], 500)[0]).max() < 0.05
+
+
 def test_the_beats_of_a_mouse_are_no_pulses_after_the_first_two():
     signal = Generator(2000, 1, SECONDS).qrs(beat_times(600, SECONDS), 1, 0.008) + hiss(2000)
     assert len(blank([signal], 2000)[1]) <= 2
