@@ -26,7 +26,7 @@ from training.weights import save_weights, seeded
 
 SEED = 0
 FOLDS = 3
-STEPS, ROUNDS = 3200, 4  # before each round but the first, the hard negatives are found again
+STEPS, ROUNDS = 4800, 4  # before each round but the first, the hard negatives are found again
 POSITIVES, NEGATIVES = 32, 96  # in a batch
 LEARNING_RATE, WEIGHT_DECAY = 6e-3, 0.05
 # How many windows are drawn from each database, before the gate.
@@ -36,7 +36,7 @@ OTHER_DRAWS = {
     "vfdb": 25_000,
     "mitdb": 40_000,
     "svdb": 15_000,
-    "alarms2015": 80_000,
+    "alarms2015": 110_000,
     "af2017": 15_000,
     "synthetic": 10_000,
 }

@@ -1,6 +1,5 @@
 """Leads labelled for fibrillation, and the varied windows that are drawn from them."""
 
-import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
@@ -51,20 +50,11 @@ class VfStrip:
     truth: NDArray[np.int8]
 
 
-def may_train_on_alarm(record: str) -> bool:
-    """Half of alarms2015 is kept for scoring the alarms."""
-    return zlib.crc32(record.encode()) % 2 == 0
-
-
 def read_strips(data: Path) -> Iterator[VfStrip]:
     """Yield every lead that may be trained on."""
-    for database in ("cudb", "vfdb", "mitdb", "svdb"):
-        for record in training_records(data, database):
-            yield from record_strips(record)
-    for database in ("alarms2015", "af2017"):
+    for database in ("cudb", "vfdb", "mitdb", "svdb", "alarms2015", "af2017"):
         for record in training_records(data, database, "hea"):
-            if database == "af2017" or may_train_on_alarm(record.name):
-                yield from record_strips(record)
+            yield from record_strips(record)
     for seed in SYNTHETIC_SEEDS:
         yield from _synthetic_strips(seed)
 

@@ -11,10 +11,10 @@ from dsp.rhythms.vf.network import RULED_OUT, WEIGHTS_FILE, VfWeights, log_odds
 from dsp.rhythms.vf.view import MIN_VALID, WINDOW_S
 from dsp.signal.buffer import RATE, SignalBuffer
 
-# Evidence is in log odds. No window counts for more than `STRONGEST`, so none decides alone.
-STRONGEST = 3.0
+# Evidence is in log odds. What a window counts for is capped, so that none decides alone.
+STRONGEST_FOR, STRONGEST_AGAINST = 5.0, 3.0
 LEANING = 1.5  # added to every window: a missed episode is worse than a false one
-TO_BEGIN = 5.0
+TO_BEGIN = 6.0  # two sure windows; artefact gives doubtful ones, of which it takes more
 TO_END = 12.0
 STAYING_BONUS = 1.5  # within an episode, a doubtful window is more likely a part of it
 BEGINS_BEFORE_S = 3.0  # a window turns positive once about this much of it is fibrillation
@@ -34,12 +34,15 @@ class VfEpisodes:
     def update(self, odds: float, now_s: float) -> RhythmChange | None:
         """Take the log odds of the window that ends now."""
         inside = self.since_s is not None
-        support = -(odds + LEANING + STAYING_BONUS) if inside else odds + LEANING
+        if inside:
+            support = min(-(odds + LEANING + STAYING_BONUS), STRONGEST_AGAINST)
+        else:
+            support = min(odds + LEANING, STRONGEST_FOR)
         if self._evidence == 0:
             if support <= 0:
                 return None
             self._change_s = now_s - (ENDS_BEFORE_S if inside else BEGINS_BEFORE_S)
-        self._evidence = max(0.0, self._evidence + min(support, STRONGEST))
+        self._evidence = max(0.0, self._evidence + support)
         if self._evidence < (TO_END if inside else TO_BEGIN):
             return None
         if inside:

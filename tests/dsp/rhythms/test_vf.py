@@ -99,6 +99,12 @@ def test_one_window_neither_begins_nor_ends_an_episode():
     assert [change for change in found if change] == [RhythmChange(Rhythm.VF, True, 11)]
 
 
+@pytest.mark.parametrize(("odds", "found"), [([4, 4], True), ([1, 1], False), ([1, 1, 1], True)])
+def test_doubtful_windows_need_longer_than_sure_ones(odds, found):
+    episodes = VfEpisodes()
+    assert any(episodes.update(value, second) for second, value in enumerate(odds, 10)) == found
+
+
 @pytest.mark.parametrize("name", ["118e_6", "119e_6"])
 def test_electrode_motion_is_not_fibrillation(name):
     record = wfdb.rdrecord(str(database("nstdb") / name))
