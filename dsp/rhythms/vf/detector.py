@@ -78,6 +78,11 @@ class VfDetector:
         """That the latest window is fibrillation or flutter."""
         return 1 / (1 + math.exp(-self._odds))
 
+    @property
+    def waning(self) -> bool:
+        """Whether the latest window speaks against fibrillation, though an episode may go on."""
+        return self._odds + LEANING <= 0
+
     def update(self, history: SignalBuffer) -> RhythmChange | None:
         """Judge the latest window. Call it once for each second of signal."""
         now_s = history.end / history.fs

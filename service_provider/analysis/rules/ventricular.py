@@ -105,7 +105,7 @@ class Ventricular:
     def _fibrillation(self) -> _Episode | None:
         for lead in self._leads:
             since_s, now_s = lead.vf.since_s, lead.now_s
-            if since_s is None:
+            if since_s is None or (lead.vf.waning and Kind.VF not in self.found):
                 continue
             from_s = max(since_s + ONSET_ERROR_S, now_s - WITNESS_S)
             if Kind.VF in self.found or not self._refuted(lead, from_s, now_s):

@@ -72,6 +72,14 @@ def test_hum_is_not_fibrillation(hertz):
     assert changes(np.sin(2 * np.pi * hertz / 250 * np.arange(5000))) == []
 
 
+@pytest.mark.parametrize(("sinus_s", "waning"), [(0, False), (4, True)])
+def test_an_episode_wanes_before_it_ends(sinus_s, waning):
+    detector = VfDetector()
+    changes(leads([VF, SINUS])[0][: (20 + sinus_s) * 250], detector=detector)
+    assert detector.since_s is not None
+    assert detector.waning == waning
+
+
 def test_a_second_without_signal_does_not_split_an_episode():
     signal = leads([VF, VF])[0]
     signal[5000:5250] = np.nan
