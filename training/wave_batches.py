@@ -12,20 +12,22 @@ from dsp.kernel import Floats, Records, Singles, Struct, kernel
 from dsp.signal.beat_view import LENGTH, R_INDEX
 from dsp.signal.buffer import RATE
 from dsp.waves.features import BEYOND, CELLS, CHANNELS, describe, qrs_height
-from dsp.waves.marks import P_OFF, P_ON, QRS_OFF, QRS_ON, T_OFF
+from dsp.waves.marks import P_OFF, P_ON, QRS_OFF, QRS_ON, T_OFF, T_PEAK
 from dsp.waves.network import MARKS
 from training.noise import Noises, coloured
 
 BATCH = 48
 # The odds of each change.
 ALONE, LOSE_P, FIBRILLATE, HURRY, NOISY, INVERT = 0.12, 0.16, 0.7, 0.15, 0.6, 0.2
-DELAY_P, WIDEN = 0.25, 0.15
+DELAY_P, WIDEN, PROLONG, FLATTEN_T, ADD_U = 0.25, 0.15, 0.2, 0.15, 0.25
 MAX_DELAY = 45  # of conduction from the atria: 180 ms
 MAX_WIDENING = 18  # of a QRS: 72 ms
+MAX_PROLONGING = 110  # of a QT interval: 440 ms
 SIZE_SPREAD = 0.35  # of the logarithm of a wave's height
 MAX_STRETCH = 1.22
 SHIFT_SPREAD = 2.0  # of the R peak, in samples
 NOISE_SIZE, F_WAVE_SIZE = 0.012, 0.03  # median RMS, as a share of the height of the QRS
+U_WAVE_SIZE = 0.04  # its median height, as such a share
 NOISE_PARTS, PART_S = 60, 10
 
 
@@ -78,15 +80,12 @@ def _distort(
         lost = marks[P_OFF] > marks[P_ON] > 0 and random.random() < LOSE_P
         _resize(example, P_ON, P_OFF, 0.0 if lost else _vary(random, SIZE_SPREAD), random)
         _resize(example, QRS_ON, QRS_OFF, _vary(random, SIZE_SPREAD), random)
+        _vary_repolarisation(example, height, random)
         if lost:
             marks[P_ON : P_OFF + 1], example.has[0] = np.nan, 0
         elif random.random() < DELAY_P:
             _delay_conduction(example, random)
-        if random.random() < WIDEN:
-            _widen(example, random)
-        if random.random() < HURRY:
-            _hurry(example, random)
-        _stretch(example, MAX_STRETCH ** random.uniform(-1, 1), random.normal(0, SHIFT_SPREAD))
+        _retime(example, random)
         if lost and random.random() < FIBRILLATE:
             _add(example, f_waves, height * F_WAVE_SIZE * _vary(random, 0.6), random)
         if random.random() < NOISY:
@@ -98,6 +97,17 @@ def _distort(
         if random.random() < INVERT:  # a biphasic QRS may be turned either way
             features[index, :, :BEYOND] *= -1
     return features
+
+
+@kernel
+def _retime(example: WaveExample, random: Generator) -> None:
+    if random.random() < WIDEN:
+        _widen(example, random)
+    if random.random() < HURRY:
+        _hurry(example, random)
+    elif random.random() < PROLONG:
+        _prolong(example, random)
+    _stretch(example, MAX_STRETCH ** random.uniform(-1, 1), random.normal(0, SHIFT_SPREAD))
 
 
 @kernel
@@ -114,6 +124,21 @@ def _resize(example: WaveExample, onset: int, end: int, size: float, random: Gen
             wave = signal[int(example.marks[onset]) : int(example.marks[end]) + 2]
             line = np.linspace(wave[0], wave[-1], len(wave))
             wave[:] = line + scale * (wave - line)
+
+
+@kernel
+def _vary_repolarisation(example: WaveExample, height: float, random: Generator) -> None:
+    """Flatten the T wave, or follow it with a U wave, or both, as a lack of potassium does."""
+    flat, end = random.random() < FLATTEN_T, example.marks[T_OFF]
+    if flat:
+        _resize(example, QRS_OFF, T_OFF, random.uniform(0.15, 0.8), random)
+    width = random.uniform(7, 14)
+    centre = end + width * random.uniform(1.3, 2.8)
+    if random.random() < ADD_U * (1 + flat) and centre + 50 < R_INDEX + example.neighbours[1]:
+        size = height * U_WAVE_SIZE * _vary(random, 0.6) * (1 if random.random() < 0.75 else -1)
+        wave = size * np.exp(-0.5 * ((np.arange(LENGTH) - centre) / width) ** 2)
+        example.signal[:] = example.signal + wave
+        example.mean[:] = example.mean + wave
 
 
 @kernel
@@ -141,11 +166,33 @@ def _widen(example: WaveExample, random: Generator) -> None:
     extra = random.uniform(0, MAX_WIDENING)
     early = extra * (R_INDEX - old[1]) / (old[2] - old[1])
     new = old + np.array([-early, -early, extra - early, extra - early])
+    _warp(example, old, new)
+    example.neighbours[:] = example.neighbours + np.array([early, extra - early])
+
+
+@kernel
+def _prolong(example: WaveExample, random: Generator) -> None:
+    """Lengthen the QT interval of this beat and the last, in the ST segment or the T wave."""
+    marks, before = example.marks, min(example.neighbours[0], LENGTH)
+    beat = np.array([marks[QRS_OFF] + 3, (marks[QRS_OFF] + marks[T_PEAK]) / 2, marks[T_OFF]])
+    if not (0 < beat[0] < beat[1] < beat[2] < LENGTH and beat[2] - before < marks[QRS_ON]):
+        return
+    extra = random.random() * min(MAX_PROLONGING, LENGTH - beat[2])
+    delays = np.array([0.0, extra * random.uniform(0.25, 1), extra])
+    old, shifts = np.empty(8), np.empty(8)
+    old[0], old[1:4], old[4:7], old[7] = -2 * LENGTH, beat - before, beat, 2 * LENGTH
+    shifts[0], shifts[1:4], shifts[4:7], shifts[7] = -extra, delays - extra, delays, extra
+    _warp(example, old, old + shifts)
+    example.neighbours[:] = example.neighbours + extra
+
+
+@kernel
+def _warp(example: WaveExample, old: Floats, new: Floats) -> None:
+    """Move places in the view, and stretch what lies between them."""
     places = np.arange(LENGTH)
     for signal in (example.signal, example.mean):
         signal[:] = np.interp(np.interp(places, new, old), places, signal)
     _move_marks(example.marks, old, new)
-    example.neighbours[:] = example.neighbours + np.array([early, extra - early])
 
 
 @kernel

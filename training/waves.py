@@ -36,7 +36,7 @@ from training.wave_batches import Batches, WaveExample
 from training.weights import save_weights, seeded
 
 SEED = 1
-BATCHES = 3000
+BATCHES = 4500
 LEARNING_RATE, WEIGHT_DECAY = 6e-3, 0.1
 SHARES = {"qtdb": 0.5, "ludb": 0.32, "mitdb": 0.09, "cpsc2021": 0.09}  # of the examples drawn
 RHYTHM_S = 600  # of each record that has only beats and rhythms

@@ -11,6 +11,7 @@ from dsp.waves.averages import SHAPES, STALE_S, join, new_averages
 from sensor_node.sources.synthetic import SyntheticPatient, true_beats
 from sensor_node.sources.synthetic.rhythm import qt_s
 from sensor_node.sources.synthetic.scenario import Step
+from tests.dsp import signals
 from training.views import detected_views
 
 SECONDS = 20
@@ -51,6 +52,17 @@ def test_sinus_beats_have_the_intervals_they_were_drawn_with(rate, fs):
     assert 0.12 < np.mean(qrs_on - p_on) < 0.2
     assert 0.07 < np.mean(qrs_off - qrs_on) < 0.115
     assert np.mean(t_off - qrs_on) == pytest.approx(qt_s(60 / rate), abs=0.035)
+
+
+@pytest.mark.parametrize(("peak_s", "width_s"), [(0.4, 0.05), (0.5, 0.07), (0.62, 0.06)])
+@pytest.mark.parametrize("height", [0.3, -0.2])
+def test_a_long_qt_is_measured(peak_s, width_s, height):
+    times = np.arange(0.5, SECONDS - 1, 1.5)
+    late = signals.waves(times + peak_s, SECONDS, shapes=[(0, width_s, height)])
+    signal = signals.waves(times, SECONDS, shapes=(signals.P_WAVE, *signals.QRS_T[:3])) + late
+    beats = delineate(detected_views(signal + signals.noise(SECONDS), signals.FS))
+    ends_s = np.array([waves.t_off for waves in beats]) / signals.FS - times
+    assert ends_s == pytest.approx(peak_s + 2 * width_s, abs=0.06)
 
 
 def test_ventricular_beats_are_wide_and_have_no_p_wave():
