@@ -41,7 +41,8 @@ class Detection(NamedTuple):
 class Epoch(NamedTuple):
     """A fraction of a second of one lead."""
 
-    millivolts: Floats
+    millivolts: Floats  # without pacing pulses
+    raw: Floats
     usable: bool  # mostly valid and unsaturated
     beats: list[Detection]
 
@@ -122,7 +123,7 @@ class Lead:
             self._unviewed.append(beat)
             self._views.add(sample, beat.transient)
         self._examine(final=False)
-        self.fault = self._faults.update(epoch.millivolts)
+        self.fault = self._faults.update(epoch.raw)
         self._watch_noise()
         if end + 1 >= self._vf_due:
             self._vf_due += self.fs

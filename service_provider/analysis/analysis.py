@@ -89,7 +89,8 @@ class Analysis:
             lead.advance(epoch)
             if lead.fault:
                 self.faults.setdefault(lead.index, (lead.now_s, lead.fault))
-        if not tick.pacing:
+        # A signal that wraps round has edges like a pulse's.
+        if not tick.pacing or any(lead.fault for lead in self._leads):
             return self._judge()
         self._rules.capture.add(sample / self.info.fs for sample in tick.pacing)
         return [*map(PacingPulse, tick.pacing), *self._judge()]

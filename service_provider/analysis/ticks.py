@@ -70,12 +70,13 @@ class _Track:
         return millivolts
 
     def epoch(self, counts: Counts, end: int, whole: bool, pacing: Pacing) -> Epoch:
-        outside, beats = calibrate(counts, self._column, self._scale, np.empty(len(counts))), []
+        raw, beats = np.empty(len(counts)), []
+        outside = calibrate(counts, self._column, self._scale, raw)
         while self.beats and self.beats[0].sample < end:
             beats.append(self.beats.popleft())
         usable = whole and self.awaited and outside <= UNUSABLE_SHARE * len(counts)
         millivolts, beats = pacing.take(self._column, end, beats)
-        return Epoch(millivolts, usable, beats)
+        return Epoch(millivolts, raw, usable, beats)
 
 
 @dataclass(slots=True)
