@@ -97,7 +97,9 @@ class Bed:
         silent_s = max(now - self._heard_at, 0.0)
         if (stream := self.followed) is None:  # and it stands still until the first signal ever
             return self._checkpoint.time_s + (silent_s if self._checkpoint.streams else 0.0)
-        return stream.time_s(stream.received) + silent_s * stream.analysis.info.speed
+        # A stay that began in a silence has moved `received` on already.
+        heard_s = stream.time_s(stream.delivered) + silent_s * stream.analysis.info.speed
+        return max(heard_s, stream.time_s(stream.received))
 
     def take_journal(self, with_signal: bool, now: float) -> list[Entry]:
         """Return what is new. Without `with_signal`, samples go on gathering."""
@@ -278,7 +280,8 @@ class Bed:
         stream = SensorStream(joined.device, joined.stream_id, analysis, self.time_s(now), now)
         recovery.resume(stream, self._checkpoint, self._ended_unheard)
         off_pace = self.supervisor.expected.off_pace
-        if Kind.NOT_MONITORED in self.alarms.running or (off_pace and self.followed is None):
+        has_backlog = Kind.NOT_MONITORED in self.alarms.running or stream.rehearses_until_s
+        if has_backlog or (off_pace and self.followed is None):
             stream.clock.distrust(off_pace)
         self.streams[stream.device], self.refusal = stream, None
         self.journal.admit(stream)

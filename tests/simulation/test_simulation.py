@@ -9,7 +9,7 @@ from tests.simulation import scenarios
 from tests.simulation.bedside import ASYSTOLE
 
 SEEDS = range(40)
-RARE_SEEDS = [311, 1650, 1754, 2576, 3230]  # each finds a fault that those above do not
+RARE_SEEDS = [311, 1650, 1754, 2576, 3230, 3829, 5690]  # each finds a fault that those above do not
 
 
 @pytest.mark.parametrize("seed", [*SEEDS, *RARE_SEEDS])
