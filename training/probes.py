@@ -29,9 +29,8 @@ from dsp.rhythms.vf import network as vf_network
 from dsp.rhythms.vf.view import VIEW_LENGTH, WINDOW_S, fill_view
 from dsp.signal.beat_view import LENGTH, R_INDEX, BeatView
 from dsp.signal.buffer import RATE
-from dsp.signal.templates import add_qrs, new_bank
+from dsp.signal.templates import add_qrs, average_of_its_like, new_bank
 from dsp.waves import network as wave_network
-from dsp.waves.averages import join, new_averages
 from dsp.waves.delineator import neighbours
 from dsp.waves.features import describe
 
@@ -77,9 +76,9 @@ def qrs() -> Floats:
 
 
 def waves() -> Floats:
-    averages, rows = new_averages(), []
+    bank, rows = new_bank(), []
     for view, _ in _views():
-        mean = join(averages, view.signal, view.time_s)
+        mean = average_of_its_like(bank, view.signal, view.time_s)
         rows.append(describe(view.signal, mean, *neighbours(view)))
     return summary(rows)
 

@@ -19,8 +19,8 @@ from torch.nn import functional
 from dsp.kernel import Records, new_records
 from dsp.signal.beat_view import R_INDEX, BeatView
 from dsp.signal.buffer import RATE
+from dsp.signal.templates import AVERAGED_BEATS, average_of_its_like, new_bank
 from dsp.waves import Delineator, network
-from dsp.waves.averages import MEMORY_BEATS, join, new_averages
 from dsp.waves.delineator import neighbours
 from dsp.waves.features import CELL, CELLS, CHANNELS
 from dsp.waves.marks import P_PEAK, T_PEAK
@@ -85,20 +85,20 @@ def _near(views: list[BeatView], reference: Sequence[Delineated]) -> list[BeatVi
     """Keep the annotated beats, and those before them that an average still remembers."""
     samples = np.array([sample for sample, _ in reference])
     annotated = [np.abs(samples - view.sample).min() <= MATCH_S * view.fs for view in views]
-    return [view for at, view in enumerate(views) if any(annotated[at : at + 5 * MEMORY_BEATS])]
+    return [view for at, view in enumerate(views) if any(annotated[at : at + 4 * AVERAGED_BEATS])]
 
 
 def _unlabelled(
     views: Sequence[BeatView], samples: Sequence[int]
 ) -> tuple[Records[WaveExample], list[int]]:
     """Return an example for each view of an annotated beat, and the number of that beat."""
-    averages, rows, numbers, places = new_averages(), [], [], np.array(samples)
+    bank, rows, numbers, places = new_bank(), [], [], np.array(samples)
     for view in views:
-        mean = join(averages, view.signal, view.time_s)
+        mean = average_of_its_like(bank, view.signal, view.time_s)
         number = int(np.abs(places - view.sample).argmin())
         if abs(samples[number] - view.sample) <= MATCH_S * view.fs:
             offset = R_INDEX - view.sample * RATE / view.fs
-            rows.append((view.signal, mean.copy(), neighbours(view), offset, np.nan))
+            rows.append((view.signal, mean, neighbours(view), offset, np.nan))
             numbers.append(number)
     examples = new_records(WaveExample, len(rows))
     examples[:] = rows

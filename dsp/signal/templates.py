@@ -142,6 +142,19 @@ def align_average(template: Template, middle: int, aligned: Floats) -> None:
 
 
 @kernel
+def average_of_its_like(banks: Records[Bank], signal: Floats, time_s: float) -> Floats:
+    """Let a view join the bank whole, where nothing else keeps it, and return its average."""
+    bank, aligned = banks[0], signal.copy()
+    if not 0 < signal.max() - signal.min() < np.inf:
+        return aligned
+    add_qrs(banks, signal)
+    if (own := compare(bank, signal, R_INDEX)) != STRANGER:
+        add_to_average(bank.templates[own], signal, bank.middles[own], time_s)
+        align_average(bank.templates[own], bank.middles[own], aligned)
+    return aligned
+
+
+@kernel
 def blend(means: Singles, values: Singles, pull: float) -> None:
     """Move running means a part of the way to new values."""
     for index in range(len(means)):

@@ -10,7 +10,7 @@ from dsp.kernel import Floats, Records, kernel
 from dsp.numerics.network import load_weights
 from dsp.signal.beat_view import LENGTH, R_INDEX, BeatView
 from dsp.signal.buffer import RATE
-from dsp.waves.averages import Average, join, new_averages
+from dsp.signal.templates import Bank, average_of_its_like, new_bank
 from dsp.waves.features import describe, qrs_height
 from dsp.waves.marks import place_marks
 from dsp.waves.network import MARKS, WEIGHTS_FILE, WaveWeights, run
@@ -26,18 +26,23 @@ class Delineator:
 
     def __init__(self, weights: Path = WEIGHTS_FILE) -> None:
         self._weights = load_weights(weights, WaveWeights)
-        self._averages = new_averages()
+        self._bank: Records[Bank] | None = None
         self._last_qrs_off = 0
         self._last_mark = 0
 
-    def delineate(self, view: BeatView) -> Waves:
-        """Return a beat's waves. A flat view has none, and any other has at least a QRS."""
+    def delineate(self, view: BeatView, average: Floats | None = None) -> Waves:
+        """Return a beat's waves. A flat view has none, and any other has at least a QRS.
+
+        `average` is that of the beat's template. Without it, the delineator keeps a bank itself.
+        """
+        if average is None:
+            self._bank = new_bank() if self._bank is None else self._bank
+            average = average_of_its_like(self._bank, view.signal, view.time_s)
         sample, step = view.sample, view.fs / RATE
         places = _delineate(
             self._weights,
-            self._averages,
             view.signal,
-            view.time_s,
+            average,
             *neighbours(view),
             R_INDEX + (self._last_qrs_off - sample) / step,
             R_INDEX + (self._last_mark - sample) / step,
@@ -58,9 +63,8 @@ def neighbours(view: BeatView) -> tuple[float, float]:
 @kernel
 def _delineate(
     weights: Records[WaveWeights],
-    averages: Records[Average],
     signal: Floats,
-    time_s: float,
+    average: Floats,
     before: float,
     after: float,
     p_from: float,
@@ -68,7 +72,9 @@ def _delineate(
 ) -> Floats:
     if not (math.isfinite(signal.sum()) and abs(qrs_height(signal)) > FLAT_MV):
         return np.full(MARKS, np.nan)
-    outputs = run(weights[0], describe(signal, join(averages, signal, time_s), before, after))
+    if not (math.isfinite(average.sum()) and abs(qrs_height(average)) > FLAT_MV):
+        average = signal
+    outputs = run(weights[0], describe(signal, average, before, after))
     last = max(R_INDEX, min(_last_change(signal), R_INDEX + after - NEXT_QRS_LEAD))
     steady = abs(before / after - 1) < STEADY_CHANGE
     return place_marks(outputs, min(max(p_from, 0), R_INDEX), min(qrs_from, R_INDEX), last, steady)

@@ -5,8 +5,8 @@ import numpy as np
 from dsp.kernel import Floats, Singles, kernel
 from dsp.numerics.morphology import derivative
 from dsp.signal.beat_view import LENGTH, R_INDEX
-from dsp.waves.averages import QRS_END, QRS_FIRST
 
+QRS_FIRST, QRS_END = R_INDEX - 20, R_INDEX + 25  # 80 ms before the R peak to 100 ms after
 CELL = 2  # samples of the view in one row of features: 8 ms
 CELLS = LENGTH // CELL
 CHANNELS = 6

@@ -123,7 +123,7 @@ class Analysis:
     def _describe(self, seen: LeadBeat) -> list[Beat | RhythmChange]:
         view = seen.view
         assert view is not None
-        waves = self._delineators[seen.lead].delineate(view)
+        waves = self._delineators[seen.lead].delineate(view, self._typer.average(seen.lead))
         rr_s = view.rr_before_s
         beat = Beat(seen.sample, seen.transient, seen.label, waves, rr_s, seen.energy_ratio)
         self._rules.add(seen, beat, self.limits)

@@ -8,12 +8,14 @@ from tests.needs import ROOT
 
 RUN = """
 import numpy as np
+from dsp.beat_types import BeatTyper
 from dsp.pacing import Blanker
 from dsp.provider.lead import Detection, Epoch, Lead
 from dsp.qrs import detect_beats, names
 from dsp.rhythms.af import AfDetector
 from dsp.sensor.beat_finder import BeatFinder, Judgement
 from dsp.waves import Delineator
+from service_provider.analysis.beat_series import BeatSeries
 from tests.dsp.signals import FS, ecg
 
 signal, times = ecg(20)
@@ -34,12 +36,15 @@ signal = np.r_[signal, np.full(FS, np.nan), flutter]
 finder = BeatFinder(FS)
 judged = [each for each in finder.push(signal) + finder.flush() if isinstance(each, Judgement)]
 beats = [Detection(one.sample, one.amplitude, False, 0.0) for one in judged if not one.withdrawn]
-lead, delineator, af, typed = Lead(0, FS), Delineator(), AfDetector(), 0
+leads, delineator, af, typed = [Lead(0, FS), Lead(1, FS)], Delineator(), AfDetector(), 0
+lead, typer = leads[0], BeatTyper([lead.bank for lead in leads])
+series = BeatSeries(leads, typer)
 for start in range(0, len(signal), FS):
-    due = [beat for beat in beats if start <= beat.sample < start + FS]
-    lead.advance(Epoch(signal[start : start + FS], True, due))
-    for beat in lead.typed:
-        af.add(beat.view, beat.label, delineator.delineate(beat.view))
+    due, piece = [b for b in beats if start <= b.sample < start + FS], signal[start : start + FS]
+    lead.advance(Epoch(piece, piece, True, due))
+    leads[1].advance(Epoch(-piece, -piece, True, due if start % (3 * FS) else []))
+    for beat in series.advance():
+        af.add(beat.view, beat.label, delineator.delineate(beat.view, typer.average(beat.lead)))
         typed += 1
 af.end(lead.now_s)
 assert typed >= len(times)

@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 
 from dsp.findings import Waves
-from dsp.signal.beat_view import LENGTH, R_INDEX, BeatView
+from dsp.signal.beat_view import LENGTH, BeatView
 from dsp.waves import Delineator
-from dsp.waves.averages import SHAPES, STALE_S, join, new_averages
 from sensor_node.sources.synthetic import SyntheticPatient, true_beats
 from sensor_node.sources.synthetic.rhythm import qt_s
 from sensor_node.sources.synthetic.scenario import Step
@@ -118,24 +117,3 @@ def test_an_empty_view_has_no_waves_and_leaves_no_trace(value):
     first, *rest = views_of("sinus")
     empty = replace(first, signal=np.full(LENGTH, value))
     assert delineate([empty, *rest]) == [Waves(), *delineate(rest)]
-
-
-def bump(place):
-    return np.exp(-(((np.arange(LENGTH) - R_INDEX - place) / 2) ** 2))
-
-
-def test_only_like_and_recent_beats_are_averaged():
-    averages = new_averages()
-    join(averages, bump(0), 0.0)
-    assert join(averages, -bump(0), 1.0) == pytest.approx(-bump(0))
-    assert join(averages, bump(0) + bump(80), 2.0) == pytest.approx(bump(0) + bump(80) / 2)
-    assert join(averages, bump(0), 3 + STALE_S) == pytest.approx(bump(0))
-
-
-def test_passing_shapes_do_not_displace_the_usual_one():
-    averages = new_averages()
-    join(averages, bump(0) + bump(80), 0.0)
-    for number in range(SHAPES + 1):
-        join(averages, -bump(5 * number - 10), number + 0.5)
-        usual = join(averages, bump(0), number + 1.0)
-    assert usual[R_INDEX + 80] == pytest.approx(1 / (SHAPES + 2))
