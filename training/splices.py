@@ -47,7 +47,9 @@ def spliced(random: Generator, whole: TypedRecording) -> TypedRecording:
         own[0] = own[0]._replace(interval_s=cycle_s * random.uniform(0.9, 1.4))
         if plan or random.random() < 0.9:
             plan += own
-        if random.random() < 0.25:
+        if random.random() < 0.15:
+            plan += _slow_spells(random, normal, cycle_s, whole.signal.shape[1])
+        elif random.random() < 0.25:
             plan += _early_beats(random, normal, cycle_s, whole.signal.shape[1])
         elif len(ventricular) and random.random() < 0.55:
             plan += _ventricular_run(random, ventricular)
@@ -104,6 +106,22 @@ def _early_beats(random: Generator, beats: Integers, usual_s: float, leads: int)
         Planned(random.choice(beats), max(cycle, SHORTEST_S), *((S, change) if is_early else (N,)))
         for cycle, is_early in zip(cycles, early, strict=True)
     ]
+
+
+def _slow_spells(random: Generator, beats: Integers, usual_s: float, leads: int) -> list[Planned]:
+    """Return a 2:1 block that comes and goes, or atrial runs between the beats of a sick sinus.
+
+    Only the P wave, and how long each rate lasts, tell the two apart.
+    """
+    is_block, change, plan = random.random() < 0.5, _aberration(random, leads, 0), []
+    slow_s = 2 * min(usual_s, 1.0) if is_block else random.uniform(1.4, 2.3)
+    fast = (min(usual_s, 1.0), N, None) if is_block else (random.uniform(0.55, 0.85), S, change)
+    for _ in range(2 if is_block else 8):
+        counts = random.integers(4, 20, 2) if is_block else random.integers(1, (3, 7))
+        for count, (cycle_s, *rest) in zip(counts, ((slow_s, N, None), fast), strict=True):
+            cycles = cycle_s * np.exp(random.normal(0, 0.025, count))
+            plan += [Planned(random.choice(beats), cycle, *rest) for cycle in cycles]
+    return plan
 
 
 def _aberration(random: Generator, leads: int, odds: float = 0.4) -> Change:

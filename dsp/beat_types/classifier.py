@@ -19,7 +19,7 @@ from dsp.signal.templates import Bank
 # A beat is ventricular from this probability on; sooner if it goes on with a fast run of them.
 VENTRICULAR_FROM, RUN_FROM, RUN_INTERVAL_S = 0.4, 0.2, 0.65
 SETTLED_ODDS = 0.05  # training has records that begin in slow VT far more often than a ward does
-SUPRAVENTRICULAR_ODDS = 2.0  # since those in AF, where most false ones lie, are dropped later
+SUPRAVENTRICULAR_ODDS = 1.8  # since those in AF, where most false ones lie, are dropped later
 MIN_VALID = 0.5  # share of a view
 
 Weights = tuple[Records[AloneWeights], Records[TogetherWeights]]

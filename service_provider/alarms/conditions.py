@@ -26,7 +26,7 @@ class Recurrence(NamedTuple):
     step: float = math.inf  # of severity
 
 
-_PATTERN = Recurrence(180.0, 600.0)
+_PATTERN = Recurrence(300.0, 600.0)
 RECURRENCES = {
     Kind.EXTREME_BRADY: Recurrence(LINGER_S, 60.0, step=10),
     Kind.EXTREME_TACHY: Recurrence(LINGER_S, 60.0, step=30),

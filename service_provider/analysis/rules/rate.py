@@ -1,5 +1,6 @@
 """The heart rate, and the conditions that it gives."""
 
+import math
 from collections import deque
 from collections.abc import Container, Sequence
 from itertools import accumulate
@@ -60,22 +61,34 @@ class LeadRate:
     def check(self, limits: Limits, present: Container[Kind]) -> dict[Kind, Sign]:
         """Return the conditions that hold now, each with its sign."""
         found: dict[Kind, Sign] = {}
-        if self.averaged is None or self._slow is None:
+        rate, slow, fast = self.averaged, self._slow, self._fast
+        if rate is None or slow is None:
             return found
-        # Whole numbers are compared, so that a reason never shows a rate that is at its limit.
-        rate, slow, fast = round(self.averaged), round(self._slow), round(self._fast or 0)
         if rate < limits.brady + HYSTERESIS_BPM * (Kind.BRADY in present):
-            found[Kind.BRADY] = Sign(f"rate {rate}/min, below {limits.brady:g}", -rate)
+            found[Kind.BRADY] = _below(rate, limits.brady)
         elif rate > limits.tachy - HYSTERESIS_BPM * (Kind.TACHY in present):
-            found[Kind.TACHY] = Sign(f"rate {rate}/min, above {limits.tachy:g}", rate)
+            found[Kind.TACHY] = _above(rate, limits.tachy)
         low, high = limits.extreme_brady, limits.extreme_tachy
         if slow < low + HYSTERESIS_BPM * (Kind.EXTREME_BRADY in present):
-            reason = f"rate {slow}/min over {EXTREME_BRADY_BEATS} beats, below {low:g}"
-            found[Kind.EXTREME_BRADY] = Sign(reason, -slow)
-        elif fast > high - HYSTERESIS_BPM * (Kind.EXTREME_TACHY in present):
-            reason = f"rate {fast}/min over {EXTREME_TACHY_BEATS} beats, above {high:g}"
-            found[Kind.EXTREME_TACHY] = Sign(reason, fast)
+            found[Kind.EXTREME_BRADY] = _below(slow, low, f" over {EXTREME_BRADY_BEATS} beats")
+        elif fast and fast > high - HYSTERESIS_BPM * (Kind.EXTREME_TACHY in present):
+            found[Kind.EXTREME_TACHY] = _above(fast, high, f" over {EXTREME_TACHY_BEATS} beats")
         return found
+
+
+def whole_above(rate: float, limit: float) -> int:
+    """Round a rate that has passed a limit, but never onto it."""
+    return max(round(rate), math.floor(limit) + 1)
+
+
+def _above(rate: float, limit: float, span: str = "") -> Sign:
+    whole = whole_above(rate, limit)
+    return Sign(f"rate {whole}/min{span}, above {limit:g}", whole)
+
+
+def _below(rate: float, limit: float, span: str = "") -> Sign:
+    whole = -whole_above(-rate, -limit)
+    return Sign(f"rate {whole}/min{span}, below {limit:g}", -whole)
 
 
 def _averaged(intervals: list[float]) -> float:

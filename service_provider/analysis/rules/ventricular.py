@@ -16,8 +16,10 @@ from dsp.provider.lead import SAME_BEAT_S, Lead, LeadBeat
 from service_provider.alarms.conditions import Sign
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
+from service_provider.analysis.rules.rate import whole_above
 
 MEAN_PROBABILITY = 0.5  # of the beats that begin a tachycardia
+FUSION_PROBABILITY = 0.1  # from which the beat before them counts, as a fusion of the two rhythms
 LONGEST_RUN = 30  # that a limit can ask for
 SLOWER_MEAN = 1.15  # a run often slows at its ends, so its median rate counts up to this ratio
 STAYING_RATE = 0.9  # of the limit, for a tachycardia that has begun
@@ -40,7 +42,7 @@ class _Episode(NamedTuple):
     start_s: float
     seen_s: float  # the latest time known to belong to it
     beats: int = 0  # of a tachycardia's longest run,
-    rate: int = 0  # and its highest rate
+    rate: float = 0.0  # and its highest rate
 
 
 class Ventricular:
@@ -52,7 +54,7 @@ class Ventricular:
         self._episode: _Episode | None = None
         self._run: _Episode | None = None  # a tachycardia, whether or not it has been announced
         self._ended_s = 0.0
-        self._beats: deque[LeadBeat] = deque(maxlen=LONGEST_RUN)  # the ventricular ones in a row
+        self._beats: deque[LeadBeat] = deque(maxlen=LONGEST_RUN)  # of the run that goes on
         self._count = 0  # of those
 
     @property
@@ -62,7 +64,8 @@ class Ventricular:
     @property
     def suspected(self) -> bool:
         """Whether one of the rhythms may be about to be confirmed."""
-        return bool(self._run or self._beats) or self.fibrillation_likely
+        is_ventricular = bool(self._beats) and self._beats[-1].label is Label.VENTRICULAR
+        return is_ventricular or self.running or self.fibrillation_likely
 
     @property
     def running(self) -> bool:
@@ -76,7 +79,8 @@ class Ventricular:
         if beat.label is not Label.VENTRICULAR or beat.at_s <= self._ended_s:
             self._beats.clear()
             self._count = 0
-            return
+            if beat.at_s <= self._ended_s or beat.ventricular_probability < FUSION_PROBABILITY:
+                return
         self._beats.append(beat)
         self._count += 1
         if len(self._beats) >= limits.vt_beats:
@@ -146,7 +150,7 @@ class Ventricular:
 
     def _extend_run(self, beats: list[LeadBeat], limits: Limits) -> None:
         intervals = [later.at_s - beat.at_s for beat, later in pairwise(beats)]
-        rate = round(60 / min(median(intervals), fmean(intervals)))
+        rate = 60 / min(median(intervals), fmean(intervals))
         slowest, run = limits.vt_rate * (STAYING_RATE if self._run else 1), self._run
         if rate <= slowest or fmean(intervals) > SLOWER_MEAN * 60 / slowest:
             return
@@ -154,7 +158,8 @@ class Ventricular:
             worst = max(run.beats, self._count), max(run.rate, rate)
             self._run = _Episode(Rhythm.VT, run.start_s, beats[-1].at_s, *worst)
         elif fmean(beat.ventricular_probability for beat in beats) >= MEAN_PROBABILITY:
-            self._run = _Episode(Rhythm.VT, beats[0].at_s, beats[-1].at_s, len(beats), rate)
+            start_s = next(beat.at_s for beat in beats if beat.label is Label.VENTRICULAR)
+            self._run = _Episode(Rhythm.VT, start_s, beats[-1].at_s, len(beats), rate)
 
     def _refuted(self, lead: Lead, start_s: float, end_s: float) -> bool:
         for other in self._leads:
@@ -170,8 +175,9 @@ def _signs(episode: _Episode, limits: Limits) -> dict[Kind, Sign]:
     if episode.rhythm is Rhythm.VF:
         lasted_s = round(episode.seen_s - episode.start_s)
         return {Kind.VF: Sign(f"fibrillation or flutter for {lasted_s} s", lasted_s)}
-    reason = f"{episode.beats} ventricular beats at {episode.rate}/min, above {limits.vt_rate:g}"
-    return {Kind.VT: Sign(reason, episode.beats + episode.rate)}
+    rate = whole_above(episode.rate, limits.vt_rate)
+    reason = f"{episode.beats} ventricular beats at {rate}/min, above {limits.vt_rate:g}"
+    return {Kind.VT: Sign(reason, episode.beats + rate)}
 
 
 def _is_usual(beat: LeadBeat) -> bool:

@@ -38,7 +38,7 @@ def test_a_recurring_pattern_is_one_alarm_whose_end_is_dated_back(course):
         course.find(110)
     assert course.alarms == [("bigeminy", 0.5, None, "value 0")]
     assert course.conditions.showing == []
-    course.find(200)
+    course.find(300)
     assert course.alarms == [("bigeminy", 0.5, 493, "value 0")]
 
 

@@ -82,6 +82,16 @@ def test_a_reason_gives_the_measured_value_and_the_limit(bed):
     assert bed.onsets[0].reason == "rate 48/min, below 50"
 
 
+@pytest.mark.parametrize(
+    ("rate", "limit", "reason"),
+    [(49.8, {}, "rate 49/min, below 50"), (100.85, {"tachy": 100.5}, "rate 101/min, above 100.5")],
+)
+def test_a_reason_never_shows_a_rate_that_is_at_its_limit(rate, limit, reason):
+    bed = Timeline(**limit)
+    bed.beats(30, rate)
+    assert [onset.reason for onset in bed.onsets] == [reason]
+
+
 def test_a_rate_that_hovers_at_its_limit_is_one_alarm(bed):
     for _ in range(5):
         bed.beats(15, 124)
