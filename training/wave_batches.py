@@ -20,6 +20,7 @@ BATCH = 48
 # The odds of each change.
 ALONE, LOSE_P, FIBRILLATE, HURRY, NOISY, INVERT = 0.12, 0.16, 0.7, 0.15, 0.6, 0.2
 DELAY_P, WIDEN, PROLONG, FLATTEN_T, ADD_U = 0.25, 0.15, 0.2, 0.15, 0.25
+VENTRICULAR = 0.2  # of a beat that has lost its P wave
 MAX_DELAY = 45  # of conduction from the atria: 180 ms
 MAX_WIDENING = 18  # of a QRS: 72 ms
 MAX_PROLONGING = 110  # of a QT interval: 440 ms
@@ -85,7 +86,7 @@ def _distort(
             marks[P_ON : P_OFF + 1], example.has[0] = np.nan, 0
         elif random.random() < DELAY_P:
             _delay_conduction(example, random)
-        _retime(example, random)
+        _retime(example, lost and random.random() < VENTRICULAR, random)
         if lost and random.random() < FIBRILLATE:
             _add(example, f_waves, height * F_WAVE_SIZE * _vary(random, 0.6), random)
         if random.random() < NOISY:
@@ -100,10 +101,13 @@ def _distort(
 
 
 @kernel
-def _retime(example: WaveExample, random: Generator) -> None:
-    if random.random() < WIDEN:
+def _retime(example: WaveExample, ventricular: bool, random: Generator) -> None:
+    """A ventricular run is wide and fast, and its tall T waves lie where P waves would."""
+    if ventricular:
+        _resize(example, QRS_OFF, T_OFF, random.uniform(1, 3), random)
+    if ventricular or random.random() < WIDEN:
         _widen(example, random)
-    if random.random() < HURRY:
+    if ventricular or random.random() < HURRY:
         _hurry(example, random)
     elif random.random() < PROLONG:
         _prolong(example, random)
