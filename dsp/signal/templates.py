@@ -148,7 +148,8 @@ def average_of_its_like(banks: Records[Bank], signal: Floats, time_s: float) -> 
     if not 0 < signal.max() - signal.min() < np.inf:
         return aligned
     add_qrs(banks, signal)
-    if (own := compare(bank, signal, R_INDEX)) != STRANGER:
+    own = compare(bank, signal, R_INDEX)
+    if own != STRANGER:
         add_to_average(bank.templates[own], signal, bank.middles[own], time_s)
         align_average(bank.templates[own], bank.middles[own], aligned)
     return aligned

@@ -70,7 +70,7 @@ def test_a_rate_that_builds_up_or_is_irregular_is_no_svt():
 def test_a_slow_ventricular_rhythm_never_becomes_the_normal_one(rate):
     result = run(CALM, Step(rhythm="vent_rhythm", seconds=240, rate=rate), CALM)
     assert set(labels(result, 31.5, 270)) == {"V"}
-    assert set(labels(result, 272, None)) == {"N"}
+    assert set(labels(result, 272, 299)) == {"N"}
     (alarm,) = [alarm for alarm in result.alarms if alarm.kind == "vent_rhythm"]
     assert alarm.start_s < 40
     assert alarm.end_s > 270

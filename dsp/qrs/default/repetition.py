@@ -14,7 +14,6 @@ LONGEST_FAST_CYCLE_S = 0.65  # once the patient is known, only a tachycardia ove
 MIN_SHARE = 0.4  # of the trusted level, which keeps P waves out
 MIN_SWING = 1.5  # from the envelope's trough to its peak, which keeps a hum out
 NEARLY = 0.85
-SLACK_S = 0.025  # by which the peaks of a flat-topped envelope may misplace a cycle
 SLOPE_S = 0.04
 MIN_SAMENESS = 0.92
 
@@ -29,18 +28,12 @@ def is_uncounted_cycle(
         return False
     longest = rate * (LONGEST_FAST_CYCLE_S if patient.trusted_level else LONGEST_CYCLE_S)
     longest = min(longest, (candidate.anchor - patient.last_beat) / NEARLY)
-    slack = round(SLACK_S * rate)
     for earlier in range(number - 1, max(-1, number - len(queue) // 2), -1):
         other = queue[earlier % len(queue)]
         cycle = candidate.position - other.position
         if SHORTEST_CYCLE_S * rate <= cycle <= longest and _tops(candidate, trace, cycle):
             # An envelope with a flat top leaves its peak's place to chance, but not the anchor's.
-            if (
-                _sameness(smooth, candidate.position, candidate.anchor - other.anchor, rate)
-                > MIN_SAMENESS
-            ):
-                return True
-            for lag in range(cycle - slack, cycle + slack + 1):
+            for lag in (cycle - 1, cycle, cycle + 1, candidate.anchor - other.anchor):
                 if _sameness(smooth, candidate.position, lag, rate) > MIN_SAMENESS:
                     return True
     return False

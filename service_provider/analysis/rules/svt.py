@@ -12,7 +12,8 @@ from service_provider.alarms.limits import Limits
 RUN_INTERVALS = 7
 EARLIER_INTERVALS = 6  # before the run, which may take two of them to gather speed
 SUDDEN = 1.25  # the least ratio of its rate to the one before, which a sinus rhythm cannot reach
-REGULAR = 1.2  # the most that its intervals may differ by, but for the longest and the shortest
+REGULAR = 1.1  # the most that its intervals may differ by, but for the longest and the shortest
+BROKEN = 1.2  # an interval this much longer than the limit's ends it
 STAYING_RATE = 0.9  # of the limit, for a run that has begun
 LAPSE_S = 3.0
 
@@ -35,7 +36,7 @@ class Svt:
             return
         self._intervals.append(beat.rr_s)
         slowest = limits.svt_rate * (STAYING_RATE if self.rate else 1)
-        if beat.rr_s > REGULAR * 60 / slowest:
+        if beat.rr_s > BROKEN * 60 / slowest:
             self.rate = 0
         if self.rate or (self._conducted >= RUN_INTERVALS and beat.rr_s < 60 / slowest):
             self._seen_s, self.rate = beat.at_s, self._rate_of_run(slowest)

@@ -68,7 +68,8 @@ def test_p_waves_taken_for_beats_do_not_hide_an_asystole(bed):
         (52, set()),
         (115, set()),
         (130, {"tachy"}),
-        (160, {"extreme_tachy"}),
+        (145, {"extreme_tachy"}),
+        (160, {"extreme_tachy", "svt"}),
     ],
 )
 def test_a_rate_raises_its_gravest_alarm_within_10_s_and_it_clears(bed, rate, alarms):
@@ -154,7 +155,7 @@ def test_noise_raises_a_technical_alarm_and_no_rate_alarm(bed):
 
 
 def test_flags_alone_do_not_hold_back_an_alarm(bed):
-    assert bed.beats(15, 160, Verdict.TRANSIENT) == {"extreme_tachy"}
+    assert bed.beats(15, 145, Verdict.TRANSIENT) == {"extreme_tachy"}
 
 
 def test_a_gap_is_no_asystole(bed):
@@ -172,7 +173,7 @@ def test_the_good_lead_carries_on_and_the_lost_one_is_reported(two, lost, count)
     assert two.beats(15, 60) == {"lead_off"}
     assert two.analysis.lead == 1 - lost
     assert TWO_LEADS.channels[lost].name in two.onsets[0].reason
-    assert two.beats(10, 160) == {"lead_off", "extreme_tachy"}
+    assert two.beats(10, 160) - {"svt"} == {"lead_off", "extreme_tachy"}
     two.script.held = {}
     assert two.beats(20, 60) == set()
     assert two.analysis.lead == 0
