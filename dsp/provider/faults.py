@@ -16,6 +16,7 @@ MEMORY = 12  # epochs
 WRAPPING_EPOCHS, RACING_EPOCHS = 3, 4  # of those, that make a fault
 
 MIN_JUMP, SLOPE_TOLERANCE = 0.6, 0.15  # of the signal's range, from one sample to the next
+MIN_RANGE_MV = 0.5  # no converter has less, and the noise on a flat line jumps about too
 FLANK_S = 0.0025  # longer than a pacing pulse, whose other edge then gives it away
 
 MAX_RATE_BPM = 300  # as stated; the default detector follows a little more
@@ -64,7 +65,9 @@ def _update(
     remember(recent.highs, high)
     remember(recent.lows, low)
     span_mv = recent.highs.max() - recent.lows.min()
-    remember(recent.wraps, 1.0 if _wraps(millivolts, span_mv, fs) else 0.0)
+    remember(
+        recent.wraps, 1.0 if span_mv >= MIN_RANGE_MV and _wraps(millivolts, span_mv, fs) else 0.0
+    )
     remember(recent.rates, _racing_bpm(window))
     racing = np.count_nonzero(recent.rates)
     bpm = recent.rates.sum() / racing if racing >= RACING_EPOCHS else 0.0

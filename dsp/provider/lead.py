@@ -13,7 +13,7 @@ from dsp.provider.faults import Faults
 from dsp.rhythms.vf import VfDetector
 from dsp.signal.beat_view import BeatView, BeatViews
 from dsp.signal.buffer import SignalBuffer
-from dsp.signal.templates import new_bank
+from dsp.signal.templates import forget, new_bank
 
 RECENT_BEATS = 48
 SAME_BEAT_S = 0.15  # two leads place one beat this close together
@@ -105,7 +105,8 @@ class Lead:
 
     def advance(self, epoch: Epoch) -> None:
         """Take the next epoch."""
-        self._buffer.push(epoch.millivolts)
+        # A signal that wraps round has edges like a pulse's, which must not be blanked.
+        self._buffer.push(epoch.raw if self.fault else epoch.millivolts)
         end = self._buffer.end
         before_s, self.now_s = self.now_s, end / self.fs
         if not epoch.usable:
@@ -114,10 +115,10 @@ class Lead:
             self._views.interrupt()
         elif self.off_s:
             if self.off_s >= RELEARN_S:
-                self.bank[:] = new_bank()
+                forget(self.bank)
             self.off_s = 0.0
         for sample, height_mv, transient, energy_ratio, paced in epoch.beats:
-            at_s = sample / self.fs
+            at_s, paced = sample / self.fs, paced and not self.fault
             beat = LeadBeat(self.index, sample, at_s, height_mv, transient, energy_ratio, paced)
             self._unshaped.append(beat)
             self._unviewed.append(beat)

@@ -100,7 +100,7 @@ def join(bank: Bank, own: int, height_mv: float) -> None:
     middle = bank.middles[own] - bank.middle + _centre(bank.smoothed)
     _cut(bank.smoothed, middle, bank.shape)
     blend(template.shape, bank.shape, pull)
-    template.height_mv += pull * (height_mv - template.height_mv)
+    template.height_mv += (pull if template.height_mv else 1.0) * (height_mv - template.height_mv)
     template.norm = _norm(template.shape)
     for point in range(POINTS):
         bank.units[point, own] = template.shape[point] / template.norm
@@ -110,6 +110,19 @@ def join(bank: Bank, own: int, height_mv: float) -> None:
 def add_qrs(banks: Records[Bank], signal: Floats) -> None:
     """Let the QRS of a view join the bank, where no lead has done so."""
     join(banks[0], compare(banks[0], signal, R_INDEX), 0.0)
+
+
+@kernel
+def forget(banks: Records[Bank]) -> None:
+    """Keep only the shape of the normal beat, from which a ventricular rhythm must differ."""
+    bank = banks[0]
+    bank.beats = 0
+    for each in range(TEMPLATES):
+        template = bank.templates[each]
+        template.weight, template.height_mv, template.joined = 0.0, 0.0, -FRESH_BEATS
+        if each != bank.normal:
+            template.count = template.averaged = 0
+            bank.units[:, each] = 0
 
 
 @kernel

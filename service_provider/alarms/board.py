@@ -12,12 +12,13 @@
   other than `not_monitored`.
 """
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from service_provider.alarms.alarm import Alarm, AlarmState
-from service_provider.alarms.conditions import Change, Offset, Worsening
+from service_provider.alarms.conditions import Change, Offset, Onset, Worsening, recurrence_of
 from service_provider.alarms.kinds import Kind, Priority
 
 AUDIO_PAUSE_S = 120.0
@@ -99,6 +100,9 @@ class AlarmBoard:
             if running is None or change.kind in self.in_doubt:
                 return None
             return self._put(running.ended(change.at_s, utc))
+        if running and isinstance(change, Onset) and _is_worse(change, running):
+            self._put(running.ended(change.at_s, utc))  # even if it is in doubt
+            running = None
         if running and running.severity is not None and change.severity > running.severity:
             moved = "".join(running.reason.partition(_MOVED)[1:])
             self._put(replace(running, reason=change.reason + moved, severity=change.severity))
@@ -258,6 +262,11 @@ class AlarmBoard:
     def _index(self) -> None:
         self.running = {a.kind: a for a in self._current.values() if a.end_s is None}
         self.in_doubt.intersection_update(self.running)
+
+
+def _is_worse(onset: Onset, running: Alarm) -> bool:
+    before = math.inf if running.severity is None else running.severity
+    return onset.anew or recurrence_of(onset.kind).is_worse(onset.severity, before)
 
 
 def _covers(graver: Alarm, lesser: Alarm) -> bool:

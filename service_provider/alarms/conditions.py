@@ -24,6 +24,11 @@ class Recurrence(NamedTuple):
     time_out_s: float = LINGER_S
     relapse_time_out_s: float = LINGER_S
     step: float = math.inf  # of severity
+    ceiling: float = math.inf  # beyond which a graver kind takes over, and no step counts
+
+    def is_worse(self, severity: float, before: float) -> bool:
+        """Tell whether a condition has got so much worse that it is raised anew."""
+        return min(severity, self.ceiling) >= before + self.step
 
 
 _PATTERN = Recurrence(300.0, 600.0)
@@ -34,11 +39,15 @@ RECURRENCES = {
     Kind.TACHY: Recurrence(LINGER_S, 180.0, step=25),
     Kind.PAUSE: Recurrence(LINGER_S, 180.0, step=1),
     Kind.SVT: _PATTERN._replace(step=30),
-    Kind.PVC_RUN: _PATTERN._replace(step=3),
+    Kind.PVC_RUN: _PATTERN._replace(step=1, ceiling=5),
     Kind.PVC_RATE: _PATTERN._replace(step=20),
     **dict.fromkeys((Kind.R_ON_T, Kind.BIGEMINY, Kind.TRIGEMINY), _PATTERN),
     **dict.fromkeys((Kind.AF, Kind.VENT_RHYTHM, Kind.PACER_NOT_CAPTURING), _PATTERN),
 }
+
+
+def recurrence_of(kind: Kind) -> Recurrence:
+    return RECURRENCES.get(kind) or Recurrence()
 
 
 class Sign(NamedTuple):
@@ -56,6 +65,7 @@ class Onset:
     at_s: float
     reason: str
     severity: float = field(default=0.0, compare=False)
+    anew: bool = field(default=False, compare=False)  # it has got worse by a step
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,9 +111,9 @@ class Conditions:
         self._now_s = 0.0
 
     @property
-    def showing(self) -> list[Onset]:
+    def showing(self) -> dict[Kind, Onset]:
         """Those that are present, and not merely waiting out a time-out."""
-        return [onset for kind, onset in self.present.items() if not self._is_waiting(kind)]
+        return {kind: onset for kind, onset in self.present.items() if not self._is_waiting(kind)}
 
     def update(self, now_s: float, found: Mapping[Kind, Sign]) -> list[Change]:
         """Take the conditions that hold now, and return the changes."""
@@ -133,7 +143,7 @@ class Conditions:
 
     def _raise(self, found: Mapping[Kind, Sign]) -> list[Change]:
         """A graver condition of its chain keeps one from being raised, and ends one that shows."""
-        holding = {*found, *(onset.kind for onset in self.showing)}
+        holding = {*found, *self.showing}
         shown = [kind for kind in found if not any(other.hides(kind) for other in holding)]
         changes: list[Change] = []
         for kind in shown:
@@ -142,7 +152,7 @@ class Conditions:
             for lesser in list(self.present):
                 if kind.hides(lesser) and self._courses[lesser].time_out_s == LINGER_S:
                     changes += self._end(lesser)
-            recurrence = RECURRENCES.get(kind, Recurrence())
+            recurrence = recurrence_of(kind)
             is_relapse = self._now_s - self._ended_s.get(kind, -math.inf) < RELAPSE_S
             time_out_s = recurrence.relapse_time_out_s if is_relapse else recurrence.time_out_s
             changes.append(self._begin(kind, found[kind], time_out_s))
@@ -155,12 +165,15 @@ class Conditions:
 
     def _follow(self, kind: Kind, sign: Sign) -> list[Change]:
         course = self._courses[kind]
-        if any(graver.kind.hides(kind) for graver in self.showing):
+        if any(graver.hides(kind) for graver in self.showing):
             return []
         if self._now_s - self.present[kind].at_s < SETTLING_S:
             course.raised = max(course.raised, sign.severity)
-        elif sign.severity >= course.raised + RECURRENCES.get(kind, Recurrence()).step:
-            return [*self._end(kind), self._begin(kind, sign, course.time_out_s)]
+        elif recurrence_of(kind).is_worse(sign.severity, course.raised):
+            return [
+                *self._end(kind),
+                replace(self._begin(kind, sign, course.time_out_s), anew=True),
+            ]
         course.found_s = self._now_s
         if sign.severity > course.worst.severity:
             course.worst = sign

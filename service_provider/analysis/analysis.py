@@ -89,11 +89,12 @@ class Analysis:
             lead.advance(epoch)
             if lead.fault:
                 self.faults.setdefault(lead.index, (lead.now_s, lead.fault))
-        # A signal that wraps round has edges like a pulse's.
-        if not tick.pacing or any(lead.fault for lead in self._leads):
+        if not tick.pacing:
             return self._judge()
-        self._rules.capture.add(sample / self.info.fs for sample in tick.pacing)
-        return [*map(PacingPulse, tick.pacing), *self._judge()]
+        sound = {lead.index for lead in self._leads if not lead.fault}  # a wrap is like a pulse
+        pulses = [sample for sample, leads in tick.pacing.items() if sound.intersection(leads)]
+        self._rules.capture.add(sample / self.info.fs for sample in pulses)
+        return [*map(PacingPulse, pulses), *self._judge()]
 
     def _judge(self, final: bool = False) -> list[Finding]:
         rules, conditions, was_blind = self._rules, self.conditions, self._rules.blind
@@ -102,7 +103,7 @@ class Analysis:
         findings += self._with_af_end(rules.advance(lead, self.limits, final))
         if rules.blind and not was_blind:
             findings += self._af.end(lead.beat_s)
-        found = rules.check(self._af.since_s, self.limits, conditions.present)
+        found = rules.check(self._af.since_s, self.limits, conditions.showing)
         changes = conditions.update(lead.now_s, found)
         if (hidden_s := rules.hidden_s(found)) is None:
             has_rate = rules.rate is not None

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 
 from dsp.beat_types import BeatTyper, Sighting
+from dsp.beat_types.classifier import RUN_INTERVAL_S
 from dsp.findings import Label
 from dsp.provider.lead import UNREADABLE_S, Lead, LeadBeat
 
@@ -20,6 +21,7 @@ class BeatSeries:
         self.index = 0
         self._leads, self._typer = leads, typer
         self._untyped: deque[LeadBeat] = deque()
+        self._ventricular_s = -1.0  # of the last such beat that no pulse came before
         self._after_s = -1.0  # beats up to this time have been taken
 
     def advance(self) -> Iterator[LeadBeat]:
@@ -40,8 +42,12 @@ class BeatSeries:
         if len(self._leads) > 1 and (other := self._leads[1 - beat.lead].sighting(beat.view)):
             sightings.append(other)
         label = self._typer.classify(sightings)
-        beat.label = Label.PACED if beat.paced else label
-        beat.ventricular_probability = 0.0 if beat.paced else self._typer.ventricular_probability
+        beat.ventricular_probability = self._typer.ventricular_probability
+        # A pacemaker that fails to sense a tachycardia fires just before some of its beats.
+        in_run = label is Label.VENTRICULAR and beat.at_s - self._ventricular_s < RUN_INTERVAL_S
+        beat.label = Label.PACED if beat.paced and not in_run else label
+        if label is Label.VENTRICULAR and not beat.paced:
+            self._ventricular_s = beat.at_s
         return beat
 
     def _take(self, beats: list[LeadBeat]) -> None:

@@ -39,16 +39,16 @@ class Pacing:
         for lead, millivolts in zip(self._leads, leads, strict=True):
             lead.push(millivolts, final)
 
-    def pulses(self, end: int) -> list[int]:
-        """Return the further pulses that can be believed, up to just after the sample `end`."""
-        found, same = [], SAME_PULSE_S * self._fs
+    def pulses(self, end: int) -> dict[int, list[int]]:
+        """Return the further pulses up to just after the sample `end`, and their leads."""
+        found, same = {}, SAME_PULSE_S * self._fs
         while any(self._unjudged):
-            queues = [queue for queue in self._unjudged if queue]
-            if (sample := min(queue[0].sample for queue in queues)) >= end + same:
+            firsts = {lead: queue[0].sample for lead, queue in enumerate(self._unjudged) if queue}
+            if (sample := min(firsts.values())) >= end + same:
                 break
-            views = [queue.popleft() for queue in queues if queue[0].sample <= sample + same]
-            if self._believe(sample, views):
-                found.append(sample)
+            leads = [lead for lead, first in firsts.items() if first <= sample + same]
+            if self._believe(sample, [self._unjudged[lead].popleft() for lead in leads]):
+                found[sample] = leads
         self._recent += found
         return found
 

@@ -45,7 +45,7 @@ class Tick(NamedTuple):
 
     end: int
     leads: tuple[Epoch, ...]
-    pacing: list[int]
+    pacing: dict[int, list[int]]  # by sample, the leads that show each
 
 
 class _Track:

@@ -145,7 +145,7 @@ class Bed:
                 self._record(stream, stream.analysis.break_off(), now)
         lasting: list[Onset] = []
         if followed and followed.sound:
-            lasting += followed.analysis.conditions.showing
+            lasting += followed.analysis.conditions.showing.values()
             utc = self._utc_of(followed, at_s - followed.start_s, now)  # we may have learnt late
         self.supervisor.begin_stay(occupancy.patient_id is not None, self.alarms.running, now)
         self.alarms.begin_stay(occupancy.patient_id, at_s, utc, departed)

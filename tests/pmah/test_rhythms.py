@@ -66,15 +66,44 @@ def test_a_rate_that_builds_up_or_is_irregular_is_no_svt():
     assert "svt" not in kinds(run(CALM, Step(rhythm="af", seconds=60, rate=160)))
 
 
-@pytest.mark.parametrize("rate", [45, 75, 95])
+@pytest.mark.parametrize("rate", [32, 45, 75, 95])
 def test_a_slow_ventricular_rhythm_never_becomes_the_normal_one(rate):
     result = run(CALM, Step(rhythm="vent_rhythm", seconds=240, rate=rate), CALM)
-    assert set(labels(result, 31.5, 270)) == {"V"}
+    assert set(labels(result, 32, 270)) == {"V"}
     assert set(labels(result, 272, 299)) == {"N"}
     (alarm,) = [alarm for alarm in result.alarms if alarm.kind == "vent_rhythm"]
-    assert alarm.start_s < 40
+    assert alarm.start_s < 43
     assert alarm.end_s > 270
     assert "vt" not in kinds(result)
+    assert kinds(result).count("pvc_run") == 1
+
+
+@pytest.mark.parametrize("rate", [115, 130])
+def test_slow_vt_is_found_after_the_leads_were_off(rate):
+    steps = CALM, Step(rhythm="lead_off", seconds=12), Step(rhythm="vt", seconds=60, rate=rate)
+    (vt,) = [alarm for alarm in run(*steps).alarms if alarm.kind == "vt"]
+    assert (vt.start_s < 50, vt.end_s) == (True, None)
+
+
+@pytest.mark.parametrize(("pacer", "rate"), [(90, 115), (80, 160), (70, 140)])
+def test_a_pacemaker_that_fires_into_vt_does_not_hide_it(pacer, rate):
+    signal = lead(CALM, Step(rhythm="vt", seconds=40, rate=rate)).copy()
+    signal[30 * FS :: round(60 * FS / pacer)] += 5
+    (vt,) = [alarm for alarm in run_on(signal).alarms if alarm.kind == "vt"]
+    assert (vt.start_s < 40, vt.end_s) == (True, None)
+
+
+@pytest.mark.parametrize("rhythm", ["vt", "vf"])
+def test_a_signal_that_wraps_round_holds_back_no_lethal_alarm(rhythm):
+    signal = lead(CALM, Step(rhythm=rhythm, seconds=30))
+    half_mv = 0.8 * np.percentile(np.abs(signal[31 * FS :]), 99)
+    assert {"vt", "vf"} & set(kinds(run_on((signal + half_mv) % (2 * half_mv) - half_mv)))
+
+
+def test_the_noise_on_a_flat_line_is_no_overflow():
+    result = run_on(np.random.default_rng(0).normal(0, 0.005, 30 * FS))
+    assert result.warnings == []
+    assert (kinds(result), result.alarms[-1].start_s) == (["pause", "asystole"], 4)
 
 
 def test_a_pattern_that_keeps_returning_is_one_alarm():

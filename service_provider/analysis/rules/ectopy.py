@@ -18,7 +18,7 @@ from service_provider.alarms.limits import Limits
 RUN_BEATS = 3
 REPEATS = 3  # of a pattern, to name it
 SLOW_RUN_BEATS = 5
-RUN_LAPSE_S = 3.0  # after its last beat; the type of the next is known by then
+RUN_LAPSE_S = 5.0  # after its last beat; by then the next has its type, even at 20 a minute
 COUNTED_S = 60.0
 STAYING_SHARE = 0.5  # of the limit, to which the count must fall to end `pvc_rate`
 T_END_AT_60_S = 0.36  # after the R peak; stands in where no T wave has been measured
@@ -86,7 +86,7 @@ class Ectopy:
         count, limit = len(self._times_s), limits.pvc_rate
         if count and count > (STAYING_SHARE * limit if Kind.PVC_RATE in present else limit):
             reason = f"{count} ventricular beats in a minute, over {limit:g}"
-            found[Kind.PVC_RATE] = Sign(reason, count)
+            found[Kind.PVC_RATE] = Sign(reason, count if count > limit else -math.inf)
         return found
 
     def _extend_run(self, at_s: float, limits: Limits) -> None:

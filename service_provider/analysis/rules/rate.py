@@ -82,13 +82,14 @@ def whole_above(rate: float, limit: float) -> int:
 
 
 def _above(rate: float, limit: float, span: str = "") -> Sign:
+    """A rate that only keeps its alarm going, just inside the limit, is never the worst."""
     whole = whole_above(rate, limit)
-    return Sign(f"rate {whole}/min{span}, above {limit:g}", whole)
+    return Sign(f"rate {whole}/min{span}, above {limit:g}", whole if rate > limit else -math.inf)
 
 
 def _below(rate: float, limit: float, span: str = "") -> Sign:
     whole = -whole_above(-rate, -limit)
-    return Sign(f"rate {whole}/min{span}, below {limit:g}", -whole)
+    return Sign(f"rate {whole}/min{span}, below {limit:g}", -whole if rate < limit else -math.inf)
 
 
 def _averaged(intervals: list[float]) -> float:

@@ -1,5 +1,6 @@
 """Supraventricular tachycardia: a sudden, regular and fast run of conducted beats."""
 
+import math
 from collections import deque
 from statistics import median
 
@@ -52,7 +53,7 @@ class Svt:
             self.rate = 0
             return {}
         reason = f"sudden regular run at {self.rate}/min, above {limits.svt_rate:g}"
-        return {Kind.SVT: Sign(reason, self.rate)}
+        return {Kind.SVT: Sign(reason, self.rate if self.rate > limits.svt_rate else -math.inf)}
 
     def _rate_of_run(self, slowest: float) -> int:
         intervals = list(self._intervals)

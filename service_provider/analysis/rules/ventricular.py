@@ -74,12 +74,14 @@ class Ventricular:
 
     def add(self, beat: LeadBeat, limits: Limits) -> None:
         """Take the next beat of the bed's series."""
-        if beat.faint or (beat.label is Label.UNKNOWN and self._beats):
-            return  # it is no beat, and so breaks no run
+        is_outpaced = beat.label is Label.PACED and beat.ventricular_probability > LIKELY
+        if beat.faint or (self._beats and (beat.label is Label.UNKNOWN or is_outpaced)):
+            return  # it breaks no run
         if beat.label is not Label.VENTRICULAR or beat.at_s <= self._ended_s:
             self._beats.clear()
             self._count = 0
-            if beat.at_s <= self._ended_s or beat.ventricular_probability < FUSION_PROBABILITY:
+            is_fusion = beat.ventricular_probability >= FUSION_PROBABILITY and not is_outpaced
+            if beat.at_s <= self._ended_s or not is_fusion:
                 return
         self._beats.append(beat)
         self._count += 1
@@ -130,7 +132,7 @@ class Ventricular:
     def _fibrillation(self) -> _Episode | None:
         for lead in self._leads:
             since_s, now_s = lead.vf.since_s, lead.now_s
-            if since_s is None or ((lead.vf.waning or lead.fault) and Kind.VF not in self.found):
+            if since_s is None or (lead.vf.waning and Kind.VF not in self.found):
                 continue
             from_s = max(since_s + ONSET_ERROR_S, now_s - WITNESS_S)
             if Kind.VF in self.found or not self._refuted(lead, from_s, now_s):
@@ -157,9 +159,10 @@ class Ventricular:
         if run:
             worst = max(run.beats, self._count), max(run.rate, rate)
             self._run = _Episode(Rhythm.VT, run.start_s, beats[-1].at_s, *worst)
-        elif fmean(beat.ventricular_probability for beat in beats) >= MEAN_PROBABILITY:
-            start_s = next(beat.at_s for beat in beats if beat.label is Label.VENTRICULAR)
-            self._run = _Episode(Rhythm.VT, start_s, beats[-1].at_s, len(beats), rate)
+            return
+        sure = [beat for beat in beats if beat.label is Label.VENTRICULAR]
+        if fmean(beat.ventricular_probability for beat in sure) >= MEAN_PROBABILITY:
+            self._run = _Episode(Rhythm.VT, sure[0].at_s, sure[-1].at_s, len(beats), rate)
 
     def _refuted(self, lead: Lead, start_s: float, end_s: float) -> bool:
         for other in self._leads:

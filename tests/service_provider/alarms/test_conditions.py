@@ -37,7 +37,7 @@ def test_a_recurring_pattern_is_one_alarm_whose_end_is_dated_back(course):
         course.find(10, bigeminy=0)
         course.find(110)
     assert course.alarms == [("bigeminy", 0.5, None, "value 0")]
-    assert course.conditions.showing == []
+    assert course.conditions.showing == {}
     course.find(300)
     assert course.alarms == [("bigeminy", 0.5, 493, "value 0")]
 
@@ -95,13 +95,26 @@ def test_a_value_that_keeps_growing_is_retold_only_now_and_then(course):
 
 
 def test_a_condition_that_gets_worse_by_a_step_is_raised_anew(course):
-    for beats in (3, 4, 3, 6, 4):
+    for beats in (3, 3, 3, 6, 9):
         course.find(0.5, pvc_run=beats)
         course.find(59.5)
     assert course.alarms == [
-        ("pvc_run", 0.5, 123.5, "value 4"),
-        ("pvc_run", 180.5, None, "value 6"),
+        ("pvc_run", 0.5, 123.5, "value 3"),
+        ("pvc_run", 180.5, None, "value 9"),
     ]
+
+
+@pytest.mark.parametrize("fresh", [False, True], ids=["in a time-out", "by a fresh analysis"])
+def test_an_alarm_in_doubt_still_sounds_anew_when_it_gets_worse(course, fresh):
+    for _ in range(2):
+        course.find(10)
+        course.find(20, extreme_brady=-38)
+    course.board.acknowledge(course.board.running[Kind.EXTREME_BRADY].name, "nurse")
+    course.board.doubt()
+    course.conditions = Conditions() if fresh else course.conditions
+    course.find(1, extreme_brady=-22)
+    alarm = course.board.running[Kind.EXTREME_BRADY]
+    assert (alarm.start_s, alarm.acknowledged_by) == (60.5, None)
 
 
 def test_another_analysis_with_a_milder_value_leaves_the_reason(course):

@@ -93,6 +93,20 @@ def test_a_reason_never_shows_a_rate_that_is_at_its_limit(rate, limit, reason):
     assert [onset.reason for onset in bed.onsets] == [reason]
 
 
+def test_a_reason_never_shows_a_rate_that_did_not_occur(bed):
+    bed.beats(30, 125)
+    bed.analysis.limits = Limits(tachy=128)
+    bed.beats(20, 126.3)
+    assert bed.analysis.conditions.present["tachy"].reason == "rate 125/min, above 120"
+
+
+def test_a_time_out_runs_out_at_a_rate_just_inside_the_limit(bed):
+    for _ in range(2):
+        bed.beats(20, 45)
+        bed.beats(30, 70)
+    assert bed.beats(200, 54) == set()
+
+
 def test_a_rate_that_hovers_at_its_limit_is_one_alarm(bed):
     for _ in range(5):
         bed.beats(15, 124)
