@@ -5,11 +5,14 @@ from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from dsp.beat_types import Sighting
 from dsp.findings import Label
 from dsp.kernel import Floats
 from dsp.provider import quality
 from dsp.provider.faults import Faults
+from dsp.provider.proof import Proof
 from dsp.rhythms.vf import VfDetector
 from dsp.signal.beat_view import BeatView, BeatViews
 from dsp.signal.buffer import SignalBuffer
@@ -23,6 +26,7 @@ RELEARN_S = 10.0  # after a loss this long, the electrode may be somewhere else
 UNREADABLE_S = 10.0  # of noise, after which a lead is given up
 READABLE_S = 3.0  # without a sign of noise, which ends a noisy spell
 SEARCH_S = 2.0  # without a beat, from which the signal itself is examined
+STILL_S = SEARCH_S + 0.7  # by when the last T wave has left what is examined
 RESTLESS_SHARE = 0.5  # of the usual beat's height
 RESTLESS_MV = 0.3  # P waves alone stay below this
 HUM_MV = 0.1  # from which a lead that has never had a beat is taken to lie loose
@@ -79,6 +83,7 @@ class Lead:
         self.index, self.fs = index, fs
         self.vf = VfDetector()
         self.bank = new_bank()
+        self._proof = Proof()
         self.restart(0)
 
     def restart(self, sample: int) -> None:
@@ -131,6 +136,10 @@ class Lead:
             if (change := self.vf.update(self._buffer)) and not change.present:
                 self.vf_ended_s = change.at_s
 
+    @property
+    def shows_only_motion(self) -> bool:
+        return self._proof.is_overdue(self.now_s) and self._wanders()
+
     def flush(self) -> None:
         """Examine the beats that still wait for signal, since none will come."""
         self._examine(final=True)
@@ -167,6 +176,7 @@ class Lead:
         self.silent_s = self.known_s - self.beat_s
         for view in self._views.due(final):
             self._unviewed.popleft().view = view
+            self._proof.add(view)
 
     def _admit(self, beat: LeadBeat) -> None:
         likeness = quality.admit(self.bank, self._buffer, beat.sample, beat.height_mv)
@@ -189,7 +199,9 @@ class Lead:
             if self.restless:
                 self._extend_noise(self.now_s - SEARCH_S, self.now_s)
                 self._previous = None
-        if self.fault:
+        if self.vf.since_s is not None:
+            self._proof.at_s = self.now_s
+        if self.fault or self.shows_only_motion:
             self.noisy_s = max(self.now_s - self._noise[0] if self._noise else 0.0, UNREADABLE_S)
             self._noise = self.now_s - self.noisy_s, self.now_s
         if self._noise and self.now_s - self._noise[1] >= READABLE_S:
@@ -201,10 +213,15 @@ class Lead:
         hum_mv = quality.hum_mv(buffer, self.now_s, SEARCH_S)
         if not usual_mv and hum_mv > HUM_MV:
             return True
+        if self.silent_s >= STILL_S and not self._proof.holds(self.now_s) and self._wanders():
+            return True
         if self._usual_hum[0] != self.beat_s:
             self._usual_hum = self.beat_s, quality.hum_mv(buffer, self.beat_s, SEARCH_S)
         unrest_mv = max(quality.swing_mv(buffer, SEARCH_S), hum_mv) - self._usual_hum[1]
         return unrest_mv > max(RESTLESS_MV, RESTLESS_SHARE * usual_mv)
+
+    def _wanders(self) -> bool:
+        return not self.off_s and float(np.ptp(self._buffer.latest(SEARCH_S)[0])) > RESTLESS_MV
 
     def _extend_noise(self, start_s: float, end_s: float) -> None:
         start_s = max(start_s, end_s - SEARCH_S)

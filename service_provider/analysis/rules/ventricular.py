@@ -161,7 +161,8 @@ class Ventricular:
             self._run = _Episode(Rhythm.VT, run.start_s, beats[-1].at_s, *worst)
             return
         sure = [beat for beat in beats if beat.label is Label.VENTRICULAR]
-        if fmean(beat.ventricular_probability for beat in sure) >= MEAN_PROBABILITY:
+        is_sure = fmean(beat.ventricular_probability for beat in sure) >= MEAN_PROBABILITY
+        if is_sure and not all(lead.shows_only_motion for lead in self._leads):
             self._run = _Episode(Rhythm.VT, sure[0].at_s, sure[-1].at_s, len(beats), rate)
 
     def _refuted(self, lead: Lead, start_s: float, end_s: float) -> bool:
