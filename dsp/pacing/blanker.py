@@ -6,7 +6,8 @@ has proved to be a pulse or not. A pulse:
 1. is sharp (see `shape`);
 2. stands far above the noise, or less far if it is a single spike, as no notch of a QRS is;
 3. ends soon, and near where it began, unlike a burst of noise or the jump of an electrode;
-4. is not the third in a short time, as the beats of a mouse are.
+4. does not come in the midst of a wave of its own size, as the last spike of a split QRS does;
+5. is not the third in a short time, as the beats of a mouse are.
 """
 
 import math
@@ -32,6 +33,7 @@ RINGING = 1e-4  # of a pulse's bend, likewise, in a signal with next to no noise
 LINGERING = 0.02  # of its bend, the most that is left at the end of its fall
 BURST = 0.2  # of its bend: a mean bend this large after it makes it the start of a burst
 JUMP = 0.5  # of its height: a signal that ends so far from where it began has only jumped
+RUN_UP = 0.3  # of its height
 FASTEST_CYCLE_S = 0.33  # of a pacemaker that paces both chambers
 KNOWN_S, ALIKE = 5.0, 2.0  # for this long after a pulse, one within this ratio of it may be split
 
@@ -61,7 +63,7 @@ class _State(Struct):
     history: int  # samples that are kept before the cursor
 
     cursor: int  # the next sample to examine
-    last_peaks: Annotated[Floats, 2]  # the two that last met the first three rules, newest first
+    last_peaks: Annotated[Floats, 2]  # the two that last met the first four rules, newest first
     known_until: int  # by the last pulse that was sharp
     known_height: float
     bends: Annotated[Floats, PARTS]  # the largest of each part, newest first
@@ -82,7 +84,7 @@ class Blanker:
         self.pulses: list[Pulse] = []  # those that the latest call found
         self._fine_lag = max(1, round(shape.FINE_LAG_S * fs))
         self._max_hold = math.ceil(MAX_HOLD_S * fs)
-        self._history = (shape.BEFORE_LAGS + 1) * self.lag
+        self._history = (shape.RUN_UP_LAGS + 1) * self.lag
         self._kept = np.full(self._history, np.nan)  # the history, and then what is held
         self._first = start - self._history
         self._state = new_state(
@@ -118,7 +120,8 @@ class Blanker:
 
     def is_sharp(self, signal: Floats, at: int, least: float = shape.SHARP) -> bool:
         """Tell whether the output has the shape of a pulse here, though one that was left in."""
-        if not self._history <= at < len(signal) - self._history:
+        reach = (shape.BEFORE_LAGS + 1) * self.lag
+        if not reach <= at < len(signal) - reach:
             return False
         height = shape.height(signal, at, self.lag)
         return shape.is_sharp(signal, at, self.lag, self._fine_lag, height, least)
@@ -227,7 +230,9 @@ def _blank(
     if not (spike or bend > PROMINENT * noise) or not _dies_away(state, signal, peak, end, smooth):
         return _NONE, _NONE
     jump = abs(signal[end] - signal[min(start, peak - lag - 1)])
-    if jump > JUMP * height or _is_crowded(state, peak):
+    follows_pulse = peak - state.last_peaks[0] <= 2 * state.history
+    is_within = not follows_pulse and shape.run_up(signal, peak, lag) > RUN_UP * height
+    if jump > JUMP * height or is_within or _is_crowded(state, peak):
         return _NONE, _NONE
     repair.blank(state.output, signal, output, (start, peak, end), lag, smooth)
     state.cursor = end

@@ -12,6 +12,7 @@ from dsp.kernel import Floats, kernel
 LAG_S = 0.008  # holds a pulse that a recorder has limited to 60 Hz
 FINE_LAG_S = 0.003  # holds one lobe of a pulse that was recorded in full
 BEFORE_LAGS, AFTER_LAGS = 4, 3  # the stretch about its peak whose range is a pulse's height
+RUN_UP_LAGS = 8
 
 SHARP = 0.69  # the least bend of a pulse, as a share of its height
 FINE_SHARP = 0.47  # or at the fine lag: a pulse of two lobes, or a clipped one, bends by half
@@ -40,6 +41,16 @@ def height(signal: Floats, peak: int, lag: int) -> float:
     low, high = signal[peak - BEFORE_LAGS * lag], signal[peak + AFTER_LAGS * lag]
     for at in range(peak - BEFORE_LAGS * lag, peak + AFTER_LAGS * lag + 1):
         value = signal[np.uint64(at)]
+        low, high = (value if value < low else low), (value if value > high else high)
+    return float(high - low)
+
+
+@kernel
+def run_up(signal: Floats, peak: int, lag: int) -> float:
+    """Return how far the signal moved just before a peak, but for any ringing."""
+    low, high = np.inf, -np.inf
+    for lags in range(2, RUN_UP_LAGS + 1):
+        value = level(signal, peak - lags * lag, lag)
         low, high = (value if value < low else low), (value if value > high else high)
     return float(high - low)
 

@@ -168,9 +168,23 @@ def test_mains_in_place_of_the_heart_is_noise_and_mains_beside_it_hides_no_asyst
 
 def test_electrode_motion_is_noise_and_nothing_lethal():
     result = analyze_record(database("nstdb") / "em", "0")
-    assert not {"asystole", "vf", "vt"} & set(kinds(result))
+    assert set(kinds(result)) == {"noise"}
     noisy_s = sum((it.end_s or 1805) - it.start_s for it in result.alarms if it.kind == "noise")
     assert noisy_s > 1500
+
+
+def test_a_spike_within_a_split_qrs_costs_no_beat():
+    result = analyze_record(database("qtdb") / "sele0111", "0")
+    assert len(result.pacing) < 30
+    assert "pause" not in kinds(result)
+
+
+def test_jolts_without_a_heart_are_noise():
+    random = np.random.default_rng(0)
+    drift = np.convolve(random.normal(size=60 * FS), np.hanning(40), "same")
+    result = run_on(0.5 * drift / drift.std())
+    assert not {"asystole", "vt", "extreme_brady", "brady"} & set(kinds(result))
+    assert "noise" in kinds(result)
 
 
 def test_a_wide_supraventricular_tachycardia_is_not_vt():
