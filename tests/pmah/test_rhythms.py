@@ -100,8 +100,18 @@ def test_a_signal_that_wraps_round_holds_back_no_lethal_alarm(rhythm):
     assert {"vt", "vf"} & set(kinds(run_on((signal + half_mv) % (2 * half_mv) - half_mv)))
 
 
-def test_the_noise_on_a_flat_line_is_no_overflow():
-    result = run_on(np.random.default_rng(0).normal(0, 0.005, 30 * FS))
+@pytest.mark.parametrize("size_mv", [1, 4])
+def test_pacing_pulses_that_ring_are_no_overflow(size_mv):
+    signal = lead(CALM).copy()
+    for at in np.arange(100, len(signal) - 100, 302.87):
+        lags = np.arange(len(signal)) - at
+        signal += size_mv * np.sinc(0.9 * lags) * np.exp(-((lags / 4) ** 2))
+    assert run_on(signal).warnings == []
+
+
+@pytest.mark.parametrize("size_mv", [0.005, 0.025])
+def test_the_noise_on_a_flat_line_is_no_overflow(size_mv):
+    result = run_on(np.random.default_rng(0).normal(0, size_mv, 30 * FS))
     assert result.warnings == []
     assert (kinds(result), result.alarms[-1].start_s) == (["pause", "asystole"], 4)
 
