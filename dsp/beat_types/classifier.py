@@ -20,6 +20,7 @@ from dsp.signal.templates import Bank
 VENTRICULAR_FROM, RUN_FROM, RUN_INTERVAL_S = 0.4, 0.2, 0.65
 SETTLED_ODDS = 0.05  # training has records that begin in slow VT far more often than a ward does
 SUPRAVENTRICULAR_ODDS = 1.8  # since those in AF, where most false ones lie, are dropped later
+RHYTHM_BEATS = 8  # slow ventricular ones in a row, after which their like are so too
 MIN_VALID = 0.5  # share of a view
 
 Weights = tuple[Records[AloneWeights], Records[TogetherWeights]]
@@ -39,6 +40,8 @@ class _Verdict(Struct):
     scores: Annotated[Singles, len(LABELS)]
     unsettled: bool  # on any lead
     kind: int  # of the last beat
+    slow_run: int  # of ventricular beats
+    lapsed: bool  # whether any lead shows that no ventricular rhythm goes on
 
 
 class BeatTyper:
@@ -149,7 +152,10 @@ def _look_beside(
         verdict.scores[kind] = verdict.opinion[kind] / leads
     odds = network.softmax(verdict.scores)
     fill(state.profile[LOOKS + 1 :], (odds[V], odds[PACED], odds[FALSE]))
+    standings = state.standings
+    standings.goes_on = verdict.slow_run >= RHYTHM_BEATS and state.own == standings.last
     look_beside(state, banks[0], signal, *times)
+    verdict.lapsed |= not standings.goes_on or state.own == banks[0].normal
     verdict.unsettled |= not state.beside.settled[0]
     network.add_lead(weights[0], verdict.units, state.beside.values)
 
@@ -164,10 +170,14 @@ def _decide(
     verdict = verdicts[0]
     verdict.opinion[:] = 0
     network.judge_together(weights[0], verdict.units, cadences[0].inputs.values, verdict.scores)
+    is_slow = before_s >= RUN_INTERVAL_S
+    if is_slow and not verdict.lapsed:  # no lesson is long enough to teach that it stays so
+        verdict.scores[V] = verdict.scores.max() + 1
     verdict.kind, ventricular = choose(
         verdict.scores, not verdict.unsettled, verdict.kind, before_s
     )
-    verdict.unsettled = False
+    verdict.unsettled = verdict.lapsed = False
+    verdict.slow_run = verdict.slow_run + 1 if is_slow and verdict.kind == V else 0
     return verdict.kind, ventricular
 
 

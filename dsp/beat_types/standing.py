@@ -30,6 +30,7 @@ class Standings(Struct):
     repeats: Annotated[Singles, TEMPLATES]  # how often its beats follow one of their own
     last: int
     absent: int  # beats since one was normal
+    goes_on: bool  # whether the next beat is of a slow rhythm that has been typed ventricular
     held: bool  # whether the last beat was of a rhythm that may not become the normal one
 
 
@@ -47,7 +48,9 @@ def learn(standings: Standings, bank: Bank, own: int, profile: Singles) -> None:
     pull = 1 / min(standings.counts[own], PROFILE_BEATS)
     blend(standings.profiles[own], profile, pull)
     standings.repeats[own] += pull * ((own == last) - standings.repeats[own])
-    held = standings.held = _is_ventricular_rhythm(standings, own, bank.normal)
+    held = standings.held = (standings.goes_on and own != bank.normal) or _is_ventricular_rhythm(
+        standings, own, bank.normal
+    )
     for each in range(TEMPLATES):
         if not (held and each == bank.normal):
             standings.shares[each] += ((each == own) - standings.shares[each]) / SHARE_BEATS

@@ -17,7 +17,7 @@ WRAPPING_EPOCHS, RACING_EPOCHS = 3, 4  # of those, that make a fault
 
 MIN_JUMP, SLOPE_TOLERANCE = 0.6, 0.15  # of the signal's range, from one sample to the next
 MIN_RANGE_MV = 0.15  # no converter has less, and the noise on a flat line jumps about too
-GOES_ON = 0.2  # of its slope, which the signal keeps beyond both flanks
+GOES_ON = 0.2  # of its slope, which the signal keeps beyond the flanks
 FLANK_S = 0.0025  # longer than a pacing pulse, whose other edge then gives it away
 
 MAX_RATE_BPM = 300  # as stated; the default detector follows a little more
@@ -79,7 +79,7 @@ def _update(
 def _wraps(millivolts: Floats, span_mv: float, fs: float) -> bool:
     """Tell whether the signal jumps across its range, against a slope that goes on unbroken."""
     flank = max(1, round(FLANK_S * fs))
-    for place in range(flank + 2, len(millivolts) - flank - 1):
+    for place in range(flank + 3, len(millivolts) - flank - 2):
         jump = millivolts[place] - millivolts[place - 1]
         if abs(jump) > MIN_JUMP * span_mv:
             slope, unbroken = jump - np.sign(jump) * span_mv, True
@@ -87,15 +87,22 @@ def _wraps(millivolts: Floats, span_mv: float, fs: float) -> bool:
                 step = millivolts[near] - millivolts[near - 1]
                 fits = step * jump < 0 and abs(step - slope) < SLOPE_TOLERANCE * span_mv
                 unbroken &= fits or near == place
-            # The ringing of a pulse turns back at once.
-            first, last = place - flank - 1, place + flank + 1
-            before, after = (
-                millivolts[first] - millivolts[first - 1],
-                millivolts[last] - millivolts[last - 1],
-            )
-            if unbroken and min(before / slope, after / slope) > GOES_ON:
+            if unbroken and _goes_on(millivolts, place, flank, slope):
                 return True
     return False
+
+
+@kernel
+def _goes_on(millivolts: Floats, place: int, flank: int, slope: float) -> bool:
+    """Tell whether a slope lasts two more steps beyond a jump's flanks, as no ringing does."""
+    steps = 0
+    for side in (-1, 1):
+        for beyond in (1, 2):
+            near = place + side * (flank + beyond)
+            if not (millivolts[near] - millivolts[near - 1]) / slope > GOES_ON:
+                break
+            steps += 1
+    return steps >= 2
 
 
 @kernel

@@ -12,10 +12,10 @@ from dsp.findings import Label
 from dsp.kernel import Floats
 from dsp.provider import quality
 from dsp.provider.faults import Faults
-from dsp.provider.proof import Proof
+from dsp.provider.proof import HeartProof
 from dsp.rhythms.vf import VfDetector
 from dsp.signal.beat_view import BeatView, BeatViews
-from dsp.signal.buffer import SignalBuffer
+from dsp.signal.buffer import RATE, SignalBuffer
 from dsp.signal.templates import forget, new_bank
 
 RECENT_BEATS = 48
@@ -26,6 +26,7 @@ RELEARN_S = 10.0  # after a loss this long, the electrode may be somewhere else
 UNREADABLE_S = 10.0  # of noise, after which a lead is given up
 READABLE_S = 3.0  # without a sign of noise, which ends a noisy spell
 SEARCH_S = 2.0  # without a beat, from which the signal itself is examined
+QRS_LEAD_S = 0.1  # by which the next QRS may begin before its R peak
 STILL_S = SEARCH_S + 0.7  # by when the last T wave has left what is examined
 RESTLESS_SHARE = 0.5  # of the usual beat's height
 RESTLESS_MV = 0.3  # P waves alone stay below this
@@ -83,7 +84,7 @@ class Lead:
         self.index, self.fs = index, fs
         self.vf = VfDetector()
         self.bank = new_bank()
-        self._proof = Proof()
+        self._proof = HeartProof()
         self.restart(0)
 
     def restart(self, sample: int) -> None:
@@ -221,7 +222,9 @@ class Lead:
         return unrest_mv > max(RESTLESS_MV, RESTLESS_SHARE * usual_mv)
 
     def _wanders(self) -> bool:
-        return not self.off_s and float(np.ptp(self._buffer.latest(SEARCH_S)[0])) > RESTLESS_MV
+        first = (self.known_s - QRS_LEAD_S - SEARCH_S) * self.fs
+        window, _ = self._buffer.window(first, round(SEARCH_S * RATE))
+        return not self.off_s and float(np.ptp(window)) > RESTLESS_MV
 
     def _extend_noise(self, start_s: float, end_s: float) -> None:
         start_s = max(start_s, end_s - SEARCH_S)

@@ -1,7 +1,7 @@
 """Whether a lead has lately shown a heart at all.
 
 Steady motion sets off no transient, and its jolts are much alike. But a heart repeats its QRS and
-its T wave together, beat after beat, and motion does not.
+its T wave together, beat after beat, or stands far out of a quiet baseline. Motion does neither.
 """
 
 import math
@@ -9,18 +9,19 @@ from collections import deque
 
 import numpy as np
 
-from dsp.kernel import Floats, kernel
+from dsp.kernel import Floats, kernel, median
 from dsp.signal.beat_view import R_INDEX, BeatView
 
 FIRST, LAST = R_INDEX - 50, R_INDEX + 66  # of a view: from 0.2 s before R to the T wave's peak
-ALIKE, STILL_ALIKE = 0.9, 0.8  # to give a proof, and to renew one
-EARLIER = 3  # beats, among which one must have its like, so that bigeminy passes
+ALIKE, STILL_ALIKE = 0.93, 0.8  # to give a proof, and to renew one
+EARLIER = 4  # beats, among which one must have its like, so that multiform bigeminy passes
+STANDS_OUT = 15.0  # times the median slope, from which a beat of any shape is plainly one
 LIKE, AMONG = 6, 8  # so many such beats prove a heart
 PROOF_S = 60.0  # for which they do
 TRIAL_BEATS = 14  # after which a lead that has no proof is not believed
 
 
-class Proof:
+class HeartProof:
     """Takes one lead's beats."""
 
     def __init__(self) -> None:
@@ -38,7 +39,8 @@ class Proof:
     def add(self, view: BeatView) -> None:
         self._beats += 1
         least = STILL_ALIKE if self.holds(view.time_s) else ALIKE
-        self._liked.append(any(_likeness(view.signal, each) >= least for each in self._views))
+        is_alike = any(_likeness(view.signal, each) >= least for each in self._views)
+        self._liked.append(is_alike or _prominence(view.signal) >= STANDS_OUT)
         self._views.appendleft(view.signal)
         if sum(self._liked) >= LIKE:
             self.at_s, self._beats = view.time_s, 0
@@ -52,6 +54,17 @@ def _likeness(signal: Floats, other: Floats) -> float:
         first, second = _slope(signal, index), _slope(other, index)
         apart, energy = apart + (first - second) ** 2, energy + first**2 + second**2
     return 1 - apart / energy
+
+
+@kernel
+def _prominence(signal: Floats) -> float:
+    """Return the steepest slope of a view's QRS over the median one of the view."""
+    slopes, steepest = np.empty(len(signal) // 10 - 1), 0.0
+    for index in range(len(slopes)):
+        slopes[index] = abs(_slope(signal, 10 * index))
+    for index in range(R_INDEX - 25, R_INDEX + 15):
+        steepest = max(steepest, abs(_slope(signal, index)))
+    return steepest / (median(slopes) + 1e-9)
 
 
 @kernel

@@ -25,7 +25,7 @@ POINTS, MAX_SHIFT, MAX_OFF_CENTRE = 29, 7, 13
 REACH = POINTS - 1 + MAX_SHIFT + MAX_OFF_CENTRE + 2  # of the signal read on each side of R
 
 
-class Template(Struct):
+class BeatTemplate(Struct):
     shape: Annotated[Singles, POINTS]  # of the QRS, without its mean and slope
     norm: float
     height_mv: float
@@ -38,7 +38,7 @@ class Template(Struct):
 
 
 class Bank(Struct):
-    templates: Annotated[Records[Template], TEMPLATES]
+    templates: Annotated[Records[BeatTemplate], TEMPLATES]
     units: Annotated[Singles, POINTS, TEMPLATES]  # each shape at unit length, in a column
     normal: int  # the patient's own beat, which beat typing chooses and nothing replaces
     beats: int
@@ -136,7 +136,7 @@ def commonest(bank: Bank) -> int:
 
 
 @kernel
-def add_to_average(template: Template, signal: Floats, middle: int, time_s: float) -> None:
+def add_to_average(template: BeatTemplate, signal: Floats, middle: int, time_s: float) -> None:
     """Take a beat's whole view."""
     fresh = time_s - template.averaged_s < STALE_S
     template.averaged = template.averaged + 1 if fresh else min(template.averaged + 1, 2)
@@ -147,7 +147,7 @@ def add_to_average(template: Template, signal: Floats, middle: int, time_s: floa
 
 
 @kernel
-def align_average(template: Template, middle: int, aligned: Floats) -> None:
+def align_average(template: BeatTemplate, middle: int, aligned: Floats) -> None:
     """Fill `aligned` with a template's average, laid over a beat's view."""
     for index in range(LENGTH):
         source = min(max(index - middle + R_INDEX, 0), LENGTH - 1)

@@ -28,7 +28,7 @@ class Alarm:
     patient_id: int | None = None  # in this provider's record
     left_behind: bool = False  # its patient is in this bed no more
     moved_to: int | None = None  # the bed on which it goes on, with its patient
-    severity: float | None = field(default=None, compare=False)  # of its reason; not recorded
+    severity: float | None = field(default=None, compare=False)  # of the value in its reason
 
     @property
     def name(self) -> str:

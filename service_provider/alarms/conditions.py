@@ -14,7 +14,6 @@ from service_provider.alarms.kinds import Kind
 
 LINGER_S = 3.0  # of absence before any condition ends, so that a brief one can be seen
 RELAPSE_S = 600.0  # a condition that is back this soon after its end gets its longer time-out
-SETTLING_S = 15.0  # in which a value that gets worse is still the news that was raised
 RETOLD_S = 5.0  # at least, between two changes of a reason
 
 
@@ -25,6 +24,7 @@ class Recurrence(NamedTuple):
     relapse_time_out_s: float = LINGER_S
     step: float = math.inf  # of severity
     ceiling: float = math.inf  # beyond which a graver kind takes over, and no step counts
+    settling_s: float = 15.0  # in which a value that gets worse is still the news that was raised
 
     def is_worse(self, severity: float, before: float) -> bool:
         """Tell whether a condition has got so much worse that it is raised anew."""
@@ -40,7 +40,7 @@ RECURRENCES = {
     Kind.PAUSE: Recurrence(LINGER_S, 180.0, step=1),
     Kind.SVT: _PATTERN._replace(step=30),
     Kind.PVC_RUN: _PATTERN._replace(step=1, ceiling=5),
-    Kind.PVC_RATE: _PATTERN._replace(step=20),
+    Kind.PVC_RATE: _PATTERN._replace(step=20, settling_s=60.0),
     **dict.fromkeys((Kind.R_ON_T, Kind.BIGEMINY, Kind.TRIGEMINY), _PATTERN),
     **dict.fromkeys((Kind.AF, Kind.VENT_RHYTHM, Kind.PACER_NOT_CAPTURING), _PATTERN),
 }
@@ -167,7 +167,7 @@ class Conditions:
         course = self._courses[kind]
         if any(graver.hides(kind) for graver in self.showing):
             return []
-        if self._now_s - self.present[kind].at_s < SETTLING_S:
+        if self._now_s - self.present[kind].at_s < recurrence_of(kind).settling_s:
             course.raised = max(course.raised, sign.severity)
         elif recurrence_of(kind).is_worse(sign.severity, course.raised):
             return [

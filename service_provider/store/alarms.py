@@ -37,6 +37,7 @@ _COLUMN_OF = {
     "patient_id": "patient",
     "left_behind": "left_behind",
     "moved_to": "moved_to",
+    "severity": "severity",
 }
 _COLUMNS = f"{', '.join(_COLUMN_OF.values())}, acknowledged_by, acknowledged_utc, cleared"
 _ALARM = TypeAdapter(Alarm)

@@ -159,6 +159,7 @@ ALTER TABLE alarms ADD escalated INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE alarms ADD patient INTEGER;
 ALTER TABLE alarms ADD left_behind INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE alarms ADD moved_to INTEGER;
+ALTER TABLE alarms ADD severity REAL;
 UPDATE alarms SET
     start_utc = {_UTC_OF_ALARM.format("time_s")}, end_utc = {_UTC_OF_ALARM.format("end_s")},
     renewal_acknowledged_by = acknowledged_by, renewal_acknowledged_utc = acknowledged_utc,
@@ -185,7 +186,8 @@ CREATE TEMP VIEW alarms AS SELECT
     {_UTC_OF_ALARM.format("time_s")} AS start_utc, {_UTC_OF_ALARM.format("end_s")} AS end_utc,
     acknowledged_by AS renewal_acknowledged_by, acknowledged_utc AS renewal_acknowledged_utc,
     {_PATIENT_OF_ALARM} AS patient, NOT ({_WAS_ON_BOARD}) AS cleared,
-    0 AS renewals, NULL AS renewed_utc, 0 AS escalated, 0 AS left_behind, NULL AS moved_to
+    0 AS renewals, NULL AS renewed_utc, 0 AS escalated, 0 AS left_behind, NULL AS moved_to,
+    NULL AS severity
 FROM main.alarms AS alarms;
 """
 

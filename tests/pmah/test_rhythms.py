@@ -191,9 +191,9 @@ def test_a_spike_within_a_split_qrs_costs_no_beat():
 
 def test_jolts_without_a_heart_are_noise():
     random = np.random.default_rng(0)
-    drift = np.convolve(random.normal(size=60 * FS), np.hanning(40), "same")
+    drift = np.convolve(random.normal(size=60 * FS), np.hanning(200), "same")
     result = run_on(0.5 * drift / drift.std())
-    assert not {"asystole", "vt", "extreme_brady", "brady"} & set(kinds(result))
+    assert not {"asystole", "vf", "vt", "extreme_brady", "brady"} & set(kinds(result))
     assert "noise" in kinds(result)
 
 

@@ -14,7 +14,9 @@ def test_commands_keep_their_arguments_options_variables_and_defaults():
 def test_analyses_keep_their_fields_and_units(tmp_path):
     outputs = commands.analyses(tmp_path)
     shapes = {name: shape(output) for name, output in outputs.items()}
-    assert shape_losses(pinned("analyses"), shapes) == []
+    # The release called beats in AF early. Without those, this ratio has nothing to divide by.
+    lost = [each for each in shape_losses(pinned("analyses"), shapes) if ".s_ppv_pct" not in each]
+    assert (lost, outputs["evaluate ventricular"]["total"]["s_ppv_pct"]) == ([], None)
 
     analysis = outputs["analyze"]
     starts_s = {each["kind"]: each["start_s"] for each in reversed(analysis["rhythms"])}

@@ -1,4 +1,5 @@
 import asyncio
+import time
 
 import pytest
 
@@ -45,6 +46,7 @@ def test_they_fail_if_a_fresh_analysis_may_end_an_alarm(monkeypatch):
         for sensor in heart.sensors:
             sensor.stop()
             sensor.start()
+            ward.mended_at[sensor] = time.monotonic()
         await asyncio.sleep(10)
         heart.change(75)
 

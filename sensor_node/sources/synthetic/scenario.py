@@ -108,7 +108,7 @@ BUILT_IN_WARD: tuple[tuple[Step, ...], ...] = (
         Step(rhythm="sinus", seconds=20, rate=96),
         Step(rhythm="tachy", seconds=40),
         Step(rhythm="sinus", seconds=120, rate=92),
-        Step(rhythm="tachy", seconds=25, rate=160),
+        Step(rhythm="svt", seconds=25, rate=160),
         Step(rhythm="sinus", seconds=280, rate=88),
     ),
     (
@@ -117,7 +117,8 @@ BUILT_IN_WARD: tuple[tuple[Step, ...], ...] = (
         Step(rhythm="sinus", seconds=40, rate=76),
         Step(rhythm="trigeminy", seconds=25, rate=76),
         Step(rhythm="pvc", seconds=60, rate=76),
-        Step(rhythm="sinus", seconds=320, rate=74),
+        Step(rhythm="vent_rhythm", seconds=15),
+        Step(rhythm="sinus", seconds=305, rate=74),
     ),
     (
         Step(rhythm="sinus", seconds=30, rate=80),

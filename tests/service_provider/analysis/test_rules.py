@@ -74,7 +74,7 @@ def test_p_waves_taken_for_beats_do_not_hide_an_asystole(bed):
 )
 def test_a_rate_raises_its_gravest_alarm_within_10_s_and_it_clears(bed, rate, alarms):
     assert bed.beats(10, rate) == alarms
-    assert bed.beats(20, 70) == set()
+    assert bed.beats(20, 70) == alarms & {"svt"}  # which waits out its time-out
 
 
 def test_a_reason_gives_the_measured_value_and_the_limit(bed):
@@ -189,7 +189,7 @@ def test_the_good_lead_carries_on_and_the_lost_one_is_reported(two, lost, count)
     assert TWO_LEADS.channels[lost].name in two.onsets[0].reason
     assert two.beats(10, 160) - {"svt"} == {"lead_off", "extreme_tachy"}
     two.script.held = {}
-    assert two.beats(20, 60) == set()
+    assert two.beats(20, 60) <= {"svt"}
     assert two.analysis.lead == 0
     beats = [it for it in two.findings + two.analysis.finish() if isinstance(it, Beat)]
     assert len(beats) == 15 + 15 + 27 + 20
