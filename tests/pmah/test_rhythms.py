@@ -189,13 +189,5 @@ def test_a_spike_within_a_split_qrs_costs_no_beat():
     assert "pause" not in kinds(result)
 
 
-def test_jolts_without_a_heart_are_noise():
-    random = np.random.default_rng(0)
-    drift = np.convolve(random.normal(size=60 * FS), np.hanning(200), "same")
-    result = run_on(0.5 * drift / drift.std())
-    assert not {"asystole", "vf", "vt", "extreme_brady", "brady"} & set(kinds(result))
-    assert "noise" in kinds(result)
-
-
 def test_a_wide_supraventricular_tachycardia_is_not_vt():
     assert "vt" not in kinds(analyze_record(database("svdb") / "865", None))

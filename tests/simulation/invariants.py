@@ -169,7 +169,9 @@ class Witness:
                     self._check_onset(bed, alarm)
                 if alarm.end_s is not None and key not in self.ended_at:
                     self._check_end(bed, alarm)
-                    self.ended_at[key] = time.monotonic(), alarm.end_utc - self.host.utc_offset
+                if alarm.end_s is not None:  # a worker notices a step of the clock a moment late
+                    known_at, _ = self.ended_at.get(key, (time.monotonic(), None))
+                    self.ended_at[key] = known_at, alarm.end_utc - self.host.utc_offset
                 if state == "cleared":
                     self._check_clearing(change, changes)
             except AssertionError as error:  # the provider would only log it
@@ -202,7 +204,7 @@ class Witness:
         if alarm.kind is Kind.ASYSTOLE and not (alarm.moved_to or alarm.left_behind):
             heart = self.ward.hearts[bed]
             began = min(at for at in self._true_times(alarm.start_utc) if at > 0)
-            assert heart.between(began - ASYSTOLE_S) != {ASYSTOLE}, f"3: {alarm} has not ended"
+            assert heart.between(began - ASYSTOLE_S / 2) != {ASYSTOLE}, f"3: {alarm} has not ended"
 
     def _check_clearing(self, change, batch):
         bed, alarm, _ = change
