@@ -87,19 +87,20 @@ def _wraps(millivolts: Floats, span_mv: float, fs: float) -> bool:
                 step = millivolts[near] - millivolts[near - 1]
                 fits = step * jump < 0 and abs(step - slope) < SLOPE_TOLERANCE * span_mv
                 unbroken &= fits or near == place
-            if unbroken and _goes_on(millivolts, place, flank, slope):
+            if unbroken and _goes_on(millivolts, place, flank, slope, span_mv):
                 return True
     return False
 
 
 @kernel
-def _goes_on(millivolts: Floats, place: int, flank: int, slope: float) -> bool:
+def _goes_on(millivolts: Floats, place: int, flank: int, slope: float, span_mv: float) -> bool:
     """Tell whether a slope lasts two more steps beyond a jump's flanks, as no ringing does."""
     steps = 0
     for side in (-1, 1):
         for beyond in (1, 2):
             near = place + side * (flank + beyond)
-            if not (millivolts[near] - millivolts[near - 1]) / slope > GOES_ON:
+            step = millivolts[near] - millivolts[near - 1]
+            if not (step / slope > GOES_ON and abs(step) < span_mv / 2):
                 break
             steps += 1
     return steps >= 2

@@ -18,7 +18,7 @@ from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
 from service_provider.analysis.rules.rate import whole_above
 
-MEAN_PROBABILITY = 0.5  # of the beats that begin a tachycardia
+MEAN_PROBABILITY = 0.6  # of the beats that begin a tachycardia
 FUSION_PROBABILITY = 0.1  # from which the beat before them counts, as a fusion of the two rhythms
 LONGEST_RUN = 30  # that a limit can ask for
 SLOWER_MEAN = 1.15  # a run often slows at its ends, so its median rate counts up to this ratio
