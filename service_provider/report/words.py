@@ -31,6 +31,8 @@ _ALARMS = {
     Kind.BRADY: "Bradycardia",
     Kind.TACHY: "Tachycardia",
     Kind.PVC_RUN: "Run of ventricular beats",
+    Kind.SVT: "Supraventricular tachycardia",
+    Kind.VENT_RHYTHM: "Ventricular rhythm",
     Kind.R_ON_T: "R on T",
     Kind.PVC_RATE: "Frequent ventricular beats",
 }
