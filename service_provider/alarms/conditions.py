@@ -165,7 +165,7 @@ class Conditions:
 
     def _follow(self, kind: Kind, sign: Sign) -> list[Change]:
         course = self._courses[kind]
-        if any(graver.hides(kind) for graver in self.showing):
+        if any(graver.hides(kind) and not self._is_waiting(graver) for graver in self.present):
             return []
         if self._now_s - self.present[kind].at_s < recurrence_of(kind).settling_s:
             course.raised = max(course.raised, sign.severity)
