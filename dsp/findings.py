@@ -1,10 +1,12 @@
-"""What the analysis of a lead finds."""
+"""What the analysis of a signal finds."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
+
+FAIR_QUALITY = 0.5
 
 _NO_WAVE = -(1 << 15)  # the record stores this value, so it must not change
 
@@ -81,6 +83,14 @@ class PacingPulse:
     """A pacemaker's pulse, whether or not it captured."""
 
     sample: int
+
+
+class Crest(NamedTuple):
+    """The peak of a pulse or of a breath."""
+
+    sample: int
+    amplitude: float  # above the trough before it, in the signal's unit
+    quality: float  # from 0 to 1; from `FAIR_QUALITY` on it counts towards a rate
 
 
 class Rhythm(StrEnum):

@@ -14,6 +14,7 @@ from service_provider.analysis.agreement import agreeing
 from service_provider.analysis.analysis import Analysis, Finding
 from service_provider.analysis.episodes import Episode, Episodes
 from service_provider.analysis.measures import Measures, describe_beat, measure
+from service_provider.analysis.vitals.findings import Breath, Pulse, VitalsAt
 from service_provider.messages.status import AlarmSummary
 
 CHUNK_SAMPLES = 1 << 16
@@ -30,6 +31,10 @@ class Result:
     alarms: list[Alarm]
     pacing: list[PacingPulse] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    signals: list[StreamInfo] = field(default_factory=list)  # one for each acquisition
+    pulses: list[Pulse] = field(default_factory=list)
+    breaths: list[Breath] = field(default_factory=list)
+    vitals: list[VitalsAt] = field(default_factory=list)
 
     def measures(self) -> Measures:
         """Return the figures for the whole signal."""

@@ -7,7 +7,7 @@ Positions are sample numbers, counted from the first sample of the stream.
 """
 
 from dataclasses import dataclass
-from enum import IntEnum
+from enum import IntEnum, StrEnum
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,21 +23,39 @@ RATIO_STEP = 1 / 256
 MAX_RATIO = 0xFFFF * RATIO_STEP
 
 
+class SignalKind(StrEnum):
+    """What a channel measures. The values appear in JSON and in the record."""
+
+    ECG = "ecg"
+    PLETH = "pleth"
+    ABP = "abp"  # arterial pressure, always in mmHg
+    RESP = "resp"
+    SPO2 = "spo2"  # always in percent
+    OTHER = "other"  # is shown and recorded, but not analysed
+
+
 @dataclass(frozen=True, slots=True)
 class Channel:
-    """One ECG lead, and how its counts map to millivolts."""
+    """One signal, and how its counts map to its unit."""
 
     name: str
-    gain: float  # counts in a millivolt
-    baseline: int = 0  # the count at 0 mV
+    gain: float  # counts in a unit
+    baseline: int = 0  # the count at 0
     low: int = -MAX_COUNT  # the converter saturates at these two counts
     high: int = MAX_COUNT
+    kind: SignalKind = SignalKind.ECG
+    unit: str = "mV"
+    divisor: int = 1  # of the stream's rate: a value is new at its multiples, and repeats between
 
-    def millivolts(self, counts: Counts) -> NDArray[np.float64]:
-        """Convert counts; an invalid sample becomes NaN."""
+    def values(self, counts: Counts) -> NDArray[np.float64]:
+        """Convert counts to the unit; an invalid sample becomes NaN."""
         values = (counts.astype(np.float64) - self.baseline) / self.gain
         values[counts == INVALID] = np.nan
         return values
+
+    def millivolts(self, counts: Counts) -> NDArray[np.float64]:
+        """Convert the counts of an ECG lead."""
+        return self.values(counts)
 
     def counts(self, millivolts: NDArray[np.float64]) -> Counts:
         """Digitise as a converter would, saturating; NaN becomes an invalid sample."""
@@ -47,11 +65,19 @@ class Channel:
 
 @dataclass(frozen=True, slots=True)
 class StreamInfo:
-    """What a stream holds. All of its channels are sampled together."""
+    """What a stream holds: ECG leads, or signals of any other kinds, but never both.
+
+    A `timebase` is the id of another stream, with which this one shares its start and its clock.
+    """
 
     fs: float  # samples in a second of signal
     channels: tuple[Channel, ...]
     speed: float = 1.0  # seconds of signal in a second; other than 1 only in a replay
+    timebase: int | None = None
+
+    @property
+    def is_ecg(self) -> bool:
+        return self.channels[0].kind is SignalKind.ECG
 
 
 class Verdict(IntEnum):
@@ -89,7 +115,11 @@ class Announced:
 
 @dataclass(frozen=True, slots=True)
 class Confirmed:
-    """The verdict on a beat. Those not withdrawn come in order of `sample` on their channel."""
+    """The verdict on a beat. Those not withdrawn come in order of `sample` on their channel.
+
+    On a channel that is no ECG, the beat is a pulse or a breath, at its peak. Its ratio is then its
+    quality, from 0 to 1, and it is a transient if that is poor.
+    """
 
     channel: int
     sample: int
@@ -109,4 +139,23 @@ class Settled:
     sample: int
 
 
-StreamEvent = Samples | Gap | Announced | Confirmed | Settled
+class Urgency(IntEnum):
+    """The priority that a device gives an alarm of its own."""
+
+    ENDED = 0
+    LOW = 1
+    MEDIUM = 2
+    HIGH = 3
+
+
+@dataclass(frozen=True, slots=True)
+class DeviceAlarm:
+    """The device has raised, changed or ended an alarm of its own, which it knows by `code`."""
+
+    code: int
+    sample: int
+    urgency: Urgency
+    text: str = ""
+
+
+StreamEvent = Samples | Gap | Announced | Confirmed | Settled | DeviceAlarm

@@ -25,6 +25,7 @@ class Alarm:
     renewals: int = 0  # how often it has asked for attention anew
     renewed_utc: float | None = None
     escalated: bool = False
+    own_priority: Priority | None = None  # in place of its kind's
     patient_id: int | None = None  # in this provider's record
     left_behind: bool = False  # its patient is in this bed no more
     moved_to: int | None = None  # the bed on which it goes on, with its patient
@@ -37,7 +38,7 @@ class Alarm:
 
     @property
     def priority(self) -> Priority:
-        return Priority.HIGH if self.escalated else self.kind.priority
+        return Priority.HIGH if self.escalated else self.own_priority or self.kind.priority
 
     @property
     def latched(self) -> bool:

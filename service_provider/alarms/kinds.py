@@ -45,6 +45,15 @@ class Kind(StrEnum):
     PACER_NOT_CAPTURING = "pacer_not_capturing"
     SVT = "svt"
     VENT_RHYTHM = "vent_rhythm"
+    NO_PULSE = "no_pulse"
+    SPO2_LOW = "spo2_low"
+    ABP_LOW = "abp_low"
+    ABP_HIGH = "abp_high"
+    APNEA = "apnea"
+    RESP_LOW = "resp_low"
+    RESP_HIGH = "resp_high"
+    SIGNAL_POOR = "signal_poor"
+    DEVICE_ALARM = "device_alarm"
 
     @property
     def priority(self) -> Priority:
@@ -68,8 +77,16 @@ class Kind(StrEnum):
         return other in _HIDDEN[self]
 
 
-_HIGH = {Kind.ASYSTOLE, Kind.VF, Kind.VT, Kind.EXTREME_BRADY, Kind.EXTREME_TACHY}
-_LOW = {Kind.AF, Kind.BIGEMINY, Kind.TRIGEMINY, Kind.PVC_RATE, Kind.OUTPUT_FAILED, Kind.SPARE_LOST}
+_HIGH = {Kind.ASYSTOLE, Kind.VF, Kind.VT, Kind.EXTREME_BRADY, Kind.EXTREME_TACHY, Kind.APNEA}
+_LOW = {
+    Kind.AF,
+    Kind.BIGEMINY,
+    Kind.TRIGEMINY,
+    Kind.PVC_RATE,
+    Kind.OUTPUT_FAILED,
+    Kind.SPARE_LOST,
+    Kind.SIGNAL_POOR,
+}
 _OF_THE_PROVIDER = {
     Kind.SENSOR_LOST,
     Kind.SENSOR_TAKEOVER,
@@ -79,7 +96,7 @@ _OF_THE_PROVIDER = {
     Kind.OUTPUT_FAILED,
     Kind.SPARE_LOST,
 }
-_TECHNICAL = {Kind.LEAD_OFF, Kind.NOISE, *_OF_THE_PROVIDER}
+_TECHNICAL = {Kind.LEAD_OFF, Kind.NOISE, Kind.SIGNAL_POOR, *_OF_THE_PROVIDER}
 
 _PATTERNS = (Kind.PVC_RUN, Kind.R_ON_T, Kind.BIGEMINY, Kind.TRIGEMINY, Kind.PVC_RATE)
 _CHAINS = [  # the gravest first
@@ -87,6 +104,7 @@ _CHAINS = [  # the gravest first
     (Kind.ASYSTOLE, Kind.EXTREME_BRADY, Kind.BRADY),
     (Kind.VF, Kind.VT, Kind.SVT),
     (Kind.ASYSTOLE, Kind.PAUSE),
+    (Kind.APNEA, Kind.RESP_LOW),
     *((Kind.VF, Kind.VT, pattern) for pattern in (*_PATTERNS, Kind.VENT_RHYTHM)),
 ]
 _HIDDEN = {

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 
 class Limits(BaseModel):
-    """Rates are in beats a minute."""
+    """Rates are in beats or breaths a minute, SpO2 in percent, and pressure is the mean in mmHg."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
@@ -21,13 +21,24 @@ class Limits(BaseModel):
     vt_beats: int = Field(default=5, ge=3, le=30)
     pvc_rate: float = Field(default=10, ge=1, le=99)
     svt_rate: float = Field(default=150, ge=100, le=300)
+    spo2_low: float = Field(default=90, ge=50, le=99)
+    spo2_desat: float = Field(default=80, ge=50, le=99)  # below it, `spo2_low` has high priority
+    abp_low: float = Field(default=60, ge=20, le=150)
+    abp_high: float = Field(default=120, ge=40, le=220)
+    resp_low: float = Field(default=8, ge=3, le=60)
+    resp_high: float = Field(default=30, ge=10, le=120)
+    apnea_s: float = Field(default=20, ge=10, le=60)
 
     def overridden(self, overrides: Mapping[str, float]) -> "Limits":
         """Return these limits with others laid over them, or raise `ValidationError`."""
         return Limits.model_validate(self.model_dump() | dict(overrides))
 
     @model_validator(mode="after")
-    def _rates_leave_a_normal_range(self) -> Self:
+    def _leave_a_normal_range(self) -> Self:
         if max(self.brady, self.extreme_brady) >= min(self.tachy, self.extreme_tachy):
             raise ValueError("the brady limits must be below the tachy limits")
+        if self.abp_low >= self.abp_high:
+            raise ValueError("abp_low must be below abp_high")
+        if self.resp_low >= self.resp_high:
+            raise ValueError("resp_low must be below resp_high")
         return self

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from protocol.stream import Channel
 from service_provider.alarms.alarm import Alarm
 from service_provider.messages.figures import BedCounters
 from service_provider.messages.journal import Expectations, Occupancy, Opened
@@ -18,6 +19,14 @@ class KnownStream(NamedTuple):
     analysed_s: float
 
 
+class KnownWave(NamedTuple):
+    """The latest signal of a kind other than ECG (of `other`: of a name), and where it ends."""
+
+    channel: Channel
+    fs: float
+    end_s: float
+
+
 class Handover(NamedTuple):
     """What a front that has lost a worker knows besides."""
 
@@ -29,13 +38,14 @@ class Handover(NamedTuple):
 class Checkpoint(NamedTuple):
     """It comes from the record at a start, and from the front's memory after that."""
 
-    time_s: float  # of the end of its signal, or of the start of its stay if that is later
+    time_s: float  # of the end of its last signal, or of the start of its stay if that is later
     utc: float  # the clock at that time
     occupancy: Occupancy
     last_beat_s: float  # -inf if there is none
     streams: tuple[KnownStream, ...]  # the latest of each device
     alarms: tuple[Alarm, ...]  # those that were active or latched
     handover: Handover | None = None
+    waves: tuple[KnownWave, ...] = ()  # those of the current stay
 
     def advanced(self, utc: float) -> "Checkpoint":
         """Carry the bed's time on through the while that no provider ran."""

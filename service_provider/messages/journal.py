@@ -7,12 +7,13 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from dsp.findings import Beat, RhythmChange
-from protocol.stream import Counts, StreamInfo
+from protocol.stream import Channel, Counts, StreamInfo
 from service_provider.alarms.alarm import Alarm, AlarmState
+from service_provider.analysis.vitals.findings import Breath, Pulse, VitalsAt
 
 
 class Opened(NamedTuple):
-    """A sensor's stream, before any of its signal. After a restart it may be one that is known."""
+    """An ECG stream, before any of its signal. After a restart it may be one that is known."""
 
     bed: int
     stream_id: int  # 64 bits, unsigned
@@ -58,6 +59,28 @@ class PacingFound(NamedTuple):
     time_s: float
 
 
+class WaveReceived(NamedTuple):
+    """Successive samples of a signal that is no ECG, at its own rate.
+
+    A bed has one signal of each kind at a time, but of the kind `other` one of each name. A run may
+    begin a little before or after the end of the last, where a device's clock has drifted.
+    """
+
+    bed: int
+    channel: Channel
+    fs: float
+    speed: float
+    start_s: float
+    counts: Counts  # in one dimension
+
+
+class VitalFound(NamedTuple):
+    """A pulse, a breath, or the vitals of a second that has any. A restart may repeat some."""
+
+    bed: int
+    finding: Pulse | Breath | VitalsAt
+
+
 class RhythmChanged(NamedTuple):
     bed: int
     change: RhythmChange
@@ -99,6 +122,14 @@ class BedChanged(NamedTuple):
 
 
 Recordable = (
-    Opened | Anchored | SignalReceived | BeatFound | PacingFound | RhythmChanged | AlarmChanged
+    Opened
+    | Anchored
+    | SignalReceived
+    | BeatFound
+    | PacingFound
+    | WaveReceived
+    | VitalFound
+    | RhythmChanged
+    | AlarmChanged
 )
 Entry = Recordable | BedChanged

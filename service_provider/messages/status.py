@@ -15,9 +15,11 @@ from service_provider.alarms.alarm import Alarm, AlarmState
 from service_provider.alarms.kinds import Kind, Priority
 from service_provider.alarms.limits import Limits
 from service_provider.analysis.measures import Measures
+from service_provider.analysis.vitals.findings import Vitals
 from service_provider.messages.plan import MAX_BEDS
 
 MAX_BED_ALARMS = 64
+MAX_BED_SIGNALS = 32
 
 BedId = Annotated[int, Field(ge=1, le=MAX_BEDS)]
 Word = Annotated[str, Field(pattern=r"^[a-z0-9_]{1,40}$")]  # a later release may add some
@@ -90,6 +92,17 @@ class AlarmStatus(BoardAlarm):
 
 
 @dataclass(frozen=True, kw_only=True)
+class SignalStatus:
+    """One of a bed's signals other than the ECG."""
+
+    name: Text
+    kind: Word
+    unit: Text
+    fs: float
+    state: Annotated[Word, Field(description="good, poor, or lost when no current signal comes")]
+
+
+@dataclass(frozen=True, kw_only=True)
 class BedVitals:
     """What a tile shows of a bed."""
 
@@ -104,6 +117,10 @@ class BedVitals:
     alarms: Annotated[Sequence[BoardAlarm], Field(max_length=MAX_BED_ALARMS)]
     audio_paused_s: Seconds
     refusal: Annotated[Text | None, Field(description="Why a sensor was turned away")] = None
+    has_ecg: Annotated[bool, Field(description="False if it has only other signals")] = True
+    rate_source: Annotated[Word | None, Field(description="ecg, pleth or abp")] = None
+    signals: Annotated[Sequence[SignalStatus], Field(max_length=MAX_BED_SIGNALS)] = ()
+    vitals: Annotated[Vitals | None, Field(description="Null with an ECG alone")] = None
 
     @property
     def monitored(self) -> bool:

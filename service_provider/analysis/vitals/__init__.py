@@ -1,0 +1,1 @@
+"""The analysis of the signals other than the ECG: pulse, pressure, breathing and SpO2."""
