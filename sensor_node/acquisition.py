@@ -2,6 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 
+from dsp.breathing import BreathFinder
+from dsp.crests.finder import CrestFinder
+from dsp.findings import FAIR_QUALITY, Crest
+from dsp.kernel import Floats
+from dsp.pulse import PulseFinder
 from dsp.qrs import RPeak
 from dsp.sensor.beat_finder import BeatFinder, Judgement
 from protocol.stream import (
@@ -13,14 +18,42 @@ from protocol.stream import (
     Gap,
     Samples,
     Settled,
+    SignalKind,
     StreamEvent,
     Verdict,
 )
 from sensor_node.sources.base import Source
 
 
+class _NoFinder:
+    """For a channel that has no beats, and so is settled at once."""
+
+    settled = 0
+
+    def push(self, values: Floats) -> list[Crest]:
+        self.settled += len(values)
+        return []
+
+    def flush(self) -> list[Crest]:
+        return []
+
+
+def _finder(
+    kind: SignalKind, fs: float, detector: str, transients: str
+) -> BeatFinder | CrestFinder | _NoFinder:
+    match kind:
+        case SignalKind.ECG:
+            return BeatFinder(fs, detector, transients)
+        case SignalKind.PLETH | SignalKind.ABP:
+            return PulseFinder(fs)
+        case SignalKind.RESP:
+            return BreathFinder(fs)
+        case SignalKind.SPO2 | SignalKind.OTHER:
+            return _NoFinder()
+
+
 class Acquisition:
-    """Reads a source and finds the beats on each of its leads."""
+    """Reads a source, and finds the beats, pulses or breaths on each of its channels."""
 
     def __init__(
         self,
@@ -33,7 +66,9 @@ class Acquisition:
         self.position = 0
         self.ended = False
         self._limit = None if duration_s is None else round(duration_s * source.fs)
-        self._finders = [BeatFinder(source.fs, detector, transients) for _ in source.channels]
+        self._finders = [
+            _finder(channel.kind, source.fs, detector, transients) for channel in source.channels
+        ]
 
     def advance(self, count: int, lost: bool = False) -> list[StreamEvent]:
         """Take up to `count` more samples, and return them with all that they revealed.
@@ -46,8 +81,8 @@ class Acquisition:
         events: list[StreamEvent] = [taken] if len(counts) else []
         self.position += len(counts)
         for index, finder in enumerate(self._finders):
-            millivolts = self.source.channels[index].millivolts(counts[:, index])
-            events.extend(self._describe(index, finder.push(millivolts)))
+            values = self.source.channels[index].values(counts[:, index])
+            events.extend(self._describe(index, finder.push(values)))
         if len(counts) < wanted or self.position == self._limit:
             events.extend(self.end())
         return events
@@ -61,14 +96,20 @@ class Acquisition:
             for event in self._describe(index, finder.flush())
         ]
 
-    def _describe(self, channel: int, found: Iterable[RPeak | Judgement]) -> Iterator[StreamEvent]:
+    def _describe(
+        self, channel: int, found: Iterable[RPeak | Judgement | Crest]
+    ) -> Iterator[StreamEvent]:
         """Round as the wire does, so that a provider sees the same values with or without it."""
         gain = self.source.channels[channel].gain
         for beat in found:
             amplitude = round(max(-MAX_COUNT, min(beat.amplitude * gain, MAX_COUNT)))
-            if isinstance(beat, RPeak):
+            if not isinstance(beat, Judgement):
                 yield Announced(channel, beat.sample, amplitude)
-            else:
+            if isinstance(beat, Crest):
+                quality = round(beat.quality / RATIO_STEP) * RATIO_STEP
+                verdict = Verdict.TRANSIENT if quality < FAIR_QUALITY else Verdict.CLEAN
+                yield Confirmed(channel, beat.sample, amplitude, verdict, quality)
+            elif isinstance(beat, Judgement):
                 ratio = round(min(beat.energy_ratio, MAX_RATIO) / RATIO_STEP) * RATIO_STEP
                 yield Confirmed(channel, beat.sample, amplitude, _verdict(beat), ratio)
         yield Settled(channel, self._finders[channel].settled)
