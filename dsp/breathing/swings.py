@@ -1,15 +1,15 @@
 """Follows a wave up and down, and ignores each turn that is smaller than a threshold."""
 
-from dsp.crests.trace import at, extremes
-from dsp.kernel import Floats, Struct, kernel
+from dsp.breathing.wave import RATE_HZ, Wave
+from dsp.crests.measures import at, extremes
+from dsp.kernel import Struct, kernel
 
-RATE_HZ = 10
 LONGEST_RISE = 8 * RATE_HZ  # cells; what rises for longer is drift
-WAIT = 11  # cells after a peak, within which it is reported
+WAIT = 11  # cells after its peak, within which a swing is reported
 
 
 class Swing(Struct):
-    """The rise from a trough to a peak that is under way, or the last one."""
+    """The rise from a trough to a peak that is under way, or else the last one."""
 
     rising: bool
     reported: bool
@@ -19,28 +19,25 @@ class Swing(Struct):
 
 
 @kernel
-def completes(swing: Swing, wave: Floats, now: int, least: float, ample: float) -> bool:
-    """Take the cell `now`, and tell whether that completes a swing of at least `least`.
+def completes(swing: Swing, wave: Wave, least: float, ample: float) -> bool:
+    """Take the wave's last cell, and tell whether it completes a swing of at least `least`.
 
-    It is complete once the wave has fallen by as much, or has stopped after an `ample` rise.
+    A swing is complete once the wave has fallen by as much, or has halted after an `ample` rise.
     """
-    value = at(wave, now)
+    height, now = wave.height, wave.now
+    value = at(height, now)
     if not swing.rising:
-        if value <= at(wave, swing.trough):
-            swing.trough = now
-        swing.trough = max(swing.trough, now - LONGEST_RISE)
-        if value - at(wave, swing.trough) > least:
+        lower = value <= at(height, swing.trough)
+        swing.trough = now if lower else max(swing.trough, now - LONGEST_RISE)
+        if value - at(height, swing.trough) > least:
             swing.rising, swing.reported, swing.peak = True, False, now
         return False
-    if value > at(wave, swing.peak):
-        swing.peak = now
-    swing.peak = max(swing.peak, now - LONGEST_RISE)
-    top = at(wave, swing.peak)
-    fallen = top - value > least
-    complete = False
+    swing.peak = now if value > at(height, swing.peak) else max(swing.peak, now - LONGEST_RISE)
+    top = at(height, swing.peak)
+    fallen, complete = top - value > least, False
     if not swing.reported and (fallen or now - swing.peak >= WAIT):
         first = max(swing.trough, swing.peak - LONGEST_RISE)
-        swing.size = top - extremes(wave, first, swing.peak)[0]
+        swing.size = top - extremes(height, first, swing.peak)[0]
         complete = swing.reported = swing.size > (least if fallen else ample)
     if fallen:
         swing.rising, swing.trough = False, now

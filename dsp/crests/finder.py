@@ -11,12 +11,6 @@ from dsp.kernel import Floats
 from dsp.signal.front_end import MAX_FS_HZ, as_samples
 
 
-def hann(length: int) -> Floats:
-    """Return the taps of a smoothing filter that never overshoots."""
-    taps = np.hanning(length + 2)[1:-1]
-    return taps / float(taps.sum())
-
-
 class CrestFinder(ABC):
     """Finds the crests of one wave, in any unit. They do not depend on the size of the chunks."""
 

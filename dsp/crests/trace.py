@@ -4,7 +4,10 @@ Each input holds until the next, and a cell of the trace is the mean of that ove
 holds the last value. After a long one the wave resumes from that value, so that it has no jump.
 """
 
+import math
 from typing import Annotated
+
+import numpy as np
 
 from dsp.kernel import Floats, Struct, kernel, slot
 from dsp.signal.front_end import LARGEST_VALUE
@@ -14,7 +17,8 @@ SHORT_GAP_CELLS = 3  # across a gap this short, the wave is taken to keep its ba
 # A converter has wrapped round if one step, against the wave's course, crosses this share of its
 # recent range and is this many times the mean step.
 WRAP_RANGE, WRAP_STEPS = 0.8, 8.0
-WRAP_MEMORY_CELLS = 1000
+RANGE_MEMORY_CELLS, STEP_MEMORY_CELLS = 4000, 50
+LEAST_STEPS = 2.5  # of the converter; a smaller crest may be its rounding
 
 
 class Trace(Struct):
@@ -30,10 +34,16 @@ class Trace(Struct):
     offset: float  # between the inputs and the cells
     step: float  # from the input before `held`
     mean_step: float
+    finest_step: float  # the converter's resolution, as far as it has shown
     lowest: float
     highest: float
     covered: float  # the time, in cells, up to which `area` is summed
     area: float
+
+
+def start_trace(trace: Trace, fs: float, rate: float) -> None:
+    """Prepare a trace that is all zero."""
+    trace.fs, trace.rate, trace.finest_step, trace.broken = fs, rate, math.inf, -RING
 
 
 @kernel
@@ -51,11 +61,13 @@ def take(trace: Trace, value: float) -> None:
     elif _wraps(trace, step):
         trace.offset += step - trace.step
         step = trace.step
-    pull = trace.rate / (WRAP_MEMORY_CELLS * trace.fs)
-    shrink = pull * (trace.highest - trace.lowest) / 4
+    cells = trace.rate / trace.fs
+    shrink = (trace.highest - trace.lowest) * cells / RANGE_MEMORY_CELLS
     trace.lowest = min(value, trace.lowest + shrink)
     trace.highest = max(value, trace.highest - shrink)
-    trace.mean_step += max(pull, 1 / trace.received) * (abs(step) - trace.mean_step)
+    trace.mean_step += (abs(step) - trace.mean_step) * cells / STEP_MEMORY_CELLS
+    if step and abs(step) < trace.finest_step:
+        trace.finest_step = abs(step)
     trace.held, trace.step, trace.gap = value, step, 0
 
 
@@ -87,30 +99,21 @@ def advance(trace: Trace) -> bool:
 
 
 @kernel
+def is_resolved(trace: Trace, amplitude: float) -> bool:
+    """Tell whether a crest is more than a converter's last bit, or an alias of hum, could make."""
+    return amplitude > max(LEAST_STEPS * trace.finest_step, trace.mean_step)
+
+
+def hann(length: int) -> Floats:
+    """Return the taps of a smoothing filter that never overshoots."""
+    taps = np.hanning(length + 2)[1:-1]
+    return taps / float(taps.sum())
+
+
+@kernel
 def smoothed(trace: Trace, taps: Floats, cell: int) -> float:
     """Return the output of a filter that is centred on a cell."""
     total, first = 0.0, cell - len(taps) // 2
     for index in range(len(taps)):
         total += taps[index] * trace.cells[slot(trace.cells, first + index)]
     return total
-
-
-@kernel
-def at(ring: Floats, cell: int) -> float:
-    """Return what a ring holds for a cell."""
-    return float(ring[slot(ring, cell)])
-
-
-@kernel
-def extremes(ring: Floats, first: int, last: int) -> tuple[float, float]:
-    """Return the least and the greatest value from one cell to another."""
-    low = high = at(ring, last)
-    for cell in range(first, last):
-        low, high = min(low, at(ring, cell)), max(high, at(ring, cell))
-    return low, high
-
-
-@kernel
-def ramp(value: float, zero: float, one: float) -> float:
-    """Return 0 at `zero` and 1 at `one`, with a straight line between and no more beyond."""
-    return min(1.0, max(0.0, (value - zero) / (one - zero)))

@@ -1,54 +1,31 @@
-"""Pulses."""
-
-from typing import Annotated
-
-import numpy as np
+"""Runs the stages: the wave, its upstrokes, the choice among them, and each pulse's quality."""
 
 from dsp.crests.finder import CrestFinder
-from dsp.crests.trace import Trace, advance, ramp, take
-from dsp.kernel import Floats, Records, Struct, fill, kernel, median, new_state, remember
-from dsp.numerics.statistics import dot
-from dsp.pulse.upstroke import (
-    AHEAD,
-    FOOT,
-    RATE_HZ,
-    SHAPE,
-    Upstroke,
-    Wave,
-    follow,
-    measure,
-    strength_at,
-    turn_upright,
-)
+from dsp.crests.trace import Trace, advance, is_resolved, start_trace, take
+from dsp.kernel import Floats, Records, Struct, kernel, new_state
+from dsp.pulse.choice import Train, append, is_strong, stands_alone
+from dsp.pulse.quality import Patient, familiarity, forget, grade, is_residue
+from dsp.pulse.upstroke import AHEAD, FOOT, Upstroke, find_peak, strength_at, take_shape
+from dsp.pulse.wave import RATE_HZ, Wave, follow, turn_upright
 
 
 class _State(Struct):
     trace: Trace
     wave: Wave
     upstroke: Upstroke
-    last_cell: int
-    last_peak: float
-    last_strength: float
-    strengths: Annotated[Floats, 5]
-    intervals: Annotated[Floats, 5]
-    shapes: Annotated[Floats, 2, SHAPE]
-    template: Annotated[Floats, SHAPE]
-    likenesses: Annotated[Floats, 4]
-    trust: float
-    proven: float
-    proven_cell: int
-    count: int
+    train: Train
+    patient: Patient
 
 
 class PulseFinder(CrestFinder):
-    """Finds each pulse at its systolic peak, and gives it a quality."""
+    """Finds each pulse at its systolic peak, whichever way up the wave is."""
 
     WHAT, MIN_FS_HZ, RATE_HZ, DELAY_S = "pulses", 25, RATE_HZ, 0.6
 
     def __init__(self, fs: float) -> None:
         super().__init__(fs)
-        self._state = new_state(_State, intervals=np.full(5, 0.8), last_cell=-RATE_HZ)
-        self._state["trace"]["fs"], self._state["trace"]["rate"] = fs, RATE_HZ
+        self._state = new_state(_State)
+        start_trace(self._state[0].trace, fs, RATE_HZ)
 
     def _find(self, samples: Floats, rows: Floats) -> int:
         return _find_pulses(self._state, samples, rows)
@@ -57,73 +34,42 @@ class PulseFinder(CrestFinder):
 @kernel
 def _find_pulses(states: Records[_State], samples: Floats, rows: Floats) -> int:
     state, count = states[0], 0
-    upstroke = state.upstroke
     for value in samples:
         take(state.trace, value)
         while advance(state.trace):
             follow(state.wave, state.trace)
-            turn_upright(state.wave)
-            upstroke.cell = state.wave.now - AHEAD
-            upstroke.strength = strength_at(state.wave, upstroke.cell)
-            if upstroke.strength > 0 and upstroke.cell > 0 and _is_pulse(state):
-                measure(state.wave, upstroke)
-                rows[count, 0], rows[count, 1] = upstroke.peak, upstroke.amplitude
-                rows[count, 2] = _grade(state)
+            if turn_upright(state.wave):
+                forget(state.patient)
+            if _is_pulse(state):
+                rows[count, 2] = _accept(state)
+                rows[count, 0], rows[count, 1] = state.upstroke.peak, state.upstroke.amplitude
                 count += 1
     return count
 
 
 @kernel
 def _is_pulse(state: _State) -> bool:
-    cell, strength = state.upstroke.cell, state.upstroke.strength
-    since = (cell - state.last_cell) / RATE_HZ
-    if since < 0.17 or cell <= state.last_peak + 1 or strength < state.proven / 40:
+    """Judge the upstroke, if there is one, that enough of the wave has now followed."""
+    wave, upstroke, train, patient = state.wave, state.upstroke, state.train, state.patient
+    upstroke.cell = wave.now - AHEAD
+    upstroke.strength = strength_at(wave, upstroke.cell)
+    if upstroke.cell <= 0 or not upstroke.strength or is_residue(patient, upstroke):
         return False
-    level, interval = median(state.strengths), median(state.intervals)
-    for ahead in range(6, AHEAD - 3):
-        if strength_at(state.wave, cell + ahead) * (0.6 if ahead < 13 else 0.3) > strength:
-            return False
-    dicrotic = min(0.5, max(0.3, 0.65 * interval))
-    share = 0.12 + 0.43 * ramp(since, dicrotic + 0.15, dicrotic - 0.05)
-    share *= 1 - 0.8 * ramp(since, 1.5 * interval, 3 * interval)
-    return strength > share * min(
-        state.last_strength if since < 0.6 else level, 2 * level if level else np.inf
-    )
+    if stands_alone(train, wave, upstroke):
+        take_shape(wave, upstroke)
+        if is_strong(train, upstroke, familiarity(patient, upstroke), patient.trust):
+            return True
+    train.clutter = max(train.clutter, upstroke.strength)
+    return False
 
 
 @kernel
-def _grade(state: _State) -> float:
-    upstroke = state.upstroke
-    shape, strength = upstroke.shape, upstroke.strength
-    known = dot(shape, state.template) / (np.sqrt(dot(state.template, state.template)) + 1e-9)
-    likeness = max(known, dot(shape, state.shapes[0]), dot(shape, state.shapes[1]))
-    if upstroke.rise > 16 or state.trace.broken >= upstroke.cell - FOOT:
-        likeness = 0.0
-    score = ramp(likeness, 0.8, 0.97)
-    remember(state.likenesses, score)
-    remember(state.strengths, strength)
-    remember(state.intervals, min(3.0, (upstroke.cell - state.last_cell) / RATE_HZ))
-    state.count += 1
-    state.trust += max(0.15, 1 / state.count) * (score - state.trust)
-    run = min(state.likenesses[0], state.likenesses[1], state.likenesses[2])
-    level = median(state.strengths)
-    steady = min(strength, level) / max(strength, level)
-    if (
-        run > 0.8
-        and steady > 0.6
-        and (strength > state.proven / 15 or upstroke.cell - state.proven_cell > 120 * RATE_HZ)
-    ):
-        state.proven += (0.2 if state.proven else 1.0) * (level - state.proven)
-        state.proven_cell = upstroke.cell
-        state.trust = max(state.trust, 0.7)
-        for index in range(SHAPE):
-            state.template[index] += 0.1 * (shape[index] - state.template[index])
-        quality = 0.8 + 0.2 * run * state.trust
-    elif strength < state.proven / 8 or likeness == 0:
-        quality = 0.3 * score
-    else:
-        quality = 0.79 * ramp(0.7 * state.trust + 0.3 * score, 0.0, 0.6)
-    fill(state.shapes[1], state.shapes[0])
-    fill(state.shapes[0], shape)
-    state.last_cell, state.last_peak, state.last_strength = upstroke.cell, upstroke.peak, strength
+def _accept(state: _State) -> float:
+    """Take the upstroke as a pulse, and return its quality."""
+    trace, upstroke, train = state.trace, state.upstroke, state.train
+    find_peak(state.wave, upstroke)
+    sound = trace.broken < upstroke.cell - FOOT
+    sound = sound and is_resolved(trace, max(upstroke.amplitude, 4 * upstroke.strength))
+    quality = grade(state.patient, upstroke, upstroke.cell - train.cell, train.clutter, sound)
+    append(train, upstroke)
     return quality
