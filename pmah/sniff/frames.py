@@ -14,7 +14,7 @@ from protocol.wire import codec
 from protocol.wire.frames import BeatMessage, Data, Frame
 
 SHOWN_ITEMS = 4  # of a list of numbers, in text
-_IDENTIFIERS = ("session", "nonce", "stream_id")  # 64 bits, more than a JSON reader may keep
+_IDENTIFIERS = ("session", "nonce", "stream_id", "timebase")  # too long for a JSON reader
 
 
 def as_json(bed: int, heard: Heard, since: float) -> str:

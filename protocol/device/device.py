@@ -5,6 +5,7 @@
   when the slot before its own ends. Then it passes the token on, unless it is the last.
 - Everything else waits for the asynchronous window: handshakes, JOIN if the token does not list
   the device, beats, and LEAVE once the stream has ended and the master has all of it.
+- For a stream that is no ECG, DECLARE stands in for JOIN.
 - A token that may be a recording only shows a device without a master when to ask for a proof.
 """
 
@@ -19,10 +20,23 @@ from protocol.device.sender import Sender
 from protocol.events import Event
 from protocol.security.endpoint import Endpoint, Entropy
 from protocol.security.keys import BedKey
-from protocol.security.sealing import DEVICE_IDS, PROVIDER_IDS
+from protocol.security.sealing import DEVICE_IDS, MAX_PAYLOAD_BYTES, PROVIDER_IDS
 from protocol.stream import StreamEvent, StreamInfo
 from protocol.timing import ASYNC_GUARD, MASTER_SILENT_CYCLES
-from protocol.wire.frames import US, Frame, Join, Leave, Refuse, Status, Token, check_info
+from protocol.wire import codec
+from protocol.wire.frames import (
+    US,
+    Declare,
+    Frame,
+    Join,
+    Joining,
+    Leave,
+    Refuse,
+    Status,
+    Token,
+    check_info,
+    check_signals,
+)
 
 BUFFER_S = 600.0
 REFUSED_RETRY_S = 1.0
@@ -66,10 +80,9 @@ class Device:
     ) -> None:
         if device_id not in DEVICE_IDS:
             raise ValueError(f"a device id must be from 1 to {DEVICE_IDS[-1]}, not {device_id}")
-        check_info(info)
         self._id = device_id
         self._endpoint = Endpoint(key, device_id, entropy)
-        self._join = Join(self._endpoint.draw(), info)
+        self._join = _joining(self._endpoint.draw(), info)
         self._buffer = SendBuffer(info, buffer_s)
         self._sender = Sender(self._buffer)
         self._sampled_at = 0.0
@@ -85,6 +98,11 @@ class Device:
     def counters(self) -> Counters:
         """What this device has counted."""
         return self._endpoint.counters
+
+    @property
+    def stream_id(self) -> int:
+        """What another stream names as its `timebase`, if it shares this one's start and clock."""
+        return self._join.stream_id
 
     @property
     def joined(self) -> bool:
@@ -286,3 +304,13 @@ class Device:
 
     def _seal(self, frames: list[Frame]) -> list[bytes]:
         return self._endpoint.seal(frames, max(self._buffer.end - 1, 0))
+
+
+def _joining(stream_id: int, info: StreamInfo) -> Joining:
+    """Return the frame that asks for a slot, or raise ValueError if no master would grant it."""
+    check_info(info)
+    join = Join(stream_id, info) if info.is_ecg else Declare(stream_id, info)
+    check_signals(join)
+    if len(codec.encode(join)) > MAX_PAYLOAD_BYTES:
+        raise ValueError("the channels' names and units do not fit in one datagram")
+    return join

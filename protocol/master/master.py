@@ -292,11 +292,11 @@ class Master:
                 if not self._holds_token:
                     self._unknown[device] = session
                     self._ask_for_joins = True
-            elif type(frame) is f.Join and self._holds_token:
+            elif isinstance(frame, f.Joining) and self._holds_token:
                 if refusal := self._roster.on_join(device, session, frame, now):
                     self._refusals[device] = refusal
                     self._events.append(events.JoinRefused(device, refusal.reason))
-            elif type(frame) is f.Join:
+            elif isinstance(frame, f.Joining):
                 listed = self._unknown.get(device) == session
                 self._roster.overhear_join(device, session, frame, listed, now)
                 if not listed:

@@ -2,7 +2,7 @@
 
 - A member is one session of one device. A JOIN with the member's stream id moves it to a new
   session. A JOIN with another stream id replaces it once it is lost, and is refused if it is
-  still answering.
+  still answering. All that is said of JOIN holds for DECLARE.
 - A passive provider refuses nobody. It admits the sessions that it hears answer the master.
 - A member that is silent for 2 s is lost, and keeps its slot.
 - A member that has left keeps its slot until the partner has the whole stream too, 2 s at most.
@@ -17,7 +17,16 @@ from protocol.master.inbox import Inbox
 from protocol.master.repair import Repair
 from protocol.stream import StreamEvent, StreamInfo
 from protocol.timing import MAX_DEVICES, Timing, TimingError
-from protocol.wire.frames import US, Ended, Join, RefusalCode, Refuse, Status, Want
+from protocol.wire.frames import (
+    US,
+    Ended,
+    Joining,
+    RefusalCode,
+    Refuse,
+    Status,
+    Want,
+    check_signals,
+)
 
 LOST_AFTER_S = 2.0
 PARTING_S = 2.0
@@ -119,8 +128,10 @@ class Roster:
         if not keep_slot:
             self._remove(member)
 
-    def on_join(self, device: int, session: int, join: Join, now: float) -> Refuse | None:
+    def on_join(self, device: int, session: int, join: Joining, now: float) -> Refuse | None:
         """Answer a JOIN as the master."""
+        if (reason := _objection(join)) is not None:
+            return Refuse(device, session, RefusalCode.BAD_SIGNALS, reason)
         if self._knows_stream(device, session, join, now):
             return None
         member = self.members.get(device)
@@ -138,10 +149,10 @@ class Roster:
         return None
 
     def overhear_join(
-        self, device: int, session: int, join: Join, listed: bool, now: float
+        self, device: int, session: int, join: Joining, listed: bool, now: float
     ) -> None:
         """Follow the master, which has `listed` this session or not."""
-        if self._knows_stream(device, session, join, now) or not listed:
+        if _objection(join) or self._knows_stream(device, session, join, now) or not listed:
             return
         try:
             self._check_room(device, join)
@@ -189,7 +200,7 @@ class Roster:
         member = self.members.get(device)
         return member if member is not None and member.stream_id == stream_id else None
 
-    def _knows_stream(self, device: int, session: int, join: Join, now: float) -> bool:
+    def _knows_stream(self, device: int, session: int, join: Joining, now: float) -> bool:
         """Move a member to its new session. A JOIN that its own LEAVE overtook does nothing."""
         if (member := self._carrier(device, join.stream_id)) is not None:
             member.session = session
@@ -197,11 +208,11 @@ class Roster:
             return True
         return device in self.departed and self.departed[device].stream_id == join.stream_id
 
-    def _check_room(self, device: int, join: Join) -> None:
+    def _check_room(self, device: int, join: Joining) -> None:
         streams = {each: member.info for each, member in self.members.items()}
         self._timing.check(list((streams | {device: join.info}).values()))
 
-    def _admit(self, device: int, session: int, join: Join, now: float) -> None:
+    def _admit(self, device: int, session: int, join: Joining, now: float) -> None:
         def deliver(event: StreamEvent) -> None:
             self._emit(events.Delivered(device, event))
 
@@ -223,3 +234,12 @@ class Roster:
         # Even a bed that fills its window must be allowed the lateness of an ordinary timer.
         sync_s = self._timing.sync_s
         self.slack_s = max(sync_s - self._timing.sync_needed_s(streams), sync_s / 2)
+
+
+def _objection(join: Joining) -> str | None:
+    """Return why no bed may admit this stream, if there is a reason."""
+    try:
+        check_signals(join)
+    except ValueError as error:
+        return str(error)
+    return None

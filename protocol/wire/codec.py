@@ -6,15 +6,25 @@ reader can skip types and trailing fields that were added after it was written.
 
 import struct
 from collections.abc import Callable
+from dataclasses import replace
 from struct import Struct
 from typing import Any, NamedTuple
 
-from protocol.stream import Channel, StreamInfo, Verdict
+from protocol.stream import Channel, SignalKind, StreamInfo, Verdict
 from protocol.wire import frames as f
 
 _DATA, _BEAT, _CONFIRM = 1, 2, 3
 _MAX_NAME_BYTES = 64
 _MAX_REASON_BYTES = 255
+_KINDS = {
+    0: SignalKind.OTHER,
+    1: SignalKind.ECG,
+    2: SignalKind.PLETH,
+    3: SignalKind.ABP,
+    4: SignalKind.RESP,
+    5: SignalKind.SPO2,
+}
+_KIND_CODES = {kind: code for code, kind in _KINDS.items()}
 
 # struct has no 48-bit number, so those are 6 bytes ("6s").
 _DATA_HEAD = Struct(">BBB6s")
@@ -28,6 +38,8 @@ _CHANNEL_STATUS = Struct(">II6sI")
 _MISSING = Struct(">6s6s")
 _JOIN = Struct(">QddB")
 _CHANNEL = Struct(">dihh")
+_DECLARE = Struct(">QQddB")
+_SIGNAL = Struct(">BI")
 _REFUSE = Struct(">BQB")
 _HELLO = Struct(">?")
 _WANT = Struct(">BQ6sB")
@@ -175,13 +187,20 @@ def _read_missing(body: bytes) -> f.Missing:
     return f.Missing(*map(_number, _MISSING.unpack_from(body)))
 
 
+def _write_channel(channel: Channel) -> bytes:
+    scale = _CHANNEL.pack(channel.gain, channel.baseline, channel.low, channel.high)
+    return scale + _write_text(channel.name, _MAX_NAME_BYTES)
+
+
+def _read_channel(body: bytes, at: int) -> tuple[Channel, int]:
+    name, end = _read_text(body, at + _CHANNEL.size)
+    return Channel(name, *_CHANNEL.unpack_from(body, at)), end
+
+
 def _write_join(join: f.Join) -> bytes:
     info = join.info
     body = _JOIN.pack(join.stream_id, info.fs, info.speed, len(info.channels))
-    for channel in info.channels:
-        body += _CHANNEL.pack(channel.gain, channel.baseline, channel.low, channel.high)
-        body += _write_text(channel.name, _MAX_NAME_BYTES)
-    return body
+    return body + b"".join(map(_write_channel, info.channels))
 
 
 def _read_join(body: bytes) -> f.Join:
@@ -189,12 +208,35 @@ def _read_join(body: bytes) -> f.Join:
     at = _JOIN.size
     channels = []
     for _ in range(count):
-        scale = _CHANNEL.unpack_from(body, at)
-        name, at = _read_text(body, at + _CHANNEL.size)
-        channels.append(Channel(name, *scale))
+        channel, at = _read_channel(body, at)
+        channels.append(channel)
     info = StreamInfo(fs, tuple(channels), speed)
     f.check_info(info)
     return f.Join(stream_id, info)
+
+
+def _write_declare(declare: f.Declare) -> bytes:
+    stream_id, info = declare
+    body = _DECLARE.pack(stream_id, info.timebase or 0, info.fs, info.speed, len(info.channels))
+    for channel in info.channels:
+        body += _write_channel(channel) + _SIGNAL.pack(_KIND_CODES[channel.kind], channel.divisor)
+        body += _write_text(channel.unit, _MAX_NAME_BYTES)
+    return body
+
+
+def _read_declare(body: bytes) -> f.Declare:
+    stream_id, timebase, fs, speed, count = _DECLARE.unpack_from(body)
+    at = _DECLARE.size
+    channels = []
+    for _ in range(count):
+        channel, at = _read_channel(body, at)
+        code, divisor = _SIGNAL.unpack_from(body, at)
+        unit, at = _read_text(body, at + _SIGNAL.size)
+        kind = _KINDS.get(code, SignalKind.OTHER)
+        channels.append(replace(channel, kind=kind, unit=unit, divisor=divisor))
+    info = StreamInfo(fs, tuple(channels), speed, timebase or None)
+    f.check_info(info)
+    return f.Declare(stream_id, info)
 
 
 def _write_refuse(refuse: f.Refuse) -> bytes:
@@ -252,6 +294,7 @@ _LAYOUTS: dict[type, _Layout] = {
     f.Join: _Layout(0x20, _write_join, _read_join),
     f.Leave: _one_number(0x21, f.Leave),
     f.Refuse: _Layout(0x22, _write_refuse, _read_refuse),
+    f.Declare: _Layout(0x23, _write_declare, _read_declare),
     f.Challenge: _one_number(0x30, f.Challenge),
     f.Proof: _one_number(0x31, f.Proof),
     f.Hello: _Layout(0x40, lambda it: _HELLO.pack(*it), lambda b: f.Hello(*_HELLO.unpack_from(b))),

@@ -8,7 +8,7 @@ import math
 from enum import IntEnum
 from typing import NamedTuple
 
-from protocol.stream import INVALID, MAX_COUNT, StreamInfo, Verdict
+from protocol.stream import INVALID, MAX_COUNT, SignalKind, StreamInfo, Verdict
 
 MAX_CHANNELS = 16
 MAX_FS_HZ = 100_000
@@ -20,6 +20,8 @@ TERMS = 1 << 32
 MAX_SHARE_BYTES = 1000
 BEAT_WINDOW = 256  # how far past the wanted beat a device may send
 US = 1_000_000  # microseconds in a second
+
+_UNITS = {SignalKind.ECG: "mV", SignalKind.ABP: "mmHg", SignalKind.SPO2: "%"}
 
 
 class Data(NamedTuple):
@@ -116,10 +118,20 @@ class Missing(NamedTuple):
 
 
 class Join(NamedTuple):
-    """A request for a slot."""
+    """A request for a slot for ECG leads."""
 
     stream_id: int
     info: StreamInfo
+
+
+class Declare(NamedTuple):
+    """A request for a slot for other signals. A provider that knows only the ECG skips it."""
+
+    stream_id: int
+    info: StreamInfo
+
+
+Joining = Join | Declare
 
 
 class Leave(NamedTuple):
@@ -129,10 +141,11 @@ class Leave(NamedTuple):
 
 
 class RefusalCode(IntEnum):
-    """Why a master refuses a JOIN."""
+    """Why a master refuses a JOIN or a DECLARE."""
 
     NO_ROOM = 1
     ID_IN_USE = 2
+    BAD_SIGNALS = 3
 
 
 class Refuse(NamedTuple):
@@ -193,6 +206,7 @@ Frame = (
     | Status
     | Missing
     | Join
+    | Declare
     | Leave
     | Refuse
     | Challenge
@@ -205,7 +219,7 @@ Frame = (
 
 
 def check_info(info: StreamInfo) -> None:
-    """Raise ValueError for a stream that a JOIN cannot describe."""
+    """Raise ValueError for a stream that no JOIN or DECLARE can describe."""
     if not 1 <= len(info.channels) <= MAX_CHANNELS:
         raise ValueError(f"a stream has 1 to {MAX_CHANNELS} channels, not {len(info.channels)}")
     if not 1 <= info.fs <= MAX_FS_HZ:
@@ -219,3 +233,18 @@ def check_info(info: StreamInfo) -> None:
             raise ValueError(f"the limits of channel {channel.name!r} are not a 16-bit range")
         if abs(channel.baseline) >= 1 << 31:
             raise ValueError(f"the baseline of channel {channel.name!r} is beyond 32 bits")
+
+
+def check_signals(join: Joining) -> None:
+    """Raise ValueError for channels that this frame may not ask a slot for."""
+    fs = join.info.fs
+    for channel in join.info.channels:
+        name, unit = f"channel {channel.name!r}", _UNITS.get(channel.kind, channel.unit)
+        if (channel.kind is SignalKind.ECG) != (type(join) is Join):
+            raise ValueError(f"{name} is {channel.kind}, and the ECG needs a JOIN to itself")
+        if channel.unit != unit:
+            raise ValueError(f"{name} is {channel.kind}, so in {unit}, not in {channel.unit!r}")
+        if not 1 <= channel.divisor <= fs:
+            raise ValueError(f"{name} needs a divisor from 1 to {fs:g}, not {channel.divisor}")
+        if type(join) is Join and (channel.divisor != 1 or join.info.timebase is not None):
+            raise ValueError(f"{name} is an ECG lead, which takes no divisor and no timebase")

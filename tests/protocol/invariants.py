@@ -44,13 +44,14 @@ def check_delivery(log, provider, finished):
 
     The streams of the `finished` sensors came to their end, and were seen to leave.
     """
-    joins = ((frame, sent) for sent in log for frame in sent.frames if isinstance(frame, f.Join))
+    joins = ((it, sent) for sent in log for it in sent.frames if isinstance(it, f.Joining))
     sources = {join.stream_id: sent.host for join, sent in joins}
     streams, current, left = {}, {}, []
     for event in provider.seen(Joined | Delivered | Left):
         if isinstance(event, Joined):
             sensor = current[event.device] = sources[event.stream_id]
             assert sensor not in streams, "a stream began twice"
+            assert event.info == sensor.info, "a stream was taken for another"
             streams[sensor] = []
         elif isinstance(event, Delivered):
             streams[current[event.device]].append(event.event)

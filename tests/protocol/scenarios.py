@@ -8,7 +8,7 @@ import sys
 from unittest import mock
 
 from protocol.security import endpoint
-from protocol.stream import Samples
+from protocol.stream import Samples, SignalKind
 from protocol.timing import Timing
 from protocol.wire import frames
 from tests.protocol import invariants
@@ -19,6 +19,7 @@ SHORT_HISTORY_S = 6.0  # beats are kept for twice this, which outlasts the fault
 CALM_S = 3.0
 PATIENCE_S = 40.0
 DATAGRAM_COST_S = 30e-6
+KINDS = SignalKind.ECG, SignalKind.PLETH, SignalKind.ABP  # of devices 1 to 3
 
 
 class Scenario:
@@ -98,7 +99,7 @@ class Scenario:
 
     def _start_sensor(self, device):
         speed = self.random.choice([1, 1, 1, 10])
-        info = stream_info(self.random.randint(1, 3), speed=speed)
+        info = stream_info(self.random.randint(1, 3), speed=speed, kind=KINDS[device - 1])
         return self.bed.add_sensor(device, info, buffer_s=self.buffer_s * speed, **self._clock())
 
     def _heal(self):

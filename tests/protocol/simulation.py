@@ -21,6 +21,7 @@ from protocol.stream import (
     Gap,
     Samples,
     Settled,
+    SignalKind,
     StreamInfo,
     Verdict,
 )
@@ -36,8 +37,10 @@ ANNOUNCE_AFTER = 60
 CONFIRM_AFTER = 130
 
 
-def stream_info(channels=2, fs=360.0, speed=1.0):
-    return StreamInfo(fs, tuple(Channel(f"V{n + 1}", 200.0) for n in range(channels)), speed)
+def stream_info(channels=2, fs=360.0, speed=1.0, kind=SignalKind.ECG):
+    unit = {SignalKind.ABP: "mmHg", SignalKind.SPO2: "%"}.get(kind, "mV")
+    each = (Channel(f"V{n + 1}", 200.0, kind=kind, unit=unit) for n in range(channels))
+    return StreamInfo(fs, tuple(each), speed)
 
 
 def signal(first, stop, channels):

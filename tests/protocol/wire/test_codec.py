@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from protocol.stream import Channel, StreamInfo, Verdict
+from protocol.stream import Channel, SignalKind, StreamInfo, Verdict
 from protocol.wire import frames as f
 from protocol.wire.codec import FrameError, decode, encode, status_bytes, token_bytes
 
@@ -27,11 +27,16 @@ channel_statuses = several(st.builds(f.ChannelStatus, u32, u32, u48, u32))
 statuses = st.builds(f.Status, u8, u32, i64, i64, i64, i64, u48, u48, channel_statuses)
 channels = several(st.builds(Channel, text, st.floats(0.1, 1e6), i16))
 infos = st.builds(StreamInfo, st.floats(1, 1e5), channels, st.floats(0.1, 100))
+kinds = st.sampled_from(SignalKind)
+signals = several(st.builds(Channel, text, st.floats(0.1, 1e6), kind=kinds, unit=text, divisor=u32))
+timebases = st.none() | u64.filter(bool)
+declared = st.builds(StreamInfo, st.floats(1, 1e5), signals, timebase=timebases)
 own_frames = st.one_of(
     tokens,
     statuses,
     st.builds(f.Missing, u48, u48),
     st.builds(f.Join, u64, infos),
+    st.builds(f.Declare, u64, declared),
     st.builds(f.Refuse, u8, u64, u8, text),
     st.builds(f.Hello, st.booleans()),
     st.builds(f.Want, u8, u64, u48, several(u32)),
@@ -108,6 +113,13 @@ def test_a_damaged_frame_is_refused_or_read_as_a_valid_one(frame, place, damage)
 def test_a_join_for_an_impossible_stream_is_refused(info):
     with pytest.raises(FrameError):
         decode(encode(f.Join(1, info)))
+
+
+def test_a_kind_from_a_later_version_is_other():
+    info = StreamInfo(1, (Channel("EtCO2", 1, kind=SignalKind.OTHER, unit=""),))
+    payload = bytearray(encode(f.Declare(1, info)))
+    payload[-6] = 200
+    assert decode(bytes(payload)) == [f.Declare(1, info)]
 
 
 def test_a_name_loses_its_control_characters_and_is_cut_between_characters():

@@ -7,7 +7,7 @@ import pytest
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from protocol.security.sealing import Sealer, Unsealed
-from protocol.stream import Channel, StreamInfo, Verdict
+from protocol.stream import Channel, SignalKind, StreamInfo, Verdict
 from protocol.wire import codec
 from protocol.wire import frames as f
 from tests.needs import ROOT
@@ -18,6 +18,7 @@ STREAM = 0xA1A2A3A4A5A6A7A8
 NONCE = 0x0102030405060708
 GRANT = f.Grant(1, SESSION, 25_000, 32, 998, (3,))
 CHANNEL = f.ChannelStatus(0, 3, 870, 3)
+SPO2 = Channel("SpO2", 10.0, 0, 0, 1000, SignalKind.SPO2, "%", 125)
 FRAMES = {
     "DATA": f.Data(0, 998, b"".join(n.to_bytes(2, signed=True) for n in (1024, -2, -32768))),
     "BEAT_MESSAGE": f.BeatMessage(0, 3, 60, 240),
@@ -28,6 +29,7 @@ FRAMES = {
     "JOIN": f.Join(STREAM, StreamInfo(360.0, (Channel("MLII", 200.0, 1024, 0, 2047),))),
     "LEAVE": f.Leave(STREAM),
     "REFUSE": f.Refuse(1, SESSION, f.RefusalCode.NO_ROOM, "full"),
+    "DECLARE": f.Declare(0xB1B2B3B4B5B6B7B8, StreamInfo(125.0, (SPO2,), timebase=STREAM)),
     "CHALLENGE": f.Challenge(NONCE),
     "PROOF": f.Proof(NONCE),
     "HELLO": f.Hello(holds_token=False),
