@@ -13,9 +13,10 @@ from service_provider.alarms.alarm import Alarm
 from service_provider.analysis.episodes import Episode
 from service_provider.export import ExportError
 from service_provider.export.recording import Recording
-from service_provider.export.selection import PIECE_S, Selection, nearest
+from service_provider.export.selection import PIECE_S, Selection
 from service_provider.store import Strip
 from service_provider.store.anchors import Anchor
+from service_provider.store.streams import nearest
 
 MARGIN_S = 1.0  # read beyond each piece, as a later sensor's samples lie between the first's
 CLOCK_TOLERANCE_S = 0.4  # with the half second by which an anchor may be out, under a second

@@ -12,6 +12,7 @@ from service_provider.alarms.alarm import Alarm
 from service_provider.analysis.episodes import Episode
 from service_provider.export import ExportError
 from service_provider.store import Reader, Stay, Strip
+from service_provider.store.streams import nearest
 
 PIECE_S = 300  # of signal in memory at a time
 CURRENT_STAY = -1
@@ -51,11 +52,6 @@ class Selection:
         """Include those raised just as the signal ended, such as the loss of its sensor."""
         end_s = math.nextafter(self.end_s, math.inf)
         return [stored.alarm for stored in self.reader.alarms(self.stay, self.start_s, end_s)]
-
-
-def nearest(samples: float) -> int:
-    """Round to a sample. A half always goes up, whatever error floating point has put on it."""
-    return math.floor(samples + 0.501)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""The record: patients, signal, beats, episodes and alarms, in one SQLite file of the front's."""
+"""The record: patients, signals, findings and alarms, in one SQLite file of the front's."""
 
 from service_provider.store.reader import Reader
 from service_provider.store.store import Store

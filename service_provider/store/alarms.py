@@ -34,6 +34,7 @@ _COLUMN_OF = {
     "renewals": "renewals",
     "renewed_utc": "renewed_utc",
     "escalated": "escalated",
+    "own_priority": "own_priority",
     "patient_id": "patient",
     "left_behind": "left_behind",
     "moved_to": "moved_to",

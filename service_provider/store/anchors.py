@@ -9,12 +9,13 @@ import sqlite3
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from service_provider.store.chunks import LOOSE, MAX_CHUNK_S, PACKED
+from service_provider.store.chunks import LOOSE, MAX_CHUNK_S, PACKED, among
 from service_provider.store.streams import StoredStream
 
 _CHUNKS = f"""
-SELECT end_s >= :at, followed, time_s, stream FROM {{0}} WHERE bed = :bed AND time_s <= :at
-AND time_s >= (SELECT max(time_s) FROM {{0}} WHERE bed = :bed AND time_s <= :at) - {MAX_CHUNK_S}"""
+SELECT min(end_s, :at), followed, time_s, stream FROM {{0}} WHERE bed = :bed AND time_s <= :at
+AND time_s >= (SELECT max(time_s) FROM {{0}} WHERE bed = :bed AND time_s <= :at) - {MAX_CHUNK_S}
+AND {{1}}"""
 
 _OF_STREAM = "FROM anchors WHERE bed = :bed AND stream = :stream"
 
@@ -29,6 +30,15 @@ DELETE FROM anchors WHERE bed = :bed AND stream = :stream AND second < (
 class Anchor(NamedTuple):
     time_s: float
     utc: float
+
+
+class _Near(NamedTuple):
+    """A chunk that begins by a moment."""
+
+    reach_s: float  # its end, or that moment if it gets there
+    followed: bool
+    start_s: float
+    stream: int
 
 
 def add_anchor(
@@ -58,15 +68,24 @@ def expire_anchors(db: sqlite3.Connection, bed: int, before: float) -> None:
 def stream_at(
     db: sqlite3.Connection, streams: Mapping[int, StoredStream], time_s: float
 ) -> StoredStream | None:
-    """Return which of a bed's streams was followed at a moment or last before it, or the first."""
+    """Return which of a bed's streams was followed at a moment or last before it, or the first.
+
+    A wave that comes nearer to the moment than any ECG stands in for it: of several, the oldest.
+    """
     if (first := next(iter(streams.values()), None)) is None:
         return None
     where = {"bed": first.opened.bed, "at": time_s}
-    near = [row for table in (PACKED, LOOSE) for row in db.execute(_CHUNKS.format(table), where)]
+    queries = (_CHUNKS.format(table, among(streams)) for table in (PACKED, LOOSE))
+    near = [_Near(*row) for query in queries for row in db.execute(query, where)]
     if not near:
         return first
-    latest_s = max(start_s for _, _, start_s, _ in near)
-    return streams[max(row for row in near if row[2] >= latest_s - MAX_CHUNK_S)[-1]]
+    latest_s = max(chunk.start_s for chunk in near)
+    near = [chunk for chunk in near if chunk.start_s >= latest_s - MAX_CHUNK_S]
+    leads = {chunk for chunk in near if streams[chunk.stream].info.is_ecg}
+    furthest = max(near, key=lambda chunk: (chunk.reach_s, chunk in leads, -chunk.stream))
+    if furthest not in leads:
+        return streams[furthest.stream]
+    return streams[max(leads, key=lambda chunk: (chunk.reach_s == time_s, *chunk[1:])).stream]
 
 
 def utc_at(db: sqlite3.Connection, stream: StoredStream, time_s: float) -> float:
@@ -119,7 +138,7 @@ def _reckon(db: sqlite3.Connection, stream: StoredStream, anchor: Anchor, utc: f
     (next_s,) = db.execute(
         "SELECT min(time_s) FROM anchors WHERE bed = :bed AND time_s > :at"
         " AND (stream = :stream OR time_s >= :end AND utc > :utc)",
-        _key(stream) | {"at": anchor.time_s, "end": stream.time_s(stream.received), "utc": utc},
+        _key(stream) | {"at": anchor.time_s, "end": stream.end_s, "utc": utc},
     ).fetchone()
     time_s = anchor.time_s + (utc - anchor.utc) * stream.info.speed
     return time_s if next_s is None else min(time_s, float(next_s))

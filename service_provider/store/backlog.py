@@ -13,6 +13,8 @@ from service_provider.messages.journal import (
     Recordable,
     RhythmChanged,
     SignalReceived,
+    VitalFound,
+    WaveReceived,
 )
 from service_provider.store.clock import Stamp
 
@@ -23,14 +25,17 @@ Stamped = tuple[Stamp, Recordable]  # with when it was submitted
 
 # Streams are few, and without one none of its later signal could be written.
 _LEAST_NEEDED_FIRST = (
+    WaveReceived,
     SignalReceived,
     PacingFound,
+    VitalFound,
     BeatFound,
     Anchored,
     RhythmChanged,
     AlarmChanged,
     Opened,
 )
+_WITH_SAMPLES = (SignalReceived, WaveReceived)
 
 
 class Backlog:
@@ -77,4 +82,4 @@ class Backlog:
 
 
 def _size(entry: Recordable) -> int:
-    return ENTRY_BYTES + (entry.counts.nbytes if type(entry) is SignalReceived else 0)
+    return ENTRY_BYTES + (entry.counts.nbytes if isinstance(entry, _WITH_SAMPLES) else 0)

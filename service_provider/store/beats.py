@@ -2,38 +2,29 @@
 
 import math
 import sqlite3
+from collections.abc import Mapping
 from struct import Struct
 from typing import Any
 
 from dsp.findings import Beat, Label, Waves
 from service_provider.messages.journal import BeatFound
+from service_provider.store import cells
 from service_provider.store.database import Row
-from service_provider.store.schema import CELL_S
 
-MAX_POINTS = 100_000
+NO_BEATS = {"rate": None, "rate_min": None, "rate_max": None, "ventricular": 0, "noise": None}
 
 WITHIN = "bed = :bed AND time_s >= :start AND time_s < :end"
 
 _WAVES = Struct("<8h")  # counted from the beat's own sample
 
 _SUMS = "count(*), sum(label = 'V'), sum(transient), count(rr_s), total(rr_s)"
-_CELL = f"CAST(time_s / {CELL_S} AS INTEGER) * {CELL_S}"
+_COLUMNS = "beats, ventricular, transient, intervals, intervals_s"
 
-# A cell that the range cuts may hold another patient's beats, so those two are counted afresh.
 _TREND = f"""
-WITH parts (time_s, beats, ventricular, transient, intervals, intervals_s) AS (
-    SELECT time_s, beats, ventricular, transient, intervals, intervals_s FROM trend
-    WHERE bed = :bed AND time_s >= :inner_start AND time_s < :inner_end
-    UNION ALL SELECT {_CELL}, {_SUMS} FROM (
-        SELECT * FROM beats WHERE bed = :bed AND time_s >= :start AND time_s < :inner_start
-        UNION ALL SELECT * FROM beats WHERE bed = :bed AND time_s >= :inner_end AND time_s < :end
-        UNION ALL SELECT * FROM loose_beats WHERE {WITHIN}
-    ) GROUP BY 1
-)
-SELECT max(CAST((time_s - :origin) / :step AS INTEGER), 0), 60 * sum(intervals) / sum(intervals_s),
+SELECT {cells.STEP}, 60 * sum(intervals) / sum(intervals_s),
     min(60 * intervals / intervals_s), max(60 * intervals / intervals_s),
     sum(ventricular), 1.0 * sum(transient) / sum(beats)
-FROM parts GROUP BY 1
+FROM ({cells.parts("trend", _COLUMNS, "beats", _SUMS)}) GROUP BY 1
 """
 
 
@@ -67,42 +58,16 @@ def erase_beats(db: sqlite3.Connection, bed: int, start_s: float, end_s: float) 
         db.execute(
             f"DELETE FROM {table} WHERE {WITHIN}", {"bed": bed, "start": start_s, "end": end_s}
         )
-    cells = {"bed": bed, "start": _cell_before(start_s), "end": _cell_after(end_s)}
-    db.execute(f"DELETE FROM trend WHERE {WITHIN}", cells)
+    touched = cells.touched(bed, start_s, end_s)
+    db.execute(f"DELETE FROM trend WHERE {WITHIN}", touched)
     db.execute(
-        f"INSERT INTO trend SELECT bed, {_CELL}, max(written_at), {_SUMS}"
+        f"INSERT INTO trend SELECT bed, {cells.CELL}, max(written_at), {_SUMS}"
         f" FROM beats WHERE {WITHIN} GROUP BY 2",
-        cells,
+        touched,
     )
 
 
-def read_trend(
-    db: sqlite3.Connection, where: dict[str, float], points: int
-) -> list[dict[str, Any]]:
-    """Return at most `points` equal steps, each a whole number of cells."""
-    start_s, end_s = where["start"], where["end"]
-    origin = _cell_before(start_s)
-    cells = (_cell_after(end_s) - origin) // CELL_S
-    step = CELL_S * math.ceil(cells / min(max(points, 1), MAX_POINTS))
-    inner_start = min(_cell_after(start_s), end_s)
-    grid = {
-        "origin": origin,
-        "step": step,
-        "inner_start": inner_start,
-        "inner_end": max(_cell_before(end_s), inner_start),
-    }
-    found = {index: values for index, *values in db.execute(_TREND, where | grid)}
-    keys = "time_s", "rate", "rate_min", "rate_max", "ventricular", "noise"
-    nothing = [None, None, None, 0, None]
-    return [
-        dict(zip(keys, [max(float(time_s), start_s), *found.get(index, nothing)], strict=True))
-        for index, time_s in enumerate(range(origin, _cell_after(end_s), step))
-    ]
-
-
-def _cell_before(time_s: float) -> int:
-    return math.floor(time_s / CELL_S) * CELL_S
-
-
-def _cell_after(time_s: float) -> int:
-    return math.ceil(time_s / CELL_S) * CELL_S
+def read_trend(db: sqlite3.Connection, grid: Mapping[str, float]) -> dict[int, dict[str, Any]]:
+    """Return the figures of each step that has beats."""
+    rows = db.execute(_TREND, grid)
+    return {step: dict(zip(NO_BEATS, figures, strict=True)) for step, *figures in rows}

@@ -94,14 +94,20 @@ def write_chunks(db: sqlite3.Connection, table: str, chunks: Iterable[Chunk]) ->
     execute_rows(db, f"INSERT INTO {table} VALUES {{}}", rows)
 
 
+def among(streams: Iterable[int]) -> str:
+    """Return the condition that a chunk is of one of some streams."""
+    return f"stream IN ({', '.join(map(str, streams))})"
+
+
 def read_chunks(
     db: sqlite3.Connection,
     table: str,
     streams: Mapping[int, StoredStream],
     where: Mapping[str, float],
 ) -> list[Chunk]:
-    """Return the chunks of a `bed` that overlap the time from `start` to `end`, in order."""
-    rows = db.execute(f"SELECT * FROM {table} WHERE {OVERLAPS} ORDER BY time_s", where)
+    """Return the streams' chunks on a `bed` that overlap `start` to `end`, in order."""
+    query = f"SELECT * FROM {table} WHERE {OVERLAPS} AND {among(streams)} ORDER BY time_s"
+    rows = db.execute(query, where)
     chunks = []
     for *_, at, key, first, followed, data in rows:
         leads = len(streams[key].info.channels)

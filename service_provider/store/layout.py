@@ -16,7 +16,7 @@ from service_provider.store import stays
 from service_provider.store.anchors import time_at
 from service_provider.store.chunks import LOOSE, PACKED
 from service_provider.store.shared import Moment, SharedRecord, SharedStay, in_order
-from service_provider.store.streams import StoredStream, load_streams
+from service_provider.store.streams import StoredStream, ecg_streams, load_streams
 
 log = logging.getLogger(__name__)
 
@@ -66,7 +66,7 @@ def load_moment(text: str) -> Moment:
 
 def followed_at(db: sqlite3.Connection, bed: int, time_s: float) -> StoredStream | None:
     """Return the stream last followed by a time, never a spare for lack of one, or the first."""
-    streams = load_streams(db, bed)
+    streams = ecg_streams(load_streams(db, bed))
     rows = [row for t in (PACKED, LOOSE) for row in db.execute(_FOLLOWED.format(t), (bed, time_s))]
     return streams[max(rows)[1]] if rows else next(iter(streams.values()), None)
 
@@ -74,7 +74,7 @@ def followed_at(db: sqlite3.Connection, bed: int, time_s: float) -> StoredStream
 def moment(db: sqlite3.Connection, bed: int, time_s: float, stamp: int, utc: float) -> Moment:
     """Describe a time of the bed's, so that the other provider can place it."""
     stream = followed_at(db, bed, time_s)
-    if stream and stream.time_s(0) <= time_s <= stream.time_s(stream.received) + SAME_PLACE_S:
+    if stream and stream.time_s(0) <= time_s <= stream.end_s + SAME_PLACE_S:
         return Moment(stamp, utc, stream.opened.stream_id, time_s - stream.time_s(0))
     return Moment(stamp, utc)
 

@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from threading import Lock
 from typing import Any, Self
@@ -17,16 +18,18 @@ from dsp.findings import Beat, Rhythm
 from protocol.stream import StreamInfo
 from service_provider.analysis.agreement import reconcile
 from service_provider.analysis.episodes import Episode
-from service_provider.messages.checkpoint import Checkpoint, KnownStream
+from service_provider.analysis.vitals.findings import Breath, Pulse, VitalsAt
+from service_provider.messages.checkpoint import Checkpoint, KnownStream, KnownWave
 from service_provider.messages.journal import AlarmChanged, Occupancy
-from service_provider.store import alarms, strips
+from service_provider.store import alarms, cells, strips, vitals
 from service_provider.store.anchors import Anchor, anchors_between, stream_at, time_at, utc_at
-from service_provider.store.beats import WITHIN, last_beat_s, read_beats, read_trend
-from service_provider.store.chunks import LOOSE, MAX_CHUNK_S, OVERLAPS, PACKED, read_chunks
+from service_provider.store.beats import NO_BEATS, WITHIN, last_beat_s, read_beats, read_trend
+from service_provider.store.chunks import LOOSE, MAX_CHUNK_S, OVERLAPS, PACKED, Chunk, read_chunks
 from service_provider.store.clock import read_clock
 from service_provider.store.database import explained, open_to_read, transaction
-from service_provider.store.streams import load_streams
+from service_provider.store.streams import StoredStream, ecg_streams, load_streams
 from service_provider.store.values import Patient, Stay, StoredAlarm, StoreError, Strip
+from service_provider.store.waves import latest_waves
 
 Where = dict[str, float]  # a query's `bed`, `start` and `end`
 
@@ -99,35 +102,48 @@ class Reader:
             return _span(db, _bounds(db, stay))
 
     def signal(self, stay: Stay, start_s: float, end_s: float) -> Strip | None:
-        """Return the part of a range that lies within the span."""
+        """Return the ECG in the part of a range that lies within the span, if the stay has one."""
         with self._snapshot() as db:
-            if (span := _span(db, _bounds(db, stay))) is None:
+            if (where := _within_span(db, stay, start_s, end_s)) is None:
                 return None
-            start_s, end_s = max(start_s, span[0]), min(end_s, span[1])
-            if not start_s < end_s:
-                return None
-            streams = load_streams(db, stay.bed)
-            where = {"bed": stay.bed, "start": start_s, "end": end_s}
-            chunks = [
-                c for table in (PACKED, LOOSE) for c in read_chunks(db, table, streams, where)
-            ]
-            chunks = strips.within(chunks, start_s, end_s)
-            grid = strips.main_stream(chunks) if chunks else stream_at(db, streams, start_s)
-            if grid is None:
-                return None
-            return strips.lay(chunks, grid, start_s, end_s, partial(utc_at, db, grid))
+            streams = ecg_streams(load_streams(db, stay.bed))
+            if chunks := _chunks(db, streams, where):
+                return _strip(db, chunks, strips.main_stream(chunks), where)
+            whole = _bounds(db, stay)
+            its = {
+                key: stream
+                for key, stream in streams.items()
+                if stream.opened.start_s < whole["end"] and stream.end_s > whole["start"]
+            }
+            grid = stream_at(db, its, where["start"])
+            return _strip(db, [], grid, where) if grid else None
+
+    def waves(self, stay: Stay, start_s: float, end_s: float) -> list[Strip]:
+        """Return a strip for each other signal that has samples in a range, in order of kind.
+
+        A signal whose rate or channel changes there has a strip for each.
+        """
+        with self._snapshot() as db:
+            if (where := _within_span(db, stay, start_s, end_s)) is None:
+                return []
+            streams = {k: s for k, s in load_streams(db, stay.bed).items() if not s.info.is_ecg}
+            groups = strips.by_signal(_chunks(db, streams, where))
+            laid = (_strip(db, group, strips.main_stream(group), where) for group in groups)
+            return [strip for strip in laid if strip]
 
     def sensors(self, bed: int, start_s: float, end_s: float) -> list[tuple[float, StreamInfo]]:
-        """Return a range's followed streams, or else its spares, in order and with their starts."""
-        query = f"SELECT min(time_s), followed, stream FROM {{}} WHERE {OVERLAPS} GROUP BY 2, 3"
-        where = {"bed": bed, "start": start_s + _TOUCHING_S, "end": end_s - _TOUCHING_S}
-        with self._snapshot() as db:
-            streams = load_streams(db, bed)
-            rows = sorted(
-                row for t in (PACKED, LOOSE) for row in db.execute(query.format(t), where)
-            )
-        chosen = [row for row in rows if row[1]] or rows
-        return [(max(time_s, start_s), streams[key].info) for time_s, _, key in chosen]
+        """Return a range's followed ECG streams, or else its spares, in order and with starts."""
+        found = self._streams_within(bed, start_s, end_s)
+        leads = [each for each in found if each[2].is_ecg]
+        chosen = [each for each in leads if each[1]] or leads
+        return [(time_s, info) for time_s, _, info in chosen]
+
+    def wave_sensors(
+        self, bed: int, start_s: float, end_s: float
+    ) -> list[tuple[float, StreamInfo]]:
+        """Return a range's streams of other signals, in order and with their starts."""
+        found = self._streams_within(bed, start_s, end_s)
+        return [(time_s, info) for time_s, _, info in found if not info.is_ecg]
 
     def beats(self, stay: Stay, start_s: float, end_s: float) -> list[tuple[float, float, Beat]]:
         """Return each beat's time, the rate of its samples, and the beat."""
@@ -147,6 +163,18 @@ class Reader:
         with self._snapshot() as db:
             query = f"SELECT time_s FROM pacing WHERE {WITHIN} ORDER BY time_s"
             return [time_s for (time_s,) in db.execute(query, _bounds(db, stay, start_s, end_s))]
+
+    def pulses(self, stay: Stay, start_s: float, end_s: float) -> list[Pulse]:
+        with self._snapshot() as db:
+            return vitals.read_pulses(db, _bounds(db, stay, start_s, end_s))
+
+    def breaths(self, stay: Stay, start_s: float, end_s: float) -> list[Breath]:
+        with self._snapshot() as db:
+            return vitals.read_breaths(db, _bounds(db, stay, start_s, end_s))
+
+    def vitals(self, stay: Stay, start_s: float, end_s: float) -> list[VitalsAt]:
+        with self._snapshot() as db:
+            return vitals.read_vitals(db, _bounds(db, stay, start_s, end_s))
 
     def alarms(
         self, stay: Stay, start_s: float = -math.inf, end_s: float = math.inf
@@ -186,14 +214,21 @@ class Reader:
 
         Each has its start `time_s`; the mean `rate`; `rate_min` and `rate_max`, of the means of
         10 s; the count of `ventricular` beats; and `noise`, the share of beats with a transient.
-        Without beats, the rates and `noise` are None.
+        Without beats, the rates and `noise` are None. A step with vitals also has the mean of each,
+        and the `lowest` and `highest` of any second.
         """
         with self._snapshot() as db:
             where = _bounds(db, stay, start_s, end_s)
-            ends = [*(_span(db, where) or ()), *_beat_span(db, where)]
+            found = (_found_span(db, table, where) for table in ("all_beats", "all_vitals"))
+            ends = [*(_span(db, where) or ()), *chain.from_iterable(found)]
             if not ends:
                 return []
-            return read_trend(db, where | {"start": min(ends), "end": max(ends)}, points)
+            starts_s, grid = cells.steps(where | {"start": min(ends), "end": max(ends)}, points)
+            beats, figures = read_trend(db, grid), vitals.read_vital_trend(db, grid)
+        return [
+            {"time_s": time_s} | beats.get(step, NO_BEATS) | figures.get(step, {})
+            for step, time_s in enumerate(starts_s)
+        ]
 
     def utc(self, stay: Stay, time_s: float) -> float:
         """Return the clock time of a moment, by the stream that was followed then."""
@@ -233,14 +268,20 @@ class Reader:
             start_s, began_utc, patient_id, limits = row
             occupancy = Occupancy(start_s, patient_id, json.loads(limits))
             streams = load_streams(db, bed).values()
-            ends = [(stream.time_s(stream.received), stream.written.utc) for stream in streams]
+            ends = [(stream.end_s, stream.written.utc) for stream in streams]
             time_s, utc = max([(start_s, began_utc), *ends])
             # Even on a clock that was set back, no new alarm may get the name of an old one.
             ahead_s = max(alarms.last_alarm_s(db, bed) + _NAME_STEP_S - time_s, 0.0)
-            latest = {stream.opened.device: stream for stream in streams}
+            latest = {stream.opened.device: stream for stream in streams if stream.info.is_ecg}
             known = tuple(KnownStream(s.opened, s.received, s.analysed_s) for s in latest.values())
             beat_s, board = last_beat_s(db, bed), alarms.board(db, bed)
-            return Checkpoint(time_s + ahead_s, utc + ahead_s, occupancy, beat_s, known, board)
+            waves = tuple(
+                KnownWave(stream.info.channels[0], stream.info.fs, stream.end_s)
+                for stream in latest_waves(streams).values()
+                if stream.time_s(stream.received - 1) >= start_s
+            )
+            now = time_s + ahead_s, utc + ahead_s
+            return Checkpoint(*now, occupancy, beat_s, known, board, waves=waves)
 
     def check(self) -> None:
         """Read all that a provider starts from. Raises `StoreError` if any of it is damaged."""
@@ -254,6 +295,19 @@ class Reader:
             with self._snapshot() as db:
                 everything = {"bed": bed, "start": -math.inf, "end": math.inf}
                 read_chunks(db, LOOSE, load_streams(db, bed), everything)
+
+    def _streams_within(
+        self, bed: int, start_s: float, end_s: float
+    ) -> list[tuple[float, bool, StreamInfo]]:
+        """Return when each begins there, whether it was followed, and what it holds."""
+        query = f"SELECT min(time_s), followed, stream FROM {{}} WHERE {OVERLAPS} GROUP BY 2, 3"
+        where = {"bed": bed, "start": start_s + _TOUCHING_S, "end": end_s - _TOUCHING_S}
+        with self._snapshot() as db:
+            streams = load_streams(db, bed)
+            rows = sorted(
+                row for t in (PACKED, LOOSE) for row in db.execute(query.format(t), where)
+            )
+        return [(max(at_s, start_s), followed, streams[key].info) for at_s, followed, key in rows]
 
     @contextmanager
     def _snapshot(self) -> Iterator[sqlite3.Connection]:
@@ -304,8 +358,26 @@ def _span(db: sqlite3.Connection, where: Where) -> tuple[float, float] | None:
     return (start_s, end_s) if start_s < end_s else None
 
 
-def _beat_span(db: sqlite3.Connection, where: Where) -> tuple[float, ...]:
-    times = f"SELECT time_s FROM all_beats WHERE {WITHIN} ORDER BY time_s"
+def _within_span(db: sqlite3.Connection, stay: Stay, start_s: float, end_s: float) -> Where | None:
+    if (span := _span(db, _bounds(db, stay))) is None:
+        return None
+    start_s, end_s = max(start_s, span[0]), min(end_s, span[1])
+    return {"bed": stay.bed, "start": start_s, "end": end_s} if start_s < end_s else None
+
+
+def _chunks(db: sqlite3.Connection, streams: dict[int, StoredStream], where: Where) -> list[Chunk]:
+    chunks = [c for table in (PACKED, LOOSE) for c in read_chunks(db, table, streams, where)]
+    return strips.within(chunks, where["start"], where["end"])
+
+
+def _strip(
+    db: sqlite3.Connection, chunks: list[Chunk], grid: StoredStream, where: Where
+) -> Strip | None:
+    return strips.lay(chunks, grid, where["start"], where["end"], partial(utc_at, db, grid))
+
+
+def _found_span(db: sqlite3.Connection, table: str, where: Where) -> tuple[float, ...]:
+    times = f"SELECT time_s FROM {table} WHERE {WITHIN} ORDER BY time_s"
     if (first := db.execute(f"{times} LIMIT 1", where).fetchone()) is None:
         return ()
     (last_s,) = db.execute(f"{times} DESC LIMIT 1", where).fetchone()

@@ -10,6 +10,7 @@ from service_provider.store.anchors import expire_anchors
 from service_provider.store.beats import WITHIN
 from service_provider.store.chunks import LOOSE, OVERLAPS, PACKED
 from service_provider.store.stays import remove_patients_without_stays
+from service_provider.store.vitals import VITAL_TABLES
 
 _ROWS_IN_A_STEP = {
     PACKED: 50,
@@ -18,6 +19,8 @@ _ROWS_IN_A_STEP = {
     "loose_beats": 1000,
     "pacing": 1000,
     "trend": 150,
+    **dict.fromkeys(VITAL_TABLES, 1000),
+    "vital_trend": 150,
 }
 
 _OLD = "bed = :bed AND written_at < :before"
@@ -47,6 +50,7 @@ _ANYTHING = f"""
 SELECT 1 FROM {PACKED} WHERE {OVERLAPS} UNION ALL SELECT 1 FROM {LOOSE} WHERE {OVERLAPS}
 UNION ALL SELECT 1 FROM all_beats WHERE {WITHIN} UNION ALL SELECT 1 FROM episodes WHERE {WITHIN}
 UNION ALL SELECT 1 FROM pacing WHERE {WITHIN}
+{"".join(f"UNION ALL SELECT 1 FROM {table} WHERE {WITHIN} " for table in VITAL_TABLES)}
 UNION ALL SELECT 1 FROM alarms WHERE ({WITHIN} OR bed = :bed AND patient = :patient)
     AND NOT (technical AND end_s IS NULL)
 LIMIT 1"""

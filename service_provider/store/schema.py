@@ -1,7 +1,8 @@
 """The tables. A released step of `MIGRATIONS` never changes: a new format appends one."""
 
 APPLICATION_ID = 0x504D4148  # "PMAH"
-CELL_S = 10  # of a row of `trend`; the trigger below holds the same number
+CELL_S = 10  # of a row of either trend; the trigger below holds the same number
+FIGURES = ("pulse_rate", "systolic", "mean_pressure", "diastolic", "resp_rate", "spo2")  # format 4
 
 _SIGNAL = """(
     bed INTEGER NOT NULL, time_s REAL NOT NULL, end_s REAL NOT NULL, written_utc REAL NOT NULL,
@@ -174,7 +175,29 @@ CREATE TABLE pacing (
 ) WITHOUT ROWID;
 """
 
-MIGRATIONS = (_VERSION_1, _VERSION_2, _VERSION_3)
+_PLACE = "bed INTEGER NOT NULL, time_s REAL NOT NULL, written_at INTEGER NOT NULL"
+
+_FINDINGS = """
+CREATE TABLE {name} ({place}, {columns}, PRIMARY KEY ({key})) WITHOUT ROWID;
+CREATE TABLE loose_{name} ({place}, {columns});
+CREATE UNIQUE INDEX loose_{name}_by_time ON loose_{name} ({key});
+CREATE VIEW all_{name} AS SELECT * FROM {name} UNION ALL SELECT * FROM loose_{name};"""
+
+_PULSES = "signal TEXT NOT NULL, quality INTEGER NOT NULL, systolic INTEGER, diastolic INTEGER"
+_VITALS = ", ".join(f"{name} INTEGER" for name in FIGURES)
+_CELL = [f"{name}_{part}" for name in FIGURES for part in ("count", "sum", "min", "max")]
+
+_VERSION_4 = f"""
+ALTER TABLE alarms ADD own_priority TEXT;
+{_FINDINGS.format(name="pulses", place=_PLACE, columns=_PULSES, key="bed, time_s, signal")}
+{_FINDINGS.format(name="breaths", place=_PLACE, columns="quality INTEGER", key="bed, time_s")}
+{_FINDINGS.format(name="vitals", place=_PLACE, columns=_VITALS, key="bed, time_s")}
+CREATE TABLE vital_trend (
+    {_PLACE}, {", ".join(f"{name} INTEGER" for name in _CELL)}, PRIMARY KEY (bed, time_s)
+) WITHOUT ROWID;
+"""
+
+MIGRATIONS = (_VERSION_1, _VERSION_2, _VERSION_3, _VERSION_4)
 """Step n takes a file from version n to version n + 1, in one transaction."""
 
 _VIEWS_OF_VERSION_1 = f"""
@@ -187,11 +210,25 @@ CREATE TEMP VIEW alarms AS SELECT
     acknowledged_by AS renewal_acknowledged_by, acknowledged_utc AS renewal_acknowledged_utc,
     {_PATIENT_OF_ALARM} AS patient, NOT ({_WAS_ON_BOARD}) AS cleared,
     0 AS renewals, NULL AS renewed_utc, 0 AS escalated, 0 AS left_behind, NULL AS moved_to,
-    NULL AS severity
+    NULL AS severity, NULL AS own_priority
 FROM main.alarms AS alarms;
 """
 
-_VIEWS_OF_VERSION_2 = "CREATE TEMP VIEW pacing (bed, time_s) AS SELECT 0, 0 WHERE FALSE;"
 
-VIEWS = (_VIEWS_OF_VERSION_1, _VIEWS_OF_VERSION_2)
+def _empty_view(name: str, *columns: str) -> str:
+    nulls = ", ".join(f"NULL AS {column}" for column in ("bed", "time_s", "written_at", *columns))
+    return f"CREATE TEMP VIEW {name} AS SELECT {nulls} WHERE FALSE;"
+
+
+_VIEWS_OF_VERSION_2 = _empty_view("pacing")
+
+_VIEWS_OF_VERSION_3 = f"""
+CREATE TEMP VIEW IF NOT EXISTS alarms AS SELECT *, NULL AS own_priority FROM main.alarms;
+{_empty_view("all_pulses", "signal", "quality", "systolic", "diastolic")}
+{_empty_view("all_breaths", "quality")}
+{"".join(_empty_view(name, *FIGURES) for name in ("vitals", "loose_vitals", "all_vitals"))}
+{_empty_view("vital_trend", *_CELL)}
+"""
+
+VIEWS = (_VIEWS_OF_VERSION_1, _VIEWS_OF_VERSION_2, _VIEWS_OF_VERSION_3)
 """Those of a file's version and later show it to a reader as if migrated, and are not stored."""

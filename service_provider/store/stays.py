@@ -10,6 +10,7 @@ from service_provider.store.beats import WITHIN, erase_beats
 from service_provider.store.chunks import LOOSE, OVERLAPS, PACKED, read_chunks, write_chunks
 from service_provider.store.streams import load_streams
 from service_provider.store.values import Conflict, Patient
+from service_provider.store.vitals import erase_findings
 
 
 class Current(NamedTuple):
@@ -100,6 +101,7 @@ def erase_stretch(db: sqlite3.Connection, bed: int, start_s: float, end_s: float
     where = {"bed": bed, "start": start_s, "end": end_s}
     _erase_signal(db, bed, start_s, end_s)
     erase_beats(db, bed, start_s, end_s)
+    erase_findings(db, bed, start_s, end_s)
     for table in ("pacing", "episodes"):
         db.execute(f"DELETE FROM {table} WHERE {WITHIN}", where)
 

@@ -3,10 +3,11 @@
 import json
 import math
 import sqlite3
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import lru_cache
 
-from protocol.stream import Channel, StreamInfo
+from protocol.stream import Channel, SignalKind, StreamInfo
 from service_provider.messages.journal import Opened
 from service_provider.store.clock import Stamp
 
@@ -28,12 +29,25 @@ class StoredStream:
     def info(self) -> StreamInfo:
         return self.opened.info
 
+    @property
+    def end_s(self) -> float:
+        return self.time_s(self.received)
+
     def time_s(self, sample: int) -> float:
         return self.opened.start_s + sample / self.opened.info.fs
 
     def sample_from(self, time_s: float) -> int:
         """Return the first sample at or after a time."""
         return math.ceil((time_s - self.opened.start_s) * self.info.fs - ROUNDING)
+
+
+def nearest(samples: float) -> int:
+    """Round to a sample. A half always goes up, whatever error floating point has put on it."""
+    return math.floor(samples + 0.501)
+
+
+def ecg_streams(streams: Mapping[int, StoredStream]) -> dict[int, StoredStream]:
+    return {key: stream for key, stream in streams.items() if stream.info.is_ecg}
 
 
 def add_stream(db: sqlite3.Connection, opened: Opened, stamp: Stamp) -> StoredStream:
@@ -60,5 +74,8 @@ def load_streams(db: sqlite3.Connection, bed: int) -> dict[int, StoredStream]:
 @lru_cache(maxsize=256)
 def _info(text: str) -> StreamInfo:
     fields = json.loads(text)
-    channels = tuple(Channel(**channel) for channel in fields["channels"])
-    return StreamInfo(fields["fs"], channels, fields["speed"])
+    channels = tuple(
+        Channel(**channel | {"kind": SignalKind(channel.get("kind", SignalKind.ECG))})
+        for channel in fields["channels"]
+    )
+    return StreamInfo(fields["fs"], channels, fields["speed"], fields.get("timebase"))

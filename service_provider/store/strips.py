@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from protocol.stream import INVALID, Channel, Counts
+from protocol.stream import INVALID, Channel, Counts, SignalKind
 from service_provider.store.chunks import Chunk
 from service_provider.store.streams import StoredStream
 from service_provider.store.values import Strip
@@ -15,6 +15,18 @@ def within(chunks: Sequence[Chunk], start_s: float, end_s: float) -> list[Chunk]
     """Cut each chunk on its own grid, so that no sample of another stay is rounded into this."""
     cut = [c.cut(c.stream.sample_from(start_s), c.stream.sample_from(end_s)) for c in chunks]
     return [chunk for chunk in cut if len(chunk.counts)]
+
+
+def by_signal(chunks: Sequence[Chunk]) -> list[list[Chunk]]:
+    """Group the chunks of waves by their rate and channel, in order of kind and name."""
+    groups: dict[tuple[float, Channel], list[Chunk]] = {}
+    for chunk in chunks:
+        groups.setdefault((chunk.stream.info.fs, chunk.stream.info.channels[0]), []).append(chunk)
+    return [groups[key] for key in sorted(groups, key=lambda key: signal_order(key[1]))]
+
+
+def signal_order(channel: Channel) -> tuple[int, str]:
+    return list(SignalKind).index(channel.kind), channel.name
 
 
 def main_stream(chunks: Sequence[Chunk]) -> StoredStream:

@@ -1,6 +1,6 @@
 """Turns the journal's entries into rows. Writing an entry again changes nothing.
 
-Signal and beats are appended to the loose tables, so that a commit touches few pages however many
+Signal and findings are appended to loose tables, so that a commit touches few pages however many
 beds there are. A bed's loose rows are packed once there are enough of them to compress well.
 """
 
@@ -15,8 +15,11 @@ from service_provider.messages.journal import (
     BeatFound,
     Opened,
     PacingFound,
+    Recordable,
     RhythmChanged,
     SignalReceived,
+    VitalFound,
+    WaveReceived,
 )
 from service_provider.store import stays
 from service_provider.store.alarms import write_alarm
@@ -27,9 +30,11 @@ from service_provider.store.chunks import LOOSE, PACKED, Chunk, joined, read_chu
 from service_provider.store.clock import Stamp
 from service_provider.store.database import Row, execute_rows
 from service_provider.store.streams import StoredStream, add_stream, load_streams
+from service_provider.store.vitals import Finding, NewFindings, pack_findings, write_findings
+from service_provider.store.waves import Role, WaveStreams, role
 
-PACK_S = 30.0  # of loose signal
-PACK_BEATS = 500  # loose beats, should they come without signal
+PACK_S = 30.0  # of loose ECG, or of any other one signal
+PACK_FINDINGS = 500  # loose beats, pulses, breaths and vitals, should they come without signal
 PACKS_AT_ONCE = 32  # beds in one commit, so that a ward that started together delays none
 SAME_ONSET_S = 1.0  # how far a repeated analysis may move the start of an episode
 
@@ -61,16 +66,33 @@ class _Bed:
     streams: dict[int, StoredStream]  # by the sensor's id for it
     erased: list[tuple[float, float]]
     last_beat_s: float
+    waves: WaveStreams
+    findings: NewFindings
     loose: list[Chunk] = field(default_factory=list)
-    loose_s: float = 0.0
-    loose_beats: int = 0
+    loose_by_role_s: dict[Role, float] = field(default_factory=dict)
+    loose_s: float = 0.0  # the most in any role
+    loose_findings: int = 0
 
     def is_erased(self, time_s: float) -> bool:
         return any(start_s <= time_s < end_s for start_s, end_s in self.erased)
 
     def keep(self, chunk: Chunk) -> None:
         self.loose.append(chunk)
-        self.loose_s += len(chunk.counts) / chunk.stream.info.fs
+        info = chunk.stream.info
+        key = role(info.channels[0])
+        held_s = self.loose_by_role_s.get(key, 0.0) + len(chunk.counts) / info.fs
+        self.loose_by_role_s[key], self.loose_s = held_s, max(held_s, self.loose_s)
+
+
+@dataclass(slots=True)
+class _Batch:
+    """What one transaction writes in bulk."""
+
+    chunks: list[Chunk] = field(default_factory=list)
+    advanced: set[StoredStream] = field(default_factory=set)
+    beats: list[Row] = field(default_factory=list)
+    pacing: list[Row] = field(default_factory=list)
+    findings: list[tuple[int, Finding, float]] = field(default_factory=list)
 
 
 class Writer:
@@ -88,36 +110,49 @@ class Writer:
             self._beds.pop(bed, None)
 
     def write(self, entries: list[Stamped]) -> None:
-        chunks: list[Chunk] = []
-        beats: list[Row] = []
-        pacing: list[Row] = []
-        advanced: set[StoredStream] = set()
+        batch = _Batch()
         for stamp, entry in entries:
             bed = self._beds.get(entry.bed) or self._load(entry.bed, stamp.utc)
-            if isinstance(entry, _OF_A_STREAM) and entry.stream_id not in bed.streams:
-                self._complain(f"bed {entry.bed}: cannot record a stream that was never opened")
-            elif isinstance(entry, SignalReceived):
-                stream = bed.streams[entry.stream_id]
-                chunks += _new_samples(bed, stream, entry, stamp)
-                advanced.add(stream)
-            elif isinstance(entry, BeatFound):
-                beats += self._new_beat(bed, entry, stamp.at)
-            elif isinstance(entry, PacingFound) and not bed.is_erased(entry.time_s):
-                pacing.append((entry.bed, entry.time_s, math.ceil(stamp.at)))
-            elif isinstance(entry, Anchored):
-                stream = bed.streams[entry.stream_id]
-                add_anchor(self._db, stream, entry.sample, entry.utc, stamp.at)
-            elif isinstance(entry, AlarmChanged):
-                write_alarm(self._db, entry, stamp)
-            elif isinstance(entry, RhythmChanged):
-                self._rhythm(bed, entry, stamp.utc)
-            elif isinstance(entry, Opened):
-                self._open(bed, entry, stamp)
-        execute_rows(self._db, "INSERT OR IGNORE INTO loose_beats VALUES {}", beats)
-        execute_rows(self._db, "INSERT OR IGNORE INTO pacing VALUES {}", pacing)
-        progress = [(s.id, s.received, s.analysed_s, *s.written) for s in advanced]
+            if isinstance(entry, _OF_A_STREAM):
+                self._of_a_stream(bed, entry, stamp, batch)
+            else:
+                self._of_the_bed(bed, entry, stamp, batch)
+        execute_rows(self._db, "INSERT OR IGNORE INTO loose_beats VALUES {}", batch.beats)
+        execute_rows(self._db, "INSERT OR IGNORE INTO pacing VALUES {}", batch.pacing)
+        write_findings(self._db, batch.findings)
+        progress = [(s.id, s.received, s.analysed_s, *s.written) for s in batch.advanced]
         execute_rows(self._db, _PROGRESS, progress)
-        self._write_signal(list(joined(chunks)))
+        self._write_signal(list(joined(batch.chunks)))
+
+    def _of_a_stream(
+        self, bed: _Bed, entry: SignalReceived | BeatFound | Anchored, stamp: Stamp, batch: _Batch
+    ) -> None:
+        if (stream := bed.streams.get(entry.stream_id)) is None:
+            self._complain(f"bed {entry.bed}: cannot record a stream that was never opened")
+        elif isinstance(entry, SignalReceived):
+            batch.chunks += _new_samples(bed, stream, entry, stamp)
+            batch.advanced.add(stream)
+        elif isinstance(entry, BeatFound):
+            batch.beats += self._new_beat(bed, entry, stamp.at)
+        else:
+            add_anchor(self._db, stream, entry.sample, entry.utc, stamp.at)
+
+    def _of_the_bed(self, bed: _Bed, entry: Recordable, stamp: Stamp, batch: _Batch) -> None:
+        if isinstance(entry, WaveReceived) and (placed := bed.waves.place(entry, stamp)):
+            batch.chunks += _new_samples(bed, *placed, stamp)
+            batch.advanced.add(placed[0])
+        elif isinstance(entry, VitalFound) and not bed.is_erased(entry.finding.time_s):
+            if bed.findings.take(entry.finding):
+                batch.findings.append((entry.bed, entry.finding, stamp.at))
+                bed.loose_findings += 1
+        elif isinstance(entry, PacingFound) and not bed.is_erased(entry.time_s):
+            batch.pacing.append((entry.bed, entry.time_s, math.ceil(stamp.at)))
+        elif isinstance(entry, AlarmChanged):
+            write_alarm(self._db, entry, stamp)
+        elif isinstance(entry, RhythmChanged):
+            self._rhythm(bed, entry, stamp.utc)
+        elif isinstance(entry, Opened):
+            self._open(bed, entry, stamp)
 
     def _load(self, bed_id: int, utc: float) -> _Bed:
         stays.current(self._db, bed_id, utc)
@@ -126,6 +161,8 @@ class Writer:
             {stream.opened.stream_id: stream for stream in streams.values()},
             stays.erased(self._db, bed_id),
             last_beat_s(self._db, bed_id),
+            WaveStreams(self._db, streams.values()),
+            NewFindings(self._db, bed_id),
         )
         everything = {"bed": bed_id, "start": -math.inf, "end": math.inf}
         for chunk in read_chunks(self._db, LOOSE, streams, everything):
@@ -146,7 +183,7 @@ class Writer:
             if self._db.execute(known, (found.bed, found.time_s)).fetchone():
                 return []
         bed.last_beat_s = max(bed.last_beat_s, found.time_s)
-        bed.loose_beats += 1
+        bed.loose_findings += 1
         return [beat_row(found, bed.streams[found.stream_id].id, at)]
 
     def _rhythm(self, bed: _Bed, changed: RhythmChanged, utc: float) -> None:
@@ -166,7 +203,7 @@ class Writer:
         due = [
             key
             for key, bed in self._beds.items()
-            if bed.loose_s >= PACK_S or bed.loose_beats >= PACK_BEATS
+            if bed.loose_s >= PACK_S or bed.loose_findings >= PACK_FINDINGS
         ]
         due.sort(key=lambda key: -self._beds[key].loose_s)
         packed = due[:PACKS_AT_ONCE]
@@ -181,8 +218,9 @@ class Writer:
         write_chunks(self._db, PACKED, [chunk for bed in beds for chunk in joined(bed.loose)])
         self._db.execute(f"INSERT INTO beats SELECT * FROM loose_beats {theirs}", keys)
         self._db.execute(f"DELETE FROM loose_beats {theirs}", keys)
+        pack_findings(self._db, keys)
         for bed in beds:
-            bed.loose, bed.loose_s, bed.loose_beats = [], 0.0, 0
+            bed.loose, bed.loose_by_role_s, bed.loose_s, bed.loose_findings = [], {}, 0.0, 0
 
 
 def _new_samples(

@@ -10,11 +10,13 @@ from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
 
 from service_provider.alarms.alarm import Alarm
+from service_provider.analysis.vitals.findings import Vitals
 from service_provider.front.provider import Provider
 from service_provider.messages.status import BedAlarm
 from service_provider.store import Patient, Reader, Stay
 from service_provider.web.routes.refusals import invalid, known_bed, refusing_router
 from service_provider.web.routes.stored_signal import StoredSignal, read_stored_signal
+from service_provider.web.routes.stored_waves import StoredWaves, read_stored_waves
 
 MAX_TIME_S = 1e10  # three centuries of signal
 MAX_STRETCH_S = 600
@@ -51,6 +53,14 @@ class TrendPoint(BaseModel):
     rate_max: float | None
     ventricular: int = Field(description="The number of ventricular beats")
     noise: float | None = Field(description="The share of beats that are transients, 0 to 1")
+    pulse_rate: float | None = Field(None, description="Like the next five, the step's mean")
+    systolic: float | None = None
+    mean_pressure: float | None = None
+    diastolic: float | None = None
+    resp_rate: float | None = None
+    spo2: float | None = None
+    lowest: Vitals | None = Field(None, description="Each of the six at its lowest second")
+    highest: Vitals | None = Field(None, description="And at its highest; null without vitals")
 
 
 class Trend(BaseModel):
@@ -105,6 +115,18 @@ def router(provider: Provider) -> APIRouter:
         read = partial(read_stored_signal, start_s=start_s, end_s=end_s, points=points)
         return await answer(bed_id, read)
 
+    @routes.get("/beds/{bed_id}/waves", response_model=StoredWaves)
+    async def read_waves(
+        bed_id: int,
+        start_s: Time,
+        end_s: Time,
+        points: Annotated[int, Query(ge=10, le=MAX_POINTS)] = MAX_POINTS,
+    ) -> Response:
+        """Up to 600 s of the signals other than the ECG, with their pulses and breaths."""
+        _check_span(start_s, end_s, MAX_STRETCH_S)
+        read = partial(read_stored_waves, start_s=start_s, end_s=end_s, points=points)
+        return await answer(bed_id, read)
+
     @routes.get("/beds/{bed_id}/trend", response_model=Trend)
     async def read_trend(
         bed_id: int,
@@ -112,7 +134,7 @@ def router(provider: Provider) -> APIRouter:
         end_s: Time,
         points: Annotated[int, Query(ge=1, le=MAX_TREND_POINTS)] = 300,
     ) -> Response:
-        """The rate, ventricular beats and noise over up to 31 days, in at most `points` steps."""
+        """Rate, ventricular beats, noise and vitals of up to 31 days, in at most `points` steps."""
         _check_span(start_s, end_s, MAX_TREND_S)
         return await answer(bed_id, partial(_trend, start_s=start_s, end_s=end_s, points=points))
 

@@ -1,17 +1,28 @@
 """A stretch of a bed's stored signal, with what was found in it, in the form that HTTP gives."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
 from dsp.findings import Beat, Label
+from protocol.stream import INVALID, Channel, Counts
 from service_provider.analysis.episodes import Episode
 from service_provider.store import Reader, Stay, Strip
 
 MV_DECIMALS = 3
 TIME_DECIMALS = 4  # finer than a sample at the highest rate
+
+
+class Steps(NamedTuple):
+    """A strip's counts in equal steps of time. A step with no valid sample is invalid."""
+
+    start_s: float
+    step_s: float
+    lowest: Counts
+    highest: Counts | None  # unless each step is one sample
 
 
 class LeadTrace(BaseModel):
@@ -72,8 +83,7 @@ def read_stored_signal(
     strip = reader.signal(stay, start_s, end_s)
     trace = None
     if strip is not None and len(strip.counts):
-        step = max(1, math.ceil(round((end_s - start_s) * strip.fs) / points))
-        trace = _trace(strip, step)
+        trace = _trace(strip, end_s - start_s, points)
     return StoredSignal(
         stay=stay.id,
         trace=trace,
@@ -86,25 +96,37 @@ def read_stored_signal(
     )
 
 
-def _trace(strip: Strip, step: int) -> Trace:
+def in_steps(strip: Strip, length_s: float, points: int) -> Steps:
+    """Reduce a strip to about `points` in `length_s`, if it has more."""
+    step = max(1, math.ceil(round(length_s * strip.fs) / points))
     # Steps lie on a grid of the bed's time, so that a trace does not shimmer as it is scrolled.
     before = round(strip.start_s * strip.fs) % step
+    counts = np.where(strip.counts == INVALID, np.nan, strip.counts)
+    padding = (before, -(before + len(counts)) % step), (0, 0)
+    steps = np.pad(counts, padding, constant_values=np.nan).reshape(-1, step, counts.shape[1])
+    lowest, highest = (
+        np.nan_to_num(extreme.reduce(steps, axis=1), nan=INVALID).astype(np.int16)
+        for extreme in (np.fmin, np.fmax)
+    )
     start_s = strip.start_s - before / strip.fs
+    return Steps(start_s, step / strip.fs, lowest, None if step == 1 else highest)
+
+
+def _trace(strip: Strip, length_s: float, points: int) -> Trace:
+    start_s, step_s, lowest, highest = in_steps(strip, length_s, points)
     leads = [
-        _lead(channel.name, channel.millivolts(counts), step, before)
-        for channel, counts in zip(strip.channels, strip.counts.T, strict=True)
+        _lead(channel, lowest[:, n], None if highest is None else highest[:, n])
+        for n, channel in enumerate(strip.channels)
     ]
-    utc = strip.started_utc - before / strip.fs
-    return Trace(fs=strip.fs, start_s=start_s, step_s=step / strip.fs, utc=utc, leads=leads)
+    utc = strip.started_utc - (strip.start_s - start_s)
+    return Trace(fs=strip.fs, start_s=start_s, step_s=step_s, utc=utc, leads=leads)
 
 
-def _lead(name: str, mv: NDArray[np.float64], step: int, before: int) -> LeadTrace:
-    if step == 1:
-        return LeadTrace(name=name, mv=_listed(mv), max_mv=None)
-    after = -(before + len(mv)) % step
-    steps = np.pad(mv, (before, after), constant_values=np.nan).reshape(-1, step)
-    lowest, highest = np.fmin.reduce(steps, axis=1), np.fmax.reduce(steps, axis=1)
-    return LeadTrace(name=name, mv=_listed(lowest), max_mv=_listed(highest))
+def _lead(channel: Channel, lowest: Counts, highest: Counts | None) -> LeadTrace:
+    if highest is None:
+        return LeadTrace(name=channel.name, mv=_listed(channel.millivolts(lowest)), max_mv=None)
+    low, high = np.sort([channel.millivolts(lowest), channel.millivolts(highest)], axis=0)
+    return LeadTrace(name=channel.name, mv=_listed(low), max_mv=_listed(high))
 
 
 def _listed(mv: NDArray[np.float64]) -> list[float | None]:

@@ -6,20 +6,26 @@ from contextlib import closing
 import numpy as np
 
 from dsp.findings import Beat, Label, Rhythm, RhythmChange, Waves
-from protocol.stream import Channel, StreamInfo
+from protocol.stream import Channel, SignalKind, StreamInfo
 from service_provider.alarms.alarm import Alarm
+from service_provider.analysis.vitals.findings import Breath, Pulse, Vitals, VitalsAt
 from service_provider.messages.journal import (
     AlarmChanged,
     BeatFound,
     Opened,
     RhythmChanged,
     SignalReceived,
+    VitalFound,
+    WaveReceived,
 )
 from service_provider.store import Store
 
 FS = 100
 STREAM = 2**64 - 1
 INFO = StreamInfo(FS, (Channel("II", 200.0), Channel("V1", 200.0)))
+PLETH = Channel("Pleth", 1000.0, kind=SignalKind.PLETH, unit="NU")
+ABP = Channel("ART", 16.0, -800, kind=SignalKind.ABP, unit="mmHg")
+SPO2 = Channel("SpO2", 10.0, kind=SignalKind.SPO2, unit="%")
 UTC = 1.7e9
 COUNTS = np.random.default_rng(0).integers(-30000, 30000, (3600 * FS, 2), np.int16)
 
@@ -95,3 +101,29 @@ def af(present, at_s):
 def write(store, *entries):
     store.submit(entries)
     store.flush()
+
+
+def wave(channel, start_s, end_s, fs=50, late_s=0.0):
+    """A run of a signal that is no ECG, whose counts follow from their times."""
+    run = COUNTS[round(start_s * fs) : round(end_s * fs), 0]
+    return WaveReceived(1, channel, fs, 1.0, start_s + late_s, run, UTC + start_s)
+
+
+def found(time_s, spo2=97.0):
+    """The vitals of a second, and a pulse on each wave and a breath within it."""
+    findings = [
+        VitalsAt(time_s, Vitals(pulse_rate=60.5, spo2=spo2)),
+        Pulse(time_s + 0.25, PLETH.name, 0.75),
+        Pulse(time_s + 0.25, ABP.name, 1.0, 118.3, 64.0),
+        Breath(time_s + 0.5, 0.5),
+    ]
+    return [VitalFound(1, finding) for finding in findings]
+
+
+def wave_seconds(start_s, end_s):
+    """A pleth and an SpO2 in pieces of a second, with what is found in each."""
+    return [
+        each
+        for s in range(start_s, end_s)
+        for each in (wave(PLETH, s, s + 1), wave(SPO2, s, s + 1, fs=1), *found(s))
+    ]

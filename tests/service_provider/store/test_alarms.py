@@ -4,7 +4,7 @@ import pytest
 
 from service_provider.alarms.board import AlarmBoard
 from service_provider.alarms.conditions import Offset, Onset
-from service_provider.alarms.kinds import Kind
+from service_provider.alarms.kinds import Kind, Priority
 from service_provider.messages.journal import AlarmChanged
 from service_provider.store import Patient
 from tests.service_provider.store import entries as e
@@ -54,7 +54,7 @@ def histories(reader):
 def test_every_field_comes_back(store, reader):
     times = {"start_utc": 1.5, "end_utc": 2.5, "acknowledged_utc": 3.5, "renewed_utc": 4.5}
     marks = {"renewals": 2, "escalated": True, "left_behind": True, "moved_to": 7}
-    marks["severity"] = 171.0
+    marks |= {"severity": 171.0, "own_priority": Priority.LOW}
     changed = e.alarm(Kind.VT, 5, 6, "Al", patient_id=store.admit(1, ANN, 0), **times, **marks)
     assert all(getattr(changed.alarm, field) for field in changed.alarm.__slots__)
     write(store, changed)

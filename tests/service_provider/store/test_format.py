@@ -50,7 +50,7 @@ def test_format_1_reads_the_same_before_it_is_migrated_and_after(tmp_path, clock
     *_, histories, checkpoint = before = everything(tmp_path)
     assert (tmp_path / "record.sqlite").read_bytes() == data
     with e.driven(tmp_path, clock) as store:
-        assert e.query(store, "PRAGMA user_version") == [(3,)]
+        assert e.query(store, "PRAGMA user_version") == [(4,)]
     assert everything(tmp_path) == before
     assert [[(a.name, a.patient_id) for a, _ in history] for history in histories] == [
         [("vt-2000", 1), ("vf-6000", 1), ("noise-9000", 2)],
@@ -62,20 +62,27 @@ def test_format_1_reads_the_same_before_it_is_migrated_and_after(tmp_path, clock
     ]
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_an_older_format_has_no_pacing_until_it_is_migrated(tmp_path, clock, monkeypatch, version):
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_an_older_format_lacks_what_came_later_until_it_is_migrated(
+    tmp_path, clock, monkeypatch, version
+):
+    def later():
+        with Reader(tmp_path) as reader:
+            reads = reader.pacing, reader.waves, reader.pulses, reader.breaths, reader.vitals
+            found = [len(read(reader.stays(1)[-1], 0, 99)) for read in reads]
+            return found, reader.trend(reader.stays(1)[-1], 0, 99, 1)[0].get("spo2")
+
     format_1(tmp_path)
-    if version == 2:
-        with monkeypatch.context() as patch:
-            patch.setattr(schema, "MIGRATIONS", schema.MIGRATIONS[:2])
-            open_to_write(tmp_path, 1, synced=False).close()
-    with Reader(tmp_path) as reader:
-        assert reader.pacing(reader.stays(1)[-1], 0, 99) == []
-    before = everything(tmp_path)
-    with e.driven(tmp_path, clock) as store, Reader(tmp_path) as reader:
-        e.write(store, PacingFound(1, 12.5))
-        assert reader.pacing(reader.stays(1)[-1], 0, 99) == [12.5]
-    assert everything(tmp_path) == before
+    with monkeypatch.context() as patch:
+        patch.setattr(schema, "MIGRATIONS", schema.MIGRATIONS[:version])
+        open_to_write(tmp_path, 1, synced=False).close()
+    assert later() == ([0, 0, 0, 0, 0], None)
+    *before, checkpoint = everything(tmp_path)
+    with e.driven(tmp_path, clock) as store:
+        assert store.restore(1) == checkpoint
+        e.write(store, PacingFound(1, 12.5), *e.wave_seconds(11, 12))
+    assert later() == ([1, 2, 2, 1, 1], 97)
+    assert list(everything(tmp_path)[:-1]) == before
 
 
 def test_rows_of_format_1_age_from_its_last_write(tmp_path, clock):

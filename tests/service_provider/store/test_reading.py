@@ -120,4 +120,5 @@ def test_restore_tells_where_a_bed_stood(store, clock):
     store.save_limits(1, {"tachy": 130})
     known = (KnownStream(e.opened(), 1000, 8.0),)
     alarms = latched.alarm, active.alarm
-    assert store.restore(1) == (10, e.UTC + 5, (0, None, {"tachy": 130}), 8.5, known, alarms, None)
+    stood = 10, e.UTC + 5, (0, None, {"tachy": 130}), 8.5, known, alarms
+    assert store.restore(1) == (*stood, None, ())

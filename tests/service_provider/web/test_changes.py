@@ -60,8 +60,9 @@ def test_a_bad_admission_changes_nothing(client):
 
 
 def test_limits_are_replaced_as_a_whole(client):
-    changed = client.put("/beds/1/limits", json={"brady": 45, "vt_beats": 6}).json()
-    assert changed["limits"] == changed["defaults"] | {"brady": 45, "vt_beats": 6}
+    wanted = {"brady": 45, "vt_beats": 6, "spo2_low": 88, "apnea_s": 15}
+    changed = client.put("/beds/1/limits", json=wanted).json()
+    assert changed["limits"] == changed["defaults"] | wanted
     assert client.get("/beds/1/limits").json() == changed
     assert client.put("/beds/1/limits", json={}).json()["limits"] == changed["defaults"]
 

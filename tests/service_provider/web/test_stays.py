@@ -112,6 +112,33 @@ def test_a_new_stay_shows_nothing_of_the_last(store, read):
     assert read("alarms")["total"] == 0
 
 
+def test_waves_come_as_runs_of_counts_with_their_pulses_and_breaths(store, read):
+    assert read("waves", start_s=0, end_s=60)["waves"] == []
+    runs = [entries.wave(entries.ABP, 0, 11), entries.wave(entries.ABP, 12, 20)]
+    write(store, *runs, *entries.found(10))
+    stretch = read("waves", start_s=10, end_s=13)
+    (wave,) = stretch["waves"]
+    assert [(run["start_s"], run["counts"], run["max_counts"]) for run in wave.pop("runs")] == [
+        (10, runs[0].counts[500:].tolist(), None),
+        (12, runs[1].counts[:50].tolist(), None),
+    ]
+    scale = {"unit": "mmHg", "gain": 16, "baseline": -800}
+    assert wave == {"name": "ART", "kind": "abp", "fs": 50, "step_s": 0.02} | scale
+    pulse = {"time_s": 10.25, "signal": "ART", "quality": 1, "systolic": 118.3, "diastolic": 64}
+    assert pulse in stretch["pulses"]
+    assert stretch["breaths"] == [{"time_s": 10.5, "quality": 0.5}]
+    (run,) = read("waves", start_s=0, end_s=10, points=10)["waves"][0]["runs"]
+    steps = runs[0].counts[:500].reshape(10, 50)
+    assert (run["counts"], run["max_counts"]) == (steps.min(1).tolist(), steps.max(1).tolist())
+
+
+def test_the_trend_has_vitals_only_where_they_are_known(store, read):
+    write(store, *entries.found(10), *entries.found(11, spo2=81.0))
+    before, during, *_ = read("trend", start_s=0, end_s=60)["points"]
+    assert (before["spo2"], before["lowest"]) == (None, None)
+    assert (during["spo2"], during["lowest"]["spo2"], during["resp_rate"]) == (89, 81, None)
+
+
 def test_a_bed_that_has_had_no_sensor_is_empty(read):
     assert read("stay", bed=2)["last_s"] is None
     assert read("signal", bed=2, start_s=0, end_s=10)["trace"] is None
@@ -125,6 +152,10 @@ def test_absurd_requests_are_refused(store):
         "1/signal?start_s=10&end_s=10": 422,
         "1/signal?start_s=0&end_s=601": 422,
         "1/signal?start_s=0&end_s=10&points=20001": 422,
+        "1/waves?start_s=nan&end_s=10": 422,
+        "1/waves?start_s=0&end_s=601": 422,
+        "1/waves?start_s=0&end_s=10&points=20001": 422,
+        "3/waves?start_s=0&end_s=10": 404,
         "1/trend?start_s=0&end_s=1e9": 422,
         "1/trend?start_s=0&end_s=10&points=0": 422,
         "1/alarms?limit=1001": 422,
