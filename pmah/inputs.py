@@ -1,28 +1,44 @@
-"""Turns a bed's settings into the signal path of its sensor."""
+"""Turns a bed's settings into the signal paths of its sensor."""
 
+import logging
 from collections.abc import Callable, Iterable, Iterator
 
 from pmah.config import SYNTHETIC, BedSection
 from pmah.errors import UsageError
 from sensor_node.acquisition import Acquisition
 from sensor_node.sources import expand, open_source
-from sensor_node.sources.base import Source, SourceError, blaming
+from sensor_node.sources.base import Source, SourceError, Warn, blaming, printable
 from sensor_node.sources.common.leads import OneLead
 from sensor_node.sources.common.options import SourceOptions
 from sensor_node.sources.live import is_live, open_live
+from sensor_node.sources.opening.recordings import open_recording
 from sensor_node.sources.synthetic import SyntheticPatient
 from sensor_node.sources.synthetic.scenario import BUILT_IN_WARD
 
+log = logging.getLogger(__name__)
+
+
+def open_acquisitions(bed: BedSection, duration_s: float | None = None) -> list[Acquisition]:
+    """Open the bed's signals, the ECG first, with its detector and its transient rule."""
+    if bed.source == SYNTHETIC:
+        sources = [_synthetic(bed)]
+    elif is_live(bed.source):
+        sources = [open_live(bed.source, bed)]
+    else:
+        sources = open_signals(bed.source, bed)
+    return [acquire(source, bed.detector, bed.transients, duration_s) for source in sources]
+
+
+def open_signals(name: str, options: SourceOptions, warn: Warn | None = None) -> list[Source]:
+    """Open a recording's signals, the ECG first. Without `warn`, warnings go to the log."""
+    return open_recording(
+        name, options, warn or (lambda text: log.warning("%s: warning: %s", printable(name), text))
+    )
+
 
 def open_acquisition(bed: BedSection, duration_s: float | None = None) -> Acquisition:
-    """Open the bed's source, with its detector and its transient rule."""
-    if bed.source == SYNTHETIC:
-        source = _synthetic(bed)
-    elif is_live(bed.source):
-        source = open_live(bed.source, bed)
-    else:
-        source = open_file(bed.source, bed)
-    return acquire(source, bed.detector, bed.transients, duration_s)
+    """Open the first of the bed's signals."""
+    return open_acquisitions(bed, duration_s)[0]
 
 
 def open_file(name: str, options: SourceOptions) -> Source:
@@ -66,4 +82,4 @@ def _synthetic(bed: BedSection) -> Source:
     scenario = bed.scenario or BUILT_IN_WARD[(bed.id - 1) % len(BUILT_IN_WARD)]
     with blaming(f"the synthetic patient of bed {bed.id}"):
         patient = SyntheticPatient(scenario, seed=bed.id if bed.seed is None else bed.seed)
-        return patient if bed.lead is None else OneLead(patient, bed.lead)
+        return OneLead(patient, bed.lead[0]) if len(bed.lead) == 1 else patient

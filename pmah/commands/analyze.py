@@ -29,7 +29,8 @@ def analyze(
     inputs: Annotated[list[str], typer.Argument(metavar="INPUT...", help="Files or folders.")],
     detector: options.Detector = None,
     transients: options.Transients = None,
-    lead: options.Lead = None,
+    lead: options.Leads = None,
+    kind: options.Kinds = None,
     fs: options.Fs = None,
     unit: options.Unit = None,
     time_unit: options.TimeUnit = None,
@@ -50,7 +51,7 @@ def analyze(
     from sensor_node.sources.common.options import SourceOptions
 
     how = with_options(
-        SourceOptions(), **options.reading(lead, fs, unit, time_unit, decimal, encoding)
+        SourceOptions(), **options.reading(lead, kind, fs, unit, time_unit, decimal, encoding)
     )
     limits = (load(config) if config else WardConfig()).limits
     if out:

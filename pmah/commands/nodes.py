@@ -71,7 +71,8 @@ def sensor(
     interface: options.Interface = None,
     speed: options.Speed = None,
     duration: options.Duration = None,
-    lead: options.Lead = None,
+    lead: options.Leads = None,
+    kind: options.Kinds = None,
     fs: options.Fs = None,
     unit: options.Unit = None,
     time_unit: options.TimeUnit = None,
@@ -95,7 +96,7 @@ def sensor(
         network={"interface": interface},
         replay={"speed": speed, "duration": duration, "loss": loss},
     )
-    reading = options.reading(lead, fs, unit, time_unit, decimal, encoding)
+    reading = options.reading(lead, kind, fs, unit, time_unit, decimal, encoding)
     chosen = options.given(source=source, detector=detector, transients=transients)
     section = with_options(settings.bed(bed), **reading, **chosen, scenario=() if source else None)
     keys = nodes.Keys.watching(settings.key_file_of(section), BedKey)

@@ -1,5 +1,6 @@
 """The options that several commands share. Each has a `PMAH_*` variable of the same name."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +11,12 @@ def option(name: str, text: str, metavar: str | None = None, **checks: Any) -> A
     """Declare `--name`, with its environment variable."""
     variable = "PMAH_" + name.upper().replace("-", "_")
     return typer.Option(f"--{name}", help=text, metavar=metavar, envvar=variable, **checks)
+
+
+def _unsplit(context: typer.Context, leads: list[str] | None) -> list[str] | None:
+    """`PMAH_LEAD` is one name, though the variable of a repeated option is split at its spaces."""
+    source = context.get_parameter_source("lead")
+    return [os.environ["PMAH_LEAD"]] if source and source.name == "ENVIRONMENT" else leads
 
 
 DEFAULT_CONFIG = Path("ward.toml")
@@ -31,6 +38,16 @@ Interface = Annotated[
     str | None, option("interface", "Network interface for PM-AH; loopback by default.", "NAME")
 ]
 Json = Annotated[bool, option("json", "Write JSON alone to standard output.")]
+Kinds = Annotated[
+    list[str] | None,
+    option("kind", "Of each signal in turn, if no name tells.", "ecg|pleth|abp|resp|spo2|other"),
+]
+Leads = Annotated[
+    list[str] | None,
+    option(
+        "lead", "Use only the signals so named; may be repeated.", "NAME|INDEX", callback=_unsplit
+    ),
+]
 Lead = Annotated[
     str | None, option("lead", "Use this lead alone, not the first two ECG leads.", "NAME|INDEX")
 ]
@@ -47,7 +64,8 @@ def given(**options: object) -> dict[str, object]:
 
 
 def reading(
-    lead: str | None,
+    lead: list[str] | None,
+    kind: list[str] | None,
     fs: float | None,
     unit: str | None,
     time_unit: str | None,
@@ -56,5 +74,11 @@ def reading(
 ) -> dict[str, object]:
     """Return what the user said of how to read the inputs."""
     return given(
-        lead=lead, fs=fs, unit=unit, time_unit=time_unit, decimal=decimal, encoding=encoding
+        lead=lead or None,
+        kind=kind or None,
+        fs=fs,
+        unit=unit,
+        time_unit=time_unit,
+        decimal=decimal,
+        encoding=encoding,
     )

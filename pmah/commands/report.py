@@ -19,7 +19,8 @@ def report(
     out: Annotated[str, options.option("out", "The page, or a folder for it.", "FILE|DIR")] = ".",
     detector: options.Detector = None,
     transients: options.Transients = None,
-    lead: options.Lead = None,
+    lead: options.Leads = None,
+    kind: options.Kinds = None,
     fs: options.Fs = None,
     unit: options.Unit = None,
     time_unit: options.TimeUnit = None,
@@ -45,7 +46,7 @@ def report(
         if given := options.given(bed=bed, start=start, end=end, stay=stay):
             raise UsageError(f"--{next(iter(given))} is for a bed's record, not for an input")
         limits = (load(config) if config else WardConfig()).limits
-        reading = options.reading(lead, fs, unit, time_unit, decimal, encoding)
+        reading = options.reading(lead, kind, fs, unit, time_unit, decimal, encoding)
         how, methods = (
             with_options(SourceOptions(), **reading),
             (detector or "default", transients or "default"),

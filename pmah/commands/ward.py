@@ -24,7 +24,8 @@ def ward(
     cycle_ms: options.CycleMs = None,
     speed: options.Speed = None,
     duration: options.Duration = None,
-    lead: options.Lead = None,
+    lead: options.Leads = None,
+    kind: options.Kinds = None,
     fs: options.Fs = None,
     unit: options.Unit = None,
     time_unit: options.TimeUnit = None,
@@ -52,7 +53,7 @@ def ward(
     from protocol.security.keys import WardKey
 
     base = load(config) if config else WardConfig()
-    reading = options.reading(lead, fs, unit, time_unit, decimal, encoding)
+    reading = options.reading(lead, kind, fs, unit, time_unit, decimal, encoding)
     for_every_bed = reading | options.given(detector=detector, transients=transients)
     settings = base.override(
         beds=[bed | for_every_bed for bed in _beds(base, inputs or [], beds)],

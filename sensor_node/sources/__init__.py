@@ -7,15 +7,15 @@ if TYPE_CHECKING:
 
 
 def open_source(name: str, *, lead: str | None = None, **reading: Any) -> "Source":
-    """Open a recording: WFDB, EDF, BDF, NumPy or text, or `physionet:DATABASE/RECORD`.
+    """Open the ECG of a recording: WFDB, EDF, BDF, NumPy or text, or `physionet:DATABASE/RECORD`.
 
     `lead` picks one signal, by its name in any case or by its index from 0. Without it, the
     first two ECG leads are read. The other keywords are the fields of `SourceOptions`. An input
     that cannot be read raises `SourceError`.
     """
-    from sensor_node.sources.opening.recordings import open_recording
+    from sensor_node.sources.opening.recordings import open_ecg
 
-    return open_recording(name, {"lead": lead, **reading})
+    return open_ecg(name, {"lead": lead, **reading})
 
 
 def expand(name: str) -> list[str]:

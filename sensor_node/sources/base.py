@@ -1,6 +1,6 @@
 """The interface between a sensor and its signal, and how an input says that it cannot be read."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Protocol
 
@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from protocol.stream import Channel, Counts
 
 Floats = NDArray[np.float64]
+Warn = Callable[[str], None]
+"""Tells the user of something in an input that does not stop it from being read."""
 
 
 class SourceError(ValueError):
@@ -17,7 +19,7 @@ class SourceError(ValueError):
 
 
 class Source(Protocol):
-    """An ECG of one or more leads, read from start to end."""
+    """The leads of an ECG, or one signal of another kind, read from start to end."""
 
     @property
     def fs(self) -> float:
@@ -25,7 +27,7 @@ class Source(Protocol):
 
     @property
     def channels(self) -> tuple[Channel, ...]:
-        """The leads, the main one first."""
+        """The leads, the main one first; or the signal."""
 
     def read(self, count: int) -> Counts:
         """Return the next `count` samples, a column for each lead; fewer only at the end."""
@@ -37,11 +39,12 @@ def blaming(name: str) -> Iterator[None]:
     try:
         yield
     except SourceError as error:
-        raise SourceError(_printable(f"{name}: {error}")) from None
+        raise SourceError(printable(f"{name}: {error}")) from None
     except OSError as error:
         cause = f"cannot read {error.filename or 'it'}: {error.strerror or error}"
-        raise SourceError(_printable(f"{name}: {cause}")) from None
+        raise SourceError(printable(f"{name}: {cause}")) from None
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
+    """Escape what a terminal would not show as it is."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

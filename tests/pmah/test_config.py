@@ -26,7 +26,7 @@ def load(tmp_path, text, encoding="utf-8"):
 def test_a_ward_file_reads_however_it_was_saved(tmp_path, encoding, newline):
     ward = load(tmp_path, WARD.replace("\n", newline), encoding)
     bed = ward.bed(7)
-    assert (bed.source, bed.lead) == (str(tmp_path / "records/100"), "1")
+    assert (bed.source, bed.lead) == (str(tmp_path / "records/100"), ("1",))
     assert (ward.limits_of(bed).brady, ward.limits_of(bed).tachy) == (45, 130)
     assert ward.key_file_of(bed) == tmp_path / "keys/bed7.key"
 

@@ -2,6 +2,7 @@
 
 import math
 
+from protocol.stream import SignalKind
 from sensor_node.sources.base import SourceError
 from sensor_node.sources.common.leads import millivolts_in
 
@@ -10,21 +11,34 @@ MAX_FS_HZ = 2000
 MAX_SIGNALS = 512
 RATE_TOLERANCE = 1e-3  # relative: a rate that a user types is rounded
 
+_MIN_HZ = {
+    SignalKind.ECG: MIN_FS_HZ,
+    SignalKind.PLETH: 20,
+    SignalKind.ABP: 20,
+    SignalKind.RESP: 4,
+    SignalKind.SPO2: 0.5,
+    SignalKind.OTHER: 0.5,
+}
 
-def check_rate(fs: float) -> None:
-    """Refuse a sampling rate that the analysis is not made for."""
-    if not MIN_FS_HZ <= fs <= MAX_FS_HZ:
+
+def suits(kind: SignalKind, fs: float) -> bool:
+    """Whether the analysis of a kind of signal is made for a sampling rate."""
+    return _MIN_HZ[kind] <= fs <= MAX_FS_HZ
+
+
+def check_rate(fs: float, kind: SignalKind = SignalKind.ECG) -> None:
+    """Refuse a sampling rate that does not suit a kind."""
+    if not suits(kind, fs):
         raise SourceError(
-            f"the sampling rate of {fs:g} Hz is outside {MIN_FS_HZ} to {MAX_FS_HZ:,} Hz"
+            f"the sampling rate of {fs:g} Hz is outside {_MIN_HZ[kind]} to {MAX_FS_HZ:,} Hz, "
+            f"the range for the kind {kind}"
         )
 
 
-def agreed_rate(own: float, option: float | None) -> float:
-    """Return a file's own rate, unless it is out of range or `--fs` contradicts it."""
+def check_agreed_rate(own: float, option: float | None) -> None:
+    """Refuse an `--fs` that contradicts a file's own rate."""
     if option is not None and not math.isclose(own, option, rel_tol=RATE_TOLERANCE):
         raise SourceError(f"is sampled at {own:g} Hz, which --fs {option:g} contradicts")
-    check_rate(own)
-    return own
 
 
 def agreed_unit(own: str, option: str | None) -> str | None:

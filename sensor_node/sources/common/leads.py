@@ -1,13 +1,14 @@
-"""Which of a recording's signals to read, whatever the format of its file."""
+"""Finds a signal by its name, and the ECG's leads by theirs, whatever the format."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from protocol.stream import Counts
 from sensor_node.sources.base import Source, SourceError
 
 MAX_LEADS = 2
+DESCRIPTION_WORDS = 4  # so many after a comma describe a signal, and are no part of its name
 
 # Keys are case-folded, which turns the micro sign into the Greek mu.
 _MILLIVOLTS_IN = {
@@ -46,6 +47,18 @@ class SignalInfo:
     name: str
     unit: str
     fs: float
+    is_clock: bool = False
+
+    @property
+    def label(self) -> str:
+        """The name, without a comma at its end or a description after one."""
+        head, _, tail = self.name.partition(",")
+        described = head and len(tail.split()) >= DESCRIPTION_WORDS
+        return (head if described else self.name).rstrip(", ")
+
+    def named(self, default: str) -> "SignalInfo":
+        """Return it with a name, if it has none."""
+        return self if self.label else replace(self, name=default)
 
 
 def millivolts_in(unit: str) -> float | None:
@@ -65,10 +78,15 @@ def choose_leads(
     an EEG cap has electrodes named D1 too.
     """
     if lead is not None:
-        return [_find(signals, lead)]
+        return [find_signal(signals, lead)]
     if found := ecg_leads(signals, typed=typed):
         return found[:MAX_LEADS]
-    raise SourceError(f"no ECG among its signals, {_listing(signals)}; --lead picks one anyway")
+    raise no_ecg_among(signals)
+
+
+def no_ecg_among(signals: Sequence[SignalInfo]) -> SourceError:
+    """Return the error for an input in which nothing is known by its name."""
+    return SourceError(f"no ECG among its signals, {listing(signals)}; --lead picks one anyway")
 
 
 def ecg_leads(signals: Sequence[SignalInfo], *, typed: bool = False) -> list[int]:
@@ -80,24 +98,29 @@ def ecg_leads(signals: Sequence[SignalInfo], *, typed: bool = False) -> list[int
 
 
 def _fits(signal: SignalInfo, pattern: re.Pattern[str]) -> bool:
-    name = signal.name.casefold().replace("_", " ").strip()
+    names = (name.casefold().replace("_", " ").strip() for name in (signal.name, signal.label))
     electrical = millivolts_in(signal.unit) is not None or signal.unit.casefold() in _UNCALIBRATED
-    return electrical and bool(pattern.fullmatch(name)) and not _DERIVED_FROM_ECG.search(name)
+    return electrical and any(
+        pattern.fullmatch(name) and not _DERIVED_FROM_ECG.search(name) for name in names
+    )
 
 
-def _find(signals: Sequence[SignalInfo], lead: str) -> int:
+def find_signal(signals: Sequence[SignalInfo], lead: str) -> int:
+    """Return the index of the signal that a user means by a name or an index."""
     wanted = lead.strip().casefold()
     names = [signal.name.casefold() for signal in signals]
+    labels = [signal.label.casefold() for signal in signals]
     indices = [str(index) for index in range(len(signals))]
-    for keys in (names, indices, [_TYPE_PREFIX.sub("", name) for name in names]):
+    for keys in (names, indices, labels, [_TYPE_PREFIX.sub("", label) for label in labels]):
         if wanted in keys:
             return keys.index(wanted)
-    raise SourceError(f"no lead '{lead}' among its signals, {_listing(signals)}")
+    raise SourceError(f"no lead '{lead}' among its signals, {listing(signals)}")
 
 
-def _listing(signals: Sequence[SignalInfo]) -> str:
+def listing(signals: Sequence[SignalInfo]) -> str:
+    """List the signals for a message, as `--lead` knows them."""
     return ", ".join(
-        f"{index}: {signal.name or 'unnamed'}" + (f" ({signal.unit})" if signal.unit else "")
+        f"{index}: {signal.label or 'unnamed'}" + (f" ({signal.unit})" if signal.unit else "")
         for index, signal in enumerate(signals)
     )
 

@@ -4,9 +4,13 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+KindName = Literal["ecg", "pleth", "abp", "resp", "spo2", "other"]  # `SignalKind`, without NumPy
 
-def _index_as_text(lead: object) -> object:
-    return str(lead) if type(lead) is int else lead
+
+def _listed(given: object) -> object:
+    """One value stands for a list of one, and an index is kept as text."""
+    values = [] if given is None else given if isinstance(given, list | tuple) else [given]
+    return tuple(str(value) if type(value) is int else value for value in values)
 
 
 class SourceOptions(BaseModel):
@@ -14,7 +18,8 @@ class SourceOptions(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    lead: Annotated[str | None, BeforeValidator(_index_as_text)] = None  # a name, or an index
+    lead: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()  # names, or indices
+    kind: Annotated[tuple[KindName, ...], BeforeValidator(_listed)] = ()  # one for each signal
     fs: float | None = Field(default=None, gt=0)
     unit: Literal["mV", "uV", "V", "counts"] | None = None
     time_unit: Literal["s", "ms", "us", "ns", "samples"] | None = None

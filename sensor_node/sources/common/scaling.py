@@ -35,7 +35,7 @@ class LeadStats:
     def __init__(self, fs: float) -> None:
         self.low, self.high = math.inf, -math.inf
         self.integers = True
-        self._width = round(WINDOW_S * fs)
+        self._width = max(round(WINDOW_S * fs), 2)
         self._rest = np.empty(0)
         self._windows = np.empty((0, 2))  # the least and the greatest value of each
         self._seen = 0
@@ -67,6 +67,11 @@ class LeadStats:
         """The median peak-to-peak of the windows that are not flat; 0 if all are."""
         return float(np.median(np.diff(self._moving())))
 
+    @property
+    def level(self) -> float:
+        """The median of the least values of those windows."""
+        return float(np.median(self._moving()[:, 0]))
+
     def channel(self, name: str, unit: Unit) -> tuple[Channel, Convert]:
         """Return the lead's channel, and what turns its values (NaN if invalid) to counts.
 
@@ -79,16 +84,21 @@ class LeadStats:
         typical = typical if typical > 1 / HUGE else 0.0
         unit_mv = unit_millivolts(unit, self.integers, typical)
         steps = _steps_in_unit(unit_mv, high - low, self.integers, typical)
-        level = float(np.median(self._moving()[:, 0]))
-        shift = _shift(low * steps, high * steps, level * steps)
+        shift, convert = self.converter(steps)
+        baseline = -int(shift) if abs(shift) <= MAX_BASELINE else 0  # no rule looks at the offset
+        return Channel(name, steps / unit_mv, baseline), convert
+
+    def converter(self, steps: float) -> tuple[float, Convert]:
+        """Return what gives each unit `steps` counts, and the counts that it takes off to fit."""
+        low, high = self._extremes()
+        shift = _shift(low * steps, high * steps, self.level * steps)
 
         def convert(values: Floats) -> Counts:
             with np.errstate(over="ignore"):
                 counts = np.clip(np.rint(values * steps) - shift, -MAX_COUNT, MAX_COUNT)
             return np.where(np.isfinite(values), counts, INVALID).astype(np.int16)
 
-        baseline = -int(shift) if abs(shift) <= MAX_BASELINE else 0  # no rule looks at the offset
-        return Channel(name, steps / unit_mv, baseline), convert
+        return shift, convert
 
     def _extremes(self) -> tuple[float, float]:
         return (self.low, self.high) if self.low <= self.high else (0.0, 0.0)
@@ -126,12 +136,12 @@ def _steps_in_unit(unit_mv: float, span: float, integers: bool, typical: float) 
     if integers and unit_mv < 1 and span <= 2 * _REACH:
         return 1.0
     fitting = 2 * _REACH / span if span else math.inf
-    steps = _round_down(min(FINE_GAIN * unit_mv, fitting))
-    needed = 1 / _round_down(typical / MIN_STEPS) if typical else 0.0
+    steps = round_down(min(FINE_GAIN * unit_mv, fitting))
+    needed = 1 / round_down(typical / MIN_STEPS) if typical else 0.0
     return max(steps, min(needed, 1.0) if integers else needed)
 
 
-def _round_down(value: float) -> float:
+def round_down(value: float) -> float:
     """Round to 1, 2 or 5 times a power of ten, which keeps short decimals exact."""
     power = 10.0 ** math.floor(math.log10(value))
     return power * next((digit for digit in (5, 2) if digit * power <= value), 1)

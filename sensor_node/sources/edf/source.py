@@ -1,19 +1,20 @@
-"""An EDF, EDF+, BDF or BDF+ file as a source. Opening reads the chosen leads through once."""
+"""An EDF, EDF+, BDF or BDF+ file's signals as sources."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from protocol.stream import INVALID, MAX_COUNT, Channel, Counts
-from sensor_node.sources.base import Floats, SourceError, blaming
+from protocol.stream import INVALID, MAX_COUNT, Channel, Counts, SignalKind
+from sensor_node.sources.base import Floats, SourceError
 from sensor_node.sources.common.buffer import BlockBuffer
-from sensor_node.sources.common.checks import agreed_rate, agreed_unit
+from sensor_node.sources.common.checks import agreed_unit
 from sensor_node.sources.common.file_source import BLOCK_SAMPLES, FileLead, FileSource, gap
-from sensor_node.sources.common.leads import SignalInfo, choose_leads
+from sensor_node.sources.common.leads import SignalInfo
 from sensor_node.sources.common.options import SourceOptions
+from sensor_node.sources.common.other_scaling import StoredScale, other_channel
 from sensor_node.sources.common.scaling import (
     HUGE,
     MAX_BASELINE,
@@ -26,23 +27,48 @@ from sensor_node.sources.edf.header import ANNOTATIONS, EdfHeader, EdfSignal, re
 
 # How `pmah export` gives the exact scale. In its files, the lowest count is an invalid sample.
 _EXPORTED = re.compile(
-    r"ECG, gain (?P<gain>(?!0\.0/)\d+\.\d+)/mV, baseline (?P<baseline>-?\d{1,9})"
+    r"\w+, gain (?P<gain>(?!0\.0/)\d+\.\d+)/[^,]*, baseline (?P<baseline>-?\d{1,9})"
 )
 
 
-def open_edf(name: str, options: SourceOptions) -> FileSource:
-    """Open one or two leads of a file, at their own rate."""
-    with blaming(name):
-        header = read_header(Path(name))
-        signals = [signal for signal in header.signals if signal.name not in ANNOTATIONS]
-        infos = [SignalInfo(s.name, s.unit, s.samples / header.record_s) for s in signals]
-        chosen = choose_leads(infos, options.lead, typed=True)
-        fs = agreed_rate(infos[chosen[0]].fs, options.fs)
-        for _ in data_records.runs(header, signals[chosen[0]]):
+class EdfFile:
+    """The `SignalFile` of any of the four formats."""
+
+    typed = True
+
+    def __init__(self, name: str, options: SourceOptions) -> None:
+        self._name, self._unit = name, options.unit
+        self._header = header = read_header(Path(name))
+        self._stored = [signal for signal in header.signals if signal.name not in ANNOTATIONS]
+        self.signals = [
+            SignalInfo(each.name, each.unit, each.samples / header.record_s)
+            for each in self._stored
+        ]
+
+    def open_leads(self, indices: Sequence[int]) -> FileSource:
+        fs = self.signals[indices[0]].fs
+        self._check_timing(indices[0])
+        leads = [_lead(self._header, self._named(n), fs, self._unit) for n in indices]
+        return FileSource.of_leads(self._name, fs, leads)
+
+    def open_other(self, index: int, kind: SignalKind) -> FileSource:
+        header, signal, fs = self._header, self._named(index), self.signals[index].fs
+        self._check_timing(index)
+        calibration = _calibration(signal)
+        stored = StoredScale(
+            calibration.gain, calibration.zero, (calibration.low, calibration.high)
+        )
+        stats = LeadStats.of(_values(header, signal), fs)
+        info = SignalInfo(signal.name, _stated_unit(signal), fs)
+        channel, convert = other_channel(info, kind, stats, stored)
+        return FileSource.of_leads(self._name, fs, [_file_lead(header, signal, channel, convert)])
+
+    def _named(self, index: int) -> EdfSignal:
+        return replace(self._stored[index], name=self.signals[index].label or f"signal {index}")
+
+    def _check_timing(self, index: int) -> None:
+        for _ in data_records.runs(self._header, self._stored[index]):
             pass  # a fault in the timing is found before a bed depends on it
-        named = [replace(signals[n], name=signals[n].name or f"signal {n}") for n in chosen]
-        leads = [_lead(header, signal, fs, options.unit) for signal in named]
-    return FileSource.of_leads(name, fs, leads)
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,9 +77,13 @@ class _Calibration:
 
     sign: int
     gain: float  # counts in a unit; positive
-    baseline: int
+    zero: float  # the digital value at 0
     low: float
     high: float
+
+    @property
+    def baseline(self) -> int:
+        return round(self.zero)
 
 
 def _calibration(signal: EdfSignal) -> _Calibration:
@@ -63,26 +93,28 @@ def _calibration(signal: EdfSignal) -> _Calibration:
     gain = (high - low) / (top - bottom) if low < high else 0.0
     if not 1 / HUGE < abs(gain) < HUGE:
         raise SourceError(f"the ranges of {signal.name} in its header give it no scale")
-    baseline = round(low - bottom * gain)
+    zero = low - bottom * gain
     if gain < 0:
-        return _Calibration(-1, -gain, -baseline, -high, -low)
+        return _Calibration(-1, -gain, -zero, -high, -low)
     if exported := _EXPORTED.fullmatch(signal.transducer):
-        gain, baseline = float(exported["gain"]), int(exported["baseline"])
-    return _Calibration(1, gain, baseline, low, high)
+        gain, zero = float(exported["gain"]), int(exported["baseline"])
+    return _Calibration(1, gain, zero, low, high)
+
+
+def _values(header: EdfHeader, signal: EdfSignal) -> Iterator[Floats]:
+    sign, exported = _calibration(signal).sign, _EXPORTED.fullmatch(signal.transducer)
+    for block in data_records.values(header, signal):
+        yield sign * (np.where(block == INVALID, np.nan, block) if exported else block)
+
+
+def _stated_unit(signal: EdfSignal) -> str:
+    return signal.unit if len(set(signal.range("physical"))) > 1 else ""
 
 
 def _lead(header: EdfHeader, signal: EdfSignal, fs: float, unit: str | None) -> FileLead:
     calibration = _calibration(signal)
-    exported = _EXPORTED.fullmatch(signal.transducer)
-
-    def values() -> Iterator[Floats]:
-        for block in data_records.values(header, signal):
-            yield calibration.sign * (
-                np.where(block == INVALID, np.nan, block) if exported else block
-            )
-
-    stats = LeadStats.of(values(), fs)
-    unit = agreed_unit(signal.unit if len(set(signal.range("physical"))) > 1 else "", unit)
+    stats = LeadStats.of(_values(header, signal), fs)
+    unit = agreed_unit(_stated_unit(signal), unit)
     gain = calibration.gain / unit_millivolts(unit, False, stats.typical_range / calibration.gain)
     if channel := _own_channel(signal.name, calibration, gain, stats):
         # EDF's lowest value is a rail. It moves up by one, so that it does not read as invalid.
@@ -90,7 +122,14 @@ def _lead(header: EdfHeader, signal: EdfSignal, fs: float, unit: str | None) -> 
     else:
         channel, convert = stats.channel(signal.name, 1 / gain)
         channel = _moved(channel, calibration.baseline / gain)
-    return FileLead(channel, _with_gaps(map(convert, values()), data_records.runs(header, signal)))
+    return _file_lead(header, signal, channel, convert)
+
+
+def _file_lead(
+    header: EdfHeader, signal: EdfSignal, channel: Channel, convert: Convert
+) -> FileLead:
+    counts = map(convert, _values(header, signal))
+    return FileLead(channel, _with_gaps(counts, data_records.runs(header, signal)))
 
 
 def _own_channel(

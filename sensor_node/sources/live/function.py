@@ -21,7 +21,7 @@ class UserFunction:
             raise SourceError("write python:MODULE:FUNCTION")
         self.fs = stated_rate(options)
         self.leads: list[SignalInfo] = []
-        self._lead = options.lead
+        self._lead = next(iter(options.lead), None)
         self._width = 0
         self._columns: list[int] = []
         # Last, so that no file here can stand in for a library.

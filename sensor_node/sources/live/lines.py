@@ -87,7 +87,9 @@ class LineParser:
         doubtful = next(filter(_DECIMAL_COMMA.fullmatch, held), None)
         if doubtful and self._options.decimal is None and self._width > 1:
             raise SourceError(f"'{doubtful}' may be one number or two; --decimal settles it")
-        self._columns, self.leads = choose_columns(self._width, self._options.lead, self.fs)
+        self._columns, self.leads = choose_columns(
+            self._width, next(iter(self._options.lead), None), self.fs
+        )
         return held
 
     def _numbers(self, line: str) -> list[float] | None:

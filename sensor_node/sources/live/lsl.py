@@ -56,7 +56,7 @@ class LslStream:
         except (RuntimeError, TimeoutError):
             raise SourceError("the stream was found, but does not answer") from None
         signals = _signals(described, self.fs)
-        self._columns = choose_leads(signals, options.lead)
+        self._columns = choose_leads(signals, next(iter(options.lead), None))
         self.leads = [signals[column] for column in self._columns]
 
     def chunks(self) -> Chunks:

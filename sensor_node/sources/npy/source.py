@@ -1,7 +1,7 @@
-"""A NumPy `.npy` file as a source. Opening reads the chosen leads through once."""
+"""A NumPy `.npy` file's signals as sources."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from tokenize import TokenError
@@ -10,31 +10,51 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.lib import format as npy
 
-from sensor_node.sources.base import Floats, SourceError, blaming
-from sensor_node.sources.common.checks import MAX_SIGNALS, check_rate
+from protocol.stream import SignalKind
+from sensor_node.sources.base import Floats, SourceError
+from sensor_node.sources.common.checks import MAX_SIGNALS
 from sensor_node.sources.common.file_source import FileLead, FileSource, read_exactly
-from sensor_node.sources.common.leads import SignalInfo, choose_leads
+from sensor_node.sources.common.leads import SignalInfo
 from sensor_node.sources.common.options import SourceOptions
+from sensor_node.sources.common.other_scaling import StoredScale, other_channel
 from sensor_node.sources.common.scaling import LeadStats
 
 BLOCK_VALUES = 1 << 16
 MIN_CLOCK_TICKS = 32  # a signal that rises this often, and never falls, is a clock
 
 
-def open_npy(name: str, options: SourceOptions) -> FileSource:
-    """Open one or two leads of an array. Time runs along its longer side."""
-    with blaming(name):
-        array = _read_header(Path(name))
-        if (fs := options.fs) is None:
+class NpyFile:
+    """The `SignalFile` of an array. Time runs along its longer side."""
+
+    typed = False
+
+    def __init__(self, name: str, options: SourceOptions) -> None:
+        self._name, self._unit = name, options.unit
+        self._array = _read_header(Path(name))
+        if options.fs is None:
             raise SourceError("a .npy file does not hold its sampling rate; give it with --fs")
-        check_rate(fs)
-        names = ["time" if array.is_clock(n) else f"signal {n}" for n in range(array.signals)]
+        self._fs = options.fs
+        self.signals = [
+            SignalInfo("time" if clock else f"signal {index}", "", self._fs, clock)
+            for index, clock in enumerate(map(self._array.is_clock, range(self._array.signals)))
+        ]
+
+    def open_leads(self, indices: Sequence[int]) -> FileSource:
         leads = []
-        for index in choose_leads([SignalInfo(each, "", fs) for each in names], options.lead):
-            stats = LeadStats.of(array.values(index), fs)
-            channel, convert = stats.channel(names[index], options.unit)
-            leads.append(FileLead(channel, map(convert, array.values(index))))
-    return FileSource.of_leads(name, fs, leads)
+        for index in indices:
+            channel, convert = self._stats(index).channel(self.signals[index].name, self._unit)
+            leads.append(FileLead(channel, map(convert, self._array.values(index))))
+        return FileSource.of_leads(self._name, self._fs, leads)
+
+    def open_other(self, index: int, kind: SignalKind) -> FileSource:
+        channel, convert = other_channel(
+            self.signals[index], kind, self._stats(index), StoredScale()
+        )
+        signal = FileLead(channel, map(convert, self._array.values(index)))
+        return FileSource.of_leads(self._name, self._fs, [signal])
+
+    def _stats(self, index: int) -> LeadStats:
+        return LeadStats.of(self._array.values(index), self._fs)
 
 
 @dataclass(frozen=True, slots=True)

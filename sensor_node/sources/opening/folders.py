@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sensor_node.sources.base import SourceError, blaming
 from sensor_node.sources.opening.formats import SUFFIXES
-from sensor_node.sources.wfdb.header import read_header
+from sensor_node.sources.wfdb.header import numerics_of, read_header
 
 # What `pmah analyze --out` writes, and the papers that come with a database.
 _NO_RECORDING = re.compile(
@@ -43,9 +43,13 @@ def _is_header(path: Path) -> bool:
 
 def _parts(path: Path) -> set[str]:
     """Name the files that belong to a WFDB record. A bad header is reported when it is opened."""
+    parts: set[str] = set()
     with suppress(SourceError, OSError):
-        return set(read_header(path).files()) - {path.name}
-    return set()
+        header = read_header(path)
+        parts.update(header.files())
+        if numerics := numerics_of(header):
+            parts.add(numerics.path.name)
+    return parts - {path.name}
 
 
 def _as_input(path: Path) -> Path:

@@ -5,13 +5,14 @@ from pathlib import Path
 
 from numpy.lib.format import MAGIC_PREFIX as NPY_MAGIC
 
-from sensor_node.sources.base import Source, SourceError
+from sensor_node.sources.base import SourceError
 from sensor_node.sources.common.options import SourceOptions
+from sensor_node.sources.common.signal_file import SignalFile
 from sensor_node.sources.edf.header import BDF_MAGIC, EDF_MAGIC
-from sensor_node.sources.edf.source import open_edf
-from sensor_node.sources.npy.source import open_npy
+from sensor_node.sources.edf.source import EdfFile
+from sensor_node.sources.npy.source import NpyFile
 from sensor_node.sources.wfdb.header import find_header
-from sensor_node.sources.wfdb.source import open_wfdb
+from sensor_node.sources.wfdb.source import WfdbFile
 
 TEXT_SUFFIXES = {".csv", ".tsv", ".txt"}
 SUFFIXES = {".hea", ".edf", ".bdf", ".rec", ".npy", *TEXT_SUFFIXES}
@@ -27,26 +28,26 @@ _UNREAD = {
 }
 
 
-def opener_of(name: str) -> Callable[[str, SourceOptions], Source]:
-    """Return the function that opens a recording. What is no file can only be a WFDB record."""
+def opener_of(name: str) -> Callable[[str, SourceOptions], SignalFile]:
+    """Return what opens a recording. What is no file can only be a WFDB record."""
     path = Path(name)
     if not path.is_file():
-        return open_wfdb
+        return WfdbFile
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     if head.startswith(NPY_MAGIC):
-        return open_npy
+        return NpyFile
     if _is_edf(head):
-        return open_edf
+        return EdfFile
     if _has_header(name):
-        return open_wfdb
+        return WfdbFile
     for magic, cause in _UNREAD.items():
         if head.startswith(magic):
             raise SourceError(cause)
     if path.suffix.lower() in TEXT_SUFFIXES or _is_text(head):
-        from sensor_node.sources.text.source import open_text
+        from sensor_node.sources.text.source import TextFile
 
-        return open_text
+        return TextFile
     raise SourceError("is not EDF, BDF, NumPy or text, and no WFDB header (.hea) goes with it")
 
 

@@ -19,6 +19,7 @@ TIME_UNITS = {
     for spelling in spellings.split()
 }
 
+_OTHER_UNITS = {*TIME_UNITS, "adu", "counts", "mmhg", "kpa", "bpm"}
 _WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")  # from East Asian keyboards
 _BRACKETED = re.compile(r"(.*?)[ _]*[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.*?)(?: in |[ _/,]+)([^ _/,]+)")
@@ -58,9 +59,9 @@ class Column:
 
 
 def is_unit(text: str) -> bool:
-    """Whether a cell is a unit of voltage or time, and no more."""
+    """Whether a cell is a unit, and no more."""
     unit = bare(text).casefold()
-    return millivolts_in(unit) is not None or unit in {*TIME_UNITS, "adu", "counts", "mmhg"}
+    return millivolts_in(unit) is not None or unit in _OTHER_UNITS
 
 
 def bare(text: str) -> str:

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensor_node.sources.base import Floats, SourceError
-from sensor_node.sources.common.checks import MAX_FS_HZ, MIN_FS_HZ, check_rate
 from sensor_node.sources.common.options import SourceOptions
 from sensor_node.sources.text.cells import (
     PADDING,
@@ -27,6 +26,7 @@ RATE_AGREEMENT = 0.005  # a device's true rate is this close to its nominal one
 SAMPLED_ROWS = 5000  # from which a column's nature is judged
 
 _UNSTATED_UNITS = ("s", "ms", "us", "ns")
+_LEAST_WAVE_HZ, _LEAST_SLOW_HZ = 4.0, 0.25  # a rate is sought from here to 1,000 times this
 _UNIX_MS = 1e11  # no count of samples is so high
 _MAX_FALLS = 0.1  # for each rise; a counter of four bits wraps once in 16, an ECG half the time
 
@@ -57,10 +57,11 @@ class Sampling:
         decimal: str,
         stated_fs: float | None,
         options: SourceOptions,
+        slow: bool,
     ) -> None:
-        """`start` has the first rows; `add` them too."""
+        """`start` has the first rows; `add` them too. A `slow` table holds no wave."""
         self._claims = options.fs, stated_fs
-        self._decimal = decimal
+        self.decimal = decimal
         self._followed: tuple[TimeColumn, Timeline] | None = None
         self._unit_s: float | None = None
         if column:
@@ -68,12 +69,12 @@ class Sampling:
             times = column.times(start, decimal)
             timeline = Timeline(times, clock=column.clock, counter=unit == "samples")
             self._followed = column, timeline
-            self._unit_s = SECONDS_IN.get(unit or _unit_of_step(timeline.step))
+            self._unit_s = SECONDS_IN.get(unit or _unit_of_step(timeline.step, slow))
 
     def add(self, rows: Rows) -> None:
         if self._followed:
             column, timeline = self._followed
-            timeline.add(column.times(rows, self._decimal), rows.lines)
+            timeline.add(column.times(rows, self.decimal), rows.lines)
 
     def rate(self) -> float:
         """Return the sampling rate, as the rows so far show it."""
@@ -112,13 +113,14 @@ def _settle_unit(time: TimeColumn, options: SourceOptions, stated_fs: float | No
     return "samples" if time.by_ones else None
 
 
-def _unit_of_step(step: float) -> str:
+def _unit_of_step(step: float, slow: bool) -> str:
     """Return the unit in which a step gives a usable rate. The limits allow at most one."""
+    least = _LEAST_SLOW_HZ if slow else _LEAST_WAVE_HZ
     for unit in _UNSTATED_UNITS:
-        if MIN_FS_HZ / 2 <= 1 / (step * SECONDS_IN[unit]) <= MAX_FS_HZ * 2:
+        if least <= 1 / (step * SECONDS_IN[unit]) < 1000 * least:
             return unit
     raise SourceError(
-        f"its times rise by {step:.6g}, which is no rate from {MIN_FS_HZ} to {MAX_FS_HZ:,} Hz "
+        f"its times rise by {step:.6g}, which is no rate from {least:g} to {1000 * least:,g} Hz "
         "in any unit that --time-unit knows"
     )
 
@@ -136,7 +138,6 @@ def _settle_rate(
     for other_source, other in known[1:]:
         if abs(other - fs) > RATE_AGREEMENT * fs + doubt:
             raise SourceError(f"{source} {fs:g} Hz, but {other_source} {other:g} Hz")
-    check_rate(fs)
     return fs
 
 

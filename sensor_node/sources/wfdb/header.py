@@ -11,6 +11,7 @@ from pathlib import Path
 
 from sensor_node.sources.base import SourceError
 from sensor_node.sources.common.checks import MAX_SIGNALS
+from sensor_node.sources.common.kinds import MAX_NUMBERS_HZ
 
 MAX_HEADER_BYTES = 4 << 20  # room for some 200,000 segments
 MAX_LINE_CHARS = 1000  # comments may be longer
@@ -28,7 +29,8 @@ _RECORD_LINE = re.compile(
     rf"""
     [^\s/]+ (?:/(?P<segments>\d+))? \s+ (?P<signals>\d+)
     (?: \s+ (?P<frame_hz>{_NUMBER}) (?:/\S+)?
-    (?: \s+ (?P<frames>\d{{1,15}}) (?:\s.*)? )? )?
+    (?: \s+ (?P<frames>\d{{1,15}})
+    (?: \s+ (?P<start>(?:\d{{1,2}}:){{1,2}}\d{{1,2}}(?:\.\d{{1,9}})?) )? (?:\s.*)? )? )?
     """,
     re.VERBOSE,
 )
@@ -86,6 +88,7 @@ class WfdbHeader:
     frames: int  # 0 if not stated
     signals: tuple[WfdbSignal, ...] = ()
     segments: tuple[Segment, ...] = ()
+    start_s: float | None = None  # the time of day
 
     def files(self) -> list[str]:
         """Name the headers of its segments, or its signal files."""
@@ -129,14 +132,28 @@ def read_header(path: Path) -> WfdbHeader:
         raise SourceError(f"{path.name} describes no signals")
     frame_hz = float(record["frame_hz"] or DEFAULT_FRAME_HZ)
     frames = int(record["frames"] or 0)
+    start_s = _seconds(record["start"]) if record["start"] else None
     if kind == "signals":
         signals = tuple(_signal(_match(_SIGNAL_LINE, line, path)) for line in body)
-        return WfdbHeader(path, frame_hz, frames, signals=signals)
+        return WfdbHeader(path, frame_hz, frames, signals=signals, start_s=start_s)
     matches = (_match(_SEGMENT_LINE, line, path) for line in body)
     segments = tuple(Segment(match["name"], int(match["frames"])) for match in matches)
     if frames and frames != sum(segment.frames for segment in segments):
         raise SourceError(f"the segments in {path.name} do not add up to its length")
-    return WfdbHeader(path, frame_hz, frames, segments=segments)
+    return WfdbHeader(path, frame_hz, frames, segments=segments, start_s=start_s)
+
+
+def numerics_of(main: WfdbHeader) -> WfdbHeader | None:
+    """Return the record of a monitor's numbers that goes with its waves, as in MIMIC and BIDMC."""
+    path = main.path.with_stem(f"{main.path.stem}n")
+    if main.frame_hz <= MAX_NUMBERS_HZ or not path.is_file():
+        return None
+    numerics = read_header(path)
+    return numerics if numerics.frame_hz <= MAX_NUMBERS_HZ else None
+
+
+def _seconds(time: str) -> float:
+    return sum(float(part) * 60.0**place for place, part in enumerate(reversed(time.split(":"))))
 
 
 def _lines(path: Path) -> list[tuple[int, str]]:

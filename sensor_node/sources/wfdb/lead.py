@@ -1,15 +1,16 @@
-"""One lead of a WFDB record, on one scale over all of its segments."""
+"""One signal of a WFDB record, on one scale over all of its segments."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from protocol.stream import INVALID, MAX_COUNT, Channel, Counts
+from protocol.stream import INVALID, MAX_COUNT, Channel, Counts, SignalKind
 from sensor_node.sources.base import Floats, SourceError
 from sensor_node.sources.common.checks import agreed_unit
 from sensor_node.sources.common.file_source import FileLead, gap
-from sensor_node.sources.common.leads import millivolts_in
+from sensor_node.sources.common.leads import SignalInfo, millivolts_in
+from sensor_node.sources.common.other_scaling import StoredScale, other_channel
 from sensor_node.sources.common.scaling import LeadStats, unit_millivolts
 from sensor_node.sources.wfdb.header import WfdbSignal
 from sensor_node.sources.wfdb.track import WfdbTrack
@@ -20,13 +21,11 @@ Part = WfdbTrack | int
 
 def join_parts(name: str, parts: Sequence[Part], fs: float, unit: str | None) -> FileLead:
     """Keep the lead's own counts if it has a single scale that fits, or else give it a new one."""
-    tracks = [part for part in parts if isinstance(part, WfdbTrack)]
-    if not tracks:
-        raise SourceError(f"the lead {name} holds no samples")
+    tracks = _tracks(name, parts)
     finest = max(abs(_gain(track.signal)) for track in tracks)
 
     def stats() -> LeadStats:
-        return LeadStats.of((block for track in tracks for block in _steps(track, finest)), fs)
+        return _stats(tracks, finest, fs)
 
     first = tracks[0].signal
     unit = agreed_unit(first.unit, unit)
@@ -40,6 +39,29 @@ def join_parts(name: str, parts: Sequence[Part], fs: float, unit: str | None) ->
         return FileLead(replace(own, gain=gain), _blocks(parts, _own_counts))
     channel, convert = stats().channel(name, 1 / gain)
     return FileLead(channel, _blocks(parts, lambda track: map(convert, _steps(track, finest))))
+
+
+def join_other(signal: SignalInfo, kind: SignalKind, parts: Sequence[Part]) -> FileLead:
+    """Put a signal that is no ECG on one scale."""
+    tracks = _tracks(signal.label, parts)
+    finest = max(abs(_gain(track.signal)) for track in tracks)
+    first, rails = tracks[0].signal, None
+    if own := _own_channel(signal.label, tracks):
+        rails = own.low - own.baseline, own.high - own.baseline
+    stored = StoredScale(finest * (millivolts_in(first.unit) or 1.0), rails=rails)
+    stats = _stats(tracks, finest, signal.fs)
+    channel, convert = other_channel(replace(signal, unit=first.unit), kind, stats, stored)
+    return FileLead(channel, _blocks(parts, lambda track: map(convert, _steps(track, finest))))
+
+
+def _tracks(name: str, parts: Sequence[Part]) -> list[WfdbTrack]:
+    if tracks := [part for part in parts if isinstance(part, WfdbTrack)]:
+        return tracks
+    raise SourceError(f"the lead {name} holds no samples")
+
+
+def _stats(tracks: Sequence[WfdbTrack], finest: float, fs: float) -> LeadStats:
+    return LeadStats.of((block for track in tracks for block in _steps(track, finest)), fs)
 
 
 def _gain(signal: WfdbSignal) -> float:

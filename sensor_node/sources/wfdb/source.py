@@ -1,34 +1,83 @@
-"""A WFDB record as a source.
+"""A WFDB record's signals as sources."""
 
-Opening reads the chosen leads through once. That finds a damaged file before a bed depends on
-it, and shows whether the record's own values fit 16 bits.
-"""
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-
-from sensor_node.sources.base import SourceError, blaming
-from sensor_node.sources.common.checks import agreed_rate
-from sensor_node.sources.common.file_source import FileSource
-from sensor_node.sources.common.leads import SignalInfo, choose_leads
+from protocol.stream import Counts, SignalKind
+from sensor_node.sources.base import SourceError, Warn, printable
+from sensor_node.sources.common.file_source import FileSource, gap
+from sensor_node.sources.common.leads import SignalInfo
 from sensor_node.sources.common.options import SourceOptions
-from sensor_node.sources.wfdb.header import ABSENT, WfdbHeader, WfdbSignal, find_header, read_header
-from sensor_node.sources.wfdb.lead import Part, join_parts
+from sensor_node.sources.wfdb.header import (
+    ABSENT,
+    WfdbHeader,
+    WfdbSignal,
+    find_header,
+    numerics_of,
+    read_header,
+)
+from sensor_node.sources.wfdb.lead import Part, join_other, join_parts
 from sensor_node.sources.wfdb.track import WfdbTrack
 
+_DAY_S = 86_400
 
-def open_wfdb(name: str, options: SourceOptions) -> FileSource:
-    """Open one or two leads of a record, at their own rate."""
-    with blaming(name):
-        record = _record(read_header(find_header(name)))
-        infos = [SignalInfo(s.name, s.unit, record.frame_hz * s.per_frame) for s in record.signals]
-        chosen = choose_leads(infos, options.lead)
-        fs = agreed_rate(infos[chosen[0]].fs, options.fs)
+
+class WfdbFile:
+    """The `SignalFile` of a record."""
+
+    typed = False
+
+    def __init__(self, name: str, options: SourceOptions) -> None:
+        self._name, self._unit = name, options.unit
+        self._header = read_header(find_header(name))
+        self.signals: list[SignalInfo] = []
+        self._places: list[tuple[_WfdbRecord, int, float]] = []  # the last is a delay in seconds
+        self._add(self._header)
+
+    def add_numerics(self, warn: Warn) -> None:
+        """Put the signals of the record of numerics that goes with this one after its own."""
+        try:
+            if numerics := numerics_of(self._header):
+                self._add(numerics)
+        except (SourceError, OSError) as error:
+            warn(printable(f"its numerics are passed over: {error}"))
+
+    def open_leads(self, indices: Sequence[int]) -> FileSource:
+        fs = self.signals[indices[0]].fs
         leads = [
-            join_parts(infos[n].name or f"signal {n}", record.parts(n), fs, options.unit)
-            for n in chosen
+            join_parts(self.signals[n].label or f"signal {n}", self._parts(n), fs, self._unit)
+            for n in indices
         ]
-    return FileSource.of_leads(name, fs, leads)
+        return FileSource.of_leads(self._name, fs, leads)
+
+    def open_other(self, index: int, kind: SignalKind) -> FileSource:
+        signal = self.signals[index].named(f"signal {index}")
+        joined = join_other(signal, kind, self._parts(index))
+        *_, delay_s = self._places[index]
+        blocks = _delayed(joined.blocks, round(delay_s * signal.fs))
+        return FileSource.of_leads(self._name, signal.fs, [replace(joined, blocks=blocks)])
+
+    def _add(self, header: WfdbHeader) -> None:
+        record, delay_s = _record(header), 0.0
+        if header.start_s is not None and self._header.start_s is not None:
+            delay_s = (header.start_s - self._header.start_s + _DAY_S / 2) % _DAY_S - _DAY_S / 2
+        for index, signal in enumerate(record.signals):
+            fs = record.frame_hz * signal.per_frame
+            self.signals.append(SignalInfo(signal.name, signal.unit, fs))
+            self._places.append((record, index, delay_s))
+
+    def _parts(self, index: int) -> list[Part]:
+        record, place, _ = self._places[index]
+        return record.parts(place)
+
+
+def _delayed(blocks: Iterator[Counts], samples: int) -> Iterator[Counts]:
+    """Begin with a gap or, if the delay is negative, leave the first samples out."""
+    yield from gap(samples)
+    early = -samples
+    for block in blocks:
+        yield block[max(early, 0) :]
+        early -= len(block)
 
 
 @dataclass(frozen=True, slots=True)

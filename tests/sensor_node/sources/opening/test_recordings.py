@@ -9,7 +9,7 @@ from pmah.analysis import analyze
 from sensor_node.acquisition import Acquisition
 from sensor_node.sources import open_source
 from sensor_node.sources.opening.formats import opener_of
-from sensor_node.sources.text.source import open_text
+from sensor_node.sources.text.source import TextFile
 from service_provider.alarms.limits import Limits
 from tests.needs import database
 from tests.sensor_node.sources.files import FS, pulses, read, refusal, write_edf
@@ -45,7 +45,7 @@ def test_content_outweighs_the_extension(tmp_path, name):
     np.testing.assert_array_equal(read(path, fs=FS), [pulses()])
     for encoding in ("utf-8", "utf-16", "utf-16-le"):
         path.write_text("0       0.1\n" * 99, encoding)
-        assert opener_of(str(path)) is open_text
+        assert opener_of(str(path)) is TextFile
 
 
 def test_a_compressed_file_is_named_as_such(tmp_path):

@@ -8,8 +8,6 @@ import pytest
 from pmah.analysis import analyze
 from sensor_node.acquisition import Acquisition
 from sensor_node.sources import open_source
-from sensor_node.sources.common.options import SourceOptions
-from sensor_node.sources.text.source import open_text
 from service_provider.alarms.limits import Limits
 from tests.needs import database
 from tests.sensor_node.sources.text.forms import FORMS, FS
@@ -42,8 +40,8 @@ def analysed():
 def test_a_form_gives_the_samples_and_beats_of_the_record(name, clean, analysed, tmp_path):
     millivolts, expected = clean
     path = tmp_path / "208.csv"
-    options = SourceOptions(**FORMS[name](path, millivolts.tolist()))
-    source = open_text(str(path), options)
+    options = FORMS[name](path, millivolts.tolist())
+    source = open_source(str(path), **options)
     counts = source.read(10**6)
     assert (source.fs, counts.shape) == (FS, (SECONDS * FS, 1))
     if name in UNCALIBRATED:
@@ -53,5 +51,5 @@ def test_a_form_gives_the_samples_and_beats_of_the_record(name, clean, analysed,
     assert len(expected) > 150
     signal = replace(source.channels[0], name=""), counts.tobytes()
     if signal not in analysed:
-        analysed[signal] = beats(open_text(str(path), options))
+        analysed[signal] = beats(open_source(str(path), **options))
     assert analysed[signal] == expected

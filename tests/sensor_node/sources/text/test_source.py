@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 
 from protocol.stream import INVALID
+from sensor_node.sources import open_source
 from sensor_node.sources.base import SourceError
-from sensor_node.sources.common.options import SourceOptions
 from sensor_node.sources.text import decoding
-from sensor_node.sources.text.source import open_text
 
 ROWS = 6000
 
@@ -37,7 +36,7 @@ def load(request, tmp_path, monkeypatch):
     def load(content, **options):
         path = tmp_path / "ecg.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return open_text(str(path), SourceOptions(**options))
+        return open_source(str(path), **options)
 
     return load
 
@@ -173,7 +172,7 @@ def test_memory_does_not_grow_with_length(tmp_path, monkeypatch):
         path.write_text(table(timed, rows=range(rows)))
         tracemalloc.start()
         try:
-            source = open_text(str(path), SourceOptions())
+            source = open_source(str(path))
             while len(block := source.read(1000)):
                 assert INVALID not in block
             return tracemalloc.get_traced_memory()[1]
