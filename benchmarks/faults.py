@@ -39,7 +39,9 @@ def loss_by_nftables(folder: Path) -> str:
 
 
 def loss_by_option(_: Path) -> str:
-    [summary] = pmah_json("ward", "--loss", 0.2, "--duration", 60, "--port", 0)
+    [summary] = pmah_json(
+        "ward", "--lead=0", "--lead=1", "--loss", 0.2, "--duration", 60, "--port", 0
+    )
     lost = sum(bed["samples_sent"] - bed["samples_received"] for bed in summary["beds"])
     return f"ward --loss 0.2: {lost} samples lost; latency in ms {summary['sample_latency_ms']}"
 

@@ -19,7 +19,7 @@ from pathlib import Path
 from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.scale import family, free_port, isolate, listeners, report, started
-from sensor_node.sources.synthetic.scenario import BUILT_IN_WARD
+from sensor_node.sources.synthetic.built_in import BUILT_IN_WARD
 from tests.programs import alive, api, eventually, fetch
 
 REPLACEMENT_S = 10.0
@@ -37,7 +37,7 @@ def ward_file(beds: int) -> str:
         steps = [step.model_dump(exclude_defaults=True) for step in usable[bed % len(usable)]]
         tables = [", ".join(f"{key} = {value!r}" for key, value in step.items()) for step in steps]
         scenario = ", ".join(f"{{ {table} }}" for table in tables)
-        lines += ["[[beds]]", f"id = {bed + 1}", f"scenario = [{scenario}]"]
+        lines += ["[[beds]]", f"id = {bed + 1}", "lead = [0, 1]", f"scenario = [{scenario}]"]
     return "\n".join(lines)
 
 

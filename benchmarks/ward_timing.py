@@ -25,6 +25,7 @@ def main() -> int:
 
     ward = [sys.executable, "-m", "pmah", "ward", *given.records, "--port=0", "--json"]
     ward += [f"--beds={given.beds}", f"--cycle-ms={given.cycle_ms}", f"--duration={given.duration}"]
+    ward += [] if given.records else ["--lead=0", "--lead=1"]
     summary = json.loads(subprocess.run(ward, capture_output=True, check=True).stdout)
 
     lost = sum(bed["samples_sent"] - bed["samples_received"] for bed in summary["beds"])

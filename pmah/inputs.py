@@ -8,12 +8,12 @@ from pmah.errors import UsageError
 from sensor_node.acquisition import Acquisition
 from sensor_node.sources import expand, open_source
 from sensor_node.sources.base import Source, SourceError, Warn, blaming, printable
-from sensor_node.sources.common.leads import OneLead
 from sensor_node.sources.common.options import SourceOptions
 from sensor_node.sources.live import is_live, open_live
 from sensor_node.sources.opening.recordings import open_recording
 from sensor_node.sources.synthetic import SyntheticPatient
-from sensor_node.sources.synthetic.scenario import BUILT_IN_WARD
+from sensor_node.sources.synthetic.built_in import BUILT_IN_WARD
+from sensor_node.sources.synthetic.signals import open_patient
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +21,9 @@ log = logging.getLogger(__name__)
 def open_acquisitions(bed: BedSection, duration_s: float | None = None) -> list[Acquisition]:
     """Open the bed's signals, the ECG first, with its detector and its transient rule."""
     if bed.source == SYNTHETIC:
-        sources = [_synthetic(bed)]
+        seed = bed.id if bed.seed is None else bed.seed
+        with blaming(f"the synthetic patient of bed {bed.id}"):
+            sources = open_patient(bed.id, bed.scenario, seed, bed.lead)
     elif is_live(bed.source):
         sources = [open_live(bed.source, bed)]
     else:
@@ -76,10 +78,3 @@ def acquire(
 def check_methods(detector: str, transients: str = "default") -> None:
     """Refuse a detector or a transient rule that does not exist, before any input is read."""
     acquire(SyntheticPatient(BUILT_IN_WARD[0]), detector, transients)
-
-
-def _synthetic(bed: BedSection) -> Source:
-    scenario = bed.scenario or BUILT_IN_WARD[(bed.id - 1) % len(BUILT_IN_WARD)]
-    with blaming(f"the synthetic patient of bed {bed.id}"):
-        patient = SyntheticPatient(scenario, seed=bed.id if bed.seed is None else bed.seed)
-        return OneLead(patient, bed.lead[0]) if len(bed.lead) == 1 else patient

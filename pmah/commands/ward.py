@@ -87,7 +87,7 @@ def _beds(base: "WardConfig", inputs: list[str], count: int | None) -> list[dict
     from pmah.config import SYNTHETIC, check_bed_count
     from pmah.errors import UsageError
     from sensor_node.sources import expand
-    from sensor_node.sources.synthetic.scenario import BUILT_IN_WARD
+    from sensor_node.sources.synthetic.built_in import BUILT_IN_WARD
 
     if count is not None and count < len(inputs):
         raise UsageError(f"{len(inputs)} inputs do not fit in --beds {count}")

@@ -13,9 +13,9 @@ RATE_TOLERANCE = 1e-3  # relative: a rate that a user types is rounded
 
 _MIN_HZ = {
     SignalKind.ECG: MIN_FS_HZ,
-    SignalKind.PLETH: 20,
-    SignalKind.ABP: 20,
-    SignalKind.RESP: 4,
+    SignalKind.PLETH: 25,
+    SignalKind.ABP: 25,
+    SignalKind.RESP: 5,
     SignalKind.SPO2: 0.5,
     SignalKind.OTHER: 0.5,
 }

@@ -35,7 +35,7 @@ def choose_signals(
     `typed` is as for `choose_leads`.
     """
     if options.lead or options.kind:
-        return _named(signals, options)
+        return choose_named(signals, options)
     leads = ecg_leads(signals, typed=typed)[:MAX_LEADS]
     known = [Choice(SignalKind.ECG, leads)] if leads else []
     known += [Choice(kind, [n]) for n, each in enumerate(signals) if (kind := kind_of(each))]
@@ -68,7 +68,8 @@ def _within_room(choices: list[Choice]) -> list[Choice]:
     return [choices[n] for n in sorted(by_need[: MAX_OTHERS + (SignalKind.ECG in kinds)])]
 
 
-def _named(signals: Sequence[SignalInfo], options: SourceOptions) -> list[Choice]:
+def choose_named(signals: Sequence[SignalInfo], options: SourceOptions) -> list[Choice]:
+    """Return the signals that `--lead` or `--kind` means, with the ECG first."""
     leads: list[int] = []
     others: list[Choice] = []
     for index, said in _said_kinds(signals, options).items():

@@ -4,8 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from protocol.stream import Counts
-from sensor_node.sources.base import Source, SourceError
+from sensor_node.sources.base import SourceError
 
 MAX_LEADS = 2
 DESCRIPTION_WORDS = 4  # so many after a comma describe a signal, and are no part of its name
@@ -123,18 +122,3 @@ def listing(signals: Sequence[SignalInfo]) -> str:
         f"{index}: {signal.label or 'unnamed'}" + (f" ({signal.unit})" if signal.unit else "")
         for index, signal in enumerate(signals)
     )
-
-
-class OneLead:
-    """The lead that a name or an index picks, as a source of its own."""
-
-    def __init__(self, source: Source, lead: str) -> None:
-        signals = [SignalInfo(channel.name, "mV", source.fs) for channel in source.channels]
-        [self._index] = choose_leads(signals, lead)
-        self._source = source
-        self.fs = source.fs
-        self.channels = (source.channels[self._index],)
-
-    def read(self, count: int) -> Counts:
-        """Return the next `count` samples of the lead."""
-        return self._source.read(count)[:, [self._index]]

@@ -1,4 +1,4 @@
-"""Synthetic patients: seeded ECG that follows a scenario, with its true beats known.
+"""Synthetic patients: seeded signals that follow a scenario, with their true beats known.
 
 The names are loaded on first use, so that validating a ward file does not import the renderer.
 """

@@ -1,4 +1,4 @@
-"""A synthetic patient as a source, and its true beats."""
+"""A synthetic patient's ECG as a source, and its true beats."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -17,6 +17,7 @@ from sensor_node.sources.synthetic.morphology import AFTER_S, BEFORE_S, Morpholo
 from sensor_node.sources.synthetic.rhythm import Heart, Origin, ScheduledBeat, ScheduledStep
 from sensor_node.sources.synthetic.scenario import LEADS, Step
 
+FS_HZ = 360.0
 BLOCK_S = 1.0
 BREATH_DEPTH = (0.03, -0.04)  # RMS change in the height of each lead's waves
 
@@ -34,12 +35,19 @@ class SyntheticPatient:
     It is rendered in blocks of a fixed size, so the samples do not depend on how they are read.
     """
 
-    def __init__(self, scenario: Sequence[Step], *, seed: int = 0, fs: float = 360.0) -> None:
+    def __init__(
+        self,
+        scenario: Sequence[Step],
+        *,
+        seed: int = 0,
+        fs: float = FS_HZ,
+        leads: Sequence[int] = (0, 1),
+    ) -> None:
         _check(scenario, seed, fs)
         self.fs = fs
-        self.channels = tuple(Channel(name, FINE_GAIN) for name in LEADS)
+        self.channels = tuple(Channel(LEADS[index], FINE_GAIN) for index in leads)
         blocks = _blocks(tuple(scenario), seed, fs, self.channels[0])
-        self._buffer = BlockBuffer(blocks, (len(LEADS),))
+        self._buffer = BlockBuffer((block.take(leads, axis=1) for block in blocks), (len(leads),))
 
     def read(self, count: int) -> Counts:
         """Return the next `count` samples, a column for each lead."""
@@ -49,13 +57,18 @@ class SyntheticPatient:
 def true_beats(scenario: Sequence[Step], seed: int, fs: float, seconds: float) -> list[TrueBeat]:
     """Return the beats in the first `seconds` of the patient with the same arguments."""
     _check(scenario, seed, fs)
-    heart, _, _ = _body(seed)
+    heart = heart_of(seed)
     events = takewhile(lambda e: round(e.time_s * fs) < seconds * fs, heart.events(scenario))
     return [
         TrueBeat(round(e.time_s * fs), e.origin.label)
         for e in events
         if isinstance(e, ScheduledBeat) and e.origin is not Origin.FAILED_PULSE
     ]
+
+
+def heart_of(seed: int) -> Heart:
+    """Return a heart that beats just as that of the patient with this seed does."""
+    return _body(seed)[0]
 
 
 def _check(scenario: Sequence[Step], seed: int, fs: float) -> None:

@@ -8,7 +8,7 @@ from itertools import cycle
 
 import numpy as np
 
-from sensor_node.sources.synthetic.scenario import Step
+from sensor_node.sources.synthetic.scenario import Step, rhythms_of
 from sensor_node.sources.synthetic.wobble import Wobble
 
 RESTART_S = 0.4  # from the start, or the end of VF or asystole, to the first beat
@@ -72,8 +72,8 @@ class Heart:
 
     def __init__(self, rng: np.random.Generator) -> None:
         self._rng = rng
-        breath_hz = rng.uniform(0.2, 0.3)
-        self.breath = Wobble(rng, breath_hz, breath_hz, sines=1)
+        self.breath_hz = rng.uniform(0.2, 0.3)
+        self.breath = Wobble(rng, self.breath_hz, self.breath_hz, sines=1)
         self._low_frequency = Wobble(rng, 0.04, 0.13)
         self._variability = rng.uniform(0.014, 0.022)
         self._coupling = rng.uniform(0.56, 0.64)
@@ -83,7 +83,7 @@ class Heart:
     def events(self, scenario: Sequence[Step]) -> Iterator[ScheduledStep | ScheduledBeat]:
         """Yield spans and beats in order of time, for ever."""
         end_s = 0.0
-        for step in cycle(scenario):
+        for step in cycle(rhythms_of(scenario)):
             span = ScheduledStep(end_s, end_s + step.duration_s, step)
             end_s = span.end_s
             yield span

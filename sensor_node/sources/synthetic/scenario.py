@@ -1,6 +1,7 @@
-"""The steps of a scenario, as users write them in the ward file, and the built-in ward."""
+"""The steps of a scenario, as users write them in the ward file."""
 
-from typing import Literal, Self
+from collections.abc import Sequence
+from typing import Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
@@ -28,6 +29,18 @@ RhythmName = Literal[
     "noise",
     "lead_off",
 ]
+TroubleName = Literal[  # in the other signals, while the ECG shows sinus rhythm
+    "desaturation",
+    "apnea",
+    "slow_breathing",
+    "fast_breathing",
+    "low_pressure",
+    "high_pressure",
+    "no_pulse",
+    "loose_probe",
+    "flushed_line",
+    "zeroed_line",
+]
 LeadName = Literal["II", "V1"]
 LEADS: tuple[LeadName, ...] = ("II", "V1")
 
@@ -43,18 +56,18 @@ _OTHER_BPM = {
 }
 _OTHER_BPM |= dict.fromkeys(("paced", "dual_paced", "no_capture", "paced_standstill"), 70.0)
 _USUAL_S = 30.0
-_PAUSE_S = 3.5
+_OTHER_S = {"pause": 3.5, "flushed_line": 10.0, "slow_breathing": 60.0, "fast_breathing": 60.0}
 _PVC_SHARE = 0.2
 
 _BEATLESS = ("vf", "pause", "asystole")
 
 
 class Step(BaseModel):
-    """One rhythm for some time. A scenario is a list of steps, and repeats for ever."""
+    """One rhythm or trouble for some time. A scenario is a list of steps, and repeats for ever."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    rhythm: RhythmName
+    rhythm: Literal[RhythmName, TroubleName]
     seconds: float | None = Field(default=None, ge=1, le=86_400)
     rate: float | None = Field(default=None, ge=20, le=250, description="beats in a minute")
     share: float | None = Field(default=None, ge=0.01, le=0.25, description="of beats, for pvc")
@@ -63,7 +76,7 @@ class Step(BaseModel):
     @property
     def duration_s(self) -> float:
         """`seconds`, or this rhythm's default."""
-        return self.seconds or (_PAUSE_S if self.rhythm == "pause" else _USUAL_S)
+        return self.seconds or _OTHER_S.get(self.rhythm, _USUAL_S)
 
     @property
     def bpm(self) -> float:
@@ -74,6 +87,10 @@ class Step(BaseModel):
     def pvc_share(self) -> float:
         """`share`, or its default."""
         return self.share or _PVC_SHARE
+
+    @property
+    def is_trouble(self) -> bool:
+        return self.rhythm in get_args(TroubleName)
 
     @field_validator("lead", mode="before")
     @classmethod
@@ -92,63 +109,16 @@ class Step(BaseModel):
         return self
 
 
-BUILT_IN_WARD: tuple[tuple[Step, ...], ...] = (
-    (Step(rhythm="sinus", seconds=600, rate=68),),
-    (
-        Step(rhythm="sinus", seconds=7, rate=62),
-        Step(rhythm="pause"),
-        Step(rhythm="sinus", seconds=30, rate=60),
-        Step(rhythm="brady", seconds=30),
-        Step(rhythm="sinus", seconds=60, rate=58),
-        Step(rhythm="brady", seconds=20, rate=34),
-        Step(rhythm="asystole", seconds=8),
-        Step(rhythm="sinus", seconds=300, rate=62),
-    ),
-    (
-        Step(rhythm="sinus", seconds=20, rate=96),
-        Step(rhythm="tachy", seconds=40),
-        Step(rhythm="sinus", seconds=120, rate=92),
-        Step(rhythm="svt", seconds=25, rate=160),
-        Step(rhythm="sinus", seconds=280, rate=88),
-    ),
-    (
-        Step(rhythm="sinus", seconds=40, rate=76),
-        Step(rhythm="bigeminy", seconds=20, rate=76),
-        Step(rhythm="sinus", seconds=40, rate=76),
-        Step(rhythm="trigeminy", seconds=25, rate=76),
-        Step(rhythm="pvc", seconds=60, rate=76),
-        Step(rhythm="vent_rhythm", seconds=15),
-        Step(rhythm="sinus", seconds=305, rate=74),
-    ),
-    (
-        Step(rhythm="sinus", seconds=30, rate=80),
-        Step(rhythm="af", seconds=150),
-        Step(rhythm="sinus", seconds=340, rate=78),
-    ),
-    (
-        Step(rhythm="sinus", seconds=60, rate=84),
-        Step(rhythm="couplet", seconds=15, rate=84),
-        Step(rhythm="pvc_run", seconds=15, rate=84),
-        Step(rhythm="sinus", seconds=20, rate=84),
-        Step(rhythm="vt", seconds=12),
-        Step(rhythm="sinus", seconds=70, rate=88),
-        Step(rhythm="r_on_t", seconds=10, rate=84),
-        Step(rhythm="vf", seconds=15),
-        Step(rhythm="sinus", seconds=360, rate=82),
-    ),
-    (
-        Step(rhythm="paced", seconds=90),
-        Step(rhythm="no_capture", seconds=20),
-        Step(rhythm="paced", seconds=110),
-        Step(rhythm="paced_standstill", seconds=8),
-        Step(rhythm="dual_paced", seconds=370),
-    ),
-    (
-        Step(rhythm="sinus", seconds=75),
-        Step(rhythm="noise", seconds=20),
-        Step(rhythm="sinus", seconds=50),
-        Step(rhythm="lead_off", seconds=12),
-        Step(rhythm="sinus", seconds=380),
-    ),
-)
-"""Eight patients, mostly calm, who between them meet every rhythm within four minutes."""
+def rhythms_of(scenario: Sequence[Step]) -> list[Step]:
+    """Return what the heart plays. A trouble is one with the sinus rhythm of its rate around it."""
+    rhythms: list[Step] = []
+    troubled = False
+    for step in scenario:
+        played = step.model_copy(update={"rhythm": "sinus"}) if step.is_trouble else step
+        seconds = step.duration_s
+        joins = troubled or step.is_trouble
+        if joins and rhythms and (rhythms[-1].rhythm, rhythms[-1].bpm) == (played.rhythm, step.bpm):
+            seconds += rhythms.pop().duration_s
+        rhythms.append(played.model_copy(update={"seconds": seconds}))
+        troubled = step.is_trouble
+    return rhythms

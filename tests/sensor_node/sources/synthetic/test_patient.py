@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from sensor_node.sources.base import SourceError
 from sensor_node.sources.synthetic import SyntheticPatient, true_beats
-from sensor_node.sources.synthetic.scenario import BUILT_IN_WARD, RhythmName, Step
+from sensor_node.sources.synthetic.built_in import BUILT_IN_WARD
+from sensor_node.sources.synthetic.scenario import RhythmName, Step
 
 FS = 360
 SEEDS = range(5)

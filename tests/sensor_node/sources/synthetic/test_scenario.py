@@ -7,7 +7,8 @@ from typing import get_args
 import pytest
 from pydantic import ValidationError
 
-from sensor_node.sources.synthetic.scenario import BUILT_IN_WARD, RhythmName, Step
+from sensor_node.sources.synthetic.built_in import BUILT_IN_WARD
+from sensor_node.sources.synthetic.scenario import RhythmName, Step, TroubleName
 
 
 def test_steps_read_from_toml_and_fill_in_defaults():
@@ -41,7 +42,7 @@ def test_a_step_that_cannot_be_played_is_refused(step):
         Step(**step)
 
 
-def test_the_built_in_ward_meets_every_rhythm_within_four_minutes():
+def test_the_built_in_ward_meets_every_rhythm_and_trouble_within_four_minutes():
     early = {
         step.rhythm
         for scenario in BUILT_IN_WARD
@@ -49,7 +50,7 @@ def test_the_built_in_ward_meets_every_rhythm_within_four_minutes():
         if end_s - step.duration_s < 230
     }
     assert len(BUILT_IN_WARD) == 8
-    assert early == set(get_args(RhythmName))
+    assert early == {*get_args(RhythmName), *get_args(TroubleName)}
 
 
 def test_scenarios_load_without_numpy():
