@@ -112,7 +112,7 @@ class AlarmBoard:
         if running:
             return None
         alarm = Alarm(change.kind, change.reason, change.at_s, start_utc=utc)
-        return self._raise(replace(alarm, severity=change.severity))
+        return self._raise(replace(alarm, severity=change.severity, own_priority=change.priority))
 
     def doubt(self) -> None:
         """Hold what the analysis has found, until an onset confirms it or it is ruled out."""
@@ -266,7 +266,8 @@ class AlarmBoard:
 
 def _is_worse(onset: Onset, running: Alarm) -> bool:
     before = math.inf if running.severity is None else running.severity
-    return onset.anew or recurrence_of(onset.kind).is_worse(onset.severity, before)
+    is_graver = onset.priority is not None and onset.priority.rank < running.priority.rank
+    return onset.anew or is_graver or recurrence_of(onset.kind).is_worse(onset.severity, before)
 
 
 def _covers(graver: Alarm, lesser: Alarm) -> bool:

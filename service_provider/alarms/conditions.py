@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from service_provider.alarms.kinds import Kind
+from service_provider.alarms.kinds import Kind, Priority
 
 LINGER_S = 3.0  # of absence before any condition ends, so that a brief one can be seen
 RELAPSE_S = 600.0  # a condition that is back this soon after its end gets its longer time-out
@@ -38,6 +38,9 @@ RECURRENCES = {
     Kind.BRADY: Recurrence(LINGER_S, 180.0, step=10),
     Kind.TACHY: Recurrence(LINGER_S, 180.0, step=25),
     Kind.PAUSE: Recurrence(LINGER_S, 180.0, step=1),
+    Kind.SPO2_LOW: Recurrence(LINGER_S, 60.0, step=10),
+    **dict.fromkeys((Kind.ABP_LOW, Kind.ABP_HIGH), Recurrence(LINGER_S, 180.0, step=15)),
+    **dict.fromkeys((Kind.RESP_LOW, Kind.RESP_HIGH), Recurrence(LINGER_S, 180.0, step=15)),
     Kind.SVT: _PATTERN._replace(step=30),
     Kind.PVC_RUN: _PATTERN._replace(step=1, ceiling=5),
     Kind.PVC_RATE: _PATTERN._replace(step=20, settling_s=60.0),
@@ -55,6 +58,7 @@ class Sign(NamedTuple):
 
     reason: str
     severity: float = 0.0
+    priority: Priority | None = None  # in place of its kind's
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +69,7 @@ class Onset:
     at_s: float
     reason: str
     severity: float = field(default=0.0, compare=False)
+    priority: Priority | None = None
     anew: bool = field(default=False, compare=False)  # it has got worse by a step
 
 
@@ -167,9 +172,11 @@ class Conditions:
         course = self._courses[kind]
         if any(graver.hides(kind) and not self._is_waiting(graver) for graver in self.present):
             return []
-        if self._now_s - self.present[kind].at_s < recurrence_of(kind).settling_s:
+        onset, recurrence = self.present[kind], recurrence_of(kind)
+        if self._now_s - onset.at_s < recurrence.settling_s:
             course.raised = max(course.raised, sign.severity)
-        elif recurrence_of(kind).is_worse(sign.severity, course.raised):
+        is_graver = sign.priority is Priority.HIGH and onset.priority is not Priority.HIGH
+        if is_graver or recurrence.is_worse(sign.severity, course.raised):
             return [
                 *self._end(kind),
                 replace(self._begin(kind, sign, course.time_out_s), anew=True),
@@ -184,8 +191,9 @@ class Conditions:
         if course.worst.reason == told.reason or self._now_s - course.told_s < period_s:
             return []
         course.told_s = self._now_s
-        self.present[kind] = replace(told, **course.worst._asdict())
-        return [Worsening(kind, self._now_s, *course.worst)]
+        reason, severity, _ = course.worst
+        self.present[kind] = replace(told, reason=reason, severity=severity)
+        return [Worsening(kind, self._now_s, reason, severity)]
 
     def _end(self, kind: Kind) -> list[Change]:
         changes, course = self._retell(kind, 0), self._courses.pop(kind)

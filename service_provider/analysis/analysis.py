@@ -4,6 +4,7 @@ The analysis moves from tick to tick of sample time and reads nothing later than
 findings are the same live and from a file, at any speed.
 """
 
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -21,6 +22,7 @@ from service_provider.analysis.beat_series import BeatSeries
 from service_provider.analysis.rules.rules import Rules
 from service_provider.analysis.sight import Sight
 from service_provider.analysis.ticks import MAX_LEADS, Tick, Ticks
+from service_provider.analysis.vitals.witness import Witness
 
 UNSETTLED_S = 2.0  # of signal, the most that waits for its beats while a sensor keeps up
 
@@ -28,15 +30,17 @@ Finding = Beat | PacingPulse | RhythmChange | Change
 
 
 class Analysis:
-    """Analyses one stream. `limits` may be replaced while it runs."""
+    """Analyses one ECG stream. `limits` and `witness` may be replaced while it runs."""
 
-    def __init__(self, info: StreamInfo, limits: Limits) -> None:
+    def __init__(self, info: StreamInfo, limits: Limits, witness: Witness | None = None) -> None:
         self.info = info
         self.limits = limits
+        self.witness = witness  # for whose pulses each tick waits
         self.conditions = Conditions()
         self.sight = Sight()
         self.faults: dict[int, tuple[float, str]] = {}  # the first of each lead, and when
         self._ticks = Ticks(info)
+        self._due: deque[Tick | Gap] = deque()  # and not yet allowed by the witness
         self._leads = [Lead(index, info.fs) for index in range(min(len(info.channels), MAX_LEADS))]
         self._typer = BeatTyper([lead.bank for lead in self._leads])
         self._series = BeatSeries(self._leads, self._typer)
@@ -57,14 +61,28 @@ class Analysis:
         return self._series.index
 
     @property
+    def now_s(self) -> float:
+        """How far it has come."""
+        return self._leads[0].now_s
+
+    @property
+    def due_s(self) -> float:
+        """How far it would have come, but for the witness."""
+        return self._ticks.position / self.info.fs
+
+    @property
     def waiting_s(self) -> float:
-        """How much signal has come, and waits for the sensor to settle its beats."""
-        return self._ticks.waiting / self.info.fs
+        """How much signal has come, and waits for its beats or for the pulses beside it."""
+        return self._ticks.waiting / self.info.fs + (self.due_s - self.now_s)
 
     def handle(self, event: StreamEvent) -> list[Finding]:
         """Take the stream's next event, and return what can now be said."""
         due = self._ticks.add(event)
         return self._analyse(due) if due else []
+
+    def resume(self) -> list[Finding]:
+        """Go on as far as the witness now allows."""
+        return self._analyse(()) if self._due else []
 
     def stop_waiting(self) -> list[Finding]:
         """Go on without the lead that holds the analysis up. It is off until it catches up."""
@@ -72,15 +90,24 @@ class Analysis:
 
     def finish(self) -> list[Finding]:
         """Analyse all that is waiting and close every episode. Conditions that show stay."""
-        return [*self._analyse(self._ticks.finish()), *self._end(), *self.conditions.finish()]
+        findings = self._analyse(self._ticks.finish(), waits=False)
+        return [*findings, *self._end(), *self.conditions.finish()]
 
     def break_off(self) -> list[Finding]:
         """Finish a stream that may lack the beats of a backlog, which would look like asystole."""
-        return self.finish() if self.waiting_s <= UNSETTLED_S else self._end()
+        if self._ticks.waiting <= UNSETTLED_S * self.info.fs:
+            return self.finish()
+        return [*self._analyse((), waits=False), *self._end()]
 
-    def _analyse(self, due: Iterable[Tick | Gap]) -> list[Finding]:
+    def _analyse(self, due: Iterable[Tick | Gap], waits: bool = True) -> list[Finding]:
         findings: list[Finding] = []
-        for step in due:
+        witness = self.witness if waits else None
+        self._due.extend(due)
+        while self._due:
+            step = self._due[0]
+            if witness and type(step) is Tick and not witness.allows(self.now_s, step.end / self.info.fs):
+                break
+            self._due.popleft()
             findings += self._skip(step) if isinstance(step, Gap) else self._step(step)
         return findings
 
@@ -100,6 +127,8 @@ class Analysis:
         rules, conditions, was_blind = self._rules, self.conditions, self._rules.blind
         findings = [each for seen in self._series.advance() for each in self._describe(seen)]
         lead = self._leads[self._series.index]
+        if self.witness or rules.pulses.views:
+            rules.pulses.advance(self.witness, lead.now_s)
         findings += self._with_af_end(rules.advance(lead, self.limits, final))
         if rules.blind and not was_blind:
             findings += self._af.end(lead.beat_s)

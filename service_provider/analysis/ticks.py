@@ -101,7 +101,7 @@ class Ticks:
         self._hiding_gap = HIDING_GAP_S * info.fs
         self._hiding: deque[Gap] = deque()
         self._runs = deque([_Run()])
-        self._position = 0  # all before this sample has been given
+        self.position = 0  # all before this sample has been given
         self._settled: float = 0  # on every lead that is awaited
         self.waiting = 0  # samples
 
@@ -114,12 +114,12 @@ class Ticks:
             run.pieces.append(event.counts)
             run.length += length
             self.waiting += length
-            if self._settled - self._position < self._length and len(self._runs) == 1:
+            if self._settled - self.position < self._length and len(self._runs) == 1:
                 return overdue  # as is usual, the samples have come before their beats
             return overdue + self._release()
         if type(event) is Settled and event.channel < len(tracks):
             track = tracks[event.channel]
-            near = event.sample + self._catching_up >= self._position
+            near = event.sample + self._catching_up >= self.position
             track.awaited |= near and event.sample > track.settled
             track.settled = event.sample
             return self._settle()
@@ -133,7 +133,7 @@ class Ticks:
             self._runs.append(_Run())
             return self._release()
         if type(event) is Confirmed and event.channel < len(tracks):
-            wanted = event.verdict is not Verdict.WITHDRAWN and event.sample >= self._position
+            wanted = event.verdict is not Verdict.WITHDRAWN and event.sample >= self.position
             if wanted:
                 tracks[event.channel].add(event)
         return []
@@ -159,7 +159,7 @@ class Ticks:
         due: list[Tick | Gap] = []
         while True:
             run = self._runs[0]
-            ready = run.length if final else self._settled - self._position
+            ready = run.length if final else self._settled - self.position
             whole = (final or run.gap is not None) and max(ready, 0) >= run.length
             if not whole:
                 if (count := min(ready, run.length - self._ahead)) >= self._length:
@@ -174,10 +174,10 @@ class Ticks:
 
     def _skip(self, gap: Gap) -> None:
         self._runs.popleft()
-        self._position = gap.first + gap.length
-        self._pacing = Pacing(self._fs, len(self._tracks), self._position)
+        self.position = gap.first + gap.length
+        self._pacing = Pacing(self._fs, len(self._tracks), self.position)
         for track in self._tracks:
-            while track.beats and track.beats[0].sample < self._position:
+            while track.beats and track.beats[0].sample < self.position:
                 track.beats.popleft()
 
     def _cut(self, run: _Run, count: int, final: bool) -> list[Tick]:
@@ -186,14 +186,14 @@ class Ticks:
         run.pieces, run.length = [counts[count:]], run.length - count
         self.waiting -= count
         pacing, ticks = self._pacing, []
-        new = counts[pacing.end - self._position : count + self._ahead]
+        new = counts[pacing.end - self.position : count + self._ahead]
         pacing.push([track.millivolts(new) for track in self._tracks], final)
         for start in range(0, count, self._length):
             rows = counts[start : min(start + self._length, count)]
             hiding = self._hiding
-            while hiding and hiding[0].first + hiding[0].length <= self._position:
+            while hiding and hiding[0].first + hiding[0].length <= self.position:
                 hiding.popleft()
-            end = self._position = self._position + len(rows)
+            end = self.position = self.position + len(rows)
             whole = not hiding or hiding[0].first >= end
             pulses = pacing.pulses(end)
             epochs = [track.epoch(rows, end, whole, pacing) for track in self._tracks]

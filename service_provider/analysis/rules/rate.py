@@ -22,6 +22,8 @@ HYSTERESIS_BPM = 5.0  # how far back inside its limit a rate must come to end an
 BELIEF_BEATS = 8  # the share of these that were familiar is how far a lead is believed
 BELIEF_MARGIN = 0.4  # by which the other lead must be ahead, to give the rate
 
+RATE_ALARMS = frozenset({Kind.BRADY, Kind.TACHY, Kind.EXTREME_BRADY, Kind.EXTREME_TACHY})
+
 
 class LeadRate:
     """The rate on one lead, in beats a minute, from the intervals that can be trusted."""
@@ -60,20 +62,34 @@ class LeadRate:
 
     def check(self, limits: Limits, present: Container[Kind]) -> dict[Kind, Sign]:
         """Return the conditions that hold now, each with its sign."""
-        found: dict[Kind, Sign] = {}
-        rate, slow, fast = self.averaged, self._slow, self._fast
-        if rate is None or slow is None:
-            return found
-        if rate < limits.brady + HYSTERESIS_BPM * (Kind.BRADY in present):
-            found[Kind.BRADY] = _below(rate, limits.brady)
-        elif rate > limits.tachy - HYSTERESIS_BPM * (Kind.TACHY in present):
-            found[Kind.TACHY] = _above(rate, limits.tachy)
-        low, high = limits.extreme_brady, limits.extreme_tachy
-        if slow < low + HYSTERESIS_BPM * (Kind.EXTREME_BRADY in present):
-            found[Kind.EXTREME_BRADY] = _below(slow, low, f" over {EXTREME_BRADY_BEATS} beats")
-        elif fast and fast > high - HYSTERESIS_BPM * (Kind.EXTREME_TACHY in present):
-            found[Kind.EXTREME_TACHY] = _above(fast, high, f" over {EXTREME_TACHY_BEATS} beats")
-        return found
+        if self.averaged is None or self._slow is None:
+            return {}
+        return check_rates(self.averaged, self._slow, self._fast, limits, present)
+
+
+def check_rates(
+    rate: float,
+    slow: float,
+    fast: float | None,
+    limits: Limits,
+    present: Container[Kind],
+    of_pulse: bool = False,
+) -> dict[Kind, Sign]:
+    """Hold the averaged rate to its limits, and the `slow` and `fast` ones to the extreme."""
+    found: dict[Kind, Sign] = {}
+    words = "pulse rate {}/min" if of_pulse else "rate {}/min"
+    if rate < limits.brady + HYSTERESIS_BPM * (Kind.BRADY in present):
+        found[Kind.BRADY] = beyond(words, rate, limits.brady, is_low=True)
+    elif rate > limits.tachy - HYSTERESIS_BPM * (Kind.TACHY in present):
+        found[Kind.TACHY] = beyond(words, rate, limits.tachy, is_low=False)
+    low, high = limits.extreme_brady, limits.extreme_tachy
+    if slow < low + HYSTERESIS_BPM * (Kind.EXTREME_BRADY in present):
+        words += "" if of_pulse else f" over {EXTREME_BRADY_BEATS} beats"
+        found[Kind.EXTREME_BRADY] = beyond(words, slow, low, is_low=True)
+    elif fast and fast > high - HYSTERESIS_BPM * (Kind.EXTREME_TACHY in present):
+        words += "" if of_pulse else f" over {EXTREME_TACHY_BEATS} beats"
+        found[Kind.EXTREME_TACHY] = beyond(words, fast, high, is_low=False)
+    return found
 
 
 def whole_above(rate: float, limit: float) -> int:
@@ -81,15 +97,12 @@ def whole_above(rate: float, limit: float) -> int:
     return max(round(rate), math.floor(limit) + 1)
 
 
-def _above(rate: float, limit: float, span: str = "") -> Sign:
-    """A rate that only keeps its alarm going, just inside the limit, is never the worst."""
-    whole = whole_above(rate, limit)
-    return Sign(f"rate {whole}/min{span}, above {limit:g}", whole if rate > limit else -math.inf)
-
-
-def _below(rate: float, limit: float, span: str = "") -> Sign:
-    whole = -whole_above(-rate, -limit)
-    return Sign(f"rate {whole}/min{span}, below {limit:g}", -whole if rate < limit else -math.inf)
+def beyond(words: str, figure: float, limit: float, is_low: bool) -> Sign:
+    """A figure that only keeps its alarm going, just inside the limit, is never the worst."""
+    way = -1 if is_low else 1
+    whole = whole_above(way * figure, way * limit)
+    reason = f"{words.format(way * whole)}, {'below' if is_low else 'above'} {limit:g}"
+    return Sign(reason, whole if way * figure > way * limit else -math.inf)
 
 
 def _averaged(intervals: list[float]) -> float:

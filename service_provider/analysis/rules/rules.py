@@ -8,6 +8,7 @@ from service_provider.alarms.conditions import Sign
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
 from service_provider.analysis.rules.ectopy import Ectopy
+from service_provider.analysis.rules.fusion import Pulses
 from service_provider.analysis.rules.pacing import Capture
 from service_provider.analysis.rules.rate import BedRate
 from service_provider.analysis.rules.silence import LEAD_OFF_S, Silence
@@ -26,7 +27,7 @@ class Rules:
 
     def __init__(self, leads: Sequence[Lead], names: Sequence[str]) -> None:
         self.blind = False  # whether the beats say nothing of the atrial rhythm
-        self.capture = Capture(leads)
+        self.capture, self.pulses = Capture(leads), Pulses()
         self._leads, self._names = leads, names
         self._followed = leads[0]
         self._rates = BedRate(leads)

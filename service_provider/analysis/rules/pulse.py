@@ -1,0 +1,42 @@
+"""The conditions that pulse waves give: a pulse that has stopped, and its rate without an ECG's."""
+
+from collections.abc import Container
+
+from service_provider.alarms.conditions import Sign
+from service_provider.alarms.kinds import Kind, Priority
+from service_provider.alarms.limits import Limits
+from service_provider.analysis.rules.rate import RATE_ALARMS, check_rates
+from service_provider.analysis.vitals.view import View, pulse_source
+
+NO_PULSE_S = 10.0
+ALARMING_QUALITY = 0.7  # of the pulses whose rate raises an alarm
+
+PULSE_ALARMS = frozenset({Kind.NO_PULSE, *RATE_ALARMS})
+
+
+def check_pulse(
+    views: list[View], beating_s: float | None, limits: Limits, present: Container[Kind]
+) -> dict[Kind, Sign]:
+    """`beating_s` is for how long the ECG has had beats, and None while it gives no rate."""
+    if (source := pulse_source(views)) is None:
+        return _no_pulse(views, beating_s, Kind.NO_PULSE in present)
+    if beating_s is not None or source.quality < ALARMING_QUALITY:
+        return {}
+    rate = source.reading.rate
+    assert rate is not None
+    return check_rates(rate, rate, rate, limits, present, of_pulse=True)
+
+
+def _no_pulse(views: list[View], beating_s: float | None, is_present: bool) -> dict[Kind, Sign]:
+    """Only a pulse ends it, or a sensor that comes off; no noise does."""
+    names = [
+        channel.name
+        for channel, reading in views
+        if (reading.silent_s if is_present else reading.stopped_s) >= NO_PULSE_S
+    ]
+    if not names or (beating_s is not None and beating_s < NO_PULSE_S and not is_present):
+        return {}
+    ecg = "and no ECG rate" if beating_s is None else "while beats go on"
+    agree = sum(view.reading.stopped_s >= NO_PULSE_S for view in views) > 1
+    reason = f"no pulse on {' and '.join(names)}, {ecg}"
+    return {Kind.NO_PULSE: Sign(reason, len(names), Priority.HIGH if agree else None)}
