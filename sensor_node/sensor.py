@@ -1,24 +1,34 @@
-"""The smart sensor: an acquisition, paced by the clock and published over PM-AH."""
+"""The smart sensor of a bed: a device for each of its signals, all on one socket.
+
+- The first signal is the ECG, if there is one. Its device asks for a slot before the others do, so
+  they cannot take its room, and only its refusal ends the sensor.
+- Replays start at one instant, when every device is admitted or refused, or has had its time. They
+  keep in step: if one has to wait for the provider, all do.
+- A device that the provider shuts out holds up nothing, and goes on asking.
+- A signal that ends leaves. One that fails falls silent, so that the provider raises an alarm.
+  The others run on in both cases.
+"""
 
 import asyncio
 import logging
 import math
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from protocol.device.device import Device
+from protocol.device.rack import Rack
 from protocol.io.driver import IDLE_WAKE_S, drive
 from protocol.io.multicast import Network, open_socket
 from protocol.security.keys import BedKey
-from protocol.stream import StreamEvent, StreamInfo
+from protocol.security.sealing import DEVICE_IDS
+from protocol.timing import MAX_DEVICES
 from sensor_node.acquisition import Acquisition
-from sensor_node.sources.live.source import LiveSource
+from sensor_node.publisher import Publisher, stream_info
 
 log = logging.getLogger(__name__)
 
 WRONG_KEY_S = 3.0  # of hearing only datagrams that our key does not open
+START_PATIENCE_S = 1.5  # for the other devices to be admitted, once the first is
 LEAVE_PATIENCE_S = 2.0  # for the provider to collect the rest, once we are told to stop
-MAX_STEP_S = 60.0  # of signal in one wake-up, so that catching up never starves the token
-MAX_BACKLOG_S = 300.0  # of signal; a fast replay waits here, well short of overrunning the buffer
 
 
 class SensorError(RuntimeError):
@@ -26,56 +36,53 @@ class SensorError(RuntimeError):
 
 
 class _Finished(Exception):  # noqa: N818
-    """Ends the loop that drives the device."""
+    """Ends the loop that drives the devices."""
 
 
 class Sensor:
-    """One device on one bed.
+    """The first `device` has the id `device_id`, and each further one 16 more.
 
-    A replay starts when the provider admits it. A live source is sampled from the start, at its
-    own pace, whatever the `speed`.
+    So sensors with ids from 1 to 16 never clash. `rack` holds the devices that take part just now.
     """
 
     def __init__(
-        self, acquisition: Acquisition, key: BedKey, *, device_id: int = 1, speed: float = 1.0
+        self,
+        acquisitions: Sequence[Acquisition],
+        key: BedKey,
+        *,
+        device_id: int = 1,
+        speed: float = 1.0,
     ) -> None:
-        source = acquisition.source
-        self._live = source if isinstance(source, LiveSource) else None
-        speed = speed if self._live is None else 1.0
-        self.device = Device(key, device_id, StreamInfo(source.fs, source.channels, speed))
+        first, *others = acquisitions
+        self._first = Publisher(first, stream_info(first.source, speed), key, device_id)
+        self.device = self._first.device
+        self.rack = Rack([self.device])
         self.woke_at = -math.inf  # when its loop last turned
-        self._acquisition = acquisition
+        self._running = [self._first]
+        for other in others:
+            device_id = (device_id - 1 + MAX_DEVICES) % len(DEVICE_IDS) + 1
+            info = stream_info(other.source, speed, self.device.stream_id)
+            self._running.append(Publisher(other, info, key, device_id))
         self._bed = key.bed
-        self._speed = speed
-        self._started_at: float | None = None
+        self._admitted_at: float | None = None
+        self._started = False
+        self._failure: Exception | None = None
         self._locked_out_since: float | None = None
         self._give_up_at = math.inf
         self._tokens_heard, self._sampled_at = 0, -math.inf
 
     def rekey(self, key: BedKey) -> None:
-        """Take a rotated key, without a break in the stream."""
-        self.device.rekey(key)
+        """Take a rotated key, without a break in the streams."""
+        for publisher in self._running:
+            publisher.device.rekey(key)
 
     def sample(self, now: float) -> None:
-        """Take every sample that is due by `now`.
-
-        Each is due at a time reckoned from the start, so a late wake-up adds no drift.
-        """
-        if self._started_at is None and self.device.joined:
-            self._started_at = now
-            log.info("bed %d: joined", self._bed)
-        if self._live is not None:
-            self._sample_live(self._live, now)
-            return
-        if self._started_at is None or self._acquisition.ended:
-            return
-        fs = self._acquisition.source.fs
-        if self._speed > 1 and self.device.backlog > MAX_BACKLOG_S * fs:
-            return
-        due = int((now - self._started_at) * fs * self._speed) - self._acquisition.position
-        if due > 0:
-            events = self._acquisition.advance(min(due, round(MAX_STEP_S * fs)))
-            self._publish(events, now)
+        """Take every sample that is due by `now`."""
+        if not self._started:
+            self._try_to_start(now)
+        awaited = (each for each in self._running if each is self._first or each.device.joined)
+        if not any(each.is_far_ahead for each in awaited):
+            self._for_each(Publisher.sample, now)
 
     def check(self, now: float) -> None:
         """Raise `SensorError` once it is plain that the provider will never admit us."""
@@ -94,63 +101,76 @@ class Sensor:
                 "copy this bed's key from the provider's ward"
             )
 
+    def wake(self, now: float, *, stopping: bool = False) -> bool:
+        """Do all that is due, and return whether to go on. At the end, raise what a signal did."""
+        self.woke_at = now
+        self.check(now)
+        # Samples leave only after a token, and a few cost nearly as much to analyse as many.
+        if self._note_token(now) or now - self._sampled_at >= IDLE_WAKE_S:
+            self._sampled_at = now
+            self.sample(now)
+        if stopping:
+            self._wind_up(now)
+        if any(device.left for device in self.rack.devices):
+            self._keep([each for each in self._running if not each.device.left])
+        busy = any(each is self._first or not each.shut_out for each in self._running)
+        if busy and now < self._give_up_at:
+            return True
+        if self._failure is not None:
+            raise self._failure
+        return False
+
     async def run(self, network: Network, stop: asyncio.Event, *, loss: float = 0.0) -> None:
-        """Serve until the provider has the whole source, or until `stop` is set."""
+        """Serve until the provider has every signal that it admits, or until `stop` is set."""
 
         def wake(now: float) -> None:
-            self.woke_at = now
-            self.check(now)
-            if self._worth_sampling(now):
-                self.sample(now)
-            if stop.is_set():
-                self._wind_up(now)
-            if self.device.left or now >= self._give_up_at:
+            if not self.wake(now, stopping=stop.is_set()):
                 raise _Finished
 
         with open_socket(network, self._bed) as sock, suppress(_Finished):
-            await drive(self.device, sock, on_wake=wake, loss=loss)
+            await drive(self.rack, sock, on_wake=wake, loss=loss)
 
-    def _sample_live(self, live: LiveSource, now: float) -> None:
-        """A device cannot wait for the provider, but a recording that is piped in can."""
-        acquisition = self._acquisition
-        if acquisition.ended:
-            return
-        if live.timeline.is_recording and self.device.backlog > MAX_BACKLOG_S * live.fs:
-            return
-        live.poll(now)
-        stop = acquisition.position + round(MAX_STEP_S * live.fs)
-        while (run := live.next_run) and acquisition.position < stop and not acquisition.ended:
-            count = min(len(run.counts), stop - acquisition.position)
-            self._publish(acquisition.advance(count, run.lost), now)
-        if live.exhausted and not acquisition.ended:
-            self._publish(acquisition.end(), now)
-        if acquisition.ended:
-            live.close()
-            log.info("bed %d: the source has ended; waiting until the provider has it", self._bed)
-
-    def _worth_sampling(self, now: float) -> bool:
-        """Samples leave only after a token, and a few cost nearly as much to analyse as many."""
-        tokens = self.device.counters.frames_received["token"]
-        if tokens == self._tokens_heard and now - self._sampled_at < IDLE_WAKE_S:
+    def _note_token(self, now: float) -> bool:
+        """Return whether a token has come since the last call."""
+        tokens = self.rack.devices[0].counters.frames_received["token"]
+        if tokens == self._tokens_heard:
             return False
-        self._tokens_heard, self._sampled_at = tokens, now
+        self._tokens_heard = tokens
+        for publisher in self._running[: len(self.rack.devices)]:
+            publisher.check_admission(now)
         return True
 
-    def _wind_up(self, now: float) -> None:
-        if self._started_at is None:
-            self._give_up_at = now
-            return
-        self._give_up_at = min(self._give_up_at, now + LEAVE_PATIENCE_S)
-        if not self._acquisition.ended:
-            self._publish(self._acquisition.end(), now)
+    def _try_to_start(self, now: float) -> None:
+        if self._admitted_at is None:
+            if not self.rack.devices[0].joined:
+                return
+            self._admitted_at = now
+            self._keep(self._running)
+        answered = all(each.joined or each.refusal for each in self.rack.devices)
+        if answered or now - self._admitted_at >= START_PATIENCE_S:
+            self._started = True
+            for publisher in self._running:
+                publisher.started_at = now
+            log.info("bed %d: joined", self._bed)
 
-    def _publish(self, events: list[StreamEvent], now: float) -> None:
-        sampled_at = now
-        if self._live is not None:
-            sampled_at = self._live.timeline.time_of(self._acquisition.position)
-        elif self._started_at is not None:
-            elapsed_s = self._acquisition.position / (self._acquisition.source.fs * self._speed)
-            sampled_at = self._started_at + elapsed_s
-        self.device.publish(events, sampled_at)
-        if self._acquisition.ended:
-            self.device.leave()
+    def _wind_up(self, now: float) -> None:
+        patience_s = 0.0 if self._admitted_at is None else LEAVE_PATIENCE_S
+        self._give_up_at = min(self._give_up_at, now + patience_s)
+        if patience_s:
+            self._for_each(Publisher.end, now)
+
+    def _for_each(self, step: Callable[[Publisher, float], None], now: float) -> None:
+        for publisher in self._running:
+            try:
+                step(publisher, now)
+            except Exception as error:
+                self._failure = self._failure or error
+                self._keep([each for each in self._running if each is not publisher])
+                if self._running:
+                    log.error("%s has failed, and the others go on: %s", publisher.name, error)
+
+    def _keep(self, publishers: list[Publisher]) -> None:
+        """Run only these from now on. Until one is admitted, only the first takes part."""
+        self._running = publishers
+        taking_part = publishers[:1] if self._admitted_at is None else publishers
+        self.rack.devices = [each.device for each in taking_part]

@@ -67,7 +67,10 @@ def sensor(
             "source", "A file, a live source or 'synthetic'; else the bed's own.", "INPUT"
         ),
     ] = None,
-    device: Annotated[int, options.option("device", "Its id among the bed's devices.", "N")] = 1,
+    device: Annotated[
+        int,
+        options.option("device", "The id of its first device; each further one has 16 more.", "N"),
+    ] = 1,
     interface: options.Interface = None,
     speed: options.Speed = None,
     duration: options.Duration = None,
@@ -82,12 +85,12 @@ def sensor(
     transients: options.Transients = None,
     loss: options.Loss = None,
 ) -> None:
-    """Run one smart sensor of a bed."""
+    """Run one smart sensor of a bed, with a device for each of its signals."""
     import asyncio
 
     from pmah.config import load, with_options
     from pmah.errors import UsageError
-    from pmah.inputs import open_acquisition
+    from pmah.inputs import open_acquisitions
     from pmah.ward import nodes, watchdog
     from protocol.security.keys import BedKey
     from sensor_node.sensor import Sensor
@@ -106,10 +109,9 @@ def sensor(
     nodes.check_network(settings)
     nodes.warm_up([section])
     log_events()
-    acquisition = open_acquisition(section, settings.replay.duration)
-    nodes.check_fit(settings, acquisition)
+    signals = nodes.fitting(settings, bed, open_acquisitions(section, settings.replay.duration))
     try:
-        node = Sensor(acquisition, key, device_id=device, speed=settings.replay.speed)
+        node = Sensor(signals, key, device_id=device, speed=settings.replay.speed)
     except ValueError as error:
         raise UsageError(str(error)) from None
 

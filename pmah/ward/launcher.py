@@ -12,11 +12,10 @@ from multiprocessing.connection import wait
 
 from pmah.config import WardConfig
 from pmah.errors import UsageError
-from pmah.inputs import open_acquisition
+from pmah.inputs import open_acquisitions
 from pmah.ward import nodes, providing, roles
 from pmah.ward.child import Child, Failure
 from protocol.security.keys import WardKey
-from sensor_node.acquisition import Acquisition
 from sensor_node.sensor import LEAVE_PATIENCE_S
 from sensor_node.sources.live import is_live
 from service_provider.web.listener import listen
@@ -56,7 +55,7 @@ def run_ward(
             https["the standby"] = config.http.model_copy(update={"port": port})
         for http in https.values():
             listen(http).close()  # to refuse a port in use before the slow part
-        acquisitions = _prepare(config)
+        signals = _prepare(config)
         stopped = stack.enter_context(_stop_signals())
         providers: list[Child] = []
         for name, http in https.items():
@@ -64,7 +63,7 @@ def run_ward(
                 providers.append(start(name, roles.provide, listener, bool(providers)))
         sensors = [
             start(f"the sensor process of bed {next(iter(pack))}", roles.sense, pack)
-            for pack in _packs(acquisitions)
+            for pack in _packs(signals)
         ]
         return _Supervisor(providers, sensors, show).run(stopped)
 
@@ -76,21 +75,22 @@ def free_udp_port() -> int:
         return int(probe.getsockname()[1])
 
 
-def _prepare(config: WardConfig) -> dict[int, Acquisition]:
+def _prepare(config: WardConfig) -> roles.Signals:
     """Open every input, and load once what each child would otherwise load for itself."""
     for bed in config.beds:
         if is_live(bed.source):
             raise UsageError(f"bed {bed.id}: a live source needs pmah provider and pmah sensor")
-    acquisitions = {bed.id: open_acquisition(bed, config.replay.duration) for bed in config.beds}
-    for acquisition in acquisitions.values():
-        nodes.check_fit(config, acquisition)
+    signals = {
+        bed.id: nodes.fitting(config, bed.id, open_acquisitions(bed, config.replay.duration))
+        for bed in config.beds
+    }
     nodes.warm_up(config.beds)
     providing.preload_web()
-    return acquisitions
+    return signals
 
 
-def _packs(acquisitions: dict[int, Acquisition]) -> list[dict[int, Acquisition]]:
-    beds = list(acquisitions.items())
+def _packs(signals: roles.Signals) -> list[roles.Signals]:
+    beds = list(signals.items())
     count = len(beds)
     if count > MAX_SENSOR_PROCESSES:
         count = min(os.cpu_count() or 1, MAX_SENSOR_PROCESSES)

@@ -2,11 +2,12 @@
 
 import asyncio
 import gc
+import logging
 import multiprocessing
 import signal
 import sys
 import threading
-from collections.abc import Awaitable, Callable, Coroutine, Iterable
+from collections.abc import Awaitable, Callable, Coroutine, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Generic, TypeVar
@@ -16,13 +17,18 @@ import numpy as np
 from dsp.pacing import Blanker
 from pmah.analysis import analyze
 from pmah.config import BedSection, WardConfig
+from pmah.errors import UsageError
 from pmah.inputs import open_acquisition
+from protocol.device.device import joining
 from protocol.io.key_files import KeyWatcher
 from protocol.io.multicast import open_socket
 from protocol.security.keys import Key
 from protocol.stream import StreamInfo
 from sensor_node.acquisition import Acquisition
+from sensor_node.publisher import stream_info
 from service_provider.alarms.limits import Limits
+
+log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
@@ -108,7 +114,19 @@ def check_network(config: WardConfig) -> None:
     open_socket(config.network.network(), config.beds[0].id).close()
 
 
-def check_fit(config: WardConfig, acquisition: Acquisition) -> None:
-    """Refuse a source that its bed's window cannot carry."""
-    source = acquisition.source
-    config.network.timing().check([StreamInfo(source.fs, source.channels, config.replay.speed)])
+def fitting(config: WardConfig, bed: int, acquisitions: Sequence[Acquisition]) -> list[Acquisition]:
+    """Return the signals that a bed's cycle carries together. Only the first one has to fit."""
+    timing, streams, kept = config.network.timing(), list[StreamInfo](), list[Acquisition]()
+    for acquisition in acquisitions:
+        info = stream_info(acquisition.source, config.replay.speed)
+        try:
+            timing.check([*streams, info])
+            joining(0, info)
+        except ValueError as error:
+            if not kept:
+                raise UsageError(str(error)) from None
+            log.warning("bed %d: %r is left out: %s", bed, info.channels[0].name, error)
+        else:
+            streams.append(info)
+            kept.append(acquisition)
+    return kept

@@ -2,7 +2,7 @@
 
 import asyncio
 import socket
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from multiprocessing.connection import Connection
 
@@ -19,6 +19,8 @@ from service_provider.messages.requests import GetTotals, Retire
 from service_provider.messages.status import BedStatus
 
 STATUS_PERIOD_S = 0.5
+
+Signals = Mapping[int, Sequence[Acquisition]]  # of each bed
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,8 +64,8 @@ class SensorEnded:
     """From a sensor as it ends, and passed on to the providers."""
 
     bed: int
-    samples_sent: int
-    planned: bool  # its input ran out; nobody stopped it
+    samples_sent: int  # of its first signal
+    planned: bool  # all its signals ran out; nobody stopped it
 
 
 def provide(
@@ -92,14 +94,12 @@ def provide(
     pipe.send(providing.provide(config, keys, listener, attend, standby=standby))
 
 
-def sense(
-    config: WardConfig, keys: nodes.Keys[WardKey], beds: Mapping[int, Acquisition], pipe: Connection
-) -> None:
+def sense(config: WardConfig, keys: nodes.Keys[WardKey], beds: Signals, pipe: Connection) -> None:
     """Be the sensors of some beds. One that fails leaves the others running."""
     network, replay = config.network.network(), config.replay
     sensors = {
-        bed: Sensor(acquisition, keys.key.bed(bed), speed=replay.speed)
-        for bed, acquisition in beds.items()
+        bed: Sensor(acquisitions, keys.key.bed(bed), speed=replay.speed)
+        for bed, acquisitions in beds.items()
     }
 
     async def run_one(bed: int, stop: asyncio.Event) -> None:

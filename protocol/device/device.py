@@ -80,9 +80,10 @@ class Device:
     ) -> None:
         if device_id not in DEVICE_IDS:
             raise ValueError(f"a device id must be from 1 to {DEVICE_IDS[-1]}, not {device_id}")
+        self.passed: Token | None = None  # the token, if the last `datagrams_to_send` passed it on
         self._id = device_id
         self._endpoint = Endpoint(key, device_id, entropy)
-        self._join = _joining(self._endpoint.draw(), info)
+        self._join = joining(self._endpoint.draw(), info)
         self._buffer = SendBuffer(info, buffer_s)
         self._sender = Sender(self._buffer)
         self._sampled_at = 0.0
@@ -105,9 +106,14 @@ class Device:
         return self._join.stream_id
 
     @property
+    def place(self) -> int | None:
+        """Where the master's last token listed this device, if it did."""
+        return None if self._left or self._followed is None else self._followed.place
+
+    @property
     def joined(self) -> bool:
         """Whether the master's last token listed this device."""
-        return not self._left and self._followed is not None and self._followed.place is not None
+        return self.place is not None
 
     @property
     def left(self) -> bool:
@@ -147,6 +153,18 @@ class Device:
         """Carry on with the bed's key as it now stands."""
         self._endpoint.rekey(key)
 
+    def awaits_echo(self, data: bytes) -> bool:
+        """Whether this device sent a datagram, and the group has yet to loop it back."""
+        return self._endpoint.awaits_echo(data)
+
+    def take_turn(self, token: Token, now: float) -> None:
+        """Start the slot now, if a trusted copy of this cycle's token is passed to this device."""
+        cycle = self._cycle
+        if cycle is None or cycle.slot_at is None or token.turn != cycle.place:
+            return
+        if (token.master, token.issued_us) == (cycle.token.master, cycle.token.issued_us):
+            cycle.slot_at = min(cycle.slot_at, now)
+
     def receive_datagram(self, data: bytes, now: float) -> None:
         """Take in anything that was heard on the bed's group."""
         received = self._endpoint.receive(data, now)
@@ -163,6 +181,7 @@ class Device:
 
     def datagrams_to_send(self, now: float) -> list[bytes]:
         """Return what must be sent now."""
+        self.passed = None
         if self._leave_sent_at is not None and now >= self._leave_sent_at + LEAVE_WAIT_S:
             self._finish()
         cycle = self._cycle
@@ -207,11 +226,7 @@ class Device:
         last = self._master(now)
         if last is None or token.supersedes(last):
             self._follow(token, now)
-        cycle = self._cycle
-        if cycle is None or cycle.slot_at is None or token.turn != cycle.place:
-            return
-        if (token.master, token.issued_us) == (cycle.token.master, cycle.token.issued_us):
-            cycle.slot_at = min(cycle.slot_at, now)
+        self.take_turn(token, now)
 
     def _follow(self, token: Token, now: float) -> None:
         cycle = self._followed = _Cycle(token, now, self._place_in(token))
@@ -259,7 +274,8 @@ class Device:
         batches = self._sender.data(grant.burst) or [[]]
         if cycle.place + 1 < len(token.grants):
             elapsed_us = min(token.elapsed_us + round((now - cycle.heard_at) * US), token.sync_us)
-            batches[-1].append(token._replace(turn=cycle.place + 1, elapsed_us=elapsed_us))
+            self.passed = token._replace(turn=cycle.place + 1, elapsed_us=elapsed_us)
+            batches[-1].append(self.passed)
         return [datagram for batch in batches for datagram in self._seal([status, *batch])]
 
     def _use_async_window(self, cycle: _Cycle, now: float) -> list[bytes]:
@@ -306,7 +322,7 @@ class Device:
         return self._endpoint.seal(frames, max(self._buffer.end - 1, 0))
 
 
-def _joining(stream_id: int, info: StreamInfo) -> Joining:
+def joining(stream_id: int, info: StreamInfo) -> Joining:
     """Return the frame that asks for a slot, or raise ValueError if no master would grant it."""
     check_info(info)
     join = Join(stream_id, info) if info.is_ecg else Declare(stream_id, info)

@@ -133,6 +133,10 @@ class Endpoint:
                 payloads.append(encoded)
         return [self._seal(payload, anchor) for payload in payloads]
 
+    def awaits_echo(self, data: bytes) -> bool:
+        """Whether this node sent a datagram, and the group has yet to loop it back."""
+        return data in self._looping
+
     def receive(self, data: bytes, now: float) -> Received | None:
         """Open a datagram. Return None for this node's own, and for one that is dropped."""
         own = data[ORIGIN] in self._own_origins

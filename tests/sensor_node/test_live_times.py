@@ -35,7 +35,7 @@ class Ward:
         self._waiting = deque(arrivals)
         monkeypatch.setattr(source, "InputThread", lambda *_: self)
         device = SimpleNamespace(fs=FS, leads=[SignalInfo("ECG", "mV", FS)])
-        sensor = Sensor(Acquisition(source.LiveSource("port", device, None)), KEY, speed=20)
+        sensor = Sensor([Acquisition(source.LiveSource("port", device, None))], KEY, speed=20)
         master = Master(KEY, Timing(), first_cycle_at=self.now)
         self.bed = Bed(1, Limits(), self.now)
         for cycle_at in polls(until_s):

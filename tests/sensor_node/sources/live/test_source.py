@@ -10,7 +10,8 @@ import pytest
 from protocol.security.keys import WardKey
 from protocol.stream import INVALID
 from sensor_node.acquisition import Acquisition
-from sensor_node.sensor import MAX_BACKLOG_S, MAX_STEP_S, Sensor
+from sensor_node.publisher import MAX_BACKLOG_S, MAX_STEP_S
+from sensor_node.sensor import Sensor
 from sensor_node.sources.base import SourceError
 from sensor_node.sources.common.options import SourceOptions
 from sensor_node.sources.live import is_live, open_live
@@ -98,7 +99,7 @@ def test_a_device_is_sampled_with_no_provider_and_a_stall_is_invalid(live, ecg):
 
     source = live(stalling)
     acquisition = Acquisition(source)
-    sensor = Sensor(acquisition, WardKey.generate().bed(1), speed=20)
+    sensor = Sensor([acquisition], WardKey.generate().bed(1), speed=20)
     start = time.monotonic()
     for now in start + np.arange(0, 400.1, 0.5):
         sensor.sample(now)
@@ -116,7 +117,7 @@ def test_a_recording_waits_for_its_provider(live, ecg):
             yield ecg
 
     acquisition = Acquisition(live(endless))
-    sensor = Sensor(acquisition, WardKey.generate().bed(1))
+    sensor = Sensor([acquisition], WardKey.generate().bed(1))
     eventually(lambda: sensor.sample(0) or acquisition.position > MAX_BACKLOG_S * FS)
     for now in range(1000):
         sensor.sample(now)
