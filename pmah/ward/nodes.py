@@ -18,7 +18,7 @@ from dsp.pacing import Blanker
 from pmah.analysis import analyze
 from pmah.config import BedSection, WardConfig
 from pmah.errors import UsageError
-from pmah.inputs import open_acquisition
+from pmah.inputs import open_acquisitions
 from protocol.device.device import joining
 from protocol.io.key_files import KeyWatcher
 from protocol.io.multicast import open_socket
@@ -101,7 +101,10 @@ def warm_up(beds: Iterable[BedSection]) -> None:
     try:
         for detector, transients in {(bed.detector, bed.transients) for bed in beds}:
             rehearsal = BedSection(id=1, detector=detector, transients=transients)
-            analyze(open_acquisition(rehearsal, WARM_UP_S), Limits())
+            first, *others = open_acquisitions(rehearsal, WARM_UP_S)
+            analyze(first, Limits())
+            for other in others:
+                other.advance(round(WARM_UP_S * other.source.fs))
         Blanker(100).is_sharp(np.zeros(100), 50)  # which a healthy rehearsal never asks
     finally:
         notice.cancel()
