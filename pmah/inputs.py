@@ -1,7 +1,7 @@
 """Turns a bed's settings into the signal paths of its sensor."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from pmah.config import SYNTHETIC, BedSection
 from pmah.errors import UsageError
@@ -20,12 +20,13 @@ log = logging.getLogger(__name__)
 
 def open_acquisitions(bed: BedSection, duration_s: float | None = None) -> list[Acquisition]:
     """Open the bed's signals, the ECG first, with its detector and its transient rule."""
+    sources: Sequence[Source]
     if bed.source == SYNTHETIC:
         seed = bed.id if bed.seed is None else bed.seed
         with blaming(f"the synthetic patient of bed {bed.id}"):
             sources = open_patient(bed.id, bed.scenario, seed, bed.lead)
     elif is_live(bed.source):
-        sources = [open_live(bed.source, bed)]
+        sources = open_live(bed.source, bed)
     else:
         sources = open_signals(bed.source, bed)
     return [acquire(source, bed.detector, bed.transients, duration_s) for source in sources]

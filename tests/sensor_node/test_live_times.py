@@ -9,12 +9,13 @@ import pytest
 from protocol.events import Delivered
 from protocol.master.master import Master
 from protocol.security.keys import WardKey
-from protocol.stream import Gap, Settled
+from protocol.stream import Gap, Settled, SignalKind
 from protocol.timing import Timing
 from sensor_node.acquisition import Acquisition
 from sensor_node.sensor import Sensor
 from sensor_node.sources.common.leads import SignalInfo
 from sensor_node.sources.live import source
+from sensor_node.sources.live.inputs import LiveColumn
 from sensor_node.sources.synthetic import SyntheticPatient
 from sensor_node.sources.synthetic.scenario import Step
 from service_provider.alarms.limits import Limits
@@ -34,8 +35,12 @@ class Ward:
         self.now, self.events, self.rates, self.raised = 0.0, [], {}, {}
         self._waiting = deque(arrivals)
         monkeypatch.setattr(source, "InputThread", lambda *_: self)
-        device = SimpleNamespace(fs=FS, leads=[SignalInfo("ECG", "mV", FS)])
-        sensor = Sensor(Acquisition(source.LiveSource("port", device, None)), KEY, speed=20)
+        device = SimpleNamespace(
+            fs=FS, columns=[LiveColumn(0, SignalInfo("ECG", "mV", FS), SignalKind.ECG)]
+        )
+        sensor = Sensor(
+            Acquisition(source.LiveReader("port", device, None).sources[0]), KEY, speed=20
+        )
         master = Master(KEY, Timing(), first_cycle_at=self.now)
         self.bed = Bed(1, Limits(), self.now)
         for cycle_at in polls(until_s):

@@ -30,8 +30,8 @@ def check_rate(fs: float, kind: SignalKind = SignalKind.ECG) -> None:
     """Refuse a sampling rate that does not suit a kind."""
     if not suits(kind, fs):
         raise SourceError(
-            f"the sampling rate of {fs:g} Hz is outside {_MIN_HZ[kind]} to {MAX_FS_HZ:,} Hz, "
-            f"the range for the kind {kind}"
+            f"the sampling rate of {fs:g} Hz is outside {_MIN_HZ[kind]} to {MAX_FS_HZ:,} Hz"
+            + ("" if kind is SignalKind.OTHER else f", the range for the kind {kind}")
         )
 
 

@@ -66,16 +66,16 @@ def other_channel(
     return channel, convert
 
 
-def pressure_factor(unit: str, level: float) -> float:
-    """Return the mmHg in one unit of an arterial pressure whose diastoles are at `level`."""
+def pressure_factor(unit: str, level: float | None = None) -> float:
+    """Return the mmHg in one unit of an arterial pressure, whose diastoles may be known."""
     if factor := mmhg_in(unit):
         return factor
-    if not unit and PLAUSIBLE_MMHG[0] <= level <= PLAUSIBLE_MMHG[1]:
-        return 1.0
-    cause = (
-        f"it is in {unit}, which is no pressure" if unit else f"{level:g} is no pressure in mmHg"
-    )
-    raise SourceError(f"{cause}; --kind pleth reads its pulses alone")
+    hint = "--kind pleth reads its pulses alone"
+    if unit:
+        raise SourceError(f"it is in {unit}, which is no pressure; {hint}")
+    if level is not None and not PLAUSIBLE_MMHG[0] <= level <= PLAUSIBLE_MMHG[1]:
+        raise SourceError(f"it has no unit, and {level:g} is no arterial pressure in mmHg; {hint}")
+    return 1.0
 
 
 def spo2_channel(name: str) -> Channel:

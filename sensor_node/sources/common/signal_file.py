@@ -1,7 +1,7 @@
 """What a file format must provide. Which signals are used is not its concern."""
 
 from collections.abc import Sequence
-from typing import ClassVar, Protocol
+from typing import Protocol
 
 from protocol.stream import SignalKind
 from sensor_node.sources.base import Source
@@ -14,7 +14,9 @@ class SignalFile(Protocol):
     That finds a damaged file before a bed depends on it, and shows how its values fit 16 bits.
     """
 
-    typed: ClassVar[bool]  # whether names begin with a type, as `choose_leads` means it
+    @property
+    def typed(self) -> bool:
+        """Whether names begin with a type, as `choose_leads` means it."""
 
     @property
     def signals(self) -> Sequence[SignalInfo]:

@@ -16,14 +16,17 @@ def is_live(name: str) -> bool:
     return name in _STDIN or name.startswith((*_PORTS, "lsl:", "python:"))
 
 
-def open_live(name: str, options: "SourceOptions") -> "LiveSource":
-    """Start to read a live source, and wait for enough of its signal to fix the scale."""
+def open_live(name: str, options: "SourceOptions") -> "list[LiveSource]":
+    """Start to read a live source, and wait for enough of it to fix the scales.
+
+    It gives the ECG, if there is one, and then each other signal.
+    """
     from sensor_node.sources.base import blaming
-    from sensor_node.sources.live.source import LiveSource
+    from sensor_node.sources.live.source import LiveReader
 
     title = "standard input" if name in _STDIN else name
     with blaming(title):
-        return LiveSource(title, _open_input(name, options), options.unit)
+        return LiveReader(title, _open_input(name, options), options.unit).sources
 
 
 def _open_input(name: str, options: "SourceOptions") -> "LiveInput":

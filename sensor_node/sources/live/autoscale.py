@@ -1,6 +1,7 @@
 """How a live lead's values become counts. That is fixed before the sensor joins."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -15,18 +16,29 @@ MAX_OFFSET_MV = 5.0  # a larger one is the electrodes' or the amplifier's, and i
 CONVERTER_TOPS = (1023, 4095)  # of 10 and 12 bits
 
 
+class LiveScale(Protocol):
+    """Turns the values of one column to counts, in the order in which they come."""
+
+    @property
+    def channel(self) -> Channel:
+        """What the counts stand for."""
+
+    def counts(self, values: Floats) -> Counts:
+        """Digitise the next values."""
+
+
 @dataclass(frozen=True, slots=True)
 class Scale:
-    """A lead's channel, and the millivolts in one of its values above `offset`."""
+    """A channel, and how much of its unit is in one of the values above `offset`."""
 
     channel: Channel
-    millivolts: float
+    factor: float
     offset: float
 
     def counts(self, values: Floats) -> Counts:
-        """Digitise one lead's values."""
+        """Digitise the next values."""
         with np.errstate(over="ignore"):
-            return self.channel.counts((values - self.offset) * self.millivolts)
+            return self.channel.counts((values - self.offset) * self.factor)
 
 
 def beat_size(values: Floats, fs: float) -> float:

@@ -7,9 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from sensor_node.sources.base import Floats, SourceError
-from sensor_node.sources.common.leads import SignalInfo
 from sensor_node.sources.common.options import SourceOptions
-from sensor_node.sources.live.inputs import Chunks, choose_columns, stated_rate
+from sensor_node.sources.live.inputs import Chunks, LiveColumn, choose_bare_columns, stated_rate
 
 
 class UserFunction:
@@ -20,10 +19,9 @@ class UserFunction:
         if not module or not function:
             raise SourceError("write python:MODULE:FUNCTION")
         self.fs = stated_rate(options)
-        self.leads: list[SignalInfo] = []
-        self._lead = next(iter(options.lead), None)
+        self.columns: list[LiveColumn] = []
+        self._options = options
         self._width = 0
-        self._columns: list[int] = []
         # Last, so that no file here can stand in for a library.
         sys.path.append(str(Path.cwd()))
         try:
@@ -37,7 +35,7 @@ class UserFunction:
             for item in self._function():
                 yield self._rows(item)
         except Exception as error:
-            raise (OSError if self._columns else SourceError)(_describe(error)) from error
+            raise (OSError if self.columns else SourceError)(_describe(error)) from error
 
     def _rows(self, item: object) -> Floats:
         values = np.array(item, np.float64)
@@ -47,10 +45,10 @@ class UserFunction:
             values = values.reshape((1, -1) if isinstance(item, tuple) else (-1, 1))
         if not self._width:
             self._width = values.shape[1]
-            self._columns, self.leads = choose_columns(self._width, self._lead, self.fs)
+            self.columns = choose_bare_columns(self._width, self._options, self.fs)
         if values.shape[1:] != (self._width,):
             raise ValueError(f"it gave the shape {values.shape}, not rows of {self._width}")
-        return values[:, self._columns]
+        return values[:, [column.place for column in self.columns]]
 
 
 def _describe(error: Exception) -> str:

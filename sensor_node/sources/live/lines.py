@@ -10,9 +10,15 @@ from collections import Counter
 import numpy as np
 
 from sensor_node.sources.base import Floats, SourceError
+from sensor_node.sources.common.kinds import kind_of
 from sensor_node.sources.common.leads import SignalInfo
 from sensor_node.sources.common.options import SourceOptions
-from sensor_node.sources.live.inputs import choose_columns, stated_rate
+from sensor_node.sources.live.inputs import (
+    LiveColumn,
+    choose_bare_columns,
+    choose_columns,
+    stated_rate,
+)
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +29,7 @@ WIDTH_LINES = 9  # of numbers, which vote on how many columns there are
 
 _LINE_END = re.compile(r"[\r\n]")
 _SEPARATOR = re.compile(r" *[,;\t] *| +")
+_NAME_AND_UNIT = re.compile(r"(.*?)(?: *[(\[]([^()\[\]]*)[)\]])?$")
 _DECIMAL_COMMA = re.compile(r"-0,\d+|-?\d+,0\d+")  # nobody writes two integers like this
 
 
@@ -31,13 +38,13 @@ class LineParser:
 
     def __init__(self, name: str, options: SourceOptions) -> None:
         self.fs = stated_rate(options)
-        self.leads: list[SignalInfo] = []
+        self.columns: list[LiveColumn] = []
         self._name, self._options = name, options
         self._decoder: codecs.IncrementalDecoder | None = None
         self._rest: str | None = ""  # the unfinished line, or None while one is being skipped
         self._opening: list[str] = []  # lines that wait for the vote
         self._width = 0
-        self._columns: list[int] = []
+        self._heading = ""  # the last line before the numbers
         self._garbage, self._complained_at = 0, -math.inf
 
     def skip_line(self) -> None:
@@ -50,7 +57,7 @@ class LineParser:
         if not self._width:
             lines = self._find_width(lines, last)
         rows = [self._row(line) for line in lines]
-        return np.array(rows, np.float64).reshape(len(rows), len(self._columns))
+        return np.array(rows, np.float64).reshape(len(rows), len(self.columns))
 
     def _decode(self, data: bytes) -> str:
         if not data:
@@ -79,7 +86,9 @@ class LineParser:
         held = self._opening + lines
         rows = enumerate(map(self._numbers, held))
         widths = {at: len(row) for at, row in rows if row and np.isfinite(row).any()}
-        held = held[min(widths, default=len(held)) :]
+        first = min(widths, default=len(held))
+        self._heading = held[first - 1] if first else self._heading
+        held = held[first:]
         if not held or (len(held) < WIDTH_LINES and not last):
             self._opening = held
             return []
@@ -87,10 +96,15 @@ class LineParser:
         doubtful = next(filter(_DECIMAL_COMMA.fullmatch, held), None)
         if doubtful and self._options.decimal is None and self._width > 1:
             raise SourceError(f"'{doubtful}' may be one number or two; --decimal settles it")
-        self._columns, self.leads = choose_columns(
-            self._width, next(iter(self._options.lead), None), self.fs
-        )
+        self.columns = self._choose()
         return held
+
+    def _choose(self) -> list[LiveColumn]:
+        """Go by a heading only if it names more than an ECG, since it may be any banner."""
+        signals = _headed(self._heading, self.fs)
+        if len(signals) == self._width and any(map(kind_of, signals)):
+            return choose_columns(signals, self._options)
+        return choose_bare_columns(self._width, self._options, self.fs)
 
     def _numbers(self, line: str) -> list[float] | None:
         if len(line) > MAX_LINE:
@@ -107,10 +121,10 @@ class LineParser:
     def _row(self, line: str) -> list[float]:
         numbers = self._numbers(line)
         if numbers is not None and len(numbers) == self._width:
-            return [numbers[column] for column in self._columns]
+            return [numbers[column.place] for column in self.columns]
         if line.strip() != LEAD_OFF:
             self._complain(line)
-        return [math.nan] * len(self._columns)
+        return [math.nan] * len(self.columns)
 
     def _complain(self, line: str) -> None:
         self._garbage += 1
@@ -118,3 +132,11 @@ class LineParser:
             self._complained_at = now
             message = "%s: the line %a is taken as an invalid sample (%d so far)"
             log.warning(message, self._name, line[:40], self._garbage)
+
+
+def _headed(line: str, fs: float) -> list[SignalInfo]:
+    """Return the signals that a line such as "ECG (mV), PPG" names."""
+    separator = "[,;\t]" if re.search("[,;\t]", line) else r" +(?![ (\[])"
+    cells = (cell.strip(' "') for cell in re.split(separator, line.strip(" ,;#")))
+    parts = (_NAME_AND_UNIT.findall(cell)[0] for cell in cells)
+    return [SignalInfo(name, unit, fs) for name, unit in parts]

@@ -11,10 +11,17 @@ from typing import Any
 import numpy as np
 
 from sensor_node.sources.base import Floats, SourceError
-from sensor_node.sources.common.checks import check_rate
-from sensor_node.sources.common.leads import SignalInfo, choose_leads
+from sensor_node.sources.common.kinds import kind_of
+from sensor_node.sources.common.leads import SignalInfo
 from sensor_node.sources.common.options import SourceOptions
-from sensor_node.sources.live.inputs import POLL_S, Chunks, Delivery, missing_extra, stated_rate
+from sensor_node.sources.live.inputs import (
+    POLL_S,
+    Chunks,
+    Delivery,
+    choose_columns,
+    missing_extra,
+    stated_rate,
+)
 from sensor_node.sources.live.timeline import MAX_BURST_S, MIN_STAMPED_LOSS_S
 
 log = logging.getLogger(__name__)
@@ -50,14 +57,11 @@ class LslStream:
             raise SourceError("the stream carries text, not a signal")
         self._identity = _identity(info)
         self.fs: float = info.nominal_srate() or stated_rate(options)
-        check_rate(self.fs)
         try:
             described = self._pylsl.StreamInlet(info, recover=False).info(CONNECT_S)
         except (RuntimeError, TimeoutError):
             raise SourceError("the stream was found, but does not answer") from None
-        signals = _signals(described, self.fs)
-        self._columns = choose_leads(signals, next(iter(options.lead), None))
-        self.leads = [signals[column] for column in self._columns]
+        self.columns = choose_columns(_signals(described, self.fs), options)
 
     def chunks(self) -> Chunks:
         """Find the same stream again, never another patient's of the same type, and read it."""
@@ -67,10 +71,10 @@ class LslStream:
         try:
             inlet = self._pylsl.StreamInlet(found[0], recover=False)
             inlet.open_stream(CONNECT_S)
-            clock = SenderClock(self.fs)
+            clock, places = SenderClock(self.fs), [column.place for column in self.columns]
             while pulled := _next_sample(inlet):
                 (first, stamp), (rest, stamps) = pulled, inlet.pull_chunk()
-                values = np.array([first, *rest], np.float64)[:, self._columns]
+                values = np.array([first, *rest], np.float64)[:, places]
                 yield from clock.arrivals(values, np.array([stamp, *stamps]), time.monotonic())
         except RuntimeError:
             raise ConnectionError("the stream was lost") from None
@@ -130,8 +134,11 @@ def _identity(info: Any) -> tuple[object, ...]:
 
 
 def _signals(info: Any, fs: float) -> list[SignalInfo]:
+    """A channel with no label goes by the stream's type, if that is a kind other than ECG."""
+    default = info.type() if kind_of(SignalInfo(info.type(), "", fs)) else ""
     signals, channel = [], info.desc().child("channels").child("channel")
     for _ in range(info.channel_count()):
-        signals.append(SignalInfo(channel.child_value("label"), channel.child_value("unit"), fs))
+        label = channel.child_value("label") or default
+        signals.append(SignalInfo(label, channel.child_value("unit"), fs))
         channel = channel.next_sibling("channel")
     return signals

@@ -3,9 +3,8 @@
 import os
 
 from sensor_node.sources.base import SourceError
-from sensor_node.sources.common.leads import SignalInfo
 from sensor_node.sources.common.options import SourceOptions
-from sensor_node.sources.live.inputs import POLL_S, Chunks, missing_extra
+from sensor_node.sources.live.inputs import POLL_S, Chunks, LiveColumn, missing_extra
 from sensor_node.sources.live.lines import LineParser
 
 DEFAULT_BAUD = 115200
@@ -20,8 +19,8 @@ class _TextInput:
         self.fs = self._parser.fs
 
     @property
-    def leads(self) -> list[SignalInfo]:
-        return self._parser.leads
+    def columns(self) -> list[LiveColumn]:
+        return self._parser.columns
 
 
 class StandardInput(_TextInput):

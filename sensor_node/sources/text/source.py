@@ -159,7 +159,7 @@ def _described(column: Column, options: SourceOptions) -> SignalInfo:
 
 def _only_numbers(signals: Sequence[SignalInfo], options: SourceOptions) -> bool:
     """Whether the table is one of a monitor's numbers, which come about once a second."""
-    kinds = set(options.kind) or {kind_of(signal) for signal in signals}
+    kinds = {*map(SignalKind, options.kind)} if options.kind else {*map(kind_of, signals)}
     if not options.kind and ecg_leads(signals):
         return False
     return SignalKind.SPO2 in kinds and kinds.isdisjoint({SignalKind.ECG, SignalKind.PLETH})

@@ -164,7 +164,7 @@ def read_until(count):
 
 _load_pylsl()  # the sender shares this process, and so its settings
 stop = start(500)
-source = open_live("lsl:type=ECG", SourceOptions())
+source, breathing = open_live("lsl:type=ECG", SourceOptions())
 source.read(750)
 read_until(519)
 dropout = source.read(50)[:, 0].tolist()
@@ -173,7 +173,7 @@ while (source.read(250) != -32768).any():
     pass
 start(700)
 read_until(705)
-names = [channel.name for channel in source.channels]
+names = [channel.name for channel in source.channels + breathing.channels]
 print(json.dumps([source.fs, names, dropout[:24], dropout.count(-32768)]))
 """
 
@@ -186,4 +186,4 @@ def test_an_lsl_stream_describes_itself_marks_a_dropout_and_is_found_again(tmp_p
             command, capture_output=True, text=True, timeout=PATIENCE_S, cwd=tmp_path
         )
     assert done.returncode == 0, done.stderr
-    assert json.loads(done.stdout) == [250, ["II"], [519] * 24, pytest.approx(25, abs=2)]
+    assert json.loads(done.stdout) == [250, ["II", "Resp"], [519] * 24, pytest.approx(25, abs=2)]

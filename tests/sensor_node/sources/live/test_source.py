@@ -36,8 +36,9 @@ def live(monkeypatch):
     def open_function(function, **options):
         monkeypatch.setattr(sys, "path", [*sys.path])
         monkeypatch.setitem(sys.modules, "device", type("Module", (), {"ecg": function}))
-        sources.append(open_live("python:device:ecg", SourceOptions(fs=FS, **options)))
-        return sources[-1]
+        opened = open_live("python:device:ecg", SourceOptions(fs=FS, **options))
+        sources.extend(opened)
+        return opened if "kind" in options else opened[0]
 
     yield open_function
     for source in sources:
@@ -129,7 +130,7 @@ def test_the_manuals_source_runs(tmp_path, monkeypatch):
     (tmp_path / "my_device.py").write_text(code)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", [*sys.path])
-    source = open_live("python:my_device:ecg", SourceOptions(fs=FS, unit="mV"))
+    [source] = open_live("python:my_device:ecg", SourceOptions(fs=FS, unit="mV"))
     assert source.read(FS).max() == 1000
     source.close()
 
@@ -138,7 +139,7 @@ def test_the_manuals_source_runs(tmp_path, monkeypatch):
     ("name", "fs", "cause"),
     [
         ("-", None, "standard input: .*--fs"),
-        ("stdin", 5, "outside 100"),
+        ("stdin", 5000, "to 2,000 Hz"),
         ("serial:{}/absent", FS, "cannot open the port: No such file"),
         ("serial:{}/absent@fast", FS, "PORT@BAUD"),
         ("python:absent_device:ecg", FS, "No module named"),
