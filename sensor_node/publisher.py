@@ -18,8 +18,7 @@ IGNORED_S = 3.0  # of tokens that do not list it; longer than a restarted device
 
 def stream_info(source: Source, speed: float, timebase: int | None = None) -> StreamInfo:
     """Describe a source's stream. A live one has its own pace, whatever the `speed`."""
-    if isinstance(source, LiveSource):
-        return StreamInfo(source.fs, source.channels)
+    speed = 1.0 if isinstance(source, LiveSource) else speed
     return StreamInfo(source.fs, source.channels, speed, timebase)
 
 

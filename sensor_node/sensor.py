@@ -42,7 +42,8 @@ class _Finished(Exception):  # noqa: N818
 class Sensor:
     """The first `device` has the id `device_id`, and each further one 16 more.
 
-    So sensors with ids from 1 to 16 never clash. `rack` holds the devices that take part just now.
+    So sensors with ids from 1 to 16 never clash. The acquisitions are of one input, and the first
+    is the timebase of the others. `rack` holds the devices that take part just now.
     """
 
     def __init__(
