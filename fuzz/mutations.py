@@ -6,7 +6,7 @@ from dataclasses import fields, is_dataclass, replace
 from random import Random
 from typing import Any
 
-from protocol.stream import Verdict
+from protocol.stream import SignalKind, Verdict
 from protocol.wire import codec
 from protocol.wire import frames as f
 
@@ -79,6 +79,10 @@ def _absurd_scalar(value: object, random: Random) -> object:
     match value:
         case Verdict():
             return random.randrange(len(Verdict) + 1)
+        case SignalKind():
+            return random.choice(list(SignalKind))
+        case None:  # a timebase
+            return random.getrandbits(64)
         case int():
             near = value + random.choice((1, -1)) * (1 << random.randrange(17))
             top = (1 << random.choice((8, 16, 32, 48))) - 1

@@ -18,12 +18,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from random import Random
 
 from fuzz.mutations import spoil_bytes, spoil_frames
 from protocol.security.endpoint import Endpoint
 from protocol.security.sealing import MAX_PAYLOAD_BYTES, Sealer
+from protocol.stream import SignalKind, StreamInfo
 from protocol.wire import codec
-from protocol.wire.frames import Ended, Frame, Join, Leave, Missing, Refuse, Share
+from protocol.wire.frames import AlarmRequest, Ended, Frame, Joining, Leave, Missing, Refuse, Share
 from service_provider.alarms.limits import Limits
 from service_provider.bed.bed import Bed
 from service_provider.bed.describe import measures
@@ -32,6 +34,7 @@ from tests.protocol import simulation
 CASE_S = 8.0  # of simulated time
 HANG_S = 20.0  # of CPU time in one case, compilation included
 SPOILT_SHARES = 0.01, 0.05, 0.3  # few let a stream get far, and many reach the handshake
+ALARMS_PER_S = 0, 1, 20
 JOIN_SPOILT_SHARE = 0.5  # a JOIN is rare, and decides much
 
 _SEALER = Sealer(simulation.KEY)
@@ -44,7 +47,13 @@ class _HostileBed(simulation.Bed):
         self.tried: Counter[str] = Counter()
         self._share = self.random.choice(SPOILT_SHARES)
         self._listener = Endpoint(simulation.KEY, 255, self.random.randbytes)
-        rare = Leave(0), Refuse(1, 0, 1, "full"), Ended(1, 0, 0), Share(b"{}")
+        rare = (
+            Leave(0),
+            Refuse(1, 0, 1, "full"),
+            Ended(1, 0, 0),
+            Share(b"{}"),
+            AlarmRequest(1, 0, 0),
+        )
         self._seen: dict[type, Frame] = {type(frame): frame for frame in rare}
 
     def _send(self, sent: simulation.Sent) -> None:
@@ -61,7 +70,7 @@ class _HostileBed(simulation.Bed):
         self._seen |= {type(frame): frame for frame in frames}
         self._seen[Missing] = Missing(envelope.anchor, 1)
         self._decode(spoil_bytes(envelope.payload, random))
-        joins = any(isinstance(frame, Join) for frame in frames)
+        joins = any(isinstance(frame, Joining) for frame in frames)
         if random.random() >= (JOIN_SPOILT_SHARE if joins else self._share):
             return data
         self.tried["sealed"] += 1
@@ -87,10 +96,10 @@ class _HostileBed(simulation.Bed):
 def run_case(seed: int) -> Counter[str]:
     """Run one case, and return how much it tried. Any exception is a finding."""
     network = _HostileBed(seed=seed)
-    sensors = [
-        network.add_sensor(device, simulation.stream_info(network.random.randint(1, 3)))
-        for device in range(1, network.random.randint(1, 2) + 1)
-    ]
+    sensors = [network.add_sensor(1, simulation.stream_info(network.random.randint(1, 3)))]
+    for device in range(2, network.random.randint(1, 3) + 1):
+        sensors.append(network.add_sensor(device, _any_stream(network.random, sensors[0])))
+    network.random.choice(sensors).alarms_per_s = network.random.choice(ALARMS_PER_S)
     providers = [network.master]
     if network.random.randrange(2):
         providers.append(network.start_master(standby=True))
@@ -103,6 +112,15 @@ def run_case(seed: int) -> Counter[str]:
         network.run_until(CASE_S)
         network.finish(*sensors, within_s=1)
         return network.tried + Counter(beats=sum(map(_analyse, providers)))
+
+
+def _any_stream(random: Random, ecg: simulation.Sensor) -> StreamInfo:
+    """Return a spare ECG, or other signals that may share the timebase of the first."""
+    kind = random.choice([SignalKind.ECG, *SignalKind])
+    if kind is SignalKind.ECG:
+        return simulation.stream_info(random.randint(1, 3))
+    info = simulation.stream_info(random.randint(1, 2), random.choice((1, 25, 125)), kind=kind)
+    return replace(info, timebase=random.choice((None, ecg.node.stream_id)))
 
 
 def _analyse(provider: simulation.Host) -> int:

@@ -17,9 +17,20 @@ from protocol.histogram import Histogram
 from protocol.security.endpoint import MAX_SESSIONS, REPLAY_WINDOW
 from protocol.security.keys import BedKey
 from protocol.security.sealing import PROVIDER_IDS, Sealer, Unsealed
+from protocol.stream import DeviceAlarm
 from protocol.timing import MASTER_SILENT_CYCLES, Timing
 from protocol.wire import codec
-from protocol.wire.frames import CYCLE_NUMBERS, US, Data, Frame, Leave, Missing, Status, Token
+from protocol.wire.frames import (
+    CYCLE_NUMBERS,
+    US,
+    AlarmMessage,
+    Data,
+    Frame,
+    Leave,
+    Missing,
+    Status,
+    Token,
+)
 
 KEPT_CYCLES = 128
 MAX_ARRIVALS = 256  # datagrams kept of one cycle
@@ -96,6 +107,7 @@ class DeviceTiming:
     slot: Histogram = field(default_factory=Histogram)  # from the token to the slot's end
     answer: Histogram = field(default_factory=Histogram)  # from the token to its first datagram
     latency: Histogram = field(default_factory=Histogram)  # of each sample
+    alarms: dict[int, DeviceAlarm] = field(default_factory=dict)  # the newest heard of each code
     clock_offset_s: float | None = None  # its clock minus the listener's
 
 
@@ -110,6 +122,7 @@ class _Session:
     first_status: Status | None = None
     answered: Cycle | None = None
     next_sample: int = 0
+    alarm_numbers: dict[int, int] = field(default_factory=dict)  # the newest of each code
 
 
 class Observer:
@@ -151,6 +164,8 @@ class Observer:
         for frame in frames:
             if type(frame) is Token and frame.master == opened.sender in PROVIDER_IDS:
                 self._start_cycle(session, frame, now)
+            elif type(frame) is AlarmMessage:
+                self._on_alarm(session, opened.sender, frame)
         cycle, synchronous = self._named_cycle(frames), _synchronous(frames)
         outside = self._judge_windows(cycle, frames, synchronous, now)
         out_of_slot = False
@@ -207,6 +222,13 @@ class Observer:
         if cycle.answered:
             self.predicted.add(cycle.predicted_s)
             self.measured.add(cycle.measured_s)
+
+    def _on_alarm(self, session: _Session, device_id: int, message: AlarmMessage) -> None:
+        """An old report may be sent again for a provider that has just started."""
+        code = message.alarm.code
+        if message.number > session.alarm_numbers.get(code, -1):
+            session.alarm_numbers[code] = message.number
+            self._device(device_id).alarms[code] = message.alarm
 
     def _device(self, device_id: int) -> DeviceTiming:
         if device_id not in self.devices:

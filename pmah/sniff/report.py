@@ -42,6 +42,10 @@ def _device(device_id: int, device: DeviceTiming) -> Figures:
         "answer_ms": _spread(device.answer),
         "latency_ms": _spread(device.latency),
         "clock_offset_s": device.clock_offset_s,
+        "alarms": [
+            {"code": code, "urgency": alarm.urgency.name.lower(), "text": alarm.text}
+            for code, alarm in sorted(device.alarms.items())
+        ],
     }
 
 
@@ -76,6 +80,8 @@ def lines(bed: Figures) -> Iterator[str]:
         yield _row("  token to answer", device["answer_ms"])
         yield _row("  token to end of slot", device["slot_end_ms"])
         yield _row("  sample latency", device["latency_ms"])
+        for alarm in device["alarms"]:
+            yield f"    alarm {alarm['code']}: {alarm['urgency']}, {alarm['text']!r}"
 
 
 def _device_line(device: Figures) -> str:

@@ -4,7 +4,7 @@
 - A device that the token lists sends STATUS and DATA once: when the token is passed to it, or
   when the slot before its own ends. Then it passes the token on, unless it is the last.
 - Everything else waits for the asynchronous window: handshakes, JOIN if the token does not list
-  the device, beats, and LEAVE once the stream has ended and the master has all of it.
+  the device, alarms, beats, and LEAVE once the stream has ended and the master has all of it.
 - For a stream that is no ECG, DECLARE stands in for JOIN.
 - A token that may be a recording only shows a device without a master when to ask for a proof.
 """
@@ -26,6 +26,7 @@ from protocol.timing import ASYNC_GUARD, MASTER_SILENT_CYCLES
 from protocol.wire import codec
 from protocol.wire.frames import (
     US,
+    AlarmRequest,
     Declare,
     Frame,
     Join,
@@ -176,8 +177,8 @@ class Device:
                     self._on_token(frame, now)
                 elif self._needs_hint(now):
                     self._open(_Cycle(frame, now))
-            elif isinstance(frame, Refuse) and received.fresh and received.sender in PROVIDER_IDS:
-                self._on_refuse(frame, now)
+            elif received.fresh and received.sender in PROVIDER_IDS:
+                self._on_provider(frame, now)
 
     def datagrams_to_send(self, now: float) -> list[bytes]:
         """Return what must be sent now."""
@@ -202,8 +203,8 @@ class Device:
         if cycle is not None:
             if cycle.slot_at is not None:
                 return cycle.slot_at
-            beats_due = cycle.place is not None and self._sender.beats_due
-            if beats_due or self._endpoint.handshake_due or self._membership_due(cycle):
+            news = cycle.place is not None and (self._sender.beats_due or self._buffer.alarms.due)
+            if news or self._endpoint.handshake_due or self._membership_due(cycle):
                 return cycle.async_start
         return None if self._leave_sent_at is None else self._leave_sent_at + LEAVE_WAIT_S
 
@@ -254,10 +255,13 @@ class Device:
         self._cycle = cycle
         self._endpoint.start_cycle()
 
-    def _on_refuse(self, refuse: Refuse, now: float) -> None:
-        if (refuse.device, refuse.session) == (self._id, self._endpoint.session):
-            self._refusal = refuse.reason
-            self._join_after = now + REFUSED_RETRY_S
+    def _on_provider(self, frame: Frame, now: float) -> None:
+        match frame:
+            case Refuse(self._id, self._endpoint.session):
+                self._refusal = frame.reason
+                self._join_after = now + REFUSED_RETRY_S
+            case AlarmRequest(self._id, self.stream_id):
+                self._buffer.alarms.request(frame.number)
 
     def _finish(self) -> None:
         self._left = True
@@ -284,6 +288,7 @@ class Device:
             cycle.membership_sent = False  # the master may have dropped a JOIN as unproven
         elif control:
             control.append(self._join)  # tells a listener that came late what the stream holds
+        alarms = [] if cycle.place is None else self._buffer.alarms.frames()
         if self._membership_due(cycle):
             cycle.membership_sent = True
             if cycle.place is None:
@@ -291,7 +296,7 @@ class Device:
             else:
                 control += [self._status(cycle, now), Leave(self._join.stream_id)]
                 self._leave_sent_at = now
-        datagrams = self._seal(control)
+        datagrams = self._seal(alarms) + self._seal(control)
         if cycle.place is not None:
             for anchor, frames in self._sender.beats():
                 datagrams += self._endpoint.seal(frames, anchor)
@@ -316,9 +321,10 @@ class Device:
             oldest_sample=buffer.oldest,
             end_sample=buffer.end,
             channels=tuple(log.status(buffer.end) for log in buffer.beats),
+            end_alarm=buffer.alarms.end,
         )
 
-    def _seal(self, frames: list[Frame]) -> list[bytes]:
+    def _seal(self, frames: Iterable[Frame]) -> list[bytes]:
         return self._endpoint.seal(frames, max(self._buffer.end - 1, 0))
 
 

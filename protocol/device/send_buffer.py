@@ -6,7 +6,17 @@ from itertools import islice
 
 import numpy as np
 
-from protocol.stream import Announced, Confirmed, Gap, Samples, Settled, StreamEvent, StreamInfo
+from protocol.device.alarm_log import AlarmLog
+from protocol.stream import (
+    Announced,
+    Confirmed,
+    DeviceAlarm,
+    Gap,
+    Samples,
+    Settled,
+    StreamEvent,
+    StreamInfo,
+)
 from protocol.wire import codec
 from protocol.wire.frames import MAX_RUN, ChannelStatus, Data, Frame, Missing
 
@@ -60,7 +70,7 @@ class BeatLog:
 
 
 class SendBuffer:
-    """The last `keep_s` seconds of signal, and the beats of twice as long.
+    """The last `keep_s` seconds of signal, the beats of twice as long, and the device's alarms.
 
     Beats outlive their samples so that none expires while its samples are being delivered.
     """
@@ -68,6 +78,7 @@ class SendBuffer:
     def __init__(self, info: StreamInfo, keep_s: float) -> None:
         self.end = 0  # one past the newest sample
         self.beats = [BeatLog() for _ in info.channels]
+        self.alarms = AlarmLog()
         self._capacity = math.ceil(keep_s * info.fs)
         self._ring = np.zeros((self._capacity, len(info.channels)), dtype=">i2")
         self._gaps: deque[range] = deque()
@@ -79,6 +90,9 @@ class SendBuffer:
 
     def add(self, event: StreamEvent) -> None:
         """Record the stream's next event."""
+        if isinstance(event, DeviceAlarm):
+            self.alarms.add(event)
+            return
         if not isinstance(event, Samples | Gap):
             self.beats[event.channel].add(event)
             return

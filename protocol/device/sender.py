@@ -60,7 +60,9 @@ class Sender:
     def data(self, burst: int) -> list[list[Frame]]:
         """Return a slot's samples: a list for each datagram, with room left for STATUS."""
         buffer = self._buffer
-        room = MAX_PAYLOAD_BYTES - codec.status_bytes(len(buffer.beats))
+        room = MAX_PAYLOAD_BYTES - codec.status_bytes(
+            len(buffer.beats), alarms=buffer.alarms.end > 0
+        )
         position = max(self._wanted_sample, buffer.oldest)
         datagrams: list[list[Frame]] = []
         while position < buffer.end and len(datagrams) < burst:

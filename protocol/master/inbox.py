@@ -1,7 +1,8 @@
 """Rebuilds one device's stream from frames that come late, twice or out of order.
 
 Samples and gaps are handed on once and in order. A beat waits for its sample, and a `Settled`
-for all the samples and confirmed beats before it.
+for all the samples and confirmed beats before it. A device's alarms keep their own order, and wait
+for no sample. One that comes early is dropped, to be asked for again.
 """
 
 from collections import deque
@@ -13,6 +14,8 @@ from protocol.stream import RATIO_STEP, Announced, Confirmed, Gap, Samples, Sett
 from protocol.wire.frames import (
     BEAT_NUMBERS,
     BEAT_WINDOW,
+    SAMPLE_NUMBERS,
+    AlarmMessage,
     BeatConfirmMessage,
     BeatMessage,
     ChannelStatus,
@@ -22,7 +25,6 @@ from protocol.wire.frames import (
     Status,
 )
 
-MAX_SAMPLE = (1 << 48) - 1  # the most that a token can ask for
 MAX_EARLY_PIECES = 256
 MAX_WAITING_MARKS = 32
 MAX_GAPS = 256  # remembered, until the beats in them have been passed over
@@ -95,6 +97,7 @@ class Inbox:
 
     def __init__(self, channels: int, start: int, deliver: _Deliver) -> None:
         self.next_sample = start
+        self.next_alarm = 0  # the first report that has not been handed on
         self.instants = 0  # handed on so far, without gaps
         self._deliver = deliver
         self._early: dict[int, _Piece] = {}
@@ -122,6 +125,8 @@ class Inbox:
             elif type(frame) is BeatMessage and frame.channel < len(self._beats):
                 beat = _beat(frame, frames[place + 1 : place + 2], anchor)
                 self._beats[frame.channel].add(frame.number, beat)
+            elif type(frame) is AlarmMessage:
+                self._on_alarm(frame)
         self.give_up_before(oldest)
 
     def give_up_before(self, oldest: int) -> None:
@@ -130,6 +135,11 @@ class Inbox:
             self._release_samples(oldest)
         for beats in self._beats:
             beats.release(self.next_sample, self._gaps, self._deliver)
+
+    def _on_alarm(self, message: AlarmMessage) -> None:
+        if message.number - message.forgotten <= self.next_alarm <= message.number:
+            self.next_alarm = message.number + 1
+            self._deliver(message.alarm)
 
     def _extend_run(self, run: list[Data], frame: Data) -> list[Data]:
         """Collect a DATA frame for each channel in turn, all of the same instants."""
@@ -150,7 +160,7 @@ class Inbox:
         return []
 
     def _hold(self, piece: _Piece) -> None:
-        if _stop(piece) > MAX_SAMPLE:
+        if _stop(piece) >= SAMPLE_NUMBERS:  # no token could ask for what follows
             return
         held = self._early.get(piece.first)
         if held is None or _stop(held) < _stop(piece):

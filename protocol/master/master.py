@@ -4,7 +4,8 @@
 - At the start of each, `election` says whether this provider holds the token.
 - If it does, it sends a token, which lists the members and acknowledges what they have sent.
 - If not, it overhears the same streams, and keeps to the windows of the provider that does.
-- Handshakes, refusals and all that providers tell each other wait for the asynchronous window.
+- Handshakes, refusals, requests for alarms and all that providers tell each other wait for the
+  asynchronous window.
 """
 
 import math
@@ -73,7 +74,7 @@ class Master:
         self._partner_turn = False  # whether this window has yet to be used to speak to it
         self._followed: f.Token | None = None  # the other provider's last
         self._unknown: dict[int, int] = {}  # sessions that answer the other provider, by device
-        self._ask_for_joins = False
+        self._ask_for_joins = self._ask_for_alarms = False
         self._blind_until = -math.inf  # a silence before this is no fault of the silent
         self._was_blind = False
 
@@ -137,11 +138,15 @@ class Master:
         return self._events.popleft() if self._events else None
 
     def _control_due(self) -> bool:
-        return self._partner_turn or self._endpoint.handshake_due or bool(self._refusals)
+        for_devices = self._ask_for_alarms or bool(self._refusals)
+        return for_devices or self._partner_turn or self._endpoint.handshake_due
 
     def _control(self, now: float) -> list[f.Frame]:
         frames = [*self._endpoint.handshake(now), *self._refusals.values()]
         self._refusals.clear()
+        if self._ask_for_alarms:
+            self._ask_for_alarms = False
+            frames += self._roster.alarm_requests()
         if not self._partner_turn:
             return frames
         self._partner_turn = False
@@ -318,7 +323,7 @@ class Master:
                 status = None
             elif type(frame) is f.Leave and frame.stream_id == member.stream_id:
                 member.end_sample = status.end_sample
-                if member.is_up_to_date():
+                if member.is_up_to_date() and not member.lacks_alarms():
                     keep_slot = self._holds_token and self._partner.present
                     self._roster.let_leave(member, now, keep_slot=keep_slot)
 
@@ -334,6 +339,7 @@ class Master:
 
     def _on_status(self, member: Member, status: f.Status, now: float) -> None:
         member.earlier_status, member.status = member.status, status
+        self._ask_for_alarms |= member.lacks_alarms()
         if self._answers_us(status):
             member.owes_answer = False
             self._election.answered_at = issued = status.issued_us / US

@@ -19,6 +19,7 @@ from protocol.stream import StreamEvent, StreamInfo
 from protocol.timing import MAX_DEVICES, Timing, TimingError
 from protocol.wire.frames import (
     US,
+    AlarmRequest,
     Ended,
     Joining,
     RefusalCode,
@@ -73,8 +74,12 @@ class Member:
         pairs = zip(self.inbox.next_beats, channels, strict=False)
         return any(beat < channel.end_beat for beat, channel in pairs)
 
+    def lacks_alarms(self) -> bool:
+        """Whether the device last told of alarms that have not been handed on."""
+        return self.status is not None and self.inbox.next_alarm < self.status.end_alarm
+
     def is_up_to_date(self) -> bool:
-        """Whether all that the device last held has been handed on."""
+        """Whether all the samples and beats that the device last held have been handed on."""
         return not self.lacks_samples() and not self.lacks_beats(self.status)
 
 
@@ -189,6 +194,13 @@ class Roster:
             Want(each.device, each.stream_id, each.inbox.next_sample, each.inbox.next_beats)
             for each in self.members.values()
             if not each.lost and (each.lacks_samples() or each.lacks_beats(each.earlier_status))
+        ]
+
+    def alarm_requests(self) -> list[AlarmRequest]:
+        """Return the reports of alarms that this provider has missed, in either role."""
+        lacking = (each for each in self.members.values() if each.lacks_alarms() and not each.lost)
+        return [
+            AlarmRequest(each.device, each.stream_id, each.inbox.next_alarm) for each in lacking
         ]
 
     def endings(self) -> list[Ended]:

@@ -4,17 +4,19 @@ The three published frames have fixed layouts. Every other frame states its leng
 reader can skip types and trailing fields that were added after it was written.
 """
 
+import re
 import struct
 from collections.abc import Callable
 from dataclasses import replace
 from struct import Struct
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
-from protocol.stream import Channel, SignalKind, StreamInfo, Verdict
+from protocol.stream import Channel, DeviceAlarm, SignalKind, StreamInfo, Urgency, Verdict
 from protocol.wire import frames as f
 
 _DATA, _BEAT, _CONFIRM = 1, 2, 3
 _MAX_NAME_BYTES = 64
+_MAX_ALARM_BYTES = 128
 _MAX_REASON_BYTES = 255
 _KINDS = {
     0: SignalKind.OTHER,
@@ -41,10 +43,13 @@ _CHANNEL = Struct(">dihh")
 _DECLARE = Struct(">QQddB")
 _SIGNAL = Struct(">BI")
 _REFUSE = Struct(">BQB")
+_ALARM = Struct(">IIB6sB")
+_ALARM_REQUEST = Struct(">BQI")
 _HELLO = Struct(">?")
 _WANT = Struct(">BQ6sB")
 _ENDED = Struct(">BQ6s")
 _U16 = Struct(">H")
+_U32 = Struct(">I")
 _U64 = Struct(">Q")
 _BEAT_NUMBER_BYTES = 4
 
@@ -67,9 +72,9 @@ def token_bytes(channel_counts: list[int]) -> int:
     return _HEAD.size + _TOKEN.size + grants
 
 
-def status_bytes(channels: int) -> int:
-    """Return the size of a STATUS frame."""
-    return _HEAD.size + _STATUS.size + _CHANNEL_STATUS.size * channels
+def status_bytes(channels: int, *, alarms: bool = False) -> int:
+    """Return the size of a STATUS frame, which grows once the device has reported `alarms`."""
+    return _HEAD.size + _STATUS.size + _CHANNEL_STATUS.size * channels + _U32.size * alarms
 
 
 def encode(frame: f.Frame) -> bytes:
@@ -161,11 +166,11 @@ def _read_token(body: bytes) -> f.Token:
 
 
 def _write_status(status: f.Status) -> bytes:
-    *head, oldest, end, channels = status
+    *head, oldest, end, channels, end_alarm = status
     body = _STATUS.pack(*head, oldest.to_bytes(6), end.to_bytes(6), len(channels))
     for oldest_beat, end_beat, sample, beats in channels:
         body += _CHANNEL_STATUS.pack(oldest_beat, end_beat, sample.to_bytes(6), beats)
-    return body
+    return body + _U32.pack(end_alarm) if end_alarm else body
 
 
 def _read_status(body: bytes) -> f.Status:
@@ -175,7 +180,8 @@ def _read_status(body: bytes) -> f.Status:
         oldest_beat, end_beat, sample, beats = _CHANNEL_STATUS.unpack_from(body, at)
         channels.append(_make(f.ChannelStatus, (oldest_beat, end_beat, _number(sample), beats)))
         at += _CHANNEL_STATUS.size
-    held = _number(oldest), _number(end), tuple(channels)
+    end_alarm = _U32.unpack_from(body, at)[0] if len(body) >= at + _U32.size else 0
+    held = _number(oldest), _number(end), tuple(channels), end_alarm
     return _make(f.Status, (master, cycle, issued, heard, sent, sampled, *held))
 
 
@@ -248,6 +254,19 @@ def _read_refuse(body: bytes) -> f.Refuse:
     return f.Refuse(device, session, code, _read_text(body, _REFUSE.size)[0])
 
 
+def _write_alarm(message: f.AlarmMessage) -> bytes:
+    number, forgotten, alarm = message
+    head = _ALARM.pack(number, forgotten, alarm.code, alarm.sample.to_bytes(6), alarm.urgency)
+    return head + _write_text(alarm.text, _MAX_ALARM_BYTES)
+
+
+def _read_alarm(body: bytes) -> f.AlarmMessage:
+    number, forgotten, code, sample, urgency = _ALARM.unpack_from(body)
+    text = _read_text(body, _ALARM.size)[0]
+    alarm = DeviceAlarm(code, _number(sample), Urgency(min(urgency, Urgency.HIGH)), text)
+    return f.AlarmMessage(number, forgotten, alarm)
+
+
 def _write_want(want: f.Want) -> bytes:
     device, stream_id, sample, beats = want
     head = _WANT.pack(device, stream_id, sample.to_bytes(6), len(beats))
@@ -283,8 +302,8 @@ class _Layout(NamedTuple):
     read: Callable[[bytes], f.Frame]
 
 
-def _one_number(code: int, kind: Callable[[int], f.Frame]) -> _Layout:
-    return _Layout(code, lambda frame: _U64.pack(*frame), lambda b: kind(*_U64.unpack_from(b)))
+def _fixed(code: int, kind: Callable[..., f.Frame], fields: Struct) -> _Layout:
+    return _Layout(code, lambda frame: fields.pack(*frame), lambda b: kind(*fields.unpack_from(b)))
 
 
 _LAYOUTS: dict[type, _Layout] = {
@@ -292,21 +311,20 @@ _LAYOUTS: dict[type, _Layout] = {
     f.Status: _Layout(0x11, _write_status, _read_status),
     f.Missing: _Layout(0x12, _write_missing, _read_missing),
     f.Join: _Layout(0x20, _write_join, _read_join),
-    f.Leave: _one_number(0x21, f.Leave),
+    f.Leave: _fixed(0x21, f.Leave, _U64),
     f.Refuse: _Layout(0x22, _write_refuse, _read_refuse),
     f.Declare: _Layout(0x23, _write_declare, _read_declare),
-    f.Challenge: _one_number(0x30, f.Challenge),
-    f.Proof: _one_number(0x31, f.Proof),
-    f.Hello: _Layout(0x40, lambda it: _HELLO.pack(*it), lambda b: f.Hello(*_HELLO.unpack_from(b))),
+    f.Challenge: _fixed(0x30, f.Challenge, _U64),
+    f.Proof: _fixed(0x31, f.Proof, _U64),
+    f.Hello: _fixed(0x40, f.Hello, _HELLO),
     f.Want: _Layout(0x41, _write_want, _read_want),
     f.Ended: _Layout(0x42, _write_ended, _read_ended),
     f.Share: _Layout(0x43, _write_share, _read_share),
+    f.AlarmMessage: _Layout(0x50, _write_alarm, _read_alarm),
+    f.AlarmRequest: _fixed(0x51, f.AlarmRequest, _ALARM_REQUEST),
 }
 _READERS = {layout.code: layout.read for layout in _LAYOUTS.values()}
 
-NAMES: dict[type, str] = {
-    f.Data: "data",
-    f.BeatMessage: "beat_message",
-    f.BeatConfirmMessage: "beat_confirm_message",
-    **{kind: kind.__name__.lower() for kind in _LAYOUTS},
+NAMES: dict[type, str] = {  # in snake case
+    kind: re.sub(r"\B([A-Z])", r"_\1", kind.__name__).lower() for kind in get_args(f.Frame)
 }

@@ -8,7 +8,7 @@ import math
 from enum import IntEnum
 from typing import NamedTuple
 
-from protocol.stream import INVALID, MAX_COUNT, SignalKind, StreamInfo, Verdict
+from protocol.stream import INVALID, MAX_COUNT, DeviceAlarm, SignalKind, StreamInfo, Verdict
 
 MAX_CHANNELS = 16
 MAX_FS_HZ = 100_000
@@ -16,6 +16,8 @@ MAX_RUN = 0xFF  # samples in one DATA frame
 MAX_DELAY = 0xFFFF  # samples from a beat to its datagram's anchor
 BEAT_NUMBERS = 1 << 16  # a beat's number travels modulo this
 CYCLE_NUMBERS = 1 << 32
+SAMPLE_NUMBERS = 1 << 48
+ALARM_CODES = 1 << 8
 TERMS = 1 << 32
 MAX_SHARE_BYTES = 1000
 BEAT_WINDOW = 256  # how far past the wanted beat a device may send
@@ -108,6 +110,7 @@ class Status(NamedTuple):
     oldest_sample: int
     end_sample: int  # one past the newest
     channels: tuple[ChannelStatus, ...]
+    end_alarm: int = 0  # one past the newest report of an alarm
 
 
 class Missing(NamedTuple):
@@ -155,6 +158,22 @@ class Refuse(NamedTuple):
     session: int
     code: int  # a RefusalCode, or one from a later revision
     reason: str
+
+
+class AlarmMessage(NamedTuple):
+    """A report of one of the device's own alarms."""
+
+    number: int
+    forgotten: int  # how many reports directly before this one the device holds no more
+    alarm: DeviceAlarm
+
+
+class AlarmRequest(NamedTuple):
+    """A provider's word that it lacks a stream's reports of alarms, from `number` on."""
+
+    device: int
+    stream_id: int
+    number: int
 
 
 class Challenge(NamedTuple):
@@ -209,6 +228,8 @@ Frame = (
     | Declare
     | Leave
     | Refuse
+    | AlarmMessage
+    | AlarmRequest
     | Challenge
     | Proof
     | Hello

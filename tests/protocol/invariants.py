@@ -40,7 +40,7 @@ def cycles(log):
 
 
 def check_delivery(log, provider, finished):
-    """Every sample and confirmed beat came once and in order, or lies in a gap; return those.
+    """Every sample, confirmed beat and alarm came once and in order, but for the gaps returned.
 
     The streams of the `finished` sensors came to their end, and were seen to leave.
     """

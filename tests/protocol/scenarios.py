@@ -19,6 +19,7 @@ SHORT_HISTORY_S = 6.0  # beats are kept for twice this, which outlasts the fault
 CALM_S = 3.0
 PATIENCE_S = 40.0
 DATAGRAM_COST_S = 30e-6
+ALARMS_PER_S = 0, 0.5, 3, 15  # the last outruns a device's log
 KINDS = SignalKind.ECG, SignalKind.PLETH, SignalKind.ABP  # of devices 1 to 3
 
 
@@ -100,7 +101,9 @@ class Scenario:
     def _start_sensor(self, device):
         speed = self.random.choice([1, 1, 1, 10])
         info = stream_info(self.random.randint(1, 3), speed=speed, kind=KINDS[device - 1])
-        return self.bed.add_sensor(device, info, buffer_s=self.buffer_s * speed, **self._clock())
+        sensor = self.bed.add_sensor(device, info, buffer_s=self.buffer_s * speed, **self._clock())
+        sensor.alarms_per_s = ALARMS_PER_S[(self.bed.seed + device) % len(ALARMS_PER_S)]
+        return sensor
 
     def _heal(self):
         self.bed.filters.clear()

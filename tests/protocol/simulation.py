@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from protocol.device.alarm_log import RECENT_REPORTS
 from protocol.device.device import Device
 from protocol.events import Delivered
 from protocol.master.master import Master
@@ -18,11 +19,13 @@ from protocol.stream import (
     Announced,
     Channel,
     Confirmed,
+    DeviceAlarm,
     Gap,
     Samples,
     Settled,
     SignalKind,
     StreamInfo,
+    Urgency,
     Verdict,
 )
 from protocol.timing import Timing
@@ -105,13 +108,21 @@ class Host:
 
 
 class Sensor(Host):
-    """A device that samples `signal` and finds `beats` in it."""
+    """A device that samples `signal` and finds `beats` in it. It may report alarms at a rate."""
 
     def __init__(self, device, device_id, info, started_at, **clock):
         super().__init__(device, **clock)
         self.id, self.info, self.started_at = device_id, info, started_at
         self.end = 0
         self.sampling = True
+        self.alarms_per_s = 0
+        self.reports = []
+        self._sampled_at = 0.0
+
+    def report(self, code, urgency):
+        """Each report's text is its number."""
+        self.reports.append(DeviceAlarm(code, self.end, urgency, str(len(self.reports))))
+        self.node.publish(self.reports[-1:], self._sampled_at)
 
     def leave(self):
         self.sampling = False
@@ -121,9 +132,11 @@ class Sensor(Host):
         rate = self.info.fs * self.info.speed
         due = int((now - self.started_at) * rate) + 1
         if self.sampling and due > self.end:
-            sampled_at = self.clock(self.started_at + (due - 1) / rate)
-            self.node.publish(self._events(self.end, due), sampled_at)
+            self._sampled_at = self.clock(self.started_at + (due - 1) / rate)
+            self.node.publish(self._events(self.end, due), self._sampled_at)
             self.end = due
+            while (number := len(self.reports)) < int((now - self.started_at) * self.alarms_per_s):
+                self.report(number % 7 + number // 30 % 200, Urgency(number * 3 % 4))
         return super().wake(now)
 
     def _events(self, first, stop):
@@ -279,6 +292,8 @@ def check_stream(events, sensor, start=0, *, whole=True):
 
     Unless it must be `whole`, it may stop anywhere.
     """
+    _check_alarms([each for each in events if isinstance(each, DeviceAlarm)], sensor.reports, whole)
+    events = [each for each in events if not isinstance(each, DeviceAlarm)]
     channels = len(sensor.info.channels)
     gaps = [event for event in events if isinstance(event, Gap)]
     position = start
@@ -303,6 +318,17 @@ def check_stream(events, sensor, start=0, *, whole=True):
         due = sum(beat.sample < settled for beat in expected)
         assert confirmed == expected[: max(due, len(confirmed))], "a beat is missing or wrong"
     return gaps
+
+
+def _check_alarms(delivered, reports, whole):
+    """Only a report that is old, and that a later one has replaced, may be passed over."""
+    numbers = [int(alarm.text) for alarm in delivered]
+    assert numbers == sorted(set(numbers)), "alarms out of order"
+    assert delivered == [reports[number] for number in numbers], "an alarm is wrong"
+    newest = {alarm.code: number for number, alarm in enumerate(reports)}
+    for number in set(range(len(reports) if whole else max(numbers, default=0))) - set(numbers):
+        kept_from = min(newest[reports[number].code], len(reports) - RECENT_REPORTS)
+        assert number < kept_from, "an alarm is missing"
 
 
 def _check_beat_order(events):

@@ -6,6 +6,7 @@ from protocol.device import device
 from protocol.device.sender import Sender
 from protocol.master.inbox import Inbox, _Beats
 from protocol.master.master import Master
+from protocol.master.members import Member
 from protocol.wire import frames
 from tests.protocol import invariants
 from tests.protocol.scenarios import Neighbours, Scenario
@@ -22,10 +23,11 @@ def test_a_faulty_bed_never_delays_another(seed):
     Neighbours(seed).check()
 
 
-def lossy_bed():
+def lossy_bed(alarms_per_s=0):
     bed = Bed(loss=0.1)
     bed.add_provider(standby=True)
     sensors = [bed.add_sensor(n) for n in (1, 2)]
+    sensors[0].alarms_per_s = alarms_per_s
     bed.run_until(4)
     bed.finish(*sensors, within_s=2)
     return bed, sensors
@@ -52,6 +54,13 @@ def test_the_delivery_check_catches_a_beat_that_is_dropped(monkeypatch):
     )
     bed, sensors = lossy_bed()
     with pytest.raises(AssertionError, match="a beat is missing"):
+        invariants.check_delivery(bed.log, bed.master, sensors)
+
+
+def test_the_delivery_check_catches_an_alarm_that_nobody_asks_for_again(monkeypatch):
+    monkeypatch.setattr(Member, "lacks_alarms", lambda _: False)
+    bed, sensors = lossy_bed(alarms_per_s=10)
+    with pytest.raises(AssertionError, match="an alarm is missing"):
         invariants.check_delivery(bed.log, bed.master, sensors)
 
 

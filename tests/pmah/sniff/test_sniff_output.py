@@ -6,8 +6,8 @@ from pmah.sniff import frames, report
 from pmah.sniff.picture import draw
 from pmah.sniff.report import Thresholds
 from protocol.observer import Heard, Observer
-from protocol.stream import Channel, StreamInfo
-from protocol.wire.frames import BeatMessage, Data, Join, Refuse
+from protocol.stream import Channel, DeviceAlarm, SignalKind, StreamInfo, Urgency
+from protocol.wire.frames import AlarmMessage, BeatMessage, Data, Declare, Join, Refuse
 from tests.protocol.simulation import KEY, Bed
 
 
@@ -37,10 +37,36 @@ def test_frames_show_their_fields():
     assert (record["time_s"], record["frames"][0]["samples"]) == (0.5, [1024, -2])
 
 
+def test_a_declaration_shows_its_kinds_and_timebase():
+    spo2 = Channel("SpO2", 1, kind=SignalKind.SPO2, unit="%")
+    line = frames.as_json(1, heard(Declare(1, StreamInfo(1, (spo2,), timebase=255))), 0)
+    info = json.loads(line)["frames"][0]["info"]
+    assert (info["timebase"], info["channels"][0]["kind"]) == ("00000000000000ff", "spo2")
+
+
+def test_the_report_gives_each_alarm_as_it_stands_when_old_reports_are_heard_again():
+    bed = Bed()
+    sensor = bed.add_sensor()
+    for urgency in [Urgency.HIGH] * 10 + [Urgency.ENDED]:
+        sensor.report(7, urgency)
+    bed.run_until(0.5)
+    bed.add_provider(standby=True)
+    bed.filters.append(lambda sent, _: sent.holds(AlarmMessage))
+    bed.run_until(1)
+    observer = Observer(KEY, bed.timing)
+    for sent in bed.log:
+        observer.receive_datagram(sent.data, sent.time)
+    figures = report.figures(1, observer)
+    assert figures["frames"]["alarm_request"] > 2
+    assert figures["frames_outside_window"] == {}
+    assert list(report.lines(figures))[-1] == "    alarm 7: ended, '10'"
+
+
 @pytest.mark.parametrize("line", [frames.as_text, frames.as_json])
 def test_text_from_the_wire_cannot_drive_the_terminal(line):
     name = "II\x1b[2J\n\x9b\u202e"
-    for frame in (Join(1, StreamInfo(360, (Channel(name, 200),))), Refuse(1, 2, 1, name)):
+    alarm = AlarmMessage(0, 0, DeviceAlarm(1, 0, Urgency.LOW, name))
+    for frame in (Join(1, StreamInfo(360, (Channel(name, 200),))), Refuse(1, 2, 1, name), alarm):
         text = line(1, heard(frame), 0)
         assert "II" in text
         assert text.isprintable()

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from protocol.stream import Channel, SignalKind, StreamInfo, Verdict
+from protocol.stream import Channel, DeviceAlarm, SignalKind, StreamInfo, Urgency, Verdict
 from protocol.wire import frames as f
 from protocol.wire.codec import FrameError, decode, encode, status_bytes, token_bytes
 
@@ -24,7 +24,9 @@ grants = several(st.builds(f.Grant, u8, u64, u32, u8, u48, several(u32)))
 windows = st.integers(1000, f.US), st.integers(500, 999), st.integers(0, 500)
 tokens = st.builds(f.Token, u8, u32, u8, u32, i64, *windows, u8, grants)
 channel_statuses = several(st.builds(f.ChannelStatus, u32, u32, u48, u32))
-statuses = st.builds(f.Status, u8, u32, i64, i64, i64, i64, u48, u48, channel_statuses)
+held = u48, u48, channel_statuses, u32.filter(bool)
+statuses = st.builds(f.Status, u8, u32, i64, i64, i64, i64, *held)
+alarms = st.builds(DeviceAlarm, u8, u48, st.sampled_from(Urgency), text)
 channels = several(st.builds(Channel, text, st.floats(0.1, 1e6), i16))
 infos = st.builds(StreamInfo, st.floats(1, 1e5), channels, st.floats(0.1, 100))
 kinds = st.sampled_from(SignalKind)
@@ -38,6 +40,8 @@ own_frames = st.one_of(
     st.builds(f.Join, u64, infos),
     st.builds(f.Declare, u64, declared),
     st.builds(f.Refuse, u8, u64, u8, text),
+    st.builds(f.AlarmMessage, u32, u32, alarms),
+    st.builds(f.AlarmRequest, u8, u64, u32),
     st.builds(f.Hello, st.booleans()),
     st.builds(f.Want, u8, u64, u48, several(u32)),
     st.builds(f.Ended, u8, u64, u48),
@@ -71,7 +75,8 @@ def test_frames_come_back_as_they_went(frames):
 @given(tokens, statuses)
 def test_sizes_are_foretold(token, status):
     assert len(encode(token)) == token_bytes([len(each.next_beats) for each in token.grants])
-    assert len(encode(status)) == status_bytes(len(status.channels))
+    assert len(encode(status)) == status_bytes(len(status.channels), alarms=True)
+    assert len(encode(status._replace(end_alarm=0))) == status_bytes(len(status.channels))
 
 
 @given(own_frames, st.binary(max_size=20))
@@ -120,6 +125,11 @@ def test_a_kind_from_a_later_version_is_other():
     payload = bytearray(encode(f.Declare(1, info)))
     payload[-6] = 200
     assert decode(bytes(payload)) == [f.Declare(1, info)]
+
+
+def test_an_urgency_from_a_later_version_is_high():
+    (message,) = decode(encode(f.AlarmMessage(0, 0, DeviceAlarm(1, 2, 9))))
+    assert message.alarm.urgency is Urgency.HIGH
 
 
 def test_a_name_loses_its_control_characters_and_is_cut_between_characters():

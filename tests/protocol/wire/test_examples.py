@@ -7,7 +7,7 @@ import pytest
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from protocol.security.sealing import Sealer, Unsealed
-from protocol.stream import Channel, SignalKind, StreamInfo, Verdict
+from protocol.stream import Channel, DeviceAlarm, SignalKind, StreamInfo, Urgency, Verdict
 from protocol.wire import codec
 from protocol.wire import frames as f
 from tests.needs import ROOT
@@ -36,6 +36,8 @@ FRAMES = {
     "WANT": f.Want(1, STREAM, 998, (3,)),
     "ENDED": f.Ended(1, STREAM, 1001),
     "SHARE": f.Share(b"ok"),
+    "ALARM_MESSAGE": f.AlarmMessage(2, 0, DeviceAlarm(7, 1000, Urgency.MEDIUM, "Probe off")),
+    "ALARM_REQUEST": f.AlarmRequest(1, STREAM, 2),
 }
 
 
@@ -58,6 +60,12 @@ def test_a_frame_is_written_and_read_as_the_manual_shows(manual, name):
     assert codec.decode(example(manual, name)) == [FRAMES[name]]
     code = re.search(rf"### {name} \(0x(..)\)", manual)[1]
     assert example(manual, name)[0] == int(code, 16)
+
+
+def test_a_status_counts_alarms_as_the_manual_shows(manual):
+    status = FRAMES["STATUS"]._replace(end_alarm=3)
+    assert codec.encode(status) == example(manual, "STATUS-with-alarms")
+    assert codec.decode(example(manual, "STATUS-with-alarms")) == [status]
 
 
 def test_a_bed_key_derives_as_the_manual_says(manual):
