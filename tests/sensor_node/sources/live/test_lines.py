@@ -60,3 +60,19 @@ def test_an_ambiguous_line_names_the_option_that_settles_it(line, option, settin
     with pytest.raises(SourceError, match=f"--{option}"):
         parse(line * 9)
     assert parse(line * 9, **{option: setting}) == [row] * 9
+
+
+@pytest.mark.parametrize(
+    ("heading", "expected"),
+    [
+        ("ABP (kPa), ECG [uV]", [("ECG", "uV", "ecg"), ("ABP", "kPa", "abp")]),
+        ("PPG (a.u.)  time", [("PPG", "a.u.", "pleth")]),
+        ("ABP (mV),II", [("II", "", "ecg")]),
+        ("Sketch ready", [("ECG1", "", "ecg"), ("ECG2", "", "ecg")]),
+    ],
+)
+def test_a_heading_tells_the_kinds(heading, expected):
+    parser = LineParser("port", SourceOptions(fs=250))
+    parser.push(f"{heading}\n".encode())
+    parser.push(TEXT.encode())
+    assert [(each.name, each.signal.unit, each.kind) for each in parser.columns] == expected

@@ -159,3 +159,34 @@ def test_a_time_column_is_not_taken_for_a_lead(live, ecg):
     with pytest.raises(SourceError, match="--lead"):
         live(lambda: [rows])
     assert millivolts(live(lambda: [rows], lead="1")) == pytest.approx(ecg, abs=1e-3)
+
+
+def test_one_input_gives_a_source_for_each_kind_with_the_ecg_first(live, ecg):
+    rows = np.column_stack([90 + 20 * ecg, ecg, np.resize([0.97, 98, 0], len(ecg))])
+    sources = live(lambda: [rows], kind=["abp", "ecg", "spo2"], unit="mV")
+    assert [source.channels[0].name for source in sources] == ["ECG2", "ABP", "SpO2"]
+    lead, pressure, spo2 = sources
+    assert millivolts(lead) == pytest.approx(ecg, abs=1e-3)
+    lead.close()
+    assert pressure.channels[0].values(pressure.read(10**6)[:, 0]) == pytest.approx(
+        rows[:, 0], abs=0.01
+    )
+    np.testing.assert_array_equal(spo2.channels[0].values(spo2.read(3)[:, 0]), [97, 98, np.nan])
+
+
+@pytest.mark.parametrize("noise", [0, 0.1, 300])
+@pytest.mark.parametrize("chunks", [1, 97])
+def test_a_pleth_whose_probe_is_put_on_late_keeps_its_shape(live, noise, chunks):
+    pulses = 500 * np.sin(np.arange(60 * FS) * 2 * np.pi / FS)
+    values = np.concatenate([np.random.default_rng(0).normal(0, noise, 6 * FS), 1e5 + pulses])
+    [source] = live(lambda: np.array_split(values, chunks), kind="pleth")
+    last = source.read(10**6)[-10 * FS :, 0].astype(float)
+    assert np.corrcoef(last, pulses[-10 * FS :])[0, 1] > 0.999
+    assert np.ptp(last) > 1000
+
+
+def test_a_source_that_nobody_reads_does_not_hoard_its_samples(live, ecg):
+    rows = np.column_stack([ecg, ecg])
+    lead, forgotten = live(lambda: [rows] * 80, kind=["ecg", "resp"])
+    assert len(lead.read(10**6)) == forgotten.poll(0) == 80 * len(ecg)
+    assert forgotten.next_run.lost
