@@ -39,7 +39,7 @@ class Ward:
             fs=FS, columns=[LiveColumn(0, SignalInfo("ECG", "mV", FS), SignalKind.ECG)]
         )
         sensor = Sensor(
-            Acquisition(source.LiveReader("port", device, None).sources[0]), KEY, speed=20
+            [Acquisition(source.LiveReader("port", device, None).sources[0])], KEY, speed=20
         )
         master = Master(KEY, Timing(), first_cycle_at=self.now)
         self.bed = Bed(1, Limits(), self.now)
