@@ -39,11 +39,6 @@ def open_signals(name: str, options: SourceOptions, warn: Warn | None = None) ->
     )
 
 
-def open_acquisition(bed: BedSection, duration_s: float | None = None) -> Acquisition:
-    """Open the first of the bed's signals."""
-    return open_acquisitions(bed, duration_s)[0]
-
-
 def open_file(name: str, options: SourceOptions) -> Source:
     """Open a recording."""
     return open_source(

@@ -8,7 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from pmah import config, scaffold
 from pmah.analysis import analyze
-from pmah.inputs import open_acquisition
+from pmah.inputs import open_acquisitions
 from service_provider.messages.status import AlarmSummary
 from tests.hosts import lan
 from tests.programs import PMAH, eventually
@@ -69,7 +69,8 @@ class Ward:
     def truth(self):
         """Return what `findings` would, with no network in the way."""
         ward = config.load(self.path)
-        result = analyze(open_acquisition(ward.bed(1), ward.replay.duration), ward.limits)
+        [ecg] = open_acquisitions(ward.bed(1), ward.replay.duration)
+        result = analyze(ecg, ward.limits)
         alarms = [AlarmSummary.of(alarm) for alarm in result.alarms if not alarm.kind.technical]
         times = [(a.kind, a.start_s, a.end_s) for a in alarms]
         return result.samples, len(result.beats), times

@@ -1,6 +1,7 @@
 """Which of an input's signals are used, and as what kind."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from protocol.stream import SignalKind
@@ -41,6 +42,9 @@ def choose_signals(
     known += [Choice(kind, [n]) for n, each in enumerate(signals) if (kind := kind_of(each))]
     if not known:
         raise no_ecg_among(signals)
+    for signal in [] if leads else signals:
+        if signal.unit and ecg_leads([replace(signal, unit="")]):
+            warn(passed_over(signal, f"{signal.unit} is no voltage; --lead picks it anyway"))
     usable = [each for each in known if suits(each.kind, signals[each.indices[0]].fs)] or known[:1]
     kept = _within_room(usable)
     for choice in known:
@@ -56,7 +60,7 @@ def choose_signals(
     return kept
 
 
-def passed_over(signal: SignalInfo, cause: Exception) -> str:
+def passed_over(signal: SignalInfo, cause: Exception | str) -> str:
     """Return the warning for a signal that cannot be used."""
     return printable(f"{signal.label or 'a signal with no name'} is passed over: {cause}")
 

@@ -22,6 +22,7 @@ _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\x1a"  # the last ends a DOS file
 _LOOKALIKES = {"−": "-", "–": "-", "\xa0": " ", "\u202f": " "} | dict.fromkeys(_INVISIBLE, "")
+_LOOKALIKES |= {"\uff0e": ".", "\uff0d": "-"}  # from East Asian keyboards
 
 
 @dataclass(frozen=True, slots=True)

@@ -79,6 +79,12 @@ def test_a_signal_that_is_too_slow_is_passed_over_unless_it_is_all_there_is():
         chosen(["Resp||1"])
 
 
+def test_an_ecg_in_a_strange_unit_is_not_left_out_in_silence():
+    warnings = []
+    assert chosen(["ECG|LSB", "PPG"], warnings.append) == [("pleth", [1])]
+    assert warnings == ["ECG is passed over: LSB is no voltage; --lead picks it anyway"]
+
+
 def test_spares_give_way_to_the_only_signal_of_a_kind():
     warnings = []
     kinds = [each.kind for each in chosen(["II", *["PPG"] * 20, "SpO2"], warnings.append)]

@@ -123,7 +123,8 @@ def test_each_signal_of_an_edf_file_keeps_its_rate(tmp_path, file, signal):
 
 def test_a_slow_column_of_a_table_fills_every_so_many_rows(tmp_path):
     rows = [
-        f"{time},{wave:.3f},{12 + wave:.3f},{1e5 + 300 * wave:.0f},{'' if n % FS else SPO2[n // FS]}"
+        f"{time},{wave:.3f},{12 + wave:.3f},{1e5 + 300 * wave:.0f},"
+        + ("" if n % FS else f"{SPO2[n // FS]}")
         for n, (time, wave) in enumerate(zip(TIMES, WAVE, strict=True))
     ]
     (tmp_path / "r.csv").write_text("\n".join(["t,ECG,abp_kPa,PPG,SpO2 (%)", *rows]))

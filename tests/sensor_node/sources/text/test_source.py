@@ -112,6 +112,10 @@ def test_an_empty_lead_is_left_out(load):
     assert [channel.name for channel in source.channels] == ["II"]
 
 
+def test_a_first_row_in_wide_characters_is_no_heading(load):
+    assert_wave(load(spoiled("\uff10\uff0e\uff10,\uff0d1\uff0e25", 0)))
+
+
 def test_dashes_for_units_are_no_sample(load):
     assert_wave(load(table(timed, "time,ecg\n-,-\n")))
 
