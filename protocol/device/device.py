@@ -4,7 +4,7 @@
 - A device that the token lists sends STATUS and DATA once: when the token is passed to it, or
   when the slot before its own ends. Then it passes the token on, unless it is the last.
 - Everything else waits for the asynchronous window: handshakes, JOIN if the token does not list
-  the device, beats, and LEAVE once the stream has ended and the master has all of it.
+  the device, alarms, beats, and LEAVE once the stream has ended and the master has all of it.
 - For a stream that is no ECG, DECLARE stands in for JOIN.
 - A token that may be a recording only shows a device without a master when to ask for a proof.
 """
@@ -26,6 +26,7 @@ from protocol.timing import ASYNC_GUARD, MASTER_SILENT_CYCLES
 from protocol.wire import codec
 from protocol.wire.frames import (
     US,
+    AlarmRequest,
     Declare,
     Frame,
     Join,
@@ -80,9 +81,10 @@ class Device:
     ) -> None:
         if device_id not in DEVICE_IDS:
             raise ValueError(f"a device id must be from 1 to {DEVICE_IDS[-1]}, not {device_id}")
+        self.passed: Token | None = None  # the token, if the last `datagrams_to_send` passed it on
         self._id = device_id
         self._endpoint = Endpoint(key, device_id, entropy)
-        self._join = _joining(self._endpoint.draw(), info)
+        self._join = joining(self._endpoint.draw(), info)
         self._buffer = SendBuffer(info, buffer_s)
         self._sender = Sender(self._buffer)
         self._sampled_at = 0.0
@@ -105,9 +107,14 @@ class Device:
         return self._join.stream_id
 
     @property
+    def place(self) -> int | None:
+        """Where the master's last token listed this device, if it did."""
+        return None if self._left or self._followed is None else self._followed.place
+
+    @property
     def joined(self) -> bool:
         """Whether the master's last token listed this device."""
-        return not self._left and self._followed is not None and self._followed.place is not None
+        return self.place is not None
 
     @property
     def left(self) -> bool:
@@ -147,6 +154,18 @@ class Device:
         """Carry on with the bed's key as it now stands."""
         self._endpoint.rekey(key)
 
+    def awaits_echo(self, data: bytes) -> bool:
+        """Whether this device sent a datagram, and the group has yet to loop it back."""
+        return self._endpoint.awaits_echo(data)
+
+    def take_turn(self, token: Token, now: float) -> None:
+        """Start the slot now, if a trusted copy of this cycle's token is passed to this device."""
+        cycle = self._cycle
+        if cycle is None or cycle.slot_at is None or token.turn != cycle.place:
+            return
+        if (token.master, token.issued_us) == (cycle.token.master, cycle.token.issued_us):
+            cycle.slot_at = min(cycle.slot_at, now)
+
     def receive_datagram(self, data: bytes, now: float) -> None:
         """Take in anything that was heard on the bed's group."""
         received = self._endpoint.receive(data, now)
@@ -158,11 +177,12 @@ class Device:
                     self._on_token(frame, now)
                 elif self._needs_hint(now):
                     self._open(_Cycle(frame, now))
-            elif isinstance(frame, Refuse) and received.fresh and received.sender in PROVIDER_IDS:
-                self._on_refuse(frame, now)
+            elif received.fresh and received.sender in PROVIDER_IDS:
+                self._on_provider(frame, now)
 
     def datagrams_to_send(self, now: float) -> list[bytes]:
         """Return what must be sent now."""
+        self.passed = None
         if self._leave_sent_at is not None and now >= self._leave_sent_at + LEAVE_WAIT_S:
             self._finish()
         cycle = self._cycle
@@ -183,8 +203,8 @@ class Device:
         if cycle is not None:
             if cycle.slot_at is not None:
                 return cycle.slot_at
-            beats_due = cycle.place is not None and self._sender.beats_due
-            if beats_due or self._endpoint.handshake_due or self._membership_due(cycle):
+            news = cycle.place is not None and (self._sender.beats_due or self._buffer.alarms.due)
+            if news or self._endpoint.handshake_due or self._membership_due(cycle):
                 return cycle.async_start
         return None if self._leave_sent_at is None else self._leave_sent_at + LEAVE_WAIT_S
 
@@ -207,11 +227,7 @@ class Device:
         last = self._master(now)
         if last is None or token.supersedes(last):
             self._follow(token, now)
-        cycle = self._cycle
-        if cycle is None or cycle.slot_at is None or token.turn != cycle.place:
-            return
-        if (token.master, token.issued_us) == (cycle.token.master, cycle.token.issued_us):
-            cycle.slot_at = min(cycle.slot_at, now)
+        self.take_turn(token, now)
 
     def _follow(self, token: Token, now: float) -> None:
         cycle = self._followed = _Cycle(token, now, self._place_in(token))
@@ -239,10 +255,13 @@ class Device:
         self._cycle = cycle
         self._endpoint.start_cycle()
 
-    def _on_refuse(self, refuse: Refuse, now: float) -> None:
-        if (refuse.device, refuse.session) == (self._id, self._endpoint.session):
-            self._refusal = refuse.reason
-            self._join_after = now + REFUSED_RETRY_S
+    def _on_provider(self, frame: Frame, now: float) -> None:
+        match frame:
+            case Refuse(self._id, self._endpoint.session):
+                self._refusal = frame.reason
+                self._join_after = now + REFUSED_RETRY_S
+            case AlarmRequest(self._id, self.stream_id):
+                self._buffer.alarms.request(frame.number)
 
     def _finish(self) -> None:
         self._left = True
@@ -259,7 +278,8 @@ class Device:
         batches = self._sender.data(grant.burst) or [[]]
         if cycle.place + 1 < len(token.grants):
             elapsed_us = min(token.elapsed_us + round((now - cycle.heard_at) * US), token.sync_us)
-            batches[-1].append(token._replace(turn=cycle.place + 1, elapsed_us=elapsed_us))
+            self.passed = token._replace(turn=cycle.place + 1, elapsed_us=elapsed_us)
+            batches[-1].append(self.passed)
         return [datagram for batch in batches for datagram in self._seal([status, *batch])]
 
     def _use_async_window(self, cycle: _Cycle, now: float) -> list[bytes]:
@@ -268,6 +288,7 @@ class Device:
             cycle.membership_sent = False  # the master may have dropped a JOIN as unproven
         elif control:
             control.append(self._join)  # tells a listener that came late what the stream holds
+        alarms = [] if cycle.place is None else self._buffer.alarms.frames()
         if self._membership_due(cycle):
             cycle.membership_sent = True
             if cycle.place is None:
@@ -275,7 +296,7 @@ class Device:
             else:
                 control += [self._status(cycle, now), Leave(self._join.stream_id)]
                 self._leave_sent_at = now
-        datagrams = self._seal(control)
+        datagrams = self._seal(alarms) + self._seal(control)
         if cycle.place is not None:
             for anchor, frames in self._sender.beats():
                 datagrams += self._endpoint.seal(frames, anchor)
@@ -300,13 +321,14 @@ class Device:
             oldest_sample=buffer.oldest,
             end_sample=buffer.end,
             channels=tuple(log.status(buffer.end) for log in buffer.beats),
+            end_alarm=buffer.alarms.end,
         )
 
-    def _seal(self, frames: list[Frame]) -> list[bytes]:
+    def _seal(self, frames: Iterable[Frame]) -> list[bytes]:
         return self._endpoint.seal(frames, max(self._buffer.end - 1, 0))
 
 
-def _joining(stream_id: int, info: StreamInfo) -> Joining:
+def joining(stream_id: int, info: StreamInfo) -> Joining:
     """Return the frame that asks for a slot, or raise ValueError if no master would grant it."""
     check_info(info)
     join = Join(stream_id, info) if info.is_ecg else Declare(stream_id, info)
