@@ -103,7 +103,7 @@ class AlarmBoard:
         if running and isinstance(change, Onset) and _is_worse(change, running):
             self._put(running.ended(change.at_s, utc))  # even if it is in doubt
             running = None
-        if running and running.severity is not None and change.severity > running.severity:
+        if running and _is_news(change, running):
             moved = "".join(running.reason.partition(_MOVED)[1:])
             self._put(replace(running, reason=change.reason + moved, severity=change.severity))
         if isinstance(change, Worsening):
@@ -114,9 +114,9 @@ class AlarmBoard:
         alarm = Alarm(change.kind, change.reason, change.at_s, start_utc=utc)
         return self._raise(replace(alarm, severity=change.severity, own_priority=change.priority))
 
-    def doubt(self) -> None:
+    def doubt(self, kinds: Iterable[Kind] = Kind) -> None:
         """Hold what the analysis has found, until an onset confirms it or it is ruled out."""
-        self.in_doubt = {kind for kind in self.running if kind.from_signal}
+        self.in_doubt |= {kind for kind in kinds if kind in self.running and kind.from_signal}
 
     def acknowledge(self, name: str, by: str, utc: float | None = None) -> list[Alarm]:
         """Return the alarm of this name, then those that it hid; nothing if it is not here."""
@@ -265,9 +265,18 @@ class AlarmBoard:
 
 
 def _is_worse(onset: Onset, running: Alarm) -> bool:
+    if onset.kind.has_causes:
+        return onset.anew or onset.reason != running.reason.partition(_MOVED)[0]
     before = math.inf if running.severity is None else running.severity
     is_graver = onset.priority is not None and onset.priority.rank < running.priority.rank
     return onset.anew or is_graver or recurrence_of(onset.kind).is_worse(onset.severity, before)
+
+
+def _is_news(change: Onset | Worsening, running: Alarm) -> bool:
+    """Tell whether a reason takes the place of the running alarm's."""
+    if change.kind.has_causes:
+        return isinstance(change, Worsening) and change.reason != running.reason
+    return running.severity is not None and change.severity > running.severity
 
 
 def _covers(graver: Alarm, lesser: Alarm) -> bool:

@@ -33,13 +33,14 @@ class Causes:
         if not self._causes:
             self.onset = None
             return [Offset(self._kind, at_s)]
-        signs = sorted(self._causes.values(), key=lambda s: (s.priority or self._kind.priority).rank)
+        signs = sorted(
+            self._causes.values(), key=lambda s: (s.priority or self._kind.priority).rank
+        )
         reason = "; ".join(sign.reason for sign in signs)[:MAX_REASON_CHARACTERS]
         if running and running.priority is signs[0].priority:
             is_early = 0 <= at_s - running.at_s < self._together_s
             if is_early or self._causes.keys() <= before.keys():
-                # The board takes a new reason only with a higher severity.
-                self.onset = replace(running, reason=reason, severity=running.severity + 1)
-                return [Worsening(self._kind, at_s, reason, self.onset.severity)]
+                self.onset = replace(running, reason=reason)
+                return [Worsening(self._kind, at_s, reason, running.severity)]
         self.onset = Onset(self._kind, at_s, reason, priority=signs[0].priority)
         return [replace(self.onset, anew=running is not None)]

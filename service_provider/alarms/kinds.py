@@ -69,8 +69,13 @@ class Kind(StrEnum):
 
     @property
     def from_signal(self) -> bool:
-        """Whether the analysis finds it, as against the provider by its own clock."""
-        return self not in _OF_THE_PROVIDER
+        """Whether the analysis finds it, as against a device, or the provider by its own clock."""
+        return self not in _OF_THE_PROVIDER and self is not Kind.DEVICE_ALARM
+
+    @property
+    def has_causes(self) -> bool:
+        """Whether its reason lists all that is wrong now, and not the worst value so far."""
+        return self in (Kind.SIGNAL_POOR, Kind.DEVICE_ALARM)
 
     def hides(self, other: "Kind") -> bool:
         """Tell whether this is graver than `other` in a chain, and so stands in for it."""
@@ -97,6 +102,20 @@ _OF_THE_PROVIDER = {
     Kind.SPARE_LOST,
 }
 _TECHNICAL = {Kind.LEAD_OFF, Kind.NOISE, Kind.SIGNAL_POOR, *_OF_THE_PROVIDER}
+
+VITAL_ALARMS = frozenset(
+    {
+        Kind.SPO2_LOW,
+        Kind.ABP_LOW,
+        Kind.ABP_HIGH,
+        Kind.APNEA,
+        Kind.RESP_LOW,
+        Kind.RESP_HIGH,
+        Kind.SIGNAL_POOR,
+    }
+)
+"""Those in which the ECG has no say."""
+ECG_ALARMS = frozenset(kind for kind in Kind if kind.from_signal) - VITAL_ALARMS
 
 _PATTERNS = (Kind.PVC_RUN, Kind.R_ON_T, Kind.BIGEMINY, Kind.TRIGEMINY, Kind.PVC_RATE)
 _CHAINS = [  # the gravest first

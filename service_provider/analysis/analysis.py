@@ -78,7 +78,7 @@ class Analysis:
     def handle(self, event: StreamEvent) -> list[Finding]:
         """Take the stream's next event, and return what can now be said."""
         due = self._ticks.add(event)
-        return self._analyse(due) if due else []
+        return self._analyse(due) if due or self._due else []
 
     def resume(self) -> list[Finding]:
         """Go on as far as the witness now allows."""
@@ -105,7 +105,11 @@ class Analysis:
         self._due.extend(due)
         while self._due:
             step = self._due[0]
-            if witness and type(step) is Tick and not witness.allows(self.now_s, step.end / self.info.fs):
+            if (
+                witness
+                and type(step) is Tick
+                and not witness.allows(self.now_s, step.end / self.info.fs)
+            ):
                 break
             self._due.popleft()
             findings += self._skip(step) if isinstance(step, Gap) else self._step(step)

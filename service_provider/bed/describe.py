@@ -4,25 +4,42 @@ import math
 
 from dsp.findings import Rhythm
 from dsp.rhythms.variability import rate_class
+from protocol.stream import SignalKind
 from service_provider.alarms.alarm import Alarm
 from service_provider.alarms.kinds import Kind
 from service_provider.analysis.agreement import agreeing
 from service_provider.analysis.measures import Measures, measure
+from service_provider.analysis.vitals.findings import Vitals
+from service_provider.analysis.vitals.view import View, pulse_source, vitals_of
 from service_provider.bed.bed import Bed
 from service_provider.bed.sensor_stream import SensorStream
 from service_provider.messages.figures import milliseconds
 from service_provider.messages.status import (
     MAX_BED_ALARMS,
+    MAX_BED_SIGNALS,
     AlarmStatus,
     BedStatus,
     Link,
     ProviderRole,
 )
 
+_LETHAL = frozenset({Kind.ASYSTOLE, Kind.VF})  # in which a pulse is that of compressions
+
 
 def heart_rate(bed: Bed) -> float | None:
     """Return the averaged rate. A stale one is never given."""
-    return stream.analysis.rate if (stream := _live(bed)) else None
+    return _rate(bed, bed.waves.views)[0]
+
+
+def _rate(bed: Bed, views: list[View]) -> tuple[float | None, str | None]:
+    """Return the rate and its source: the ECG or, while that gives none, a pulse wave."""
+    stream = _live(bed)
+    if stream and stream.analysis.rate is not None:
+        return stream.analysis.rate, SignalKind.ECG.value
+    is_lethal = stream and not _LETHAL.isdisjoint(stream.analysis.conditions.present)
+    if not is_lethal and (source := pulse_source(views)):
+        return source.reading.rate, source.channel.kind.value
+    return None, None
 
 
 def signal_age_s(bed: Bed, now: float) -> float | None:
@@ -32,9 +49,9 @@ def signal_age_s(bed: Bed, now: float) -> float | None:
 
 def measures(bed: Bed) -> Measures | None:
     """Return the figures for the last five minutes of beats."""
-    if (stream := bed.followed) is None:
+    if (stream := bed.ecg.followed) is None:
         return None
-    fs, episodes = stream.analysis.info.fs, stream.episodes.all
+    fs, episodes = stream.info.fs, stream.episodes.all
     return measure(agreeing(list(stream.recent), fs, episodes), fs, episodes)
 
 
@@ -53,7 +70,8 @@ def alarm_status(bed: Bed, alarm: Alarm, now: float) -> AlarmStatus:
 
 
 def bed_status(bed: Bed, now: float, role: ProviderRole) -> BedStatus:
-    rate, counters = heart_rate(bed), bed.counters
+    views, signals, counters = bed.waves.views, bed.waves.roll.statuses(), bed.counters
+    rate, source = _rate(bed, views)
     return BedStatus(
         id=bed.id,
         role=role,
@@ -66,9 +84,13 @@ def bed_status(bed: Bed, now: float, role: ProviderRole) -> BedStatus:
         alarms=[alarm_status(bed, alarm, now) for alarm in bed.alarms.active[:MAX_BED_ALARMS]],
         audio_paused_s=round(bed.alarms.audio_paused_s(bed.utc(now)), 1),
         refusal=bed.refusal,
-        devices=sum(stream.link is Link.CONNECTED for stream in bed.streams.values()),
+        has_ecg=bed.has_ecg,
+        rate_source=source,
+        signals=signals[:MAX_BED_SIGNALS],
+        vitals=(vitals_of(views) or Vitals()) if signals else None,
+        devices=sum(stream.link is Link.CONNECTED for stream in bed.streams),
         partner_heard=bed.supervisor.has_partner,
-        latency_ms=milliseconds(bed.latest_latency_s if _live(bed) else None),
+        latency_ms=milliseconds(bed.latest_latency_s if _live(bed) or views else None),
         samples_received=counters.samples_received,
         samples_missing=counters.samples_missing,
         beats=counters.beats,
@@ -79,7 +101,7 @@ def bed_status(bed: Bed, now: float, role: ProviderRole) -> BedStatus:
 
 def _live(bed: Bed) -> SensorStream | None:
     """Return the stream that is followed, unless what it says may be old."""
-    stream = bed.followed
+    stream = bed.ecg.followed
     return stream if stream and bed.link is Link.CONNECTED and stream.current is not False else None
 
 
@@ -94,7 +116,7 @@ def _rhythm(stream: SensorStream) -> str | None:
 
 def _signal(bed: Bed) -> str:
     running = bed.alarms.running
-    if bed.link is not Link.CONNECTED:
+    if bed.ecg.link is not Link.CONNECTED:
         return "none"
     otherwise = "none" if Kind.NOT_MONITORED in running else "good"
     return next((kind.value for kind in (Kind.LEAD_OFF, Kind.NOISE) if kind in running), otherwise)

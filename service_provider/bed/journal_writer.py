@@ -63,7 +63,7 @@ class JournalWriter:
     def alarm(self, alarm: Alarm, state: AlarmState) -> None:
         self._entries.append(journal.AlarmChanged(self._bed, alarm, state))
 
-    def add(self, entry: journal.Anchored | journal.BedChanged) -> None:
+    def add(self, entry: journal.Entry) -> None:
         self._entries.append(entry)
 
     def take(
@@ -82,9 +82,7 @@ class JournalWriter:
             due = [stream for stream in self._unopened if stream.sampled]
             self._unopened = [stream for stream in self._unopened if not stream.sampled]
             entries[:0] = [
-                journal.Opened(
-                    self._bed, s.stream_id, s.device, s.analysis.info, s.start_s, started_utc(s)
-                )
+                journal.Opened(self._bed, s.stream_id, s.device, s.info, s.start_s, started_utc(s))
                 for s in due
             ]
         return entries

@@ -56,7 +56,7 @@ class Notes:
         self._send()
 
     def tell_acknowledged(self, alarm: Alarm) -> None:
-        stream = self._bed.followed
+        stream = self._bed.ecg.followed
         name = (alarm.acknowledged_by or "").encode()[:MAX_NAME_BYTES].decode(errors="ignore")
         entry = _Acknowledgement(
             kind=alarm.kind,
@@ -80,7 +80,7 @@ class Notes:
                 self.tell_limits(note.limits, note.limits_utc)
 
     def _acknowledge(self, entry: _Acknowledgement, utc: float) -> None:
-        stream, board = self._bed.followed, self._bed.alarms
+        stream, board = self._bed.ecg.followed, self._bed.alarms
         if entry.stream_id != (stream.stream_id if stream else None):
             return
         start_s = entry.start_s + (stream.start_s if stream else 0)

@@ -4,6 +4,7 @@ It asks each sensor again from a little before the last durable finding. The ana
 that stretch, and what it finds there is not reported a second time.
 """
 
+import math
 from collections.abc import Iterable
 
 from service_provider.alarms.kinds import Kind
@@ -25,6 +26,12 @@ def handover(checkpoint: Checkpoint) -> Handover:
     had_signal = had_beats or any(a.kind in (Kind.ASYSTOLE, Kind.NOT_MONITORED) for a in running)
     expected = Expectations(had_signal, *missed_spares(checkpoint.alarms))
     return checkpoint.handover or Handover(expected, BedCounters(), ())
+
+
+def recorded_s(checkpoint: Checkpoint) -> float:
+    """Return where the last signal of any kind ends."""
+    ecg_s = (s.opened.start_s + s.received / s.opened.info.fs for s in checkpoint.streams)
+    return max([*ecg_s, *(wave.end_s for wave in checkpoint.waves)], default=-math.inf)
 
 
 def resume(stream: SensorStream, checkpoint: Checkpoint, ended: Iterable[EndedStay]) -> None:

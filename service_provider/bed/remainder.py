@@ -42,6 +42,7 @@ class Remainder:
                 event = Gap(first, end - first)
             else:
                 event = Samples(first, event.counts[first - event.first : end - event.first])
+        self.analysis.witness = None  # the bed's pulses are the next patient's now
         findings = self.analysis.handle(event)
         if self.finished:
             findings += self.analysis.finish()

@@ -1,10 +1,10 @@
-"""One sensor's stream at a bed: its analysis, and what is remembered of it."""
+"""One ECG sensor's stream at a bed: its analysis, and what is remembered of it."""
 
 import math
 from dataclasses import dataclass, field
 
 from dsp.findings import Beat, RhythmChange
-from protocol.stream import Gap, Samples, StreamEvent
+from protocol.stream import Gap, Samples, StreamEvent, StreamInfo
 from service_provider.alarms.kinds import Kind
 from service_provider.analysis.analysis import UNSETTLED_S, Analysis, Finding
 from service_provider.analysis.episodes import Episodes
@@ -17,6 +17,7 @@ CURRENT_S = 5.0  # the greatest age of usable signal on which a bed counts as mo
 CURRENT_AGAIN_S = 4.0
 STALLED_S = 8.0  # of signal, and of the clock, without the sensor settling any of its beats
 RECENT_EPISODES = 50
+RESTART_PERIOD_S = 1.0  # at least, between two restarts of an analysis that keeps failing
 
 
 @dataclass(slots=True, eq=False)
@@ -31,6 +32,7 @@ class SensorStream:
     link: Link = Link.CONNECTED
     received: int = 0  # the number of its next sample
     delivered: int = 0  # likewise, but of the master, which is behind after `start_at`
+    leaving: bool = False  # it has ended, and is not closed yet
     sampled: bool = False  # whether any sample has come
     rehearses_until_s: float | None = None  # on the bed's time; see `recovery`
     recent: RecentBeats = field(init=False)
@@ -49,8 +51,18 @@ class SensorStream:
     _progress: tuple[int, float] = (-1, 0.0)  # the last sample analysed, and when that was
 
     def __post_init__(self) -> None:
-        info = self.analysis.info
+        info = self.info
         self.recent, self.clock = RecentBeats(info.fs), StreamClock(info.fs * info.speed)
+
+    @property
+    def info(self) -> StreamInfo:
+        return self.analysis.info
+
+    @property
+    def awaits_pulses(self) -> bool:
+        """Whether those beside its newest sample have yet to come."""
+        analysis, end_s = self.analysis, self.received / self.info.fs
+        return bool(analysis.witness and not analysis.witness.allows(analysis.now_s, end_s))
 
     @property
     def sound(self) -> bool:
@@ -66,7 +78,7 @@ class SensorStream:
     @property
     def slowness(self) -> float:
         """By how much a slow replay stretches every wait for signal."""
-        return max(1.0, 1 / self.analysis.info.speed)
+        return max(1.0, 1 / self.info.speed)
 
     @property
     def analysed_s(self) -> float:
@@ -83,11 +95,29 @@ class SensorStream:
 
     def start_at(self, sample: int) -> None:
         """Begin to learn afresh from this sample, as if there had been none before it."""
-        self.analysis = Analysis(self.analysis.info, self.analysis.limits)
-        self.recent, self.episodes = RecentBeats(self.analysis.info.fs), Episodes(RECENT_EPISODES)
+        self.analysis = Analysis(self.info, self.analysis.limits, self.analysis.witness)
+        self.recent, self.episodes = RecentBeats(self.info.fs), Episodes(RECENT_EPISODES)
         self.received, self._usable_s = sample, -math.inf
         if sample:
             self.analysis.handle(Gap(0, sample))
+
+    def fail(self, cause: str, now: float) -> None:
+        self.fault = f"its analysis failed, and starts again: {cause}"
+        self.usable_at, self.current = -math.inf, False
+        self.restart_at = max(now, self.restarted_at + RESTART_PERIOD_S)
+
+    def consult_witness(self) -> list[Finding]:
+        """Go on as far as the pulses allow, or without those that have been awaited for long."""
+        analysis = self.analysis
+        if analysis.witness:
+            wanted_s = self.received / self.info.fs if self.leaving else analysis.due_s
+            analysis.witness.look(analysis.now_s, wanted_s, self.info.speed)
+        return analysis.resume()
+
+    def is_flowing(self, now: float) -> bool:
+        """Tell whether its analysis keeps moving, whatever it finds."""
+        is_moving = now - self._progress[1] < CURRENT_S * self.slowness or self._progress[0] < 0
+        return is_moving and self.link is Link.CONNECTED and self.restart_at is None
 
     def keep_remainder(self, stay: EndedStay) -> bool:
         """Let the analysis go on for a stay, if some of its signal or beats are still to come."""
@@ -119,14 +149,14 @@ class SensorStream:
 
     def time_s(self, sample: int) -> float:
         """Return a sample's place on the bed's time."""
-        return self.start_s + sample / self.analysis.info.fs
+        return self.start_s + sample / self.info.fs
 
     def sample_at(self, time_s: float) -> int:
-        return round((time_s - self.start_s) * self.analysis.info.fs)
+        return round((time_s - self.start_s) * self.info.fs)
 
     def _taken_at(self, signal_s: float, now: float) -> float:
         """A fast replay may fall behind its own schedule, so there it is progress that counts."""
-        info = self.analysis.info
+        info = self.info
         return now if info.speed > 1 else min(self.clock.sampled_at(signal_s * info.fs, now), now)
 
     def review(self, now: float) -> None:
@@ -136,7 +166,7 @@ class SensorStream:
         if usable_s > self._usable_s and self.clock.wrong_pace is None:
             self.usable_at, self.fault = self._taken_at(usable_s, now), None
         elif usable_s < self._usable_s:  # it has proved to be noise
-            self.usable_at -= (self._usable_s - usable_s) / self.analysis.info.speed
+            self.usable_at -= (self._usable_s - usable_s) / self.info.speed
         self._usable_s = usable_s
         if (in_view_s := self.analysis.sight.in_view_s) > self._in_view_s:
             self._in_view_s, self.in_view_at = in_view_s, self._taken_at(in_view_s, now)
@@ -146,7 +176,7 @@ class SensorStream:
     def stalled(self, now: float) -> bool:
         """Tell whether samples keep coming while their analysis does not move."""
         waiting_s = self.analysis.waiting_s
-        analysed = self.received - round(waiting_s * self.analysis.info.fs)
+        analysed = self.received - round(waiting_s * self.info.fs)
         if analysed != self._progress[0] or self.link is not Link.CONNECTED:
             self._progress = analysed, now
         return min(waiting_s, now - self._progress[1]) >= STALLED_S

@@ -57,7 +57,7 @@ class ServedBed:
         """Take an event from the master."""
         if type(event) is events.Restored and self.bed.supervisor.expected.standby:
             self._hold.begin(now)
-        followed = self.bed.followed
+        followed = self.bed.ecg.followed
         if not self._hold.keeps(event, bool(followed and followed.rehearses_until_s)):
             self._handle(event, now)
 
@@ -83,10 +83,10 @@ class ServedBed:
         """Replace a master that has failed with one that asks each sensor for the rest."""
         self._release(now, at_once=True)
         self._fail(error, now)
-        streams = self.bed.streams.values()
+        streams = self.bed.streams
         self._start_master(now, {(s.device, s.stream_id): s.delivered for s in streams})
         self.bed.handle(events.PartnerHeard(present=False), now)
-        for stream in list(streams):
+        for stream in streams:
             self.bed.handle(events.Lost(stream.device), now)
 
     def reply(
@@ -168,8 +168,8 @@ class ServedBed:
         except Exception as error:
             self._log(error, now)
             self.bed.counters.analysis_faults += 1
-            for stream in self.bed.streams.values():
-                stream.recent = RecentBeats(stream.analysis.info.fs)
+            for stream in self.bed.ecg.streams.values():
+                stream.recent = RecentBeats(stream.info.fs)
             return None
 
     def _take_report(self, faults: Mapping[Kind, str | None], peer_heard: bool, now: float) -> None:
@@ -201,7 +201,7 @@ class ServedBed:
 
     def _network(self, status: BedStatus) -> NetworkStatus:
         bed, counters, timing = self.bed, self.master.counters, self._plan.timing
-        streams = [stream.analysis.info for stream in bed.streams.values()]
+        streams = [stream.info for stream in bed.streams]
         return NetworkStatus(
             **vars(punctuality([BedTotals(bed.counters, bed.latency, bed.jitter, [])])),
             id=bed.id,

@@ -47,6 +47,10 @@ class Checkpoint(NamedTuple):
     handover: Handover | None = None
     waves: tuple[KnownWave, ...] = ()  # those of the current stay
 
+    @property
+    def had_signal(self) -> bool:
+        return bool(self.streams or self.waves)
+
     def advanced(self, utc: float) -> "Checkpoint":
         """Carry the bed's time on through the while that no provider ran."""
         return self._replace(time_s=self.time_s + max(utc - self.utc, 0.0))

@@ -100,7 +100,7 @@ def test_a_pause_of_40_s_is_a_gap_and_what_follows_is_on_time(ward):
     run = ward(steady(0, 20) + backlog(20, 28, 60.002) + steady(60, 75), 75, paused=(20.1, 60))
     assert (run.lost_s, run.running) == ([28, 60], set())
     assert set(run.raised) == {"sensor_lost", "not_monitored"}
-    assert run.bed.followed.clock.sampled_at(70 * FS, 75) == pytest.approx(70, abs=0.01)
+    assert run.bed.ecg.followed.clock.sampled_at(70 * FS, 75) == pytest.approx(70, abs=0.01)
 
 
 @pytest.mark.parametrize("start_s", [20, 20.2, 20.4, 20.6])
@@ -109,7 +109,7 @@ def test_a_dropout_makes_no_false_beat_or_interval(ward, start_s, lost_s):
     run = ward(steady(0, start_s) + steady(start_s + lost_s, 32), 32)
     assert (run.lost_s, run.running) == (pytest.approx([start_s, start_s + lost_s]), set())
     assert set(run.raised) <= {"not_monitored", "lead_off"}
-    beats = [beat for beat in run.bed.followed.recent if beat.sample > 15 * FS]
+    beats = [beat for beat in run.bed.ecg.followed.recent if beat.sample > 15 * FS]
     assert not {beat.label for beat in beats} & {"S", "V"}
     assert all(0.6 < beat.rr_s < 1 for beat in beats if beat.rr_s)
 
@@ -136,5 +136,5 @@ def test_a_recording_that_is_poured_in_is_not_taken_for_a_wrong_rate(ward):
     arrivals = steady(0, 10, 1, pace=200)
     run = ward([each._replace(values=each.values % len(ECG)) for each in arrivals], 10)
     assert run.bed.counters.samples_received > 1000 * FS
-    assert (run.bed.followed.clock.wrong_pace, run.lost_s) == (None, [])
+    assert (run.bed.ecg.followed.clock.wrong_pace, run.lost_s) == (None, [])
     assert "not_monitored" not in run.raised

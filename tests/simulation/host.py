@@ -118,7 +118,7 @@ class Host(Machine):
     async def _run_cycles(self, served):
         def handle(event):
             if served.bed.id in self.broken_beds:
-                for stream in served.bed.streams.values():
+                for stream in served.bed.ecg.streams.values():
                     stream.analysis.handle = _broken
             served.handle(event, time.monotonic())
 

@@ -5,10 +5,6 @@
 - A pulse that stops, or collapses, confirms one.
 """
 
-from itertools import pairwise
-from statistics import median
-
-from service_provider.analysis.vitals.readings import Peak
 from service_provider.analysis.vitals.view import View
 from service_provider.analysis.vitals.witness import Witness
 

@@ -10,6 +10,7 @@ from service_provider.alarms.limits import Limits
 from service_provider.analysis.rules.ectopy import Ectopy
 from service_provider.analysis.rules.fusion import Pulses
 from service_provider.analysis.rules.pacing import Capture
+from service_provider.analysis.rules.pulse import check_pulse
 from service_provider.analysis.rules.rate import BedRate
 from service_provider.analysis.rules.silence import LEAD_OFF_S, Silence
 from service_provider.analysis.rules.svt import Svt
@@ -36,6 +37,7 @@ class Rules:
         self._ectopy = Ectopy(leads[0].fs)
         self._svt = Svt()
         self._final = False
+        self._beating_since_s = 0.0
         self._extreme_since_s: float | None = None
 
     @property
@@ -107,6 +109,7 @@ class Rules:
             reason = f"no rate can be measured for {self._rates.unmeasured_s:.0f} s"
             found[Kind.NOISE] = Sign(reason)
         found |= self._rate_conditions(limits, present)
+        found |= self._pulse_conditions(found, limits, present)
         found |= self.capture.check(lead.now_s)
         found |= self._ectopy.check(lead.now_s, limits, present)
         if af_since_s is None:
@@ -114,6 +117,18 @@ class Rules:
         elif (lasted_s := lead.now_s - af_since_s) >= AF_S:
             found[Kind.AF] = Sign(f"atrial fibrillation for {lasted_s:.0f} s", lasted_s)
         return found
+
+    def _pulse_conditions(
+        self, found: Container[Kind], limits: Limits, present: Container[Kind]
+    ) -> dict[Kind, Sign]:
+        now_s = self._followed.now_s
+        if self.rate is None or self._silence.length_s >= limits.pause_s:
+            self._beating_since_s = now_s
+        if not self.pulses.views or Kind.ASYSTOLE in found:
+            return {}
+        is_lost = self.rate is None and self.hidden_s(found) is not None
+        beating_s = None if is_lost else now_s - self._beating_since_s
+        return check_pulse(self.pulses.views, beating_s, limits, present)
 
     def _lost_leads(self) -> dict[Kind, Sign]:
         reasons = []

@@ -5,10 +5,11 @@ from collections.abc import Iterable
 
 from protocol.stream import SignalKind, StreamEvent, StreamInfo
 from service_provider.alarms.causes import Causes
-from service_provider.alarms.conditions import Change
+from service_provider.alarms.conditions import Change, Onset
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
 from service_provider.analysis.vitals.panels import (
+    AlarmPanel,
     Overview,
     Panel,
     PulsePanel,
@@ -31,28 +32,43 @@ class VitalsAnalysis:
         self.pulse, self.overview = PulsePanel(), Overview(self.poor)
         self._panels: list[Panel] = [*self.signals, self.pulse, self.overview]
 
+    @property
+    def present(self) -> list[Onset]:
+        """The conditions that hold, or wait out a time-out."""
+        found = [onset for p in self._alarm_panels for onset in p.conditions.present.values()]
+        return [*found, self.poor.onset] if self.poor.onset else found
+
+    @property
+    def showing(self) -> list[Onset]:
+        return [onset for p in self._alarm_panels for onset in p.conditions.showing.values()]
+
     def add(self, info: StreamInfo, start_s: float, first: int = 0) -> list[Wave]:
         """Take on a stream from sample `first`, and return a wave for each of its channels."""
         waves = [Wave(info, column, start_s, first) for column in range(len(info.channels))]
-        for panel in self._panels:
-            panel.waves += [wave for wave in waves if wave.channel.kind in panel.kinds]
+        for wave in waves:
+            for panel in self._readers(wave):
+                panel.add(wave)
         return waves
 
-    def remove(self, waves: list[Wave]) -> None:
-        for panel in self._panels:
-            panel.waves = [wave for wave in panel.waves if wave not in waves]
+    def remove(self, waves: Iterable[Wave]) -> list[Change]:
+        """Do without these waves, and end the conditions that no other could."""
+        ends = ((panel, panel.remove(wave)) for wave in waves for panel in self._readers(wave))
+        return [end for panel, its_ends in ends if self._is_heard(panel) for end in its_ends]
 
-    def handle(self, waves: Iterable[Wave], event: StreamEvent) -> list[VitalFinding] | None:
-        """Give a stream's next event to its waves. Return None if that moved none of them."""
+    def judge_of(self, kind: Kind) -> AlarmPanel | None:
+        """Return the panel that finds a kind of condition now, if any does."""
+        return next((panel for panel in self._alarm_panels if kind in panel.alarms), None)
+
+    def handle(self, waves: Iterable[Wave], event: StreamEvent) -> list[VitalFinding]:
+        """Give a stream's next event to its waves, and return what can now be said."""
         moved = [wave for wave in waves if wave.handle(event)]
-        return self.advance() if moved else None
+        return self.advance() if moved else []
 
     def advance(self) -> list[VitalFinding]:
-        """Return what can now be said."""
         findings: list[VitalFinding] = []
         for panel in self._panels:
-            found = panel.advance(self.limits)
-            if panel is not self.pulse or not self.has_ecg:
+            found = panel.advance(self.limits) if panel.waves else []
+            if self._is_heard(panel):
                 findings += found
         return findings
 
@@ -64,14 +80,20 @@ class VitalsAnalysis:
     def forget_before(self, ecg_s: float = math.inf) -> None:
         """Let go of the readings that every panel, and an ECG that is at `ecg_s`, has passed."""
         for wave in self.overview.waves:
-            readers = (panel.now_s for panel in self._panels if wave.channel.kind in panel.kinds)
-            wave.forget_before(min(ecg_s, *readers))
+            wave.forget_before(min(ecg_s, *(panel.now_s for panel in self._readers(wave))))
 
     def finish(self) -> list[VitalFinding]:
         """Conclude, once every wave has ended. Conditions that show stay."""
         findings = self.advance()
-        for panel in self.signals:
-            findings += panel.last_peaks()
-        panels = self.signals if self.has_ecg else [*self.signals, self.pulse]
-        ends: list[Change] = [change for panel in panels for change in panel.conditions.finish()]
-        return [*findings, *ends]
+        findings += [peak for panel in self.signals for peak in panel.last_peaks()]
+        return findings + [end for panel in self._alarm_panels for end in panel.conditions.finish()]
+
+    @property
+    def _alarm_panels(self) -> list[AlarmPanel]:
+        return [*self.signals] if self.has_ecg else [*self.signals, self.pulse]
+
+    def _readers(self, wave: Wave) -> list[Panel]:
+        return [panel for panel in self._panels if wave.channel.kind in panel.kinds]
+
+    def _is_heard(self, panel: Panel) -> bool:
+        return panel is not self.pulse or not self.has_ecg

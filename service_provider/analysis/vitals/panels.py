@@ -5,11 +5,11 @@ So one device that is cut off delays no other's alarms, and its own come with it
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Container
+from collections.abc import Collection, Set
 
 from protocol.stream import SignalKind
 from service_provider.alarms.causes import Causes
-from service_provider.alarms.conditions import Change, Conditions, Sign
+from service_provider.alarms.conditions import Change, Conditions, Offset, Sign
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
 from service_provider.analysis.rules.pulse import NO_PULSE_S, PULSE_ALARMS, check_pulse
@@ -28,10 +28,18 @@ VitalFinding = Pulse | Breath | VitalsAt | Change
 
 
 class Panel(ABC):
-    def __init__(self, kinds: Container[SignalKind], patience: int = PATIENCE) -> None:
+    def __init__(self, kinds: Set[SignalKind], patience: int = PATIENCE) -> None:
         self.kinds, self.now_s = kinds, -math.inf
         self.waves: list[Wave] = []
         self._gate = Gate(patience)
+
+    def add(self, wave: Wave) -> None:
+        self.waves.append(wave)
+
+    def remove(self, wave: Wave) -> list[Change]:
+        """Do without a wave, and end the conditions that no other could."""
+        self.waves.remove(wave)
+        return []
 
     def look(self, speed: float) -> None:
         self._gate.look(self.waves, self.now_s, self._reach_s(), speed)
@@ -63,10 +71,24 @@ class Panel(ABC):
 class AlarmPanel(Panel):
     """One that finds the conditions in `alarms`."""
 
-    def __init__(self, kinds: Container[SignalKind], alarms: Collection[Kind]) -> None:
+    def __init__(self, kinds: Set[SignalKind], alarms: Collection[Kind]) -> None:
         super().__init__(kinds)
         self.alarms, self.conditions = alarms, Conditions()
         self._seen_s = 0.0
+
+    def add(self, wave: Wave) -> None:
+        if not any(
+            each.channel.kind is wave.channel.kind and not each.ended for each in self.waves
+        ):
+            self._seen_s = 0.0
+        super().add(wave)
+
+    def remove(self, wave: Wave) -> list[Change]:
+        super().remove(wave)
+        if self.waves:
+            return []
+        present, self.conditions = self.conditions.present, Conditions()
+        return [Offset(kind, self.now_s) for kind in present]
 
     def rules_out(self, kind: Kind) -> bool:
         """Tell whether this condition, if it held, would have been found by now."""
@@ -74,9 +96,8 @@ class AlarmPanel(Panel):
 
     def _conclude(self, views: list[View], found: dict[Kind, Sign]) -> list[VitalFinding]:
         """A signal that is detached ends its alarms, as `signal_poor` then stands for them."""
-        self._seen_s += any(_is_lively(view) for view in views) or all(
-            view.reading.detached for view in views
-        )
+        is_detached = bool(views) and all(view.reading.detached for view in views)
+        self._seen_s += is_detached or any(map(_is_lively, views))
         return [*self.conditions.update(self.now_s, found)]
 
 
@@ -129,17 +150,24 @@ class Overview(Panel):
     def __init__(self, poor: Causes) -> None:
         super().__init__(set(SignalKind), OVERVIEW_PATIENCE)
         self._poor = poor
+        self._causes: dict[str, Sign] = {}
+
+    def remove(self, wave: Wave) -> list[Change]:
+        super().remove(wave)
+        names = {each.channel.name for each in self.waves}
+        self._causes = {name: sign for name, sign in self._causes.items() if name in names}
+        return self._poor.update(Overview, self._causes, self.now_s)
 
     def _step(self, views: list[View], limits: Limits) -> list[VitalFinding]:
         has_pulse = any(
             view.channel.kind in PULSE_KINDS and view.reading.rate is not None for view in views
         )
-        causes = {}
+        causes = self._causes = {}
         for channel, reading in views:
             is_alone = has_pulse and channel.kind in PULSE_KINDS and reading.stopped_s >= NO_PULSE_S
             if poor := "has lost a pulse that goes on elsewhere" if is_alone else reading.poor:
                 causes[channel.name] = Sign(f"{channel.name} {poor}")
-        findings: list[VitalFinding] = [*self._poor.update("signals", causes, self.now_s)]
+        findings: list[VitalFinding] = [*self._poor.update(Overview, causes, self.now_s)]
         if vitals := vitals_of(views):
             findings.append(VitalsAt(self.now_s, vitals))
         return findings

@@ -26,7 +26,6 @@ from service_provider.analysis.vitals.gauges import GAUGES
 from service_provider.analysis.vitals.readings import Peak, Reading, Stretch
 
 FILLED_GAP_S = 30.0  # this much of a gap counts as invalid samples
-UNSETTLED_S = 8.0  # see `stop_waiting`
 UPSTROKE_S = 0.4  # at most, from a pulse's foot to its peak
 CROWN_S = 0.04  # by which a sensor may misplace a peak
 
@@ -39,7 +38,7 @@ class Wave:
 
     def __init__(self, info: StreamInfo, column: int, start_s: float, first: int = 0) -> None:
         self.channel, self.start_s = info.channels[column], start_s
-        self.ended = False
+        self.ended = False  # once it is, nothing waits for it
         self.fault: str | None = None  # of its stream, which makes all of it unusable
         self._fs, self._column = info.fs, column
         self._length = max(round(TICK_S * info.fs), 1)
@@ -60,13 +59,17 @@ class Wave:
     def latest(self) -> Reading | None:
         return self._readings[-1] if self._readings else None
 
+    @property
+    def tick_s(self) -> float:
+        return self._length / self._fs
+
     def time_s(self, sample: int) -> float:
         return self.start_s + sample / self._fs
 
     def at(self, time_s: float) -> Reading | None:
         """Return the reading that holds at a time, if the wave has one."""
         index = bisect_right(self._readings, time_s, key=_END)
-        if index and time_s - self._readings[index - 1].end_s < self._length / self._fs + TICK_S:
+        if index and time_s - self._readings[index - 1].end_s < self.tick_s + TICK_S:
             return self._readings[index - 1]
         return None
 
@@ -92,18 +95,10 @@ class Wave:
                 self._confirmed.append(event)
         elif type(event) is Gap:
             self._skip(event.first + event.length - received)
+        if len(self._waiting) > MAX_WAIT_S * self._fs:
+            return self._cut(self._position + len(self._waiting) / 2, "is never settled")
         is_due = len(self._waiting) >= self._length <= self._settled - self._position
         return is_due and self._cut(self._settled)
-
-    def stop_waiting(self) -> bool:
-        """Go on without the peaks of a sensor that settles none, which leaves it unreadable."""
-        received = self._position + len(self._waiting)
-        return self._cut(received - UNSETTLED_S * self._fs, "its pulses or breaths do not come")
-
-    def finish(self) -> None:
-        """Read all that is waiting, since no more will come."""
-        self._cut(self._settled)
-        self.ended = True
 
     def _skip(self, length: int) -> None:
         filled = min(length, round(FILLED_GAP_S * self._fs))

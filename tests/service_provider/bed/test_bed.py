@@ -98,7 +98,7 @@ def test_a_second_sensor_is_followed_only_once_the_first_is_lost(bed):
     assert "sensor_takeover" in active(bed)
     bed.handle(Restored(1), 61)
     bed.watch(61)
-    assert (active(bed), bed.followed.device) == ({"brady"}, 2)
+    assert (active(bed), bed.ecg.followed.device) == ({"brady"}, 2)
 
 
 def test_a_takeover_loses_no_beat_and_counts_none_twice(bed):

@@ -121,7 +121,7 @@ def test_a_failed_analysis_is_told_at_once_and_starts_again(worker):
     served, script, now = worker.beds[1], Script(), time.monotonic()
     play(worker, 1, script.beats(10, 60) + script.flat(6))
     served.watch(now, 0)
-    served.bed.followed.analysis.handle = None
+    served.bed.ecg.followed.analysis.handle = None
     play(worker, 1, script.flat(1))
     served.watch(now + 1, 0)
     alarms = {alarm.kind: alarm for alarm in ask(worker, requests.GetStatus()).results[1].alarms}
@@ -147,7 +147,7 @@ def test_figures_that_fail_at_one_bed_are_told_there_and_spare_the_other(worker)
     for bed in (1, 2):
         play(worker, bed, Script().beats(10, 60))
         worker.beds[bed].watch(time.monotonic(), 0)
-    worker.beds[1].bed.followed.episodes = None
+    worker.beds[1].bed.ecg.followed.episodes = None
     statuses = ask(worker, requests.GetStatus()).results
     assert [status.rate for status in statuses.values()] == [None, 60]
     worker.beds[1].watch(time.monotonic(), 0)

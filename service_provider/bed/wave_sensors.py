@@ -1,0 +1,327 @@
+"""A bed's devices other than the ECG: their analysis, its place in the bed's time, and its record.
+
+The analysis has a time of its own (see `timebases`), so no fault of the ECG's clock can harm it.
+What it finds is moved to the bed's time as it leaves. A new worker is sent all that a device still
+holds, and passes over what was recorded.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from protocol import events
+from protocol.stream import Counts, Gap, Samples, StreamEvent
+from service_provider.alarms.alarm import Alarm
+from service_provider.alarms.conditions import Change, Onset
+from service_provider.alarms.kinds import VITAL_ALARMS, Kind
+from service_provider.analysis.rules.pulse import PULSE_ALARMS
+from service_provider.analysis.sight import RULING_OUT_S
+from service_provider.analysis.vitals.analysis import VitalsAnalysis
+from service_provider.analysis.vitals.panels import VitalFinding
+from service_provider.analysis.vitals.view import PULSE_KINDS, View, role
+from service_provider.analysis.vitals.witness import Witness
+from service_provider.bed import recovery
+from service_provider.bed.roll_call import RollCall
+from service_provider.bed.sensor_stream import RESTART_PERIOD_S, SensorStream
+from service_provider.bed.timebases import Timebases
+from service_provider.bed.wave_stream import BREATH_SETTLED_S, WaveStream
+from service_provider.messages.checkpoint import Checkpoint
+from service_provider.messages.journal import VitalFound, WaveReceived
+from service_provider.messages.status import Link
+
+if TYPE_CHECKING:
+    from service_provider.bed.bed import Bed
+
+OVERLAP_S = 2.0  # written again after a restart, in case the signal is now placed a little earlier
+ECG_GONE_S = 2.0  # after which the pulse alone gives the alarms of the rate
+
+
+class WaveSensors:
+    def __init__(self, bed: "Bed", checkpoint: Checkpoint, now: float) -> None:
+        self.streams: dict[int, WaveStream] = {}
+        self.analysis = VitalsAnalysis(bed.limits, has_ecg=False)
+        self.roll = RollCall(checkpoint, now)
+        self.trouble: dict[Kind, str] = {}  # reasons for conditions that the ECG's supervisor has
+        self._bed, self._checkpoint = bed, checkpoint
+        self._timebases = Timebases()
+        self._ahead_s: float | None = None  # of the bed's time, on the analysis's
+        self._written_s = {role(wave.channel): wave.end_s for wave in checkpoint.waves}
+        self._told_s = max(self._written_s.values(), default=-math.inf)
+        self._restart_at: float | None = None  # while the analysis is broken
+        self._started_at = self._ecg_flowed_at = now
+
+    @property
+    def link(self) -> Link:
+        links = {stream.link for stream in self.roll.streams}
+        return next((link for link in (Link.CONNECTED, Link.LOST) if link in links), Link.LEFT)
+
+    @property
+    def are_all(self) -> bool:
+        """Whether there are some, and none shares the clock of a stream that is not among them."""
+        ids = {stream.stream_id for stream in self.roll.streams}
+        return bool(ids) and all(stream.timebase in ids for stream in self.roll.streams)
+
+    @property
+    def views(self) -> list[View]:
+        """What each signal shows now, of those that are current."""
+        if self._restart_at is not None:
+            return []
+        waves = (wave for stream, wave in self.roll.followed.values() if wave in stream.current)
+        return [View(wave.channel, wave.latest) for wave in waves if wave.latest]
+
+    @property
+    def showing(self) -> list[Onset]:
+        return self.analysis.showing if self.views else []
+
+    def start_of(self, timebase: int) -> float | None:
+        """Return where the streams of a timebase start on the bed's time, if that is known."""
+        start_s = self._timebases.starts_s.get(timebase)
+        return None if start_s is None or self._ahead_s is None else start_s + self._ahead_s
+
+    def time_s(self, now: float) -> float | None:
+        """Return the bed's time as these devices give it, if any does."""
+        return max(
+            (
+                start_s + s.delivered / s.info.fs + max(now - s.heard_at, 0.0) * s.info.speed
+                for s in self.roll.streams
+                if s.waves and (start_s := self.start_of(s.timebase)) is not None
+            ),
+            default=None,
+        )
+
+    def admit(self, joined: events.Joined, now: float) -> None:
+        stream = WaveStream(joined.device, joined.stream_id, joined.info, now)
+        self.streams[stream.device] = stream
+        self.roll.add(stream)
+        self.place(stream, now)
+
+    def place(self, stream: WaveStream, now: float) -> None:
+        """Begin to analyse a stream, if it can now be said when its samples were taken."""
+        start_s = self._place(stream.timebase, stream, now)
+        self._align(now)
+        if start_s is None or self._ahead_s is None:
+            return
+        self._begin(stream, 0, now)
+        for ecg in self._bed.ecg.streams.values():
+            self.attend(ecg, now)
+        held, stream.held = stream.held, []
+        for event in held:
+            self.deliver(stream, event, now)
+
+    def attend(self, ecg: SensorStream, now: float) -> None:
+        """Let an ECG's analysis consult the pulses, and keep the two in step."""
+        if not self.roll.streams:
+            return
+        shares_clock = any(stream.timebase == ecg.stream_id for stream in self.streams.values())
+        starts_s, witness = self._timebases.starts_s, ecg.analysis.witness
+        start_s = starts_s.get(ecg.stream_id) if shares_clock else None
+        start_s = self._place(ecg.stream_id, ecg, now) if start_s is None else start_s
+        if start_s is None or not self.analysis.pulse.waves or self._restart_at is not None:
+            ecg.analysis.witness = None
+        elif witness and witness.panel is self.analysis.pulse:
+            witness.start_s = start_s
+        else:
+            ecg.analysis.witness = Witness(self.analysis.pulse, start_s)
+        if ecg is self._bed.ecg.followed and ecg.is_flowing(now):
+            self._ecg_flowed_at = now
+            self._hand_pulse_to(ecg, now)
+
+    def deliver(self, stream: WaveStream, event: StreamEvent, now: float) -> None:
+        if not stream.waves:
+            stream.held.append(event)
+            return
+        stream.receive(event, now)
+        if stream.info.timebase is None and self._bed.ecg.followed is None:
+            self._count(stream, event)
+        if self._restart_at is None and (findings := self.analysis.handle(stream.waves, event)):
+            self._record(findings, now)
+
+    def close(self, stream: WaveStream, now: float) -> None:
+        self.write_down(now)
+        del self.streams[stream.device]
+        stream.link, stream.current = Link.LEFT, set()
+        for wave in stream.waves:
+            wave.ended = True
+        if self._restart_at is None:
+            self._record(self.analysis.advance() if self.streams else self.analysis.finish(), now)
+
+    def begin_stay(self, now: float) -> None:
+        """Forget the last patient, and the devices that they had and that have gone."""
+        self.roll.begin_stay()
+        self._start_afresh(now)
+
+    def fail(self, cause: str, now: float) -> None:
+        if self.streams:
+            self._restart_at = max(now, self._started_at + RESTART_PERIOD_S)
+            self.roll.broken = f"its analysis failed, and starts again: {cause}", now
+            for ecg in self._bed.ecg.streams.values():
+                ecg.analysis.witness = None
+
+    def watch(self, now: float) -> None:
+        bed = self._bed
+        if self.roll.is_empty:
+            self.trouble = {}
+            return
+        if self._restart_at is not None and now >= self._restart_at:
+            self._start_afresh(now)
+        self._keep_in_step(now)
+        gone = self.roll.call(bed.alarms.running, bed.utc(now), now)
+        if self._restart_at is None:
+            self._record(self.analysis.remove(w for stream in gone for w in stream.waves), now)
+            self.analysis.look(self._timebases.speed)
+            self._record(self.analysis.advance(), now)
+            self.analysis.forget_before(self._ecg_s())
+        expected, unserved = bed.supervisor.expected, bed.supervisor.unserved
+        if unserved is None:
+            self._report(expected.retired, now)
+
+    def rules_out(self, alarm: Alarm, now: float) -> bool | None:
+        """Tell whether an alarm's condition is over; None if it is for the ECG to say."""
+        kind, is_settled = alarm.kind, now - self._started_at >= RULING_OUT_S
+        if kind is Kind.SIGNAL_POOR:
+            return is_settled and self.analysis.poor.onset is None
+        panel = self.analysis.pulse if kind is Kind.NO_PULSE else self.analysis.judge_of(kind)
+        if panel is None or not (panel.waves or kind in VITAL_ALARMS or kind is Kind.NO_PULSE):
+            return None
+        if not panel.waves:  # no signal will ever tell
+            return is_settled and alarm.acknowledged_by is not None
+        is_over = panel.rules_out(kind) and self._is_new(panel.now_s)
+        return None if is_over and kind is Kind.NO_PULSE and self.analysis.has_ecg else is_over
+
+    def write_down(self, now: float) -> None:
+        """Put in the journal the samples that have come, of the signals that the bed follows."""
+        followed = {wave for _, wave in self.roll.followed.values()}
+        for stream in self.streams.values():
+            for first, counts in stream.take_runs():
+                for column, wave in enumerate(stream.waves):
+                    if wave in followed:
+                        self._write(stream, column, first, counts[:, column], now)
+
+    def _write(
+        self, stream: WaveStream, column: int, first: int, counts: Counts, now: float
+    ) -> None:
+        info, channel = stream.info, stream.info.channels[column]
+        start_s, step = self.start_of(stream.timebase), channel.divisor
+        assert start_s is not None
+        written_s = self._written_s.get(role(channel), -math.inf) - OVERLAP_S
+        from_s = max(written_s, self._checkpoint.occupancy.start_s, start_s)
+        begin = step * math.ceil(max(first, round((from_s - start_s) * info.fs)) / step)
+        if len(counts := counts[begin - first :: step]):
+            utc = self._bed.utc(min(stream.clock.sampled_at(begin, now), now))
+            scale = replace(channel, divisor=1), info.fs / step, info.speed
+            run = WaveReceived(self._bed.id, *scale, start_s + begin / info.fs, counts, utc)
+            self._bed.journal.add(run)
+
+    def _place(self, timebase: int, stream: WaveStream | SensorStream, now: float) -> float | None:
+        return self._timebases.place(timebase, stream.clock, stream.info.fs, stream.info.speed, now)
+
+    def _align(self, now: float) -> None:
+        """Find how far the bed's time is ahead. It is the ECG's, if there is one."""
+        starts_s, ecg = self._timebases.starts_s, self._bed.ecg.followed
+        if ecg and (ecg.stream_id in starts_s or self._place(ecg.stream_id, ecg, now) is not None):
+            self._ahead_s = ecg.start_s - starts_s[ecg.stream_id]
+        if self._ahead_s is not None:
+            return
+        known = [each.opened for each in self._checkpoint.streams]
+        if opened := next((each for each in known if each.stream_id in starts_s), None):
+            self._ahead_s = opened.start_s - starts_s[opened.stream_id]
+        elif not (ecg or self._checkpoint.had_signal):
+            self._ahead_s = self._bed.time_s(now)
+        elif (time_s := self._timebases.time_s(now)) is not None:
+            self._ahead_s = self._bed.time_s(now) - time_s
+
+    def _keep_in_step(self, now: float) -> None:
+        placed: dict[int, float | None] = {}
+        for stream in self.streams.values():
+            stream.review(now)
+            if stream.link is Link.CONNECTED and stream.timebase not in placed:
+                placed[stream.timebase] = self._place(stream.timebase, stream, now)
+        for stream in self.streams.values():
+            for wave in stream.waves:
+                wave.start_s = self._timebases.starts_s[stream.timebase]
+            if not stream.waves:
+                self.place(stream, now)
+        for ecg in self._bed.ecg.streams.values():
+            self.attend(ecg, now)
+        if self.roll.streams:
+            self._align(now)
+        if self.analysis.has_ecg and now - self._ecg_flowed_at >= ECG_GONE_S:
+            self.analysis.has_ecg = self._bed.supervisor.expected.retired
+
+    def _hand_pulse_to(self, ecg: SensorStream, now: float) -> None:
+        if not self.analysis.has_ecg:
+            self.analysis.has_ecg = True
+            if not PULSE_ALARMS.isdisjoint(self._bed.alarms.running):
+                self._bed.alarms.doubt(PULSE_ALARMS)
+
+    def _begin(self, stream: WaveStream, first: int, now: float) -> None:
+        """Analyse from a sample on, but nothing of an earlier stay, nor of long ago."""
+        start_s, bed_start_s = (
+            self._timebases.starts_s[stream.timebase],
+            self.start_of(stream.timebase),
+        )
+        assert bed_start_s is not None
+        from_s = max(self._bed.occupancy.start_s, self._told_s - recovery.REHEARSAL_S, bed_start_s)
+        first = max(first, round((from_s - bed_start_s) * stream.info.fs))
+        stream.begin(self.analysis.add(stream.info, start_s, first), now)
+        kinds = {channel.kind for channel in stream.info.channels}
+        panels = [panel for panel in self.analysis.signals if panel.kinds & kinds]
+        self._bed.alarms.doubt([kind for panel in panels for kind in panel.alarms])
+        self._bed.alarms.doubt([Kind.NO_PULSE] if kinds & PULSE_KINDS else [])
+
+    def _start_afresh(self, now: float) -> None:
+        self.analysis = VitalsAnalysis(self._bed.limits, self.analysis.has_ecg)
+        self._restart_at, self._started_at = None, now
+        self._bed.alarms.doubt(VITAL_ALARMS)
+        for stream in self.roll.streams:
+            if stream.link is Link.LEFT:
+                stream.waves = []
+            elif stream.waves:
+                self._begin(stream, stream.delivered, now)
+        for ecg in self._bed.ecg.streams.values():
+            self.attend(ecg, now)
+
+    def _ecg_s(self) -> float:
+        """Return how far the slowest ECG has read the pulses."""
+        analyses = [ecg.analysis for ecg in self._bed.ecg.streams.values()]
+        return min((a.witness.start_s + a.now_s for a in analyses if a.witness), default=math.inf)
+
+    def _report(self, is_retired: bool, now: float) -> None:
+        """Tell of the signals that do not come, and raise what was found but is not running."""
+        bed, missed = self._bed, {} if is_retired else self.roll.missed
+        now_s = bed.time_s(now)
+        for change in self.analysis.poor.update(RollCall, missed, now_s - (self._ahead_s or 0.0)):
+            bed.apply(replace(change, at_s=now_s), bed.utc(now))
+        for onset in self.analysis.present:
+            judge = self.analysis.judge_of(onset.kind) or self.analysis.overview
+            if onset.kind not in bed.alarms.running and self._is_new(judge.now_s):
+                bed.apply(replace(onset, at_s=now_s), bed.utc(now))
+        trouble = {Kind.SPARE_LOST: self.roll.lost_spare}
+        is_vacated = bed.occupancy.patient_id is None and bed.occupancy.start_s
+        if not (bed.has_ecg or is_vacated or self.roll.has_usable):
+            trouble[Kind.NOT_MONITORED] = "no signal is current and usable"
+        self.trouble = {kind: why for kind, why in trouble.items() if why and not is_retired}
+
+    def _is_new(self, time_s: float) -> bool:
+        """Tell whether a time of the analysis is past all that an earlier worker told."""
+        return time_s + (self._ahead_s or 0.0) > self._told_s
+
+    def _count(self, stream: WaveStream, event: StreamEvent) -> None:
+        """A bed without an ECG counts the samples of its first signal."""
+        if self._is_new(stream.waves[0].time_s(stream.delivered)):
+            if type(event) is Samples:
+                self._bed.counters.samples_received += len(event.counts)
+            elif type(event) is Gap:
+                self._bed.counters.samples_missing += event.length
+
+    def _record(self, findings: Iterable[VitalFinding], now: float) -> None:
+        bed, ahead_s = self._bed, self._ahead_s or 0.0
+        for finding in findings:
+            if not isinstance(finding, Change):
+                if self._is_new(finding.time_s + OVERLAP_S + BREATH_SETTLED_S):
+                    on_bed_time = finding._replace(time_s=finding.time_s + ahead_s)
+                    bed.journal.add(VitalFound(bed.id, on_bed_time))
+            elif self._is_new(finding.at_s):
+                utc = bed.utc(self._timebases.clock(finding.at_s, now))
+                bed.apply(replace(finding, at_s=finding.at_s + ahead_s), utc)
