@@ -34,6 +34,9 @@ class SignalKind(StrEnum):
     OTHER = "other"  # is shown and recorded, but not analysed
 
 
+Role = tuple[SignalKind, str]
+
+
 @dataclass(frozen=True, slots=True)
 class Channel:
     """One signal, and how its counts map to its unit."""
@@ -46,6 +49,11 @@ class Channel:
     kind: SignalKind = SignalKind.ECG
     unit: str = "mV"
     divisor: int = 1  # of the stream's rate: a value is new at its multiples, and repeats between
+
+    @property
+    def role(self) -> Role:
+        """Two channels with one role measure the same thing, so the second is a spare."""
+        return self.kind, self.name if self.kind is SignalKind.OTHER else ""
 
     def values(self, counts: Counts) -> NDArray[np.float64]:
         """Convert counts to the unit; an invalid sample becomes NaN."""

@@ -7,14 +7,14 @@
 """
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 
-from protocol.stream import Channel
+from protocol.stream import Channel, Role
 from service_provider.alarms.alarm import Alarm
 from service_provider.alarms.conditions import Sign
 from service_provider.alarms.kinds import Kind
-from service_provider.analysis.vitals.view import fitness, role
-from service_provider.analysis.vitals.wave import Wave
+from service_provider.analysis.vitals.view import fitness
+from service_provider.analysis.vitals.waveform import Waveform
 from service_provider.bed import recovery
 from service_provider.bed.sensor_stream import CURRENT_S
 from service_provider.bed.supervisor import STAND_DOWN_S
@@ -31,7 +31,7 @@ class RollCall:
         self.missed: dict[str, Sign] = {}  # by the signal's name
         self.lost_spare: str | None = None
         self.broken: tuple[str, float] = "", -math.inf  # why the analysis last failed, and when
-        self._awaited = {role(wave.channel): wave for wave in _expected(checkpoint)}
+        self._awaited = {wave.channel.role: wave for wave in _expected(checkpoint)}
         self._started_at = now
 
     @property
@@ -39,12 +39,12 @@ class RollCall:
         return not (self.streams or self._awaited or self.missed)
 
     @property
-    def followed(self) -> dict[Hashable, tuple[WaveStream, Wave]]:
+    def followed(self) -> dict[Role, tuple[WaveStream, Waveform]]:
         """The wave of each role, current or not."""
-        chosen: dict[Hashable, tuple[WaveStream, Wave]] = {}
+        chosen: dict[Role, tuple[WaveStream, Waveform]] = {}
         for stream in self.streams:
             for wave in stream.waves:
-                first = chosen.get(key := role(wave.channel))
+                first = chosen.get(key := wave.channel.role)
                 if first is None or _fitness(stream, wave) > _fitness(*first):
                     chosen[key] = stream, wave
         return chosen
@@ -79,12 +79,12 @@ class RollCall:
 
     def call(self, running: Mapping[Kind, Alarm], utc: float, now: float) -> list[WaveStream]:
         """Find what is missed, and return the streams that are now forgotten."""
-        given = {role(wave.channel) for stream in self.streams for wave in stream.current}
+        given = {wave.channel.role for stream in self.streams for wave in stream.current}
         alarm = running.get(Kind.SIGNAL_POOR)
         is_seen = alarm and alarm.acknowledged_utc and utc - alarm.acknowledged_utc >= STAND_DOWN_S
 
         def is_excused(channel: Channel) -> bool:
-            return role(channel) in given or bool(is_seen and channel.name in self.missed)
+            return channel.role in given or bool(is_seen and channel.name in self.missed)
 
         self._awaited = {r: w for r, w in self._awaited.items() if not is_excused(w.channel)}
         gone = [
@@ -97,7 +97,7 @@ class RollCall:
         self._find_missed(given, now)
         return gone
 
-    def _find_missed(self, given: set[Hashable], now: float) -> None:
+    def _find_missed(self, given: set[Role], now: float) -> None:
         absent: list[tuple[Channel, str]] = []
         if now - self._started_at >= CURRENT_S:
             absent += [(wave.channel, "no device gives it") for wave in self._awaited.values()]
@@ -106,11 +106,9 @@ class RollCall:
             if stream.is_expected and (stream.waves or now - stream.heard_at >= CURRENT_S):
                 current = [wave.channel for wave in stream.current]
                 absent += [(c, stream.absence()) for c in stream.info.channels if c not in current]
-        spares = [f"{c.name} has lost a spare: {why}" for c, why in absent if role(c) in given]
+        spares = [f"{c.name} has lost a spare: {why}" for c, why in absent if c.role in given]
         self.lost_spare = "; ".join(spares) or None
-        self.missed = {
-            c.name: Sign(f"{c.name}: {why}") for c, why in absent if role(c) not in given
-        }
+        self.missed = {c.name: Sign(f"{c.name}: {why}") for c, why in absent if c.role not in given}
         if now - self.broken[1] < CURRENT_S:
             channels = (channel for stream in self.streams for channel in stream.info.channels)
             self.missed |= {c.name: Sign(f"{c.name}: {self.broken[0]}") for c in channels}
@@ -126,12 +124,12 @@ def _expected(checkpoint: Checkpoint) -> list[KnownWave]:
     ]
 
 
-def _fitness(stream: WaveStream, wave: Wave) -> tuple[bool, ...]:
+def _fitness(stream: WaveStream, wave: Waveform) -> tuple[bool, ...]:
     is_usable = fitness(wave.latest) if wave.latest else ()
     return wave in stream.current, stream.link is not Link.LEFT, *is_usable
 
 
-def _state(stream: WaveStream, wave: Wave) -> str:
+def _state(stream: WaveStream, wave: Waveform) -> str:
     if wave not in stream.current:
         return "lost"
     return "poor" if wave.latest and wave.latest.poor else "good"

@@ -19,7 +19,7 @@ from service_provider.analysis.rules.pulse import PULSE_ALARMS
 from service_provider.analysis.sight import RULING_OUT_S
 from service_provider.analysis.vitals.analysis import VitalsAnalysis
 from service_provider.analysis.vitals.panels import VitalFinding
-from service_provider.analysis.vitals.view import PULSE_KINDS, View, role
+from service_provider.analysis.vitals.view import PULSE_KINDS, View
 from service_provider.analysis.vitals.witness import Witness
 from service_provider.bed import recovery
 from service_provider.bed.roll_call import RollCall
@@ -46,7 +46,7 @@ class WaveSensors:
         self._bed, self._checkpoint = bed, checkpoint
         self._timebases = Timebases()
         self._ahead_s: float | None = None  # of the bed's time, on the analysis's
-        self._written_s = {role(wave.channel): wave.end_s for wave in checkpoint.waves}
+        self._written_s = {wave.channel.role: wave.end_s for wave in checkpoint.waves}
         self._told_s = max(self._written_s.values(), default=-math.inf)
         self._restart_at: float | None = None  # while the analysis is broken
         self._started_at = self._ecg_flowed_at = now
@@ -204,7 +204,7 @@ class WaveSensors:
         info, channel = stream.info, stream.info.channels[column]
         start_s, step = self.start_of(stream.timebase), channel.divisor
         assert start_s is not None
-        written_s = self._written_s.get(role(channel), -math.inf) - OVERLAP_S
+        written_s = self._written_s.get(channel.role, -math.inf) - OVERLAP_S
         from_s = max(written_s, self._checkpoint.occupancy.start_s, start_s)
         begin = step * math.ceil(max(first, round((from_s - start_s) * info.fs)) / step)
         if len(counts := counts[begin - first :: step]):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from protocol.stream import Counts, Gap, Samples, StreamEvent, StreamInfo
-from service_provider.analysis.vitals.wave import Wave
+from service_provider.analysis.vitals.waveform import Waveform
 from service_provider.bed.sensor_stream import CURRENT_S
 from service_provider.bed.stream_clock import StreamClock
 from service_provider.messages.status import Link
@@ -24,12 +24,12 @@ class WaveStream:
     link: Link = Link.CONNECTED
     is_expected: bool = True  # false if it was gone when the stay began
     delivered: int = 0  # the number of its next sample
-    waves: list[Wave] = field(default_factory=list)  # none until its place in time is known
+    waves: list[Waveform] = field(default_factory=list)  # none until its place in time is known
     held: list[StreamEvent] = field(default_factory=list)  # meanwhile
-    current: set[Wave] = field(default_factory=set)
+    current: set[Waveform] = field(default_factory=set)
     clock: StreamClock = field(init=False)
     _unwritten: list[Samples] = field(default_factory=list)
-    _read: dict[Wave, tuple[float, float]] = field(default_factory=dict)  # how far, and when
+    _read: dict[Waveform, tuple[float, float]] = field(default_factory=dict)  # how far, and when
 
     def __post_init__(self) -> None:
         self.clock = StreamClock(self.info.fs * self.info.speed)
@@ -38,7 +38,7 @@ class WaveStream:
     def timebase(self) -> int:
         return self.stream_id if self.info.timebase is None else self.info.timebase
 
-    def begin(self, waves: list[Wave], now: float) -> None:
+    def begin(self, waves: list[Waveform], now: float) -> None:
         """Go on with these waves, which have a moment to give their first reading."""
         self.waves, self.current = waves, set(waves)
         self._read = dict.fromkeys(waves, (-math.inf, now))

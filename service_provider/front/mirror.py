@@ -7,7 +7,6 @@ from collections import deque
 from copy import deepcopy
 
 from service_provider.alarms.alarm import Alarm
-from service_provider.analysis.vitals.view import role
 from service_provider.messages import journal
 from service_provider.messages.checkpoint import (
     ALARM_HISTORY,
@@ -26,7 +25,7 @@ class BedMirror:
         self.occupancy = checkpoint.occupancy
         self.alarms = {alarm.name: alarm for alarm in checkpoint.alarms}  # those on the board
         self.streams = {known.opened.stream_id: known for known in checkpoint.streams}
-        self._waves = {role(known.channel): known for known in checkpoint.waves}
+        self._waves = {known.channel.role: known for known in checkpoint.waves}
         self._start = checkpoint
         self._expected: journal.Expectations | None = None  # until the bed has spoken
         self._cleared: deque[Alarm] = deque(maxlen=ALARM_HISTORY)
@@ -83,7 +82,7 @@ class BedMirror:
 
     def _take_wave(self, run: journal.WaveReceived, now: float) -> None:
         end_s = run.start_s + len(run.counts) / run.fs
-        self._waves[role(run.channel)], self._has_signal = (
+        self._waves[run.channel.role], self._has_signal = (
             KnownWave(run.channel, run.fs, end_s),
             True,
         )

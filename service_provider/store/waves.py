@@ -10,7 +10,7 @@ import secrets
 import sqlite3
 from collections.abc import Iterable
 
-from protocol.stream import Channel, SignalKind, StreamInfo
+from protocol.stream import Role, StreamInfo
 from service_provider.messages.journal import Opened, SignalReceived, WaveReceived
 from service_provider.store.anchors import Anchor, add_anchor, utc_at
 from service_provider.store.clock import Stamp
@@ -19,17 +19,10 @@ from service_provider.store.streams import StoredStream, add_stream, nearest
 NO_DEVICE = -1
 CLOCK_TOLERANCE_S = 0.5  # before a new anchor is needed, as for the ECG
 
-Role = tuple[SignalKind, str]
-
-
-def role(channel: Channel) -> Role:
-    """Return what a bed has only one signal of at a time."""
-    return channel.kind, channel.name if channel.kind is SignalKind.OTHER else ""
-
 
 def latest_waves(streams: Iterable[StoredStream]) -> dict[Role, StoredStream]:
     """Return the last stream in each role, of streams that come oldest first."""
-    return {role(s.info.channels[0]): s for s in streams if not s.info.is_ecg}
+    return {s.info.channels[0].role: s for s in streams if not s.info.is_ecg}
 
 
 class WaveStreams:
@@ -41,7 +34,7 @@ class WaveStreams:
 
     def place(self, wave: WaveReceived, stamp: Stamp) -> tuple[StoredStream, SignalReceived] | None:
         """Return a run as the samples of a stream, or None if it holds nothing new."""
-        info, key = StreamInfo(wave.fs, (wave.channel,), wave.speed), role(wave.channel)
+        info, key = StreamInfo(wave.fs, (wave.channel,), wave.speed), wave.channel.role
         stream = self._latest.get(key)
         known = 0 if stream is None else max(-nearest((wave.start_s - stream.end_s) * wave.fs), 0)
         if not len(counts := wave.counts[known:, None]):

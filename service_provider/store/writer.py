@@ -9,6 +9,7 @@ import sqlite3
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from protocol.stream import Role
 from service_provider.messages.journal import (
     AlarmChanged,
     Anchored,
@@ -31,7 +32,7 @@ from service_provider.store.clock import Stamp
 from service_provider.store.database import Row, execute_rows
 from service_provider.store.streams import StoredStream, add_stream, load_streams
 from service_provider.store.vitals import Finding, NewFindings, pack_findings, write_findings
-from service_provider.store.waves import Role, WaveStreams, role
+from service_provider.store.waves import WaveStreams
 
 PACK_S = 30.0  # of loose ECG, or of any other one signal
 PACK_FINDINGS = 500  # loose beats, pulses, breaths and vitals, should they come without signal
@@ -79,7 +80,7 @@ class _Bed:
     def keep(self, chunk: Chunk) -> None:
         self.loose.append(chunk)
         info = chunk.stream.info
-        key = role(info.channels[0])
+        key = info.channels[0].role
         held_s = self.loose_by_role_s.get(key, 0.0) + len(chunk.counts) / info.fs
         self.loose_by_role_s[key], self.loose_s = held_s, max(held_s, self.loose_s)
 

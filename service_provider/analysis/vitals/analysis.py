@@ -11,12 +11,12 @@ from service_provider.alarms.limits import Limits
 from service_provider.analysis.vitals.panels import (
     AlarmPanel,
     Overview,
-    Panel,
     PulsePanel,
     SignalPanel,
     VitalFinding,
+    WavePanel,
 )
-from service_provider.analysis.vitals.wave import Wave
+from service_provider.analysis.vitals.waveform import Waveform
 
 _ANALYSED = (SignalKind.PLETH, SignalKind.ABP, SignalKind.RESP, SignalKind.SPO2)
 TOGETHER_S = 15.0  # signals that turn poor within this, as a probe's two do, are one alarm
@@ -30,7 +30,7 @@ class VitalsAnalysis:
         self.poor = Causes(Kind.SIGNAL_POOR, TOGETHER_S)
         self.signals = [SignalPanel(kind) for kind in _ANALYSED]
         self.pulse, self.overview = PulsePanel(), Overview(self.poor)
-        self._panels: list[Panel] = [*self.signals, self.pulse, self.overview]
+        self._panels: list[WavePanel] = [*self.signals, self.pulse, self.overview]
 
     @property
     def present(self) -> list[Onset]:
@@ -42,15 +42,15 @@ class VitalsAnalysis:
     def showing(self) -> list[Onset]:
         return [onset for p in self._alarm_panels for onset in p.conditions.showing.values()]
 
-    def add(self, info: StreamInfo, start_s: float, first: int = 0) -> list[Wave]:
+    def add(self, info: StreamInfo, start_s: float, first: int = 0) -> list[Waveform]:
         """Take on a stream from sample `first`, and return a wave for each of its channels."""
-        waves = [Wave(info, column, start_s, first) for column in range(len(info.channels))]
+        waves = [Waveform(info, column, start_s, first) for column in range(len(info.channels))]
         for wave in waves:
             for panel in self._readers(wave):
                 panel.add(wave)
         return waves
 
-    def remove(self, waves: Iterable[Wave]) -> list[Change]:
+    def remove(self, waves: Iterable[Waveform]) -> list[Change]:
         """Do without these waves, and end the conditions that no other could."""
         ends = ((panel, panel.remove(wave)) for wave in waves for panel in self._readers(wave))
         return [end for panel, its_ends in ends if self._is_heard(panel) for end in its_ends]
@@ -59,7 +59,7 @@ class VitalsAnalysis:
         """Return the panel that finds a kind of condition now, if any does."""
         return next((panel for panel in self._alarm_panels if kind in panel.alarms), None)
 
-    def handle(self, waves: Iterable[Wave], event: StreamEvent) -> list[VitalFinding]:
+    def handle(self, waves: Iterable[Waveform], event: StreamEvent) -> list[VitalFinding]:
         """Give a stream's next event to its waves, and return what can now be said."""
         moved = [wave for wave in waves if wave.handle(event)]
         return self.advance() if moved else []
@@ -92,8 +92,8 @@ class VitalsAnalysis:
     def _alarm_panels(self) -> list[AlarmPanel]:
         return [*self.signals] if self.has_ecg else [*self.signals, self.pulse]
 
-    def _readers(self, wave: Wave) -> list[Panel]:
+    def _readers(self, wave: Waveform) -> list[WavePanel]:
         return [panel for panel in self._panels if wave.channel.kind in panel.kinds]
 
-    def _is_heard(self, panel: Panel) -> bool:
+    def _is_heard(self, panel: WavePanel) -> bool:
         return panel is not self.pulse or not self.has_ecg

@@ -8,7 +8,7 @@ import math
 from collections import deque
 from collections.abc import Iterable
 
-from service_provider.analysis.vitals.wave import Wave
+from service_provider.analysis.vitals.waveform import Waveform
 
 
 class Gate:
@@ -19,11 +19,11 @@ class Gate:
         self._wanted_s: deque[float] = deque()  # at each look
         self._overdue_s = self._awaited_s = -math.inf
 
-    def horizon_s(self, waves: Iterable[Wave], now_s: float) -> float:
+    def horizon_s(self, waves: Iterable[Waveform], now_s: float) -> float:
         """Return the time before which a reader that is at `now_s` may go on."""
         return max(_awaited_s(waves, now_s), self._overdue_s)
 
-    def look(self, waves: Iterable[Wave], now_s: float, wanted_s: float, speed: float) -> None:
+    def look(self, waves: Iterable[Waveform], now_s: float, wanted_s: float, speed: float) -> None:
         """Take note of how far the reader could be. In a fast replay, a wave need only move."""
         before_s, self._awaited_s = self._awaited_s, _awaited_s(waves, now_s)
         if speed > 1 and self._awaited_s != before_s:
@@ -33,6 +33,6 @@ class Gate:
             self._overdue_s = math.nextafter(self._wanted_s.popleft(), math.inf)
 
 
-def _awaited_s(waves: Iterable[Wave], now_s: float) -> float:
+def _awaited_s(waves: Iterable[Waveform], now_s: float) -> float:
     known_s = (wave.known_s for wave in waves if not wave.ended)
     return min((each for each in known_s if each > now_s), default=math.inf)

@@ -11,7 +11,7 @@ from statistics import fmean, median
 
 from dsp.findings import FAIR_QUALITY
 from protocol.stream import SignalKind
-from service_provider.analysis.vitals.readings import Peak, Reading, Stretch
+from service_provider.analysis.vitals.readings import Reading, Stretch, WavePeak
 
 DETACHED_S = 3.0  # of a plain fault, before it is told
 RECOVERY_S = 10.0  # without one, before that ends
@@ -82,9 +82,9 @@ class _PeakGauge(Gauge):
 
     def __init__(self, start_s: float) -> None:
         super().__init__(start_s)
-        self._peaks: tuple[Peak, ...] = ()
+        self._peaks: tuple[WavePeak, ...] = ()
         self._rate: float | None = None
-        self._good: Peak | None = None  # the last peak of a good wave, with its usual height
+        self._good: WavePeak | None = None  # the last peak of a good wave, with its usual height
         self._stirring_s = 0.0  # since then
         self._measured_s = self._unbroken_s = start_s
 
@@ -102,7 +102,7 @@ class _PeakGauge(Gauge):
         rate = self._rate if is_current else None
         return Reading(now_s, rate=rate, stopped_s=stopped_s, peaks=self._peaks)
 
-    def _add(self, peak: Peak) -> None:
+    def _add(self, peak: WavePeak) -> None:
         if self._peaks and self._peaks[-1].at_s < self._unbroken_s:  # no interval spans a fault
             self._peaks = (*self._peaks[:-1], self._peaks[-1]._replace(quality=0.0))
         self._peaks = (*self._peaks[1 - KEPT_PEAKS :], peak)

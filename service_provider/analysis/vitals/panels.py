@@ -19,7 +19,7 @@ from service_provider.analysis.vitals.findings import Breath, Pulse, VitalsAt
 from service_provider.analysis.vitals.gate import Gate
 from service_provider.analysis.vitals.readings import Reading
 from service_provider.analysis.vitals.view import PULSE_KINDS, View, choose, vitals_of
-from service_provider.analysis.vitals.wave import Wave
+from service_provider.analysis.vitals.waveform import Waveform
 
 PATIENCE = 4  # looks, of which a live bed has four a second
 OVERVIEW_PATIENCE = 16  # a breath may be settled 2 s after a pulse
@@ -27,16 +27,16 @@ OVERVIEW_PATIENCE = 16  # a breath may be settled 2 s after a pulse
 VitalFinding = Pulse | Breath | VitalsAt | Change
 
 
-class Panel(ABC):
+class WavePanel(ABC):
     def __init__(self, kinds: Set[SignalKind], patience: int = PATIENCE) -> None:
         self.kinds, self.now_s = kinds, -math.inf
-        self.waves: list[Wave] = []
+        self.waves: list[Waveform] = []
         self._gate = Gate(patience)
 
-    def add(self, wave: Wave) -> None:
+    def add(self, wave: Waveform) -> None:
         self.waves.append(wave)
 
-    def remove(self, wave: Wave) -> list[Change]:
+    def remove(self, wave: Waveform) -> list[Change]:
         """Do without a wave, and end the conditions that no other could."""
         self.waves.remove(wave)
         return []
@@ -68,7 +68,7 @@ class Panel(ABC):
         """Take what each kind of signal shows at `now_s`."""
 
 
-class AlarmPanel(Panel):
+class AlarmPanel(WavePanel):
     """One that finds the conditions in `alarms`."""
 
     def __init__(self, kinds: Set[SignalKind], alarms: Collection[Kind]) -> None:
@@ -76,14 +76,14 @@ class AlarmPanel(Panel):
         self.alarms, self.conditions = alarms, Conditions()
         self._seen_s = 0.0
 
-    def add(self, wave: Wave) -> None:
+    def add(self, wave: Waveform) -> None:
         if not any(
             each.channel.kind is wave.channel.kind and not each.ended for each in self.waves
         ):
             self._seen_s = 0.0
         super().add(wave)
 
-    def remove(self, wave: Wave) -> list[Change]:
+    def remove(self, wave: Waveform) -> list[Change]:
         super().remove(wave)
         if self.waves:
             return []
@@ -144,7 +144,7 @@ class PulsePanel(AlarmPanel):
         return self._conclude(views, check_pulse(views, None, limits, self.conditions.showing))
 
 
-class Overview(Panel):
+class Overview(WavePanel):
     """The vitals of each second, and the signals that are poor."""
 
     def __init__(self, poor: Causes) -> None:
@@ -152,7 +152,7 @@ class Overview(Panel):
         self._poor = poor
         self._causes: dict[str, Sign] = {}
 
-    def remove(self, wave: Wave) -> list[Change]:
+    def remove(self, wave: Waveform) -> list[Change]:
         super().remove(wave)
         names = {each.channel.name for each in self.waves}
         self._causes = {name: sign for name, sign in self._causes.items() if name in names}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from dsp.findings import FAIR_QUALITY
 
 
-class Peak(NamedTuple):
+class WavePeak(NamedTuple):
     """A pulse or a breath, as its sensor confirmed it. Heights are in the signal's unit."""
 
     at_s: float
@@ -24,7 +24,7 @@ class Stretch(NamedTuple):
     mean: float
     highest: float
     unusable: str | None  # why, if most of its samples are
-    peaks: list[Peak]
+    peaks: list[WavePeak]
 
     @property
     def swing(self) -> float:
@@ -42,7 +42,7 @@ class Reading(NamedTuple):
     systolic: float | None = None
     diastolic: float | None = None
     stopped_s: float = 0.0  # since its last peak, if it was good and has fallen still
-    peaks: tuple[Peak, ...] = ()  # the latest, in order
+    peaks: tuple[WavePeak, ...] = ()  # the latest, in order
 
     @property
     def silent_s(self) -> float:

@@ -1,13 +1,13 @@
 """What a bed's waves show at one time: one reading for each kind, and the vitals that they give."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from statistics import fmean
 from typing import NamedTuple
 
-from protocol.stream import Channel, SignalKind
+from protocol.stream import Channel, Role, SignalKind
 from service_provider.analysis.vitals.findings import Vitals
 from service_provider.analysis.vitals.readings import Reading
-from service_provider.analysis.vitals.wave import Wave
+from service_provider.analysis.vitals.waveform import Waveform
 
 PULSE_KINDS = frozenset({SignalKind.PLETH, SignalKind.ABP})
 JUDGED_PULSES = 8  # the latest, by whose quality two waves are compared
@@ -24,17 +24,12 @@ class View(NamedTuple):
         return fmean(peak.quality for peak in peaks) if peaks else 0.0
 
 
-def role(channel: Channel) -> Hashable:
-    """Two channels with one role measure the same thing, so the second is a spare."""
-    return (channel.kind, channel.name) if channel.kind is SignalKind.OTHER else channel.kind
-
-
-def choose(waves: Iterable[Wave], time_s: float) -> list[View]:
+def choose(waves: Iterable[Waveform], time_s: float) -> list[View]:
     """Return a view for each role: that of its first wave, unless only a spare is usable."""
-    chosen: dict[Hashable, View] = {}
+    chosen: dict[Role, View] = {}
     for wave in waves:
         if reading := wave.at(time_s):
-            first = chosen.get(key := role(wave.channel))
+            first = chosen.get(key := wave.channel.role)
             if first is None or fitness(reading) > fitness(first.reading):
                 chosen[key] = View(wave.channel, reading)
     return list(chosen.values())

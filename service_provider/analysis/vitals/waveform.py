@@ -23,7 +23,7 @@ from protocol.stream import (
 )
 from service_provider.analysis.ticks import MAX_WAIT_S, TICK_S, UNUSABLE_SHARE
 from service_provider.analysis.vitals.gauges import GAUGES
-from service_provider.analysis.vitals.readings import Peak, Reading, Stretch
+from service_provider.analysis.vitals.readings import Reading, Stretch, WavePeak
 
 FILLED_GAP_S = 30.0  # this much of a gap counts as invalid samples
 UPSTROKE_S = 0.4  # at most, from a pulse's foot to its peak
@@ -33,7 +33,7 @@ _WITH_PEAKS = (SignalKind.PLETH, SignalKind.ABP, SignalKind.RESP)
 _END = attrgetter("end_s")
 
 
-class Wave:
+class Waveform:
     """Its sample 0 lies at `start_s`, which may be moved to follow a clock that drifts."""
 
     def __init__(self, info: StreamInfo, column: int, start_s: float, first: int = 0) -> None:
@@ -138,7 +138,7 @@ class Wave:
         end_s, length_s = self.time_s(self._position), len(counts) / self._fs
         return Stretch(end_s, length_s, lowest, mean, highest, fault, peaks)
 
-    def _peak(self, beat: Confirmed, counts: list[int]) -> Peak:
+    def _peak(self, beat: Confirmed, counts: list[int]) -> WavePeak:
         """`counts` end at the position. A sensor that gives no quality is taken at its verdict."""
         at = len(counts) - (self._position - beat.sample)
         crown, upstroke = round(CROWN_S * self._fs), round(UPSTROKE_S * self._fs)
@@ -152,7 +152,7 @@ class Wave:
         elif quality >= FAIR_QUALITY:
             quality = 0.0
         height = abs(beat.amplitude / self.channel.gain)
-        return Peak(self.time_s(beat.sample), height, quality, top, foot)
+        return WavePeak(self.time_s(beat.sample), height, quality, top, foot)
 
     def _extremes(self, counts: list[int]) -> list[float]:
         valid = [count for count in counts if count != INVALID]
