@@ -10,7 +10,8 @@ import pytest
 from protocol.security.keys import WardKey
 from protocol.stream import INVALID
 from sensor_node.acquisition import Acquisition
-from sensor_node.sensor import MAX_BACKLOG_S, MAX_STEP_S, Sensor
+from sensor_node.publisher import MAX_BACKLOG_S, MAX_STEP_S
+from sensor_node.sensor import Sensor
 from sensor_node.sources.base import SourceError
 from sensor_node.sources.common.options import SourceOptions
 from sensor_node.sources.live import is_live, open_live
@@ -36,8 +37,9 @@ def live(monkeypatch):
     def open_function(function, **options):
         monkeypatch.setattr(sys, "path", [*sys.path])
         monkeypatch.setitem(sys.modules, "device", type("Module", (), {"ecg": function}))
-        sources.append(open_live("python:device:ecg", SourceOptions(fs=FS, **options)))
-        return sources[-1]
+        opened = open_live("python:device:ecg", SourceOptions(fs=FS, **options))
+        sources.extend(opened)
+        return opened if "kind" in options else opened[0]
 
     yield open_function
     for source in sources:
@@ -98,7 +100,7 @@ def test_a_device_is_sampled_with_no_provider_and_a_stall_is_invalid(live, ecg):
 
     source = live(stalling)
     acquisition = Acquisition(source)
-    sensor = Sensor(acquisition, WardKey.generate().bed(1), speed=20)
+    sensor = Sensor([acquisition], WardKey.generate().bed(1), speed=20)
     start = time.monotonic()
     for now in start + np.arange(0, 400.1, 0.5):
         sensor.sample(now)
@@ -116,7 +118,7 @@ def test_a_recording_waits_for_its_provider(live, ecg):
             yield ecg
 
     acquisition = Acquisition(live(endless))
-    sensor = Sensor(acquisition, WardKey.generate().bed(1))
+    sensor = Sensor([acquisition], WardKey.generate().bed(1))
     eventually(lambda: sensor.sample(0) or acquisition.position > MAX_BACKLOG_S * FS)
     for now in range(1000):
         sensor.sample(now)
@@ -129,7 +131,7 @@ def test_the_manuals_source_runs(tmp_path, monkeypatch):
     (tmp_path / "my_device.py").write_text(code)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", [*sys.path])
-    source = open_live("python:my_device:ecg", SourceOptions(fs=FS, unit="mV"))
+    [source] = open_live("python:my_device:ecg", SourceOptions(fs=FS, unit="mV"))
     assert source.read(FS).max() == 1000
     source.close()
 
@@ -138,7 +140,7 @@ def test_the_manuals_source_runs(tmp_path, monkeypatch):
     ("name", "fs", "cause"),
     [
         ("-", None, "standard input: .*--fs"),
-        ("stdin", 5, "outside 100"),
+        ("stdin", 5000, "to 2,000 Hz"),
         ("serial:{}/absent", FS, "cannot open the port: No such file"),
         ("serial:{}/absent@fast", FS, "PORT@BAUD"),
         ("python:absent_device:ecg", FS, "No module named"),
@@ -158,3 +160,34 @@ def test_a_time_column_is_not_taken_for_a_lead(live, ecg):
     with pytest.raises(SourceError, match="--lead"):
         live(lambda: [rows])
     assert millivolts(live(lambda: [rows], lead="1")) == pytest.approx(ecg, abs=1e-3)
+
+
+def test_one_input_gives_a_source_for_each_kind_with_the_ecg_first(live, ecg):
+    rows = np.column_stack([90 + 20 * ecg, ecg, np.resize([0.97, 98, 0], len(ecg))])
+    sources = live(lambda: [rows], kind=["abp", "ecg", "spo2"], unit="mV")
+    assert [source.channels[0].name for source in sources] == ["ECG2", "ABP", "SpO2"]
+    lead, pressure, spo2 = sources
+    assert millivolts(lead) == pytest.approx(ecg, abs=1e-3)
+    lead.close()
+    assert pressure.channels[0].values(pressure.read(10**6)[:, 0]) == pytest.approx(
+        rows[:, 0], abs=0.01
+    )
+    np.testing.assert_array_equal(spo2.channels[0].values(spo2.read(3)[:, 0]), [97, 98, np.nan])
+
+
+@pytest.mark.parametrize("noise", [0, 0.1, 300])
+@pytest.mark.parametrize("chunks", [1, 97])
+def test_a_pleth_whose_probe_is_put_on_late_keeps_its_shape(live, noise, chunks):
+    pulses = 500 * np.sin(np.arange(60 * FS) * 2 * np.pi / FS)
+    values = np.concatenate([np.random.default_rng(0).normal(0, noise, 6 * FS), 1e5 + pulses])
+    [source] = live(lambda: np.array_split(values, chunks), kind="pleth")
+    last = source.read(10**6)[-10 * FS :, 0].astype(float)
+    assert np.corrcoef(last, pulses[-10 * FS :])[0, 1] > 0.999
+    assert np.ptp(last) > 1000
+
+
+def test_a_source_that_nobody_reads_does_not_hoard_its_samples(live, ecg):
+    rows = np.column_stack([ecg, ecg])
+    lead, forgotten = live(lambda: [rows] * 80, kind=["ecg", "resp"])
+    assert len(lead.read(10**6)) == forgotten.poll(0) == 80 * len(ecg)
+    assert forgotten.next_run.lost

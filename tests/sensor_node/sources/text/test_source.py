@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 
 from protocol.stream import INVALID
+from sensor_node.sources import open_source
 from sensor_node.sources.base import SourceError
-from sensor_node.sources.common.options import SourceOptions
 from sensor_node.sources.text import decoding
-from sensor_node.sources.text.source import open_text
 
 ROWS = 6000
 
@@ -37,7 +36,7 @@ def load(request, tmp_path, monkeypatch):
     def load(content, **options):
         path = tmp_path / "ecg.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return open_text(str(path), SourceOptions(**options))
+        return open_source(str(path), **options)
 
     return load
 
@@ -113,6 +112,10 @@ def test_an_empty_lead_is_left_out(load):
     assert [channel.name for channel in source.channels] == ["II"]
 
 
+def test_a_first_row_in_wide_characters_is_no_heading(load):
+    assert_wave(load(spoiled("\uff10\uff0e\uff10,\uff0d1\uff0e25", 0)))
+
+
 def test_dashes_for_units_are_no_sample(load):
     assert_wave(load(table(timed, "time,ecg\n-,-\n")))
 
@@ -173,7 +176,7 @@ def test_memory_does_not_grow_with_length(tmp_path, monkeypatch):
         path.write_text(table(timed, rows=range(rows)))
         tracemalloc.start()
         try:
-            source = open_text(str(path), SourceOptions())
+            source = open_source(str(path))
             while len(block := source.read(1000)):
                 assert INVALID not in block
             return tracemalloc.get_traced_memory()[1]
