@@ -15,6 +15,7 @@ from dsp.kernel import Floats, Records, Struct, kernel, new_state
 LEAST, AMPLE = 0.27, 0.7  # shares of the depth, for `completes`
 EXTENT_CELLS = 4 * RATE_HZ
 FIRST_BREATHS = 3  # until which the wave's recent range stands in for their depth
+SETTLING_CELLS = 2 * RATE_HZ  # before which there is nothing to hold a swing against
 SHORTEST_CELLS = 4
 ROUGH = 4.0  # a breath of fair quality is this many times the noise that is too fast for one
 
@@ -82,6 +83,8 @@ def _next_swing(state: _State) -> tuple[int, float]:
 def _grade(state: _State, size: float) -> float:
     """Return the quality of the last crest, and learn from it if that is fair."""
     if not is_resolved(state.trace, size) or state.trace.broken >= state.last:
+        return 0.0
+    if state.wave.now < SETTLING_CELLS:
         return 0.0
     noise = ROUGH * np.sqrt(state.wave.rough_power)
     if size < noise:

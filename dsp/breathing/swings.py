@@ -6,6 +6,7 @@ from dsp.kernel import Struct, kernel
 
 LONGEST_RISE = 8 * RATE_HZ  # cells; what rises for longer is drift
 WAIT = 11  # cells after its peak, within which a swing is reported
+LEDGE = 2.5  # a rise that goes on to this many times its reported size had only paused
 
 
 class Swing(Struct):
@@ -35,6 +36,8 @@ def completes(swing: Swing, wave: Wave, least: float, ample: float) -> bool:
     swing.peak = now if value > at(height, swing.peak) else max(swing.peak, now - LONGEST_RISE)
     top = at(height, swing.peak)
     fallen, complete = top - value > least, False
+    if swing.reported and top - at(height, swing.trough) > LEDGE * swing.size:
+        swing.reported = False
     if not swing.reported and (fallen or now - swing.peak >= WAIT):
         first = max(swing.trough, swing.peak - LONGEST_RISE)
         swing.size = top - extremes(height, first, swing.peak)[0]
