@@ -22,6 +22,7 @@ from service_provider.bed.wave_stream import WaveStream
 from service_provider.messages.checkpoint import Checkpoint, KnownWave
 from service_provider.messages.status import Link, SignalStatus
 
+UNUSABLE_S = 2.5  # on top of the age at which a wave stops being current
 LATELY_S = 30.0  # a signal that was recorded this near the end is expected after a restart
 
 
@@ -32,7 +33,7 @@ class RollCall:
         self.lost_spare: str | None = None
         self.broken: tuple[str, float] = "", -math.inf  # why the analysis last failed, and when
         self._awaited = {wave.channel.role: wave for wave in _expected(checkpoint)}
-        self._started_at = now
+        self._started_at = self._usable_at = now
 
     @property
     def is_empty(self) -> bool:
@@ -49,9 +50,11 @@ class RollCall:
                     chosen[key] = stream, wave
         return chosen
 
-    @property
-    def has_usable(self) -> bool:
-        return any(_state(*each) == "good" for each in self.followed.values())
+    def lacks_usable(self, now: float) -> bool:
+        """Tell whether no signal has been current and good for a moment."""
+        if any(_state(*each) == "good" for each in self.followed.values()):
+            self._usable_at = now
+        return now - self._usable_at >= UNUSABLE_S
 
     def statuses(self) -> list[SignalStatus]:
         """Describe each signal that the bed has, or misses."""
@@ -71,6 +74,7 @@ class RollCall:
     def add(self, stream: WaveStream) -> None:
         """The order is that of the ids, so that both providers follow the same devices."""
         self.streams = sorted([*self.streams, stream], key=lambda each: each.device)
+        self._usable_at = max(self._usable_at, stream.heard_at)
 
     def begin_stay(self) -> None:
         self._awaited.clear()
@@ -103,7 +107,9 @@ class RollCall:
             absent += [(wave.channel, "no device gives it") for wave in self._awaited.values()]
         for stream in self.streams:
             stream.is_expected |= stream.link is Link.CONNECTED
-            if stream.is_expected and (stream.waves or now - stream.heard_at >= CURRENT_S):
+            # One that has left may be the first of a bed whose input is ending as planned.
+            is_due = stream.waves and stream.link is not Link.LEFT
+            if stream.is_expected and (is_due or now - stream.heard_at >= CURRENT_S):
                 current = [wave.channel for wave in stream.current]
                 absent += [(c, stream.absence()) for c in stream.info.channels if c not in current]
         spares = [f"{c.name} has lost a spare: {why}" for c, why in absent if c.role in given]

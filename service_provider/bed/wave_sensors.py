@@ -299,7 +299,7 @@ class WaveSensors:
                 bed.apply(replace(onset, at_s=now_s), bed.utc(now))
         trouble = {Kind.SPARE_LOST: self.roll.lost_spare}
         is_vacated = bed.occupancy.patient_id is None and bed.occupancy.start_s
-        if not (bed.has_ecg or is_vacated or self.roll.has_usable):
+        if not (bed.has_ecg or is_vacated) and self.roll.lacks_usable(now):
             trouble[Kind.NOT_MONITORED] = "no signal is current and usable"
         self.trouble = {kind: why for kind, why in trouble.items() if why and not is_retired}
 
