@@ -202,6 +202,48 @@ def burden(
 
 
 @app.command()
+def pulses(
+    folder: Folder,
+    records: Only = "",
+    jobs: Jobs = None,
+    form: Form = FiguresFormat.TABLE,
+    as_json: options.Json = False,
+) -> None:
+    """Score the pulses of a pleth against the beats of the ECG beside it."""
+    from pmah.evaluation.pulses import try_pulses
+
+    _evaluate(try_pulses, _find(folder, "hea", records), {}, jobs, form, as_json)
+
+
+@app.command()
+def breaths(
+    folder: Folder,
+    records: Only = "",
+    jobs: Jobs = None,
+    form: Form = FiguresFormat.TABLE,
+    as_json: options.Json = False,
+) -> None:
+    """Score each minute's breathing rate against the breaths that raters marked."""
+    from pmah.evaluation.breaths import try_breaths
+
+    _evaluate(try_breaths, _find(folder, "breath", records), {}, jobs, form, as_json)
+
+
+@app.command()
+def vitals(
+    folder: Folder,
+    records: Only = "",
+    jobs: Jobs = None,
+    form: Form = FiguresFormat.TABLE,
+    as_json: options.Json = False,
+) -> None:
+    """Score the pulse rate against a monitor's own, and count false `apnea` and `no_pulse`."""
+    from pmah.evaluation.vitals import try_vitals
+
+    _evaluate(try_vitals, _find(folder, "breath", records), {}, jobs, form, as_json)
+
+
+@app.command()
 def bench(
     folder: Annotated[
         Path | None,
