@@ -31,7 +31,8 @@ x-server: &server
       - -c
       - from urllib.request import *; build_opener(ProxyHandler({})).open("http://127.0.0.1:8400/healthz")
 
-# A sensor has no port. It touches a file each second while its loop turns.
+# A sensor runs a device for each signal of its bed. It has no port, and touches a file each second
+# while its loop turns.
 x-sensor: &sensor
   <<: *node
   environment:

@@ -146,6 +146,15 @@ def test_every_bed_reaches_prometheus(ward):
         assert any((ward.folder / f"volumes/{provider}-record").iterdir())
 
 
+@pytest.mark.parametrize("host", ["provider", "standby"])
+def test_each_beds_container_carries_all_its_signals(ward, host):
+    def kinds():
+        beds = ward.api("operator", "beds", host=host)
+        return [{each["kind"] for each in bed["signals"]} for bed in beds]
+
+    eventually(lambda: kinds() == [{"pleth", "abp", "resp", "spo2"}] * len(BEDS), "every signal")
+
+
 def test_the_central_station_shows_two_providers_as_one_ward(ward):
     def links():
         return [(bed["id"], bed["link"]) for bed in ward.api("operator", "beds", host="central")]

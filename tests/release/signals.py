@@ -24,15 +24,17 @@ def patient(fs=FS, **seconds):
 
 
 def write_wfdb(path, counts, comments=()):
+    """A third column is a pleth."""
+    width = counts.shape[1]
     wfdb.wrsamp(
         path.name,
         FS,
-        units=["mV"] * 2,
-        sig_name=["II", "V1"],
+        units=["mV", "mV", "NU"][:width],
+        sig_name=["II", "V1", "PLETH"][:width],
         d_signal=counts.astype(int),
-        fmt=["16"] * 2,
-        adc_gain=[GAIN] * 2,
-        baseline=[0] * 2,
+        fmt=["16"] * width,
+        adc_gain=[GAIN] * width,
+        baseline=[0] * width,
         comments=list(comments),
         write_dir=str(path.parent),
     )

@@ -28,13 +28,18 @@ def test_a_provider_works_with_the_other_versions_sensor_and_central(provider_is
 
         config = ["--config", _released_ward(tmp_path, trees[0])]
         counts, beats = signals.patient(tachy=SECONDS)
-        signals.write_wfdb(tmp_path / "tachy", counts)
+        pleth = 500 * np.sin(2 * np.pi * np.arange(len(counts)) / signals.FS)
+        signals.write_wfdb(tmp_path / "tachy", np.column_stack([counts, pleth]))
         broker = [program("nats-server"), "-a", "127.0.0.1", "-js", "-sd", tmp_path / "streams"]
         host.start(broker, stderr=subprocess.DEVNULL)
         provider = host.start([*PMAH, "provider", *config], **own)
         host.start([*PMAH, "central", *config, "--port", "8401"], **other)
         replay = ["--bed", "1", "--source", tmp_path / "tachy", "--speed", "10"]
-        assert host.start([*PMAH, "sensor", *config, *replay], **other).wait(PATIENCE_S) == 0
+        sensor = host.start([*PMAH, "sensor", *config, *replay], stderr=subprocess.PIPE, **other)
+        said = sensor.communicate(timeout=PATIENCE_S)[1].decode()
+        assert sensor.returncode == 0, said
+        ignored = "PLETH is not monitored: the provider ignores it" in said
+        assert ignored == (provider_is == "released")
 
         def whole():
             stretch = ask(f"beds/1/signal?start_s=0&end_s={SECONDS + 1}")
@@ -45,6 +50,9 @@ def test_a_provider_works_with_the_other_versions_sensor_and_central(provider_is
         millivolts = np.array([lead["mv"] for lead in stretch["trace"]["leads"]], float).T
         np.testing.assert_array_equal(np.round(millivolts * signals.GAIN), counts)
         assert signals.distance_s([beat["time_s"] for beat in stretch["beats"]], beats) < 0.02
+        metrics = host.fetch("http://127.0.0.1:8400/metrics")
+        assert f'pmah_samples_received_total{{bed="1"}} {len(counts)}.0' in metrics
+        assert "sensor_takeover" not in str(ask("beds/1")["alarms"]), "the pleth stood in"
 
         def shown(bed, kind, query=""):
             alarms = ask(f"alarms{query}", port=8401)
