@@ -101,10 +101,7 @@ def warm_up(beds: Iterable[BedSection]) -> None:
     try:
         for detector, transients in {(bed.detector, bed.transients) for bed in beds}:
             rehearsal = BedSection(id=1, detector=detector, transients=transients)
-            first, *others = open_acquisitions(rehearsal, WARM_UP_S)
-            analyze(first, Limits())
-            for other in others:
-                other.advance(round(WARM_UP_S * other.source.fs))
+            analyze(open_acquisitions(rehearsal, WARM_UP_S), Limits())
         Blanker(100).is_sharp(np.zeros(100), 50)  # which a healthy rehearsal never asks
     finally:
         notice.cancel()
