@@ -1,6 +1,7 @@
 """`pmah analyze`."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -23,6 +24,12 @@ _FIGURES = {
     "lf_ms2": "LF {:.0f} ms²",
     "hf_ms2": "HF {:.0f} ms²",
 }
+_VITALS = {
+    ("pulse_rate",): "pulse {:.0f}/min",
+    ("systolic", "diastolic", "mean_pressure"): "pressure {:.0f}/{:.0f} ({:.0f}) mmHg",
+    ("resp_rate",): "breathing {:.0f}/min",
+    ("spo2",): "SpO2 {:.0f}%",
+}
 
 
 def analyze(
@@ -44,10 +51,10 @@ def analyze(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Find the beats and alarms of records, just as a live ward would."""
+    """Find the beats, pulses, breaths and alarms of records, just as a live ward would."""
     from pmah import analysis, result_files
     from pmah.config import WardConfig, load, with_options
-    from pmah.inputs import acquire, each_recording, open_file
+    from pmah.inputs import acquire, each_recording, open_signals
     from sensor_node.sources.common.options import SourceOptions
 
     how = with_options(
@@ -59,8 +66,13 @@ def analyze(
     written: set[str] = set()
 
     def work(name: str) -> None:
-        acquisition = acquire(open_file(name, how), detector or "default", transients or "default")
-        result = analysis.analyze(acquisition, limits)
+        warnings: list[str] = []
+        acquisitions = [
+            acquire(source, detector or "default", transients or "default")
+            for source in open_signals(name, how, warnings.append)
+        ]
+        result = analysis.analyze(acquisitions, limits)
+        result = replace(result, warnings=warnings + result.warnings)
         for warning in result.warnings:
             complain(f"{name}: warning: {warning}")
         if out:
@@ -73,13 +85,25 @@ def analyze(
 
 
 def _text(name: str, result: "Result") -> str:
+    lines = [f"{printable(name)}: {_clock(result.samples / result.fs)} at {result.fs:g} Hz"]
+    if result.signals[0].is_ecg:
+        lines += _ecg_lines(result)
+    if not result.signals[-1].is_ecg:
+        lines += _vital_lines(result)
+    lines.append(f"  alarms: {len(result.alarms):,}")
+    for alarm in result.alarms:
+        end = "the end" if alarm.end_s is None else _clock(alarm.end_s)
+        lines.append(
+            f"    {_clock(alarm.start_s)} to {end}  {alarm.kind}: {printable(alarm.reason)}"
+        )
+    return "\n".join(lines)
+
+
+def _ecg_lines(result: "Result") -> list[str]:
     measures = result.measures()
     transients = sum(beat.transient for beat in result.beats)
     types = ", ".join(f"{count:,} {kind}" for kind, count in measures.beat_types.items() if count)
-    lines = [
-        f"{printable(name)}: {_clock(result.samples / result.fs)} at {result.fs:g} Hz",
-        f"  {len(result.beats):,} beats ({types or 'none'}); {transients:,} after a transient",
-    ]
+    lines = [f"  {len(result.beats):,} beats ({types or 'none'}); {transients:,} after a transient"]
     if measures.mean_rate:
         lines.append(f"  mean rate {measures.mean_rate:.0f}/min: {measures.rate_class}")
     for group in (measures.intervals, measures.variability):
@@ -88,11 +112,20 @@ def _text(name: str, result: "Result") -> str:
     for rhythm in dict.fromkeys(episode.kind for episode in result.rhythms):
         spans = [(e.end_s or e.start_s) - e.start_s for e in result.rhythms if e.kind is rhythm]
         lines.append(f"  {rhythm.upper()} ×{len(spans)}, {_clock(sum(spans))} in all")
-    lines.append(f"  alarms: {len(result.alarms):,}")
-    for alarm in result.alarms:
-        end = "the end" if alarm.end_s is None else _clock(alarm.end_s)
-        lines.append(f"    {_clock(alarm.start_s)} to {end}  {alarm.kind}: {alarm.reason}")
-    return "\n".join(lines)
+    return lines
+
+
+def _vital_lines(result: "Result") -> list[str]:
+    """Name the signals, and give each vital's median over the seconds that have it."""
+    from statistics import median
+
+    names = [each.name for info in result.signals if not info.is_ecg for each in info.channels]
+    typical = []
+    for keys, form in _VITALS.items():
+        rows = ([getattr(second.vitals, key) for key in keys] for second in result.vitals)
+        if known := [row for row in rows if None not in row]:
+            typical.append(form.format(*map(median, zip(*known, strict=True))))
+    return [f"  {printable(', '.join(names))}: {', '.join(typical) or 'no figures'}"]
 
 
 def _clock(seconds: float) -> str:

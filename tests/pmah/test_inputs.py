@@ -1,14 +1,18 @@
 """People's own files, through the commands."""
 
 import json
+import re
 
+import edfio
 import numpy as np
 import pytest
 
 from sensor_node.sources.synthetic import SyntheticPatient
 from sensor_node.sources.synthetic.scenario import Step
+from sensor_node.sources.synthetic.vitals import SIGNALS, SyntheticVital
 from tests.dsp.signals import ecg, mouse, wrapped
 from tests.programs import pmah, pmah_json
+from tests.release.commands import run
 
 
 @pytest.fixture
@@ -46,3 +50,36 @@ def test_a_folder_gives_a_ward_its_beds_and_a_report_for_each_file(folder):
     assert [bed["samples_received"] for bed in summary["beds"]] == [5000, 5000]
     assert pmah("report", ".", "--fs", 250, cwd=folder).returncode == 0
     assert sorted(page.name for page in folder.glob("*.html")) == ["a.html", "c.html"]
+
+
+@pytest.fixture
+def bedside(tmp_path):
+    """An EDF file with every kind but the ECG, and one signal that is too slow."""
+    signals = [edfio.EdfSignal(np.arange(40.0), 1, label="Airflow")]
+    for source in (SyntheticVital(kind, [Step(rhythm="sinus", rate=60)]) for kind in SIGNALS):
+        [channel] = source.channels
+        values = channel.values(source.read(round(40 * source.fs))[:, 0])
+        signals.append(edfio.EdfSignal(values, source.fs, label=f"{channel.name} , 1"))
+    edfio.Edf(signals).write(tmp_path / "bed.edf")
+    return tmp_path / "bed.edf"
+
+
+def test_a_file_with_no_ecg_gives_its_typical_vitals_and_says_what_it_left_out(bedside, capsys):
+    text = run("analyze", bedside)
+    form = r"pulse (\d+)/min, pressure (\d+)/(\d+) \((\d+)\) mmHg, breathing (\d+)/min, SpO2 (\d+)%"
+    figures = [int(each) for each in re.search(form, text).groups()]
+    assert figures == pytest.approx([60, 108, 62, 83, 15, 97], rel=0.08, abs=3)
+    assert ("beats" in text, "alarms: 0" in text) == (False, True)
+    [warning] = json.loads(run("analyze", bedside, "--json"))["warnings"]
+    assert warning.startswith("Airflow is passed over")
+    assert warning in capsys.readouterr().err
+
+
+def test_lead_repeats_and_its_variable_holds_one_name(bedside, monkeypatch):
+    def kinds(*options):
+        result = json.loads(run("analyze", bedside, "--json", *options))
+        return [signal["kind"] for signal in result["signals"]]
+
+    monkeypatch.setenv("PMAH_LEAD", "pleth , 1")
+    assert kinds() == ["pleth"]
+    assert kinds("--lead", "SpO2 , 1", "--lead", 2) == ["spo2", "abp"]
