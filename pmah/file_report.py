@@ -1,6 +1,8 @@
 """The report of an input file."""
 
 import tempfile
+from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +15,7 @@ from service_provider.alarms.limits import Limits
 from service_provider.report.content import Content
 from service_provider.report.page import render
 from service_provider.report.spool import Spool
-from service_provider.report.words import signal_name
+from service_provider.report.words import signal_facts
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,12 +33,22 @@ class _Spooled:
         return counts
 
 
-def report(name: str, source: Source, detector: str, transients: str, limits: Limits) -> str:
-    """Analyse a source, which is read once from start to end, and return its page."""
-    with tempfile.TemporaryFile() as file:
-        spool = Spool(file, source.fs, source.channels)
-        spooled = _Spooled(source.fs, source.channels, source, spool)
-        result = analyze(acquire(spooled, detector, transients), limits)
+def report(
+    name: str, sources: Sequence[Source], detector: str, transients: str, limits: Limits
+) -> str:
+    """Analyse an input's signals, each read once from start to end, and return its page."""
+    with ExitStack() as files:
+        spools = [
+            Spool(files.enter_context(tempfile.TemporaryFile()), source.fs, source.channels)
+            for source in sources
+        ]
+        acquisitions = [
+            acquire(_Spooled(source.fs, source.channels, source, spool), detector, transients)
+            for source, spool in zip(sources, spools, strict=True)
+        ]
+        result = analyze(acquisitions, limits)
+        has_ecg = result.signals[0].is_ecg
+        waves = spools[has_ecg:]
         content = Content(
             subject=f"Record {printable(Path(name).name)}",
             start_s=0.0,
@@ -45,9 +57,13 @@ def report(name: str, source: Source, detector: str, transients: str, limits: Li
             beats=result.beats,
             episodes=result.rhythms,
             alarms=result.alarms,
-            signal=spool.read,
-            recorded_s=spool.recorded_s,
+            signal=spools[0].read if has_ecg else lambda *_: None,
+            recorded_s=spools[0].recorded_s,
             pacing_s=[pulse.sample / result.fs for pulse in result.pacing],
-            facts={"Leads": signal_name(source.fs, source.channels), "Detector": detector},
+            facts=signal_facts(result.signals) | ({"Detector": detector} if has_ecg else {}),
+            has_ecg=has_ecg,
+            has_waves=bool(waves),
+            waves=lambda *times_s: [spool.read(*times_s) for spool in waves],
+            vitals=result.vitals,
         )
         return render(content)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pmah.analysis import Result
 from service_provider.export.annotations import write_annotations
-from service_provider.export.csv_files import write_beats
+from service_provider.export.csv_files import write_beats, write_findings
 
 ANNOTATOR = "pmah"  # never "atr", so that writing beside a record cannot replace its reference
 
@@ -22,7 +22,9 @@ def record_name(source: str, taken: set[str]) -> str:
 
 
 def write(result: Result, folder: Path, name: str) -> None:
-    """Write the beats as WFDB annotations and as CSV."""
+    """Write the beats as WFDB annotations and as CSV, and as CSV what other signals held."""
     samples, labels = [b.sample for b in result.beats], [b.label.value for b in result.beats]
     write_annotations(folder / f"{name}.{ANNOTATOR}", result.fs, samples, labels)
     write_beats(folder / f"{name}.beats.csv", result.beats, result.fs)
+    if not all(signal.is_ecg for signal in result.signals):
+        write_findings(folder / name, result.pulses, result.breaths, result.vitals)

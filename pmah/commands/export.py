@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from pmah.commands.options import option
+from pmah.commands.options import Leads, option
 from pmah.commands.output import printable
 from service_provider.export import ExportError, Format
 
@@ -30,19 +30,25 @@ def export(
     start: Start = None,
     end: End = None,
     stay: Stay = None,
+    lead: Leads = None,
 ) -> None:
-    """Write a bed's recorded signal and beats as WFDB, EDF+ or CSV."""
+    """Write a bed's recorded signals and findings as WFDB, EDF+ or CSV."""
     from service_provider.export import files
     from service_provider.export.gather import gather
 
-    with opened(data_dir, bed, start, end, stay) as selection:
+    with opened(data_dir, bed, start, end, stay, lead) as selection:
         for path in files.export(gather(selection), form, out):
             print(printable(str(path)))
 
 
 @contextmanager
 def opened(
-    data_dir: Path, bed: int, start_s: float | None, end_s: float | None, stay: int | None
+    data_dir: Path,
+    bed: int,
+    start_s: float | None,
+    end_s: float | None,
+    stay: int | None,
+    leads: list[str] | None,
 ) -> Iterator["Selection"]:
     """Open the stretch that the options name."""
     from pmah.errors import UsageError
@@ -50,6 +56,17 @@ def opened(
 
     try:
         with open_selection(data_dir, bed, start_s, end_s, stay) as selection:
-            yield selection
+            yield _narrowed(selection, leads) if leads else selection
     except ExportError as error:
         raise UsageError(str(error)) from None
+
+
+def _narrowed(selection: "Selection", names: list[str]) -> "Selection":
+    """Know a bed's signals by name or by index, as those of an input are known."""
+    from sensor_node.sources.base import blaming
+    from sensor_node.sources.common.leads import SignalInfo, find_signal
+
+    leads = selection.leads()
+    signals = [SignalInfo(lead.name, unit="", fs=0.0) for lead in leads]
+    with blaming(f"bed {selection.stay.bed}"):
+        return selection.only([leads[find_signal(signals, name)] for name in names])

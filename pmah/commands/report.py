@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from pmah.commands import export, options
-from pmah.commands.output import finish_batch, printable
+from pmah.commands.output import complain, finish_batch, printable
 
 
 def report(
@@ -39,7 +39,7 @@ def report(
     from pmah import file_report, result_files
     from pmah.config import WardConfig, load, with_options
     from pmah.errors import UsageError
-    from pmah.inputs import each_recording, open_file
+    from pmah.inputs import each_recording, open_signals
     from sensor_node.sources.common.options import SourceOptions
 
     if source is not None:
@@ -55,17 +55,15 @@ def report(
         written: set[str] = set()
 
         def work(name: str) -> None:
-            signal, target = (
-                open_file(name, how),
-                _target(place, result_files.record_name(name, written)),
-            )
-            _write(target, lambda: file_report.report(name, signal, *methods, limits))
+            signals = open_signals(name, how, lambda text: complain(f"{name}: warning: {text}"))
+            target = _target(place, result_files.record_name(name, written))
+            _write(target, lambda: file_report.report(name, signals, *methods, limits))
 
         finish_batch(each_recording([source], work))
     elif data_dir is not None and bed is not None:
         from service_provider.report import bed as bed_report
 
-        with export.opened(data_dir, bed, start, end, stay) as selection:
+        with export.opened(data_dir, bed, start, end, stay, lead) as selection:
             _write(_target(out, f"bed{bed}"), lambda: bed_report.report(selection))
     else:
         raise UsageError("name an input, or a bed's record with --data-dir and --bed")

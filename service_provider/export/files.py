@@ -14,7 +14,10 @@ def export(recording: Recording, form: Format, folder: Path) -> list[Path]:
     """Write the files into a folder. None has its name there until all are complete."""
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".pmah-", dir=folder) as draft:
-        return [path.replace(folder / path.name) for path in _write(recording, form, Path(draft))]
+        paths = _write(recording, form, Path(draft))
+        if form is Format.WFDB:  # an earlier export's would be read as a part of this record
+            (folder / f"{wfdb_files.numerics_name(recording)}.hea").unlink(missing_ok=True)
+        return [path.replace(folder / path.name) for path in paths]
 
 
 def archive(recording: Recording, form: Format, target: Path) -> None:
@@ -28,6 +31,9 @@ def archive(recording: Recording, form: Format, target: Path) -> None:
 
 
 def _write(recording: Recording, form: Format, folder: Path) -> list[Path]:
-    """No format has room for more than one clock time, so any others get a table of their own."""
+    """What a format has no room for gets a table: later clock times, pulses, breaths and vitals."""
     paths = _WRITERS[form](recording, folder)
+    if not all(track.is_ecg for track in recording.tracks):
+        found = recording.pulses, recording.breaths, recording.vitals
+        paths += csv_files.write_findings(folder / recording.name, *found)
     return [*paths, csv_files.write_clock(recording, folder)] if recording.anchors else paths

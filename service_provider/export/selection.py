@@ -1,21 +1,34 @@
 """The part of a bed's record that an export or a report is about."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple, TypeVar
 
 from dsp.findings import Beat, Waves
-from protocol.stream import StreamInfo
+from protocol.stream import Channel, SignalKind
 from service_provider.alarms.alarm import Alarm
 from service_provider.analysis.episodes import Episode
+from service_provider.analysis.vitals.findings import Breath, Pulse, VitalsAt
 from service_provider.export import ExportError
-from service_provider.store import Reader, Stay, Strip
+from service_provider.store import Reader, Sensed, Stay, Strip
 from service_provider.store.streams import nearest
+from service_provider.store.strips import signal_order
 
 PIECE_S = 300  # of signal in memory at a time
 CURRENT_STAY = -1
+
+_Found = TypeVar("_Found")
+
+
+class Lead(NamedTuple):
+    """One of a stretch's signals, whichever sensor sends it."""
+
+    kind: SignalKind
+    name: str
+    namesakes: int  # before it in its stream, since both leads of some ECGs have one name
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,15 +39,39 @@ class Selection:
     stay: Stay
     start_s: float
     end_s: float
-    sensors: list[tuple[float, StreamInfo]]  # each with the time at which its signal begins
+    sensors: list[Sensed]  # those of the ECG
+    wave_sensors: list[Sensed]
+    chosen: frozenset[Lead] | None = None  # all, unless the user has named some
+
+    def leads(self) -> list[Lead]:
+        """Return its signals, the ECG's first."""
+        streams = (*self.sensors, *self.wave_sensors)
+        return list(dict.fromkeys(lead for s in streams for lead in _leads(s.info.channels)))
+
+    def only(self, leads: Iterable[Lead]) -> "Selection":
+        """Leave out the other signals, and what was found in them alone."""
+        narrow = replace(self, chosen=frozenset(leads))
+        return replace(
+            narrow,
+            sensors=narrow._narrowed(self.sensors),
+            wave_sensors=narrow._narrowed(self.wave_sensors),
+        )
 
     def signal(self, start_s: float, end_s: float) -> Strip | None:
-        return self.reader.signal(self.stay, max(start_s, self.start_s), min(end_s, self.end_s))
+        """Return the ECG."""
+        strip = self.reader.signal(self.stay, *self._within(start_s, end_s))
+        if strip is None or not (kept := self._kept(strip.channels)):
+            return None
+        return strip._replace(channels=tuple(kept.values()), counts=strip.counts[:, list(kept)])
+
+    def waves(self, start_s: float, end_s: float, only: Channel | None = None) -> list[Strip]:
+        channels = {only} if only else {sensed.info.channels[0] for sensed in self.wave_sensors}
+        return self.reader.waves(self.stay, *self._within(start_s, end_s), channels)
 
     def beats(self, origin_s: float, fs: float) -> list[Beat]:
         """Return the beats of all its sensors, with their samples counted on one grid."""
         beats = []
-        for time_s, own_fs, beat in self.reader.beats(self.stay, self.start_s, self.end_s):
+        for time_s, own_fs, beat in self._of_the_ecg(self.reader.beats):
             sample, scale = nearest((time_s - origin_s) * fs), fs / own_fs
             waves = (
                 w if w is None else sample + round((w - beat.sample) * scale) for w in beat.waves
@@ -43,15 +80,52 @@ class Selection:
         return beats
 
     def pacing(self) -> list[float]:
-        return self.reader.pacing(self.stay, self.start_s, self.end_s)
+        return self._of_the_ecg(self.reader.pacing)
 
     def episodes(self) -> list[Episode]:
-        return self.reader.episodes(self.stay, self.start_s, self.end_s)
+        return self._of_the_ecg(self.reader.episodes)
+
+    def pulses(self) -> list[Pulse]:
+        names = {lead.name for lead in self.leads()}
+        found = self.reader.pulses(self.stay, self.start_s, self.end_s)
+        return [pulse for pulse in found if pulse.signal in names]
+
+    def breaths(self) -> list[Breath]:
+        breathes = any(lead.kind is SignalKind.RESP for lead in self.leads())
+        return self.reader.breaths(self.stay, self.start_s, self.end_s) if breathes else []
+
+    def vitals(self) -> list[VitalsAt]:
+        return self.reader.vitals(self.stay, self.start_s, self.end_s) if self.wave_sensors else []
 
     def alarms(self) -> list[Alarm]:
         """Include those raised just as the signal ended, such as the loss of its sensor."""
         end_s = math.nextafter(self.end_s, math.inf)
         return [stored.alarm for stored in self.reader.alarms(self.stay, self.start_s, end_s)]
+
+    def _within(self, start_s: float, end_s: float) -> tuple[float, float]:
+        return max(start_s, self.start_s), min(end_s, self.end_s)
+
+    def _of_the_ecg(self, read: Callable[[Stay, float, float], list[_Found]]) -> list[_Found]:
+        return read(self.stay, self.start_s, self.end_s) if self.sensors else []
+
+    def _kept(self, channels: Sequence[Channel]) -> dict[int, Channel]:
+        """Return the chosen ones, by their columns."""
+        leads = enumerate(_leads(channels))
+        return {n: channels[n] for n, lead in leads if self.chosen is None or lead in self.chosen}
+
+    def _narrowed(self, sensors: Iterable[Sensed]) -> list[Sensed]:
+        return [
+            sensed._replace(info=replace(sensed.info, channels=tuple(kept.values())))
+            for sensed in sensors
+            if (kept := self._kept(sensed.info.channels))
+        ]
+
+
+def _leads(channels: Sequence[Channel]) -> list[Lead]:
+    names = [channel.name for channel in channels]
+    return [
+        Lead(each.kind, each.name, names[:n].count(each.name)) for n, each in enumerate(channels)
+    ]
 
 
 @contextmanager
@@ -68,10 +142,13 @@ def open_selection(
         start_s = first_s if start_s is None else max(start_s, first_s)
         end_s = last_s if end_s is None else min(end_s, last_s)
         found = reader.sensors(bed, start_s, end_s) if start_s < end_s else []
-        if not found or not reader.signal(stay, start_s, min(start_s + 1, end_s)):
+        leads = [sensed for sensed in found if sensed.info.is_ecg]
+        waves = [sensed for sensed in found if not sensed.info.is_ecg]
+        if not (waves or (leads and reader.signal(stay, start_s, min(start_s + 1, end_s)))):
             held = f"the stay's runs from {first_s:.3f} s to {last_s:.3f} s"
             raise ExportError(f"bed {bed} has no signal in that stretch: {held}")
-        yield Selection(reader, stay, start_s, end_s, found)
+        waves.sort(key=lambda sensed: signal_order(sensed.info.channels[0]))
+        yield Selection(reader, stay, start_s, end_s, leads, waves)
 
 
 def _stay(reader: Reader, bed: int, number: int | None) -> tuple[Stay, tuple[float, float]]:

@@ -1,1 +1,1 @@
-"""Reports: one page about a stretch of ECG. A front makes each in a process of its own."""
+"""Reports: one page about a stretch of signal. A front makes each in a process of its own."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from dsp.findings import Beat
 from service_provider.alarms.alarm import Alarm
 from service_provider.analysis.episodes import Episode
+from service_provider.analysis.vitals.findings import VitalsAt
 from service_provider.store import Strip
 
 
@@ -21,12 +22,16 @@ class Content:
     beats: Sequence[Beat]
     episodes: Sequence[Episode]
     alarms: Sequence[Alarm]
-    signal: Callable[[float, float], Strip | None]  # between two times
-    recorded_s: float  # how long at least one lead was valid
+    signal: Callable[[float, float], Strip | None]  # the ECG between two times
+    recorded_s: float  # how long at least one lead was valid or, without an ECG, the first wave
     pacing_s: Sequence[float] = ()
     facts: dict[str, str] = field(default_factory=dict)  # about the recording, by heading
     patient: dict[str, str] = field(default_factory=dict)
     utc: Callable[[float], float] | None = None  # the clock at a time, if it is known
+    has_ecg: bool = True
+    has_waves: bool = False
+    waves: Callable[[float, float], list[Strip]] = lambda _start_s, _end_s: []
+    vitals: Sequence[VitalsAt] = ()
 
     def span(self, start_s: float, end_s: float | None) -> tuple[float, float]:
         """Return the part of an episode or an alarm that the report covers."""

@@ -10,6 +10,7 @@ from dsp.kernel import Floats
 from service_provider.alarms.kinds import Kind
 from service_provider.analysis.measures import Measures, measure
 from service_provider.report.content import Content, index_at
+from service_provider.report.vitals import Series, series_of
 
 PAUSE_S = 2.0
 RATE_INTERVALS = 8  # the lowest and highest rates are means over so many successive intervals
@@ -25,6 +26,7 @@ class Figures:
     rhythms: dict[Rhythm, list[Span]]
     pauses: list[Span]
     noise: list[Span]
+    vitals: dict[str, Series]
 
     @property
     def longest_pause(self) -> Span:
@@ -53,6 +55,7 @@ def figures(content: Content) -> Figures:
         rhythms,
         [(a, b) for a, b in pauses if not any(start < b and a < end for start, end in blind)],
         merged([*transients, *unreadable]),
+        series_of(content.vitals),
     )
 
 

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from dsp.findings import Label, Rhythm
+from dsp.kernel import Floats
 from service_provider.alarms.kinds import Kind, Priority
 from service_provider.report import words
 from service_provider.report.content import Content
@@ -15,16 +16,20 @@ MIN_MISSING_S = 0.1
 
 def summarise(content: Content, figures: Figures) -> list[str]:
     """Return a sentence or two for each finding, the gravest first."""
+    heart = (_rhythms, _rate, _ectopy, _pauses) if content.has_ecg else ()
+    parts = (_arrests, *heart, _vitals, _alarms, _quality)
     if not content.recorded_s:
-        return ["No valid signal was recorded, so nothing can be said about the heart."]
-    parts = (_asystole, _rhythms, _rate, _ectopy, _pauses, _alarms, _quality)
+        if not figures.vitals:
+            return ["No valid signal was recorded, so nothing can be said about the heart."]
+        parts = (_arrests, _vitals, _alarms, _quality)
     return [sentence for part in parts for sentence in part(content, figures)]
 
 
-def _asystole(content: Content, _: Figures) -> Iterator[str]:
-    if alarms := [alarm for alarm in content.alarms if alarm.kind is Kind.ASYSTOLE]:
-        first = moment(content, alarms[0].start_s)
-        yield f"Asystole: {counted(len(alarms), 'alarm')}, first raised at {first}."
+def _arrests(content: Content, _: Figures) -> Iterator[str]:
+    for kind in (Kind.ASYSTOLE, Kind.NO_PULSE, Kind.APNEA):
+        if alarms := [alarm for alarm in content.alarms if alarm.kind is kind]:
+            count, first = counted(len(alarms), "alarm"), moment(content, alarms[0].start_s)
+            yield f"{words.alarm_name(kind)}: {count}, first raised at {first}."
 
 
 def _rhythms(content: Content, figures: Figures) -> Iterator[str]:
@@ -46,15 +51,8 @@ def _rate(content: Content, figures: Figures) -> Iterator[str]:
     elif not len(rates):
         yield f"{counted(len(content.beats), 'beat')}: too few clean ones to give a rate."
     else:
-        low, high = (
-            f"{rates[index]:.0f} at {moment(content, times_s[index])}"
-            for index in (rates.argmin(), rates.argmax())
-        )
         mean = f"{figures.measures.mean_rate:.0f}/min ({figures.measures.rate_class})"
-        varied = round(rates.min()) != round(rates.max())
-        yield f"The mean rate was {mean}" + (
-            f". The lowest was {low}, and the highest {high}." if varied else "."
-        )
+        yield f"The mean rate was {mean}{_extremes(content, times_s, rates)}"
 
 
 def _ectopy(content: Content, figures: Figures) -> Iterator[str]:
@@ -81,6 +79,26 @@ def _pauses(content: Content, figures: Figures) -> Iterator[str]:
         yield "No atrial fibrillation was found."
 
 
+def _vitals(content: Content, figures: Figures) -> Iterator[str]:
+    if content.has_waves and not figures.vitals:
+        yield "No vitals could be measured. Check the signals against the strips."
+    for figure in ("spo2", "mean_pressure", "resp_rate", "pulse_rate"):
+        if series := figures.vitals.get(figure):
+            (name, unit), (times_s, values) = words.VITALS[figure], series
+            yield f"{name} averaged {values.mean():.0f}{unit}{_extremes(content, times_s, values)}"
+
+
+def _extremes(content: Content, times_s: Floats, values: Floats) -> str:
+    """End a sentence about a mean, and add the extremes if they differ."""
+    if round(values.min()) == round(values.max()):
+        return "."
+    low, high = (
+        f"{values[index]:.0f} at {moment(content, times_s[index])}"
+        for index in (values.argmin(), values.argmax())
+    )
+    return f". The lowest was {low}, and the highest {high}."
+
+
 def _alarms(content: Content, _: Figures) -> Iterator[str]:
     counts = Counter(alarm.priority for alarm in content.alarms)
     listed = ", ".join(f"{counts[each]:,} {each}" for each in Priority if counts[each])
@@ -92,4 +110,5 @@ def _quality(content: Content, figures: Figures) -> Iterator[str]:
         yield f"{share(total_s(figures.noise), content.recorded_s)} of the signal was noisy."
     whole_s = content.end_s - content.start_s
     if (missing_s := whole_s - content.recorded_s) >= MIN_MISSING_S:
-        yield f"There is no signal for {duration(missing_s)} ({share(missing_s, whole_s)})."
+        what = "ECG" if content.has_ecg and content.has_waves else "signal"
+        yield f"There is no {what} for {duration(missing_s)} ({share(missing_s, whole_s)})."

@@ -1,10 +1,10 @@
-"""How a report names times, beats, rhythms and alarms."""
+"""How a report names times, beats, rhythms, vitals and alarms."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from datetime import UTC, datetime
 
 from dsp.findings import Label, Rhythm
-from protocol.stream import Channel
+from protocol.stream import StreamInfo
 from service_provider.alarms.kinds import Kind
 from service_provider.report.content import Content
 
@@ -35,6 +35,21 @@ _ALARMS = {
     Kind.VENT_RHYTHM: "Ventricular rhythm",
     Kind.R_ON_T: "R on T",
     Kind.PVC_RATE: "Frequent ventricular beats",
+    Kind.SPO2_LOW: "Low SpO₂",
+    Kind.ABP_LOW: "Low arterial pressure",
+    Kind.ABP_HIGH: "High arterial pressure",
+    Kind.RESP_LOW: "Slow breathing",
+    Kind.RESP_HIGH: "Fast breathing",
+    Kind.SIGNAL_POOR: "Poor signal",
+    Kind.DEVICE_ALARM: "Alarm of a device",
+}
+VITALS = {  # each with its unit, as that follows a number
+    "pulse_rate": ("Pulse rate", "/min"),
+    "spo2": ("SpO₂", "%"),
+    "systolic": ("Systolic pressure", " mmHg"),
+    "mean_pressure": ("Mean pressure", " mmHg"),
+    "diastolic": ("Diastolic pressure", " mmHg"),
+    "resp_rate": ("Breathing rate", "/min"),
 }
 
 
@@ -42,8 +57,13 @@ def alarm_name(kind: Kind) -> str:
     return _ALARMS.get(kind) or kind.replace("_", " ").capitalize()
 
 
-def signal_name(fs: float, channels: Sequence[Channel]) -> str:
-    return f"{', '.join(channel.name for channel in channels)} at {fs:g} Hz"
+def signal_facts(streams: Iterable[StreamInfo]) -> dict[str, str]:
+    """Name the leads of the ECG and the other signals, each once, under their headings."""
+    names: dict[str, dict[str, None]] = {}
+    for info in streams:
+        name = f"{', '.join(channel.name for channel in info.channels)} at {info.fs:g} Hz"
+        names.setdefault("Leads" if info.is_ecg else "Signals", {})[name] = None
+    return {heading: "; ".join(some) for heading, some in names.items()}
 
 
 def counted(count: int, noun: str) -> str:

@@ -4,7 +4,7 @@ import json
 import math
 import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from functools import partial
 from itertools import chain
@@ -15,7 +15,7 @@ from typing import Any, Self
 from pydantic import TypeAdapter
 
 from dsp.findings import Beat, Rhythm
-from protocol.stream import StreamInfo
+from protocol.stream import Channel
 from service_provider.analysis.agreement import reconcile
 from service_provider.analysis.episodes import Episode
 from service_provider.analysis.vitals.findings import Breath, Pulse, VitalsAt
@@ -28,7 +28,7 @@ from service_provider.store.chunks import LOOSE, MAX_CHUNK_S, OVERLAPS, PACKED, 
 from service_provider.store.clock import read_clock
 from service_provider.store.database import explained, open_to_read, transaction
 from service_provider.store.streams import StoredStream, ecg_streams, load_streams
-from service_provider.store.values import Patient, Stay, StoredAlarm, StoreError, Strip
+from service_provider.store.values import Patient, Sensed, Stay, StoredAlarm, StoreError, Strip
 from service_provider.store.waves import latest_waves
 
 Where = dict[str, float]  # a query's `bed`, `start` and `end`
@@ -118,7 +118,9 @@ class Reader:
             grid = stream_at(db, its, where["start"])
             return _strip(db, [], grid, where) if grid else None
 
-    def waves(self, stay: Stay, start_s: float, end_s: float) -> list[Strip]:
+    def waves(
+        self, stay: Stay, start_s: float, end_s: float, only: Container[Channel] | None = None
+    ) -> list[Strip]:
         """Return a strip for each other signal that has samples in a range, in order of kind.
 
         A signal whose rate or channel changes there has a strip for each.
@@ -126,24 +128,30 @@ class Reader:
         with self._snapshot() as db:
             if (where := _within_span(db, stay, start_s, end_s)) is None:
                 return []
-            streams = {k: s for k, s in load_streams(db, stay.bed).items() if not s.info.is_ecg}
+            streams = {
+                key: stream
+                for key, stream in load_streams(db, stay.bed).items()
+                if not stream.info.is_ecg and (only is None or stream.info.channels[0] in only)
+            }
             groups = strips.by_signal(_chunks(db, streams, where))
             laid = (_strip(db, group, strips.main_stream(group), where) for group in groups)
             return [strip for strip in laid if strip]
 
-    def sensors(self, bed: int, start_s: float, end_s: float) -> list[tuple[float, StreamInfo]]:
-        """Return a range's followed ECG streams, or else its spares, in order and with starts."""
-        found = self._streams_within(bed, start_s, end_s)
-        leads = [each for each in found if each[2].is_ecg]
-        chosen = [each for each in leads if each[1]] or leads
-        return [(time_s, info) for time_s, _, info in chosen]
-
-    def wave_sensors(
-        self, bed: int, start_s: float, end_s: float
-    ) -> list[tuple[float, StreamInfo]]:
-        """Return a range's streams of other signals, in order and with their starts."""
-        found = self._streams_within(bed, start_s, end_s)
-        return [(time_s, info) for time_s, _, info in found if not info.is_ecg]
+    def sensors(self, bed: int, start_s: float, end_s: float) -> list[Sensed]:
+        """Return a range's streams in order. Spare ECGs count only if none was followed."""
+        query = f"SELECT min(time_s), followed, stream FROM {{}} WHERE {OVERLAPS} GROUP BY 2, 3"
+        where = {"bed": bed, "start": start_s + _TOUCHING_S, "end": end_s - _TOUCHING_S}
+        with self._snapshot() as db:
+            streams = load_streams(db, bed)
+            rows = sorted(
+                row for t in (PACKED, LOOSE) for row in db.execute(query.format(t), where)
+            )
+        any_followed = any(followed for _, followed, _ in rows)
+        return [
+            Sensed(max(time_s, start_s), min(streams[key].end_s, end_s), streams[key].info)
+            for time_s, followed, key in rows
+            if followed or not (any_followed and streams[key].info.is_ecg)
+        ]
 
     def beats(self, stay: Stay, start_s: float, end_s: float) -> list[tuple[float, float, Beat]]:
         """Return each beat's time, the rate of its samples, and the beat."""
@@ -295,19 +303,6 @@ class Reader:
             with self._snapshot() as db:
                 everything = {"bed": bed, "start": -math.inf, "end": math.inf}
                 read_chunks(db, LOOSE, load_streams(db, bed), everything)
-
-    def _streams_within(
-        self, bed: int, start_s: float, end_s: float
-    ) -> list[tuple[float, bool, StreamInfo]]:
-        """Return when each begins there, whether it was followed, and what it holds."""
-        query = f"SELECT min(time_s), followed, stream FROM {{}} WHERE {OVERLAPS} GROUP BY 2, 3"
-        where = {"bed": bed, "start": start_s + _TOUCHING_S, "end": end_s - _TOUCHING_S}
-        with self._snapshot() as db:
-            streams = load_streams(db, bed)
-            rows = sorted(
-                row for t in (PACKED, LOOSE) for row in db.execute(query.format(t), where)
-            )
-        return [(max(at_s, start_s), followed, streams[key].info) for at_s, followed, key in rows]
 
     @contextmanager
     def _snapshot(self) -> Iterator[sqlite3.Connection]:

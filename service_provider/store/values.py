@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from protocol.stream import Channel, Counts
+from protocol.stream import Channel, Counts, StreamInfo
 from service_provider.alarms.alarm import Alarm
 
 
@@ -60,6 +60,14 @@ class Strip(NamedTuple):
     start_s: float
     counts: Counts
     started_utc: float  # NaN for a file's, which has no clock
+
+
+class Sensed(NamedTuple):
+    """A stream, and the part of a range that it covers."""
+
+    start_s: float
+    end_s: float
+    info: StreamInfo
 
 
 class StoredAlarm(NamedTuple):

@@ -1,12 +1,17 @@
 """Records for the tests of exports and reports."""
 
+import csv
 from contextlib import closing
 
 import numpy as np
 
 from dsp.findings import Beat, Label, Waves
 from protocol.stream import Channel, StreamInfo
-from service_provider.messages.journal import BeatFound, Opened, SignalReceived
+from service_provider.export import Format
+from service_provider.export.files import export
+from service_provider.export.gather import gather
+from service_provider.export.selection import open_selection
+from service_provider.messages.journal import BeatFound, Opened, SignalReceived, WaveReceived
 from service_provider.store import Store
 
 LEADS = (Channel("MLII", 200.0, 1024, 0, 2047), Channel("V5", 1234.567, -7))
@@ -31,6 +36,12 @@ def stream(counts, fs=360.0, leads=LEADS, start_s=0.0, key=1, gap=(0, 0), beats=
     ]
 
 
+def wave(channel, fs, length_s):
+    """Return the entry of a signal that is no ECG, with values that any kind could have."""
+    counts = np.random.default_rng(round(fs)).integers(500, 1000, round(length_s * fs), np.int16)
+    return WaveReceived(1, channel, fs, 1.0, 0.0, counts, NOON_UTC)
+
+
 def record(folder, *entries, patient=None, admitted_s=0.0):
     """Write a record, and return its folder."""
     with closing(Store(folder / "record")) as store:
@@ -39,3 +50,15 @@ def record(folder, *entries, patient=None, admitted_s=0.0):
         if patient:
             store.admit(1, patient, admitted_s)
     return folder / "record"
+
+
+def exported(data_dir, form=Format.WFDB, **stretch):
+    out = data_dir.parent / "out"
+    with open_selection(data_dir, 1, **stretch) as opened:
+        export(gather(opened), form, out)
+    return out / "bed1"
+
+
+def rows(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.reader(file))

@@ -1,4 +1,3 @@
-import csv
 from dataclasses import replace
 
 import edfio
@@ -16,23 +15,19 @@ from service_provider.export.selection import open_selection
 from service_provider.messages.journal import Anchored, RhythmChanged
 from service_provider.store import Patient
 from tests.programs import pmah
-from tests.service_provider.export.records import LEADS, NOON_UTC, noise, record, stream
-
-
-def exported(data_dir, form=Format.WFDB, **stretch):
-    out = data_dir.parent / "out"
-    with open_selection(data_dir, 1, **stretch) as opened:
-        export(gather(opened), form, out)
-    return out / "bed1"
+from tests.service_provider.export.records import (
+    LEADS,
+    NOON_UTC,
+    exported,
+    noise,
+    record,
+    rows,
+    stream,
+)
 
 
 def digital(path):
     return wfdb.rdrecord(path, physical=False).d_signal
-
-
-def rows(path):
-    with path.open(newline="", encoding="utf-8") as file:
-        return list(csv.reader(file))
 
 
 @pytest.mark.parametrize("fs", [360.0, 128.5, 1000 / 3])
@@ -145,12 +140,12 @@ def test_the_text_of_users_stays_text(tmp_path):
 
 @pytest.mark.parametrize("form", Format)
 def test_a_failure_leaves_no_file(tmp_path, form):
-    def failing():
-        yield noise(10)
+    def failing(_first, _count):
         raise OSError("the disk is full")
 
     with open_selection(record(tmp_path, *stream(noise(400))), 1) as stretch:
-        recording = replace(gather(stretch), pieces=failing)
+        recording = gather(stretch)
+    recording = replace(recording, tracks=[replace(recording.tracks[0], read=failing)])
     with pytest.raises(OSError, match="full"):
         export(recording, form, tmp_path / "out")
     assert list((tmp_path / "out").iterdir()) == []

@@ -13,7 +13,7 @@ from service_provider.alarms.limits import Limits
 from service_provider.analysis.episodes import Episode
 from service_provider.export.selection import open_selection
 from service_provider.messages.journal import AlarmChanged
-from service_provider.report import bed, strips
+from service_provider.report import bed, paper, strips
 from service_provider.report.content import Content
 from service_provider.report.page import render
 from service_provider.store import Patient, Strip
@@ -82,7 +82,7 @@ def test_a_spike_of_one_millivolt_is_drawn_to_scale(fs):
     counts[2 * fs + 1] = LEAD.gain
     (trace,) = strips.strip(content(counts=counts, fs=fs), 0).traces
     points = np.array(re.findall(r"-?\d+", trace.path), int).reshape(-1, 2).cumsum(axis=0)
-    x, y = points.T / strips.UNITS_PER_MM
+    x, y = points.T / paper.UNITS_PER_MM
     assert np.ptp(y) == 10
     assert x[y.argmin()] - x[0] == pytest.approx(50, abs=0.11)
 
@@ -97,7 +97,7 @@ def test_a_spike_of_one_millivolt_is_drawn_to_scale(fs):
     ],
 )
 def test_a_signal_without_beats_says_so_and_claims_nothing(counts, finding):
-    page = file_report.report("flat", Once(counts), "default", "default", Limits())
+    page = file_report.report("flat", [Once(counts)], "default", "default", Limits())
     assert finding in text(page)
     assert "AF burden –" in text(page)
     assert not re.search(r"\b(nan|inf|None)\b", page)

@@ -25,6 +25,7 @@ STREAM = 2**64 - 1
 INFO = StreamInfo(FS, (Channel("II", 200.0), Channel("V1", 200.0)))
 PLETH = Channel("Pleth", 1000.0, kind=SignalKind.PLETH, unit="NU")
 ABP = Channel("ART", 16.0, -800, kind=SignalKind.ABP, unit="mmHg")
+RESP = Channel("Resp", 500.0, kind=SignalKind.RESP, unit="Ohm")
 SPO2 = Channel("SpO2", 10.0, kind=SignalKind.SPO2, unit="%")
 UTC = 1.7e9
 COUNTS = np.random.default_rng(0).integers(-30000, 30000, (3600 * FS, 2), np.int16)

@@ -44,7 +44,7 @@ def test_all_comes_back_once_though_a_restart_repeats_it(tmp_path, clock):
         assert held(reader) == expected(0, 110)
         stay = reader.stays(1)[-1]
         assert np.array_equal(reader.signal(stay, 0, 200).counts, e.counts(0, 110))
-        assert {info for _, info in reader.sensors(1, 0, 200)} == {e.INFO}
+        assert {s.info for s in reader.sensors(1, 0, 200) if s.info.is_ecg} == {e.INFO}
         assert [known.opened for known in reader.restore(1).streams] == [e.opened()]
 
 
