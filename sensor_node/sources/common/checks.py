@@ -13,9 +13,9 @@ RATE_TOLERANCE = 1e-3  # relative: a rate that a user types is rounded
 
 _MIN_HZ = {
     SignalKind.ECG: MIN_FS_HZ,
-    SignalKind.PLETH: 20,
-    SignalKind.ABP: 20,
-    SignalKind.RESP: 4,
+    SignalKind.PLETH: 25,
+    SignalKind.ABP: 25,
+    SignalKind.RESP: 5,
     SignalKind.SPO2: 0.5,
     SignalKind.OTHER: 0.5,
 }
@@ -30,8 +30,8 @@ def check_rate(fs: float, kind: SignalKind = SignalKind.ECG) -> None:
     """Refuse a sampling rate that does not suit a kind."""
     if not suits(kind, fs):
         raise SourceError(
-            f"the sampling rate of {fs:g} Hz is outside {_MIN_HZ[kind]} to {MAX_FS_HZ:,} Hz, "
-            f"the range for the kind {kind}"
+            f"the sampling rate of {fs:g} Hz is outside {_MIN_HZ[kind]} to {MAX_FS_HZ:,} Hz"
+            + ("" if kind is SignalKind.OTHER else f", the range for the kind {kind}")
         )
 
 
