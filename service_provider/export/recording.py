@@ -16,10 +16,10 @@ from service_provider.analysis.vitals.findings import Breath, Pulse, VitalsAt
 MAX_PERIOD_S = 100  # so that any rate with two decimals is exact
 
 _TELLS_ITS_KIND = {
-    SignalKind.PLETH: re.compile(r"(pleth|ppg)", re.IGNORECASE),
-    SignalKind.ABP: re.compile(r"(abp|art)", re.IGNORECASE),
-    SignalKind.RESP: re.compile(r"resp(|irat)", re.IGNORECASE),
-    SignalKind.SPO2: re.compile(r"s[ap]o2", re.IGNORECASE),
+    SignalKind.PLETH: re.compile(r"\b(pleth|ppg)\b", re.IGNORECASE),
+    SignalKind.ABP: re.compile(r"\b(abp|art)\b", re.IGNORECASE),
+    SignalKind.RESP: re.compile(r"\bresp(\b|irat)", re.IGNORECASE),
+    SignalKind.SPO2: re.compile(r"\bs[ap]o2\b", re.IGNORECASE),
 }
 _SPELLED = str.maketrans({"°": "deg", "\u00b5": "u", "\u03bc": "u", "\u03a9": "Ohm"})
 
