@@ -8,9 +8,10 @@ from sensor_node.sources.base import SourceError, blaming
 from sensor_node.sources.opening.formats import SUFFIXES
 from sensor_node.sources.wfdb.header import numerics_of, read_header
 
-# What `pmah analyze --out` writes, and the papers that come with a database.
+# What `pmah analyze --out` and `pmah export` add, and the papers that come with a database.
 _NO_RECORDING = re.compile(
-    r"\..* | .*\.beats\.csv | (readme|licen[cs]e|(md5|sha\d+)sums|records|annotators)\.txt",
+    r"""\..* | .*\.(beats|pulses|breaths|vitals|clock)\.csv
+    | (readme|licen[cs]e|(md5|sha\d+)sums|records|annotators)\.txt""",
     re.IGNORECASE | re.VERBOSE,
 )
 
