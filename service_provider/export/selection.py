@@ -51,11 +51,11 @@ class Selection:
     def only(self, leads: Iterable[Lead]) -> "Selection":
         """Leave out the other signals, and what was found in them alone."""
         narrow = replace(self, chosen=frozenset(leads))
-        return replace(
-            narrow,
-            sensors=narrow._narrowed(self.sensors),
-            wave_sensors=narrow._narrowed(self.wave_sensors),
-        )
+        sensors, waves = narrow._narrowed(self.sensors), narrow._narrowed(self.wave_sensors)
+        if self.wave_sensors:  # the stretch may have been as long as it is for their sake
+            starts_s, ends_s, _ = zip(*sensors, *waves, strict=True)
+            narrow = replace(narrow, start_s=min(starts_s), end_s=max(ends_s))
+        return replace(narrow, sensors=sensors, wave_sensors=waves)
 
     def signal(self, start_s: float, end_s: float) -> Strip | None:
         """Return the ECG."""

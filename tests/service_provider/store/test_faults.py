@@ -33,7 +33,7 @@ from tests.service_provider.store import entries as e
 store = Store(sys.argv[1])
 store.submit([e.opened()])
 for second in range(3600):
-    store.submit(e.seconds(second, second + 1))
+    store.submit([*e.seconds(second, second + 1), *e.wave_seconds(second, second + 1)])
     if second % 7 == 0:
         store.flush()
     if second == 70:
@@ -133,7 +133,11 @@ def test_what_is_restored_after_a_kill_is_there(tmp_path):
         end_s = int(checkpoint.time_s)
         assert end_s > 70
         assert checkpoint.last_beat_s == end_s - 0.5
-        write(store, *e.seconds(end_s, end_s + 35))
+        assert [wave.end_s for wave in checkpoint.waves] == [end_s, end_s]
+        write(store, *e.seconds(end_s, end_s + 35), *e.wave_seconds(end_s - 5, end_s + 35))
+        pleth, _ = reader.waves(stay, 0, 9e9)
+        assert np.array_equal(pleth.counts[:, 0], e.wave(e.PLETH, 0, end_s + 35).counts)
+        assert len(reader.vitals(stay, 0, 9e9)) == end_s + 35
         assert np.array_equal(reader.signal(stay, 0, 9e9).counts, e.counts(0, end_s + 35))
         assert len(reader.beats(stay, 0, 9e9)) == end_s + 35
 
