@@ -52,7 +52,7 @@ def report(
         content = Content(
             subject=f"Record {printable(Path(name).name)}",
             start_s=0.0,
-            end_s=result.samples / result.fs,
+            end_s=max(each.position / each.source.fs for each in acquisitions),
             fs=result.fs,
             beats=result.beats,
             episodes=result.rhythms,

@@ -72,7 +72,7 @@ class WaveReceived(NamedTuple):
     speed: float
     start_s: float
     counts: Counts  # in one dimension
-    utc: float | None = None  # at `start_s`; without it, the record goes by when the run arrived
+    utc: float  # at `start_s`
 
 
 class VitalFound(NamedTuple):

@@ -12,6 +12,7 @@ from service_provider.report.figures import PAUSE_S, Figures, length_s, total_s
 from service_provider.report.words import counted, duration, moment, share
 
 MIN_MISSING_S = 0.1
+RAGGED_S = 2.0  # by which a bed's signals may end apart, since one has a sample a second
 
 
 def summarise(content: Content, figures: Figures) -> list[str]:
@@ -109,6 +110,7 @@ def _quality(content: Content, figures: Figures) -> Iterator[str]:
     if figures.noise:
         yield f"{share(total_s(figures.noise), content.recorded_s)} of the signal was noisy."
     whole_s = content.end_s - content.start_s
-    if (missing_s := whole_s - content.recorded_s) >= MIN_MISSING_S:
+    least_s = RAGGED_S if content.has_waves else MIN_MISSING_S
+    if (missing_s := whole_s - content.recorded_s) >= least_s:
         what = "ECG" if content.has_ecg and content.has_waves else "signal"
         yield f"There is no {what} for {duration(missing_s)} ({share(missing_s, whole_s)})."

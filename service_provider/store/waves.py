@@ -39,7 +39,7 @@ class WaveStreams:
         known = 0 if stream is None else max(-nearest((wave.start_s - stream.end_s) * wave.fs), 0)
         if not len(counts := wave.counts[known:, None]):
             return None
-        start = _start(wave, known, stamp.utc)
+        start = Anchor(wave.start_s + known / wave.fs, wave.utc + known / wave.fs / wave.speed)
         if stream is None or stream.info != info:
             opened = Opened(wave.bed, secrets.randbits(64), NO_DEVICE, info, *start)
             stream = self._latest[key] = add_stream(self._db, opened, stamp)
@@ -60,10 +60,3 @@ class WaveStreams:
     def _anchor(self, key: Role, sample: int, anchor: Anchor, stamp: Stamp) -> None:
         add_anchor(self._db, self._latest[key], sample, anchor.utc, stamp.at)
         self._anchors[key] = anchor
-
-
-def _start(wave: WaveReceived, sample: int, arrived_utc: float) -> Anchor:
-    """Return when one of a run's samples was taken, in the bed's time and by the clock."""
-    per_s = wave.fs * wave.speed
-    utc = arrived_utc - (len(wave.counts) - 1) / per_s if wave.utc is None else wave.utc
-    return Anchor(wave.start_s + sample / wave.fs, utc + sample / per_s)

@@ -97,10 +97,9 @@ def test_waves_give_the_clock_wherever_there_is_no_ecg(store, reader):
     assert reader.anchors(1, 30, 90) == [(60, UTC + 1060)]
 
 
-def test_a_wave_that_names_no_time_goes_by_its_arrival(store, reader, clock):
-    clock.now += 500
-    write(store, wave(SPO2, 0, 21, fs=1)._replace(utc=None, speed=10.0))
-    assert (reader.utc(reader.stays(1)[-1], 0), reader.speed(1, 5)) == (UTC + 498, 10)
+def test_a_replayed_wave_has_its_speed(store, reader):
+    write(store, wave(SPO2, 0, 30, fs=1)._replace(speed=10.0))
+    assert (reader.utc(reader.stays(1)[-1], 20), reader.speed(1, 5)) == (UTC + 2, 10)
 
 
 def test_the_trend_keeps_a_second_of_desaturation_and_no_other_patients(store, reader):
