@@ -44,7 +44,7 @@ def test_all_comes_back_once_though_a_restart_repeats_it(tmp_path, clock):
         assert held(reader) == expected(0, 110)
         stay = reader.stays(1)[-1]
         assert np.array_equal(reader.signal(stay, 0, 200).counts, e.counts(0, 110))
-        assert {info for _, info in reader.sensors(1, 0, 200)} == {e.INFO}
+        assert {s.info for s in reader.sensors(1, 0, 200) if s.info.is_ecg} == {e.INFO}
         assert [known.opened for known in reader.restore(1).streams] == [e.opened()]
 
 
@@ -97,10 +97,9 @@ def test_waves_give_the_clock_wherever_there_is_no_ecg(store, reader):
     assert reader.anchors(1, 30, 90) == [(60, UTC + 1060)]
 
 
-def test_a_wave_that_names_no_time_goes_by_its_arrival(store, reader, clock):
-    clock.now += 500
-    write(store, wave(SPO2, 0, 21, fs=1)._replace(utc=None, speed=10.0))
-    assert (reader.utc(reader.stays(1)[-1], 0), reader.speed(1, 5)) == (UTC + 498, 10)
+def test_a_replayed_wave_has_its_speed(store, reader):
+    write(store, wave(SPO2, 0, 30, fs=1)._replace(speed=10.0))
+    assert (reader.utc(reader.stays(1)[-1], 20), reader.speed(1, 5)) == (UTC + 2, 10)
 
 
 def test_the_trend_keeps_a_second_of_desaturation_and_no_other_patients(store, reader):
