@@ -44,7 +44,6 @@ def append(breaths: Breaths, cell: int, size: float) -> float:
         breaths.usual = breaths.usual ** (1 - pull) * target**pull
         breaths.usual_interval += pull * (interval - breaths.usual_interval)
     if breaths.usual:
-        breaths.depth = min(
-            max(breaths.depth, REACH_DOWN * breaths.usual), REACH_UP * breaths.usual
-        )
+        least, most = REACH_DOWN * breaths.usual, REACH_UP * breaths.usual
+        breaths.depth = min(most, max(least, breaths.depth))
     return evenness

@@ -8,7 +8,7 @@ from dsp.breathing.swings import WAIT, Swing, completes
 from dsp.breathing.wave import RATE_HZ, Wave, follow, note_ripple
 from dsp.crests.finder import CrestFinder
 from dsp.crests.measures import extremes, ramp
-from dsp.crests.trace import Trace, advance, is_resolved, start_trace, take
+from dsp.crests.trace import Trace, advance, is_resolved, is_whole, start_trace, take
 from dsp.findings import FAIR_QUALITY
 from dsp.kernel import Floats, Records, Struct, kernel, new_state
 
@@ -51,7 +51,8 @@ def _find_breaths(states: Records[_State], samples: Floats, rows: Floats) -> int
         while advance(state.trace):
             follow(state.wave, state.trace, state.breaths.usual_interval, state.breaths.depth)
             peak, size = _next_swing(state)
-            if size and peak >= state.last + SHORTEST_CELLS:
+            due = peak >= state.last + SHORTEST_CELLS and state.wave.now >= SETTLING_CELLS
+            if due and is_resolved(state.trace, size):
                 state.last = max(peak, state.wave.now - WAIT)
                 rows[count, 0], rows[count, 1] = state.last, size
                 rows[count, 2] = _grade(state, size)
@@ -82,9 +83,7 @@ def _next_swing(state: _State) -> tuple[int, float]:
 @kernel
 def _grade(state: _State, size: float) -> float:
     """Return the quality of the last crest, and learn from it if that is fair."""
-    if not is_resolved(state.trace, size) or state.trace.broken >= state.last:
-        return 0.0
-    if state.wave.now < SETTLING_CELLS:
+    if not is_whole(state.trace, state.last, state.last + SHORTEST_CELLS):
         return 0.0
     noise = ROUGH * np.sqrt(state.wave.rough_power)
     if size < noise:

@@ -53,11 +53,8 @@ def repeats(shallow: Shallow, wave: Wave, breaths: Breaths, extent: float) -> bo
         likeness = max(likeness, _correlation(wave, interval, lag))
     vote = 2 * ramp(likeness, UNLIKE, ALIKE) - 1
     shallow.evidence = min(MOST_EVIDENCE, max(0.0, shallow.evidence + vote))
-    faintness = (
-        ramp(np.log(swing.size / breaths.usual), np.log(SHALLOW), np.log(FAINT))
-        if breaths.usual
-        else 0.0
-    )
+    share = swing.size / breaths.usual if breaths.usual else 1.0
+    faintness = ramp(np.log(share), np.log(SHALLOW), np.log(FAINT))
     need = SHALLOW_NEED + (FAINT_NEED - SHALLOW_NEED) * faintness
     return vote > 0 and shallow.evidence >= need + (
         SLOW_NEED if interval > SLOWING * usual else 0.0

@@ -34,13 +34,13 @@ def completes(swing: Swing, wave: Wave, least: float, ample: float) -> bool:
             swing.rising, swing.reported, swing.peak = True, False, now
         return False
     swing.peak = now if value > at(height, swing.peak) else max(swing.peak, now - LONGEST_RISE)
+    swing.trough = max(swing.trough, swing.peak - LONGEST_RISE)
     top = at(height, swing.peak)
     fallen, complete = top - value > least, False
     if swing.reported and top - at(height, swing.trough) > LEDGE * swing.size:
         swing.reported = False
     if not swing.reported and (fallen or now - swing.peak >= WAIT):
-        first = max(swing.trough, swing.peak - LONGEST_RISE)
-        swing.size = top - extremes(height, first, swing.peak)[0]
+        swing.size = top - extremes(height, swing.trough, swing.peak)[0]
         complete = swing.reported = swing.size > (least if fallen else ample)
     if fallen:
         swing.rising, swing.trough = False, now

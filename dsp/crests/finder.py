@@ -37,7 +37,7 @@ class CrestFinder(ABC):
     def push(self, values: Floats) -> list[Crest]:
         """Take the next samples, with NaN for an invalid one, and return what they reveal."""
         if self._ended:
-            raise RuntimeError("the signal has ended: flush() was called")
+            raise ValueError("flush() ended this signal; make a new finder for the next one")
         samples = as_samples(values)
         self._received += len(samples)
         return self._crests(samples)

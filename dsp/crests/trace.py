@@ -9,6 +9,7 @@ from typing import Annotated
 
 import numpy as np
 
+from dsp.crests.measures import extremes
 from dsp.kernel import Floats, Struct, kernel, slot
 from dsp.signal.front_end import LARGEST_VALUE
 
@@ -19,6 +20,7 @@ SHORT_GAP_CELLS = 3  # across a gap this short, the wave is taken to keep its ba
 WRAP_RANGE, WRAP_STEPS = 0.8, 8.0
 RANGE_MEMORY_CELLS, STEP_MEMORY_CELLS = 4000, 50
 LEAST_STEPS = 2.5  # of the converter; a smaller crest may be its rounding
+ROUNDING = 1e-9  # of a cell's value; a smaller crest may be that of our own sums
 
 
 class Trace(Struct):
@@ -27,7 +29,7 @@ class Trace(Struct):
     received: int
     produced: int
     cells: Annotated[Floats, RING]
-    broken: int  # the last cell that lies in a long gap
+    cut: Annotated[Floats, RING]  # 1 for each cell that ends in a long gap
     gap: int  # invalid inputs since the last valid one
     begun: bool
     held: float  # the last valid input
@@ -43,7 +45,7 @@ class Trace(Struct):
 
 def start_trace(trace: Trace, fs: float, rate: float) -> None:
     """Prepare a trace that is all zero."""
-    trace.fs, trace.rate, trace.finest_step, trace.broken = fs, rate, math.inf, -RING
+    trace.fs, trace.rate, trace.finest_step = fs, rate, math.inf
 
 
 @kernel
@@ -91,17 +93,23 @@ def advance(trace: Trace) -> bool:
     if end < trace.produced + 1:
         return False
     trace.cells[slot(trace.cells, trace.produced)] = trace.area
-    if _is_cut(trace):
-        trace.broken = trace.produced
+    trace.cut[slot(trace.cut, trace.produced)] = _is_cut(trace)
     trace.area = 0.0
     trace.produced += 1
     return True
 
 
 @kernel
+def is_whole(trace: Trace, first: int, last: int) -> bool:
+    """Tell whether no long gap lies between two cells."""
+    return not extremes(trace.cut, first, last)[1]
+
+
+@kernel
 def is_resolved(trace: Trace, amplitude: float) -> bool:
-    """Tell whether a crest is more than a converter's last bit, or an alias of hum, could make."""
-    return amplitude > max(LEAST_STEPS * trace.finest_step, trace.mean_step)
+    """Tell whether a crest is more than rounding, or an alias of hum, could make."""
+    rounding = max(LEAST_STEPS * trace.finest_step, ROUNDING * abs(trace.held - trace.offset))
+    return amplitude > max(rounding, trace.mean_step)
 
 
 def hann(length: int) -> Floats:

@@ -2,7 +2,7 @@
 
 An upstroke needs a share of the recent pulses' strength. The share is large where a dicrotic wave
 is due, and where a pulse would be early in a wave that is not trusted. It is small once a pulse is
-overdue. No share bars an upstroke that is as strong as they were and of their shape.
+overdue. No share bars an upstroke that is as strong as they were, and of their shape.
 """
 
 from typing import Annotated
@@ -11,20 +11,27 @@ import numpy as np
 
 from dsp.crests.measures import ramp
 from dsp.kernel import Floats, Struct, kernel, median, remember
+from dsp.pulse.patient import Patient, familiarity
 from dsp.pulse.upstroke import ALONE, Upstroke, strength_at
 from dsp.pulse.wave import RATE_HZ, Wave
 
 REFRACTORY_S = 0.17
-USUAL_INTERVAL_S, LONGEST_INTERVAL_S = 0.8, 3.0
+CLEAR_CELLS = 3  # after the last peak, so that no two peaks share a sample
+USUAL_INTERVAL_S, LONGEST_INTERVAL_S = 1.0, 3.5
 # An upstroke is no pulse if it is below a share of one that follows within so many cells.
 NEAR_CELLS, NEAR_SHARE = 12, 0.65
 FAR_CELLS, FAR_SHARE = 20, 0.3
 
-LEAST_SHARE, DICROTIC_SHARE, EARLY_SHARE = 0.12, 0.48, 0.25
-DICROTIC_INTERVALS, DICROTIC_END_S, DICROTIC_FADE_S = 0.55, 0.5, 0.2
+LEAST_SHARE, EARLY_SHARE, MOST_SHARE = 0.12, 0.25, 0.9
+# What a dicrotic wave adds to the share, at two intervals: the slower the heart, the less likely is
+# a pulse so soon. It is due until a part of the interval, and then fades.
+QUICK_S, QUICK_SHARE = 0.7, 0.48
+SLOW_S, SLOW_SHARE = 1.0, 0.68
+DICROTIC_INTERVALS, DICROTIC_END_S, DICROTIC_FADE_S = 0.48, 0.45, 0.2
 EARLY, ON_TIME, OVERDUE, LONG_OVERDUE = 0.7, 0.95, 1.5, 3.0  # in intervals
 OVERDUE_RELIEF = 0.7
 FAMILIAR = 0.8  # the correlation with the proven shape, below which strength counts for less
+MOST_LEVEL = 3.0  # of the proven strength, however large an artefact was
 RECENT = 5
 
 
@@ -43,7 +50,9 @@ class Train(Struct):
 def stands_alone(train: Train, wave: Wave, upstroke: Upstroke) -> bool:
     """Tell whether an upstroke is clear of the last pulse, and of any much stronger one ahead."""
     cell = upstroke.cell
-    if train.count and (cell - train.cell < REFRACTORY_S * RATE_HZ or cell <= train.peak + 1):
+    if train.count and (
+        cell - train.cell < REFRACTORY_S * RATE_HZ or cell <= train.peak + CLEAR_CELLS
+    ):
         return False
     for ahead in range(ALONE + 1, FAR_CELLS + 1):
         share = NEAR_SHARE if ahead <= NEAR_CELLS else FAR_SHARE
@@ -53,20 +62,31 @@ def stands_alone(train: Train, wave: Wave, upstroke: Upstroke) -> bool:
 
 
 @kernel
-def is_strong(train: Train, upstroke: Upstroke, known: float, trust: float) -> bool:
+def is_strong(train: Train, upstroke: Upstroke, patient: Patient, trust: float) -> bool:
     """Tell whether an upstroke is strong enough for its time, and its shape's familiarity."""
-    if not train.count:
-        return True
     since_s = (upstroke.cell - train.cell) / RATE_HZ
+    if not train.count or since_s > LONGEST_INTERVAL_S:
+        return True
     interval_s = median(train.intervals) if train.count > RECENT else USUAL_INTERVAL_S
-    dicrotic_s = min(DICROTIC_END_S, DICROTIC_INTERVALS * interval_s) - 0.05
-    share = LEAST_SHARE + DICROTIC_SHARE * ramp(since_s, dicrotic_s + DICROTIC_FADE_S, dicrotic_s)
+    share = LEAST_SHARE + _dicrotic_share(since_s, interval_s)
     due = since_s / interval_s
     share += EARLY_SHARE * (1 - trust) * ramp(due, ON_TIME, EARLY)
+    share = min(share, MOST_SHARE)
     share *= 1 - OVERDUE_RELIEF * ramp(due, OVERDUE, LONG_OVERDUE)
     level = np.sqrt(median(train.strengths[: train.count]) * train.strengths[0])
+    if patient.strength:
+        level = min(level, MOST_LEVEL * patient.strength)
     worth = min(1.0, upstroke.strength / level)
-    return bool(worth * (ramp(known, 0.0, FAMILIAR) if due < OVERDUE else 1.0) >= share)
+    if due < OVERDUE:
+        worth *= ramp(familiarity(patient, upstroke), 0.0, FAMILIAR)
+    return bool(worth >= share)
+
+
+@kernel
+def _dicrotic_share(since_s: float, interval_s: float) -> float:
+    end_s = min(DICROTIC_END_S, DICROTIC_INTERVALS * interval_s)
+    share = QUICK_SHARE + (SLOW_SHARE - QUICK_SHARE) * ramp(interval_s, QUICK_S, SLOW_S)
+    return share * ramp(since_s, end_s + DICROTIC_FADE_S, end_s)
 
 
 @kernel

@@ -1,11 +1,12 @@
 """Runs the stages: the wave, its upstrokes, the choice among them, and each pulse's quality."""
 
 from dsp.crests.finder import CrestFinder
-from dsp.crests.trace import Trace, advance, is_resolved, start_trace, take
+from dsp.crests.trace import Trace, advance, start_trace, take
 from dsp.kernel import Floats, Records, Struct, kernel, new_state
 from dsp.pulse.choice import Train, append, is_strong, stands_alone
-from dsp.pulse.quality import Patient, familiarity, forget, grade, is_residue
-from dsp.pulse.upstroke import AHEAD, FOOT, Upstroke, find_peak, strength_at, take_shape
+from dsp.pulse.patient import Patient, is_residue
+from dsp.pulse.quality import Standing, grade
+from dsp.pulse.upstroke import AHEAD, Upstroke, find_peak, inspect, strength_at, take_shape
 from dsp.pulse.wave import RATE_HZ, Wave, follow, turn_upright
 
 
@@ -15,6 +16,7 @@ class _State(Struct):
     upstroke: Upstroke
     train: Train
     patient: Patient
+    standing: Standing
 
 
 class PulseFinder(CrestFinder):
@@ -34,42 +36,28 @@ class PulseFinder(CrestFinder):
 @kernel
 def _find_pulses(states: Records[_State], samples: Floats, rows: Floats) -> int:
     state, count = states[0], 0
+    trace, wave, upstroke = state.trace, state.wave, state.upstroke
+    train, patient, standing = state.train, state.patient, state.standing
     for value in samples:
-        take(state.trace, value)
-        while advance(state.trace):
-            follow(state.wave, state.trace)
-            if turn_upright(state.wave):
-                forget(state.patient)
-            if _is_pulse(state):
-                rows[count, 2] = _accept(state)
-                rows[count, 0], rows[count, 1] = state.upstroke.peak, state.upstroke.amplitude
+        take(trace, value)
+        while advance(trace):
+            follow(wave, trace)
+            if turn_upright(wave, patient.strength):
+                patient.has_template = False
+            upstroke.cell = wave.now - AHEAD
+            upstroke.strength = strength_at(wave, upstroke.cell)
+            if upstroke.cell <= 0 or not upstroke.strength or is_residue(patient, upstroke):
+                continue
+            take_shape(wave, upstroke)
+            alone = stands_alone(train, wave, upstroke)
+            if not (alone and is_strong(train, upstroke, patient, standing.trust)):
+                train.clutter = max(train.clutter, upstroke.strength)
+                continue
+            find_peak(wave, upstroke)
+            if inspect(trace, upstroke):
+                since = upstroke.cell - train.cell
+                rows[count, 0], rows[count, 1] = upstroke.peak, upstroke.amplitude
+                rows[count, 2] = grade(standing, patient, upstroke, since, train.clutter)
+                append(train, upstroke)
                 count += 1
     return count
-
-
-@kernel
-def _is_pulse(state: _State) -> bool:
-    """Judge the upstroke, if there is one, that enough of the wave has now followed."""
-    wave, upstroke, train, patient = state.wave, state.upstroke, state.train, state.patient
-    upstroke.cell = wave.now - AHEAD
-    upstroke.strength = strength_at(wave, upstroke.cell)
-    if upstroke.cell <= 0 or not upstroke.strength or is_residue(patient, upstroke):
-        return False
-    if stands_alone(train, wave, upstroke):
-        take_shape(wave, upstroke)
-        if is_strong(train, upstroke, familiarity(patient, upstroke), patient.trust):
-            return True
-    train.clutter = max(train.clutter, upstroke.strength)
-    return False
-
-
-@kernel
-def _accept(state: _State) -> float:
-    """Take the upstroke as a pulse, and return its quality."""
-    trace, upstroke, train = state.trace, state.upstroke, state.train
-    find_peak(state.wave, upstroke)
-    sound = trace.broken < upstroke.cell - FOOT
-    sound = sound and is_resolved(trace, max(upstroke.amplitude, 4 * upstroke.strength))
-    quality = grade(state.patient, upstroke, upstroke.cell - train.cell, train.clutter, sound)
-    append(train, upstroke)
-    return quality

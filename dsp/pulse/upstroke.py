@@ -9,9 +9,10 @@ from typing import Annotated
 import numpy as np
 
 from dsp.crests.measures import at, extremes
+from dsp.crests.trace import Trace, is_resolved, is_whole, smoothed
 from dsp.kernel import Floats, Struct, kernel
 from dsp.numerics.statistics import dot
-from dsp.pulse.wave import Wave
+from dsp.pulse.wave import TAPS, Wave
 
 # Spans in cells, from an upstroke.
 ALONE = 5  # no steeper one lies this near
@@ -20,6 +21,9 @@ AHEAD = 23  # what is known when it is judged
 SHAPE_BEFORE, SHAPE = 8, 25
 
 NOTCH = 0.15  # of the rise; a second peak beyond a deeper dip is not the systolic one
+RISE_CELLS = 3  # give a height to a pulse that only slows the fall of the one before
+SPIKE = 0.6  # smoothing takes more than this share of its height off the tip of a spike
+ROUGH_TAPS = np.array([1.0, -4, 6, -4, 1]) / 16
 
 
 class Upstroke(Struct):
@@ -27,6 +31,8 @@ class Upstroke(Struct):
     strength: float
     peak: float  # a cell, with a fraction
     amplitude: float
+    sound: bool  # it is no spike, and lies at no gap
+    roughness: float  # the RMS of what is far too fast for a pulse, as a share of its height
     shape: Annotated[Floats, SHAPE]  # the slope around it, with no mean and of unit length
 
 
@@ -64,6 +70,20 @@ def find_peak(wave: Wave, upstroke: Upstroke) -> None:
             break
     upstroke.amplitude = at(height, top) - at(height, foot)
     upstroke.peak = _summit(height, top)
+
+
+@kernel
+def inspect(trace: Trace, upstroke: Upstroke) -> bool:
+    """Fill in what the unsmoothed wave says of a peak, and tell whether it resolves one at all."""
+    first, peak = upstroke.cell - FOOT, int(upstroke.peak + 0.5)
+    height = max(upstroke.amplitude, RISE_CELLS * upstroke.strength)
+    tip = abs(at(trace.cells, peak) - smoothed(trace, TAPS, peak))
+    upstroke.sound = tip < SPIKE * height and is_whole(trace, first, peak + ALONE)
+    power = 0.0
+    for cell in range(first, upstroke.cell + TOP):
+        power += (smoothed(trace, ROUGH_TAPS, cell) / height) ** 2
+    upstroke.roughness = np.sqrt(power / (FOOT + TOP))
+    return is_resolved(trace, height)
 
 
 @kernel

@@ -14,6 +14,7 @@ RATE_HZ = 50  # cells in a second
 TAPS = hann(7)  # halves 6 Hz
 
 VOTE_EVERY, VOTE_SPAN = 10, 75  # cells
+GENTLE = 0.3
 NARROWNESS_WEIGHT = 0.4
 LARGEST_VOTE = 0.4  # about that of a plain pulse, so that an artefact has no more say
 BENEFIT_OF_DOUBT = 0.04  # for the wave as it came, which a symmetrical one therefore stays
@@ -39,11 +40,14 @@ def follow(wave: Wave, trace: Trace) -> None:
 
 
 @kernel
-def turn_upright(wave: Wave) -> bool:
-    """Turn the wave over if it is upside down, and tell whether it was."""
+def turn_upright(wave: Wave, strength: float) -> bool:
+    """Turn the wave over if it is upside down, and tell whether it was.
+
+    A span abstains if it is far gentler than a pulse of this `strength`.
+    """
     if wave.now % VOTE_EVERY or wave.now < VOTE_SPAN:
         return False
-    wave.votes = min(SURE_S, wave.votes + _vote(wave) * VOTE_EVERY / RATE_HZ)
+    wave.votes = min(SURE_S, wave.votes + _vote(wave, strength) * VOTE_EVERY / RATE_HZ)
     if wave.votes > TURN_S:
         return False
     wave.inverted, wave.votes = not wave.inverted, -wave.votes
@@ -53,10 +57,10 @@ def turn_upright(wave: Wave) -> bool:
 
 
 @kernel
-def _vote(wave: Wave) -> float:
+def _vote(wave: Wave, strength: float) -> float:
     first = wave.now - VOTE_SPAN
     fall, rise = extremes(wave.slope, first, wave.now)
-    if fall >= 0 or rise <= 0:
+    if fall >= 0 or rise <= 0 or rise - fall < GENTLE * strength:
         return 0.0
     trough, top = extremes(wave.height, first - 1, wave.now + 1)
     mean = 0.0

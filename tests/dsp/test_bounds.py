@@ -9,13 +9,16 @@ from tests.needs import ROOT
 RUN = """
 import numpy as np
 from dsp.beat_types import BeatTyper
+from dsp.breathing import BreathFinder
 from dsp.pacing import Blanker
 from dsp.provider.lead import Detection, Epoch, Lead
+from dsp.pulse import PulseFinder
 from dsp.qrs import detect_beats, names
 from dsp.rhythms.af import AfDetector
 from dsp.sensor.beat_finder import BeatFinder, Judgement
 from dsp.waves import Delineator
 from service_provider.analysis.beat_series import BeatSeries
+from tests.dsp.slow_waves import breathing, found, pulses
 from tests.dsp.signals import FS, ecg
 
 signal, times = ecg(20)
@@ -49,6 +52,12 @@ for start in range(0, len(signal), FS):
 af.end(lead.now_s)
 assert typed >= len(times)
 assert lead.vf.probability > 0.001, "the flutter must pass the gate, to reach the network"
+
+for fs in (25, 333):
+    wave = np.r_[-pulses(9, fs)[0], np.full(fs, np.nan), pulses(3, fs, 300)[0]]
+    assert len(found(PulseFinder, wave, fs)) > 3
+breaths = breathing(20, 5)[0]
+assert len(found(BreathFinder, np.r_[breaths, 0.1 * breaths, np.full(9, np.nan), breaths], 5)) > 9
 """
 
 

@@ -3,6 +3,8 @@
 import numpy as np
 
 from dsp.findings import FAIR_QUALITY
+from sensor_node.sources import open_source
+from tests.needs import database
 
 FS = 125
 
@@ -50,3 +52,12 @@ def assert_peaks(times, peaks, after, within, before=np.inf):
     peaks = peaks[(peaks > after) & (peaks < before)]
     times = times[(times > peaks[0] - within) & (times < peaks[-1] + within)]
     np.testing.assert_allclose(times, peaks, rtol=0, atol=within)
+
+
+def recorded_noise(name, seconds):
+    """Return one of the noise stress test's noises at `FS`, with a standard deviation of 1."""
+    source = open_source(str(database("nstdb") / name), lead="0")
+    counts = source.read(round(seconds * source.fs))[:, 0]
+    noise = np.interp(np.arange(seconds * FS) / FS, np.arange(len(counts)) / source.fs, counts)
+    noise -= noise.mean()
+    return noise / noise.std()
