@@ -20,8 +20,9 @@ from service_provider.messages.journal import (
     Entry,
     PacingFound,
     SignalReceived,
+    WaveReceived,
 )
-from service_provider.messages.traces import BedTrace, TraceBeat, TraceRun
+from service_provider.messages.traces import BedTrace, TraceBeat, TraceRun, TraceWave
 
 log = logging.getLogger(__name__)
 
@@ -170,19 +171,23 @@ class WardFeed(Feed):
 
     def _take(self, entries: list[Entry]) -> None:
         wanted, traces = self.wanted, dict[str, BedTrace]()
+
+        def trace(bed: int) -> BedTrace:
+            return traces.setdefault(str(bed), BedTrace(bed, [], []))
+
         for entry in entries:
             if type(entry) is AlarmChanged:
                 self.hurry()
-            elif (key := str(entry.bed)) not in wanted:
+            elif str(entry.bed) not in wanted:
                 continue
             elif type(entry) is BeatFound:
-                trace = traces.setdefault(key, BedTrace(entry.bed, [], []))
-                trace.beats.append(TraceBeat.of(entry))
+                trace(entry.bed).beats.append(TraceBeat.of(entry))
             elif type(entry) is PacingFound:
-                trace = traces.setdefault(key, BedTrace(entry.bed, [], []))
-                trace.pacing.append(round(entry.time_s, 3))
+                trace(entry.bed).pacing.append(round(entry.time_s, 3))
+            elif type(entry) is WaveReceived:
+                trace(entry.bed).waves.append(TraceWave.of(entry))
             elif type(entry) is SignalReceived and entry.followed:
                 known = self._provider.mirrors[entry.bed].streams.get(entry.stream_id)
                 runs = [TraceRun.of(entry, known.opened)] if known else []
-                traces.setdefault(key, BedTrace(entry.bed, [], [])).signal.extend(runs)
+                trace(entry.bed).signal.extend(runs)
         self._send_traces(traces)

@@ -6,29 +6,65 @@ from typing import Annotated
 
 from pydantic import Field
 
-from service_provider.messages.journal import BeatFound, Opened, SignalReceived
-from service_provider.messages.status import BedId, Seconds, Text
+from protocol.stream import Counts
+from service_provider.messages.journal import BeatFound, Opened, SignalReceived, WaveReceived
+from service_provider.messages.status import BedId, Seconds, Text, Word
 
 _WHOLE_SAMPLES = r"^([A-Za-z0-9+/]{8})*([A-Za-z0-9+/]{3}=|[A-Za-z0-9+/]{6}==)?$"
+
+_Rate = Annotated[float, Field(gt=0, le=1e5)]
+_Speed = Annotated[float, Field(gt=0, le=1e4)]
+_Encoded = Annotated[str, Field(pattern=_WHOLE_SAMPLES)]  # base64 of little-endian 16-bit counts
+
+
+def _encode(counts: Counts) -> str:
+    return base64.b64encode(counts.astype("<i2").tobytes()).decode()
 
 
 @dataclass(frozen=True)
 class TraceRun:
-    """Successive samples of a stream's first lead."""
+    """Successive samples of an ECG's first lead."""
 
     start_s: Seconds
-    fs: Annotated[float, Field(gt=0, le=1e5)]
-    speed: Annotated[float, Field(gt=0, le=1e4)]
+    fs: _Rate
+    speed: _Speed
     lead: Text
     gain: float
-    counts: Annotated[str, Field(pattern=_WHOLE_SAMPLES)]  # base64 of little-endian 16-bit counts
+    counts: _Encoded
 
     @staticmethod
     def of(signal: SignalReceived, stream: Opened) -> "TraceRun":
         info, lead = stream.info, stream.info.channels[0]
         start_s = round(stream.start_s + signal.first / info.fs, 6)
-        counts = base64.b64encode(signal.counts[:, 0].astype("<i2").tobytes()).decode()
+        counts = _encode(signal.counts[:, 0])
         return TraceRun(start_s, info.fs, info.speed, lead.name, lead.gain, counts)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TraceWave:
+    """Successive samples of a signal that is no ECG. Its unit is in the bed's status."""
+
+    kind: Word
+    name: Text
+    start_s: Seconds
+    fs: _Rate
+    speed: _Speed
+    gain: float
+    baseline: int
+    counts: _Encoded
+
+    @staticmethod
+    def of(wave: WaveReceived) -> "TraceWave":
+        return TraceWave(
+            kind=wave.channel.kind.value,
+            name=wave.channel.name,
+            start_s=round(wave.start_s, 6),
+            fs=wave.fs,
+            speed=wave.speed,
+            gain=wave.channel.gain,
+            baseline=wave.channel.baseline,
+            counts=_encode(wave.counts),
+        )
 
 
 @dataclass(frozen=True)
@@ -46,7 +82,10 @@ class TraceBeat:
 
 @dataclass(frozen=True)
 class BedTrace:
+    """`signal` holds ECG alone, as a released reader draws whatever is there as one."""
+
     id: BedId
     signal: list[TraceRun]
     beats: list[TraceBeat]
     pacing: list[Seconds] = field(default_factory=list)
+    waves: list[TraceWave] = field(default_factory=list)

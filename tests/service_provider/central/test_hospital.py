@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from service_provider.alarms.kinds import Priority
 from service_provider.central import alarm_log
 from service_provider.central.hospital import Hospital
 from service_provider.nats.subjects import AlarmEvent, Vitals, ward_key
@@ -182,3 +183,25 @@ def test_vitals_lack_nothing_that_only_a_lost_bed_may(field):
     told["beds"][0][field] = None
     with pytest.raises(ValueError, match=field):
         Vitals.model_validate(told)
+
+
+def test_vitals_and_signals_come_through_until_their_ward_is_lost(hospital):
+    sent = vitals("m").model_dump()
+    signal = {"name": "PLETH", "kind": "pleth", "unit": "", "fs": 125, "state": "good"}
+    sent["beds"][0] |= {"rate_source": "pleth", "signals": [signal], "vitals": {"pulse_rate": 60}}
+    hospital.hear(Vitals.model_validate_json(Vitals(**sent).encode()), 0)
+    bed, plain = hospital.beds(0)
+    assert (bed.rate_source, bed.vitals.pulse_rate, bed.signals[0].name) == ("pleth", 60, "PLETH")
+    assert (plain.has_ecg, plain.vitals, plain.signals) == (True, None, [])
+    hospital.review(5)
+    assert [(bed.vitals, bed.signals) for bed in hospital.beds(5)] == 2 * [(None, ())]
+
+
+def test_an_alarm_that_returns_graver_is_logged_at_each_priority(hospital):
+    for start_s, priority in [(1, Priority.MEDIUM), (3, Priority.HIGH)]:
+        for provider in ("m", "s"):
+            told = event(provider, "raised", 100 + start_s, start_s)
+            alarm = replace(told.alarm, kind="spo2_low", priority=priority)
+            news = {"alarm": alarm, "name": f"spo2_low-{start_s}"}
+            hospital.alarm_log.hear(told.model_copy(update=news))
+    assert [alarm.priority for alarm in hospital.alarms(0, True)] == ["medium", "high"]

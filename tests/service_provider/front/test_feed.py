@@ -11,13 +11,14 @@ import pytest
 from fastapi import FastAPI, WebSocketDisconnect
 from fastapi.testclient import TestClient
 
-from protocol.stream import Channel, StreamInfo
+from protocol.stream import Channel, SignalKind, StreamInfo
 from service_provider.alarms.alarm import Alarm
 from service_provider.alarms.kinds import Kind
 from service_provider.front import feed
 from service_provider.front.provider import Peer
 from service_provider.messages.checkpoint import KnownStream
-from service_provider.messages.journal import AlarmChanged, Opened, SignalReceived
+from service_provider.messages.journal import AlarmChanged, Opened, SignalReceived, WaveReceived
+from service_provider.nats.subjects import Traces
 from service_provider.web import live
 
 INFO = StreamInfo(250, (Channel("II", 200), Channel("V1", 200)))
@@ -114,6 +115,24 @@ def test_each_browser_gets_the_followed_signal_of_the_beds_that_it_wants(ward):
     assert (run["start_s"], run["lead"]) == (12, "II")
     assert np.frombuffer(base64.b64decode(run["counts"]), "<i2").tolist() == [1, -2]
     assert [each["id"] for each in both] == ["1", "2"]
+
+
+def test_a_wave_reaches_browsers_and_the_broker_but_never_as_an_ecg(ward):
+    channel = Channel("ART", 8, baseline=-100, kind=SignalKind.ABP, unit="mmHg")
+    wave = WaveReceived(1, channel, 125, 1, 3.5, np.array([540, 860], np.int16), utc=0)
+
+    async def story():
+        with reading(ward, "1") as inbox:
+            await take(inbox, "status")
+            ward.tell(wave, wave._replace(bed=2))
+            return await take(inbox, "traces")
+
+    published = Traces(ward="A", provider="p", beds=asyncio.run(story())).encode()
+    [bed] = Traces.model_validate_json(published).beds
+    [run] = bed.waves
+    assert (bed.signal, run.kind, run.name, run.start_s) == ([], "abp", "ART", 3.5)
+    counts = np.frombuffer(base64.b64decode(run.counts), "<i2")
+    assert ((counts - run.baseline) / run.gain).tolist() == [80, 120]
 
 
 @pytest.mark.parametrize("limit", ["MAX_WAITING_BYTES", "MAX_WAITING_S"])
