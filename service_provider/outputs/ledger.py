@@ -10,7 +10,8 @@ from pathlib import Path
 from threading import RLock
 
 from service_provider.alarms.alarm import Alarm
-from service_provider.alarms.kinds import Kind
+from service_provider.alarms.kinds import Kind, Priority
+from service_provider.analysis.vitals.findings import Vitals
 from service_provider.outputs.notices import Message, Notice, RateReading
 from service_provider.store import StoreError
 from service_provider.store.database import explained, transaction
@@ -126,6 +127,9 @@ def _owed(db: sqlite3.Connection) -> Iterator[tuple[str, Message]]:
 def _message(body: str) -> Message:
     fields = json.loads(body)
     if (alarm := fields.pop("alarm", None)) is None:
-        return RateReading(**fields)
+        vitals = fields.pop("vitals", None)
+        return RateReading(**fields, vitals=vitals and Vitals(**vitals))
+    if alarm.get("own_priority"):
+        alarm["own_priority"] = Priority(alarm["own_priority"])
     fields.setdefault("verbatim", True)
     return Notice(alarm=Alarm(Kind(alarm.pop("kind")), **alarm), **fields)

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from typing import Literal, Protocol, Self, runtime_checkable
 
 from service_provider.alarms.alarm import Alarm, AlarmState
+from service_provider.analysis.vitals.findings import Vitals
 from service_provider.messages.status import BedAlarm
 from service_provider.store import Patient
 
@@ -84,15 +85,16 @@ class Notice:
 
 @dataclass(frozen=True, slots=True)
 class RateReading:
-    """A bed's heart rate at one moment."""
+    """The rate of a bed's ECG and its vitals at one moment. It has one of them at least."""
 
     id: str
     ward: str
     bed: int
-    per_minute: float
+    per_minute: float | None
     time_s: float
     utc: float
     patient: Patient | None = None
+    vitals: Vitals | None = None
 
     def shifted(self, step_s: float) -> Self:
         return replace(self, utc=self.utc + step_s)

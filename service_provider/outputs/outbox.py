@@ -17,8 +17,11 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
+from protocol.stream import SignalKind
+from service_provider.analysis.vitals.findings import Vitals
 from service_provider.front.provider import OutputHealth, Provider
 from service_provider.messages.journal import AlarmChanged, Entry, SignalReceived
+from service_provider.messages.status import BedVitals
 from service_provider.outputs import ledger
 from service_provider.outputs.courier import Courier
 from service_provider.outputs.health import Troubles, cause
@@ -69,6 +72,16 @@ async def _open(provider: Provider, health: Troubles) -> ledger.Ledger:
         log.error("%s", text)
         health.show(_OPENING, text)
         return ledger.Ledger(None)
+
+
+def _reading(ward: str, bed: BedVitals) -> RateReading | None:
+    """A rate that comes from the pulse is among the vitals, and must not pass for the ECG's."""
+    rate = bed.rate if bed.monitored and bed.rate_source in (None, SignalKind.ECG) else None
+    vitals = None if bed.vitals == Vitals() else bed.vitals
+    if rate is None and vitals is None:
+        return None
+    reading = secrets.token_hex(10), ward, bed.id, rate, bed.time_s, time.time()
+    return RateReading(*reading, vitals=vitals)
 
 
 class _Journal:
@@ -240,9 +253,8 @@ class _Outbox:
             beds = await self._provider.statuses()
             self._follow_clock()
             for bed in beds:
-                if bed.rate is not None and bed.role == "master" and bed.monitored:
-                    reading = secrets.token_hex(10), ward, bed.id, bed.rate, bed.time_s
-                    self._queue(destination.name, RateReading(*reading, time.time()))
+                if bed.role == "master" and (reading := _reading(ward, bed)):
+                    self._queue(destination.name, reading)
 
     async def _review(self) -> None:
         outputs = self._provider.outputs

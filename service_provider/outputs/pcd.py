@@ -1,14 +1,13 @@
-"""Words notices and rates as HL7 v2.6, after IHE's PCD-04 and PCD-01.
-
-docs/outputs.md gives the source of each IEEE 11073 code.
-"""
+"""Words notices and rates as HL7 v2.6, after IHE's PCD-04 and PCD-01."""
 
 import re
 import time
 from collections.abc import Mapping
 from datetime import UTC, datetime
 
-from service_provider.alarms.kinds import Kind, Priority
+from service_provider.alarms.kinds import Priority
+from service_provider.analysis.vitals.findings import Vitals
+from service_provider.outputs import mdc
 from service_provider.outputs.notices import ENDED_AGAIN, RAISED, Message, Notice, RateReading
 from service_provider.outputs.settings import Hl7
 
@@ -17,29 +16,9 @@ LOCAL_CODES = "99PMAH"
 ALARM_PROFILE = "IHE_PCD_ACM_001^IHE PCD^1.3.6.1.4.1.19376.1.6.1.4.1^ISO"
 RATE_PROFILE = "IHE_PCD_001^IHE PCD^1.3.6.1.4.1.19376.1.6.1.1.1^ISO"
 
-ALARM = "196616^MDC_EVT_ALARM^MDC"
-MONITOR = "69965^MDC_DEV_MON_PHYSIO_MULTI_PARAM_MDS^MDC"
-HEART_RATE = "147842^MDC_ECG_HEART_RATE^MDC"
-PER_MINUTE = "264864^MDC_DIM_BEAT_PER_MIN^MDC"
 MONITORING = "182777000^monitoring of patient^SCT"
 MOVED_TO = f"moved_to^moved_to^{LOCAL_CODES}"
 
-RATE_EVENTS = {  # the priority tells an extreme rate from the other
-    **dict.fromkeys((Kind.BRADY, Kind.EXTREME_BRADY), "196670^MDC_EVT_LO^MDC"),
-    **dict.fromkeys((Kind.TACHY, Kind.EXTREME_TACHY), "196648^MDC_EVT_HI^MDC"),
-}
-EVENTS = {
-    Kind.ASYSTOLE: "199684^MDC_EVT_ECG_ASYSTOLE^MDC",
-    Kind.VF: "199806^MDC_EVT_ECG_V_FIB^MDC",
-    Kind.VT: "199832^MDC_EVT_ECG_V_TACHY^MDC",
-    Kind.PAUSE: "199716^MDC_EVT_ECG_PAUSE^MDC",
-    Kind.R_ON_T: "199814^MDC_EVT_ECG_V_P_C_RonT^MDC",
-    Kind.AF: "199736^MDC_EVT_ECG_ATR_FIB^MDC",
-    Kind.BIGEMINY: "199690^MDC_EVT_ECG_BIGEM^MDC",
-    Kind.TRIGEMINY: "199734^MDC_EVT_ECG_TRIGEM^MDC",
-    Kind.LEAD_OFF: "196880^MDC_EVT_LEAD_OFF^MDC",
-    **RATE_EVENTS,
-}
 _PRIORITIES = {Priority.HIGH: "PH", Priority.MEDIUM: "PM", Priority.LOW: "PL"}
 _DELIMITERS = {"|": "F", "^": "S", "~": "R", "\\": "E", "&": "T"}
 _UNSAFE = re.compile(r'[|^~\\&\x00-\x1f\x7f\x85\u2028\u2029]|^"(?="$)')  # "" would mean "delete"
@@ -58,17 +37,16 @@ def escape(text: str) -> str:
 def alarm_message(notice: Notice, settings: Hl7) -> str:
     """Return an ORU^R40. OBR-3 names the notice, and OBR-29 the one that raised its alarm."""
     alarm, kind, at = notice.alarm, notice.alarm.kind, _time(notice.utc)
-    event = EVENTS.get(kind, f"{kind}^{kind}^{LOCAL_CODES}")
-    source = HEART_RATE if kind in RATE_EVENTS else MONITOR
+    event = mdc.EVENTS.get(kind, f"{kind}^{kind}^{LOCAL_CODES}")
     priority, category = _PRIORITIES[alarm.priority], "ST" if kind.technical else "SP"
     state = "inactive" if notice.state == "cleared" else notice.state
     inactivation = "enabled" if alarm.acknowledged_by is None else "alert-acknowledged"
-    request = {1: "1", 3: f"{notice.id}^{APPLICATION}", 4: ALARM, 7: at}
+    request = {1: "1", 3: f"{notice.id}^{APPLICATION}", 4: mdc.ALARM, 7: at}
     if notice.event != "raised" or notice.renewal:
         request[29] = f"^{notice.thread}-{RAISED}&{APPLICATION}"
     facets = [
-        {2: "CWE", 3: ALARM, 5: f"{event}^^^^^^{escape(alarm.reason)}", 14: at},
-        {2: "CWE", 3: "68480^MDC_ATTR_ALERT_SOURCE^MDC", 5: source},
+        {2: "CWE", 3: mdc.ALARM, 5: f"{event}^^^^^^{escape(alarm.reason)}", 14: at},
+        {2: "CWE", 3: "68480^MDC_ATTR_ALERT_SOURCE^MDC", 5: mdc.source(alarm)},
         {3: "68481^MDC_ATTR_EVENT_PHASE^MDC", 5: _phase(notice)},
         {3: "68482^MDC_ATTR_ALARM_STATE^MDC", 5: state},
         {3: "68483^MDC_ATTR_ALARM_INACTIVATION_STATE^MDC", 5: inactivation},
@@ -90,13 +68,26 @@ def alarm_message(notice: Notice, settings: Hl7) -> str:
 
 def rate_message(rate: RateReading, settings: Hl7) -> str:
     """Return an ORU^R01. Its result is R, as no person has verified it."""
-    at, value = _time(rate.utc), f"{rate.per_minute:.0f}"
-    reading = {1: "2", 2: "NM", 3: HEART_RATE, 4: "1.0.0.1", 5: value, 6: PER_MINUTE}
+    at, vitals = _time(rate.utc), rate.vitals or Vitals()
+    figures = [
+        (mdc.HEART_RATE, rate.per_minute, mdc.BEATS_A_MINUTE),
+        (mdc.PULSE_RATE, vitals.pulse_rate, mdc.BEATS_A_MINUTE),
+        (mdc.SPO2, vitals.spo2, mdc.PERCENT),
+        (mdc.SYSTOLIC, vitals.systolic, mdc.MMHG),
+        (mdc.DIASTOLIC, vitals.diastolic, mdc.MMHG),
+        (mdc.MEAN_PRESSURE, vitals.mean_pressure, mdc.MMHG),
+        (mdc.RESP_RATE, vitals.resp_rate, mdc.BREATHS_A_MINUTE),
+    ]
+    readings = [
+        {2: "NM", 3: code, 4: f"1.0.0.{place}", 5: str(round(value)), 6: unit, 11: "R", 14: at}
+        for place, (code, value, unit) in enumerate(figures, 1)
+        if value is not None
+    ]
     return (
         _opening(rate, settings, "ORU^R01^ORU_R01", RATE_PROFILE)
         + _segment("OBR", {1: "1", 3: f"{rate.id}^{APPLICATION}", 4: MONITORING, 7: at})
-        + _segment("OBX", {1: "1", 3: MONITOR, 4: "1.0.0.0", 11: "X"})
-        + _segment("OBX", reading | {11: "R", 14: at})
+        + _segment("OBX", {1: "1", 3: mdc.MONITOR, 4: "1.0.0.0", 11: "X"})
+        + "".join(_segment("OBX", {1: str(n)} | reading) for n, reading in enumerate(readings, 2))
     )
 
 

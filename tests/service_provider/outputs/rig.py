@@ -36,6 +36,7 @@ class Front:
         self.boards = {n: AlarmBoard(on_change=partial(self._changed, n)) for n in self.plan.beds}
         self.board = self.boards[1]
         self.bed = SimpleNamespace(id=1, rate=71.6, time_s=50.0, role="master", monitored=True)
+        self.bed.rate_source = self.bed.vitals = None
         self.mirrors = {n: SimpleNamespace(occupancy=Occupancy(), alarms={}) for n in self.boards}
         self.stays = SimpleNamespace(patients={})
         self.outputs, self.watchers = {}, []

@@ -9,10 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from service_provider.alarms.alarm import Alarm
-from service_provider.alarms.kinds import Kind
-from service_provider.outputs import pcd
+from service_provider.alarms.kinds import Kind, Priority
+from service_provider.analysis.vitals.findings import Vitals
+from service_provider.outputs import ledger, pcd
 from service_provider.outputs.mllp import Hl7Destination
-from service_provider.outputs.notices import Deferred, Refused
+from service_provider.outputs.notices import Deferred, RateReading, Refused
 from service_provider.outputs.settings import Hl7, Outputs
 from tests.service_provider.outputs.rig import NOTICE, hl7_receiver, on_a_front, until
 
@@ -214,3 +215,53 @@ def test_every_kind_has_a_code():
         number, system = code(kind)
         is_event = system == "MDC" and int(number) >> 16 == 3  # the partition of events
         assert is_event or (number, system) == (kind, "99PMAH")
+
+
+@pytest.mark.parametrize(
+    ("kind", "reason", "event", "source"),
+    [
+        (Kind.BRADY, "rate 40", "LO", "ECG_HEART_RATE"),
+        (Kind.BRADY, "pulse rate 40", "LO", "PULS_RATE"),
+        (Kind.EXTREME_TACHY, "moved to bed 2: pulse rate 190", "HI", "PULS_RATE"),
+        (Kind.NO_PULSE, "", "ABSENT", "PULS_RATE"),
+        (Kind.SPO2_LOW, "", "LO", "PULS_OXIM_SAT_O2"),
+        (Kind.ABP_LOW, "", "LO", "PRESS_BLD_ART_ABP_MEAN"),
+        (Kind.ABP_HIGH, "", "HI", "PRESS_BLD_ART_ABP_MEAN"),
+        (Kind.APNEA, "", "APNEA", "RESP_RATE"),
+        (Kind.RESP_LOW, "", "LO", "RESP_RATE"),
+        (Kind.RESP_HIGH, "", "HI", "RESP_RATE"),
+        (Kind.SIGNAL_POOR, "", "WAVE_SIG_QUAL_ERR", "DEV_MON_PHYSIO_MULTI_PARAM_MDS"),
+    ],
+)
+def test_an_alarm_names_its_event_and_the_figure_that_it_is_about(kind, reason, event, source):
+    message = hl7.parse(pcd.alarm_message(replace(NOTICE, alarm=Alarm(kind, reason, 1.0)), PLAIN))
+    assert [message[f"OBX{n}.5.1.2"] for n in (1, 2)] == [f"MDC_EVT_{event}", f"MDC_{source}"]
+
+
+def test_a_devices_alarm_and_vitals_keep_all_through_the_outbox(tmp_path):
+    alarm = Alarm(Kind.DEVICE_ALARM, "Pump|1^air\r", 1.0, own_priority=Priority.LOW)
+    owed = [replace(NOTICE, alarm=alarm), RateReading("r", "A", 1, None, 0, 0, None, Vitals(70))]
+    with closing(ledger.Ledger(tmp_path)) as file:
+        file.add([ledger.queued("hl7", message) for message in owed])
+    with closing(ledger.Ledger(tmp_path)) as file:
+        notice, reading = (message for _, message in file.owed)
+    assert [notice, reading] == owed
+    assert notice.alarm.priority is Priority.LOW
+    assert notice.describe()["alarm"]["priority"] == "low"
+    message = hl7.parse(pcd.alarm_message(notice, PLAIN))
+    assert [message["OBX1.5.1.9"], message["OBX6.5"]] == [alarm.reason, "PL"]
+
+
+@on_a_front
+async def test_vitals_go_out_and_a_rate_from_the_pulse_is_not_called_the_ecgs(front):
+    front.bed.rate_source, front.bed.vitals = "pleth", Vitals(71.6, 120, 93, 80, None, 97)
+    async with hl7_receiver() as receiver, front.sending(settings=to(receiver, 0.02)):
+        await until(lambda: receiver.got)
+    _, *readings = receiver.got[0].segments("OBX")
+    assert [(str(obx(1)), str(obx(3)(1)(2)), str(obx(5))) for obx in readings] == [
+        ("2", "MDC_PULS_RATE", "72"),
+        ("3", "MDC_PULS_OXIM_SAT_O2", "97"),
+        ("4", "MDC_PRESS_BLD_ART_ABP_SYS", "120"),
+        ("5", "MDC_PRESS_BLD_ART_ABP_DIA", "80"),
+        ("6", "MDC_PRESS_BLD_ART_ABP_MEAN", "93"),
+    ]
