@@ -3,14 +3,15 @@ groups:
     rules:
       # The provider has judged the alarm, so there is no `for`. Dropping `instance` makes one
       # alert of what both providers report. The second term holds an alert while no provider
-      # answers. The third holds it when its alarm goes on at another priority.
+      # answers. The third holds it when its alarm goes on at a higher priority. A high alert is
+      # not held so, as it would silence the lesser alarm that follows it.
       - alert: BedAlarm
         expr: |
           max by (bed, kind, priority) (pmah_alarm_active) == 1
           or
           (max by (bed, kind, priority) (ALERTS{alertname="BedAlarm"}) and on () absent(pmah_alarm_active))
           or
-          (max by (bed, kind, priority) (ALERTS{alertname="BedAlarm"}) and on (bed, kind) pmah_alarm_active == 1)
+          (max by (bed, kind, priority) (ALERTS{alertname="BedAlarm", priority!="high"}) and on (bed, kind) pmah_alarm_active == 1)
         annotations:
           summary: "Bed {{ $labels.bed }}: {{ $labels.kind }}"
 

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from rich import box
 from rich.console import Console
@@ -11,6 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from pmah.ward.roles import Summary, WardStatus
+from service_provider.analysis.vitals.findings import Vitals
 from service_provider.messages.figures import punctuality
 from service_provider.messages.status import AlarmStatus, BedStatus, Link
 
@@ -63,7 +64,12 @@ def print_summary(console: Console, summary: Summary) -> None:
 
 def _ward_table(status: WardStatus, rows: int) -> Table:
     beds = status.beds
-    table = _table("bed", "rate", text=["signal", "alarms"])
+    figures = {
+        heading: show
+        for heading, (kinds, show) in _FIGURES.items()
+        if any(signal.kind in kinds for bed in beds for signal in bed.signals)
+    }
+    table = _table("bed", "rate", *figures, text=["signal", "alarms"])
     table.add_column("latency", justify="right")
     table.caption = Text(f"{status.url}   Ctrl-C ends the ward", no_wrap=True, overflow="ignore")
     if status.overloaded:
@@ -77,12 +83,38 @@ def _ward_table(status: WardStatus, rows: int) -> Table:
         alarms = (Text(_alarm_text(alarm), _STYLES[alarm.priority]) for alarm in bed.alarms)
         table.add_row(
             str(bed.id),
-            _number(bed.rate, ".0f"),
-            bed.signal if bed.link is Link.CONNECTED else bed.link,
+            _number(bed.rate, ".0f", "" if bed.rate_source in (None, "ecg") else " pulse"),
+            *(show(bed.vitals) if bed.vitals else "" for show in figures.values()),
+            _signal_text(bed),
             Text(" ").join(alarms),
             _number(bed.latency_ms, ".0f", " ms"),
         )
     return table
+
+
+def _pressure(vitals: Vitals) -> str:
+    if vitals.mean_pressure is None:
+        return "-"
+    systolic, diastolic = _number(vitals.systolic, ".0f"), _number(vitals.diastolic, ".0f")
+    return f"{systolic}/{diastolic} ({vitals.mean_pressure:.0f})"
+
+
+# Each column is there only if some bed has a signal of one of its kinds.
+_FIGURES: dict[str, tuple[set[str], Callable[[Vitals], str]]] = {
+    "pulse": ({"pleth", "abp"}, lambda vitals: _number(vitals.pulse_rate, ".0f")),
+    "SpO2": ({"spo2"}, lambda vitals: _number(vitals.spo2, ".0f")),
+    "pressure": ({"abp"}, _pressure),
+    "resp": ({"resp"}, lambda vitals: _number(vitals.resp_rate, ".0f")),
+}
+
+
+def _signal_text(bed: BedStatus) -> str:
+    """Signals go by their kinds, as a device's own text could steer the terminal."""
+    if bed.link is not Link.CONNECTED:
+        ecg = bed.link.value
+    else:
+        ecg = bed.signal if bed.has_ecg else "no ECG"
+    return ", ".join([ecg, *(f"{s.kind} {s.state}" for s in bed.signals if s.state != "good")])
 
 
 def _alarm_text(alarm: AlarmStatus) -> str:

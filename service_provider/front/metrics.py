@@ -3,8 +3,10 @@
 Workers read them off the beds at each scrape, so that the cycle does no work for them.
 """
 
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 from prometheus_client.core import (
@@ -16,7 +18,7 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 
 from protocol.histogram import Buckets
-from service_provider.alarms.kinds import Kind, Priority
+from service_provider.alarms.kinds import VITAL_ALARMS, Kind, Priority
 from service_provider.front.provider import Provider
 from service_provider.messages.figures import BedMetrics
 from service_provider.messages.status import Link
@@ -55,7 +57,16 @@ _HISTOGRAMS: dict[str, tuple[str, Callable[[BedMetrics], Buckets]]] = {
     "sample_latency_seconds": ("From sampling to the provider.", lambda m: m.latency),
     "cycle_jitter_seconds": ("How late a cycle started.", lambda m: m.jitter),
 }
-_ALARM_SERIES = [*((kind, kind.priority) for kind in Kind), (Kind.NOT_MONITORED, Priority.HIGH)]
+_VITALS = {  # each with its field of `Vitals`
+    "pulse_rate_bpm": ("Pulse rate; absent while unknown.", "pulse_rate"),
+    "spo2_percent": ("Oxygen saturation; absent while unknown.", "spo2"),
+    "systolic_pressure_mmhg": ("Systolic arterial pressure; absent while unknown.", "systolic"),
+    "mean_pressure_mmhg": ("Mean arterial pressure; absent while unknown.", "mean_pressure"),
+    "diastolic_pressure_mmhg": ("Diastolic arterial pressure; absent while unknown.", "diastolic"),
+    "resp_rate_bpm": ("Breaths a minute; absent while unknown.", "resp_rate"),
+}
+_SIGNAL_STATES = ("good", "poor", "lost")
+_OF_OTHER_DEVICES = VITAL_ALARMS | {Kind.NO_PULSE, Kind.DEVICE_ALARM}
 
 
 def of_the_front(provider: Provider) -> list[Metric]:
@@ -102,6 +113,9 @@ class Scrape(Collector):
                 histogram.add_metric([str(bed.status.id)], *read_buckets(bed))
             yield histogram
         yield self._alarms()
+        yield from self._vitals()
+        yield self._signals()
+        yield self._rate_sources()
 
     def _numbers(
         self,
@@ -120,6 +134,43 @@ class Scrape(Collector):
         family = GaugeMetricFamily("pmah_alarm_active", "1 while active or latched.", labels=labels)
         for bed in self.beds:
             active = {(alarm.kind, alarm.priority) for alarm in bed.status.alarms}
-            for series in _ALARM_SERIES:
+            for series in sorted(active.union(_expected_alarms(bed))):
                 family.add_metric([str(bed.status.id), *series], series in active)
         return family
+
+    def _vitals(self) -> Iterator[Metric]:
+        for name, (meaning, figure) in _VITALS.items():
+            family = GaugeMetricFamily(f"pmah_{name}", meaning, labels=["bed"])
+            for status in (bed.status for bed in self.beds):
+                if status.vitals and (value := getattr(status.vitals, figure)) is not None:
+                    family.add_metric([str(status.id)], value)
+            yield family
+
+    def _signals(self) -> Metric:
+        """They go by kind, as a name is a device's own text and could be anything."""
+        meaning = "Signals other than the ECG that are in a state."
+        family = GaugeMetricFamily("pmah_signals", meaning, labels=["bed", "kind", "state"])
+        for status in (bed.status for bed in self.beds):
+            counts = Counter((signal.kind, signal.state) for signal in status.signals)
+            for series in product(sorted({kind for kind, _ in counts}), _SIGNAL_STATES):
+                family.add_metric([str(status.id), *series], counts[series])
+        return family
+
+    def _rate_sources(self) -> Metric:
+        meaning = "1 for the signal that gives the heart rate, on a bed with more than ECG."
+        family = GaugeMetricFamily("pmah_heart_rate_source", meaning, labels=["bed", "source"])
+        for status in (bed.status for bed in self.beds):
+            if status.signals and status.rate_source:
+                family.add_metric([str(status.id), status.rate_source], 1)
+        return family
+
+
+def _expected_alarms(bed: BedMetrics) -> Iterator[tuple[str, Priority]]:
+    """Yield the series that are given even as 0, by which Prometheus knows that an alarm has ended.
+
+    An alarm with a priority of its own has that series only while it is on the board.
+    """
+    yield Kind.NOT_MONITORED, Priority.HIGH
+    for kind in Kind:
+        if kind not in _OF_OTHER_DEVICES or bed.status.signals or bed.counters.alarms[kind]:
+            yield kind, kind.priority

@@ -94,6 +94,21 @@ tests:
           - exp_labels: { bed: "2", kind: not_monitored, priority: low }
             exp_annotations: { summary: "Bed 2: not_monitored has ended" }
 
+  - name: a high alarm that gives way to a lesser one of its kind does not go on silencing it
+    interval: 1s
+    input_series:
+      - series: 'pmah_alarm_active{bed="2", kind="spo2_low", priority="medium"}'
+        values: 0 0 1 1
+      - series: 'pmah_alarm_active{bed="2", kind="spo2_low", priority="high"}'
+        values: 1 1 stale
+    alert_rule_test:
+      - { alertname: BedAlarmEnded, eval_time: 3s }
+      - alertname: BedAlarm
+        eval_time: 3s
+        exp_alerts:
+          - exp_labels: { bed: "2", kind: spo2_low, priority: medium }
+            exp_annotations: { summary: "Bed 2: spo2_low" }
+
   - name: each part of a provider that fails is named
     interval: 1s
     input_series:

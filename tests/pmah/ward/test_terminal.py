@@ -1,0 +1,29 @@
+"""The live table."""
+
+import re
+from types import SimpleNamespace
+
+from rich.console import Console
+
+from pmah.ward.terminal import LiveTable
+from service_provider.analysis.vitals.findings import Vitals
+from tests.service_provider.statuses import status
+
+
+def rows(*beds):
+    console = Console(width=120, force_terminal=False)
+    with console.capture() as printed:
+        LiveTable(console).show(SimpleNamespace(beds=beds, overloaded=False, url=""))
+    _, heading, _, *lines = printed.get().splitlines()
+    return [re.split(r"\s{2,}", line.strip()) for line in (heading, *lines[: len(beds)])]
+
+
+def test_a_figure_has_a_column_only_if_some_bed_has_its_signal():
+    assert rows(status(1))[0] == ["bed", "rate", "signal", "alarms", "latency"]
+    vitals = Vitals(pulse_rate=70, systolic=120, mean_pressure=93, diastolic=80)
+    states = {"abp": "good", "spo2": "lost"}
+    assert rows(status(1), status(2, states, vitals=vitals, rate_source="abp", has_ecg=False)) == [
+        ["bed", "rate", "pulse", "SpO2", "pressure", "signal", "alarms", "latency"],
+        ["1", "70", "good", "20 ms"],
+        ["2", "70 pulse", "70", "-", "120/80 (93)", "no ECG, spo2 lost", "20 ms"],
+    ]
