@@ -21,6 +21,17 @@ INKED = """canvas => {
     return [...columns];
 }"""
 
+HAS_HUE = """(canvas, colour) => {
+    const { width, height } = canvas, most = Math.max(...colour);
+    const pixels = canvas.getContext("2d").getImageData(0, 0, width || 1, height || 1).data;
+    for (let i = 0; i < pixels.length; i += 4) {
+        const share = Math.max(pixels[i], pixels[i + 1], pixels[i + 2]) / most;
+        const isNear = (value, n) => Math.abs(pixels[i + n] - share * value) < 6;
+        if (share > 0.6 && colour.every(isNear)) return true;
+    }
+    return false;
+}"""
+
 # Counts the pulses of the sound that is looping.
 LISTEN = """{
     const { start, stop } = AudioBufferSourceNode.prototype;
@@ -71,6 +82,11 @@ def station(browser, port, route="", viewport=DESKTOP, script="", **options):
         page.goto(f"http://127.0.0.1:{port}/#/{route}")
         yield page
         assert not errors, errors
+
+
+def inked_in(canvas, colour):
+    """Tell whether any pixel of a canvas has much of a colour's hue."""
+    return canvas.evaluate(HAS_HUE, colour)
 
 
 def hears(page, pulses):

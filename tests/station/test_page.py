@@ -95,7 +95,7 @@ def test_a_late_beat_shades_the_interval_that_it_ends(visit):
 def test_the_gain_fits_a_large_signal_and_never_magnifies_a_flat_line(visit):
     span = """async mv => {
         const { fit, FIRST_VIEW } = await import("/station/gain.js");
-        return fit(FIRST_VIEW, { extremes: () => ({ low: -mv / 2, high: mv / 2 }) }, 0).spanMv;
+        return fit(FIRST_VIEW, { extremes: () => ({ low: -mv / 2, high: mv / 2 }) }, 0).span;
     }"""
     with visit([]) as page:
         assert [page.evaluate(span, mv) for mv in (0.1, 0.5, 1.5, 4)] == [2.5, 1.5, 2.5, 6]

@@ -85,7 +85,9 @@ function whose(alarm, { ward, patient }) {
   return ward ?? (alarm.kind === "output_failed" ? "For the whole ward" : (patient?.name ?? ""));
 }
 
-function stateInWords({ acknowledged_by, state, reason }) {
-  if (acknowledged_by) return `✓ Acknowledged by ${acknowledged_by}`;
-  return state === "latched" ? "Ended, not yet acknowledged" : sentence(reason);
+/** Only its text says what a device's alarm is, so that always shows, and as the device spelt it. */
+function stateInWords({ acknowledged_by, state, kind, reason }) {
+  const ended = state === "latched" && "Ended, not yet acknowledged";
+  const standing = acknowledged_by ? `✓ Acknowledged by ${acknowledged_by}` : ended;
+  return kind === "device_alarm" ? [reason, standing].filter(Boolean).join(" · ") : standing || sentence(reason);
 }

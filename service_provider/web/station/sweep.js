@@ -2,7 +2,6 @@
 // A column is a device pixel, counted from the bed's time 0. Only columns that changed are painted.
 
 import { token } from "./dom.js";
-import { FIRST_VIEW, fit } from "./gain.js";
 import { clamp } from "./trace.js";
 
 const PX_PER_S = (25 * 96) / 25.4; // 25 mm/s, in CSS pixels
@@ -14,7 +13,6 @@ const FIT_EVERY_MS = 1000;
 
 const INK = {
   paper: token("--screen"),
-  trace: token("--trace"),
   shade: token("--transient"),
   usual: token("--faint"),
   ectopic: token("--ectopic"),
@@ -22,25 +20,40 @@ const INK = {
   font: token("--font"),
 };
 
+const sweeps = new WeakMap(); // by canvas
+const sizes = new ResizeObserver((entries) => {
+  for (const { target, contentRect } of entries) sweeps.get(target).resize(contentRect.width, contentRect.height);
+});
+
 export class Sweep {
   #canvas;
   #pen;
   #trace;
-  #onScale;
-  #view = FIRST_VIEW;
+  #style;
+  #view;
   #fittedMs = 0;
   #size = null;
   #head = -Infinity; // the first column that is not painted
   #lateFindings = [];
 
-  /** `onScale(pixels)` is told the height of a millivolt, in CSS pixels. */
-  constructor(canvas, trace, onScale) {
+  /**
+   * The style has `colour`, `isLabelled` (whether beats get a line at the top), `firstView`, which
+   * may be null, and `fit(view, trace, headS)`. Its `onScale(view, cssPixels)` is told their height.
+   */
+  constructor(canvas, trace, style) {
     this.#canvas = canvas;
     this.#pen = canvas.getContext("2d", { alpha: false });
     this.#trace = trace;
-    this.#onScale = onScale;
+    this.#style = style;
+    this.#view = style.firstView;
     trace.onFinding = (fromS, toS) => this.#note(fromS, toS);
-    trace.onClear = () => this.#setView(FIRST_VIEW);
+    trace.onClear = () => this.#setView(style.firstView);
+    sweeps.set(canvas, this);
+    sizes.observe(canvas);
+  }
+
+  close() {
+    sizes.unobserve(this.#canvas);
   }
 
   /** Take the canvas's size on the page, in CSS pixels. */
@@ -48,7 +61,7 @@ export class Sweep {
     const ratio = devicePixelRatio;
     const width = (this.#canvas.width = Math.round(cssWidth * ratio));
     const height = (this.#canvas.height = Math.round(cssHeight * ratio));
-    const label = Math.round(clamp(cssHeight / 8, 9, 13) * ratio);
+    const label = this.#style.isLabelled ? Math.round(clamp(cssHeight / 8, 9, 13) * ratio) : 0;
     const perS = width / clamp(cssWidth / PX_PER_S, LEAST_WINDOW_S, MOST_WINDOW_S);
     const erase = Math.ceil(Math.max(ERASE_SHARE * width, 6 * ratio));
     const narrow = cssWidth < NARROW_PX;
@@ -56,7 +69,7 @@ export class Sweep {
     Object.assign(this.#pen, {
       lineWidth: clamp(cssHeight / 80, 1.1, 1.7) * ratio,
       lineJoin: "bevel",
-      strokeStyle: INK.trace,
+      strokeStyle: this.#style.colour,
       font: `600 ${label}px ${INK.font}`,
       textAlign: "center",
     });
@@ -68,6 +81,7 @@ export class Sweep {
     const { width, perS, erase, label } = this.#size;
     const headS = this.#trace.advance(nowMs);
     if (nowMs - this.#fittedMs >= FIT_EVERY_MS) this.#refit(headS, nowMs);
+    if (!this.#view) return;
     const head = Math.floor(headS * perS);
     const tail = head + erase - width;
     const repaint = (from, to) => this.#paint(Math.max(from, tail), Math.min(to, head), true);
@@ -90,7 +104,7 @@ export class Sweep {
 
   #refit(headS, nowMs) {
     this.#fittedMs = nowMs;
-    const view = fit(this.#view, this.#trace, headS);
+    const view = this.#style.fit(this.#view, this.#trace, headS);
     if (view !== this.#view) this.#setView(view);
   }
 
@@ -101,7 +115,7 @@ export class Sweep {
     if (!this.#size) return;
     const { width, height, label, ratio } = this.#size;
     this.#paint(0, width, false);
-    this.#onScale((height - label) / view.spanMv / ratio);
+    this.#style.onScale(view, (height - label) / ratio);
   }
 
   /** Blank these columns, which may wrap round the right edge, and ink them if asked. */
@@ -158,16 +172,16 @@ export class Sweep {
 
   #inkSignal(from, to, left) {
     const { height, label, perS } = this.#size;
-    const { spanMv, centreMv } = this.#view;
+    const { span, centre } = this.#view;
     const pen = this.#pen;
     const perSample = perS / this.#trace.fs;
-    const perMv = (height - label) / spanMv;
-    const zero = (height + label) / 2 + centreMv * perMv;
+    const perUnit = (height - label) / span;
+    const zero = (height + label) / 2 + centre * perUnit;
     const last = Math.ceil((to + pen.lineWidth) / perSample);
     let down = false;
     pen.beginPath();
     for (let n = Math.floor((from - pen.lineWidth) / perSample); n <= last; n++) {
-      const y = clamp(zero - this.#trace.at(n) * perMv, label + 2, height - 1);
+      const y = clamp(zero - this.#trace.at(n) * perUnit, label + 2, height - 1);
       const known = !Number.isNaN(y);
       if (known && down) pen.lineTo(n * perSample - left, y);
       else if (known) pen.moveTo(n * perSample - left, y);

@@ -1,13 +1,22 @@
 // One bed in the ward view.
 
-import { el, setData, setText } from "./dom.js";
+import { el, setData, setText, token } from "./dom.js";
+import { Figures, rateAlarm } from "./figures.js";
+import { FIRST_VIEW, fit } from "./gain.js";
 import { Signals, outage } from "./signals.js";
 import { Sweep } from "./sweep.js";
+import { TileWaves } from "./tile-waves.js";
 import { Trace } from "./trace.js";
-import { NO_VALUE, duration, rhythmName, sentence } from "./words.js";
+import { pulseSource } from "./waves.js";
+import { FROM_PULSE, NO_ECG, NO_VALUE, duration, rhythmName, sentence } from "./words.js";
+
+const ECG = { colour: token("--trace"), isLabelled: true, firstView: FIRST_VIEW, fit };
 
 export class Tile {
-  trace = new Trace();
+  #trace = new Trace();
+  #sweep;
+  #waves = new TileWaves();
+  #figures = new Figures();
   #stayStartS = null;
   #signals = new Signals();
   #parts = {
@@ -18,54 +27,92 @@ export class Tile {
     link: el("strong", { class: "link" }),
     cause: el("span", { class: "cause" }),
     refusal: el("span", { class: "refusal" }),
+    unit: el("span", { class: "unit" }, "HR bpm"),
     rate: el("span", { class: "rate" }),
     rhythm: el("span", { class: "rhythm" }),
   };
 
   constructor(bed) {
-    const { name, paused, lead, scale, link, cause, refusal, rate, rhythm } = this.#parts;
+    const { name, paused, lead, scale, link, cause, refusal, unit, rate, rhythm } = this.#parts;
     const href = bed.ward ? null : `#/bed/${encodeURIComponent(bed.id)}`; // a central station has no bed view
-    this.canvas = el("canvas");
-    this.sweep = new Sweep(this.canvas, this.trace, (px) => (scale.style.height = `${px}px`));
+    const canvas = el("canvas");
+    const onScale = ({ span }, px) => (scale.style.height = `${px / span}px`);
+    const screen = el("div", { class: "screen" }, lead, scale, canvas, el("div", { class: "words" }, link, refusal, cause));
+    this.#sweep = new Sweep(canvas, this.#trace, { ...ECG, onScale });
     this.node = el(
       "a",
       { class: "tile", href: href, dataset: { bed: bed.id } },
       el("header", {}, el("b", { class: "bed-id" }, bed.number ?? bed.id), name, paused, this.#signals.nodes),
-      el("div", { class: "screen" }, lead, scale, this.canvas, el("div", { class: "words" }, link, refusal, cause)),
-      el("div", { class: "numbers" }, el("span", { class: "unit" }, "HR bpm"), rate, rhythm),
+      el("div", { class: "traces" }, screen, this.#waves.node),
+      el("div", { class: "numbers" }, unit, rate, rhythm),
+      this.#figures.node,
     );
   }
 
   update(bed) {
-    const { name, paused, lead, link, cause, refusal, rate, rhythm } = this.#parts;
+    const { name, paused, lead, link, cause, refusal } = this.#parts;
     const out = outage(bed);
     const live = !out && bed.link === "connected";
-    if (bed.stay_start_s !== this.#stayStartS) this.trace.clear(bed.stay_start_s);
-    this.#stayStartS = bed.stay_start_s;
-    setData(this.node, { link: bed.link, live, occupied: Boolean(bed.ward ?? bed.patient) });
+    const ecg = bed.has_ecg !== false;
+    if (bed.stay_start_s !== this.#stayStartS) this.#clear(bed.stay_start_s);
+    setData(this.node, { link: bed.link, live, ecg, occupied: Boolean(bed.ward ?? bed.patient) });
     setText(name, bed.ward ?? bed.patient?.name ?? "Not admitted");
     setText(paused, bed.audio_paused_s > 0 ? duration(Math.ceil(bed.audio_paused_s)) : "");
-    setText(lead, this.trace.lead);
-    setText(link, out?.title ?? "");
+    setText(lead, this.#trace.lead);
+    setText(link, out?.title ?? (ecg ? "" : NO_ECG));
     setText(cause, out?.cause ?? "");
     setText(refusal, sentence(bed.refusal ?? ""));
-    setText(rate, live && bed.rate !== null ? Math.round(bed.rate) : NO_VALUE);
-    setText(rhythm, live ? rhythmName(bed.rhythm) : "");
     this.node.title = [cause, refusal].map((part) => part.textContent).join("\n").trim(); // a small tile cuts them
-    this.#showAlarms(bed.alarms);
+    this.#show(bed, live);
+  }
+
+  /** Take this bed's part of the feed's traces. A released provider gives no pacing and no waves. */
+  addTraces({ signal, beats, pacing = [], waves = [] }, nowMs) {
+    for (const run of signal) this.#trace.addSignal(run, nowMs);
+    for (const beat of beats) this.#trace.addBeat(beat);
+    for (const timeS of pacing) this.#trace.addPulse(timeS);
+    for (const run of waves) this.#waves.add(run, nowMs);
+  }
+
+  draw(nowMs) {
+    this.#sweep.draw(nowMs);
+    this.#waves.draw(nowMs);
   }
 
   /** Leave nothing that could be taken for live. */
   blank() {
-    const { paused, link, cause, refusal, rate, rhythm } = this.#parts;
-    this.trace.clear();
-    this.#stayStartS = null;
+    const { paused, link, cause, refusal } = this.#parts;
+    this.#clear(null);
     setData(this.node, { link: "unknown", live: false });
     setText(link, "No data");
-    setText(rate, NO_VALUE);
-    for (const part of [paused, cause, refusal, rhythm]) setText(part, "");
+    for (const part of [paused, cause, refusal]) setText(part, "");
     this.node.title = "";
-    this.#showAlarms([]);
+    this.#show({ alarms: [] }, false);
+  }
+
+  close() {
+    this.#sweep.close();
+    this.#waves.update({});
+  }
+
+  #clear(stayStartS) {
+    this.#stayStartS = stayStartS;
+    this.#trace.clear(stayStartS ?? -Infinity);
+    this.#waves.clear(stayStartS ?? -Infinity);
+  }
+
+  /** The other signals, and a rate that comes from them, outlive the ECG. */
+  #show(bed, live) {
+    const { unit, rate, rhythm } = this.#parts;
+    const pulse = pulseSource(bed);
+    setData(rate.parentNode, { kind: pulse ?? "ecg" });
+    setData(rate, { alarm: rateAlarm(bed) });
+    setText(unit, pulse || bed.has_ecg === false ? "Pulse bpm" : "HR bpm");
+    setText(rate, (live || pulse) && bed.rate !== null ? Math.round(bed.rate) : NO_VALUE);
+    setText(rhythm, pulse ? FROM_PULSE : live ? rhythmName(bed.rhythm) : "");
+    this.#waves.update(bed);
+    this.#figures.show(bed);
+    this.#showAlarms(bed.alarms);
   }
 
   #showAlarms(alarms) {

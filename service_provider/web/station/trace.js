@@ -1,9 +1,9 @@
-// A bed's last seconds of one lead, and the point up to which they are due on screen.
+// A bed's last seconds of one signal, and the point up to which they are due on screen.
 // Times ending in S are the bed's own; those ending in Ms are the page's.
 
 const KEPT_S = 40;
 const INVALID = -32768;
-const HIGH_PASS_HZ = 0.5; // a monitor's usual filter, which holds the baseline still
+const ECG_HIGH_PASS_HZ = 0.5; // a monitor's usual filter, which holds the baseline still
 const LONGEST_SHADE_S = 3; // no more of an interval is judged
 
 // The jitter buffer: the head trails the newest sample by a little more than deliveries are apart.
@@ -22,7 +22,7 @@ export class Trace {
   pulses = []; // of a pacemaker: their times
   onFinding = () => {}; // is told the stretch that a beat or a pulse marks
   onClear = () => {};
-  #millivolts = new Float32Array(0);
+  #values = new Float32Array(0);
   #first = 0; // sample numbers, counted from the bed's time 0
   #end = 0;
   #notBeforeS = -Infinity;
@@ -32,10 +32,24 @@ export class Trace {
   #heardMs = null;
   #headS = -Infinity;
   #movedMs = 0;
+  #latest = NaN; // before the filter
+  #highPassHz;
+  #bridgedS;
+
+  /** Without a high-pass filter, values keep their level. One holds through a gap up to `bridgedS`. */
+  constructor({ highPassHz = ECG_HIGH_PASS_HZ, bridgedS = 0 } = {}) {
+    this.#highPassHz = highPassHz;
+    this.#bridgedS = bridgedS;
+  }
 
   /** Forget everything, and take nothing from before this time. */
   clear(notBeforeS = -Infinity) {
     this.#notBeforeS = notBeforeS;
+    this.wipe();
+  }
+
+  /** Forget the signal and what was found in it. */
+  wipe() {
     this.#first = this.#end = this.fs = 0;
     this.#headS = -Infinity;
     this.#baseline = NaN;
@@ -45,25 +59,26 @@ export class Trace {
     this.onClear();
   }
 
-  /** Return a sample in millivolts, or NaN if there is none. */
+  /** Return a sample in its unit, or NaN if there is none. */
   at(n) {
-    const size = this.#millivolts.length;
+    const size = this.#values.length;
     const kept = n >= this.#first && n < this.#end && n >= this.#end - size;
-    return kept ? this.#millivolts[n % size] : NaN;
+    return kept ? this.#values[n % size] : NaN;
   }
 
-  addSignal({ start_s, fs, speed, lead, gain, counts }, nowMs) {
+  addSignal({ start_s, fs, speed, lead, gain, baseline = 0, counts }, nowMs) {
     if (start_s < this.#notBeforeS) return;
     const first = Math.max(0, Math.round(start_s * fs));
     const carriesOn = fs === this.fs && first > this.#end - fs && first < this.#end + KEPT_S * fs;
     if (!carriesOn) this.#restart(first, fs);
     this.lead = lead;
     this.#speed = speed;
-    while (this.#end < first) this.#append(NaN);
+    const filler = first - this.#end <= this.#bridgedS * fs ? this.#latest : NaN;
+    while (this.#end < first) this.#append(filler);
     const bytes = decode(counts);
     for (let i = 2 * (this.#end - first); i < bytes.byteLength; i += 2) {
       const count = bytes.getInt16(i, true);
-      this.#append(count === INVALID ? NaN : count / gain);
+      this.#append(count === INVALID ? NaN : (count - baseline) / gain);
     }
     const needsMs = LAG_MARGIN * (nowMs - (this.#heardMs ?? nowMs));
     this.#lagMs = clamp(Math.max(needsMs, LAG_DECAY * this.#lagMs), LEAST_LAG_MS, MOST_LAG_MS);
@@ -104,7 +119,7 @@ export class Trace {
   /** Return the lowest and highest value of a stretch; they are infinite if it has none. */
   extremes(fromS, toS) {
     let [low, high] = [Infinity, -Infinity];
-    for (let n = Math.floor(fromS * this.fs); n < toS * this.fs; n++) {
+    for (let n = Math.floor(fromS * this.fs); n < Math.min(toS * this.fs, this.#end); n++) {
       const value = this.at(n);
       if (value < low) low = value;
       if (value > high) high = value;
@@ -113,16 +128,17 @@ export class Trace {
   }
 
   #restart(first, fs) {
-    this.clear(this.#notBeforeS);
+    this.wipe();
     this.fs = fs;
     this.#first = this.#end = first;
-    this.#millivolts = new Float32Array(Math.ceil(KEPT_S * fs));
+    this.#values = new Float32Array(Math.ceil(KEPT_S * fs));
   }
 
   #append(value) {
-    if (Number.isNaN(this.#baseline)) this.#baseline = value;
-    this.#baseline += ((value - this.#baseline) * 2 * Math.PI * HIGH_PASS_HZ) / this.fs;
-    this.#millivolts[this.#end++ % this.#millivolts.length] = value - this.#baseline;
+    this.#latest = value;
+    if (Number.isNaN(this.#baseline)) this.#baseline = this.#highPassHz ? value : 0;
+    this.#baseline += ((value - this.#baseline) * 2 * Math.PI * this.#highPassHz) / this.fs;
+    this.#values[this.#end++ % this.#values.length] = value - this.#baseline;
   }
 }
 

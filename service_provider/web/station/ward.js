@@ -18,18 +18,12 @@ const REST_DECAY = 0.99; // less after a punctual one
 export class WardView {
   #beds = [];
   #tiles = new Map();
-  #sweeps = new WeakMap(); // by canvas
   #grid = el("div", { class: "tiles" });
   #pager = new Pager(() => this.update(this.#beds));
   #want;
   #drawnMs = 0;
   #frameMs = 0;
   #restMs = 0;
-  #sizes = new ResizeObserver((entries) => {
-    for (const { target, contentRect } of entries) {
-      this.#sweeps.get(target).resize(contentRect.width, contentRect.height);
-    }
-  });
 
   /** `want(bedIds)` is told whose waveforms the view needs. */
   constructor(want) {
@@ -44,8 +38,8 @@ export class WardView {
     const shown = this.#pager.select(beds);
     const before = this.#tiles;
     const ids = shown.map((bed) => String(bed.id));
-    this.#tiles = new Map(ids.map((id, i) => [id, before.get(id) ?? this.#newTile(shown[i])]));
-    for (const [id, tile] of before) if (!this.#tiles.has(id)) this.#sizes.unobserve(tile.canvas);
+    this.#tiles = new Map(ids.map((id, i) => [id, before.get(id) ?? new Tile(shown[i])]));
+    for (const [id, tile] of before) if (!this.#tiles.has(id)) tile.close();
     shown.forEach((bed, i) => this.#tiles.get(ids[i]).update(bed));
     setChildren(this.#grid, [...this.#tiles.values()].map((tile) => tile.node));
     if (this.#tiles.size !== before.size) this.#arrange();
@@ -62,25 +56,13 @@ export class WardView {
 
   addTraces({ beds }) {
     const nowMs = performance.now();
-    for (const { id, signal, beats, pacing = [] } of beds) {
-      const trace = this.#tiles.get(id)?.trace;
-      for (const run of signal) trace?.addSignal(run, nowMs);
-      for (const beat of beats) trace?.addBeat(beat);
-      for (const timeS of pacing) trace?.addPulse(timeS);
-    }
+    for (const bed of beds) this.#tiles.get(bed.id)?.addTraces(bed, nowMs);
   }
 
   blank() {
     this.#beds = []; // or turning a page would bring back the last values
     this.#pager.node.hidden = true;
     for (const tile of this.#tiles.values()) tile.blank();
-  }
-
-  #newTile(bed) {
-    const tile = new Tile(bed);
-    this.#sweeps.set(tile.canvas, tile.sweep);
-    this.#sizes.observe(tile.canvas);
-    return tile;
   }
 
   #arrange() {
@@ -99,7 +81,7 @@ export class WardView {
     const periodMs = Math.max(this.#restMs, this.#tiles.size > CROWD ? CROWD_FRAME_MS : 0);
     if (nowMs - this.#drawnMs < periodMs) return;
     this.#drawnMs = nowMs;
-    for (const tile of this.#tiles.values()) tile.sweep.draw(nowMs);
+    for (const tile of this.#tiles.values()) tile.draw(nowMs);
   };
 }
 

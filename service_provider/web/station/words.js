@@ -1,6 +1,8 @@
 // What the station calls things.
 
 export const NO_VALUE = "– –";
+export const NO_ECG = "No ECG";
+export const FROM_PULSE = "From pulse";
 
 /** The marks of IEC 60601-1-8, so that priority never rests on colour alone. */
 export const MARKS = { high: "!!!", medium: "!!", low: "!" };
@@ -37,6 +39,15 @@ const ALARMS = {
   not_monitored: "Not monitored",
   output_failed: "Alarms not sent on",
   spare_lost: "Backup lost",
+  no_pulse: "No pulse",
+  spo2_low: "SpO₂ low",
+  abp_low: "Pressure low",
+  abp_high: "Pressure high",
+  apnea: "Apnea",
+  resp_low: "Breathing slow",
+  resp_high: "Breathing fast",
+  signal_poor: "Poor signal",
+  device_alarm: "Device alarm",
 };
 
 /** Return 0 for an alarm of the gravest priority. */

@@ -2,8 +2,9 @@
 
 import { el, setChildren, setData, setText } from "../dom.js";
 import { MARKS, alarmName, duration, sentence } from "../words.js";
-import { SETTLE_S } from "./loader.js";
-import { centres, drawPaper, secondsAcross } from "./paper.js";
+import { fitLanes } from "./lanes.js";
+import { SETTLE_S, readStretch } from "./loader.js";
+import { centres, drawPaper, makeRoom, secondsAcross } from "./paper.js";
 import { button, moment, panel, repeat } from "./parts.js";
 
 const PAGE = 4;
@@ -69,7 +70,7 @@ class Row {
   #busy = false;
 
   constructor(alarm, read, scope) {
-    Object.assign(this, { read, raisedS: alarm.start_s });
+    Object.assign(this, { read, scope, raisedS: alarm.start_s });
     const review = () => scope.jump(alarm.start_s);
     this.#canvas.addEventListener("click", review);
     const heading = el(
@@ -77,7 +78,7 @@ class Row {
       {},
       this.#badge,
       el("time", {}, moment(alarm.start_utc)),
-      el("span", {}, sentence(alarm.reason)),
+      el("span", {}, alarm.kind === "device_alarm" ? alarm.reason : sentence(alarm.reason)),
       this.#course,
       button("Review", review),
     );
@@ -99,16 +100,19 @@ class Row {
     const spanS = secondsAcross(this.#canvas, SPEED);
     const startS = this.raisedS - BEFORE * spanS;
     const endS = startS + spanS;
-    const state = `${spanS} ${Math.min(stay.last_s, endS + SETTLE_S)}`;
+    const { hasOthers } = this.scope;
+    const state = `${spanS} ${hasOthers} ${Math.min(stay.last_s, endS + SETTLE_S)}`;
     if (this.#busy || state === this.#drawn) return;
     this.#busy = true;
     const query = { start_s: Math.max(0, startS), end_s: endS };
-    const stretch = await this.read("signal", query).catch(() => null); // the next call tries again
+    const stretch = await readStretch(this.read, query, hasOthers).catch(() => null); // the next call tries again
     this.#busy = false;
     if (!stretch) return;
     this.#drawn = state;
     const centresMv = stretch.trace ? centres(stretch.trace).slice(0, 1) : [];
-    const view = { startS, speed: SPEED, gain: GAIN, pace: stay.speed, centresMv };
+    const lanes = hasOthers ? fitLanes([], stretch.others).filter(({ kind }) => kind !== "other") : [];
+    const view = { startS, speed: SPEED, gain: GAIN, pace: stay.speed, centresMv, lanes, stay };
+    makeRoom(this.#canvas, lanes, Boolean(stretch.trace));
     drawPaper(this.#canvas, stretch, { ...view, markS: this.raisedS });
   }
 }

@@ -6,6 +6,7 @@ import { NO_VALUE } from "../words.js";
 import { ask, field } from "./forms.js";
 import { button, facts, panel } from "./parts.js";
 
+/** Each has its label and unit, and any kind of signal without which it does nothing. */
 const LIMITS = {
   brady: ["Bradycardia below", "bpm"],
   tachy: ["Tachycardia above", "bpm"],
@@ -17,12 +18,20 @@ const LIMITS = {
   vt_beats: ["V-Tach from", "beats"],
   svt_rate: ["SVT above", "bpm"],
   pvc_rate: ["PVCs above", "per min"],
+  spo2_low: ["SpO₂ low below", "%", "spo2"],
+  spo2_desat: ["SpO₂ gravely low below", "%", "spo2"],
+  abp_low: ["Mean pressure low below", "mmHg", "abp"],
+  abp_high: ["Mean pressure high above", "mmHg", "abp"],
+  resp_low: ["Breathing slow below", "per min", "resp"],
+  resp_high: ["Breathing fast above", "per min", "resp"],
+  apnea_s: ["Apnea from", "s", "resp"],
 };
 
 export class Limits {
   #list = el("dl");
   #problem = el("span", { class: "error bv-note", role: "alert" });
   #path;
+  #kinds = [];
 
   constructor(bedId, mayChange) {
     this.#path = `/api/beds/${bedId}/limits`;
@@ -30,9 +39,15 @@ export class Limits {
     this.element = panel("limits", "Alarm limits", [this.#problem, edit], this.#list);
   }
 
+  /** The list has the limits of these signals. The form has all, to be set before a device comes. */
+  offer(signals = []) {
+    this.#kinds = signals.map(({ kind }) => kind);
+  }
+
   show(limits) {
+    const inUse = Object.entries(LIMITS).filter(([, [, , kind]]) => !kind || this.#kinds.includes(kind));
     const pair = ([name, [label, unit]]) => [label, limits ? `${limits[name]} ${unit}` : NO_VALUE];
-    this.#list.replaceChildren(...facts(Object.entries(LIMITS).map(pair)));
+    this.#list.replaceChildren(...facts(inUse.map(pair)));
   }
 
   async #edit() {
@@ -45,13 +60,13 @@ export class Limits {
   }
 
   #ask({ limits, defaults }) {
-    const inputs = Object.keys(LIMITS).map((name) =>
+    const inputs = Object.keys(LIMITS).filter((name) => name in limits).map((name) =>
       el("input", { name, type: "number", step: "any", required: true, value: limits[name] }),
     );
     const restore = () => inputs.forEach((input) => (input.value = defaults[input.name]));
     ask(this.element, {
       title: "Alarm limits for this stay",
-      fields: inputs.map((input) => field(`${LIMITS[input.name].join(" (")})`, input)),
+      fields: inputs.map((input) => field(`${LIMITS[input.name].slice(0, 2).join(" (")})`, input)),
       extra: button("Use defaults", restore, { class: "bv-aside" }),
       action: "Save",
       submit: async (values) => {

@@ -9,6 +9,12 @@ const FULL_DETAIL_SPEED = 25; // in mm/s
 const RETRY_MS = 1000;
 export const SETTLE_S = 5; // by then the beats of a stretch have been stored too
 
+/** Return the stored ECG and, if asked, the other signals as its `others`. */
+export async function readStretch(read, query, withOthers) {
+  const [ecg, others] = await Promise.all([read("signal", query), withOthers ? read("waves", query) : null]);
+  return { ...ecg, others };
+}
+
 export class Loader {
   stretch = null;
   failure = null;
@@ -22,11 +28,12 @@ export class Loader {
   }
 
   /** Fetch this view unless it is held, with up to `marginS` more on either side. */
-  want({ startS, endS, speed }, marginS, lastS) {
-    if (this.#busy || this.#holds(Math.max(0, startS), endS, speed, lastS)) return;
+  want({ startS, endS, speed }, marginS, lastS, withOthers) {
+    const lacksOthers = withOthers && !this.stretch?.others;
+    if (this.#busy || (!lacksOthers && this.#holds(Math.max(0, startS), endS, speed, lastS))) return;
     const margin = Math.min(marginS, (MAX_STRETCH_S - 1 - (endS - startS)) / 2);
     const [fromS, toS] = [Math.max(0, startS - margin), Math.max(1, endS + margin)];
-    this.#load({ fromS, toS, speed, lastS });
+    this.#load({ fromS, toS, speed, lastS, withOthers });
   }
 
   #holds(startS, endS, speed, lastS) {
@@ -36,12 +43,12 @@ export class Loader {
   }
 
   async #load(wanted) {
-    const { fromS, toS, speed } = wanted;
+    const { fromS, toS, speed, withOthers } = wanted;
     const pixels = Math.round((toS - fromS) * speed * PX_PER_MM * window.devicePixelRatio);
     const points = speed >= FULL_DETAIL_SPEED ? MAX_POINTS : clamp(pixels, 10, MAX_POINTS);
     this.#busy = true;
     try {
-      this.stretch = await this.read("signal", { start_s: fromS, end_s: toS, points });
+      this.stretch = await readStretch(this.read, { start_s: fromS, end_s: toS, points }, withOthers);
       [this.#held, this.failure] = [wanted, null];
       this.changed();
     } catch (error) {

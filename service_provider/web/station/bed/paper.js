@@ -1,6 +1,7 @@
 // Draws a stretch of signal on ECG paper. Lengths are CSS millimetres unless named as pixels.
 
 import { alarmName } from "../words.js";
+import { drawLanes, lanesMm } from "./lanes.js";
 import { clamp, clock, surface, write } from "./parts.js";
 
 export const PX_PER_MM = 96 / 25.4;
@@ -41,17 +42,41 @@ export function secondsAcross(canvas, speed) {
   return Math.max(1, canvas.clientWidth / PX_PER_MM - MARGIN_MM) / speed;
 }
 
+/** Make room on a canvas for these lanes, under its ECG or in its place. */
+export function makeRoom(canvas, lanes, hasEcg) {
+  const heightMm = lanesMm(lanes);
+  canvas.style.height = !heightMm ? "" : hasEcg ? `calc(var(--paper) + ${heightMm}mm)` : `${heightMm + AXIS_MM}mm`;
+}
+
 /**
  * Draw `stretch` (as the API gives it, or null) from `view.startS`, at `view.speed` mm/s and
  * `view.gain` mm/mV. `view.centresMv` holds the voltage at the middle of each lead to draw, and
  * `view.pace` is the speed of a replay. These are optional: `energy` and `waves` (whether to draw
- * them), `pointed` (a beat) and `markS`.
+ * them), `pointed` (a beat) and `markS`. `view.lanes` are drawn under the ECG, from `stretch.others`,
+ * and take its place if they fill the canvas. `view.stay` gives the clock where there is no ECG.
  */
 export function drawPaper(canvas, stretch, view) {
   const sheet = layOut(canvas, view);
   const { pen, left, width, height } = sheet;
+  pen.fillStyle = INK.band;
+  pen.fillRect(0, 0, width, height);
+  if (sheet.bottomMm > LABELS_MM) drawEcg(sheet, stretch);
+  drawLanes(sheet, stretch?.others, sheet.lanesTopMm);
+  pen.save();
+  pen.beginPath();
+  pen.rect(left, 0, width - left, height);
+  pen.clip();
+  const lanesTop = sheet.px(sheet.lanesTopMm);
+  if (view.markS != null) drawMark(sheet, view.markS, lanesTop, lanesTop + sheet.px(lanesMm(view.lanes)));
+  if (stretch?.trace) drawAxis(sheet, stretch.trace);
+  else if (stretch?.others?.waves.length) drawAxis(sheet, { start_s: view.stay.last_s, utc: view.stay.last_utc });
+  pen.restore();
+}
+
+function drawEcg(sheet, stretch) {
+  const { pen, left, width, height } = sheet;
   const beats = stretch?.beats.filter((beat) => isNear(sheet, beat)) ?? [];
-  const leads = stretch?.trace?.leads.slice(0, view.centresMv.length) ?? [];
+  const leads = stretch?.trace?.leads.slice(0, sheet.centresMv.length) ?? [];
   drawGrid(sheet);
   drawMargin(sheet, leads);
   pen.save();
@@ -60,17 +85,16 @@ export function drawPaper(canvas, stretch, view) {
   pen.clip();
   drawTransients(sheet, beats);
   drawEpisodes(sheet, stretch?.episodes ?? []);
-  if (view.pointed) drawPointed(sheet, view.pointed);
-  if (view.markS != null) drawMark(sheet, view.markS);
+  if (sheet.pointed) drawPointed(sheet, sheet.pointed);
+  if (sheet.markS != null) drawMark(sheet, sheet.markS, sheet.top, sheet.bottom);
   drawLabels(sheet, beats);
   drawPacing(sheet, stretch?.pacing ?? []);
-  if (view.energy) drawEnergy(sheet, beats);
-  if (stretch?.trace) drawAxis(sheet, stretch.trace);
+  if (sheet.energy) drawEnergy(sheet, beats);
   pen.beginPath();
   pen.rect(left, 0, width - left, sheet.bottom);
   pen.clip();
   leads.forEach((lead, index) => drawLead(sheet, stretch.trace, lead, index));
-  if (leads.length && view.waves && view.speed >= MIN_WAVE_SPEED) {
+  if (leads.length && sheet.waves && sheet.speed >= MIN_WAVE_SPEED) {
     drawWaves(sheet, stretch.trace, beats);
   }
   pen.restore();
@@ -79,11 +103,12 @@ export function drawPaper(canvas, stretch, view) {
 function layOut(canvas, view) {
   const area = surface(canvas);
   const px = (mm) => area.snap(mm * PX_PER_MM);
-  const bottomMm = Math.round(area.height / PX_PER_MM) - AXIS_MM - (view.energy ? ENERGY_MM : 0);
-  const laneMm = (bottomMm - LABELS_MM) / Math.max(1, view.centresMv.length);
+  const lanesTopMm = Math.round(area.height / PX_PER_MM) - AXIS_MM - lanesMm(view.lanes);
+  const bottomMm = lanesTopMm - (view.energy ? ENERGY_MM : 0);
+  const leadMm = (bottomMm - LABELS_MM) / Math.max(1, view.centresMv.length);
   // The paper moves by whole pixels of the screen, which keeps its lines sharp.
   const origin = px(MARGIN_MM) - px(view.startS * view.speed);
-  const middle = (lead) => (LABELS_MM + laneMm * (lead + 0.5)) * PX_PER_MM;
+  const middle = (lead) => (LABELS_MM + leadMm * (lead + 0.5)) * PX_PER_MM;
   return {
     ...area,
     ...view,
@@ -91,6 +116,7 @@ function layOut(canvas, view) {
     origin,
     middle,
     bottomMm,
+    lanesTopMm,
     endS: view.startS + secondsAcross(canvas, view.speed),
     left: px(MARGIN_MM),
     top: px(LABELS_MM),
@@ -110,8 +136,6 @@ function isNear(sheet, beat) {
 
 function drawGrid(sheet) {
   const { pen, px, width, height, left, top, bottom, hairline } = sheet;
-  pen.fillStyle = INK.band;
-  pen.fillRect(0, 0, width, height);
   pen.fillStyle = INK.paper;
   pen.fillRect(0, top, width, bottom - top);
   for (const [step, colour, weight] of [[1, INK.fine, hairline], [5, INK.bold, sheet.snap(1)]]) {
@@ -194,9 +218,9 @@ function drawEpisodes(sheet, episodes) {
   }
 }
 
-function drawMark(sheet, timeS) {
+function drawMark(sheet, timeS, top, bottom) {
   sheet.pen.fillStyle = INK.mark;
-  sheet.pen.fillRect(sheet.snap(sheet.x(timeS)) - 1, sheet.top, 2, sheet.bottom - sheet.top);
+  sheet.pen.fillRect(sheet.snap(sheet.x(timeS)) - 1, top, 2, bottom - top);
 }
 
 function drawPointed(sheet, beat) {

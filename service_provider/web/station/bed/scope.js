@@ -4,8 +4,9 @@ import { el, setData, setText } from "../dom.js";
 import { outage } from "../signals.js";
 import { NO_VALUE, duration } from "../words.js";
 import { listen } from "./gestures.js";
+import { fitLanes, withLanes } from "./lanes.js";
 import { Loader } from "./loader.js";
-import { MARGIN_MM, PX_PER_MM, centres, drawPaper, secondsAcross, utcIn } from "./paper.js";
+import { MARGIN_MM, PX_PER_MM, centres, drawPaper, makeRoom, secondsAcross, utcIn } from "./paper.js";
 import { BEAT_NAMES, amount, button, clamp, clock, facts, moment, utcAt } from "./parts.js";
 import { Playhead } from "./playhead.js";
 
@@ -24,7 +25,7 @@ export class Scope {
   #readout = el("dl", { class: "bv-readout" });
   #speed = choice("Paper speed", SPEEDS, 25, "mm/s");
   #gain = choice("Gain", GAINS, 10, "mm/mV");
-  #waves = button("Wave marks", () => this.#toggleWaves(), { "aria-pressed": "true" });
+  #waves = button("Wave marks", () => this.#toggleWaves(), { class: "bv-of-ecg", "aria-pressed": "true" });
   #live = button("Go live", () => this.toLive(), { class: "bv-go-live" });
   #playhead = new Playhead();
   #heldS = null; // the time at the right edge, in history
@@ -32,6 +33,8 @@ export class Scope {
   #markS = null;
   #pointerX = null;
   #centresMv = [0, 0];
+  #lanes = [];
+  #hasEcg = true;
   #drawn = [];
   #described;
   #loader;
@@ -46,8 +49,9 @@ export class Scope {
       { class: "panel bv-scope" },
       el("header", {}, this.#mode, this.#when, this.#tools()),
       this.#canvas,
-      el("footer", {}, this.#readout, legend()),
+      el("footer", { class: "bv-of-ecg" }, this.#readout, legend()),
     );
+    this.#gain.classList.add("bv-of-ecg");
     listen(this.#canvas, this);
     const frame = () => {
       if (signal.aborted) return;
@@ -64,6 +68,11 @@ export class Scope {
     return { startS: endS - secondsAcross(this.#canvas, speed), endS, speed };
   }
 
+  /** Whether the stay is known to have signals other than the ECG. */
+  get hasOthers() {
+    return this.#lanes.length > 0;
+  }
+
   follow(stay) {
     this.#stay = stay;
     this.#playhead.reach(stay, performance.now() / 1000);
@@ -71,7 +80,9 @@ export class Scope {
 
   /** Take note of the bed's status, and of why the record cannot be read, if it cannot. */
   compare(status, failure) {
-    this.#obstacle = failure ?? (status && outage(status)?.title) ?? null;
+    const hasOthers = status?.signals?.some(({ state }) => state !== "lost"); // they keep the paper live
+    this.#obstacle = failure ?? (status && !hasOthers ? outage(status)?.title : null) ?? null;
+    if (status) this.#setLanes(withLanes(this.#lanes, status.signals ?? []), status.has_ecg !== false);
     if (!status || !this.#presentS) return;
     const behindS = (status.time_s - this.#presentS) / this.#stay.speed;
     if (Math.abs(behindS - this.#behindS) > 0.8) this.#behindS = Math.round(behindS); // no flicker
@@ -149,8 +160,16 @@ export class Scope {
   }
 
   #recentre() {
-    const { trace } = this.#loader.stretch;
+    const { trace, others } = this.#loader.stretch;
     if (trace) this.#centresMv = centres(trace, this.#centresMv);
+    if (others) this.#setLanes(fitLanes(this.#lanes, others), this.#hasEcg);
+  }
+
+  #setLanes(lanes, hasEcg) {
+    [this.#lanes, this.#hasEcg] = [lanes, hasEcg];
+    const ecg = hasEcg || Boolean(this.#loader.stretch?.trace);
+    makeRoom(this.#canvas, lanes, ecg);
+    setData(this.element, { ecg });
   }
 
   #refresh() {
@@ -160,7 +179,7 @@ export class Scope {
       this.#presentS = this.#playhead.advance(now);
       const { view } = this;
       const marginS = this.#heldS === null ? LIVE_MARGIN_S : view.endS - view.startS;
-      this.#loader.want(view, marginS, lastS);
+      this.#loader.want(view, marginS, lastS, this.hasOthers || this.#heldS !== null);
     }
     const [mode, when] = this.#state(now);
     const isOld = mode === "stopped" && this.#pointerX === null; // its figures would pass for the present's
@@ -212,11 +231,12 @@ export class Scope {
       pace: this.#stay?.speed,
       energy: true,
       pointed,
+      lanes: this.#lanes,
     };
-    const inputs = [stretch, window.devicePixelRatio, ...Object.values(view)];
+    const inputs = [stretch, window.devicePixelRatio, this.element.dataset.ecg, ...Object.values(view)];
     if (inputs.every((input, index) => input === this.#drawn[index])) return;
     this.#drawn = inputs;
-    drawPaper(this.#canvas, stretch, view);
+    drawPaper(this.#canvas, stretch, { ...view, stay: this.#stay });
   }
 
   #describe(beat) {

@@ -1,6 +1,7 @@
-// The course of the rate, ventricular beats and noise. A click shows that time on the paper.
+// The course of the rate, the vitals, ventricular beats and noise. A click shows that time on the paper.
 
 import { el, setText, token } from "../dom.js";
+import { pressure } from "../figures.js";
 import { SETTLE_S } from "./loader.js";
 import { amount, clamp, clock, moment, panel, surface, utcAt, write } from "./parts.js";
 
@@ -11,13 +12,26 @@ const MIN_SPAN_S = 60;
 const MIN_REFRESH_S = 5;
 const MAX_POINTS = 240;
 const LEFT_PX = 84;
-const RATE_LANE = { top: 8, bottom: 122 };
-const VENTRICULAR_LANE = { top: 140, bottom: 168 };
-const NOISE_LANE = { top: 178, bottom: 206 };
+const TOP_PX = 8;
+const AXIS_PX = 22;
 const HINT = "Click a time to see its signal";
 
+/**
+ * The lanes of curves. Each spans `usual` at least, in the first of its `steps` that leaves room
+ * for the numbers. A curve is a field of the points, and the name of its colour.
+ */
+const RATE_LANE = { name: "Rate", unit: "bpm", px: 114, usual: [50, 100], steps: [20, 50], curves: { pulse_rate: "--pleth", rate: "--trace" } };
+const VITAL_LANES = [
+  { name: "SpO₂", unit: "%", px: 56, usual: [90, 100], steps: [5, 10, 25], curves: { spo2: "--spo2" } },
+  { name: "ABP", unit: "mmHg", px: 84, usual: [60, 120], steps: [20, 40, 100], curves: { systolic: "--abp", diastolic: "--abp", mean_pressure: "--abp" } },
+  { name: "Resp", unit: "per min", px: 56, usual: [10, 20], steps: [10, 20, 50], curves: { resp_rate: "--resp" } },
+];
+const BARS_PX = 28;
+const [CURVES_GAP_PX, BARS_GAP_PX] = [18, 10];
+const LEAST_STEP_PX = 17;
+
 export class Trends {
-  #canvas = el("canvas", { role: "img", "aria-label": "Rate, ventricular beats and noise" });
+  #canvas = el("canvas", { role: "img", "aria-label": "Rate, vitals, ventricular beats and noise" });
   #note = el("span", { class: "muted bv-note" }, HINT);
   #range = el("select", { "aria-label": "Length of the trends", onchange: () => this.#load() },
     Object.entries(RANGES).map(([name, value]) => el("option", { value }, `Last ${name}`)));
@@ -73,10 +87,19 @@ export class Trends {
     if (!this.#course) return;
     const timeS = this.#timeAt(x);
     const point = this.#course.points.find((p) => p.time_s <= timeS && timeS <= p.endS);
-    setText(this.#note, `${moment(utcAt(this.#stay, timeS))} · ${amount(point?.rate, "bpm")}`);
+    const { rate, pulse_rate: pulse, spo2, resp_rate: resp } = point ?? {};
+    const figures = [
+      rate == null && pulse != null ? `pulse ${amount(pulse, "bpm")}` : amount(rate, "bpm"),
+      spo2 != null && amount(spo2, "%"),
+      point && pressure(point),
+      resp != null && amount(resp, "breaths"),
+    ];
+    setText(this.#note, [moment(utcAt(this.#stay, timeS)), ...figures].filter(Boolean).join(" · "));
   }
 
   #draw() {
+    const layout = layOut(this.#course?.points ?? []);
+    this.#canvas.style.height = `${layout.bottom + AXIS_PX}px`;
     const area = surface(this.#canvas);
     if (!this.#course) {
       write(area.pen, "No trend yet", area.width / 2, area.height / 2, token("--muted"), "center");
@@ -84,13 +107,15 @@ export class Trends {
     }
     const { startS, endS, points } = this.#course;
     const x = (timeS) => LEFT_PX + ((timeS - startS) / (endS - startS)) * (area.width - LEFT_PX);
-    const chart = { ...area, ...this.#course, x };
+    const chart = { ...area, ...this.#course, x, bottom: layout.bottom };
     drawAxis(chart, this.#stay);
-    drawRate(chart);
-    const most = Math.max(1, ...points.map((point) => point.ventricular));
-    const ofMost = (point) => point.ventricular / most;
-    drawBars(chart, VENTRICULAR_LANE, "V beats", most, token("--ectopic"), ofMost);
-    drawBars(chart, NOISE_LANE, "Noise", "100%", token("--muted"), (p) => p.noise ?? 0);
+    for (const lane of layout.lanes) drawLane(chart, lane);
+    if (layout.ventricular) {
+      const most = Math.max(1, ...points.map((point) => point.ventricular));
+      const ofMost = (point) => point.ventricular / most;
+      drawBars(chart, layout.ventricular, "V beats", most, token("--ectopic"), ofMost);
+      drawBars(chart, layout.noise, "Noise", "100%", token("--muted"), (p) => p.noise ?? 0);
+    }
     drawWindow(chart, this.scope.view);
   }
 }
@@ -102,47 +127,76 @@ function withEnds(points, lastS) {
     .filter((point) => lastS - point.time_s >= SETTLE_S);
 }
 
+/** Stack the lanes that have anything to show. Vitals without any beat have no lanes of bars. */
+function layOut(points) {
+  const has = (field) => points.some((point) => point[field] != null);
+  let bottom = TOP_PX - CURVES_GAP_PX;
+  const place = (gapPx, px) => ({ top: bottom + gapPx, bottom: (bottom += gapPx + px) });
+  const shown = [RATE_LANE, ...VITAL_LANES.filter(({ curves }) => Object.keys(curves).some(has))];
+  const lanes = shown.map((lane) => ({ ...lane, ...place(CURVES_GAP_PX, lane.px) }));
+  if (has("highest") && !has("noise")) return { lanes, bottom };
+  const [ventricular, noise] = [place(CURVES_GAP_PX, BARS_PX), place(BARS_GAP_PX, BARS_PX)];
+  return { lanes, ventricular, noise, bottom };
+}
+
 function rule({ pen, width, snap }, y) {
   pen.fillStyle = token("--line");
   pen.fillRect(LEFT_PX, snap(y), width - LEFT_PX, 1);
 }
 
-function drawAxis({ pen, width, startS, endS, snap }, stay) {
+function drawAxis({ pen, width, startS, endS, snap, bottom }, stay) {
   const [first, last] = [utcAt(stay, startS), utcAt(stay, endS)];
   const pxPerS = (width - LEFT_PX) / (last - first);
   const stepS = TICKS_S.find((s) => s * pxPerS >= MIN_TICK_PX) ?? TICKS_S.at(-1);
   for (let utc = Math.ceil(first / stepS) * stepS; utc < last; utc += stepS) {
     const at = snap(LEFT_PX + (utc - first) * pxPerS);
     pen.fillStyle = token("--line");
-    pen.fillRect(at, RATE_LANE.top, 1, NOISE_LANE.bottom - RATE_LANE.top + 4);
+    pen.fillRect(at, TOP_PX, 1, bottom - TOP_PX + 4);
     const text = stepS < 60 ? clock(utc) : moment(utc).slice(0, -3);
-    if (at < width - 30) write(pen, text, at, NOISE_LANE.bottom + 14, token("--muted"), "center");
+    if (at < width - 30) write(pen, text, at, bottom + 14, token("--muted"), "center");
   }
 }
 
-function drawRate(chart) {
-  const { pen, x } = chart;
-  const { top, bottom } = RATE_LANE;
-  const points = chart.points.filter((point) => point.rate !== null);
-  const step = points.some((point) => point.rate_max > 160) ? 50 : 20;
-  const low = step * Math.floor(Math.min(50, ...points.map((p) => p.rate_min)) / step);
-  const high = step * Math.ceil(Math.max(100, ...points.map((p) => p.rate_max)) / step);
-  const y = (rate) => bottom - ((rate - low) / (high - low)) * (bottom - top);
-  for (let rate = low; rate <= high; rate += step) {
-    rule(chart, y(rate));
-    write(pen, rate, LEFT_PX - 6, y(rate), token("--muted"), "right");
+/** Return a step's lowest and highest value of a field. */
+function spread(point, field) {
+  return field === "rate" ? [point.rate_min, point.rate_max] : [point.lowest[field], point.highest[field]];
+}
+
+function drawLane(chart, { name, unit, usual, steps, curves, px, top, bottom }) {
+  const { pen } = chart;
+  const known = (field) => chart.points.filter((point) => point[field] != null);
+  const fields = Object.keys(curves).filter((field) => known(field).length);
+  const values = [...usual, ...fields.flatMap((field) => known(field).flatMap((point) => spread(point, field)))];
+  const [least, most] = [Math.min(...values), Math.max(...values)];
+  const ends = (step) => [step * Math.floor(least / step), step * Math.ceil(most / step)];
+  const isRoomy = (step) => (px * step) / (ends(step)[1] - ends(step)[0]) >= LEAST_STEP_PX;
+  const step = steps.find(isRoomy) ?? steps.at(-1);
+  const [low, high] = ends(step);
+  const y = (value) => bottom - ((value - low) / (high - low)) * px;
+  for (let value = low; value <= high; value += step) {
+    rule(chart, y(value));
+    write(pen, value, LEFT_PX - 6, y(value), token("--muted"), "right");
   }
-  write(pen, "Rate", 0, (top + bottom) / 2 - 7, token("--trace"));
-  write(pen, "bpm", 0, (top + bottom) / 2 + 7, token("--muted"));
-  pen.fillStyle = pen.strokeStyle = token("--trace");
+  const middle = (top + bottom) / 2;
+  write(pen, name, 0, middle - 7, token(curves[fields.at(-1)] ?? "--trace"));
+  write(pen, unit, 0, middle + 7, token("--muted"));
+  if (fields.includes("pulse_rate")) write(pen, "Pulse", 0, middle - 21, token(curves.pulse_rate));
+  for (const field of fields) drawCurve(chart, known(field), field, y, token(curves[field]));
+}
+
+/** A line through the means, in a band from the lowest to the highest. */
+function drawCurve(chart, points, field, y, colour) {
+  const { pen, x } = chart;
+  pen.fillStyle = pen.strokeStyle = colour;
   pen.globalAlpha = 0.18;
-  for (const p of points) column(chart, p, y(p.rate_max), y(p.rate_min), 0);
+  for (const point of points) column(chart, point, ...spread(point, field).map(y).reverse(), 0);
   Object.assign(pen, { globalAlpha: 1, lineWidth: 1.5, lineJoin: "round" });
   pen.beginPath();
   points.forEach((point, index) => {
-    if (points[index - 1]?.endS !== point.time_s) pen.moveTo(x(point.time_s), y(point.rate));
-    pen.lineTo(x((point.time_s + point.endS) / 2), y(point.rate));
-    if (points[index + 1]?.time_s !== point.endS) pen.lineTo(x(point.endS), y(point.rate));
+    const at = y(point[field]);
+    if (points[index - 1]?.endS !== point.time_s) pen.moveTo(x(point.time_s), at);
+    pen.lineTo(x((point.time_s + point.endS) / 2), at);
+    if (points[index + 1]?.time_s !== point.endS) pen.lineTo(x(point.endS), at);
   });
   pen.stroke();
 }
@@ -162,11 +216,11 @@ function drawBars(chart, { top, bottom }, name, full, colour, share) {
 }
 
 /** Shade the stretch that the paper shows. */
-function drawWindow({ pen, x, width }, view) {
+function drawWindow({ pen, x, width, bottom }, view) {
   if (x(view.endS) < LEFT_PX) return;
   const [left, right] = [view.startS, view.endS].map((s) => clamp(x(s), LEFT_PX, width - 2));
   Object.assign(pen, { fillStyle: token("--accent"), globalAlpha: 0.14 });
-  pen.fillRect(left, RATE_LANE.top, Math.max(2, right - left), NOISE_LANE.bottom - RATE_LANE.top);
+  pen.fillRect(left, TOP_PX, Math.max(2, right - left), bottom - TOP_PX);
   pen.globalAlpha = 1;
-  pen.fillRect(left, NOISE_LANE.bottom + 1, Math.max(2, right - left), 2);
+  pen.fillRect(left, bottom + 1, Math.max(2, right - left), 2);
 }

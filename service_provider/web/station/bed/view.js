@@ -2,8 +2,10 @@
 
 import { HOME, current, get, getFresh } from "../api.js";
 import { el, setData, setText } from "../dom.js";
+import { Figures, rateAlarm } from "../figures.js";
 import { Signals, outage } from "../signals.js";
-import { NO_VALUE, rhythmName, sentence } from "../words.js";
+import { pulseSource } from "../waves.js";
+import { FROM_PULSE, NO_ECG, NO_VALUE, rhythmName, sentence } from "../words.js";
 import { AlarmHistory } from "./alarms.js";
 import { Limits } from "./limits.js";
 import { Measures } from "./measures.js";
@@ -39,7 +41,7 @@ class BedView {
   update(status) {
     this.#banner.show(status);
     this.#panels?.scope.compare(status, this.#failure);
-    this.#panels?.measures.withhold(outage(status)?.title);
+    this.#panels?.measures.withhold(outage(status)?.title ?? (status.has_ecg === false ? NO_ECG : undefined));
   }
 
   close() {
@@ -94,6 +96,7 @@ class Panels {
     const showDetails = async () => {
       const details = await getFresh(`/api/beds/${bedId}`).catch(() => null);
       measures.show(details?.measures);
+      limits.offer(details?.signals);
       limits.show(details?.limits);
     };
     repeat(showDetails, DETAILS_POLL_MS, signal);
@@ -122,6 +125,7 @@ class Banner {
   #outage = el("p", { class: "bv-outage", role: "status" });
   #rhythm = el("span", { class: "bv-rhythm" });
   #rate = el("strong", {}, NO_VALUE);
+  #figures = new Figures();
 
   constructor(bedId) {
     // The other provider lets a link lead to its station alone, where it asks for a password.
@@ -137,6 +141,7 @@ class Banner {
       this.#rhythm,
       el("span", { class: "bv-rate" }, this.#rate, el("small", {}, "bpm now")),
       el("a", { class: "button", href, target: "_blank" }, text),
+      this.#figures.node,
       this.#outage,
     );
   }
@@ -149,9 +154,13 @@ class Banner {
   show(status) {
     const out = outage(status);
     const words = [out?.title, out?.cause, status.refusal && sentence(status.refusal)];
-    setData(this.element, { live: !out });
-    setText(this.#rate, amount(out ? null : status.rate));
-    setText(this.#rhythm, out ? "" : rhythmName(status.rhythm));
+    const pulse = pulseSource(status);
+    const source = [status.has_ecg === false && NO_ECG, pulse && FROM_PULSE].filter(Boolean).join(" · ");
+    setData(this.element, { live: !out, kind: pulse ?? "ecg" });
+    setData(this.#rate, { alarm: rateAlarm(status) });
+    setText(this.#rate, amount(out && !pulse ? null : status.rate));
+    setText(this.#rhythm, source || (out ? "" : rhythmName(status.rhythm)));
+    this.#figures.show(status);
     setText(this.#outage, words.filter(Boolean).join(" · "));
     this.#signals.show(status.alarms);
   }
