@@ -10,6 +10,7 @@ from tests.programs import PATIENCE_S, api, eventually, free_port_pair, started
 DESKTOP = {"width": 1600, "height": 900}
 TABLET = {"width": 1024, "height": 768}
 PHONE = {"width": 375, "height": 667}
+CYAN, RED, YELLOW, GREEN = [79, 216, 247], [255, 92, 92], [245, 233, 140], [61, 220, 132]
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 
 # The columns of a canvas that hold some of the green trace.

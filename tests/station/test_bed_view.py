@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.programs import api, eventually
-from tests.station.browser import request, station, ward
+from tests.station.browser import CYAN, RED, YELLOW, inked_in, request, station, ward
 
 WARD = """
 [replay]
@@ -24,6 +24,11 @@ id = 2
 
 [[beds]]
 id = 3
+
+[[beds]]
+id = 4
+lead = ["Pleth", "ABP"]
+scenario = [{ rhythm = "sinus", seconds = 9000 }]
 """
 MARKUP = '<img src=x onerror="window.hacked=1"><b>O\'Neil</b> &amp; ${1}'
 PX_PER_MM = 96 / 25.4
@@ -40,6 +45,15 @@ LABELS = """(canvas) => new Promise((resolve) => {
         if (text === "N") found.push(x);
         CanvasRenderingContext2D.prototype.fillText.call(pen, text, x, ...rest);
         queueMicrotask(() => { delete pen.fillText; resolve(found); });
+    };
+})"""
+# Where the next drawing has the labels of beats and the ticks of the pleth's pulses.
+BEATS_AND_PULSES = """(canvas) => new Promise((resolve) => {
+    const pen = canvas.getContext("2d"), found = [[], []], [beats, pulses] = found;
+    pen.fillText = (text, x) => text === "N" && beats.push(x);
+    pen.fillRect = (x, y, width, height) => {
+        if (height === 4 && pen.fillStyle === "#4fd8f7") pulses.push(x + 1);
+        queueMicrotask(() => { delete pen.fillText; delete pen.fillRect; resolve(found); });
     };
 })"""
 
@@ -128,6 +142,40 @@ def test_an_alarm_has_its_strip_and_leads_to_its_signal(browser, port):
         expect(page.get_by_role("link", name="Report")).to_have_attribute(
             "href", "/api/beds/1/report"
         )
+
+
+def test_the_other_waves_are_in_step_with_the_ecg_and_have_their_trends_and_limits(browser, port):
+    with station(browser, port, "bed/3") as page:
+        paper, trends = page.locator(".bv-paper"), page.locator(".bv-trends canvas")
+        expect(page.locator(".bv-banner .figure")).to_contain_text(["SpO₂", "Pulse", "Resp"])
+        for canvas in (paper, trends):
+            eventually(lambda c=canvas: inked_in(c, CYAN) and inked_in(c, YELLOW), "their colours")
+
+        def delays_s():
+            beats, pulses = paper.evaluate(BEATS_AND_PULSES)
+            between = [x for x in pulses if beats and beats[0] < x < beats[-1]]
+            return [(x - max(b for b in beats if b < x)) / PX_PER_MM / 25 for x in between]
+
+        drawn_s = eventually(delays_s, "pulses")
+        last_s = api(port, "beds/3/stay")["last_s"]
+        span = f"start_s={max(0, last_s - 300)}&end_s={last_s}"
+        beats = np.array([beat["time_s"] for beat in api(port, f"beds/3/signal?{span}")["beats"]])
+        pulses = np.array([p["time_s"] for p in api(port, f"beds/3/waves?{span}")["pulses"]])
+        stored_s = pulses - beats[np.searchsorted(beats, pulses) - 1]
+        runs = np.lib.stride_tricks.sliding_window_view(stored_s, len(drawn_s))
+        assert np.abs(runs - drawn_s).max(axis=1).min() < 0.01
+
+        press(page, "Edit limits")
+        page.get_by_label("Apnea from").fill("25")
+        press(page, "Save")
+        expect(page.locator(".bv-limits dl")).to_contain_text("Apnea from25 s")
+        assert "pressure" not in page.locator(".bv-limits dl").inner_text()
+
+        page.goto(f"http://127.0.0.1:{port}/#/bed/4")
+        expect(page.locator(".bv-rhythm")).to_have_text("No ECG · From pulse")
+        expect_mode(page, "Live")
+        eventually(lambda: inked_in(paper, RED), "the pressure")
+        expect(page.locator(".bv-readout")).to_be_hidden()
 
 
 def test_a_bad_limit_is_explained_in_place(browser, port):

@@ -6,12 +6,11 @@ import numpy as np
 from playwright.sync_api import expect
 
 from tests.programs import eventually
-from tests.station.browser import DESKTOP, PHONE, TABLET, inked_in
+from tests.station.browser import CYAN, DESKTOP, GREEN, PHONE, RED, TABLET, inked_in
 from tests.station.script import alarm, bed, feed
 
 FS = 125
 MARKUP = "<img src=x>"
-CYAN, RED, GREEN = [0x4F, 0xD8, 0xF7], [0xFF, 0x5C, 0x5C], [0x3D, 0xDC, 0x84]
 VITALS = {
     "pulse_rate": 71.6,
     "systolic": 120,
@@ -49,7 +48,7 @@ def play(page, kind, start_s=90):
 
 def test_a_tile_shows_what_is_current_and_marks_what_is_in_alarm(visit):
     with visit([monitored("1")]) as page:
-        figures = page.locator(".figure b")
+        figures = page.locator(".figure strong")
         expect(figures).to_have_text(["97%", "72", "120/80 (93)", "14"])
         expect(page.locator(".wave-name").first).to_have_text(MARKUP)
 

@@ -36,7 +36,7 @@ export class Figures {
     if (!this.#cells.has(name)) {
       const { label } = FIGURES[name];
       const props = { class: "figure", title: label, dataset: { figure: name } };
-      this.#cells.set(name, el("span", props, el("small", {}, label), el("b")));
+      this.#cells.set(name, el("span", props, el("small", {}, label), el("strong")));
     }
     return this.#cells.get(name);
   }

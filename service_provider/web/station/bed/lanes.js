@@ -51,11 +51,11 @@ export function drawLanes(sheet, stored, topMm) {
     pen.beginPath();
     pen.rect(left, top, width - left, bottom - top);
     pen.clip();
+    drawName(band);
     if (stored && lane.view) {
       for (const wave of wavesOf(lane, stored)) drawWave(band, wave);
       if (sheet.speed >= MIN_CREST_SPEED) drawCrests(band, crestsOf(lane, stored));
     }
-    drawName(band);
     pen.restore();
   }
 }
@@ -110,13 +110,12 @@ function drawGround(band) {
   }
 }
 
+/** SpO2 keeps to the top of its lane, so its name goes below. */
 function drawName(band) {
-  const { pen, left, top, name, unit } = band;
+  const { pen, left, top, bottom, kind, name, unit } = band;
   const text = hasScale(band) && unit ? `${name}, ${unit}` : name;
   pen.font = "600 12px system-ui, sans-serif";
-  pen.fillStyle = INK.paper;
-  pen.fillRect(left, top + 1, pen.measureText(text).width + 10, 16);
-  write(pen, text, left + 5, top + 10, band.colour);
+  write(pen, text, left + 5, kind === "spo2" ? bottom - 16 : top + 13, band.colour);
 }
 
 function drawWave(band, { runs, step_s: stepS, baseline, gain }) {
