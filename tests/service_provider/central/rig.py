@@ -12,7 +12,7 @@ from tests.needs import program
 from tests.programs import api, eventually, fetch, free_port, started
 
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-# Bed 1 has an asystole in every 20 s of signal. Bed 2 is always too fast.
+# Bed 1 has an asystole in every 20 s of signal. Bed 2 is always too fast, and has a pleth.
 BEAT_AND_STOP = '{ rhythm = "sinus", seconds = 14 }, { rhythm = "asystole", seconds = 6 },'
 WARD = """
 name = {name}
@@ -25,6 +25,7 @@ scenario = [{scenario}]
 
 [[beds]]
 id = 2
+lead = ["II", "V1", "Pleth"]
 scenario = [{{ rhythm = "tachy", seconds = 3600 }}]
 """
 

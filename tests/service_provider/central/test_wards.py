@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 from service_provider.nats.subjects import ward_key
 from tests.programs import api, eventually, pmah
 from tests.service_provider.central.rig import Rig, arrived, health
-from tests.station.browser import INKED, chromium, station
+from tests.station.browser import CYAN, INKED, chromium, inked_in, station
 
 ODD_NAME = "Süd.* > <b>/1"
 NAMES = ["East", "North 2", ODD_NAME]
@@ -42,8 +42,10 @@ def test_the_station_draws_every_ward_and_acts_at_the_provider(rig):
     with chromium() as browser, station(browser, rig.port, "network") as page:
         expect(page.locator(".tile .name")).to_have_text([n for n in NAMES for _ in range(2)])
         expect(page.locator(".tile[href], nav:visible")).to_have_count(0)
-        for canvas in page.locator(".tile canvas").all():
+        for canvas in page.locator(".screen canvas").all():
             eventually(lambda canvas=canvas: len(canvas.evaluate(INKED)) > 20, "a trace")
+        expect(page.locator(".figure")).to_have_text([re.compile(r"Pulse1\d\d")] * len(NAMES))
+        eventually(lambda: inked_in(page.locator(".wave canvas").first, CYAN), "a pleth")
         row = page.locator(f'.alarm[data-id="{tachy(rig.port, ODD_NAME)["id"]}"]')
         row.get_by_text("Pause audio").dispatch_event("click")
         expect(row).to_contain_text("Audio paused")
