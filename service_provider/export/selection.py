@@ -95,7 +95,9 @@ class Selection:
         return self.reader.breaths(self.stay, self.start_s, self.end_s) if breathes else []
 
     def vitals(self) -> list[VitalsAt]:
-        return self.reader.vitals(self.stay, self.start_s, self.end_s) if self.wave_sensors else []
+        """Include those at its very end, which are of the signal before."""
+        end_s = math.nextafter(self.end_s, math.inf)
+        return self.reader.vitals(self.stay, self.start_s, end_s) if self.wave_sensors else []
 
     def alarms(self) -> list[Alarm]:
         """Include those raised just as the signal ended, such as the loss of its sensor."""

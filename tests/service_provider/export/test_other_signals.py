@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 import wfdb
 
+from pmah import result_files
+from pmah.analysis import Result
 from pmah.commands.export import export as export_command
 from pmah.inputs import open_signals
-from protocol.stream import INVALID, Channel, SignalKind
+from protocol.stream import INVALID, Channel, SignalKind, StreamInfo
 from sensor_node.sources import expand
 from sensor_node.sources.base import SourceError
 from sensor_node.sources.common.options import SourceOptions
@@ -111,6 +113,14 @@ def test_findings_are_tables_that_count_from_the_start(tmp_path):
         ["time_s", "pulse_rate", "systolic", "mean_pressure", "diastolic", "resp_rate", "spo2"],
         ["2.0", "60.5", "", "", "", "", "97.0"],
     ]
+
+
+@pytest.mark.parametrize(("channel", "more"), [(ABP, 3), (Channel("II", 200.0), 0)])
+def test_the_analysis_of_a_file_writes_those_tables_too(tmp_path, channel, more):
+    signals, pulses = [StreamInfo(125, (channel,))], [Pulse(0.81, "ART", 1.0, 118.04, 64.0)]
+    result_files.write(Result(125, 9, [], [], [], signals=signals, pulses=pulses), tmp_path, "a")
+    assert len(list(tmp_path.iterdir())) == 2 + more
+    assert not more or rows(tmp_path / "a.pulses.csv")[1] == ["0.81", "ART", "1.0", "118.0", "64.0"]
 
 
 def test_only_the_signals_that_are_named_are_exported(tmp_path):
