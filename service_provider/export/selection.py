@@ -14,6 +14,7 @@ from service_provider.analysis.episodes import Episode
 from service_provider.analysis.vitals.findings import Breath, Pulse, VitalsAt
 from service_provider.export import ExportError
 from service_provider.store import Reader, Sensed, Stay, Strip
+from service_provider.store.chunks import MAX_CHUNK_S
 from service_provider.store.streams import nearest
 from service_provider.store.strips import signal_order
 
@@ -168,6 +169,13 @@ def _stay(reader: Reader, bed: int, number: int | None) -> tuple[Stay, tuple[flo
     else:
         raise ExportError(f"bed {bed} has no stay {number}: its last is stay {len(stays)}")
     for stay in reversed(stays):
-        if span := reader.span(stay):
+        if (span := reader.span(stay)) and _has_samples(reader, stay, *span):
             return stay, span
     raise ExportError(lack)
+
+
+def _has_samples(reader: Reader, stay: Stay, start_s: float, end_s: float) -> bool:
+    """The last sample of a slow signal may last into the next stay, which has none for that."""
+    if end_s - start_s > MAX_CHUNK_S:
+        return True
+    return bool(reader.waves(stay, start_s, end_s) or reader.signal(stay, start_s, end_s))

@@ -17,6 +17,7 @@ from sensor_node.sources.common.options import SourceOptions
 from service_provider.analysis.vitals.findings import Pulse
 from service_provider.export import Format
 from service_provider.messages.journal import VitalFound
+from service_provider.store import Patient
 from tests.service_provider.export.records import exported, noise, record, rows, stream, wave
 from tests.service_provider.store.entries import ABP, PLETH, SPO2, found
 
@@ -97,6 +98,13 @@ def test_a_signal_whose_gain_changes_goes_on_as_another(tmp_path):
     first, second = wfdb.rdrecord(path, physical=False).d_signal.T
     assert (first[200:] == INVALID).all()
     assert second.tolist() == [INVALID] * 200 + later.counts.tolist()
+
+
+def test_a_stay_into_which_a_slow_sample_merely_lasts_is_not_the_latest_with_signal(tmp_path):
+    counts, patient = noise(3636), Patient(name="Next")
+    entries = *stream(counts), wave(SPO2, 1, 11)
+    path = exported(record(tmp_path, *entries, patient=patient, admitted_s=10.1))
+    assert np.array_equal(wfdb.rdrecord(path, physical=False).d_signal, counts)
 
 
 def test_findings_are_tables_that_count_from_the_start(tmp_path):
