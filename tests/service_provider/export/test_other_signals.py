@@ -6,15 +6,18 @@ import numpy as np
 import pytest
 import wfdb
 
+from pmah import result_files
+from pmah.analysis import Result
 from pmah.commands.export import export as export_command
 from pmah.inputs import open_signals
-from protocol.stream import INVALID, Channel, SignalKind
+from protocol.stream import INVALID, Channel, SignalKind, StreamInfo
 from sensor_node.sources import expand
 from sensor_node.sources.base import SourceError
 from sensor_node.sources.common.options import SourceOptions
 from service_provider.analysis.vitals.findings import Pulse
 from service_provider.export import Format
 from service_provider.messages.journal import VitalFound
+from service_provider.store import Patient
 from tests.service_provider.export.records import exported, noise, record, rows, stream, wave
 from tests.service_provider.store.entries import ABP, PLETH, SPO2, found
 
@@ -97,6 +100,13 @@ def test_a_signal_whose_gain_changes_goes_on_as_another(tmp_path):
     assert second.tolist() == [INVALID] * 200 + later.counts.tolist()
 
 
+def test_a_stay_into_which_a_slow_sample_merely_lasts_is_not_the_latest_with_signal(tmp_path):
+    counts, patient = noise(3636), Patient(name="Next")
+    entries = *stream(counts), wave(SPO2, 1, 11)
+    path = exported(record(tmp_path, *entries, patient=patient, admitted_s=10.1))
+    assert np.array_equal(wfdb.rdrecord(path, physical=False).d_signal, counts)
+
+
 def test_findings_are_tables_that_count_from_the_start(tmp_path):
     formula = replace(PLETH, name="=pleth")
     entries = *waves()[1:], wave(formula, 50, 12), VitalFound(1, Pulse(6.0, formula.name, 0.25))
@@ -111,6 +121,14 @@ def test_findings_are_tables_that_count_from_the_start(tmp_path):
         ["time_s", "pulse_rate", "systolic", "mean_pressure", "diastolic", "resp_rate", "spo2"],
         ["2.0", "60.5", "", "", "", "", "97.0"],
     ]
+
+
+@pytest.mark.parametrize(("channel", "more"), [(ABP, 3), (Channel("II", 200.0), 0)])
+def test_the_analysis_of_a_file_writes_those_tables_too(tmp_path, channel, more):
+    signals, pulses = [StreamInfo(125, (channel,))], [Pulse(0.81, "ART", 1.0, 118.04, 64.0)]
+    result_files.write(Result(125, 9, [], [], [], signals=signals, pulses=pulses), tmp_path, "a")
+    assert len(list(tmp_path.iterdir())) == 2 + more
+    assert not more or rows(tmp_path / "a.pulses.csv")[1] == ["0.81", "ART", "1.0", "118.0", "64.0"]
 
 
 def test_only_the_signals_that_are_named_are_exported(tmp_path):
