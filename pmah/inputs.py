@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pmah.config import SYNTHETIC, BedSection
 from pmah.errors import UsageError
 from sensor_node.acquisition import Acquisition
-from sensor_node.sources import expand, open_source
+from sensor_node.sources import expand
 from sensor_node.sources.base import Source, SourceError, Warn, blaming, printable
 from sensor_node.sources.common.options import SourceOptions
 from sensor_node.sources.live import is_live, open_live
@@ -36,13 +36,6 @@ def open_signals(name: str, options: SourceOptions, warn: Warn | None = None) ->
     """Open a recording's signals, the ECG first. Without `warn`, warnings go to the log."""
     return open_recording(
         name, options, warn or (lambda text: log.warning("%s: warning: %s", printable(name), text))
-    )
-
-
-def open_file(name: str, options: SourceOptions) -> Source:
-    """Open a recording."""
-    return open_source(
-        name, **{field: getattr(options, field) for field in SourceOptions.model_fields}
     )
 
 
