@@ -64,13 +64,13 @@ class Sensor:
             device_id = (device_id - 1 + MAX_DEVICES) % len(DEVICE_IDS) + 1
             info = stream_info(other.source, speed, self.device.stream_id)
             self._running.append(Publisher(other, info, key, device_id))
-        self._bed = key.bed
+        self._bed, self._speed = key.bed, speed
         self._admitted_at: float | None = None
         self._started = False
         self._failure: Exception | None = None
         self._locked_out_since: float | None = None
         self._give_up_at = math.inf
-        self._tokens_heard, self._sampled_at = 0, -math.inf
+        self._tokens_heard, self._slots_missed, self._sampled_at = 0, 0, -math.inf
 
     def rekey(self, key: BedKey) -> None:
         """Take a rotated key, without a break in the streams."""
@@ -106,8 +106,7 @@ class Sensor:
         """Do all that is due, and return whether to go on. At the end, raise what a signal did."""
         self.woke_at = now
         self.check(now)
-        # Samples leave only after a token, and a few cost nearly as much to analyse as many.
-        if self._note_token(now) or now - self._sampled_at >= IDLE_WAKE_S:
+        if self._worth_sampling(now):
             self._sampled_at = now
             self.sample(now)
         if stopping:
@@ -140,6 +139,17 @@ class Sensor:
         for publisher in self._running[: len(self.rack.devices)]:
             publisher.check_admission(now)
         return True
+
+    def _worth_sampling(self, now: float) -> bool:
+        """Samples leave only after a token, and a few cost nearly as much to analyse as many.
+
+        A fast replay's may cost more than a slot lasts, so after a miss it spends a cycle sending.
+        """
+        if not self._note_token(now):
+            return now - self._sampled_at >= IDLE_WAKE_S
+        before = self._slots_missed
+        self._slots_missed = sum(device.counters.slots_missed for device in self.rack.devices)
+        return self._speed <= 1 or self._slots_missed <= before
 
     def _try_to_start(self, now: float) -> None:
         if self._admitted_at is None:

@@ -44,11 +44,13 @@ class Process(Host):
         self.sensor = Sensor(self.acquisitions, key, **options)
         super().__init__(self.sensor.rack)
         self.ended_at, self.stopping, self._bed = None, False, bed
+        self.sampling_s = 0.0  # how long that takes
         bed.hosts.append(self)
 
     def wake(self, now):
+        before = self.acquisitions[0].position
         if self.sensor.wake(now, stopping=self.stopping):
-            return super().wake(now)
+            return super().wake(now + self.sampling_s * (self.acquisitions[0].position > before))
         self.ended_at = now
         self._bed.kill(self)
         return []
@@ -90,6 +92,13 @@ def test_a_fast_replay_waits_for_its_provider_with_its_signals_in_step():
         process.sensor.sample(second)
     [reached_s] = {round(each.position / each.source.fs) for each in process.acquisitions}
     assert MAX_BACKLOG_S < reached_s <= MAX_BACKLOG_S + MAX_STEP_S + 10
+
+
+def test_a_fast_replay_whose_sampling_outlasts_its_slot_still_sends_in_every_second_cycle():
+    bed = Bed()
+    Process(bed, ramps(math.inf), speed=20).sampling_s = 0.02
+    bed.run_until(1)
+    assert len(received(bed, 1)) / FS > 20 * (1 - started_at(bed, 1, 20 * FS) - 3 * 0.05)
 
 
 def test_a_sensor_with_the_key_of_another_ward_says_so():
