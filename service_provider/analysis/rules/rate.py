@@ -21,6 +21,8 @@ PAUSE_RATIO = 1.5
 HYSTERESIS_BPM = 5.0  # how far back inside its limit a rate must come to end an alarm
 BELIEF_BEATS = 8  # the share of these that were familiar is how far a lead is believed
 BELIEF_MARGIN = 0.4  # by which the other lead must be ahead, to give the rate
+USUAL_LIKENESS = 0.9  # from which a beat is the patient's own
+CONDUCTED_SHARE = 0.75
 
 RATE_ALARMS = frozenset({Kind.BRADY, Kind.TACHY, Kind.EXTREME_BRADY, Kind.EXTREME_TACHY})
 
@@ -31,25 +33,31 @@ class LeadRate:
     def __init__(self) -> None:
         self._intervals: list[float] = []  # newest first
         self.averaged: float | None = None
-        self._slow: float | None = None
+        self.slow: float | None = None
         self._fast: float | None = None
         self.measured_s = 0.0  # when the latest interval ended
         self.familiar: deque[bool] = deque(maxlen=BELIEF_BEATS)
+        self.usual: deque[bool] = deque(maxlen=BELIEF_BEATS)
 
     @property
     def belief(self) -> float:
         return -1.0 if self.averaged is None else sum(self.familiar) / BELIEF_BEATS
 
+    @property
+    def is_conducted(self) -> bool:
+        """Whether its beats are the patient's own, of which a fast one may give no pulse."""
+        return sum(self.usual) > BELIEF_BEATS * CONDUCTED_SHARE
+
     def add(self, interval_s: float) -> None:
         intervals = self._intervals = [interval_s, *self._intervals[: EXTREME_TACHY_BEATS - 2]]
         if len(intervals) >= SLOW_INTERVALS:
-            self.averaged, self._slow = _averaged(intervals), _slow_rate(intervals)
+            self.averaged, self.slow = _averaged(intervals), _slow_rate(intervals)
         if len(intervals) == EXTREME_TACHY_BEATS - 1:
             self._fast = 60 / median(intervals)
 
     def clear(self) -> None:
         self._intervals.clear()
-        self.averaged = self._slow = self._fast = None
+        self.averaged = self.slow = self._fast = None
 
     def keep_after(self, at_s: float) -> None:
         """Forget the intervals that began before a time."""
@@ -62,9 +70,9 @@ class LeadRate:
 
     def check(self, limits: Limits, present: Container[Kind]) -> dict[Kind, Sign]:
         """Return the conditions that hold now, each with its sign."""
-        if self.averaged is None or self._slow is None:
+        if self.averaged is None or self.slow is None:
             return {}
-        return check_rates(self.averaged, self._slow, self._fast, limits, present)
+        return check_rates(self.averaged, self.slow, self._fast, limits, present)
 
 
 def check_rates(
@@ -135,6 +143,7 @@ class BedRate:
         for lead, rate in zip(self._leads, self._rates, strict=True):
             for beat in lead.fresh:
                 rate.familiar.append(beat.familiar)
+                rate.usual.append(beat.usual > USUAL_LIKENESS)
                 if beat.rr_s:
                     rate.add(beat.rr_s)
                     self._measured_s = rate.measured_s = beat.at_s

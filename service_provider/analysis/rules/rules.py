@@ -8,10 +8,10 @@ from service_provider.alarms.conditions import Sign
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
 from service_provider.analysis.rules.ectopy import Ectopy
-from service_provider.analysis.rules.fusion import Pulses
+from service_provider.analysis.rules.fusion import TRANSIT_S, Pulses
 from service_provider.analysis.rules.pacing import Capture
 from service_provider.analysis.rules.pulse import check_pulse
-from service_provider.analysis.rules.rate import BedRate
+from service_provider.analysis.rules.rate import EXTREME_TACHY_BEATS, BedRate
 from service_provider.analysis.rules.silence import LEAD_OFF_S, Silence
 from service_provider.analysis.rules.svt import Svt
 from service_provider.analysis.rules.ventricular import Ventricular
@@ -19,6 +19,7 @@ from service_provider.analysis.rules.ventricular import Ventricular
 AF_S = 30.0
 NO_RHYTHM_S = 10.0  # without a beat, which ends an episode of AF
 HELD_S = 3.0  # the longest that an alarm waits for a ventricular rhythm to be confirmed instead
+SOONER_S = 0.25  # half a tick: with no pulse, asystole is raised at the tick nearest to its limit
 
 _EXTREME = frozenset({Kind.EXTREME_BRADY, Kind.EXTREME_TACHY})
 
@@ -33,21 +34,24 @@ class Rules:
         self._followed = leads[0]
         self._rates = BedRate(leads)
         self._silence = Silence(leads)
-        self._ventricular = Ventricular(leads)
+        self._ventricular = Ventricular(leads, self.pulses)
         self._ectopy = Ectopy(leads[0].fs)
         self._svt = Svt()
         self._final = False
         self._beating_since_s = 0.0
+        self._is_refuted = False  # whether a pulse contradicts the leads
         self._extreme_since_s: float | None = None
 
     @property
     def rate(self) -> float | None:
         """The averaged heart rate, or None while the beats do not tell."""
-        return self._rates.believed.averaged
+        return None if self._is_refuted else self._rates.believed.averaged
 
     def hidden_s(self, found: Container[Kind]) -> float | None:
         """Return for how long noise hides the heart; 0 if no lead is left, None if it shows."""
         lead = self._followed
+        if self._is_refuted:
+            return 0.0
         if Kind.NOISE in found and self.rate is None:
             return max(lead.noisy_s, self._rates.unmeasured_s)
         return 0.0 if lead.off_s or lead.index in self._silence.dead else None
@@ -99,6 +103,7 @@ class Rules:
         """Return the conditions that hold now, each with its sign."""
         lead = self._followed
         found = self._lost_leads() | self._ventricular.found
+        self._is_refuted = False
         if Kind.VF in found:
             return found
         if self._silence.length_s >= min(limits.pause_s, limits.asystole_s):
@@ -109,6 +114,8 @@ class Rules:
             reason = f"no rate can be measured for {self._rates.unmeasured_s:.0f} s"
             found[Kind.NOISE] = Sign(reason)
         found |= self._rate_conditions(limits, present)
+        if self.pulses.views:
+            found = self._cross_check(found, limits, present)
         found |= self._pulse_conditions(found, limits, present)
         found |= self.capture.check(lead.now_s)
         found |= self._ectopy.check(lead.now_s, limits, present)
@@ -117,6 +124,35 @@ class Rules:
         elif (lasted_s := lead.now_s - af_since_s) >= AF_S:
             found[Kind.AF] = Sign(f"atrial fibrillation for {lasted_s:.0f} s", lasted_s)
         return found
+
+    def _cross_check(
+        self, found: dict[Kind, Sign], limits: Limits, present: Container[Kind]
+    ) -> dict[Kind, Sign]:
+        """Put a technical condition in the place of each new one that a pulse refutes."""
+        kept, technical = dict(found), dict[Kind, Sign]()
+        if refutation := self._ventricular.refutation:
+            technical[Kind.NOISE] = Sign(refutation)
+        for kind, sign in found.items():
+            if kind not in present and (refutation := self._refute(kind, limits)):
+                stand_in = Kind.LEAD_OFF if kind in (Kind.ASYSTOLE, Kind.PAUSE) else Kind.NOISE
+                technical[stand_in] = Sign(f"{sign.reason.partition(',')[0]} while {refutation}")
+                del kept[kind]
+        self._is_refuted = bool(technical)
+        return technical | kept
+
+    def _refute(self, kind: Kind, limits: Limits) -> str | None:
+        lead, rate, pulses = self._followed, self._rates.believed, self.pulses
+        if kind in (Kind.ASYSTOLE, Kind.PAUSE):
+            since_s = lead.known_s - self._silence.length_s
+            return pulses.refute_silence(since_s, 2 if kind is Kind.ASYSTOLE else 1)
+        if kind is Kind.BRADY and rate.averaged:
+            return pulses.refute_slow(rate.averaged, limits.brady)
+        if kind is Kind.EXTREME_BRADY and rate.slow:
+            return pulses.refute_slow(rate.slow, limits.extreme_brady)
+        if kind in (Kind.TACHY, Kind.EXTREME_TACHY) and rate.averaged and not rate.is_conducted:
+            since_s = lead.now_s - EXTREME_TACHY_BEATS * 60 / rate.averaged
+            return pulses.refute_fast(since_s, lead.now_s, rate.averaged)
+        return None
 
     def _pulse_conditions(
         self, found: Container[Kind], limits: Limits, present: Container[Kind]
@@ -144,11 +180,14 @@ class Rules:
     def _standstill(self, limits: Limits, present: Container[Kind]) -> dict[Kind, Sign]:
         length_s = self._silence.length_s
         sign, long = Sign(f"no beat for {length_s:.1f} s", length_s), length_s >= limits.asystole_s
+        is_pulseless = self.pulses.stopped_s >= limits.asystole_s - TRANSIT_S - SOONER_S
         if Kind.ASYSTOLE in present:  # and no noise ends it, least of all that of resuscitation
             return {Kind.ASYSTOLE: sign}
         if self._ventricular.fibrillation_likely:
             overdue = length_s >= limits.asystole_s + HELD_S or (long and self._final)
             return {Kind.ASYSTOLE: sign} if overdue else {}
+        if is_pulseless and length_s >= limits.asystole_s - SOONER_S:
+            return {Kind.ASYSTOLE: Sign(f"{sign.reason}, and no pulse", length_s)}
         if self._silence.in_noise:
             return {Kind.NOISE: Sign(f"{sign.reason} in an unreadable signal")} if long else {}
         return {Kind.ASYSTOLE if long else Kind.PAUSE: sign}

@@ -2,9 +2,10 @@
 
 The other lead refutes fibrillation only by showing the patient's usual beats at the same time,
 which no heart in that rhythm gives. The sensor's transient flags have no say, since these rhythms
-set them off themselves.
+set them off themselves. A pulse may refute either rhythm, or make up for doubtful evidence.
 """
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from itertools import pairwise
@@ -16,7 +17,8 @@ from dsp.provider.lead import SAME_BEAT_S, Lead, LeadBeat
 from service_provider.alarms.conditions import Sign
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
-from service_provider.analysis.rules.rate import whole_above
+from service_provider.analysis.rules.fusion import Pulses
+from service_provider.analysis.rules.rate import USUAL_LIKENESS, whole_above
 
 MEAN_PROBABILITY = 0.6  # of the beats that begin a tachycardia
 FUSION_PROBABILITY = 0.1  # from which the beat before them counts, as a fusion of the two rhythms
@@ -29,10 +31,11 @@ LAPSE_S = 3.0  # after its last beat, a tachycardia is over; a type is known in 
 WAIT_S = 4.5
 LONGEST_WAIT_S = 8.0  # while fibrillation is likely
 LIKELY = 0.5
+VERY_LIKELY = 0.9  # of one window, which is enough when the pulse has stopped
 
 WITNESS_S = 6.0  # of the other lead, that may refute fibrillation
 ONSET_ERROR_S = 1.0  # usual beats this soon after its estimated start may have come before it
-USUAL_LIKENESS = 0.9
+CHANGED_LIKENESS = 0.8  # below which a beat is plainly not the usual one
 USUAL_BEATS = 3  # refute a rhythm,
 USUAL_SHARE = 0.6  # as do two if they are this share of the lead's beats
 
@@ -48,9 +51,10 @@ class _Episode(NamedTuple):
 class Ventricular:
     """A bed is in one of the two rhythms at most, and fibrillation comes first."""
 
-    def __init__(self, leads: Sequence[Lead]) -> None:
+    def __init__(self, leads: Sequence[Lead], pulses: Pulses) -> None:
         self.found: dict[Kind, Sign] = {}
-        self._leads = leads
+        self.refutation: str | None = None  # by a pulse, of a rhythm that the leads show
+        self._leads, self._pulses = leads, pulses
         self._episode: _Episode | None = None
         self._run: _Episode | None = None  # a tachycardia, whether or not it has been announced
         self._ended_s = 0.0
@@ -74,6 +78,8 @@ class Ventricular:
 
     def add(self, beat: LeadBeat, limits: Limits) -> None:
         """Take the next beat of the bed's series."""
+        if self._pulses.views and not self._run:
+            self._find_by_pulse(beat.at_s, limits)
         is_outpaced = beat.label is Label.PACED and beat.ventricular_probability > LIKELY
         if beat.faint or (self._beats and (beat.label is Label.UNKNOWN or is_outpaced)):
             return  # it breaks no run
@@ -90,6 +96,7 @@ class Ventricular:
 
     def advance(self, limits: Limits, final: bool) -> list[RhythmChange]:
         """Take the leads' latest epoch. If it is `final`, nothing waits for more evidence."""
+        self.refutation = None
         episode = self._fibrillation()
         if episode:
             self._run = None
@@ -132,10 +139,14 @@ class Ventricular:
     def _fibrillation(self) -> _Episode | None:
         for lead in self._leads:
             since_s, now_s = lead.vf.since_s, lead.now_s
+            if since_s is None and lead.vf.probability > VERY_LIKELY and self._pulses.stopped_s:
+                since_s = now_s - min(self._pulses.stopped_s, WAIT_S)
             if since_s is None or (lead.vf.waning and Kind.VF not in self.found):
                 continue
             from_s = max(since_s + ONSET_ERROR_S, now_s - WITNESS_S)
-            if Kind.VF in self.found or not self._refuted(lead, from_s, now_s):
+            if Kind.VF in self.found or not (
+                self._refuted(lead, from_s, now_s) or self._pulse_refutes(from_s, now_s, math.inf)
+            ):
                 return _Episode(Rhythm.VF, since_s, now_s)
         return None
 
@@ -143,18 +154,20 @@ class Ventricular:
         if self._run is None:
             return None
         now_s = self._leads[0].now_s
+        is_over = now_s - self._run.seen_s >= LAPSE_S
         if Kind.VT not in self.found:
+            if self._pulse_refutes(self._run.start_s, self._run.seen_s, self._run.rate):
+                self._run = None if is_over else self._run
+                return None
             wait_s = LONGEST_WAIT_S if self.fibrillation_likely else WAIT_S
             return self._run if final or now_s - self._run.start_s >= wait_s else None
-        if now_s - self._run.seen_s >= LAPSE_S:
+        if is_over:
             self._run = None
         return self._run
 
     def _extend_run(self, beats: list[LeadBeat], limits: Limits) -> None:
-        intervals = [later.at_s - beat.at_s for beat, later in pairwise(beats)]
-        rate = 60 / min(median(intervals), fmean(intervals))
-        slowest, run = limits.vt_rate * (STAYING_RATE if self._run else 1), self._run
-        if rate <= slowest or fmean(intervals) > SLOWER_MEAN * 60 / slowest:
+        run = self._run
+        if (rate := _rate_over(beats, limits.vt_rate * (STAYING_RATE if run else 1))) is None:
             return
         if run:
             worst = max(run.beats, self._count), max(run.rate, rate)
@@ -165,6 +178,22 @@ class Ventricular:
         if is_sure and not all(lead.shows_only_motion for lead in self._leads):
             self._run = _Episode(Rhythm.VT, sure[0].at_s, sure[-1].at_s, len(beats), rate)
 
+    def _find_by_pulse(self, until_s: float, limits: Limits) -> None:
+        """Take a fast run of a new shape for ventricular, whatever its types, if pulses fail."""
+        for lead in self._leads:
+            beats = lead.between(self._ended_s, until_s + SAME_BEAT_S)
+            before, run = beats[: -limits.vt_beats][-2 * USUAL_BEATS :], beats[-limits.vt_beats :]
+            is_new = sum(map(_is_usual, before)) > USUAL_BEATS and all(map(_is_changed, run))
+            rate = _rate_over(run, limits.vt_rate) if is_new else None
+            if rate and self._pulses.have_weakened(run[0].at_s, run[-1].at_s):
+                self._run = _Episode(Rhythm.VT, run[0].at_s, run[-1].at_s, len(run), rate)
+                return
+
+    def _pulse_refutes(self, since_s: float, until_s: float, rate: float) -> bool:
+        if refutation := self._pulses.refute_fast(since_s, until_s, rate):
+            self.refutation = f"a ventricular rhythm shows while {refutation}"
+        return bool(refutation)
+
     def _refuted(self, lead: Lead, start_s: float, end_s: float) -> bool:
         for other in self._leads:
             if other is not lead:
@@ -173,6 +202,17 @@ class Ventricular:
                 if usual >= USUAL_BEATS or usual > max(1, USUAL_SHARE * len(beats)):
                     return True
         return False
+
+
+def _rate_over(beats: list[LeadBeat], slowest: float) -> float | None:
+    """Return the rate of a run, if it is fast enough."""
+    intervals = [later.at_s - beat.at_s for beat, later in pairwise(beats)]
+    rate = 60 / min(median(intervals), fmean(intervals))
+    return rate if rate > slowest and fmean(intervals) <= SLOWER_MEAN * 60 / slowest else None
+
+
+def _is_changed(beat: LeadBeat) -> bool:
+    return beat.usual < CHANGED_LIKENESS and not beat.faint
 
 
 def _signs(episode: _Episode, limits: Limits) -> dict[Kind, Sign]:
