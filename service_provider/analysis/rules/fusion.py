@@ -2,7 +2,7 @@
 
 - A pulse refutes one only if it is good, and could not have come from such a heart. One that is
   poor or absent refutes nothing.
-- No pulse ends an alarm that has been raised, since chest compressions give a good one.
+- A pulse that begins after an alarm does not end it, since chest compressions give a good one.
 - A pulse that was good confirms one by stopping, or by weakening.
 """
 
@@ -11,11 +11,10 @@ from itertools import pairwise
 from statistics import fmean, median
 
 from dsp.findings import FAIR_QUALITY
-from service_provider.analysis.vitals.readings import WavePeak
+from service_provider.analysis.vitals.readings import GOOD_QUALITY, WavePeak
 from service_provider.analysis.vitals.view import View
 from service_provider.analysis.vitals.witness import Witness
 
-GOOD_QUALITY = 0.8
 TRANSIT_S = 1.2  # at most, from a beat to its pulse, with the delay of an oximeter's filters
 LOOK_BACK_S = 6.0
 MISSED_S = 2.5  # without a pulse, after which a wave shows none
@@ -45,12 +44,25 @@ class Pulses:
         self.views = witness.views(now_s) if witness else []
         self._start_s, self._now_s = witness.start_s if witness else 0.0, now_s
 
+    def stopped_with(self, silence_s: float) -> bool:
+        """Tell whether the pulse stopped when the beats did, as no two loose sensors would."""
+        return self.stopped_s > 0 and abs(self.stopped_s - silence_s) < MISSED_S
+
     def refute_silence(self, since_s: float, pulses: int) -> str | None:
         """The heart has given so many good pulses since its last beat, and still does."""
         after_s = max(since_s + TRANSIT_S, self._now_s - LOOK_BACK_S)
         for view, _, during in self._split(after_s, self._now_s):
             is_going_on = during and view.reading.silent_s < MISSED_S
             if is_going_on and sum(p.quality >= GOOD_QUALITY for p in during) >= pulses:
+                return f"{view.channel.name} has a pulse"
+        return None
+
+    def refute_all_silence(self, since_s: float) -> str | None:
+        """The pulse has not missed a beat since before the silence, and has now proved good."""
+        for view, _, during in self._split(since_s + TRANSIT_S, self._now_s):
+            times_s = [self._start_s + since_s + TRANSIT_S, *(p.at_s for p in during)]
+            gaps_s = (b - a for a, b in pairwise([*times_s, view.reading.end_s]))
+            if _is_good(during) and max(gaps_s) < STEADY_RATIO * median(_intervals(during)):
                 return f"{view.channel.name} has a pulse"
         return None
 

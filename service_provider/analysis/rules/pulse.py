@@ -6,10 +6,10 @@ from service_provider.alarms.conditions import Sign
 from service_provider.alarms.kinds import Kind, Priority
 from service_provider.alarms.limits import Limits
 from service_provider.analysis.rules.rate import RATE_ALARMS, check_rates
+from service_provider.analysis.vitals.readings import GOOD_QUALITY
 from service_provider.analysis.vitals.view import View, pulse_source
 
 NO_PULSE_S = 10.0
-ALARMING_QUALITY = 0.7  # of the pulses whose rate raises an alarm
 
 PULSE_ALARMS = frozenset({Kind.NO_PULSE, *RATE_ALARMS})
 
@@ -20,7 +20,7 @@ def check_pulse(
     """`beating_s` is for how long the ECG has had beats, and None while it gives no rate."""
     if (source := pulse_source(views)) is None:
         return _no_pulse(views, beating_s, Kind.NO_PULSE in present)
-    if beating_s is not None or source.quality < ALARMING_QUALITY:
+    if beating_s is not None or source.quality < GOOD_QUALITY:
         return {}
     rate = source.reading.rate
     assert rate is not None

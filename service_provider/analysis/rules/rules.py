@@ -8,18 +8,18 @@ from service_provider.alarms.conditions import Sign
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
 from service_provider.analysis.rules.ectopy import Ectopy
-from service_provider.analysis.rules.fusion import TRANSIT_S, Pulses
+from service_provider.analysis.rules.fusion import Pulses
 from service_provider.analysis.rules.pacing import Capture
 from service_provider.analysis.rules.pulse import check_pulse
 from service_provider.analysis.rules.rate import EXTREME_TACHY_BEATS, BedRate
 from service_provider.analysis.rules.silence import LEAD_OFF_S, Silence
 from service_provider.analysis.rules.svt import Svt
 from service_provider.analysis.rules.ventricular import Ventricular
+from service_provider.analysis.ticks import TICK_S
 
 AF_S = 30.0
 NO_RHYTHM_S = 10.0  # without a beat, which ends an episode of AF
 HELD_S = 3.0  # the longest that an alarm waits for a ventricular rhythm to be confirmed instead
-SOONER_S = 0.25  # half a tick: with no pulse, asystole is raised at the tick nearest to its limit
 
 _EXTREME = frozenset({Kind.EXTREME_BRADY, Kind.EXTREME_TACHY})
 
@@ -128,22 +128,24 @@ class Rules:
     def _cross_check(
         self, found: dict[Kind, Sign], limits: Limits, present: Container[Kind]
     ) -> dict[Kind, Sign]:
-        """Put a technical condition in the place of each new one that a pulse refutes."""
+        """Put a technical condition in the place of each that a pulse refutes."""
         kept, technical = dict(found), dict[Kind, Sign]()
         if refutation := self._ventricular.refutation:
             technical[Kind.NOISE] = Sign(refutation)
         for kind, sign in found.items():
-            if kind not in present and (refutation := self._refute(kind, limits)):
+            if refutation := self._refute(kind, limits, kind in present):
                 stand_in = Kind.LEAD_OFF if kind in (Kind.ASYSTOLE, Kind.PAUSE) else Kind.NOISE
                 technical[stand_in] = Sign(f"{sign.reason.partition(',')[0]} while {refutation}")
                 del kept[kind]
         self._is_refuted = bool(technical)
         return technical | kept
 
-    def _refute(self, kind: Kind, limits: Limits) -> str | None:
+    def _refute(self, kind: Kind, limits: Limits, is_present: bool) -> str | None:
         lead, rate, pulses = self._followed, self._rates.believed, self.pulses
+        since_s = lead.known_s - self._silence.length_s
+        if is_present:
+            return pulses.refute_all_silence(since_s) if kind is Kind.ASYSTOLE else None
         if kind in (Kind.ASYSTOLE, Kind.PAUSE):
-            since_s = lead.known_s - self._silence.length_s
             return pulses.refute_silence(since_s, 2 if kind is Kind.ASYSTOLE else 1)
         if kind is Kind.BRADY and rate.averaged:
             return pulses.refute_slow(rate.averaged, limits.brady)
@@ -180,13 +182,13 @@ class Rules:
     def _standstill(self, limits: Limits, present: Container[Kind]) -> dict[Kind, Sign]:
         length_s = self._silence.length_s
         sign, long = Sign(f"no beat for {length_s:.1f} s", length_s), length_s >= limits.asystole_s
-        is_pulseless = self.pulses.stopped_s >= limits.asystole_s - TRANSIT_S - SOONER_S
         if Kind.ASYSTOLE in present:  # and no noise ends it, least of all that of resuscitation
             return {Kind.ASYSTOLE: sign}
         if self._ventricular.fibrillation_likely:
             overdue = length_s >= limits.asystole_s + HELD_S or (long and self._final)
             return {Kind.ASYSTOLE: sign} if overdue else {}
-        if is_pulseless and length_s >= limits.asystole_s - SOONER_S:
+        is_near = min(length_s, self._followed.silent_s) >= limits.asystole_s - TICK_S
+        if is_near and self.pulses.stopped_with(length_s):
             return {Kind.ASYSTOLE: Sign(f"{sign.reason}, and no pulse", length_s)}
         if self._silence.in_noise:
             return {Kind.NOISE: Sign(f"{sign.reason} in an unreadable signal")} if long else {}

@@ -35,6 +35,7 @@ VERY_LIKELY = 0.9  # of one window, which is enough when the pulse has stopped
 
 WITNESS_S = 6.0  # of the other lead, that may refute fibrillation
 ONSET_ERROR_S = 1.0  # usual beats this soon after its estimated start may have come before it
+TAKEOVER_RATIO = 1.05  # a ventricular rhythm takes over by being faster
 CHANGED_LIKENESS = 0.8  # below which a beat is plainly not the usual one
 USUAL_BEATS = 3  # refute a rhythm,
 USUAL_SHARE = 0.6  # as do two if they are this share of the lead's beats
@@ -184,9 +185,15 @@ class Ventricular:
             beats = lead.between(self._ended_s, until_s + SAME_BEAT_S)
             before, run = beats[: -limits.vt_beats][-2 * USUAL_BEATS :], beats[-limits.vt_beats :]
             is_new = sum(map(_is_usual, before)) > USUAL_BEATS and all(map(_is_changed, run))
-            rate = _rate_over(run, limits.vt_rate) if is_new else None
-            if rate and self._pulses.have_weakened(run[0].at_s, run[-1].at_s):
-                self._run = _Episode(Rhythm.VT, run[0].at_s, run[-1].at_s, len(run), rate)
+            if not is_new:
+                continue
+            span = run[0].at_s, run[-1].at_s
+            rate = _rate_over(run, limits.vt_rate)
+            if not rate or not self._pulses.have_weakened(*span):
+                continue
+            # Noise on one lead also changes its shapes, but neither the rate nor the other's.
+            if rate > TAKEOVER_RATIO * _rate(before) or not self._refuted(lead, *span):
+                self._run = _Episode(Rhythm.VT, *span, len(run), rate)
                 return
 
     def _pulse_refutes(self, since_s: float, until_s: float, rate: float) -> bool:
@@ -204,11 +211,15 @@ class Ventricular:
         return False
 
 
+def _rate(beats: list[LeadBeat]) -> float:
+    intervals = [later.at_s - beat.at_s for beat, later in pairwise(beats)]
+    return 60 / min(median(intervals), fmean(intervals))
+
+
 def _rate_over(beats: list[LeadBeat], slowest: float) -> float | None:
     """Return the rate of a run, if it is fast enough."""
-    intervals = [later.at_s - beat.at_s for beat, later in pairwise(beats)]
-    rate = 60 / min(median(intervals), fmean(intervals))
-    return rate if rate > slowest and fmean(intervals) <= SLOWER_MEAN * 60 / slowest else None
+    rate, mean_s = _rate(beats), (beats[-1].at_s - beats[0].at_s) / (len(beats) - 1)
+    return rate if rate > slowest and mean_s <= SLOWER_MEAN * 60 / slowest else None
 
 
 def _is_changed(beat: LeadBeat) -> bool:

@@ -26,6 +26,7 @@ UPHEAVAL = 2.5  # times its usual height: the sensor has been moved
 PRESSURE_S = 6.0  # over which pressures are averaged
 FLUSH_MMHG = 280.0  # a flush bag holds 300
 ZERO_MMHG = 8.0  # the vessels hold more than this when the heart has stopped
+IDLE_MMHG = 20.0  # a line that has had no pulse and reads less is in no artery
 BLOCKED_MMHG = 20.0  # of a rise with no pulse to drive it
 RUN_OFF_S = 3.0  # at least, for the pressure to fall to nothing in the body and not in the line
 
@@ -142,7 +143,7 @@ class _PeakGauge(Gauge):
 
 
 class PulseGauge(_PeakGauge):
-    UNREAD_S, WINDOW_S, LONGEST_S, SETTLING_S = 10.0, 8.0, 4.0, 2.0
+    UNREAD_S, WINDOW_S, LONGEST_S, SETTLING_S = 15.0, 8.0, 4.0, 2.0
 
 
 class BreathGauge(_PeakGauge):
@@ -158,7 +159,7 @@ class PressureGauge(PulseGauge):
         self._is_running_off = False
 
     def _fault(self, stretch: Stretch) -> str | None:
-        if stretch.mean < ZERO_MMHG and not self._is_running_off:
+        if stretch.mean < (ZERO_MMHG if self._good else IDLE_MMHG) and not self._is_running_off:
             return "is zeroed or disconnected"
         is_level = stretch.swing < BLOCKED_MMHG and not stretch.peaks
         usual = self._peaks[-PROOF_PEAKS:]

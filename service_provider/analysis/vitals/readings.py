@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from dsp.findings import FAIR_QUALITY
 
+GOOD_QUALITY = 0.8  # from which a pulse may overrule the ECG, or stand in for it
+
 
 class WavePeak(NamedTuple):
     """A pulse or a breath, as its sensor confirmed it. Heights are in the signal's unit."""
