@@ -96,17 +96,13 @@ class Pulses:
         return None
 
     def have_weakened(self, since_s: float, until_s: float) -> bool:
-        """Tell whether a good pulse shrank in this rhythm. Motion would rather make it larger."""
-        for view, before, during in self._split(since_s, until_s + TRANSIT_S):
-            if not _is_good(before):
-                continue
-            height = median(pulse.height for pulse in before)
-            shares = [pulse.height / height for pulse in during] if height else []
-            is_calm = all(p.quality >= FAIR_QUALITY or p.height < height for p in during)
-            is_small = any(max(pair) < FULL_SHARE for pair in pairwise(shares))
-            if view.reading.stopped_s or (is_calm and is_small):
-                return True
-        return False
+        """Tell whether every wave that was good shrank in this rhythm."""
+        verdicts = [
+            view.reading.stopped_s > 0 or _has_shrunk(before, during)
+            for view, before, during in self._split(since_s, until_s + TRANSIT_S)
+            if _is_good(before)
+        ]
+        return bool(verdicts) and all(verdicts)
 
     def _split(
         self, after_s: float, until_s: float
@@ -122,6 +118,14 @@ class Pulses:
 def _is_good(pulses: list[WavePeak]) -> bool:
     qualities = [pulse.quality for pulse in pulses]
     return len(pulses) > 2 and min(qualities) >= FAIR_QUALITY and median(qualities) >= GOOD_QUALITY
+
+
+def _has_shrunk(before: list[WavePeak], during: list[WavePeak]) -> bool:
+    """Motion would rather make a wave larger, and poor."""
+    height = median(pulse.height for pulse in before)
+    is_calm = all(pulse.quality >= FAIR_QUALITY or pulse.height < height for pulse in during)
+    pairs = pairwise(pulse.height for pulse in during)
+    return is_calm and any(max(pair) < FULL_SHARE * height for pair in pairs)
 
 
 def _intervals(pulses: list[WavePeak]) -> list[float]:

@@ -29,14 +29,12 @@ def check_pulse(
 
 def _no_pulse(views: list[View], beating_s: float | None, is_present: bool) -> dict[Kind, Sign]:
     """Only a pulse ends it, or a sensor that comes off; no noise does."""
-    names = [
-        channel.name
-        for channel, reading in views
-        if (reading.silent_s if is_present else reading.stopped_s) >= NO_PULSE_S
-    ]
-    if not names or (beating_s is not None and beating_s < NO_PULSE_S and not is_present):
+    lasted_s = (v.reading.silent_s if is_present else v.reading.stopped_s for v in views)
+    if max(lasted_s, default=0.0) < NO_PULSE_S:
         return {}
+    if beating_s is not None and beating_s < NO_PULSE_S and not is_present:
+        return {}
+    names = [view.channel.name for view in views if view.reading.stopped_s] or ["any wave"]
     ecg = "and no ECG rate" if beating_s is None else "while beats go on"
-    agree = sum(view.reading.stopped_s >= NO_PULSE_S for view in views) > 1
     reason = f"no pulse on {' and '.join(names)}, {ecg}"
-    return {Kind.NO_PULSE: Sign(reason, len(names), Priority.HIGH if agree else None)}
+    return {Kind.NO_PULSE: Sign(reason, len(names), Priority.HIGH if len(names) > 1 else None)}

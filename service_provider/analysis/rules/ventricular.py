@@ -223,7 +223,8 @@ def _rate_over(beats: list[LeadBeat], slowest: float) -> float | None:
 
 
 def _is_changed(beat: LeadBeat) -> bool:
-    return beat.usual < CHANGED_LIKENESS and not beat.faint
+    """Only a clean signal will do, since here the shape is all the evidence that the ECG gives."""
+    return beat.usual < CHANGED_LIKENESS and not (beat.faint or beat.transient)
 
 
 def _signs(episode: _Episode, limits: Limits) -> dict[Kind, Sign]:

@@ -19,7 +19,7 @@ from service_provider.analysis.vitals.panels import (
 from service_provider.analysis.vitals.waveform import Waveform
 
 _ANALYSED = (SignalKind.PLETH, SignalKind.ABP, SignalKind.RESP, SignalKind.SPO2)
-TOGETHER_S = 15.0  # signals that turn poor within this, as a probe's two do, are one alarm
+TOGETHER_S = 20.0  # signals that turn poor within this, as a probe's two do, are one alarm
 
 
 class VitalsAnalysis:

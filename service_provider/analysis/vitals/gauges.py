@@ -14,6 +14,7 @@ from protocol.stream import SignalKind
 from service_provider.analysis.vitals.readings import Reading, Stretch, WavePeak
 
 DETACHED_S = 3.0  # of a plain fault, before it is told
+LEARNING_S = 5.0  # more for a first figure, at the start and after such a fault
 RECOVERY_S = 10.0  # without one, before that ends
 
 KEPT_PEAKS = 32
@@ -28,6 +29,7 @@ FLUSH_MMHG = 280.0  # a flush bag holds 300
 ZERO_MMHG = 8.0  # the vessels hold more than this when the heart has stopped
 IDLE_MMHG = 20.0  # a line that has had no pulse and reads less is in no artery
 BLOCKED_MMHG = 20.0  # of a rise with no pulse to drive it
+RINGING_S = 1.0  # of a line, after a flush
 RUN_OFF_S = 3.0  # at least, for the pressure to fall to nothing in the body and not in the line
 
 
@@ -37,7 +39,8 @@ class Gauge:
     UNREAD_S = math.inf  # without a figure, before that is told
 
     def __init__(self, start_s: float) -> None:
-        self._sound_s = self._told_s = start_s  # when it last had no fault, and last told anything
+        self._sound_s = start_s  # when it last had no fault
+        self._unread_s = start_s + LEARNING_S  # since when it has told nothing
         self._poor: str | None = None
         self._poor_until_s = start_s
 
@@ -49,9 +52,9 @@ class Gauge:
             reading = Reading(now_s, detached=now_s - self._sound_s >= DETACHED_S)
         else:
             self._sound_s, reading = now_s, self._measure(stretch)
-        if reading.tells:
-            self._told_s = now_s
-        if reading.detached or now_s - self._told_s >= self.UNREAD_S:
+        if reading.tells or reading.detached:
+            self._unread_s = now_s + LEARNING_S * reading.detached
+        if reading.detached or now_s - self._unread_s >= self.UNREAD_S:
             self._poor, self._poor_until_s = fault or "is unreadable", now_s + RECOVERY_S
         return reading._replace(poor=self._poor) if now_s < self._poor_until_s else reading
 
@@ -143,7 +146,7 @@ class _PeakGauge(Gauge):
 
 
 class PulseGauge(_PeakGauge):
-    UNREAD_S, WINDOW_S, LONGEST_S, SETTLING_S = 15.0, 8.0, 4.0, 2.0
+    UNREAD_S, WINDOW_S, LONGEST_S, SETTLING_S = 10.0, 8.0, 4.0, 2.0
 
 
 class BreathGauge(_PeakGauge):
@@ -164,7 +167,7 @@ class PressureGauge(PulseGauge):
         is_level = stretch.swing < BLOCKED_MMHG and not stretch.peaks
         usual = self._peaks[-PROOF_PEAKS:]
         ceiling = median(peak.top for peak in usual) + BLOCKED_MMHG if usual else FLUSH_MMHG
-        if stretch.mean >= FLUSH_MMHG or (is_level and stretch.lowest > ceiling):
+        if stretch.highest >= max(FLUSH_MMHG, ceiling) or (is_level and stretch.lowest > ceiling):
             return "is flushed or blocked"
         return None
 
@@ -175,8 +178,9 @@ class PressureGauge(PulseGauge):
     def _measure(self, stretch: Stretch) -> Reading:
         reading, means = super()._measure(stretch), self._means
         self._is_running_off = reading.stopped_s >= RUN_OFF_S
-        means.append(stretch)
-        if stretch.end_s - means[0].end_s < PRESSURE_S / 2:
+        if stretch.end_s - self._unbroken_s > RINGING_S:
+            means.append(stretch)
+        if not means or stretch.end_s - means[0].end_s < PRESSURE_S / 2:
             return reading
         while stretch.end_s - means[0].end_s >= PRESSURE_S:
             means.popleft()
