@@ -11,10 +11,11 @@ from service_provider.analysis.rules.ectopy import Ectopy
 from service_provider.analysis.rules.fusion import Pulses
 from service_provider.analysis.rules.pacing import Capture
 from service_provider.analysis.rules.pulse import check_pulse
-from service_provider.analysis.rules.rate import BedRate
+from service_provider.analysis.rules.rate import EXTREME_TACHY_BEATS, BedRate
 from service_provider.analysis.rules.silence import LEAD_OFF_S, Silence
 from service_provider.analysis.rules.svt import Svt
 from service_provider.analysis.rules.ventricular import Ventricular
+from service_provider.analysis.ticks import TICK_S
 
 AF_S = 30.0
 NO_RHYTHM_S = 10.0  # without a beat, which ends an episode of AF
@@ -33,21 +34,24 @@ class Rules:
         self._followed = leads[0]
         self._rates = BedRate(leads)
         self._silence = Silence(leads)
-        self._ventricular = Ventricular(leads)
+        self._ventricular = Ventricular(leads, self.pulses)
         self._ectopy = Ectopy(leads[0].fs)
         self._svt = Svt()
         self._final = False
         self._beating_since_s = 0.0
+        self._is_refuted = False  # whether a pulse contradicts the leads
         self._extreme_since_s: float | None = None
 
     @property
     def rate(self) -> float | None:
         """The averaged heart rate, or None while the beats do not tell."""
-        return self._rates.believed.averaged
+        return None if self._is_refuted else self._rates.believed.averaged
 
     def hidden_s(self, found: Container[Kind]) -> float | None:
         """Return for how long noise hides the heart; 0 if no lead is left, None if it shows."""
         lead = self._followed
+        if self._is_refuted:
+            return 0.0
         if Kind.NOISE in found and self.rate is None:
             return max(lead.noisy_s, self._rates.unmeasured_s)
         return 0.0 if lead.off_s or lead.index in self._silence.dead else None
@@ -99,6 +103,7 @@ class Rules:
         """Return the conditions that hold now, each with its sign."""
         lead = self._followed
         found = self._lost_leads() | self._ventricular.found
+        self._is_refuted = False
         if Kind.VF in found:
             return found
         if self._silence.length_s >= min(limits.pause_s, limits.asystole_s):
@@ -109,6 +114,8 @@ class Rules:
             reason = f"no rate can be measured for {self._rates.unmeasured_s:.0f} s"
             found[Kind.NOISE] = Sign(reason)
         found |= self._rate_conditions(limits, present)
+        if self.pulses.views:
+            found = self._cross_check(found, limits, present)
         found |= self._pulse_conditions(found, limits, present)
         found |= self.capture.check(lead.now_s)
         found |= self._ectopy.check(lead.now_s, limits, present)
@@ -117,6 +124,37 @@ class Rules:
         elif (lasted_s := lead.now_s - af_since_s) >= AF_S:
             found[Kind.AF] = Sign(f"atrial fibrillation for {lasted_s:.0f} s", lasted_s)
         return found
+
+    def _cross_check(
+        self, found: dict[Kind, Sign], limits: Limits, present: Container[Kind]
+    ) -> dict[Kind, Sign]:
+        """Put a technical condition in the place of each that a pulse refutes."""
+        kept, technical = dict(found), dict[Kind, Sign]()
+        if refutation := self._ventricular.refutation:
+            technical[Kind.NOISE] = Sign(refutation)
+        for kind, sign in found.items():
+            if refutation := self._refute(kind, limits, kind in present):
+                stand_in = Kind.LEAD_OFF if kind in (Kind.ASYSTOLE, Kind.PAUSE) else Kind.NOISE
+                technical[stand_in] = Sign(f"{sign.reason.partition(',')[0]} while {refutation}")
+                del kept[kind]
+        self._is_refuted = bool(technical)
+        return technical | kept
+
+    def _refute(self, kind: Kind, limits: Limits, is_present: bool) -> str | None:
+        lead, rate, pulses = self._followed, self._rates.believed, self.pulses
+        since_s = lead.known_s - self._silence.length_s
+        if is_present:
+            return pulses.refute_all_silence(since_s) if kind is Kind.ASYSTOLE else None
+        if kind in (Kind.ASYSTOLE, Kind.PAUSE):
+            return pulses.refute_silence(since_s, 2 if kind is Kind.ASYSTOLE else 1)
+        if kind is Kind.BRADY and rate.averaged:
+            return pulses.refute_slow(rate.averaged, limits.brady)
+        if kind is Kind.EXTREME_BRADY and rate.slow:
+            return pulses.refute_slow(rate.slow, limits.extreme_brady)
+        if kind in (Kind.TACHY, Kind.EXTREME_TACHY) and rate.averaged and not rate.is_conducted:
+            since_s = lead.now_s - EXTREME_TACHY_BEATS * 60 / rate.averaged
+            return pulses.refute_fast(since_s, lead.now_s, rate.averaged)
+        return None
 
     def _pulse_conditions(
         self, found: Container[Kind], limits: Limits, present: Container[Kind]
@@ -149,6 +187,9 @@ class Rules:
         if self._ventricular.fibrillation_likely:
             overdue = length_s >= limits.asystole_s + HELD_S or (long and self._final)
             return {Kind.ASYSTOLE: sign} if overdue else {}
+        is_near = min(length_s, self._followed.silent_s) >= limits.asystole_s - TICK_S
+        if is_near and self.pulses.stopped_with(length_s):
+            return {Kind.ASYSTOLE: Sign(f"{sign.reason}, and no pulse", length_s)}
         if self._silence.in_noise:
             return {Kind.NOISE: Sign(f"{sign.reason} in an unreadable signal")} if long else {}
         return {Kind.ASYSTOLE if long else Kind.PAUSE: sign}
