@@ -7,9 +7,13 @@ import edfio
 import numpy as np
 import pytest
 
+from pmah.analysis import analyze
+from pmah.config import BedSection
+from pmah.inputs import open_acquisitions
 from sensor_node.sources.synthetic import SyntheticPatient
 from sensor_node.sources.synthetic.scenario import Step
 from sensor_node.sources.synthetic.vitals import SIGNALS, SyntheticVital
+from service_provider.alarms.limits import Limits
 from tests.dsp.signals import ecg, mouse, wrapped
 from tests.programs import pmah, pmah_json
 from tests.release.commands import run
@@ -83,3 +87,19 @@ def test_lead_repeats_and_its_variable_holds_one_name(bedside, monkeypatch):
     monkeypatch.setenv("PMAH_LEAD", "pleth , 1")
     assert kinds() == ["pleth"]
     assert kinds("--lead", "SpO2 , 1", "--lead", 2) == ["spo2", "abp"]
+
+
+@pytest.mark.parametrize(
+    ("bed", "expected"),
+    [
+        (1, set()),
+        (3, {"resp_high", "spo2_low"}),
+        (4, {"apnea", "resp_low"}),
+        (6, {"abp_high", "abp_low"}),
+        (8, {"signal_poor", "no_pulse"}),
+    ],
+)
+def test_the_built_in_ward_raises_the_alarms_of_its_troubles(bed, expected):
+    result = analyze(open_acquisitions(BedSection(id=bed), 270), Limits())
+    kinds = {alarm.kind for alarm in result.alarms}
+    assert kinds >= expected if expected else kinds == set()

@@ -1,1 +1,1 @@
-"""What the formats share: the user's options, the choice of leads, their scale, and buffers."""
+"""What the formats share: the user's options, the choice of signals, their scale, and buffers."""

@@ -45,18 +45,19 @@ def choose_signals(
     for signal in [] if leads else signals:
         if signal.unit and ecg_leads([replace(signal, unit="")]):
             warn(passed_over(signal, f"{signal.unit} is no voltage; --lead picks it anyway"))
-    usable = [each for each in known if suits(each.kind, signals[each.indices[0]].fs)] or known[:1]
-    kept = _within_room(usable)
+    usable = []
     for choice in known:
         signal = signals[choice.indices[0]]
         try:
             check_rate(signal.fs, choice.kind)
-            if choice not in kept:
-                raise SourceError(f"only {MAX_OTHERS} signals are read besides the ECG")
+            usable.append(choice)
         except SourceError as error:
-            if choice in kept:
+            if not any(suits(kind, signals[first].fs) for kind, [first, *_] in known):
                 raise
             warn(passed_over(signal, error))
+    kept = _within_room(usable)
+    for _, [first, *_] in (choice for choice in usable if choice not in kept):
+        warn(passed_over(signals[first], f"only {MAX_OTHERS} signals are read besides the ECG"))
     return kept
 
 

@@ -7,7 +7,7 @@ in the cache means a whole record, and a download that was cut off keeps the fil
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from http import HTTPStatus
 from http.client import HTTPException, HTTPResponse
 from pathlib import Path
@@ -19,8 +19,10 @@ from rich.console import Console
 from rich.progress import BarColumn, DownloadColumn, Progress
 
 from sensor_node.sources.base import SourceError
+from sensor_node.sources.common.kinds import MAX_NUMBERS_HZ, kind_of
+from sensor_node.sources.common.leads import SignalInfo
 from sensor_node.sources.opening.formats import SUFFIXES
-from sensor_node.sources.wfdb.header import MAX_HEADER_BYTES, read_header
+from sensor_node.sources.wfdb.header import MAX_HEADER_BYTES, WfdbHeader, read_header
 
 DEFAULT_URL = "https://physionet.org"
 TIMEOUT_S = 20.0  # of silence from the server
@@ -49,6 +51,10 @@ def fetch(name: str) -> Path:
     return download.folder / file
 
 
+class _AbsentError(SourceError):
+    """The server has no such file."""
+
+
 class _Download:
     """Files of one folder on the server, within one allowance of bytes."""
 
@@ -68,8 +74,16 @@ class _Download:
             return
         with self._staged(file) as staged:
             self._save(file, staged, MAX_HEADER_BYTES if is_header else MAX_RECORD_BYTES)
-            for part in read_header(staged).files() if is_header else []:
-                self.get(part, depth + 1)
+            if is_header:
+                self._get_parts(read_header(staged), depth)
+
+    def _get_parts(self, header: WfdbHeader, depth: int) -> None:
+        for part in header.files():
+            self.get(part, depth + 1)
+        kinds = (kind_of(SignalInfo(s.name, s.unit, header.frame_hz)) for s in header.signals)
+        if not depth and header.frame_hz > MAX_NUMBERS_HZ and (header.segments or any(kinds)):
+            with suppress(_AbsentError):  # a bedside monitor's record may have numerics
+                self.get(f"{header.path.stem}n.hea")
 
     @contextmanager
     def _staged(self, file: str) -> Iterator[Path]:
@@ -139,9 +153,8 @@ def _network() -> Iterator[None]:
         error.close()
         if error.code in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
             raise SourceError("is not open to all; download it yourself, with your login") from None
-        raise SourceError(
-            f"the server answers {error.code} {error.reason} for {error.url}"
-        ) from None
+        failure = _AbsentError if error.code == HTTPStatus.NOT_FOUND else SourceError
+        raise failure(f"the server answers {error.code} {error.reason} for {error.url}") from None
     except (OSError, HTTPException, ValueError) as error:
         cause = error.reason if isinstance(error, URLError) else error
         raise SourceError(f"cannot download from {_base_url()}: {cause}") from None

@@ -16,7 +16,7 @@ from sensor_node.sources.synthetic.rhythm import (
     ScheduledStep,
 )
 from sensor_node.sources.synthetic.scenario import Step
-from sensor_node.sources.synthetic.troubles import Troubles
+from sensor_node.sources.synthetic.troubles import TroubleTimes
 
 USUAL_CYCLE_S = 60 / 72
 MEMORY_S = 12.0  # after which nothing is left of a pulse
@@ -50,7 +50,7 @@ class Circulation:
     """One patient's ejections. Times must be asked for in order."""
 
     def __init__(self, heart: Heart, scenario: Sequence[Step]) -> None:
-        self._troubles = Troubles(scenario)
+        self._troubles = TroubleTimes(scenario)
         self._events = heart.events(scenario)
         self._known_s = self._beat_s = -math.inf
         self._recent: deque[_Ejection] = deque()

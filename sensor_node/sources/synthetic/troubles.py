@@ -8,7 +8,7 @@ from sensor_node.sources.base import Floats
 from sensor_node.sources.synthetic.scenario import Step, TroubleName
 
 
-class Troubles:
+class TroubleTimes:
     """The troubles of a scenario that repeats for ever."""
 
     def __init__(self, scenario: Sequence[Step]) -> None:

@@ -13,7 +13,7 @@ from sensor_node.sources.common.other_scaling import FIXED_GAIN
 from sensor_node.sources.synthetic.circulation import Artery, Circulation
 from sensor_node.sources.synthetic.patient import heart_of
 from sensor_node.sources.synthetic.scenario import Step
-from sensor_node.sources.synthetic.troubles import Troubles
+from sensor_node.sources.synthetic.troubles import TroubleTimes
 from sensor_node.sources.synthetic.wobble import Wobble
 
 SIGNALS = {
@@ -65,7 +65,7 @@ class _Body:
     def __init__(self, scenario: Sequence[Step], seed: int) -> None:
         heart = heart_of(seed)
         self._breath_hz = heart.breath_hz
-        self._circulation, self._troubles = Circulation(heart, scenario), Troubles(scenario)
+        self._circulation, self._troubles = Circulation(heart, scenario), TroubleTimes(scenario)
         self._rng = rng = np.random.default_rng([seed, 1])
         self._tone = rng.uniform(0.94, 1.04)  # of the arteries
         self._resting_spo2 = rng.uniform(96.5, 98.5)

@@ -68,6 +68,14 @@ def test_segments_come_too(server):
     assert server.asked.count(FOLDER + "r.dat") == 1
 
 
+def test_numerics_come_with_the_record_of_a_bedside_monitor(server, tmp_path):
+    server.files[FOLDER + "r.hea"] = HEADER.replace(b"II", b"PLETH")
+    server.files[FOLDER + "rn.hea"] = b"rn 1 1 2\nrn.dat 16 2/% SpO2\n"
+    server.files[FOLDER + "rn.dat"] = DATA
+    physionet.fetch("db/r")
+    assert stored(tmp_path) == ["r.dat", "r.hea", "rn.dat", "rn.hea"]
+
+
 def test_a_single_file_in_a_folder_of_a_named_version(server, tmp_path):
     edf = write_edf(tmp_path / "r.edf", {"ECG": pulses() * 1000})
     server.files["/files/db/0.9/a/r.edf"] = edf.read_bytes()
