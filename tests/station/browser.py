@@ -10,6 +10,7 @@ from tests.programs import PATIENCE_S, api, eventually, free_port_pair, started
 DESKTOP = {"width": 1600, "height": 900}
 TABLET = {"width": 1024, "height": 768}
 PHONE = {"width": 375, "height": 667}
+CYAN, RED, YELLOW, GREEN = [79, 216, 247], [255, 92, 92], [245, 233, 140], [61, 220, 132]
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 
 # The columns of a canvas that hold some of the green trace.
@@ -19,6 +20,17 @@ INKED = """canvas => {
     for (let i = 0; i < pixels.length; i += 4)
         if (pixels[i + 1] > pixels[i] + 60) columns.add(i / 4 % width);
     return [...columns];
+}"""
+
+HAS_HUE = """(canvas, colour) => {
+    const { width, height } = canvas, most = Math.max(...colour);
+    const pixels = canvas.getContext("2d").getImageData(0, 0, width || 1, height || 1).data;
+    for (let i = 0; i < pixels.length; i += 4) {
+        const share = Math.max(pixels[i], pixels[i + 1], pixels[i + 2]) / most;
+        const isNear = (value, n) => Math.abs(pixels[i + n] - share * value) < 6;
+        if (share > 0.6 && colour.every(isNear)) return true;
+    }
+    return false;
 }"""
 
 # Counts the pulses of the sound that is looping.
@@ -71,6 +83,11 @@ def station(browser, port, route="", viewport=DESKTOP, script="", **options):
         page.goto(f"http://127.0.0.1:{port}/#/{route}")
         yield page
         assert not errors, errors
+
+
+def inked_in(canvas, colour):
+    """Tell whether any pixel of a canvas has much of a colour's hue."""
+    return canvas.evaluate(HAS_HUE, colour)
 
 
 def hears(page, pulses):
