@@ -18,7 +18,8 @@ HEART_CELLS = 1.5 * RATE_HZ  # no ripple has a longer interval
 # as a multiple of that beside the last slow breaths.
 RIPPLE_DEPTH, RIPPLE_GROWTH = 0.25, 1.5
 RIPPLE_PULL = 0.1
-FAST_FROM, FAST_UNTIL = 1.5, 0.6  # the fast power as a multiple of the slow
+FAST_FROM = 1.5  # the fast power, as a multiple of the slow
+FAST_HOLD = 0.4  # of the power that it took, down to which the smoothing stays light
 
 
 class Wave(Struct):
@@ -42,14 +43,10 @@ def follow(wave: Wave, trace: Trace, interval: float, depth: float) -> None:
     wave.slow_power += ((heavy - wave.baseline) ** 2 - wave.slow_power) / POWER_CELLS
     wave.fast_power += ((light - heavy) ** 2 - wave.fast_power) / POWER_CELLS
     wave.rough_power += (rough**2 - wave.rough_power) / POWER_CELLS
-    if wave.fast:
-        wave.fast = wave.fast_power > FAST_UNTIL * wave.slow_power
-    else:
-        ripple = max((RIPPLE_DEPTH * depth) ** 2 / 8, RIPPLE_GROWTH * wave.ripple_power)
-        was_fast = 0 < interval < HEART_CELLS
-        wave.fast = wave.fast_power > FAST_FROM * wave.slow_power and (
-            was_fast or wave.fast_power > ripple
-        )
+    least = FAST_FROM * wave.slow_power
+    if not 0 < interval < HEART_CELLS:
+        least = max(least, (RIPPLE_DEPTH * depth) ** 2 / 8, RIPPLE_GROWTH * wave.ripple_power)
+    wave.fast = wave.fast_power > (FAST_HOLD * least if wave.fast else least)
     wave.height[slot(wave.height, now)] = light if wave.fast else heavy
 
 

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
-import numpy as np
-
 from dsp.kernel import Floats
 from pmah.analysis import analyze
 from pmah.evaluation.breaths import read_raters
@@ -60,7 +58,7 @@ def read_monitor(record: Path) -> Floats:
     """Return the monitor's pulse rate at each second, from the record whose name ends in `n`."""
     (source,) = open_signals(f"{record}n", SourceOptions(lead=("PULSE",), kind=("other",)))
     values = read_values(source)
-    return values[np.arange(0, len(values), source.fs).astype(int)]
+    return values[:: max(1, round(source.fs))]
 
 
 def score(
