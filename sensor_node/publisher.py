@@ -6,7 +6,7 @@ from protocol.device.device import Device
 from protocol.security.keys import BedKey
 from protocol.stream import StreamEvent, StreamInfo
 from sensor_node.acquisition import Acquisition
-from sensor_node.sources.base import Source
+from sensor_node.sources.base import Source, printable
 from sensor_node.sources.live.source import LiveSource
 
 log = logging.getLogger(__name__)
@@ -29,7 +29,7 @@ class Publisher:
         self, acquisition: Acquisition, info: StreamInfo, key: BedKey, device_id: int
     ) -> None:
         source = acquisition.source
-        self.name = f"bed {key.bed}: {' and '.join(each.name for each in info.channels)}"
+        self.name = printable(f"bed {key.bed}: {', '.join(each.name for each in info.channels)}")
         self.device = Device(key, device_id, info)
         self.started_at: float | None = None
         self.shut_out = False  # the provider refuses it, or ignores it

@@ -103,14 +103,17 @@ def sense(config: WardConfig, keys: nodes.Keys[WardKey], beds: Signals, pipe: Co
     }
 
     async def run_one(bed: int, stop: asyncio.Event) -> None:
+        device = sensors[bed].device
         try:
             await sensors[bed].run(network, stop, loss=replay.loss)
         except Exception as error:
             if (line := explain(error)) is None:
                 raise
             pipe.send(Failure(line))
+            if device.left:  # it was another signal that failed
+                pipe.send(SensorEnded(bed, device.samples_sent, planned=False))
         else:
-            pipe.send(SensorEnded(bed, sensors[bed].device.samples_sent, not stop.is_set()))
+            pipe.send(SensorEnded(bed, device.samples_sent, not stop.is_set()))
 
     async def rekey(key: WardKey) -> None:
         for bed, sensor in sensors.items():
