@@ -11,7 +11,7 @@ from pmah.analysis import Result
 from pmah.evaluation import alarms, burden, ventricular
 from pmah.evaluation.annotations import read_annotations
 from pmah.evaluation.figures import FiguresFormat, print_figures
-from pmah.evaluation.runner import analyze_record, find_records
+from pmah.evaluation.runner import analyze_signals, find_records
 from training.splits import DS2
 
 Folders = Callable[[str], Path]  # of the weights for a record, by its name
@@ -22,7 +22,7 @@ def results(folder: Path, weights_for: Folders) -> Iterator[tuple[Path, Result]]
         names = ("ALONE_FILE", "TOGETHER_FILE")
         files = {name: weights_for(record.name) / getattr(network, name).name for name in names}
         with patch.multiple(network, **files):
-            result = analyze_record(record, None)
+            result = analyze_signals(record)
         yield record, result
 
 

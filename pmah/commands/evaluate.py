@@ -167,6 +167,7 @@ def vf(
 @app.command()
 def alarms(
     folder: Folder,
+    lead: options.Leads = None,
     records: Only = "",
     jobs: Jobs = None,
     form: Form = FiguresFormat.TABLE,
@@ -175,7 +176,8 @@ def alarms(
     """Score our alarms against ICU alarms whose verdicts are known."""
     from pmah.evaluation.alarms import try_alarms
 
-    _evaluate(try_alarms, _find(folder, "hea", records), {}, jobs, form, as_json)
+    score = partial(try_alarms, leads=lead or ())
+    _evaluate(score, _find(folder, "hea", records), {}, jobs, form, as_json)
 
 
 @app.command()

@@ -1,12 +1,13 @@
 """Scoring of the alarms against those of the PhysioNet/CinC Challenge 2015."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from pmah.analysis import Result
 from pmah.errors import UsageError
 from pmah.evaluation.annotations import header_comments
-from pmah.evaluation.runner import analyze_record
+from pmah.evaluation.runner import analyze_signals
 from pmah.evaluation.score import Score, percent
 from service_provider.alarms.kinds import Kind
 
@@ -49,9 +50,9 @@ class AlarmScore(Score):
         }
 
 
-def try_alarms(record: Path) -> AlarmScore:
+def try_alarms(record: Path, leads: Sequence[str] = ()) -> AlarmScore:
     """Analyse a record, and score the one alarm that its header's comments name and judge."""
-    return score_result(record, analyze_record(record, None))
+    return score_result(record, analyze_signals(record, leads))
 
 
 def score_result(record: Path, result: Result) -> AlarmScore:

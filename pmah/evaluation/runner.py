@@ -14,8 +14,10 @@ from rich.progress import track
 
 from pmah.analysis import Result, analyze
 from pmah.errors import UsageError, explain
+from pmah.inputs import open_signals
 from sensor_node.acquisition import Acquisition
 from sensor_node.sources import open_source
+from sensor_node.sources.common.options import SourceOptions
 from service_provider.alarms.limits import Limits
 
 T = TypeVar("T")
@@ -49,8 +51,14 @@ def read_lead(record: Path, lead: str | None) -> tuple[NDArray[np.float64], floa
 
 
 def analyze_record(record: Path, lead: str | None) -> Result:
-    """Analyse a record as `pmah analyze` does, with the default limits."""
+    """Analyse a record's ECG alone, with the default limits."""
     return analyze(Acquisition(open_source(str(record), lead=lead)), Limits())
+
+
+def analyze_signals(record: Path, leads: Sequence[str] = ()) -> Result:
+    """Analyse the signals named, or all, as `pmah analyze` does."""
+    sources = open_signals(str(record), SourceOptions(lead=tuple(leads)))
+    return analyze([Acquisition(source) for source in sources], Limits())
 
 
 def score_all(

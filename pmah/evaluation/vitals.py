@@ -9,12 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from dsp.kernel import Floats
-from pmah.analysis import analyze
 from pmah.evaluation.breaths import read_raters
+from pmah.evaluation.runner import analyze_signals
 from pmah.evaluation.score import Score, percent, ratio
 from pmah.evaluation.waveforms import read_values
 from pmah.inputs import open_signals
-from sensor_node.acquisition import Acquisition
 from sensor_node.sources.common.options import SourceOptions
 from service_provider.alarms.alarm import Alarm
 from service_provider.alarms.kinds import Kind
@@ -51,8 +50,7 @@ class VitalsScore(Score):
 def try_vitals(record: Path) -> VitalsScore:
     """Analyse all of a record's signals with the default limits, and score the result."""
     monitor = read_monitor(record)
-    sources = open_signals(str(record), SourceOptions())
-    result = analyze([Acquisition(source) for source in sources], _LIMITS)
+    result = analyze_signals(record)
     return score(result.vitals, result.alarms, monitor, read_raters(record))
 
 

@@ -105,15 +105,16 @@ class Witness:
         for alarm in running.values():
             hushed = alarm.acknowledged_by or status.audio_paused_s
             assert alarm.audible or hushed, f"1: {alarm} makes no sound"
+        rate = status.rate if status.rate_source == "ecg" else None
         if status.rate is not None:
-            beating = heart.between(now - TOLD_S) - {ASYSTOLE, LEAD_OFF}
+            beating = heart.between(now - TOLD_S) - {ASYSTOLE, LEAD_OFF if rate else None}
             assert beating, f"1: bed {bed} shows {status.rate}/min of a heart that has stopped"
         # An empty bed is owed `not_monitored` once it has shown a rate in this stay.
         occupancy = self._provider.mirrors[bed].occupancy
         stay, (known, owed_since) = occupancy[:2], self._owed.get(bed, (None, math.inf))
         if stay != known:
             owed_since = now if occupancy.patient_id else math.inf
-        self._owed[bed] = stay, min(owed_since, math.inf if status.rate is None else now)
+        self._owed[bed] = stay, min(owed_since, math.inf if rate is None else now)
         telling = {"not_monitored"}
         if now - owed_since < TOLD_S:
             telling |= {"sensor_lost", "lead_off"}
@@ -121,7 +122,7 @@ class Witness:
         if "lead_off" in telling:  # its 10 s begin when it seems to have been given a sensor
             settled &= now - self._connected_at.get(bed, 0.0) >= TOLD_S
         if self._lasted_s(("blind", bed)) >= TOLD_S:
-            assert (status.rate, status.rhythm) == (None, None), f"1: bed {bed} shows old figures"
+            assert (rate, status.rhythm) == (None, None), f"1: bed {bed} shows old figures"
             assert running.keys() & telling or not settled, f"1: bed {bed} is silently unmonitored"
         if self._lasted_s(("asystole", bed)) >= ASYSTOLE_S + TOLD_S and settled:
             assert running.keys() & {"asystole", *telling}, f"1: bed {bed} is silent in asystole"

@@ -1,7 +1,7 @@
 """Seeded runs of a ward, under random mixes of faults and of people's deeds.
 
-`python -m tests.simulation.scenarios FIRST STOP` checks a range of seeds, and prints the story of
-each that fails.
+`python -m tests.simulation.scenarios FIRST STOP [oximeter]` checks a range of seeds, and prints the
+story of each that fails.
 """
 
 import asyncio
@@ -22,6 +22,7 @@ from service_provider.outputs import courier, health
 from tests.simulation.clock import driven_clock
 from tests.simulation.host import InjectedError
 from tests.simulation.invariants import RECEIVER_PATIENCE_S, REMINDER_S, Witness, check_agreement
+from tests.simulation.oximeter import Oximeter
 from tests.simulation.ward import Ward
 
 WARM_UP_S = 6
@@ -92,7 +93,7 @@ async def _play(chance, folder, wards, script):
 
     loop.set_exception_handler(fail)
     wards.append(ward := Ward(chance, folder, attend))
-    witnesses = {host: Witness(ward, host) for host in ward.hosts}
+    witnesses = ward.witnesses = {host: Witness(ward, host) for host in ward.hosts}
     logger, handler = logging.getLogger("service_provider"), _Tracebacks()
     logger.addHandler(handler)
     try:
@@ -105,13 +106,23 @@ async def _play(chance, folder, wards, script):
         broken.cancel()
 
 
-async def _mix(ward):
+async def _mix(ward, more=()):
     async def later(happen):
         await asyncio.sleep(ward.random.uniform(0, STORM_S))
         await happen()
 
     happenings = [ward.mishap] * ward.random.randint(2, 8) + [ward.deed] * ward.random.randint(2, 8)
-    await asyncio.gather(*map(later, happenings))
+    await asyncio.gather(*map(later, [*happenings, *more]))
+
+
+async def with_an_oximeter(ward):
+    oximeter = ward.oximeter = Oximeter(ward)
+    watching = asyncio.create_task(oximeter.watch())
+    await asyncio.sleep(WARM_UP_S)
+    mixing = asyncio.create_task(_mix(ward, [oximeter.mishap] * 3))
+    done, _ = await asyncio.wait([watching, mixing], return_when=asyncio.FIRST_COMPLETED)
+    watching.cancel()
+    done.pop().result()
 
 
 async def _story(ward, witnesses, script):
@@ -122,6 +133,8 @@ async def _story(ward, witnesses, script):
         try:
             for witness in witnesses:
                 witness.check_at_rest()
+                if ward.oximeter:
+                    ward.oximeter.check_at_rest(witness.host, witness.statuses[-1])
             check_agreement(ward)
         except AssertionError:
             if rest_s == MAX_REST_S:
@@ -138,7 +151,7 @@ def cause(error):
     return error
 
 
-def main(first, stop):
+def main(first, stop, script=None):
     logging.disable(logging.WARNING)
     logging.getLogger("service_provider").propagate = False
     gc.freeze()
@@ -146,7 +159,7 @@ def main(first, stop):
     failures = 0
     for seed in range(first, stop):
         try:
-            run(seed)
+            run(seed, script)
         except Exception as error:
             failures += 1
             traceback.print_exception(cause(error), limit=-2, file=sys.stdout)
@@ -156,4 +169,4 @@ def main(first, stop):
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    sys.exit(main(*map(int, sys.argv[1:3]), with_an_oximeter if "oximeter" in sys.argv else None))

@@ -18,6 +18,11 @@ def test_the_invariants_hold(seed):
     scenarios.run(seed)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_the_invariants_hold_with_an_oximeter(seed):
+    scenarios.run(seed, scenarios.with_an_oximeter)
+
+
 def first_failure():
     for seed in SEEDS:
         try:

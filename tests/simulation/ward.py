@@ -49,6 +49,7 @@ class Ward:
         self.admitted, self.erased = set(), set()  # names
         self.changed_at = 0.0  # when a person last did anything
         self.paced = set()  # hearts with a sensor that has run at the wrong rate
+        self.oximeter, self.witnesses = None, {}
         self._numbers = count(1)
 
     def note(self, *words):

@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+
+from tests.service_provider.patients import Patient
+
+ALL = "II Pleth ABP Resp SpO2"
+
+
+def test_a_calm_patient_has_every_figure_and_no_alarm():
+    patient = Patient(ALL, ("sinus", 60, 72))
+    result, pressure = patient.analyze(), patient.signals["ABP"]
+    vitals, last = result.vitals[-1].vitals, pressure.values[pressure.span(54, 60), 0]
+    assert result.alarms == []
+    assert vitals.pulse_rate == pytest.approx(72, abs=3)
+    assert vitals.mean_pressure == pytest.approx(last.mean(), abs=1)
+    assert vitals.systolic == pytest.approx(last.max(), abs=6)
+    assert vitals.diastolic == pytest.approx(last.min(), abs=6)
+    assert vitals.resp_rate == pytest.approx(len(result.breaths), abs=3)
+    assert vitals.spo2 == patient.signals["SpO2"].values[-1, 0]
+    for name in ("Pleth", "ABP"):
+        assert sum(p.signal == name for p in result.pulses) == pytest.approx(
+            len(result.beats), abs=2
+        )
+
+
+@pytest.mark.parametrize("chunk", [97, 5000])
+def test_the_chunks_change_nothing(chunk):
+    patient = Patient(ALL, ("sinus", 20), ("no_pulse", 15), ("asystole", 6), ("loose_probe", 9))
+    assert patient.analyze(chunk) == patient.analyze()
+
+
+@pytest.mark.parametrize(
+    ("trouble", "signals", "kind", "priority"),
+    [
+        ("desaturation", "Pleth SpO2", "spo2_low", "medium"),
+        ("low_pressure", "ABP", "abp_low", "medium"),
+        ("high_pressure", "ABP", "abp_high", "medium"),
+        ("apnea", "Resp", "apnea", "high"),
+        ("slow_breathing", "Resp", "resp_low", "medium"),
+        ("fast_breathing", "Resp", "resp_high", "medium"),
+        ("no_pulse", "II Pleth", "no_pulse", "medium"),
+        ("asystole", "Pleth", "no_pulse", "medium"),
+        ("loose_probe", ALL, "signal_poor", "low"),
+        ("flushed_line", ALL, "signal_poor", "low"),
+        ("zeroed_line", ALL, "signal_poor", "low"),
+        ("brady", "Pleth", "brady", "medium"),
+    ],
+)
+def test_a_trouble_raises_its_one_alarm_which_ends_with_it(trouble, signals, kind, priority):
+    [alarm] = Patient(signals, ("sinus", 30), (trouble, 70), ("sinus", 45)).analyze().alarms
+    assert (alarm.kind, alarm.priority) == (kind, priority)
+    assert 30 < alarm.start_s < 85
+    assert 100 < alarm.end_s < 145
+
+
+def spo2_alarms(*levels, **limits):
+    """Each level is a start and a value, which holds until the next."""
+    patient = Patient("SpO2", ("sinus", 90))
+    for start_s, value in levels:
+        patient.hold("SpO2", start_s, value=value)
+    return [(a.kind, a.priority, a.start_s, a.reason) for a in patient.analyze(**limits).alarms]
+
+
+def test_spo2_must_be_below_its_limit_for_10_s():
+    assert spo2_alarms((20, 85), (29, 97)) == spo2_alarms((20, 90)) == []
+    assert spo2_alarms((20, 89)) == [("spo2_low", "medium", 31, "SpO2 89%, below 90")]
+    assert spo2_alarms((20, 89), spo2_low=88) == []
+
+
+def test_spo2_below_80_is_raised_anew_as_high():
+    assert spo2_alarms((20, 85), (35, 79))[1] == ("spo2_low", "high", 36, "SpO2 79%, below 80")
+
+
+def test_a_brief_loss_of_spo2_sets_no_delay_back():
+    assert spo2_alarms((20, 85), (25, np.nan), (27, 85))[0][2] == 31
+
+
+@pytest.mark.parametrize("value", [np.nan, 0])
+def test_an_oximeter_without_a_value_is_no_emergency(value):
+    assert [kind for kind, *_ in spo2_alarms((20, value))] == ["signal_poor"]
+
+
+def test_two_waves_that_stop_are_one_high_alarm():
+    alarms = Patient("II Pleth ABP", ("sinus", 20), ("no_pulse", 20)).analyze().alarms
+    [alarm] = [alarm for alarm in alarms if alarm.kind == "no_pulse"]
+    assert (alarm.priority, round(alarm.start_s / 5)) == ("high", 6)
+    assert "abp_low" in {alarm.kind for alarm in alarms}
+
+
+def test_a_wave_that_stops_beside_one_that_goes_on_is_poor():
+    alarms = Patient("II Pleth ABP", ("sinus", 45)).hold("Pleth", 20).alarms()
+    assert list(alarms) == ["signal_poor"]
+
+
+@pytest.mark.parametrize("name", ["Pleth", "Resp"])
+@pytest.mark.parametrize("value", [None, np.nan])
+def test_a_wave_that_was_never_good_has_not_stopped(name, value):
+    assert list(Patient(name, ("sinus", 60)).hold(name, 0, value=value).alarms()) == ["signal_poor"]
+
+
+def test_no_noise_ends_an_apnea():
+    patient = Patient("Resp", ("sinus", 40), ("apnea", 60))
+    signal = patient.signals["Resp"]
+    part = signal.values[signal.span(70, None)]
+    part += np.random.default_rng(0).normal(0, 0.1 * np.std(signal.values), part.shape)
+    assert patient.alarms()["apnea"].end_s is None
