@@ -204,7 +204,8 @@ class Bed:
         self.ecg.watch(now)
         self.device_alarms.watch(now)
         supervisor, link = self.supervisor, self.link
-        is_vacant = link in (Link.WAITING, Link.LEFT) and now - self.ecg.heard_at >= UNATTENDED_S
+        heard_at = self.ecg.heard_at if self.has_ecg else self.waves.heard_at
+        is_vacant = link in (Link.WAITING, Link.LEFT) and now - heard_at >= UNATTENDED_S
         is_missed = not (supervisor.expected.retired or supervisor.unserved)
         if is_missed and (is_vacant or (link is Link.LOST and not self.has_ecg)):
             self.report(Kind.SENSOR_LOST, self._vacancy if is_vacant else SILENT, now)

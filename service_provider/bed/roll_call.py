@@ -1,9 +1,9 @@
 """Watches a bed's devices other than the ECG on the provider's clock: which are missed?
 
-- A signal that the bed has had in this stay is missed while no device gives it, current.
+- A signal that the bed has had is missed while no device gives it, current.
 - The bed follows the first device of each signal, unless only a spare is current and usable.
 - A device that has left is forgotten once another gives its signals, or someone has acknowledged
-  that they are missed. One that is only silent may come back, and is missed until the stay ends.
+  that they are missed. One that is only silent may come back, and is missed until the bed is vacated.
 """
 
 import math
@@ -76,7 +76,8 @@ class RollCall:
         self.streams = sorted([*self.streams, stream], key=lambda each: each.device)
         self._usable_at = max(self._usable_at, stream.heard_at)
 
-    def begin_stay(self) -> None:
+    def vacate(self) -> None:
+        """Miss none of the devices that are gone, now that their patient is."""
         self._awaited.clear()
         for stream in self.streams:
             stream.is_expected = stream.link is Link.CONNECTED

@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from protocol import events
-from protocol.stream import Counts, Gap, Samples, StreamEvent
+from protocol.stream import Gap, Samples, StreamEvent
 from service_provider.alarms.alarm import Alarm
 from service_provider.alarms.conditions import Change, Onset
 from service_provider.alarms.kinds import VITAL_ALARMS, Kind
@@ -26,14 +26,14 @@ from service_provider.bed.roll_call import RollCall
 from service_provider.bed.sensor_stream import RESTART_PERIOD_S, SensorStream
 from service_provider.bed.timebases import Timebases
 from service_provider.bed.wave_stream import BREATH_SETTLED_S, WaveStream
+from service_provider.bed.wave_writer import OVERLAP_S, WaveWriter
 from service_provider.messages.checkpoint import Checkpoint
-from service_provider.messages.journal import VitalFound, WaveReceived
+from service_provider.messages.journal import VitalFound
 from service_provider.messages.status import Link
 
 if TYPE_CHECKING:
     from service_provider.bed.bed import Bed
 
-OVERLAP_S = 2.0  # written again after a restart, in case the signal is now placed a little earlier
 ECG_GONE_S = 2.0  # after which the pulse alone gives the alarms of the rate
 
 
@@ -46,8 +46,8 @@ class WaveSensors:
         self._bed, self._checkpoint = bed, checkpoint
         self._timebases = Timebases()
         self._ahead_s: float | None = None  # of the bed's time, on the analysis's
-        self._written_s = {wave.channel.role: wave.end_s for wave in checkpoint.waves}
-        self._told_s = max(self._written_s.values(), default=-math.inf)
+        self._writer = WaveWriter(bed.id, checkpoint)
+        self._told_s = max((wave.end_s for wave in checkpoint.waves), default=-math.inf)
         self._restart_at: float | None = None  # while the analysis is broken
         self._started_at = self._ecg_flowed_at = now
 
@@ -55,6 +55,10 @@ class WaveSensors:
     def link(self) -> Link:
         links = {stream.link for stream in self.roll.streams}
         return next((link for link in (Link.CONNECTED, Link.LOST) if link in links), Link.LEFT)
+
+    @property
+    def heard_at(self) -> float:
+        return max((stream.heard_at for stream in self.roll.streams), default=-math.inf)
 
     @property
     def are_all(self) -> bool:
@@ -147,8 +151,9 @@ class WaveSensors:
             self._record(self.analysis.advance() if self.streams else self.analysis.finish(), now)
 
     def begin_stay(self, now: float) -> None:
-        """Forget the last patient, and the devices that they had and that have gone."""
-        self.roll.begin_stay()
+        """Forget all that was learnt of the last patient."""
+        if self._bed.occupancy.patient_id is None:
+            self.roll.vacate()
         self._start_afresh(now)
 
     def fail(self, cause: str, now: float) -> None:
@@ -191,27 +196,15 @@ class WaveSensors:
 
     def write_down(self, now: float) -> None:
         """Put in the journal the samples that have come, of the signals that the bed follows."""
-        followed = {wave for _, wave in self.roll.followed.values()}
+        followed = self.roll.followed.values()
+        for stream, wave in followed:
+            if (start_s := self.start_of(stream.timebase)) is not None:
+                for run in self._writer.runs(stream, wave, start_s, self._bed.utc(0.0), now):
+                    self._bed.journal.add(run)
         for stream in self.streams.values():
-            for first, counts in stream.take_runs():
-                for column, wave in enumerate(stream.waves):
-                    if wave in followed:
-                        self._write(stream, column, first, counts[:, column], now)
-
-    def _write(
-        self, stream: WaveStream, column: int, first: int, counts: Counts, now: float
-    ) -> None:
-        info, channel = stream.info, stream.info.channels[column]
-        start_s, step = self.start_of(stream.timebase), channel.divisor
-        assert start_s is not None
-        written_s = self._written_s.get(channel.role, -math.inf) - OVERLAP_S
-        from_s = max(written_s, self._checkpoint.occupancy.start_s, start_s)
-        begin = step * math.ceil(max(first, round((from_s - start_s) * info.fs)) / step)
-        if len(counts := counts[begin - first :: step]):
-            utc = self._bed.utc(min(stream.clock.sampled_at(begin, now), now))
-            scale = replace(channel, divisor=1), info.fs / step, info.speed
-            run = WaveReceived(self._bed.id, *scale, start_s + begin / info.fs, counts, utc)
-            self._bed.journal.add(run)
+            stream.forget_runs(
+                is_spare=any((stream, wave) not in followed for wave in stream.waves)
+            )
 
     def _place(self, timebase: int, stream: WaveStream | SensorStream, now: float) -> float | None:
         return self._timebases.place(timebase, stream.clock, stream.info.fs, stream.info.speed, now)

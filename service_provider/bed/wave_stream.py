@@ -1,7 +1,7 @@
 """The stream of one device that is no ECG: its waves, and whether they are current."""
 
 import math
-from collections.abc import Iterator
+from collections import deque
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,6 +13,7 @@ from service_provider.bed.stream_clock import StreamClock
 from service_provider.messages.status import Link
 
 BREATH_SETTLED_S = 2.0  # by which a wave may be older than an ECG
+STANDING_IN_S = 10.0
 
 
 @dataclass(slots=True, eq=False)
@@ -22,13 +23,13 @@ class WaveStream:
     info: StreamInfo
     heard_at: float  # when it joined, or last gave signal
     link: Link = Link.CONNECTED
-    is_expected: bool = True  # false if it was gone when the stay began
+    is_expected: bool = True  # false if it was gone when the bed was vacated
     delivered: int = 0  # the number of its next sample
     waves: list[Waveform] = field(default_factory=list)  # none until its place in time is known
     held: list[StreamEvent] = field(default_factory=list)  # meanwhile
     current: set[Waveform] = field(default_factory=set)
     clock: StreamClock = field(init=False)
-    _unwritten: list[Samples] = field(default_factory=list)
+    _pieces: deque[Samples] = field(default_factory=deque)
     _read: dict[Waveform, tuple[float, float]] = field(default_factory=dict)  # how far, and when
 
     def __post_init__(self) -> None:
@@ -45,18 +46,29 @@ class WaveStream:
 
     def receive(self, event: StreamEvent, now: float) -> None:
         if type(event) is Samples:
-            self._unwritten.append(event)
-            self.delivered, self.heard_at = event.first + len(event.counts), now
+            self._pieces.append(event)
+            self.delivered, self.heard_at = _end(event), now
         elif type(event) is Gap:
             self.delivered, self.heard_at = event.first + event.length, now
 
-    def take_runs(self) -> Iterator[tuple[int, Counts]]:
-        """Yield the samples that have come since the last call, each run with its first."""
-        pieces, self._unwritten, begun = self._unwritten, [], 0
-        for index, piece in enumerate(pieces, 1):
-            if index == len(pieces) or pieces[index].first != piece.first + len(piece.counts):
-                yield pieces[begun].first, np.concatenate([p.counts for p in pieces[begun:index]])
-                begun = index
+    def runs_from(self, wanted: int) -> list[tuple[int, Counts]]:
+        """Return the samples that are held from one on, in unbroken runs, each with its first."""
+        runs: list[list[Samples]] = []
+        for piece in self._pieces:
+            if _end(piece) <= wanted:
+                continue
+            if runs and _end(runs[-1][-1]) == piece.first:
+                runs[-1].append(piece)
+            else:
+                skipped = max(wanted - piece.first, 0)
+                runs.append([Samples(piece.first + skipped, piece.counts[skipped:])])
+        return [(run[0].first, np.concatenate([piece.counts for piece in run])) for run in runs]
+
+    def forget_runs(self, is_spare: bool) -> None:
+        """A spare keeps as much as another device may have missed before it is given up."""
+        kept = self.delivered - STANDING_IN_S * self.info.fs * is_spare
+        while self._pieces and _end(self._pieces[0]) <= kept:
+            self._pieces.popleft()
 
     def review(self, now: float) -> None:
         """Ask of each wave how old its newest reading is. A fast replay need only move."""
@@ -80,3 +92,7 @@ class WaveStream:
         return (
             f"device {self.device} {causes.get(self.link, 'answers, but gives no current signal')}"
         )
+
+
+def _end(samples: Samples) -> int:
+    return samples.first + len(samples.counts)

@@ -114,7 +114,8 @@ class Oximeter(Machine):
             for host, witness in self.ward.witnesses.items():
                 if host.provider and witness.statuses:
                     status = witness.statuses[BED - 1]
-                    seen |= {(host.provider, status.stay_start_s)} if status.signals else set()
+                    if gives and any(signal.state != "lost" for signal in status.signals):
+                        seen.add((host.provider, status.stay_start_s))
                     if (host.provider, status.stay_start_s) in seen:
                         self._check(host, status, gives, since)
 
@@ -138,5 +139,7 @@ class Oximeter(Machine):
         with Reader(host.store.data_dir) as reader:
             stay = reader.stays(BED)[-1]
             end_s = reader.span(stay)[1]
-            pleth, _ = reader.waves(stay, end_s - 8, end_s)
-        assert np.count_nonzero(pleth.counts != INVALID) > 3 * FS, "2: the record has stopped"
+            waves = reader.waves(stay, end_s - 8, end_s)
+        assert sum(np.count_nonzero(wave.counts != INVALID) for wave in waves) > 3 * FS, (
+            "2: the record has stopped"
+        )

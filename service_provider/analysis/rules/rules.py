@@ -70,7 +70,7 @@ class Rules:
             self._rates.clear()
         elif changes and not changes[-1].present:
             self._rates.keep_after(changes[-1].at_s)
-        if self._ventricular.running or fibrillating:
+        if self._ventricular.running or self._ventricular.refutation or fibrillating:
             self._ectopy.forget()
             self._svt.forget()
         self.capture.advance(fibrillating or followed.off_s > 0 or self._silence.in_noise)

@@ -15,23 +15,24 @@ from service_provider.alarms.limits import Limits
 from service_provider.analysis.rules.pulse import NO_PULSE_S, PULSE_ALARMS, check_pulse
 from service_provider.analysis.rules.vitals import VitalRule
 from service_provider.analysis.sight import RULING_OUT_S
+from service_provider.analysis.ticks import TICK_S
 from service_provider.analysis.vitals.findings import Breath, Pulse, VitalsAt
 from service_provider.analysis.vitals.gate import Gate
 from service_provider.analysis.vitals.readings import Reading
 from service_provider.analysis.vitals.view import PULSE_KINDS, View, choose, vitals_of
 from service_provider.analysis.vitals.waveform import Waveform
 
-PATIENCE = 4  # looks, of which a live bed has four a second
-OVERVIEW_PATIENCE = 16  # a breath may be settled 2 s after a pulse
+PATIENCE_S = 1.0
+OVERVIEW_PATIENCE_S = 5.0  # a breath may be settled 2 s after a pulse
 
 VitalFinding = Pulse | Breath | VitalsAt | Change
 
 
 class WavePanel(ABC):
-    def __init__(self, kinds: Set[SignalKind], patience: int = PATIENCE) -> None:
+    def __init__(self, kinds: Set[SignalKind], patience_s: float = PATIENCE_S) -> None:
         self.kinds, self.now_s = kinds, -math.inf
         self.waves: list[Waveform] = []
-        self._gate = Gate(patience)
+        self._gate = Gate(patience_s)
 
     def add(self, wave: Waveform) -> None:
         self.waves.append(wave)
@@ -61,7 +62,7 @@ class WavePanel(ABC):
         return findings
 
     def _reach_s(self) -> float:
-        return max((wave.known_s for wave in self.waves), default=-math.inf)
+        return max((wave.read_s + TICK_S for wave in self.waves), default=-math.inf)
 
     @abstractmethod
     def _step(self, views: list[View], limits: Limits) -> list[VitalFinding]:
@@ -148,7 +149,7 @@ class Overview(WavePanel):
     """The vitals of each second, and the signals that are poor."""
 
     def __init__(self, poor: Causes) -> None:
-        super().__init__(set(SignalKind), OVERVIEW_PATIENCE)
+        super().__init__(set(SignalKind), OVERVIEW_PATIENCE_S)
         self._poor = poor
         self._causes: dict[str, Sign] = {}
 

@@ -40,7 +40,7 @@ class Waveform:
         self.channel, self.start_s = info.channels[column], start_s
         self.ended = False  # once it is, nothing waits for it
         self.fault: str | None = None  # of its stream, which makes all of it unusable
-        self._fs, self._column = info.fs, column
+        self._fs, self.column = info.fs, column
         self._length = max(round(TICK_S * info.fs), 1)
         self._gauge = GAUGES[self.channel.kind](self.time_s(first))
         self._readings: list[Reading] = []
@@ -53,7 +53,11 @@ class Waveform:
     @property
     def known_s(self) -> float:
         """`at` will give nothing new for a time before this."""
-        return self.time_s(self._position + (0 if self.ended else self._length))
+        return self.time_s(self._position + self._length)
+
+    @property
+    def read_s(self) -> float:
+        return self.time_s(self._position)
 
     @property
     def latest(self) -> Reading | None:
@@ -87,10 +91,10 @@ class Waveform:
         """Take the stream's next event, and tell whether that gave a reading."""
         received = self._position + len(self._waiting)
         if type(event) is Samples:
-            self._waiting += event.counts[max(received - event.first, 0) :, self._column].tolist()
-        elif type(event) is Settled and event.channel == self._column:
+            self._waiting += event.counts[max(received - event.first, 0) :, self.column].tolist()
+        elif type(event) is Settled and event.channel == self.column:
             self._settled = max(self._settled, event.sample)
-        elif type(event) is Confirmed and event.channel == self._column:
+        elif type(event) is Confirmed and event.channel == self.column:
             if event.verdict is not Verdict.WITHDRAWN and event.sample >= self._position:
                 self._confirmed.append(event)
         elif type(event) is Gap:

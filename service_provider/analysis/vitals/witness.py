@@ -1,7 +1,7 @@
 """A bed's pulse waves, as the analysis of one ECG consults them."""
 
 from service_provider.analysis.vitals.gate import Gate
-from service_provider.analysis.vitals.panels import PATIENCE, PulsePanel
+from service_provider.analysis.vitals.panels import PATIENCE_S, PulsePanel
 from service_provider.analysis.vitals.view import View, choose
 
 
@@ -10,7 +10,7 @@ class Witness:
 
     def __init__(self, panel: PulsePanel, start_s: float) -> None:
         self.panel, self.start_s = panel, start_s
-        self._gate = Gate(PATIENCE)
+        self._gate = Gate(PATIENCE_S)
 
     def views(self, now_s: float) -> list[View]:
         return choose(self.panel.waves, self.start_s + now_s)

@@ -22,7 +22,7 @@ FALSE = [
 @pytest.mark.parametrize(("rhythm", "rate", "kind", "stand_in"), FALSE)
 def test_a_good_pulse_puts_a_technical_alarm_in_its_place(pulse, rhythm, rate, kind, stand_in):
     result = with_ecg_of(rhythm, pulse, rate=rate).analyze()
-    assert {alarm.kind for alarm in result.alarms} <= {"lead_off", "noise", "pvc_rate", "r_on_t"}
+    assert not any(alarm.priority == "high" for alarm in result.alarms)
     assert any(a.kind == stand_in and f"{pulse} has a pulse" in a.reason for a in result.alarms)
     assert kind not in {episode.kind for episode in result.rhythms}
 

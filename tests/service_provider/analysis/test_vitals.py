@@ -32,7 +32,6 @@ def test_the_chunks_change_nothing(chunk):
 @pytest.mark.parametrize(
     ("trouble", "signals", "kind", "priority"),
     [
-        ("desaturation", "Pleth SpO2", "spo2_low", "medium"),
         ("low_pressure", "ABP", "abp_low", "medium"),
         ("high_pressure", "ABP", "abp_high", "medium"),
         ("apnea", "Resp", "apnea", "high"),

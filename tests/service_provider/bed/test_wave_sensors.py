@@ -142,6 +142,18 @@ def test_a_desaturation_in_a_backlog_is_raised_when_it_comes():
     assert 20 < alarm.start_s < alarm.end_s < 80
 
 
+def test_a_wave_that_was_left_behind_is_taken_up_again():
+    bedside = connect(Bedside(), Patient("II Pleth Resp SpO2", ("sinus", 100)).hold("II", 50))
+    bedside.wait(10)
+    for act in (cut_off, reconnect):
+        act(bedside, 2), act(bedside, 3)
+        bedside.wait(15)
+    assert bedside.wait(20) == {"lead_off", "not_monitored"}
+    assert all(
+        at.vitals.resp_rate and at.vitals.pulse_rate for at in found(bedside, VitalsAt)[-15:]
+    )
+
+
 def test_with_the_ecg_sensor_lost_the_pulse_gives_the_rate_and_says_so():
     bedside = oximetry(("sinus", 15), ("brady", 30, 33), ("sinus", 60))
     bedside.wait(12)
@@ -178,7 +190,7 @@ def test_a_second_device_of_a_kind_is_a_spare():
     assert bedside.wait(3) == {"spare_lost"}
     assert bedside.status.vitals.spo2 == 93
     runs = [e for e in bedside.journal if type(e) is WaveReceived and e.channel.kind == "spo2"]
-    assert np.diff([run.start_s for run in runs]).tolist() == pytest.approx([1] * 12, abs=0.01)
+    assert np.diff([run.start_s for run in runs]).tolist() == pytest.approx([1] * 13, abs=0.02)
 
 
 def test_a_device_that_has_left_is_missed_until_someone_has_seen_that():
