@@ -3,7 +3,7 @@
 - A signal that the bed has had is missed while no device gives it, current.
 - The bed follows the first device of each signal, unless only a spare is current and usable.
 - A device that has left is forgotten once another gives its signals, or someone has acknowledged
-  that they are missed. One that is only silent may come back, and is missed until the bed is vacated.
+  that they are missed. One that is only silent is missed until the bed is vacated.
 """
 
 import math
