@@ -267,7 +267,7 @@ class Bed:
         stream, at_s = self._stream_of(device), None
         if isinstance(stream, SensorStream):
             at_s = stream.time_s(alarm.sample)
-        elif stream and (start_s := self.waves.start_of(stream.timebase)) is not None:
+        elif stream and (start_s := self.waves.timebases.bed_start_s(stream.timebase)) is not None:
             at_s = start_s + alarm.sample / stream.info.fs
         if stream:
             raised_at = min(stream.clock.sampled_at(alarm.sample, now), now)
@@ -311,7 +311,7 @@ class Bed:
         if not joined.info.is_ecg:
             self.waves.admit(joined, now)
             return
-        start_s = self.waves.start_of(joined.stream_id)
+        start_s = self.waves.timebases.bed_start_s(joined.stream_id)
         try:
             stream = self.ecg.admit(joined, self.time_s(now) if start_s is None else start_s, now)
         except ValueError as error:

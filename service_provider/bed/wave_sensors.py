@@ -1,4 +1,4 @@
-"""A bed's devices other than the ECG: their analysis, its place in the bed's time, and its record.
+"""A bed's devices other than the ECG: what they send goes to one analysis, and on to the bed.
 
 The analysis has a time of its own (see `timebases`), so no fault of the ECG's clock can harm it.
 What it finds is moved to the bed's time as it leaves. A new worker is sent all that a device still
@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from protocol import events
-from protocol.stream import Gap, Samples, StreamEvent
+from protocol.stream import Confirmed, Gap, Samples, StreamEvent
 from service_provider.alarms.alarm import Alarm
 from service_provider.alarms.conditions import Change, Onset
 from service_provider.alarms.kinds import VITAL_ALARMS, Kind
@@ -43,9 +43,8 @@ class WaveSensors:
         self.analysis = VitalsAnalysis(bed.limits, has_ecg=False)
         self.roll = RollCall(checkpoint, now)
         self.trouble: dict[Kind, str] = {}  # reasons for conditions that the ECG's supervisor has
-        self._bed, self._checkpoint = bed, checkpoint
-        self._timebases = Timebases()
-        self._ahead_s: float | None = None  # of the bed's time, on the analysis's
+        self._bed = bed
+        self.timebases = Timebases(checkpoint)
         self._writer = WaveWriter(bed.id, checkpoint)
         self._told_s = max((wave.end_s for wave in checkpoint.waves), default=-math.inf)
         self._restart_at: float | None = None  # while the analysis is broken
@@ -78,20 +77,15 @@ class WaveSensors:
     def showing(self) -> list[Onset]:
         return self.analysis.showing if self.views else []
 
-    def start_of(self, timebase: int) -> float | None:
-        """Return where the streams of a timebase start on the bed's time, if that is known."""
-        start_s = self._timebases.starts_s.get(timebase)
-        return None if start_s is None or self._ahead_s is None else start_s + self._ahead_s
-
     def time_s(self, now: float) -> float | None:
-        """Return the bed's time as these devices give it, if any does."""
+        """Return the bed's time as these devices give it, if any ever did."""
         return max(
             (
                 start_s + s.delivered / s.info.fs + max(now - s.heard_at, 0.0) * s.info.speed
                 for s in self.roll.streams
-                if s.waves and (start_s := self.start_of(s.timebase)) is not None
+                if s.waves and (start_s := self.timebases.bed_start_s(s.timebase)) is not None
             ),
-            default=None,
+            default=self.timebases.bed_now_s(now),
         )
 
     def admit(self, joined: events.Joined, now: float) -> None:
@@ -102,9 +96,9 @@ class WaveSensors:
 
     def place(self, stream: WaveStream, now: float) -> None:
         """Begin to analyse a stream, if it can now be said when its samples were taken."""
-        start_s = self._place(stream.timebase, stream, now)
-        self._align(now)
-        if start_s is None or self._ahead_s is None:
+        start_s = self.timebases.place(stream.timebase, stream, now)
+        self.timebases.align(self._bed.ecg.followed, self._bed.time_s(now), now)
+        if start_s is None or self.timebases.ahead_s is None:
             return
         self._begin(stream, 0, now)
         for ecg in self._bed.ecg.streams.values():
@@ -118,9 +112,9 @@ class WaveSensors:
         if not self.roll.streams:
             return
         shares_clock = any(stream.timebase == ecg.stream_id for stream in self.streams.values())
-        starts_s, witness = self._timebases.starts_s, ecg.analysis.witness
+        starts_s, witness = self.timebases.starts_s, ecg.analysis.witness
         start_s = starts_s.get(ecg.stream_id) if shares_clock else None
-        start_s = self._place(ecg.stream_id, ecg, now) if start_s is None else start_s
+        start_s = self.timebases.place(ecg.stream_id, ecg, now) if start_s is None else start_s
         if start_s is None or not self.analysis.pulse.waves or self._restart_at is not None:
             ecg.analysis.witness = None
         elif witness and witness.panel is self.analysis.pulse:
@@ -133,7 +127,8 @@ class WaveSensors:
 
     def deliver(self, stream: WaveStream, event: StreamEvent, now: float) -> None:
         if not stream.waves:
-            stream.held.append(event)
+            if isinstance(event, Samples | Confirmed):  # the rest, later events imply
+                stream.held.append(event)
             return
         stream.receive(event, now)
         if stream.info.timebase is None and self._bed.ecg.followed is None:
@@ -174,7 +169,7 @@ class WaveSensors:
         gone = self.roll.call(bed.alarms.running, bed.utc(now), now)
         if self._restart_at is None:
             self._record(self.analysis.remove(w for stream in gone for w in stream.waves), now)
-            self.analysis.look(self._timebases.speed)
+            self.analysis.look(self.timebases.speed)
             self._record(self.analysis.advance(), now)
             self.analysis.forget_before(self._ecg_s())
         expected, unserved = bed.supervisor.expected, bed.supervisor.unserved
@@ -198,7 +193,7 @@ class WaveSensors:
         """Put in the journal the samples that have come, of the signals that the bed follows."""
         followed = self.roll.followed.values()
         for stream, wave in followed:
-            if (start_s := self.start_of(stream.timebase)) is not None:
+            if (start_s := self.timebases.bed_start_s(stream.timebase)) is not None:
                 for run in self._writer.runs(stream, wave, start_s, self._bed.utc(0.0), now):
                     self._bed.journal.add(run)
         for stream in self.streams.values():
@@ -206,55 +201,39 @@ class WaveSensors:
                 is_spare=any((stream, wave) not in followed for wave in stream.waves)
             )
 
-    def _place(self, timebase: int, stream: WaveStream | SensorStream, now: float) -> float | None:
-        return self._timebases.place(timebase, stream.clock, stream.info.fs, stream.info.speed, now)
-
-    def _align(self, now: float) -> None:
-        """Find how far the bed's time is ahead. It is the ECG's, if there is one."""
-        starts_s, ecg = self._timebases.starts_s, self._bed.ecg.followed
-        if ecg and (ecg.stream_id in starts_s or self._place(ecg.stream_id, ecg, now) is not None):
-            self._ahead_s = ecg.start_s - starts_s[ecg.stream_id]
-        if self._ahead_s is not None:
-            return
-        known = [each.opened for each in self._checkpoint.streams]
-        if opened := next((each for each in known if each.stream_id in starts_s), None):
-            self._ahead_s = opened.start_s - starts_s[opened.stream_id]
-        elif not (ecg or self._checkpoint.had_signal):
-            self._ahead_s = self._bed.time_s(now)
-        elif (time_s := self._timebases.time_s(now)) is not None:
-            self._ahead_s = self._bed.time_s(now) - time_s
-
     def _keep_in_step(self, now: float) -> None:
-        placed: dict[int, float | None] = {}
         for stream in self.streams.values():
             stream.review(now)
-            if stream.link is Link.CONNECTED and stream.timebase not in placed:
-                placed[stream.timebase] = self._place(stream.timebase, stream, now)
+        current = [stream for stream in self.streams.values() if stream.link is Link.CONNECTED]
+        current.sort(key=lambda stream: (bool(stream.current), stream.info.fs))
+        for timebase, best in {stream.timebase: stream for stream in current}.items():
+            self.timebases.place(timebase, best, now)
         for stream in self.streams.values():
             for wave in stream.waves:
-                wave.start_s = self._timebases.starts_s[stream.timebase]
+                wave.start_s = self.timebases.starts_s[stream.timebase]
             if not stream.waves:
                 self.place(stream, now)
         for ecg in self._bed.ecg.streams.values():
             self.attend(ecg, now)
         if self.roll.streams:
-            self._align(now)
+            self.timebases.align(self._bed.ecg.followed, self._bed.time_s(now), now)
         if self.analysis.has_ecg and now - self._ecg_flowed_at >= ECG_GONE_S:
             self.analysis.has_ecg = self._bed.supervisor.expected.retired
 
     def _hand_pulse_to(self, ecg: SensorStream, now: float) -> None:
-        if not self.analysis.has_ecg:
-            self.analysis.has_ecg = True
-            if not PULSE_ALARMS.isdisjoint(self._bed.alarms.running):
-                self._bed.alarms.doubt(PULSE_ALARMS)
+        """Let the ECG rule out what the pulse has raised alone, and raise what that has ended."""
+        if self.analysis.has_ecg:
+            return
+        bed, self.analysis.has_ecg = self._bed, True
+        bed.alarms.doubt(PULSE_ALARMS)
+        for kind, onset in ecg.analysis.conditions.showing.items():
+            if kind in PULSE_ALARMS and ecg.rehearses_until_s is None:
+                bed.apply(replace(onset, at_s=bed.time_s(now)), bed.utc(now))
 
     def _begin(self, stream: WaveStream, first: int, now: float) -> None:
         """Analyse from a sample on, but nothing of an earlier stay, nor of long ago."""
-        start_s, bed_start_s = (
-            self._timebases.starts_s[stream.timebase],
-            self.start_of(stream.timebase),
-        )
-        assert bed_start_s is not None
+        start_s = self.timebases.starts_s[stream.timebase]
+        bed_start_s = self.timebases.bed_s(start_s)
         from_s = max(self._bed.occupancy.start_s, self._told_s - recovery.REHEARSAL_S, bed_start_s)
         first = max(first, round((from_s - bed_start_s) * stream.info.fs))
         stream.begin(self.analysis.add(stream.info, start_s, first), now)
@@ -284,9 +263,11 @@ class WaveSensors:
         """Tell of the signals that do not come, and raise what was found but is not running."""
         bed, missed = self._bed, {} if is_retired else self.roll.missed
         now_s = bed.time_s(now)
-        for change in self.analysis.poor.update(RollCall, missed, now_s - (self._ahead_s or 0.0)):
+        for change in self.analysis.poor.update(
+            RollCall, missed, now_s - self.timebases.bed_s(0.0)
+        ):
             bed.apply(replace(change, at_s=now_s), bed.utc(now))
-        for onset in self.analysis.present:
+        for onset in self.analysis.showing:
             judge = self.analysis.judge_of(onset.kind) or self.analysis.overview
             if onset.kind not in bed.alarms.running and self._is_new(judge.now_s):
                 bed.apply(replace(onset, at_s=now_s), bed.utc(now))
@@ -298,7 +279,7 @@ class WaveSensors:
 
     def _is_new(self, time_s: float) -> bool:
         """Tell whether a time of the analysis is past all that an earlier worker told."""
-        return time_s + (self._ahead_s or 0.0) > self._told_s
+        return self.timebases.bed_s(time_s) > self._told_s
 
     def _count(self, stream: WaveStream, event: StreamEvent) -> None:
         """A bed without an ECG counts the samples of its first signal."""
@@ -309,12 +290,12 @@ class WaveSensors:
                 self._bed.counters.samples_missing += event.length
 
     def _record(self, findings: Iterable[VitalFinding], now: float) -> None:
-        bed, ahead_s = self._bed, self._ahead_s or 0.0
+        bed, bed_s = self._bed, self.timebases.bed_s
         for finding in findings:
             if not isinstance(finding, Change):
                 if self._is_new(finding.time_s + OVERLAP_S + BREATH_SETTLED_S):
-                    on_bed_time = finding._replace(time_s=finding.time_s + ahead_s)
+                    on_bed_time = finding._replace(time_s=bed_s(finding.time_s))
                     bed.journal.add(VitalFound(bed.id, on_bed_time))
             elif self._is_new(finding.at_s):
-                utc = bed.utc(self._timebases.clock(finding.at_s, now))
-                bed.apply(replace(finding, at_s=finding.at_s + ahead_s), utc)
+                utc = bed.utc(self.timebases.sampled_at(finding.at_s, now))
+                bed.apply(replace(finding, at_s=bed_s(finding.at_s)), utc)

@@ -33,14 +33,10 @@ class VitalsAnalysis:
         self._panels: list[WavePanel] = [*self.signals, self.pulse, self.overview]
 
     @property
-    def present(self) -> list[Onset]:
-        """The conditions that hold, or wait out a time-out."""
-        found = [onset for p in self._alarm_panels for onset in p.conditions.present.values()]
-        return [*found, self.poor.onset] if self.poor.onset else found
-
-    @property
     def showing(self) -> list[Onset]:
-        return [onset for p in self._alarm_panels for onset in p.conditions.showing.values()]
+        """The conditions that hold now."""
+        found = [onset for p in self._alarm_panels for onset in p.conditions.showing.values()]
+        return [*found, self.poor.onset] if self.poor.onset else found
 
     def add(self, info: StreamInfo, start_s: float, first: int = 0) -> list[Waveform]:
         """Take on a stream from sample `first`, and return a wave for each of its channels."""

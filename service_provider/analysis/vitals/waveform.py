@@ -91,6 +91,7 @@ class Waveform:
         """Take the stream's next event, and tell whether that gave a reading."""
         received = self._position + len(self._waiting)
         if type(event) is Samples:
+            self._skip(event.first - received)
             self._waiting += event.counts[max(received - event.first, 0) :, self.column].tolist()
         elif type(event) is Settled and event.channel == self.column:
             self._settled = max(self._settled, event.sample)

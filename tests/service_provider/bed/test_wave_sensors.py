@@ -166,6 +166,23 @@ def test_with_the_ecg_sensor_lost_the_pulse_gives_the_rate_and_says_so():
     assert (bedside.wait(1), bedside.status.rate_source) == (set(), "ecg")
 
 
+def test_what_the_pulse_alone_has_ended_the_ecg_raises_again():
+    bedside = connect(Bedside(), Patient("II Pleth", ("brady", 90)).hold("Pleth", 25, value=np.nan))
+    assert bedside.wait(20) == {"brady"}
+    cut_off(bedside, ECG)
+    assert "brady" not in bedside.wait(20)
+    reconnect(bedside, ECG)
+    assert "brady" in bedside.wait(1)
+
+
+def test_the_time_of_a_bed_without_an_ecg_never_goes_back():
+    bedside = connect(Bedside(), Patient("Pleth", ("sinus", 10)))
+    bedside.wait(20)
+    bedside.acknowledge()
+    bedside.wait(10)
+    assert (bedside.status.signals, round(bedside.status.time_s)) == ([], 30)
+
+
 def test_a_bed_without_an_ecg_is_owed_one_only_for_a_patient():
     bedside = connect(Bedside(), Patient("Pleth", ("sinus", 60)))
     assert bedside.wait(15) == set()
