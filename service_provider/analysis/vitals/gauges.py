@@ -90,7 +90,7 @@ class _PeakGauge(Gauge):
         self._rate: float | None = None
         self._good: WavePeak | None = None  # the last peak of a good wave, with its usual height
         self._stirring_s = 0.0  # since then
-        self._measured_s = self._unbroken_s = start_s
+        self._measured_s = self._unbroken_s = self._calm_s = start_s
 
     def _measure(self, stretch: Stretch) -> Reading:
         now_s = stretch.end_s
@@ -111,7 +111,8 @@ class _PeakGauge(Gauge):
             self._peaks = (*self._peaks[:-1], self._peaks[-1]._replace(quality=0.0))
         self._peaks = (*self._peaks[1 - KEPT_PEAKS :], peak)
         self._rate = self._average()
-        fair = [each.height for each in self._peaks[-PROOF_PEAKS:] if each.quality >= FAIR_QUALITY]
+        calm = (each for each in self._peaks[-PROOF_PEAKS:] if each.at_s >= self._calm_s)
+        fair = [each.height for each in calm if each.quality >= FAIR_QUALITY]
         if peak.quality >= FAIR_QUALITY and (len(fair) >= PROOF_PEAKS - 1 or self._good):
             is_good = len(fair) >= PROOF_PEAKS // 2
             self._good = peak._replace(height=median(fair)) if is_good else None
@@ -137,7 +138,7 @@ class _PeakGauge(Gauge):
             return 0.0
         silent_s = stretch.end_s - good.at_s
         if stretch.swing > UPHEAVAL * good.height and silent_s > stretch.length_s:
-            self._good = None
+            self._good, self._calm_s = None, stretch.end_s
         if self._good is None or silent_s < self.SETTLING_S:
             return 0.0
         if stretch.swing > STILL_SHARE * good.height:
