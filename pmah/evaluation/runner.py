@@ -14,6 +14,7 @@ from rich.progress import track
 
 from pmah.analysis import Result, analyze
 from pmah.errors import UsageError, explain
+from pmah.evaluation.waveforms import read_values
 from pmah.inputs import open_signals
 from sensor_node.acquisition import Acquisition
 from sensor_node.sources import open_source
@@ -21,8 +22,6 @@ from sensor_node.sources.common.options import SourceOptions
 from service_provider.alarms.limits import Limits
 
 T = TypeVar("T")
-
-_READ_SAMPLES = 1 << 20
 
 
 def find_records(folder: Path, extension: str, only: Sequence[str] = ()) -> list[Path]:
@@ -44,10 +43,7 @@ def find_records(folder: Path, extension: str, only: Sequence[str] = ()) -> list
 def read_lead(record: Path, lead: str | None) -> tuple[NDArray[np.float64], float]:
     """Return the whole of a record's first ECG lead, or of the one named, in mV, and its rate."""
     source = open_source(str(record), lead=lead)
-    parts = [source.read(_READ_SAMPLES)[:, 0]]
-    while len(parts[-1]) == _READ_SAMPLES:
-        parts.append(source.read(_READ_SAMPLES)[:, 0])
-    return source.channels[0].millivolts(np.concatenate(parts)), source.fs
+    return read_values(source), source.fs
 
 
 def analyze_record(record: Path, lead: str | None) -> Result:

@@ -7,7 +7,7 @@
 """
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import groupby, pairwise
 from statistics import fmean, median
 
 from dsp.findings import FAIR_QUALITY
@@ -49,11 +49,12 @@ class Pulses:
         return self.stopped_s > 0 and abs(self.stopped_s - silence_s) < MISSED_S
 
     def refute_silence(self, since_s: float, pulses: int) -> str | None:
-        """The heart has given so many good pulses since its last beat, and still does."""
+        """The heart has given so many good pulses in a row since its last beat, and still does."""
         after_s = max(since_s + TRANSIT_S, self._now_s - LOOK_BACK_S)
         for view, _, during in self._split(after_s, self._now_s):
             is_going_on = during and view.reading.silent_s < MISSED_S
-            if is_going_on and sum(p.quality >= GOOD_QUALITY for p in during) >= pulses:
+            runs = groupby(pulse.quality >= GOOD_QUALITY for pulse in during)
+            if is_going_on and any(is_good and len([*run]) >= pulses for is_good, run in runs):
                 return f"{view.channel.name} has a pulse"
         return None
 

@@ -11,7 +11,7 @@ from statistics import fmean, median
 
 from dsp.findings import FAIR_QUALITY
 from protocol.stream import SignalKind
-from service_provider.analysis.vitals.readings import Reading, Stretch, WavePeak
+from service_provider.analysis.vitals.readings import GOOD_QUALITY, Reading, Stretch, WavePeak
 
 DETACHED_S = 3.0  # of a plain fault, before it is told
 LEARNING_S = 5.0  # more for a first figure, at the start and after such a fault
@@ -19,7 +19,7 @@ RECOVERY_S = 10.0  # without one, before that ends
 
 KEPT_PEAKS = 32
 RATE_INTERVALS = 3  # at least
-PROOF_PEAKS = 6  # the latest, of which all but one must be fair in a wave that is good
+PROOF_PEAKS = 8  # the latest, by which a wave is judged
 STILL_SHARE = 0.3  # of its usual height, beyond which a wave is not still
 STIRRING_SHARE = 0.3  # of the time since its last peak, for which a wave that has stopped may stir
 UPHEAVAL = 2.5  # times its usual height: the sensor has been moved
@@ -82,13 +82,16 @@ class _PeakGauge(Gauge):
     WINDOW_S: float  # of the intervals that are averaged
     LONGEST_S: float  # of an interval
     SETTLING_S: float  # after its last peak, for which a wave may still move
+    GOOD_PEAKS: int  # of `PROOF_PEAKS`, in a wave that is good
+    FADING_S: float  # after that, in which its peaks may be merely fair before it stops
     FLICKER_S = 1.0  # of a fault, which only hides what is in it
 
     def __init__(self, start_s: float) -> None:
         super().__init__(start_s)
         self._peaks: tuple[WavePeak, ...] = ()
         self._rate: float | None = None
-        self._good: WavePeak | None = None  # the last peak of a good wave, with its usual height
+        self._proved: WavePeak | None = None  # when it was last good, with its usual height
+        self._good: WavePeak | None = None  # likewise, but its last fair peak soon after that
         self._stirring_s = 0.0  # since then
         self._measured_s = self._unbroken_s = self._calm_s = start_s
 
@@ -97,7 +100,7 @@ class _PeakGauge(Gauge):
         if (unseen_s := now_s - stretch.length_s - self._measured_s) > stretch.length_s / 2:
             self._unbroken_s = now_s - stretch.length_s
             if unseen_s > self.FLICKER_S:
-                self._good = None
+                self._forget(now_s)
         self._measured_s = now_s
         for peak in stretch.peaks:
             self._add(peak)
@@ -111,12 +114,16 @@ class _PeakGauge(Gauge):
             self._peaks = (*self._peaks[:-1], self._peaks[-1]._replace(quality=0.0))
         self._peaks = (*self._peaks[1 - KEPT_PEAKS :], peak)
         self._rate = self._average()
-        calm = (each for each in self._peaks[-PROOF_PEAKS:] if each.at_s >= self._calm_s)
-        fair = [each.height for each in calm if each.quality >= FAIR_QUALITY]
-        if peak.quality >= FAIR_QUALITY and (len(fair) >= PROOF_PEAKS - 1 or self._good):
-            is_good = len(fair) >= PROOF_PEAKS // 2
-            self._good = peak._replace(height=median(fair)) if is_good else None
-            self._stirring_s = 0.0
+        calm = [each for each in self._peaks[-PROOF_PEAKS:] if each.at_s >= self._calm_s]
+        if sum(each.quality >= GOOD_QUALITY for each in calm) >= self.GOOD_PEAKS:
+            self._proved = peak._replace(height=median(each.height for each in calm))
+        if peak.quality >= FAIR_QUALITY:
+            proved, self._stirring_s = self._proved, 0.0
+            is_recent = proved and peak.at_s - proved.at_s <= self.FADING_S
+            self._good = peak._replace(height=proved.height) if proved and is_recent else None
+
+    def _forget(self, now_s: float) -> None:
+        self._proved, self._good, self._calm_s = None, None, now_s
 
     def _average(self) -> float | None:
         peaks, intervals, spanned_s = self._peaks, list[float](), 0.0
@@ -138,7 +145,7 @@ class _PeakGauge(Gauge):
             return 0.0
         silent_s = stretch.end_s - good.at_s
         if stretch.swing > UPHEAVAL * good.height and silent_s > stretch.length_s:
-            self._good, self._calm_s = None, stretch.end_s
+            self._forget(stretch.end_s)
         if self._good is None or silent_s < self.SETTLING_S:
             return 0.0
         if stretch.swing > STILL_SHARE * good.height:
@@ -148,10 +155,12 @@ class _PeakGauge(Gauge):
 
 class PulseGauge(_PeakGauge):
     UNREAD_S, WINDOW_S, LONGEST_S, SETTLING_S = 10.0, 8.0, 4.0, 2.0
+    GOOD_PEAKS, FADING_S = 5, 5.0
 
 
 class BreathGauge(_PeakGauge):
     UNREAD_S, WINDOW_S, LONGEST_S, SETTLING_S = 45.0, 25.0, 20.0, 5.0
+    GOOD_PEAKS, FADING_S = 2, 30.0
 
 
 class PressureGauge(PulseGauge):
@@ -163,7 +172,7 @@ class PressureGauge(PulseGauge):
         self._is_running_off = False
 
     def _fault(self, stretch: Stretch) -> str | None:
-        if stretch.mean < (ZERO_MMHG if self._good else IDLE_MMHG) and not self._is_running_off:
+        if stretch.mean < (ZERO_MMHG if self._proved else IDLE_MMHG) and not self._is_running_off:
             return "is zeroed or disconnected"
         is_level = stretch.swing < BLOCKED_MMHG and not stretch.peaks
         usual = self._peaks[-PROOF_PEAKS:]

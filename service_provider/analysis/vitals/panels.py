@@ -7,6 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Set
 
+from dsp.findings import FAIR_QUALITY
 from protocol.stream import SignalKind
 from service_provider.alarms.causes import Causes
 from service_provider.alarms.conditions import Change, Conditions, Offset, Sign
@@ -122,7 +123,8 @@ class SignalPanel(AlarmPanel):
 
     def _new_peaks(self, view: View) -> list[Pulse] | list[Breath]:
         channel = view.channel
-        if not (peaks := [peak for peak in view.reading.peaks if peak.at_s > self._told_s]):
+        new = (peak for peak in view.reading.peaks if peak.at_s > self._told_s)
+        if not (peaks := [peak for peak in new if peak.quality >= FAIR_QUALITY]):
             return list[Pulse]()
         self._told_s = peaks[-1].at_s
         if channel.kind is SignalKind.RESP:
