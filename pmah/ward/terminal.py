@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 from rich import box
 from rich.console import Console
@@ -64,12 +65,10 @@ def print_summary(console: Console, summary: Summary) -> None:
 
 def _ward_table(status: WardStatus, rows: int) -> Table:
     beds = status.beds
-    figures = {
-        heading: show
-        for heading, (kinds, show) in _FIGURES.items()
-        if any(signal.kind in kinds for bed in beds for signal in bed.signals)
-    }
-    table = _table("bed", "rate", *figures, text=["signal", "alarms"])
+    figures = [figure for figure in _FIGURES if any(map(figure.is_of, beds))]
+    headings = (figure.heading for figure in figures)
+    table = _table("bed", "rate", *headings, text=["signal", "alarms"])
+    table.collapse_padding = bool(figures)  # to keep within 80 columns
     table.add_column("latency", justify="right")
     table.caption = Text(f"{status.url}   Ctrl-C ends the ward", no_wrap=True, overflow="ignore")
     if status.overloaded:
@@ -84,7 +83,7 @@ def _ward_table(status: WardStatus, rows: int) -> Table:
         table.add_row(
             str(bed.id),
             _number(bed.rate, ".0f", "" if bed.rate_source in (None, "ecg") else " pulse"),
-            *(show(bed.vitals) if bed.vitals else "" for show in figures.values()),
+            *(figure.text(bed) for figure in figures),
             _signal_text(bed),
             Text(" ").join(alarms),
             _number(bed.latency_ms, ".0f", " ms"),
@@ -99,13 +98,26 @@ def _pressure(vitals: Vitals) -> str:
     return f"{systolic}/{diastolic} ({vitals.mean_pressure:.0f})"
 
 
-# Each column is there only if some bed has a signal of one of its kinds.
-_FIGURES: dict[str, tuple[set[str], Callable[[Vitals], str]]] = {
-    "pulse": ({"pleth", "abp"}, lambda vitals: _number(vitals.pulse_rate, ".0f")),
-    "SpO2": ({"spo2"}, lambda vitals: _number(vitals.spo2, ".0f")),
-    "pressure": ({"abp"}, _pressure),
-    "resp": ({"resp"}, lambda vitals: _number(vitals.resp_rate, ".0f")),
-}
+class _Figure(NamedTuple):
+    """A column that is there only if some bed has a signal of one of its kinds."""
+
+    heading: str
+    kinds: set[str]
+    show: Callable[[Vitals], str]
+
+    def is_of(self, bed: BedStatus) -> bool:
+        return any(signal.kind in self.kinds for signal in bed.signals)
+
+    def text(self, bed: BedStatus) -> str:
+        return self.show(bed.vitals or Vitals()) if self.is_of(bed) else ""
+
+
+_FIGURES = (
+    _Figure("pulse", {"pleth", "abp"}, lambda vitals: _number(vitals.pulse_rate, ".0f")),
+    _Figure("SpO2", {"spo2"}, lambda vitals: _number(vitals.spo2, ".0f")),
+    _Figure("pressure", {"abp"}, _pressure),
+    _Figure("resp", {"resp"}, lambda vitals: _number(vitals.resp_rate, ".0f")),
+)
 
 
 def _signal_text(bed: BedStatus) -> str:
@@ -129,7 +141,7 @@ def _urgency(bed: BedStatus) -> int:
 def _table(*numbers: str, text: Iterable[str]) -> Table:
     table = Table(box=box.SIMPLE_HEAD, min_width=64, caption_justify="left")
     for heading in numbers:
-        table.add_column(heading, justify="right")
+        table.add_column(heading, justify="right", no_wrap=True)
     for heading in text:
         table.add_column(heading)
     return table
