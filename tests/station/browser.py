@@ -33,6 +33,9 @@ HAS_HUE = """(canvas, colour) => {
     return false;
 }"""
 
+# Drawing in software is most of what a test costs.
+FEW_FRAMES = "window.requestAnimationFrame = f => setTimeout(() => f(performance.now()), 150);"
+
 # Counts the pulses of the sound that is looping.
 LISTEN = """{
     const { start, stop } = AudioBufferSourceNode.prototype;

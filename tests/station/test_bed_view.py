@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.programs import api, eventually
-from tests.station.browser import CYAN, RED, YELLOW, inked_in, request, station, ward
+from tests.station.browser import CYAN, FEW_FRAMES, RED, YELLOW, inked_in, request, station, ward
 
 WARD = """
 [replay]
@@ -145,7 +145,7 @@ def test_an_alarm_has_its_strip_and_leads_to_its_signal(browser, port):
 
 
 def test_the_other_waves_are_in_step_with_the_ecg_and_have_their_trends_and_limits(browser, port):
-    with station(browser, port, "bed/3") as page:
+    with station(browser, port, "bed/3", script=FEW_FRAMES) as page:
         paper, trends = page.locator(".bv-paper"), page.locator(".bv-trends canvas")
         expect(page.locator(".bv-banner .figure")).to_contain_text(["SpO₂", "Pulse", "Resp"])
         for canvas in (paper, trends):

@@ -178,10 +178,11 @@ export class Sweep {
     const perUnit = (height - label) / span;
     const zero = (height + label) / 2 + centre * perUnit;
     const last = Math.ceil((to + pen.lineWidth) / perSample);
+    const top = label ? label + 2 : 0;
     let down = false;
     pen.beginPath();
     for (let n = Math.floor((from - pen.lineWidth) / perSample); n <= last; n++) {
-      const y = clamp(zero - this.#trace.at(n) * perUnit, label + 2, height - 1);
+      const y = clamp(zero - this.#trace.at(n) * perUnit, top, height - 1);
       const known = !Number.isNaN(y);
       if (known && down) pen.lineTo(n * perSample - left, y);
       else if (known) pen.moveTo(n * perSample - left, y);

@@ -52,8 +52,10 @@ export function makeRoom(canvas, lanes, hasEcg) {
  * Draw `stretch` (as the API gives it, or null) from `view.startS`, at `view.speed` mm/s and
  * `view.gain` mm/mV. `view.centresMv` holds the voltage at the middle of each lead to draw, and
  * `view.pace` is the speed of a replay. These are optional: `energy` and `waves` (whether to draw
- * them), `pointed` (a beat) and `markS`. `view.lanes` are drawn under the ECG, from `stretch.others`,
- * and take its place if they fill the canvas. `view.stay` gives the clock where there is no ECG.
+ * them), `pointed` (a beat) and `markS`.
+ *
+ * `view.lanes` are drawn under the ECG, from `stretch.others`, and take its place if they fill the
+ * canvas. `view.stay` gives the clock where there is no ECG.
  */
 export function drawPaper(canvas, stretch, view) {
   const sheet = layOut(canvas, view);
