@@ -23,7 +23,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.station import OBSERVER, SCREEN
-from service_provider.nats.subjects import Vitals, subject, ward_key
+from service_provider.nats.subjects import WardVitals, subject, ward_key
 from tests.programs import api, eventually
 from tests.service_provider.central.rig import Rig, arrived, health
 from tests.station.browser import chromium, station
@@ -46,7 +46,7 @@ class SimulatedWard:
         now = time.time()
         self.alarms = {b: a for b, a in self.alarms.items() if now < a["start_s"] + ALARM_S}
         beds = [self._bed(bed, now) for bed in self.beds]
-        vitals = Vitals(ward=self.name, provider="simulated", utc=now, beds=beds)
+        vitals = WardVitals(ward=self.name, provider="simulated", utc=now, beds=beds)
         await self._jetstream.publish(subject(ward_key(self.name), "vitals"), vitals.encode())
         self.published += len(beds)
 

@@ -23,7 +23,7 @@ from service_provider.nats.subjects import (
     LeaseCommand,
     NatsMessage,
     Traces,
-    Vitals,
+    WardVitals,
     subject,
     ward_key,
 )
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-News = TypeVar("News", Vitals, Traces, AlarmEvent)
+News = TypeVar("News", WardVitals, Traces, AlarmEvent)
 
 REVIEW_PERIOD_S = 0.5
 RENEWAL_S = LEASE_S / 3
@@ -80,7 +80,9 @@ class Downlink:
     async def _session(self, client: "Client") -> None:
         jetstream = client.jetstream(timeout=PATIENCE_S)
         # Not through their stream, as only fresh vitals may be shown.
-        await client.subscribe(subject("*", "vitals"), cb=self._reader(Vitals, self._take_vitals))
+        await client.subscribe(
+            subject("*", "vitals"), cb=self._reader(WardVitals, self._take_vitals)
+        )
         await client.subscribe(subject("*", "traces"), cb=self._reader(Traces, self.feed.pass_on))
         self.hospital.connected_since = time.monotonic()
         try:
@@ -137,7 +139,7 @@ class Downlink:
         for topic in (info.state.subjects or {}).keys() - known:
             with suppress(NotFoundError):
                 data = (await jetstream.get_last_msg(broker.VITALS, topic)).data
-                self._read(Vitals, topic, data or b"", self._take_old_vitals)
+                self._read(WardVitals, topic, data or b"", self._take_old_vitals)
 
     async def _renew_leases(self, client: "Client") -> None:
         while True:
@@ -152,11 +154,11 @@ class Downlink:
                 async with asyncio.timeout(RENEWAL_S):
                     await self.feed.new_wish.wait()
 
-    def _take_vitals(self, vitals: Vitals) -> None:
+    def _take_vitals(self, vitals: WardVitals) -> None:
         if self.hospital.hear(vitals, time.monotonic()):
             self.feed.hurry()
 
-    def _take_old_vitals(self, vitals: Vitals) -> None:
+    def _take_old_vitals(self, vitals: WardVitals) -> None:
         if ward_key(vitals.ward) not in self.hospital.wards:
             self.hospital.hear(vitals, time.monotonic(), age_s=2 * SILENCE_S)
 

@@ -5,7 +5,7 @@ import logging
 from service_provider.central.alarm_log import AlarmLog
 from service_provider.central.status import CentralAlarm, CentralBed
 from service_provider.central.ward import Ward
-from service_provider.nats.subjects import Vitals, ward_key
+from service_provider.nats.subjects import WardVitals, ward_key
 
 log = logging.getLogger(__name__)
 
@@ -20,7 +20,7 @@ class Hospital:
         self.alarm_log = AlarmLog()
         self.connected_since: float | None = None
 
-    def hear(self, vitals: Vitals, now: float, age_s: float = 0.0) -> bool:
+    def hear(self, vitals: WardVitals, now: float, age_s: float = 0.0) -> bool:
         """Take a ward's vitals, and return whether its alarms have changed."""
         key = ward_key(vitals.ward)
         if key not in self.wards:

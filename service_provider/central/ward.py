@@ -16,7 +16,7 @@ from service_provider.alarms.board import AUDIO_PAUSE_S, REMINDER_S
 from service_provider.alarms.kinds import Priority
 from service_provider.central.status import CentralAlarm, CentralBed
 from service_provider.messages.status import BedVitals, BoardAlarm
-from service_provider.nats.subjects import Vitals, ward_key
+from service_provider.nats.subjects import WardVitals, ward_key
 
 SILENCE_S = 3.0  # vitals come once a second
 RIVALRY_S = 2 * SILENCE_S  # longer than a master that has died goes on counting as one
@@ -90,7 +90,7 @@ class Ward:
         self._rivals_since: float | None = None
         self._board: object = None
 
-    def hear(self, vitals: Vitals, now: float) -> None:
+    def hear(self, vitals: WardVitals, now: float) -> None:
         known = self._reports.pop(vitals.provider, None)  # so that the latest heard comes last
         beds = {bed.id: bed for bed in vitals.beds}
         self._reports[vitals.provider] = _Report(known.first_heard if known else now, now, beds)

@@ -51,7 +51,7 @@ class FromProvider(NatsMessage):
     provider: Word  # drawn anew at each start
 
 
-class Vitals(FromProvider):
+class WardVitals(FromProvider):
     """Whole in itself, so one that is missed is not sent again."""
 
     utc: float

@@ -95,7 +95,7 @@ class NoticeQueue:
         self._aside[notice.thread] = None
 
     def begin_round(self) -> None:
-        past = [thread for thread in self._aside if self._threads.urgency(thread).past]
+        past = [thread for thread in self._aside if self._threads.precedence(thread).past]
         self._aside = dict.fromkeys(past[PAST_PER_ROUND:])
         self._sorted_at = -math.inf
 
@@ -120,7 +120,7 @@ class NoticeQueue:
         turn = self._turns[notice.id]
         if notice.verbatim:
             return True, turn
-        past, priority, state = self._threads.urgency(notice.thread)
+        past, priority, state = self._threads.precedence(notice.thread)
         return False, past, self._setback(notice.thread).suspect, priority, state, turn
 
     def _setback(self, thread: str) -> Setback:

@@ -32,7 +32,7 @@ HOLD_ENDED_S = 20.0
 _STATES: tuple[AlarmState, ...] = get_args(AlarmState)
 
 
-class Urgency(NamedTuple):
+class Precedence(NamedTuple):
     """The least goes first."""
 
     past: bool
@@ -117,9 +117,9 @@ class Threads:
             del self.held[thread]
         return bool(over)
 
-    def urgency(self, thread: str) -> Urgency:
+    def precedence(self, thread: str) -> Precedence:
         _, alarm, state = change = self._latest[thread]
-        return Urgency(_is_past(change), alarm.priority.rank, _STATES.index(state))
+        return Precedence(_is_past(change), alarm.priority.rank, _STATES.index(state))
 
     def as_of_now(self, notice: Notice) -> Notice:
         """Return a notice with what has been learnt since it was made."""

@@ -98,7 +98,7 @@ class Uplink:
 
     async def _publish_vitals(self) -> None:
         news = {"utc": time.time(), "beds": await self._provider.statuses()}
-        await self._store("vitals", subjects.Vitals.model_validate(self._sender | news))
+        await self._store("vitals", subjects.WardVitals.model_validate(self._sender | news))
         self._published_at = time.monotonic()
 
     async def _publish_beats(self) -> None:

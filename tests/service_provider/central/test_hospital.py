@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from service_provider.alarms.kinds import Priority
 from service_provider.central import alarm_log
 from service_provider.central.hospital import Hospital
-from service_provider.nats.subjects import AlarmEvent, Vitals, ward_key
+from service_provider.nats.subjects import AlarmEvent, WardVitals, ward_key
 
 BED = {"link": "connected", "time_s": 1, "stay_start_s": 0, "signal": "good", "rhythm": "normal"}
 VF = {"kind": "vf", "priority": "high", "start_s": 1, "end_s": None, "reason": "fibrillation"}
@@ -36,7 +36,7 @@ def vitals(provider, role="master", rate=60, beds=(1, 2), alarmed=()):
             "audio_paused_s": 0,
         }
 
-    return Vitals(ward="A", provider=provider, utc=0, beds=[bed(number) for number in beds])
+    return WardVitals(ward="A", provider=provider, utc=0, beds=[bed(number) for number in beds])
 
 
 def event(provider, what, utc, start_s=1):
@@ -100,7 +100,7 @@ def test_the_master_tells_of_a_bed_that_nobody_monitors_and_two_standbys_do_not_
 def test_a_refusal_and_an_alarm_left_behind_come_through(hospital):
     sent = vitals("m", alarmed=[1]).model_dump()
     sent["beds"][0]["refusal"], sent["beds"][0]["alarms"][0]["left_behind"] = "too fast", True
-    hospital.hear(Vitals.model_validate_json(Vitals(**sent).encode()), 0)
+    hospital.hear(WardVitals.model_validate_json(WardVitals(**sent).encode()), 0)
     bed = hospital.beds(0)[0]
     assert (bed.refusal, bed.alarms[0].left_behind) == ("too fast", True)
 
@@ -182,14 +182,14 @@ def test_vitals_lack_nothing_that_only_a_lost_bed_may(field):
     told = vitals("m").model_dump()
     told["beds"][0][field] = None
     with pytest.raises(ValueError, match=field):
-        Vitals.model_validate(told)
+        WardVitals.model_validate(told)
 
 
 def test_vitals_and_signals_come_through_until_their_ward_is_lost(hospital):
     sent = vitals("m").model_dump()
     signal = {"name": "PLETH", "kind": "pleth", "unit": "", "fs": 125, "state": "good"}
     sent["beds"][0] |= {"rate_source": "pleth", "signals": [signal], "vitals": {"pulse_rate": 60}}
-    hospital.hear(Vitals.model_validate_json(Vitals(**sent).encode()), 0)
+    hospital.hear(WardVitals.model_validate_json(WardVitals(**sent).encode()), 0)
     bed, plain = hospital.beds(0)
     assert (bed.rate_source, bed.vitals.pulse_rate, bed.signals[0].name) == ("pleth", 60, "PLETH")
     assert (plain.has_ecg, plain.vitals, plain.signals) == (True, None, [])
