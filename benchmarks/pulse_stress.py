@@ -17,12 +17,13 @@ from scipy.signal import resample_poly
 
 from dsp.breathing import BreathFinder
 from dsp.crests.finder import CrestFinder
+from dsp.findings import FAIR_QUALITY
 from dsp.kernel import Floats
 from dsp.pulse import PulseFinder
 from pmah.evaluation import breaths, pulses
 from pmah.evaluation.figures import print_table
 from pmah.evaluation.runner import find_records, read_lead
-from pmah.evaluation.waveforms import crest_times, read_waveform
+from pmah.evaluation.waveforms import open_waveform, read_values
 from protocol.stream import SignalKind
 
 FS = 125  # of both databases
@@ -33,6 +34,20 @@ BEFORE_S, RESIDUE_S = 60, 120
 PUSH_SAMPLES = 6
 
 Spoil = Callable[[Floats], tuple[Floats, float]]
+
+
+def read_waveform(record: Path, kind: SignalKind) -> tuple[Floats, float]:
+    source = open_waveform(record, kind)
+    return read_values(source), source.fs
+
+
+def crest_times(
+    finder: type[CrestFinder], values: Floats, fs: float, least: float = FAIR_QUALITY
+) -> Floats:
+    """Return the times, in seconds, of the crests that have at least a quality."""
+    running = finder(fs)
+    crests = running.push(values) + running.flush()
+    return np.array([crest.sample / fs for crest in crests if crest.quality >= least])
 
 
 def resampled(values: Floats, fs: float, to_fs: float) -> Floats:

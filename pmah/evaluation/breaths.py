@@ -7,12 +7,11 @@ from statistics import fmean
 
 import numpy as np
 
-from dsp.breathing import BreathFinder
 from dsp.kernel import Floats
 from pmah.errors import UsageError
 from pmah.evaluation.annotations import read_annotations
+from pmah.evaluation.runner import analyze_waveform
 from pmah.evaluation.score import Score, percent, ratio
-from pmah.evaluation.waveforms import crest_times, read_waveform
 from protocol.stream import SignalKind
 
 AGREEMENT = 2.0  # breaths a minute
@@ -35,9 +34,10 @@ class BreathScore(Score):
 
 
 def try_breaths(record: Path) -> BreathScore:
-    """Score the fair breaths of a record's respiration."""
-    values, fs = read_waveform(record, SignalKind.RESP)
-    return score(read_raters(record), crest_times(BreathFinder, values, fs), len(values) / fs)
+    """Score the breaths of a record's respiration."""
+    result = analyze_waveform(record, SignalKind.RESP)
+    breaths_s = np.array([breath.time_s for breath in result.breaths])
+    return score(read_raters(record), breaths_s, result.samples / result.fs)
 
 
 def read_raters(record: Path) -> list[Floats]:

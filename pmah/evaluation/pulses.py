@@ -6,12 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from dsp.kernel import Floats
-from dsp.pulse import PulseFinder
 from dsp.qrs import detect_beats
 from pmah.evaluation import beats
-from pmah.evaluation.runner import read_lead
+from pmah.evaluation.runner import analyze_waveform, read_lead
 from pmah.evaluation.score import Score, percent
-from pmah.evaluation.waveforms import crest_times, read_waveform
 from protocol.stream import SignalKind
 
 START_S = 10.0
@@ -38,9 +36,9 @@ class PulseScore(Score):
 
 
 def try_pulses(record: Path) -> PulseScore:
-    """Score the fair pulses of a record's pleth, or of its pressure if it has no pleth."""
-    pulses_s = crest_times(PulseFinder, *read_waveform(record, SignalKind.PLETH, SignalKind.ABP))
-    return score(read_beats(record), pulses_s)
+    """Score the pulses of a record's pleth, or of its pressure if it has no pleth."""
+    pulses = analyze_waveform(record, SignalKind.PLETH, SignalKind.ABP).pulses
+    return score(read_beats(record), np.array([pulse.time_s for pulse in pulses]))
 
 
 def read_beats(record: Path) -> Floats:

@@ -14,8 +14,9 @@ from rich.progress import track
 
 from pmah.analysis import Result, analyze
 from pmah.errors import UsageError, explain
-from pmah.evaluation.waveforms import read_values
+from pmah.evaluation.waveforms import open_waveform, read_values
 from pmah.inputs import open_signals
+from protocol.stream import SignalKind
 from sensor_node.acquisition import Acquisition
 from sensor_node.sources import open_source
 from sensor_node.sources.common.options import SourceOptions
@@ -55,6 +56,11 @@ def analyze_signals(record: Path, leads: Sequence[str] = ()) -> Result:
     """Analyse the signals named, or all, as `pmah analyze` does."""
     sources = open_signals(str(record), SourceOptions(lead=tuple(leads)))
     return analyze([Acquisition(source) for source in sources], Limits())
+
+
+def analyze_waveform(record: Path, *kinds: SignalKind) -> Result:
+    """Analyse one signal alone: that of the first of these kinds that the record has."""
+    return analyze(Acquisition(open_waveform(record, *kinds)), Limits())
 
 
 def score_all(

@@ -1,11 +1,9 @@
-"""Reads a record's signals other than the ECG, and finds their pulses or breaths."""
+"""Reads a record's signals other than the ECG."""
 
 from pathlib import Path
 
 import numpy as np
 
-from dsp.crests.finder import CrestFinder
-from dsp.findings import FAIR_QUALITY
 from dsp.kernel import Floats
 from pmah.errors import UsageError
 from pmah.inputs import open_signals
@@ -24,20 +22,11 @@ def read_values(source: Source) -> Floats:
     return source.channels[0].values(np.concatenate(parts))
 
 
-def read_waveform(record: Path, *kinds: SignalKind) -> tuple[Floats, float]:
-    """Return a record's signal of the first of these kinds that it has, and its rate."""
+def open_waveform(record: Path, *kinds: SignalKind) -> Source:
+    """Open a record's signal of the first of these kinds that it has."""
     sources = open_signals(str(record), SourceOptions(), warn=lambda _: None)
     for kind in kinds:
         for source in sources:
             if source.channels[0].kind is kind:
-                return read_values(source), source.fs
+                return source
     raise UsageError(f"{record}: it has no signal of the kind {' or '.join(kinds)}")
-
-
-def crest_times(
-    finder: type[CrestFinder], values: Floats, fs: float, least: float = FAIR_QUALITY
-) -> Floats:
-    """Return the times, in seconds, of the crests that have at least a quality."""
-    running = finder(fs)
-    crests = running.push(values) + running.flush()
-    return np.array([crest.sample / fs for crest in crests if crest.quality >= least])

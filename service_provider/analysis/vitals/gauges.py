@@ -22,6 +22,8 @@ RATE_INTERVALS = 3  # at least
 PROOF_PEAKS = 8  # the latest, by which a wave is judged
 STILL_SHARE = 0.3  # of its usual height, beyond which a wave is not still
 STIRRING_SHARE = 0.3  # of the time since its last peak, for which a wave that has stopped may stir
+SWAY_SHARE = 0.1  # likewise, of breathing over `SWAY_TICKS`
+SWAY_TICKS = 9
 UPHEAVAL = 2.5  # times its usual height: the sensor has been moved
 
 PRESSURE_S = 6.0  # over which pressures are averaged
@@ -148,9 +150,12 @@ class _PeakGauge(Gauge):
             self._forget(stretch.end_s)
         if self._good is None or silent_s < self.SETTLING_S:
             return 0.0
-        if stretch.swing > STILL_SHARE * good.height:
+        if self._stirs(stretch, good.height):
             self._stirring_s += stretch.length_s
         return silent_s if self._stirring_s <= STIRRING_SHARE * silent_s else 0.0
+
+    def _stirs(self, stretch: Stretch, height: float) -> bool:
+        return stretch.swing > STILL_SHARE * height
 
 
 class PulseGauge(_PeakGauge):
@@ -161,6 +166,21 @@ class PulseGauge(_PeakGauge):
 class BreathGauge(_PeakGauge):
     UNREAD_S, WINDOW_S, LONGEST_S, SETTLING_S = 45.0, 25.0, 20.0, 5.0
     GOOD_PEAKS, FADING_S = 2, 30.0
+
+    def __init__(self, start_s: float) -> None:
+        super().__init__(start_s)
+        self._means: deque[float] = deque(maxlen=SWAY_TICKS)
+
+    def _measure(self, stretch: Stretch) -> Reading:
+        self._means.append(stretch.mean)
+        return super()._measure(stretch)
+
+    def _stirs(self, stretch: Stretch, height: float) -> bool:
+        """A shallow breath sways about the drift. The heart's ripple is lost in a second's mean."""
+        first, *between, last = (fmean(pair) for pair in pairwise(self._means))
+        drift = (last - first) / (len(between) + 1)
+        sway = [0.0, *(mean - first - drift * place for place, mean in enumerate(between, 1))]
+        return max(sway) - min(sway) > SWAY_SHARE * height or super()._stirs(stretch, height)
 
 
 class PressureGauge(PulseGauge):

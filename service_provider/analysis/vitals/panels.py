@@ -122,9 +122,11 @@ class SignalPanel(AlarmPanel):
         return [*(self._new_peaks(views[0]) if views else ()), *self._conclude(views, found)]
 
     def _new_peaks(self, view: View) -> list[Pulse] | list[Breath]:
+        """A poor peak is more often true than not, but only in a wave that gives a rate."""
         channel = view.channel
+        least = FAIR_QUALITY if view.reading.rate is None else 0.0
         new = (peak for peak in view.reading.peaks if peak.at_s > self._told_s)
-        if not (peaks := [peak for peak in new if peak.quality >= FAIR_QUALITY]):
+        if not (peaks := [peak for peak in new if peak.quality >= least]):
             return list[Pulse]()
         self._told_s = peaks[-1].at_s
         if channel.kind is SignalKind.RESP:

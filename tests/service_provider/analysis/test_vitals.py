@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from service_provider.analysis.vitals.gauges import BreathGauge
+from service_provider.analysis.vitals.readings import Stretch, WavePeak
 from tests.service_provider.patients import Patient
 
 ALL = "II Pleth ABP Resp SpO2"
@@ -19,7 +21,7 @@ def test_a_calm_patient_has_every_figure_and_no_alarm():
     assert vitals.spo2 == patient.signals["SpO2"].values[-1, 0]
     for name in ("Pleth", "ABP"):
         assert sum(p.signal == name for p in result.pulses) == pytest.approx(
-            len(result.beats), abs=2
+            len(result.beats), abs=3
         )
 
 
@@ -95,6 +97,16 @@ def test_a_wave_that_stops_beside_one_that_goes_on_is_poor():
 @pytest.mark.parametrize("value", [None, np.nan])
 def test_a_wave_that_was_never_good_has_not_stopped(name, value):
     assert list(Patient(name, ("sinus", 60)).hold(name, 0, value=value).alarms()) == ["signal_poor"]
+
+
+@pytest.mark.parametrize(("sway", "drift", "stopped"), [(0.1, 0, False), (0, 0.05, True)])
+def test_breaths_too_shallow_to_find_are_no_apnea_but_a_drift_is(sway, drift, stopped):
+    gauge = BreathGauge(0.0)
+    for end_s in np.arange(0.5, 60, 0.5):
+        peaks = [WavePeak(end_s, 1, 1, 1, 0)] if end_s <= 30 and end_s % 3 == 0 else []
+        level = sway * np.sin(2 * np.pi * end_s / 4) + drift * end_s
+        reading = gauge.read(Stretch(end_s, 0.5, level - 0.1, level, level + 0.1, None, peaks))
+    assert (reading.stopped_s > 20) == stopped
 
 
 def test_no_noise_ends_an_apnea():
