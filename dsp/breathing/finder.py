@@ -5,10 +5,10 @@ import numpy as np
 from dsp.breathing.depth import Breaths, append
 from dsp.breathing.shallow import LONGEST_CELLS, Shallow, repeats
 from dsp.breathing.swings import WAIT, Swing, completes
-from dsp.breathing.wave import RATE_HZ, Wave, follow, note_ripple
+from dsp.breathing.wave import RATE_HZ, BreathWave, follow, note_ripple
 from dsp.crests.finder import CrestFinder
 from dsp.crests.measures import extremes, ramp
-from dsp.crests.trace import Trace, advance, is_resolved, is_whole, start_trace, take
+from dsp.crests.trace import CrestTrace, advance, is_resolved, is_whole, start_trace, take
 from dsp.findings import FAIR_QUALITY
 from dsp.kernel import Floats, Records, Struct, kernel, new_state
 
@@ -21,8 +21,8 @@ ROUGH = 4.0  # a breath of fair quality is this many times the noise that is too
 
 
 class _State(Struct):
-    trace: Trace
-    wave: Wave
+    trace: CrestTrace
+    wave: BreathWave
     swing: Swing
     shallow: Shallow
     breaths: Breaths

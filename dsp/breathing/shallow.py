@@ -9,7 +9,7 @@ import numpy as np
 
 from dsp.breathing.depth import Breaths
 from dsp.breathing.swings import Swing, completes
-from dsp.breathing.wave import HEART_CELLS, RATE_HZ, Wave
+from dsp.breathing.wave import HEART_CELLS, RATE_HZ, BreathWave
 from dsp.crests.measures import at, ramp
 from dsp.kernel import Struct, kernel
 
@@ -33,7 +33,7 @@ class Shallow(Struct):
 
 
 @kernel
-def repeats(shallow: Shallow, wave: Wave, breaths: Breaths, extent: float) -> bool:
+def repeats(shallow: Shallow, wave: BreathWave, breaths: Breaths, extent: float) -> bool:
     """Take the wave's last cell, and tell whether it completes a swing with enough evidence.
 
     `extent` is the wave's recent range.
@@ -62,7 +62,7 @@ def repeats(shallow: Shallow, wave: Wave, breaths: Breaths, extent: float) -> bo
 
 
 @kernel
-def _correlation(wave: Wave, span: int, lag: int) -> float:
+def _correlation(wave: BreathWave, span: int, lag: int) -> float:
     """Correlate the slope of the wave's last cells with that `lag` cells before."""
     shared = late_power = early_power = 0.0
     for cell in range(wave.now - span, wave.now):

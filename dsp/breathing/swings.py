@@ -1,6 +1,6 @@
 """Follows a wave up and down, and ignores each turn that is smaller than a threshold."""
 
-from dsp.breathing.wave import RATE_HZ, Wave
+from dsp.breathing.wave import RATE_HZ, BreathWave
 from dsp.crests.measures import at, extremes
 from dsp.kernel import Struct, kernel
 
@@ -20,7 +20,7 @@ class Swing(Struct):
 
 
 @kernel
-def completes(swing: Swing, wave: Wave, least: float, ample: float) -> bool:
+def completes(swing: Swing, wave: BreathWave, least: float, ample: float) -> bool:
     """Take the wave's last cell, and tell whether it completes a swing of at least `least`.
 
     A swing is complete once the wave has fallen by as much, or has halted after an `ample` rise.

@@ -7,7 +7,7 @@ takes over when what the heavy one removes outweighs what it keeps, and is too d
 from typing import Annotated
 
 from dsp.crests.measures import at
-from dsp.crests.trace import RING, Trace, hann, smoothed
+from dsp.crests.trace import RING, CrestTrace, hann, smoothed
 from dsp.kernel import Floats, Struct, kernel, slot
 
 RATE_HZ = 10  # cells in a second
@@ -22,7 +22,7 @@ FAST_FROM = 1.5  # the fast power, as a multiple of the slow
 FAST_HOLD = 0.4  # of the power that it took, down to which the smoothing stays light
 
 
-class Wave(Struct):
+class BreathWave(Struct):
     height: Annotated[Floats, RING]
     now: int  # its last cell
     fast: bool
@@ -34,7 +34,7 @@ class Wave(Struct):
 
 
 @kernel
-def follow(wave: Wave, trace: Trace, interval: float, depth: float) -> None:
+def follow(wave: BreathWave, trace: CrestTrace, interval: float, depth: float) -> None:
     """Take the trace's newest cell. The patient's breaths have this `interval` and `depth`."""
     now = wave.now = trace.produced - 1 - len(HEAVY) // 2
     heavy, light = smoothed(trace, HEAVY, now), smoothed(trace, LIGHT, now)
@@ -51,7 +51,7 @@ def follow(wave: Wave, trace: Trace, interval: float, depth: float) -> None:
 
 
 @kernel
-def note_ripple(wave: Wave) -> None:
+def note_ripple(wave: BreathWave) -> None:
     """Learn, at a breath, how much ripple lies beside it."""
     if not wave.fast:
         wave.ripple_power += RIPPLE_PULL * (wave.fast_power - wave.ripple_power)

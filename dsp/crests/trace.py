@@ -23,7 +23,7 @@ LEAST_STEPS = 2.5  # of the converter; a smaller crest may be its rounding
 ROUNDING = 1e-9  # of a cell's value; a smaller crest may be that of our own sums
 
 
-class Trace(Struct):
+class CrestTrace(Struct):
     fs: float
     rate: float  # cells in a second
     received: int
@@ -43,13 +43,13 @@ class Trace(Struct):
     area: float
 
 
-def start_trace(trace: Trace, fs: float, rate: float) -> None:
+def start_trace(trace: CrestTrace, fs: float, rate: float) -> None:
     """Prepare a trace that is all zero."""
     trace.fs, trace.rate, trace.finest_step = fs, rate, math.inf
 
 
 @kernel
-def take(trace: Trace, value: float) -> None:
+def take(trace: CrestTrace, value: float) -> None:
     """Take one input. Then call `advance` until it is false."""
     trace.received += 1
     if not abs(value) < LARGEST_VALUE:
@@ -74,18 +74,18 @@ def take(trace: Trace, value: float) -> None:
 
 
 @kernel
-def _is_cut(trace: Trace) -> bool:
+def _is_cut(trace: CrestTrace) -> bool:
     return trace.gap * trace.rate > SHORT_GAP_CELLS * trace.fs
 
 
 @kernel
-def _wraps(trace: Trace, step: float) -> bool:
+def _wraps(trace: CrestTrace, step: float) -> bool:
     least = max(WRAP_RANGE * (trace.highest - trace.lowest), WRAP_STEPS * trace.mean_step)
     return step * trace.step < 0 and abs(step) > least
 
 
 @kernel
-def advance(trace: Trace) -> bool:
+def advance(trace: CrestTrace) -> bool:
     """Complete the next cell, if the inputs cover it."""
     end = min(trace.received * trace.rate / trace.fs, trace.produced + 1.0)
     trace.area += (trace.held - trace.offset) * (end - trace.covered)
@@ -100,13 +100,13 @@ def advance(trace: Trace) -> bool:
 
 
 @kernel
-def is_whole(trace: Trace, first: int, last: int) -> bool:
+def is_whole(trace: CrestTrace, first: int, last: int) -> bool:
     """Tell whether no long gap lies between two cells."""
     return not extremes(trace.cut, first, last)[1]
 
 
 @kernel
-def is_resolved(trace: Trace, amplitude: float) -> bool:
+def is_resolved(trace: CrestTrace, amplitude: float) -> bool:
     """Tell whether a crest is more than rounding, or an alias of hum, could make."""
     rounding = max(LEAST_STEPS * trace.finest_step, ROUNDING * abs(trace.held - trace.offset))
     return amplitude > max(rounding, trace.mean_step)
@@ -119,7 +119,7 @@ def hann(length: int) -> Floats:
 
 
 @kernel
-def smoothed(trace: Trace, taps: Floats, cell: int) -> float:
+def smoothed(trace: CrestTrace, taps: Floats, cell: int) -> float:
     """Return the output of a filter that is centred on a cell."""
     total, first = 0.0, cell - len(taps) // 2
     for index in range(len(taps)):

@@ -40,7 +40,7 @@ KNOWN_S, ALIKE = 5.0, 2.0  # for this long after a pulse, one within this ratio 
 _NONE = -1
 
 
-class Pulse(NamedTuple):
+class BlankedPulse(NamedTuple):
     """A pacing pulse on one lead. The samples after `start` and before `end` were replaced."""
 
     start: int
@@ -81,7 +81,7 @@ class Blanker:
     def __init__(self, fs: float, start: int = 0) -> None:
         fs = check_rate(fs)
         self.lag = max(1, round(shape.LAG_S * fs))  # samples, by which the output is always behind
-        self.pulses: list[Pulse] = []  # those that the latest call found
+        self.pulses: list[BlankedPulse] = []  # those that the latest call found
         self._fine_lag = max(1, round(shape.FINE_LAG_S * fs))
         self._max_hold = math.ceil(MAX_HOLD_S * fs)
         self._history = (shape.RUN_UP_LAGS + 1) * self.lag
@@ -113,7 +113,9 @@ class Blanker:
             start, peak, end, height, prominence = _run(self._state, signal, output)
             if peak == _NONE:
                 break
-            self.pulses.append(Pulse(first + start, first + peak, first + end, height, prominence))
+            self.pulses.append(
+                BlankedPulse(first + start, first + peak, first + end, height, prominence)
+            )
         self._kept = signal[end - self._history :].copy()
         self._first += end - self._history
         return output[self._history : end]

@@ -11,9 +11,9 @@ import numpy as np
 
 from dsp.crests.measures import ramp
 from dsp.kernel import Floats, Struct, kernel, median, remember
-from dsp.pulse.patient import Patient, familiarity
+from dsp.pulse.patient import UsualPulse, familiarity
 from dsp.pulse.upstroke import ALONE, Upstroke, strength_at
-from dsp.pulse.wave import RATE_HZ, Wave
+from dsp.pulse.wave import RATE_HZ, PulseWave
 
 REFRACTORY_S = 0.17
 CLEAR_CELLS = 3  # after the last peak, so that no two peaks share a sample
@@ -47,7 +47,7 @@ class Train(Struct):
 
 
 @kernel
-def stands_alone(train: Train, wave: Wave, upstroke: Upstroke) -> bool:
+def stands_alone(train: Train, wave: PulseWave, upstroke: Upstroke) -> bool:
     """Tell whether an upstroke is clear of the last pulse, and of any much stronger one ahead."""
     cell = upstroke.cell
     if train.count and (
@@ -62,7 +62,7 @@ def stands_alone(train: Train, wave: Wave, upstroke: Upstroke) -> bool:
 
 
 @kernel
-def is_strong(train: Train, upstroke: Upstroke, patient: Patient, trust: float) -> bool:
+def is_strong(train: Train, upstroke: Upstroke, patient: UsualPulse, trust: float) -> bool:
     """Tell whether an upstroke is strong enough for its time, and its shape's familiarity."""
     since_s = (upstroke.cell - train.cell) / RATE_HZ
     if not train.count or since_s > LONGEST_INTERVAL_S:

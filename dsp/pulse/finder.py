@@ -1,21 +1,21 @@
 """Runs the stages: the wave, its upstrokes, the choice among them, and each pulse's quality."""
 
 from dsp.crests.finder import CrestFinder
-from dsp.crests.trace import Trace, advance, start_trace, take
+from dsp.crests.trace import CrestTrace, advance, start_trace, take
 from dsp.kernel import Floats, Records, Struct, kernel, new_state
 from dsp.pulse.choice import Train, append, is_strong, stands_alone
-from dsp.pulse.patient import Patient, is_residue
+from dsp.pulse.patient import UsualPulse, is_residue
 from dsp.pulse.quality import Standing, grade
 from dsp.pulse.upstroke import AHEAD, Upstroke, find_peak, inspect, strength_at, take_shape
-from dsp.pulse.wave import RATE_HZ, Wave, follow, turn_upright
+from dsp.pulse.wave import RATE_HZ, PulseWave, follow, turn_upright
 
 
 class _State(Struct):
-    trace: Trace
-    wave: Wave
+    trace: CrestTrace
+    wave: PulseWave
     upstroke: Upstroke
     train: Train
-    patient: Patient
+    patient: UsualPulse
     standing: Standing
 
 

@@ -20,7 +20,7 @@ RESIDUE_CELLS = 120 * RATE_HZ  # for so long after the last proof
 SMOOTH, ROUGHER = 0.015, 3.0  # a rough pulse exceeds the first, and the proven by the second
 
 
-class Patient(Struct):
+class UsualPulse(Struct):
     template: Annotated[Floats, SHAPE]  # of unit length
     has_template: bool
     strength: float  # 0 until there is a proof
@@ -29,26 +29,26 @@ class Patient(Struct):
 
 
 @kernel
-def is_residue(patient: Patient, upstroke: Upstroke) -> bool:
+def is_residue(patient: UsualPulse, upstroke: Upstroke) -> bool:
     """Tell whether an upstroke is too weak to be this patient's pulse."""
     recent = upstroke.cell - patient.proven_at < RESIDUE_CELLS
     return recent and upstroke.strength < RESIDUE * patient.strength
 
 
 @kernel
-def is_rough(patient: Patient, upstroke: Upstroke) -> bool:
+def is_rough(patient: UsualPulse, upstroke: Upstroke) -> bool:
     """Tell whether a pulse is far rougher than this patient's."""
     return patient.strength > 0 and upstroke.roughness > max(SMOOTH, ROUGHER * patient.roughness)
 
 
 @kernel
-def familiarity(patient: Patient, upstroke: Upstroke) -> float:
+def familiarity(patient: UsualPulse, upstroke: Upstroke) -> float:
     """Return the correlation with the proven shape, or 1 while there is none."""
     return dot(upstroke.shape, patient.template) if patient.has_template else 1.0
 
 
 @kernel
-def learn(patient: Patient, upstroke: Upstroke) -> None:
+def learn(patient: UsualPulse, upstroke: Upstroke) -> None:
     """Learn from the last pulse of a proof. The first one for minutes starts afresh."""
     if not patient.strength or upstroke.cell - patient.proven_at >= RESIDUE_CELLS:
         patient.strength, patient.roughness = upstroke.strength, upstroke.roughness

@@ -11,7 +11,7 @@ from dsp.crests.measures import agreement, ramp
 from dsp.findings import FAIR_QUALITY
 from dsp.kernel import Floats, Struct, fill, kernel, remember
 from dsp.numerics.statistics import dot
-from dsp.pulse.patient import Patient, familiarity, is_rough, learn
+from dsp.pulse.patient import UsualPulse, familiarity, is_rough, learn
 from dsp.pulse.upstroke import SHAPE, Upstroke
 from dsp.pulse.wave import RATE_HZ
 
@@ -49,7 +49,7 @@ class Standing(Struct):
 
 @kernel
 def grade(
-    standing: Standing, patient: Patient, upstroke: Upstroke, since: int, clutter: float
+    standing: Standing, patient: UsualPulse, upstroke: Upstroke, since: int, clutter: float
 ) -> float:
     """Learn from a pulse, and return its quality.
 

@@ -9,10 +9,10 @@ from typing import Annotated
 import numpy as np
 
 from dsp.crests.measures import at, extremes
-from dsp.crests.trace import Trace, is_resolved, is_whole, smoothed
+from dsp.crests.trace import CrestTrace, is_resolved, is_whole, smoothed
 from dsp.kernel import Floats, Struct, kernel
 from dsp.numerics.statistics import dot
-from dsp.pulse.wave import TAPS, Wave
+from dsp.pulse.wave import TAPS, PulseWave
 
 # Spans in cells, from an upstroke.
 ALONE = 5  # no steeper one lies this near
@@ -37,7 +37,7 @@ class Upstroke(Struct):
 
 
 @kernel
-def strength_at(wave: Wave, cell: int) -> float:
+def strength_at(wave: PulseWave, cell: int) -> float:
     """Return the strength of the upstroke at a cell, or 0 if there is none."""
     slope = at(wave.slope, cell)
     if slope <= at(wave.slope, cell - 1) or slope < at(wave.slope, cell + 1):
@@ -57,7 +57,7 @@ def strength_at(wave: Wave, cell: int) -> float:
 
 
 @kernel
-def find_peak(wave: Wave, upstroke: Upstroke) -> None:
+def find_peak(wave: PulseWave, upstroke: Upstroke) -> None:
     """Fill in the peak and amplitude of an upstroke."""
     cell, height = upstroke.cell, wave.height
     foot = top = cell
@@ -73,7 +73,7 @@ def find_peak(wave: Wave, upstroke: Upstroke) -> None:
 
 
 @kernel
-def inspect(trace: Trace, upstroke: Upstroke) -> bool:
+def inspect(trace: CrestTrace, upstroke: Upstroke) -> bool:
     """Fill in what the unsmoothed wave says of a peak, and tell whether it resolves one at all."""
     first, peak = upstroke.cell - FOOT, int(upstroke.peak + 0.5)
     height = max(upstroke.amplitude, RISE_CELLS * upstroke.strength)
@@ -87,7 +87,7 @@ def inspect(trace: Trace, upstroke: Upstroke) -> bool:
 
 
 @kernel
-def take_shape(wave: Wave, upstroke: Upstroke) -> None:
+def take_shape(wave: PulseWave, upstroke: Upstroke) -> None:
     """Fill in the shape of an upstroke, aligned to a fraction of a cell."""
     shape, start = upstroke.shape, _summit(wave.slope, upstroke.cell) - SHAPE_BEFORE
     whole, mean = int(np.floor(start)), 0.0

@@ -7,7 +7,7 @@ the wave votes by both, and the wave is turned over once the votes against it ha
 from typing import Annotated
 
 from dsp.crests.measures import at, extremes
-from dsp.crests.trace import RING, Trace, hann, smoothed
+from dsp.crests.trace import RING, CrestTrace, hann, smoothed
 from dsp.kernel import Floats, Struct, kernel, slot
 
 RATE_HZ = 50  # cells in a second
@@ -21,7 +21,7 @@ BENEFIT_OF_DOUBT = 0.04  # for the wave as it came, which a symmetrical one ther
 SURE_S, TURN_S = 3.0, -0.5  # bounds of the votes, summed over time
 
 
-class Wave(Struct):
+class PulseWave(Struct):
     height: Annotated[Floats, RING]
     slope: Annotated[Floats, RING]
     now: int  # the last cell of both
@@ -30,7 +30,7 @@ class Wave(Struct):
 
 
 @kernel
-def follow(wave: Wave, trace: Trace) -> None:
+def follow(wave: PulseWave, trace: CrestTrace) -> None:
     """Take the trace's newest cell."""
     newest = trace.produced - 1 - len(TAPS) // 2
     height = smoothed(trace, TAPS, newest) * (-1 if wave.inverted else 1)
@@ -40,7 +40,7 @@ def follow(wave: Wave, trace: Trace) -> None:
 
 
 @kernel
-def turn_upright(wave: Wave, strength: float) -> bool:
+def turn_upright(wave: PulseWave, strength: float) -> bool:
     """Turn the wave over if it is upside down, and tell whether it was.
 
     A span abstains if it is far gentler than a pulse of this `strength`.
@@ -57,7 +57,7 @@ def turn_upright(wave: Wave, strength: float) -> bool:
 
 
 @kernel
-def _vote(wave: Wave, strength: float) -> float:
+def _vote(wave: PulseWave, strength: float) -> float:
     first = wave.now - VOTE_SPAN
     fall, rise = extremes(wave.slope, first, wave.now)
     if fall >= 0 or rise <= 0 or rise - fall < GENTLE * strength:

@@ -15,7 +15,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp.kernel import Floats
-from dsp.pacing import MAX_HOLD_S, Blanker, Pulse
+from dsp.pacing import MAX_HOLD_S, BlankedPulse, Blanker
 from dsp.provider.lead import Detection
 from dsp.provider.quality import FLOOR_MV
 
@@ -44,13 +44,15 @@ class PacedLead:
     """Takes a lead in mV from the sample `start` on. Positions are sample numbers."""
 
     def __init__(self, fs: float, start: int) -> None:
-        self.unjudged: deque[Pulse] = deque()  # for the bed to take, and hold against the other's
+        self.unjudged: deque[BlankedPulse] = (
+            deque()
+        )  # for the bed to take, and hold against the other's
         self._fs, self._blanker = fs, Blanker(fs, start)
         self._before, self._after = (round(span_s * fs) for span_s in QRS_S)
         self._history = math.ceil(WIDE_CAPTURE_S * fs)
         self._signal, self._first = np.empty(0), start
         self._taken = start
-        self._blanked: deque[Pulse] = deque()  # those that end after what was taken
+        self._blanked: deque[BlankedPulse] = deque()  # those that end after what was taken
         self._last_blanked = -math.inf
         self._last_beat = start
         self._latencies_s: deque[float] = deque(maxlen=3)  # of the last captured beats

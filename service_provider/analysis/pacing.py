@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from dsp.kernel import Floats
-from dsp.pacing import Pulse
+from dsp.pacing import BlankedPulse
 from dsp.provider.lead import Detection
 from service_provider.analysis.paced_lead import KNOWN_S, SAME_PULSE_S, PacedLead
 
@@ -58,7 +58,7 @@ class Pacing:
             self._recent.clear()
         return self._leads[lead].take(end, beats, self._recent)
 
-    def _believe(self, sample: int, views: Sequence[Pulse]) -> bool:
+    def _believe(self, sample: int, views: Sequence[BlankedPulse]) -> bool:
         prominence = sum(min(view.prominence, view.height / LEAST_NOISE_MV) for view in views)
         if prominence < LIKELY:
             return False

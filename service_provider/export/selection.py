@@ -24,7 +24,7 @@ CURRENT_STAY = -1
 _Found = TypeVar("_Found")
 
 
-class Lead(NamedTuple):
+class _Signal(NamedTuple):
     """One of a stretch's signals, whichever sensor sends it."""
 
     kind: SignalKind
@@ -42,14 +42,14 @@ class Selection:
     end_s: float
     sensors: list[Sensed]  # those of the ECG
     wave_sensors: list[Sensed]
-    chosen: frozenset[Lead] | None = None  # all, unless the user has named some
+    chosen: frozenset[_Signal] | None = None  # all, unless the user has named some
 
-    def leads(self) -> list[Lead]:
+    def leads(self) -> list[_Signal]:
         """Return its signals, the ECG's first."""
         streams = (*self.sensors, *self.wave_sensors)
         return list(dict.fromkeys(lead for s in streams for lead in _leads(s.info.channels)))
 
-    def only(self, leads: Iterable[Lead]) -> "Selection":
+    def only(self, leads: Iterable[_Signal]) -> "Selection":
         """Leave out the other signals, and what was found in them alone."""
         narrow = replace(self, chosen=frozenset(leads))
         sensors, waves = narrow._narrowed(self.sensors), narrow._narrowed(self.wave_sensors)
@@ -124,10 +124,10 @@ class Selection:
         ]
 
 
-def _leads(channels: Sequence[Channel]) -> list[Lead]:
+def _leads(channels: Sequence[Channel]) -> list[_Signal]:
     names = [channel.name for channel in channels]
     return [
-        Lead(each.kind, each.name, names[:n].count(each.name)) for n, each in enumerate(channels)
+        _Signal(each.kind, each.name, names[:n].count(each.name)) for n, each in enumerate(channels)
     ]
 
 
