@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from protocol.device.alarm_log import AlarmLog
+from protocol.device.alarm_reports import AlarmReports
 from protocol.stream import (
     Announced,
     Confirmed,
@@ -78,7 +78,7 @@ class SendBuffer:
     def __init__(self, info: StreamInfo, keep_s: float) -> None:
         self.end = 0  # one past the newest sample
         self.beats = [BeatLog() for _ in info.channels]
-        self.alarms = AlarmLog()
+        self.alarms = AlarmReports()
         self._capacity = math.ceil(keep_s * info.fs)
         self._ring = np.zeros((self._capacity, len(info.channels)), dtype=">i2")
         self._gaps: deque[range] = deque()

@@ -24,7 +24,7 @@ CURRENT_STAY = -1
 _Found = TypeVar("_Found")
 
 
-class _Signal(NamedTuple):
+class StoredSignal(NamedTuple):
     """One of a stretch's signals, whichever sensor sends it."""
 
     kind: SignalKind
@@ -42,14 +42,14 @@ class Selection:
     end_s: float
     sensors: list[Sensed]  # those of the ECG
     wave_sensors: list[Sensed]
-    chosen: frozenset[_Signal] | None = None  # all, unless the user has named some
+    chosen: frozenset[StoredSignal] | None = None  # all, unless the user has named some
 
-    def leads(self) -> list[_Signal]:
+    def leads(self) -> list[StoredSignal]:
         """Return its signals, the ECG's first."""
         streams = (*self.sensors, *self.wave_sensors)
         return list(dict.fromkeys(lead for s in streams for lead in _leads(s.info.channels)))
 
-    def only(self, leads: Iterable[_Signal]) -> "Selection":
+    def only(self, leads: Iterable[StoredSignal]) -> "Selection":
         """Leave out the other signals, and what was found in them alone."""
         narrow = replace(self, chosen=frozenset(leads))
         sensors, waves = narrow._narrowed(self.sensors), narrow._narrowed(self.wave_sensors)
@@ -124,10 +124,11 @@ class Selection:
         ]
 
 
-def _leads(channels: Sequence[Channel]) -> list[_Signal]:
+def _leads(channels: Sequence[Channel]) -> list[StoredSignal]:
     names = [channel.name for channel in channels]
     return [
-        _Signal(each.kind, each.name, names[:n].count(each.name)) for n, each in enumerate(channels)
+        StoredSignal(each.kind, each.name, names[:n].count(each.name))
+        for n, each in enumerate(channels)
     ]
 
 

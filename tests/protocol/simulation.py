@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from protocol.device.alarm_log import RECENT_REPORTS
+from protocol.device.alarm_reports import RECENT_REPORTS
 from protocol.device.device import Device
 from protocol.events import Delivered
 from protocol.master.master import Master

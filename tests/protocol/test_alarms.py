@@ -2,7 +2,7 @@
 
 import pytest
 
-from protocol.device.alarm_log import BATCH, MAX_REQUESTS, RECENT_REPORTS, AlarmLog
+from protocol.device.alarm_reports import BATCH, MAX_REQUESTS, RECENT_REPORTS, AlarmReports
 from protocol.events import Delivered, Left
 from protocol.security.sealing import MAX_PAYLOAD_BYTES
 from protocol.stream import DeviceAlarm, Urgency
@@ -90,7 +90,7 @@ def test_a_provider_that_knows_no_alarms_holds_nothing_up(bed, monkeypatch):
 
 
 def test_the_log_and_its_answers_are_bounded():
-    log = AlarmLog()
+    log = AlarmReports()
     for number in range(2000):
         log.add(DeviceAlarm(min(number // 2, 255), number, Urgency.LOW, "é" * 300))
     for number in range(0, 2000, 50):
@@ -106,4 +106,4 @@ def test_the_log_and_its_answers_are_bounded():
 @pytest.mark.parametrize(("code", "sample"), [(256, 0), (-1, 0), (0, -1)])
 def test_an_alarm_that_the_wire_cannot_carry_is_refused_at_once(code, sample):
     with pytest.raises(ValueError, match="a code from 0 to 255"):
-        AlarmLog().add(DeviceAlarm(code, sample, Urgency.LOW))
+        AlarmReports().add(DeviceAlarm(code, sample, Urgency.LOW))

@@ -17,7 +17,7 @@ BATCH = 8  # reports in an answer, which fit in one datagram
 MAX_REQUESTS = 4  # that wait for an answer
 
 
-class AlarmLog:
+class AlarmReports:
     """At most 320 reports, and the requests for them."""
 
     def __init__(self) -> None:
