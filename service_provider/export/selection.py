@@ -24,7 +24,7 @@ CURRENT_STAY = -1
 _Found = TypeVar("_Found")
 
 
-class StoredSignal(NamedTuple):
+class ChosenSignal(NamedTuple):
     """One of a stretch's signals, whichever sensor sends it."""
 
     kind: SignalKind
@@ -42,14 +42,14 @@ class Selection:
     end_s: float
     sensors: list[Sensed]  # those of the ECG
     wave_sensors: list[Sensed]
-    chosen: frozenset[StoredSignal] | None = None  # all, unless the user has named some
+    chosen: frozenset[ChosenSignal] | None = None  # all, unless the user has named some
 
-    def leads(self) -> list[StoredSignal]:
+    def leads(self) -> list[ChosenSignal]:
         """Return its signals, the ECG's first."""
         streams = (*self.sensors, *self.wave_sensors)
         return list(dict.fromkeys(lead for s in streams for lead in _leads(s.info.channels)))
 
-    def only(self, leads: Iterable[StoredSignal]) -> "Selection":
+    def only(self, leads: Iterable[ChosenSignal]) -> "Selection":
         """Leave out the other signals, and what was found in them alone."""
         narrow = replace(self, chosen=frozenset(leads))
         sensors, waves = narrow._narrowed(self.sensors), narrow._narrowed(self.wave_sensors)
@@ -124,10 +124,10 @@ class Selection:
         ]
 
 
-def _leads(channels: Sequence[Channel]) -> list[StoredSignal]:
+def _leads(channels: Sequence[Channel]) -> list[ChosenSignal]:
     names = [channel.name for channel in channels]
     return [
-        StoredSignal(each.kind, each.name, names[:n].count(each.name))
+        ChosenSignal(each.kind, each.name, names[:n].count(each.name))
         for n, each in enumerate(channels)
     ]
 
