@@ -105,7 +105,9 @@ class AlarmBoard:
             running = None
         if running and _is_news(change, running):
             moved = "".join(running.reason.partition(_MOVED)[1:])
-            self._put(replace(running, reason=change.reason + moved, severity=change.severity))
+            retold = replace(running, reason=change.reason + moved, severity=change.severity)
+            is_unseen = running.acknowledged_by is not None and _adds_cause(change, running)
+            self._put(retold.renewed(utc) if is_unseen and utc is not None else retold)
         if isinstance(change, Worsening):
             return None
         self.in_doubt.discard(change.kind)
@@ -277,6 +279,11 @@ def _is_news(change: Onset | Worsening, running: Alarm) -> bool:
     if change.kind.has_causes:
         return isinstance(change, Worsening) and change.reason != running.reason
     return running.severity is not None and change.severity > running.severity
+
+
+def _adds_cause(change: Onset | Worsening, running: Alarm) -> bool:
+    causes = change.reason.split("; ")
+    return change.kind.has_causes and any(cause not in running.reason for cause in causes)
 
 
 def _covers(graver: Alarm, lesser: Alarm) -> bool:

@@ -131,7 +131,7 @@ class Analysis:
         rules, conditions, was_blind = self._rules, self.conditions, self._rules.blind
         findings = [each for seen in self._series.advance() for each in self._describe(seen)]
         lead = self._leads[self._series.index]
-        if self.witness or rules.pulses.views:
+        if self.witness or rules.pulses.are_expected:
             rules.pulses.advance(self.witness, lead.now_s)
         findings += self._with_af_end(rules.advance(lead, self.limits, final))
         if rules.blind and not was_blind:

@@ -155,7 +155,7 @@ class Bed:
                 self.apply(replace(onset, at_s=at_s), utc)
         self.alarms.receive(arriving, at_s, utc)
         self.alarms.doubt()
-        self.waves.begin_stay(now)
+        self.waves.begin_stay(before.patient_id is not None, now)
         self.ecg.begin_stay(at_s, now)
 
     def report(self, kind: Kind, reason: str | None, now: float) -> None:

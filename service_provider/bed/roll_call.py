@@ -13,7 +13,6 @@ from protocol.stream import Channel, Role
 from service_provider.alarms.alarm import Alarm
 from service_provider.alarms.conditions import Sign
 from service_provider.alarms.kinds import Kind
-from service_provider.analysis.vitals.view import fitness
 from service_provider.analysis.vitals.waveform import Waveform
 from service_provider.bed import recovery
 from service_provider.bed.sensor_stream import CURRENT_S
@@ -132,8 +131,7 @@ def _expected(checkpoint: Checkpoint) -> list[KnownWave]:
 
 
 def _fitness(stream: WaveStream, wave: Waveform) -> tuple[bool, ...]:
-    is_usable = fitness(wave.latest) if wave.latest else ()
-    return wave in stream.current, stream.link is not Link.LEFT, *is_usable
+    return _state(stream, wave) == "good", wave in stream.current, stream.link is not Link.LEFT
 
 
 def _state(stream: WaveStream, wave: Waveform) -> str:

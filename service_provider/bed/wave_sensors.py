@@ -19,7 +19,7 @@ from service_provider.analysis.rules.pulse import PULSE_ALARMS
 from service_provider.analysis.sight import RULING_OUT_S
 from service_provider.analysis.vitals.analysis import VitalsAnalysis
 from service_provider.analysis.vitals.panels import VitalFinding
-from service_provider.analysis.vitals.view import PULSE_KINDS, View
+from service_provider.analysis.vitals.view import PULSE_KINDS, View, fittest
 from service_provider.analysis.vitals.witness import Witness
 from service_provider.bed import recovery
 from service_provider.bed.roll_call import RollCall
@@ -70,8 +70,8 @@ class WaveSensors:
         """What each signal shows now, of those that are current."""
         if self._restart_at is not None:
             return []
-        waves = (wave for stream, wave in self.roll.followed.values() if wave in stream.current)
-        return [View(wave.channel, wave.latest) for wave in waves if wave.latest]
+        waves = (wave for s in self.roll.streams for wave in s.waves if wave in s.current)
+        return fittest(View(wave.channel, wave.latest) for wave in waves if wave.latest)
 
     @property
     def showing(self) -> list[Onset]:
@@ -145,11 +145,15 @@ class WaveSensors:
         if self._restart_at is None:
             self._record(self.analysis.advance() if self.streams else self.analysis.finish(), now)
 
-    def begin_stay(self, now: float) -> None:
-        """Forget all that was learnt of the last patient."""
+    def begin_stay(self, was_occupied: bool, now: float) -> None:
+        """Forget what was learnt of the last patient. An empty bed's signal is the new one's."""
         if self._bed.occupancy.patient_id is None:
             self.roll.vacate()
-        self._start_afresh(now)
+        if was_occupied:
+            self._start_afresh(now)
+        else:
+            self._started_at = now
+            self.analysis.doubt()
 
     def fail(self, cause: str, now: float) -> None:
         if self.streams:

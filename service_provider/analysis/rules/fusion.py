@@ -31,6 +31,7 @@ class Pulses:
 
     def __init__(self) -> None:
         self.views: list[View] = []
+        self.are_expected = False  # whether the bed has a pulse wave, current or not
         self._start_s = self._now_s = 0.0
 
     @property
@@ -41,7 +42,7 @@ class Pulses:
         return max((view.reading.stopped_s for view in self.views), default=0.0)
 
     def advance(self, witness: Witness | None, now_s: float) -> None:
-        self.views = witness.views(now_s) if witness else []
+        self.views, self.are_expected = witness.views(now_s) if witness else [], bool(witness)
         self._start_s, self._now_s = witness.start_s if witness else 0.0, now_s
 
     def stopped_with(self, silence_s: float) -> bool:

@@ -20,15 +20,20 @@ def check_pulse(
     """`beating_s` is for how long the ECG has had beats, and None while it gives no rate."""
     if (source := pulse_source(views)) is None:
         return _no_pulse(views, beating_s, Kind.NO_PULSE in present)
-    if beating_s is not None or source.quality < GOOD_QUALITY:
+    if beating_s is not None:
         return {}
     rate = source.reading.rate
     assert rate is not None
-    return check_rates(rate, rate, rate, limits, present, of_pulse=True)
+    found = check_rates(rate, rate, rate, limits, present, of_pulse=True)
+    if source.quality >= GOOD_QUALITY:
+        return found
+    return {k: sign for k, sign in found.items() if k in present or k.priority is not Priority.HIGH}
 
 
 def _no_pulse(views: list[View], beating_s: float | None, is_present: bool) -> dict[Kind, Sign]:
-    """Only a pulse ends it, or a sensor that comes off; no noise does."""
+    """Only a pulse ends it, or a sensor that comes off; no noise does, nor a silent device."""
+    if is_present and not views:
+        return {Kind.NO_PULSE: Sign("no pulse on any wave")}
     lasted_s = (v.reading.silent_s if is_present else v.reading.stopped_s for v in views)
     if max(lasted_s, default=0.0) < NO_PULSE_S:
         return {}

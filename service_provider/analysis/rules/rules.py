@@ -162,7 +162,7 @@ class Rules:
         now_s = self._followed.now_s
         if self.rate is None or self._silence.length_s >= limits.pause_s:
             self._beating_since_s = now_s
-        if not self.pulses.views or Kind.ASYSTOLE in found:
+        if not self.pulses.are_expected or Kind.ASYSTOLE in found:
             return {}
         is_lost = self.rate is None and self.hidden_s(found) is not None
         beating_s = None if is_lost else now_s - self._beating_since_s

@@ -11,7 +11,7 @@ from service_provider.analysis.rules.rate import beyond
 from service_provider.analysis.vitals.readings import Reading
 
 DELAY_S = 10.0  # for which a figure must be beyond its limit
-UNKNOWN_S = 5.0  # without the figure, which sets no delay back
+UNKNOWN_S = 10.0  # without the figure, which sets no delay back
 
 
 class _Bound(NamedTuple):

@@ -51,6 +51,11 @@ class VitalsAnalysis:
         ends = ((panel, panel.remove(wave)) for wave in waves for panel in self._readers(wave))
         return [end for panel, its_ends in ends if self._is_heard(panel) for end in its_ends]
 
+    def doubt(self) -> None:
+        """Rule nothing out until more has been seen."""
+        for panel in (*self.signals, self.pulse):
+            panel.seen_s = 0.0
+
     def judge_of(self, kind: Kind) -> AlarmPanel | None:
         """Return the panel that finds a kind of condition now, if any does."""
         return next((panel for panel in self._alarm_panels if kind in panel.alarms), None)

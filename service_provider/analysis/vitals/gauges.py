@@ -1,8 +1,4 @@
-"""Turns the ticks of each kind of signal into readings.
-
-A signal that is not on the patient must not read as an emergency, nor an emergency as such a
-signal. So a wave has *stopped* only if it was good, and then fell still with no upheaval.
-"""
+"""Turns the ticks of each kind of signal into readings."""
 
 import math
 from collections import deque
@@ -11,7 +7,8 @@ from statistics import fmean, median
 
 from dsp.findings import FAIR_QUALITY
 from protocol.stream import SignalKind
-from service_provider.analysis.vitals.readings import GOOD_QUALITY, Reading, Stretch, WavePeak
+from service_provider.analysis.vitals.readings import Reading, Stretch, WavePeak
+from service_provider.analysis.vitals.stillness import PROOF_PEAKS, Habit, Stillness
 
 DETACHED_S = 3.0  # of a plain fault, before it is told
 LEARNING_S = 5.0  # more for a first figure, at the start and after such a fault
@@ -19,20 +16,16 @@ RECOVERY_S = 10.0  # without one, before that ends
 
 KEPT_PEAKS = 32
 RATE_INTERVALS = 3  # at least
-PROOF_PEAKS = 8  # the latest, by which a wave is judged
 STILL_SHARE = 0.3  # of its usual height, beyond which a wave is not still
-STIRRING_SHARE = 0.3  # of the time since its last peak, for which a wave that has stopped may stir
 SWAY_SHARE = 0.1  # likewise, of breathing over `SWAY_TICKS`
 SWAY_TICKS = 9
-UPHEAVAL = 2.5  # times its usual height: the sensor has been moved
 
 PRESSURE_S = 6.0  # over which pressures are averaged
 FLUSH_MMHG = 280.0  # a flush bag holds 300
-ZERO_MMHG = 8.0  # the vessels hold more than this when the heart has stopped
-IDLE_MMHG = 20.0  # a line that has had no pulse and reads less is in no artery
+IDLE_MMHG = 20.0  # a line reads less if it is in no artery, or once the pressure has run off
+RUN_OFF_MMHG = 15.0  # at most, in the second before that; an open line falls faster
 BLOCKED_MMHG = 20.0  # of a rise with no pulse to drive it
 RINGING_S = 1.0  # of a line, after a flush
-RUN_OFF_S = 3.0  # at least, for the pressure to fall to nothing in the body and not in the line
 
 
 class Gauge:
@@ -50,8 +43,8 @@ class Gauge:
         """Take the next tick."""
         now_s = stretch.end_s
         if fault := stretch.unusable or self._fault(stretch):
-            self._interrupt()
-            reading = Reading(now_s, detached=now_s - self._sound_s >= DETACHED_S)
+            hidden_s = now_s - self._sound_s
+            reading = self._hide(now_s, hidden_s)._replace(detached=hidden_s >= DETACHED_S)
         else:
             self._sound_s, reading = now_s, self._measure(stretch)
         if reading.tells or reading.detached:
@@ -63,8 +56,8 @@ class Gauge:
     def _fault(self, stretch: Stretch) -> str | None:
         return None
 
-    def _interrupt(self) -> None:
-        """Forget what does not hold across a fault."""
+    def _hide(self, now_s: float, hidden_s: float) -> Reading:
+        return Reading(now_s)
 
     def _measure(self, stretch: Stretch) -> Reading:
         return Reading(stretch.end_s, level=stretch.mean)
@@ -83,32 +76,29 @@ class _PeakGauge(Gauge):
 
     WINDOW_S: float  # of the intervals that are averaged
     LONGEST_S: float  # of an interval
-    SETTLING_S: float  # after its last peak, for which a wave may still move
-    GOOD_PEAKS: int  # of `PROOF_PEAKS`, in a wave that is good
-    FADING_S: float  # after that, in which its peaks may be merely fair before it stops
-    FLICKER_S = 1.0  # of a fault, which only hides what is in it
+    HABIT: Habit
 
     def __init__(self, start_s: float) -> None:
         super().__init__(start_s)
         self._peaks: tuple[WavePeak, ...] = ()
         self._rate: float | None = None
-        self._proved: WavePeak | None = None  # when it was last good, with its usual height
-        self._good: WavePeak | None = None  # likewise, but its last fair peak soon after that
-        self._stirring_s = 0.0  # since then
-        self._measured_s = self._unbroken_s = self._calm_s = start_s
+        self._stillness = Stillness(self.HABIT)
+        self._unbroken_s = start_s
+
+    def _hide(self, now_s: float, hidden_s: float) -> Reading:
+        self._unbroken_s = now_s
+        self._stillness.hide(now_s, hidden_s)
+        return Reading(now_s, peaks=self._peaks if self._stillness.height else ())
 
     def _measure(self, stretch: Stretch) -> Reading:
-        now_s = stretch.end_s
-        if (unseen_s := now_s - stretch.length_s - self._measured_s) > stretch.length_s / 2:
-            self._unbroken_s = now_s - stretch.length_s
-            if unseen_s > self.FLICKER_S:
-                self._forget(now_s)
-        self._measured_s = now_s
         for peak in stretch.peaks:
             self._add(peak)
-        stopped_s = self._stopped_s(stretch)
+        now_s, stirs = stretch.end_s, self._stirs(stretch, self._stillness.height)
         is_current = self._peaks and now_s - self._peaks[-1].at_s < self.LONGEST_S
-        rate = self._rate if is_current else None
+        rate, stopped_s = (
+            self._rate if is_current else None,
+            self._stillness.stopped_s(stretch, stirs),
+        )
         return Reading(now_s, rate=rate, stopped_s=stopped_s, peaks=self._peaks)
 
     def _add(self, peak: WavePeak) -> None:
@@ -116,16 +106,7 @@ class _PeakGauge(Gauge):
             self._peaks = (*self._peaks[:-1], self._peaks[-1]._replace(quality=0.0))
         self._peaks = (*self._peaks[1 - KEPT_PEAKS :], peak)
         self._rate = self._average()
-        calm = [each for each in self._peaks[-PROOF_PEAKS:] if each.at_s >= self._calm_s]
-        if sum(each.quality >= GOOD_QUALITY for each in calm) >= self.GOOD_PEAKS:
-            self._proved = peak._replace(height=median(each.height for each in calm))
-        if peak.quality >= FAIR_QUALITY:
-            proved, self._stirring_s = self._proved, 0.0
-            is_recent = proved and peak.at_s - proved.at_s <= self.FADING_S
-            self._good = peak._replace(height=proved.height) if proved and is_recent else None
-
-    def _forget(self, now_s: float) -> None:
-        self._proved, self._good, self._calm_s = None, None, now_s
+        self._stillness.add(self._peaks)
 
     def _average(self) -> float | None:
         peaks, intervals, spanned_s = self._peaks, list[float](), 0.0
@@ -142,41 +123,26 @@ class _PeakGauge(Gauge):
         # The extremes are left out, so that one missed or extra peak does not move the rate.
         return 60 / fmean(sorted(intervals)[1:-1])
 
-    def _stopped_s(self, stretch: Stretch) -> float:
-        if (good := self._good) is None:
-            return 0.0
-        silent_s = stretch.end_s - good.at_s
-        if stretch.swing > UPHEAVAL * good.height and silent_s > stretch.length_s:
-            self._forget(stretch.end_s)
-        if self._good is None or silent_s < self.SETTLING_S:
-            return 0.0
-        if self._stirs(stretch, good.height):
-            self._stirring_s += stretch.length_s
-        return silent_s if self._stirring_s <= STIRRING_SHARE * silent_s else 0.0
-
     def _stirs(self, stretch: Stretch, height: float) -> bool:
         return stretch.swing > STILL_SHARE * height
 
 
 class PulseGauge(_PeakGauge):
-    UNREAD_S, WINDOW_S, LONGEST_S, SETTLING_S = 10.0, 8.0, 4.0, 2.0
-    GOOD_PEAKS, FADING_S = 5, 5.0
+    UNREAD_S, WINDOW_S, LONGEST_S = 10.0, 8.0, 4.0
+    HABIT = Habit(good_peaks=5, grace_s=5.0, settling_s=2.0, has_probe=True)
 
 
 class BreathGauge(_PeakGauge):
-    UNREAD_S, WINDOW_S, LONGEST_S, SETTLING_S = 45.0, 25.0, 20.0, 5.0
-    GOOD_PEAKS, FADING_S = 2, 30.0
+    UNREAD_S, WINDOW_S, LONGEST_S = 45.0, 25.0, 20.0
+    HABIT = Habit(good_peaks=2, grace_s=30.0, settling_s=5.0, has_probe=False)
 
     def __init__(self, start_s: float) -> None:
         super().__init__(start_s)
-        self._means: deque[float] = deque(maxlen=SWAY_TICKS)
-
-    def _measure(self, stretch: Stretch) -> Reading:
-        self._means.append(stretch.mean)
-        return super()._measure(stretch)
+        self._means: deque[float] = deque([0.0] * SWAY_TICKS, maxlen=SWAY_TICKS)
 
     def _stirs(self, stretch: Stretch, height: float) -> bool:
         """A shallow breath sways about the drift. The heart's ripple is lost in a second's mean."""
+        self._means.append(stretch.mean)
         first, *between, last = (fmean(pair) for pair in pairwise(self._means))
         drift = (last - first) / (len(between) + 1)
         sway = [0.0, *(mean - first - drift * place for place, mean in enumerate(between, 1))]
@@ -189,11 +155,13 @@ class PressureGauge(PulseGauge):
     def __init__(self, start_s: float) -> None:
         super().__init__(start_s)
         self._means: deque[Stretch] = deque()
-        self._is_running_off = False
+        self._levels: deque[float] = deque(maxlen=3)  # the last that were sound
 
     def _fault(self, stretch: Stretch) -> str | None:
-        if stretch.mean < (ZERO_MMHG if self._proved else IDLE_MMHG) and not self._is_running_off:
-            return "is zeroed or disconnected"
+        if stretch.mean < IDLE_MMHG:
+            before = median(self._levels) if self._stillness.height and self._levels else math.inf
+            if before - stretch.mean > RUN_OFF_MMHG:
+                return "is zeroed or disconnected"
         is_level = stretch.swing < BLOCKED_MMHG and not stretch.peaks
         usual = self._peaks[-PROOF_PEAKS:]
         ceiling = median(peak.top for peak in usual) + BLOCKED_MMHG if usual else FLUSH_MMHG
@@ -201,15 +169,15 @@ class PressureGauge(PulseGauge):
             return "is flushed or blocked"
         return None
 
-    def _interrupt(self) -> None:
+    def _hide(self, now_s: float, hidden_s: float) -> Reading:
         self._means.clear()
-        self._is_running_off = False
+        return super()._hide(now_s, hidden_s)
 
     def _measure(self, stretch: Stretch) -> Reading:
         reading, means = super()._measure(stretch), self._means
-        self._is_running_off = reading.stopped_s >= RUN_OFF_S
         if stretch.end_s - self._unbroken_s > RINGING_S:
             means.append(stretch)
+            self._levels.append(stretch.mean)
         if not means or stretch.end_s - means[0].end_s < PRESSURE_S / 2:
             return reading
         while stretch.end_s - means[0].end_s >= PRESSURE_S:

@@ -76,13 +76,13 @@ class AlarmPanel(WavePanel):
     def __init__(self, kinds: Set[SignalKind], alarms: Collection[Kind]) -> None:
         super().__init__(kinds)
         self.alarms, self.conditions = alarms, Conditions()
-        self._seen_s = 0.0
+        self.seen_s = 0.0
 
     def add(self, wave: Waveform) -> None:
         if not any(
             each.channel.kind is wave.channel.kind and not each.ended for each in self.waves
         ):
-            self._seen_s = 0.0
+            self.seen_s = 0.0
         super().add(wave)
 
     def remove(self, wave: Waveform) -> list[Change]:
@@ -94,12 +94,12 @@ class AlarmPanel(WavePanel):
 
     def rules_out(self, kind: Kind) -> bool:
         """Tell whether this condition, if it held, would have been found by now."""
-        return kind not in self.conditions.present and self._seen_s >= RULING_OUT_S
+        return kind not in self.conditions.present and self.seen_s >= RULING_OUT_S
 
     def _conclude(self, views: list[View], found: dict[Kind, Sign]) -> list[VitalFinding]:
         """A signal that is detached ends its alarms, as `signal_poor` then stands for them."""
         is_detached = bool(views) and all(view.reading.detached for view in views)
-        self._seen_s += is_detached or any(map(_is_lively, views))
+        self.seen_s += is_detached or any(map(_is_lively, views))
         return [*self.conditions.update(self.now_s, found)]
 
 

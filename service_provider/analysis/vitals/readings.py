@@ -48,7 +48,7 @@ class Reading(NamedTuple):
 
     @property
     def silent_s(self) -> float:
-        """The time since its last fair peak; 0 if it is not on the patient."""
+        """The time since its last fair peak; 0 if it has none, as when it is off the patient."""
         fair_s = (peak.at_s for peak in reversed(self.peaks) if peak.quality >= FAIR_QUALITY)
         return self.end_s - next(fair_s, self.peaks[0].at_s if self.peaks else self.end_s)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from protocol.stream import Channel, Role, SignalKind
 from service_provider.analysis.vitals.findings import Vitals
-from service_provider.analysis.vitals.readings import Reading
+from service_provider.analysis.vitals.readings import GOOD_QUALITY, Reading
 from service_provider.analysis.vitals.waveform import Waveform
 
 PULSE_KINDS = frozenset({SignalKind.PLETH, SignalKind.ABP})
@@ -25,18 +25,25 @@ class View(NamedTuple):
 
 
 def choose(waves: Iterable[Waveform], time_s: float) -> list[View]:
-    """Return a view for each role: that of its first wave, unless only a spare is usable."""
+    """Return a view for each role, at a time."""
+    return fittest(View(wave.channel, reading) for wave in waves if (reading := wave.at(time_s)))
+
+
+def fittest(views: Iterable[View]) -> list[View]:
+    """Return the first view of each role, unless a spare's is to be believed more."""
     chosen: dict[Role, View] = {}
-    for wave in waves:
-        if reading := wave.at(time_s):
-            first = chosen.get(key := wave.channel.role)
-            if first is None or fitness(reading) > fitness(first.reading):
-                chosen[key] = View(wave.channel, reading)
+    for view in views:
+        first = chosen.setdefault(view.channel.role, view)
+        if view is not first and _credit(view) > _credit(first):
+            chosen[view.channel.role] = view
     return list(chosen.values())
 
 
-def fitness(reading: Reading) -> tuple[bool, bool]:
-    return reading.poor is None, reading.stopped_s == 0 or reading.rate is not None
+def _credit(view: View) -> tuple[bool, ...]:
+    """Only a good wave overrules one that has stopped."""
+    reading = view.reading
+    is_good = reading.rate is not None and not reading.stopped_s and view.quality >= GOOD_QUALITY
+    return is_good, reading.stopped_s > 0, reading.poor is None, reading.tells
 
 
 def pulse_source(views: Iterable[View]) -> View | None:

@@ -115,3 +115,51 @@ def test_no_noise_ends_an_apnea():
     part = signal.values[signal.span(70, None)]
     part += np.random.default_rng(0).normal(0, 0.1 * np.std(signal.values), part.shape)
     assert patient.alarms()["apnea"].end_s is None
+
+
+@pytest.mark.parametrize("at_s", [41, 48, 55])
+@pytest.mark.parametrize("disturb", ["shake", "gap"])
+def test_a_brief_disturbance_only_delays_an_apnea(disturb, at_s):
+    patient = Patient("Resp", ("sinus", 40), ("apnea", 50))
+    if disturb == "shake":
+        patient.shake("Resp", at_s, at_s + 1, times=20)
+    else:
+        patient.hold("Resp", at_s, at_s + 2, np.nan)
+    assert 58 < patient.alarms()["apnea"].start_s < at_s + 26
+
+
+def test_an_apnea_is_raised_again_after_a_gasp():
+    steps = ("sinus", 40), ("apnea", 50), ("sinus", 4), ("apnea", 30)
+    assert [alarm.kind for alarm in Patient("Resp", *steps).analyze().alarms] == ["apnea"] * 2
+
+
+def test_a_noisy_spare_holds_no_apnea_back():
+    patient = Patient("Resp", ("sinus", 40), ("apnea", 30))
+    spare = Patient("Resp", ("sinus", 70))
+    spare.signals["Resp"].values *= 0.3
+    patient.signals["spare"] = spare.shake("Resp", 0).signals["Resp"]
+    assert "apnea" in patient.alarms()
+
+
+@pytest.mark.parametrize("at_s", [26, 50])
+def test_a_flush_in_an_arrest_ends_none_of_its_alarms(at_s):
+    patient = Patient("II ABP", ("sinus", 20), ("no_pulse", 50)).hold("ABP", at_s, at_s + 2, 300)
+    found = sorted((alarm.kind, alarm.end_s) for alarm in patient.analyze().alarms)
+    assert found == [("abp_low", None), ("no_pulse", None)]
+
+
+@pytest.mark.parametrize("offset", [0, 10])
+def test_a_line_that_is_closed_and_then_zeroed_is_no_emergency(offset):
+    patient = Patient("II ABP", ("sinus", 60)).hold("ABP", 20).hold("ABP", 24, value=offset)
+    assert list(patient.alarms()) == ["signal_poor"]
+
+
+@pytest.mark.parametrize("constant_s", [3, 10])
+def test_a_pulse_that_fades_away_has_stopped(constant_s):
+    patient = Patient("II Pleth", ("sinus", 100))
+    pleth = patient.signals["Pleth"]
+    part = pleth.values[pleth.span(20, None), 0]
+    fading = np.exp(-np.arange(len(part)) / pleth.fs / constant_s)
+    noise = np.random.default_rng(0).normal(0, 0.01 * np.ptp(part), len(part))
+    part[:] = part.mean() + (part - part.mean()) * fading + noise
+    assert "no_pulse" in patient.alarms()

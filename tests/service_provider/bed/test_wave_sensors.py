@@ -279,3 +279,32 @@ def test_a_devices_own_alarm_has_its_priority_and_is_raised_once():
         ("high", 5, 6, "device 3: probe too hot"),
         ("low", 9, None, "device 3: probe too hot"),
     ]
+
+
+@pytest.mark.parametrize("goes", [Lost, Left])
+def test_acknowledging_one_signal_silences_no_other(goes):
+    bedside = oximetry()
+    bedside.wait(10)
+    cut_off(bedside, PLETH)
+    bedside.wait(4)
+    bedside.acknowledge()
+    bedside.wait(6)
+    del bedside.sensors[SPO2]
+    bedside.tell(goes(SPO2))
+    bedside.wait(12)
+    assert bedside.heard == {"signal_poor"}
+    assert "SpO2" in reason(bedside, "signal_poor")
+
+
+def test_an_admission_does_not_hide_an_apnea_that_has_begun():
+    bedside = connect(Bedside(), Patient("Resp", ("sinus", 40), ("apnea", 60)))
+    bedside.wait(45)
+    bedside.give_to(1)
+    assert "apnea" in bedside.wait(22)
+
+
+def test_no_pulse_goes_on_when_its_device_falls_silent():
+    bedside = oximetry(("sinus", 15), ("no_pulse", 60))
+    assert "no_pulse" in bedside.wait(30)
+    cut_off(bedside, PLETH)
+    assert "no_pulse" in bedside.wait(15)
