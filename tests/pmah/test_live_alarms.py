@@ -59,6 +59,6 @@ def test_a_high_alarm_latches_can_be_paused_and_is_acknowledged(tmp_path):
         assert api(port, f"alarms/{alarm['id']}/acknowledge", "POST")["state"] == "cleared"
         assert "asystole" not in {alarm["kind"] for alarm in api(port, "alarms")}
         measures = eventually(
-            lambda: (m := api(port, "beds/1")["measures"])["variability"]["sdnn_ms"] and m
+            lambda: (m := api(port, "beds/1")["measures"]) and m["variability"]["sdnn_ms"] and m
         )
         assert 100 < measures["intervals"]["pr_ms"] < 240

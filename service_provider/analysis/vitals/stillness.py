@@ -18,6 +18,7 @@ MEMORY_S = 60.0  # of its usual height, so that a wave which fades is held to wh
 FADED_SHARE = 0.4
 STIRRING_SHARE = 0.3  # of the time, for which a wave that has stopped may stir
 UPHEAVAL = 2.5  # times its usual height
+SURE_S = 10.0  # of stillness, after which no lone peak or upheaval undoes the proof
 LOST_S = 10.0  # of a fault, after which the sensor may be anywhere
 
 
@@ -42,6 +43,8 @@ class Stillness:
     def add(self, peaks: Sequence[WavePeak]) -> None:
         """Take the latest peaks, of which the last is new."""
         peak, habit = peaks[-1], self._habit
+        if habit.has_probe and not self._has_stopped and peak.height > UPHEAVAL * self.height > 0:
+            self._forget(peak.at_s)
         calm = [each for each in peaks[-PROOF_PEAKS:] if each.at_s >= self._calm_s]
         age_s = abs(peak.at_s - self._proved_s)
         if sum(each.quality >= GOOD_QUALITY for each in calm) >= habit.good_peaks:
@@ -52,7 +55,8 @@ class Stillness:
             return
         if self._has_stopped:
             self._proved_s, age_s = peak.at_s, 0.0
-        is_fading = age_s < MEMORY_S and peak.height < FADED_SHARE * self.height
+        tallest = max(each.height for each in peaks[-PROOF_PEAKS:])
+        is_fading = age_s < MEMORY_S and tallest < FADED_SHARE * self.height
         self._begin(peak.at_s if age_s <= habit.grace_s or is_fading else None)
         self._has_stopped = False
 
@@ -79,7 +83,7 @@ class Stillness:
         self._stirring_s += stirs * stretch.length_s
         if self._stirring_s > STIRRING_SHARE * silent_s:
             return 0.0
-        self._has_stopped |= silent_s >= 2 * self._habit.settling_s
+        self._has_stopped |= silent_s >= SURE_S
         return silent_s
 
     def _begin(self, since_s: float | None) -> None:
