@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from service_provider.messages.journal import Occupancy
 from service_provider.messages.plan import Plan
 from service_provider.messages.requests import GetTime, SetStay
-from service_provider.store import Conflict, Patient, StoreError
+from service_provider.store import Conflict, Patient, Registered, StoreError
 
 if TYPE_CHECKING:
     from service_provider.front.provider import Provider
@@ -45,6 +45,18 @@ class Stays:
         async with self.changing():
             self._check_vacant(bed)
             return await asyncio.to_thread(self._store.admit, bed, patient, await self.time_s(bed))
+
+    async def readmit(self, patient_id: int, bed: int) -> None:
+        """Give a discharged patient a bed again. They keep their id, and so their history."""
+        async with self.changing():
+            self._check_vacant(bed)
+            await asyncio.to_thread(self._store.readmit, patient_id, bed, await self.time_s(bed))
+
+    async def find(self, identifier: str, authority: str = "") -> list[Registered]:
+        """Return those who have an identifier: first any in a bed, and then the newest."""
+        everyone = await asyncio.to_thread(self._store.patients)
+        found = (each for each in everyone if each.patient.is_known_as(identifier, authority))
+        return sorted(found, key=lambda each: (each.bed is None, -each.id))
 
     async def edit(self, patient_id: int, patient: Patient) -> None:
         async with self.changing():

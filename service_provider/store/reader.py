@@ -28,7 +28,15 @@ from service_provider.store.chunks import LOOSE, MAX_CHUNK_S, OVERLAPS, PACKED, 
 from service_provider.store.clock import read_clock
 from service_provider.store.database import explained, open_to_read, transaction
 from service_provider.store.streams import StoredStream, ecg_streams, load_streams
-from service_provider.store.values import Patient, Sensed, Stay, StoredAlarm, StoreError, Strip
+from service_provider.store.values import (
+    Patient,
+    Registered,
+    Sensed,
+    Stay,
+    StoredAlarm,
+    StoreError,
+    Strip,
+)
 from service_provider.store.waves import latest_waves
 
 Where = dict[str, float]  # a query's `bed`, `start` and `end`
@@ -64,14 +72,17 @@ class Reader:
         with self._snapshot() as db:
             return [bed for (bed,) in db.execute("SELECT DISTINCT bed FROM stays ORDER BY bed")]
 
-    def patients(self) -> list[tuple[int, Patient, int | None]]:
+    def patients(self) -> list[Registered]:
         """Return everyone, with their bed unless they were discharged."""
         with self._snapshot() as db:
             rows = db.execute(
                 "SELECT patients.id, details, bed FROM patients"
                 " LEFT JOIN stays ON patient = patients.id AND end_s IS NULL ORDER BY 1"
             )
-            return [(key, Patient.model_validate_json(details), bed) for key, details, bed in rows]
+            return [
+                Registered(key, Patient.model_validate_json(details), bed)
+                for key, details, bed in rows
+            ]
 
     def occupancies(self) -> dict[int, Occupancy]:
         """Return the current stay of every bed of which something is recorded."""
@@ -84,17 +95,20 @@ class Reader:
     def stays(self, bed: int) -> list[Stay]:
         """Return a bed's stays, the current one last. There is always that one."""
         with self._snapshot() as db:
-            rows = db.execute(
-                "SELECT stays.id, patient, details, start_s, end_s FROM stays"
-                " LEFT JOIN patients ON patient = patients.id"
-                " WHERE bed = ? AND NOT erased ORDER BY end_s IS NULL, start_s, end_s, 1",
-                (bed,),
-            )
-            found = [
-                Stay(key, bed, patient, details and Patient.model_validate_json(details), *times)
-                for key, patient, details, *times in rows
-            ]
+            found = _stays(db, "bed = ? ORDER BY end_s IS NULL, start_s, end_s, 1", bed)
         return found or [Stay(_UNWRITTEN, bed, None, None, 0.0, None)]
+
+    def stay(self, stay_id: int) -> Stay | None:
+        """Return a stay of any bed, unless it has expired or been erased."""
+        with self._snapshot() as db:
+            return next(iter(_stays(db, "stays.id = ?", stay_id)), None)
+
+    def stays_of(self, patient_id: int) -> list[Stay]:
+        """Return a patient's stays, oldest first. Everyone in the record has one at least."""
+        # Ids are in the order in which we heard of them, which a standby may do all at once.
+        by_stamp = "end_s IS NULL, json_extract(began, '$[0]'), 1"
+        with self._snapshot() as db:
+            return _stays(db, f"patient = ? ORDER BY {by_stamp}", patient_id)
 
     def span(self, stay: Stay) -> tuple[float, float] | None:
         """Return when the stay's stored signal begins and ends."""
@@ -313,6 +327,18 @@ class Reader:
                 # Its name alone, since the message may quote a patient's details.
                 cause = f"a row makes no sense ({type(error).__name__})"
                 raise StoreError(f"the record is damaged: {cause}") from error
+
+
+def _stays(db: sqlite3.Connection, which: str, value: int) -> list[Stay]:
+    rows = db.execute(
+        "SELECT stays.id, bed, patient, details, start_s, end_s FROM stays"
+        f" LEFT JOIN patients ON patient = patients.id WHERE NOT erased AND {which}",
+        (value,),
+    )
+    return [
+        Stay(key, bed, patient, details and Patient.model_validate_json(details), *times)
+        for key, bed, patient, details, *times in rows
+    ]
 
 
 def _bounds(

@@ -15,11 +15,11 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import Field
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
-from service_provider.store.values import Patient
+from service_provider.store.values import PARTICULARS, Patient
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -50,9 +50,27 @@ class Setting:
 
 @dataclass(frozen=True, slots=True)
 class Person:
+    """A released provider refuses details that it does not know, so those travel beside them."""
+
     stamp: Stamp
     details: Patient
     setting: Setting
+
+    @model_serializer(mode="wrap")
+    def _set_particulars_apart(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        sent: dict[str, Any] = dump(self)
+        apart = {
+            name: sent["details"].pop(name) for name in sorted(PARTICULARS & {*sent["details"]})
+        }
+        return sent | {"particulars": apart} if apart else sent
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_particulars_in(cls, sent: object) -> object:
+        match sent:
+            case {"details": dict(details), "particulars": dict(apart), **rest}:
+                return rest | {"details": details | apart}
+        return sent
 
 
 @dataclass(frozen=True, slots=True)
@@ -175,8 +193,14 @@ def _later(*settings: Setting) -> Setting:
 
 
 def _join_people(ours: Person, theirs: Person) -> Person:
-    later = max(ours, theirs, key=lambda each: (each.stamp, each.details.model_dump_json()))
+    later = max(ours, theirs, key=_precedence)
     return replace(later, setting=_later(ours.setting, theirs.setting))
+
+
+def _precedence(person: Person) -> tuple[int, str, int, str]:
+    """A released provider gives our details back without their particulars, and must not win."""
+    whole = person.details.model_dump_json()
+    return person.stamp, person.details.model_dump_json(exclude={*PARTICULARS}), len(whole), whole
 
 
 def _join_stays(ours: SharedStay, theirs: SharedStay) -> SharedStay:
@@ -213,7 +237,11 @@ def _settle_beds(stays: dict[str, SharedStay], people: dict[str, Person]) -> Non
 
 
 def _same_person(one: Patient, other: Patient) -> bool:
-    marks = (one.identifier, other.identifier), (one.birth_date, other.birth_date)
+    marks = (
+        (one.identifier, other.identifier),
+        (one.authority, other.authority),
+        (one.birth_date, other.birth_date),
+    )
     told_apart = any(ours and theirs and ours != theirs for ours, theirs in marks)
     return one.name.casefold() == other.name.casefold() and not told_apart
 

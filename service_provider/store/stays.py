@@ -55,15 +55,22 @@ def discharge(db: sqlite3.Connection, patient_id: int, at_s: float, utc: float) 
     _begin(db, bed, None, at_s, utc)
 
 
+def readmit(db: sqlite3.Connection, patient_id: int, bed: int, at_s: float, utc: float) -> None:
+    """Bring back one who was discharged, under the ward file's limits."""
+    if (present := _bed_of(db, patient_id)) is not None:
+        raise Conflict(f"patient {patient_id} is in bed {present}")
+    _occupy(db, bed, patient_id, at_s, utc)
+    save_limits(db, bed, {}, utc)
+
+
 def move(
     db: sqlite3.Connection, patient_id: int, left_at_s: float, bed: int, at_s: float, *, utc: float
 ) -> None:
     """A patient who was discharged comes back this way. Their limits go with them."""
-    left = _bed_of(db, patient_id)
-    _occupy(db, bed, patient_id, at_s, utc)
-    if left is None:
-        save_limits(db, bed, {}, utc)
+    if (left := _bed_of(db, patient_id)) is None:
+        readmit(db, patient_id, bed, at_s, utc)
         return
+    _occupy(db, bed, patient_id, at_s, utc)
     db.execute(
         "UPDATE stays SET (limits, limits_stamp) ="
         " (SELECT limits, limits_stamp FROM stays WHERE id = ?) WHERE id = ?",

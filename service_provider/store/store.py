@@ -20,7 +20,7 @@ from service_provider.store.clock import RecordClock, Stamp
 from service_provider.store.reader import Reader
 from service_provider.store.shared import SharedRecord
 from service_provider.store.stamps import Stamps
-from service_provider.store.values import Patient, StoreError
+from service_provider.store.values import Patient, Registered, StoreError
 from service_provider.store.writer import Writer
 
 log = logging.getLogger(__name__)
@@ -143,6 +143,9 @@ class Store:
         self._try_to_flush()
         return self._reader.time_s(bed, utc)
 
+    def patients(self) -> list[Registered]:
+        return self._reader.patients()
+
     def occupants(self) -> dict[int, tuple[int, Patient]]:
         return {bed: (key, who) for key, who, bed in self._reader.patients() if bed is not None}
 
@@ -172,6 +175,10 @@ class Store:
         """`left_at_s` is in the time of the old bed, and `at_s` in that of the new."""
         with self._change() as db:
             stays.move(db, patient_id, left_at_s, bed, at_s, utc=self._clock())
+
+    def readmit(self, patient_id: int, bed: int, at_s: float) -> None:
+        with self._change() as db:
+            stays.readmit(db, patient_id, bed, at_s, self._clock())
 
     def erase(self, patient_id: int, at_s: float) -> None:
         """Remove a person and all that was recorded in their stays, from every file."""

@@ -1,4 +1,4 @@
-"""The routes that list, admit, edit, move, discharge and erase patients."""
+"""The routes that list, admit, edit, move, discharge, readmit and erase patients."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -9,10 +9,11 @@ from fastapi import APIRouter, HTTPException, Path
 from pydantic import BaseModel, ConfigDict, Field, StrictInt
 
 from service_provider.front.provider import Provider
-from service_provider.store import Patient, Reader
-from service_provider.web.routes.refusals import Refusal, known_bed, refusing_router
+from service_provider.store import Patient, Reader, Stay
+from service_provider.web.routes.refusals import MAX_ID, Refusal, known_bed, refusing_router
+from service_provider.web.routes.stays import StoredSpan, stored_span
 
-PatientId = Annotated[int, Path(ge=1, lt=2**63)]  # SQLite holds no larger integer
+PatientId = Annotated[int, Path(ge=1, le=MAX_ID)]
 _CONFLICT: dict[int | str, dict[str, Any]] = {
     409: {"model": Refusal, "description": "The bed is taken, or the patient is in none"}
 }
@@ -40,6 +41,17 @@ class KnownPatient(BaseModel):
     patient: Patient
 
 
+class PatientStay(StoredSpan):
+    """A patient's time in one bed. Times that end in `_s` are that bed's."""
+
+    id: int = Field(description="The `stay` that the routes of the bed's record take")
+    bed: int
+    start_s: float
+    end_s: float | None = Field(description="Null, like `end_utc`, while it lasts")
+    start_utc: float
+    end_utc: float | None
+
+
 def router(provider: Provider) -> APIRouter:
     """Build the routes."""
     routes = refusing_router("patients")
@@ -48,6 +60,13 @@ def router(provider: Provider) -> APIRouter:
     async def list_patients() -> list[KnownPatient]:
         """Every patient in the record, in a bed or discharged."""
         return await asyncio.to_thread(_everyone, provider)
+
+    @routes.get("/patients/{patient_id}/stays")
+    async def list_stays(patient_id: PatientId) -> list[PatientStay]:
+        """A patient's stays, oldest first."""
+        if stays := await asyncio.to_thread(_stays, provider, patient_id):
+            return stays
+        raise HTTPException(404, f"there is no patient {patient_id}")
 
     @routes.post("/patients", status_code=201, responses=_CONFLICT)
     async def admit_patient(admission: Admission) -> KnownPatient:
@@ -75,6 +94,12 @@ def router(provider: Provider) -> APIRouter:
         async with _existing(provider, patient_id):
             await provider.stays.discharge(patient_id)
 
+    @routes.post("/patients/{patient_id}/readmit", status_code=204, responses=_CONFLICT)
+    async def readmit_patient(patient_id: PatientId, destination: BedChoice) -> None:
+        """Give a discharged patient a free bed. They keep their id, and their earlier stays."""
+        async with _existing(provider, patient_id):
+            await provider.stays.readmit(patient_id, known_bed(provider, destination.bed))
+
     @routes.delete("/patients/{patient_id}", status_code=204)
     async def erase_patient(patient_id: PatientId) -> None:
         """Erase a patient and all that was recorded in their stays. This cannot be undone."""
@@ -87,6 +112,23 @@ def router(provider: Provider) -> APIRouter:
 def _everyone(provider: Provider) -> list[KnownPatient]:
     with Reader(provider.store.data_dir) as reader:
         return [KnownPatient(id=n, bed=bed, patient=who) for n, who, bed in reader.patients()]
+
+
+def _stays(provider: Provider, patient_id: int) -> list[PatientStay]:
+    with Reader(provider.store.data_dir) as reader:
+        return [_described(reader, stay) for stay in reader.stays_of(patient_id)]
+
+
+def _described(reader: Reader, stay: Stay) -> PatientStay:
+    return PatientStay(
+        id=stay.id,
+        bed=stay.bed,
+        start_s=stay.start_s,
+        end_s=stay.end_s,
+        start_utc=reader.utc(stay, stay.start_s),
+        end_utc=None if stay.end_s is None else reader.utc(stay, stay.end_s),
+        **dict(stored_span(reader, stay)),
+    )
 
 
 @asynccontextmanager
