@@ -82,6 +82,7 @@ def provide(
         min(config.workers, len(config.beds)),
         config.replay.loss,
         config.name,
+        {bed.id: bed.label for bed in config.beds if bed.label},
     )
     with ExitStack() as stack:
         ours: list[socket.socket] = []

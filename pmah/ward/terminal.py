@@ -81,7 +81,7 @@ def _ward_table(status: WardStatus, rows: int) -> Table:
     for bed in beds:
         alarms = (Text(_alarm_text(alarm), _STYLES[alarm.priority]) for alarm in bed.alarms)
         table.add_row(
-            str(bed.id),
+            Text(bed.label or str(bed.id)),
             _number(bed.rate, ".0f", "" if bed.rate_source in (None, "ecg") else " pulse"),
             *(figure.text(bed) for figure in figures),
             _signal_text(bed),

@@ -69,11 +69,12 @@ def alarm_status(bed: Bed, alarm: Alarm, now: float) -> AlarmStatus:
     )
 
 
-def bed_status(bed: Bed, now: float, role: ProviderRole) -> BedStatus:
+def bed_status(bed: Bed, now: float, role: ProviderRole, label: str | None = None) -> BedStatus:
     views, signals, counters = bed.waves.views, bed.waves.roll.statuses(), bed.counters
     rate, source = _rate(bed, views)
     return BedStatus(
         id=bed.id,
+        label=label,
         role=role,
         link=bed.link,
         time_s=round(bed.time_s(now), 3),

@@ -193,11 +193,12 @@ class ServedBed:
         return last[2]
 
     def _describe(self, now: float) -> BedStatus:
+        label = self._plan.label(self.bed.id)
         try:
-            return describe.bed_status(self.bed, now, self._role)
+            return describe.bed_status(self.bed, now, self._role, label)
         except Exception as error:  # an analysis that has failed is asked for no figures
             self._fail(error, now)
-            return describe.bed_status(self.bed, now, self._role)
+            return describe.bed_status(self.bed, now, self._role, label)
 
     def _network(self, status: BedStatus) -> NetworkStatus:
         bed, counters, timing = self.bed, self.master.counters, self._plan.timing

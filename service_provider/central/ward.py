@@ -132,6 +132,7 @@ class Ward:
             id=f"{self.key}:{bed}",
             ward=self.name,
             number=bed,
+            label=self._label(bed),
             role=None,
             link=trouble.kind,
             time_s=round(now - trouble.since, 3),
@@ -145,6 +146,11 @@ class Ward:
 
     def _vitals(self, bed: int) -> BedVitals:
         return self._reports[self.owners[bed]].beds[bed]
+
+    def _label(self, bed: int) -> str | None:
+        """Return it as it was last told, however long ago."""
+        told = [report.beds[bed].label for report in self._reports.values() if bed in report.beds]
+        return next(filter(None, reversed(told)), None)
 
     def _credit(self, bed: BedVitals, provider: str) -> tuple[bool, bool, bool]:
         """Of two standbys the one on show stays, or the tile would flicker between them."""

@@ -107,6 +107,7 @@ class BedVitals:
     """What a tile shows of a bed."""
 
     id: BedId
+    label: Annotated[Text | None, Field(description='What people call it, such as "12A"')] = None
     role: ProviderRole
     link: Word
     time_s: Seconds

@@ -8,7 +8,7 @@ import { Sweep } from "./sweep.js";
 import { TileWaves } from "./tile-waves.js";
 import { Trace } from "./trace.js";
 import { pulseSource } from "./waves.js";
-import { FROM_PULSE, NO_ECG, NO_VALUE, duration, rhythmName, sentence } from "./words.js";
+import { FROM_PULSE, NO_ECG, NO_VALUE, bedLabel, duration, rhythmName, sentence } from "./words.js";
 
 const ECG = { colour: token("--trace"), isLabelled: true, firstView: FIRST_VIEW, fit };
 
@@ -20,6 +20,7 @@ export class Tile {
   #stayStartS = null;
   #signals = new Signals();
   #parts = {
+    label: el("b", { class: "bed-id" }),
     name: el("span", { class: "name" }),
     paused: el("span", { class: "paused", title: "Audio paused" }),
     lead: el("span", { class: "lead" }),
@@ -33,7 +34,7 @@ export class Tile {
   };
 
   constructor(bed) {
-    const { name, paused, lead, scale, link, cause, refusal, unit, rate, rhythm } = this.#parts;
+    const { label, name, paused, lead, scale, link, cause, refusal, unit, rate, rhythm } = this.#parts;
     const href = bed.ward ? null : `#/bed/${encodeURIComponent(bed.id)}`; // a central station has no bed view
     const canvas = el("canvas");
     const onScale = ({ span }, px) => (scale.style.height = `${px / span}px`);
@@ -42,7 +43,7 @@ export class Tile {
     this.node = el(
       "a",
       { class: "tile", href: href, dataset: { bed: bed.id } },
-      el("header", {}, el("b", { class: "bed-id" }, bed.number ?? bed.id), name, paused, this.#signals.nodes),
+      el("header", {}, label, name, paused, this.#signals.nodes),
       el("div", { class: "traces" }, screen, this.#waves.node),
       el("div", { class: "numbers" }, unit, rate, rhythm),
       this.#figures.node,
@@ -50,12 +51,13 @@ export class Tile {
   }
 
   update(bed) {
-    const { name, paused, lead, link, cause, refusal } = this.#parts;
+    const { label, name, paused, lead, link, cause, refusal } = this.#parts;
     const out = outage(bed);
     const live = !out && bed.link === "connected";
     const ecg = bed.has_ecg !== false;
     if (bed.stay_start_s !== this.#stayStartS) this.#clear(bed.stay_start_s);
     setData(this.node, { link: bed.link, live, ecg, occupied: Boolean(bed.ward ?? bed.patient) });
+    setText(label, bedLabel(bed));
     setText(name, bed.ward ?? bed.patient?.name ?? "Not admitted");
     setText(paused, bed.audio_paused_s > 0 ? duration(Math.ceil(bed.audio_paused_s)) : "");
     setText(lead, this.#trace.lead);

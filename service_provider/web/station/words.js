@@ -55,6 +55,16 @@ export function urgency({ priority }) {
   return PRIORITIES.indexOf(priority);
 }
 
+/** Return "12A" for a bed's status. Without a label, a bed goes by its number. */
+export function bedLabel({ label, number, id }) {
+  return String(label ?? number ?? id);
+}
+
+/** Return "Bed 12A" for a bed's status. */
+export function bedName(bed) {
+  return `Bed ${bedLabel(bed)}`;
+}
+
 export function alarmName(kind) {
   return ALARMS[kind] ?? sentence(kind);
 }
