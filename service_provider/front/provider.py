@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeVar
 
 from protocol.security.keys import WardKey
 from service_provider.alarms.kinds import Kind
+from service_provider.front.audit import Audit
 from service_provider.front.mirror import BedMirror
 from service_provider.front.stays import Stays, fitted
 from service_provider.front.workers import RequestError, WorkerKeeper, WorkerProcess
@@ -19,8 +20,9 @@ from service_provider.messages.checkpoint import NEVER_RECORDED, Checkpoint
 from service_provider.messages.journal import BedChanged, Entry
 from service_provider.messages.plan import Plan
 from service_provider.messages.requests import BedRequest
-from service_provider.messages.status import BedStatus
+from service_provider.messages.status import AlarmStatus, BedStatus
 from service_provider.store import Store
+from service_provider.store.audit import Actor
 
 log = logging.getLogger(__name__)
 
@@ -63,6 +65,7 @@ class Provider:
         self.store = store
         self.mirrors = {bed: BedMirror(self._restore(bed), time.monotonic()) for bed in plan.beds}
         self.stays = Stays(self)
+        self.audit = Audit(self)
         self.outputs: dict[str, OutputHealth] = {}  # which the outbox keeps up to date
         self.peer = Peer()
         self.on_pause: Callable[[int, bool], None] = lambda bed, paused: None
@@ -143,10 +146,30 @@ class Provider:
     async def statuses(self) -> list[BedStatus]:
         return list((await self.ask_all(requests.GetStatus())).values())
 
-    async def pause_audio(self, bed: int, paused: bool) -> BedStatus:
+    async def acknowledge(self, bed: int, name: str, actor: Actor) -> AlarmStatus | None:
+        """Acknowledge an alarm, as someone here has asked. None if it is not on the board."""
+        before = self.mirrors[bed].alarms.get(name)
+        if alarm := await self.ask(bed, requests.Acknowledge(name, actor.user)):
+            self.audit.record(
+                actor,
+                "acknowledge",
+                bed=bed,
+                patient_id=before.patient_id if before else None,
+                alarm=alarm.id,
+                old={"acknowledged_by": before.acknowledged_by if before else None},
+                new={"acknowledged_by": alarm.acknowledged_by},
+            )
+        return alarm
+
+    async def pause_audio(self, bed: int, paused: bool, actor: Actor) -> BedStatus:
         """Start or end an audio pause, as someone here has asked."""
+        before = await self.ask(bed, requests.GetStatus())
         self.on_pause(bed, paused)
-        return await self.ask(bed, requests.PauseAudio(paused))
+        after = await self.ask(bed, requests.PauseAudio(paused))
+        old, new = ({"audio_paused_s": status.audio_paused_s} for status in (before, after))
+        action = "pause_audio" if paused else "resume_audio"
+        self.audit.record(actor, action, bed=bed, old=old, new=new)
+        return after
 
     async def rekey(self, key: WardKey) -> None:
         self.plan = replace(self.plan, key=key)

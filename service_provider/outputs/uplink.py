@@ -23,6 +23,7 @@ from service_provider.nats.broker import Broker, BrokerError
 from service_provider.nats.settings import Nats
 from service_provider.nats.subjects import Command, CommandReply
 from service_provider.outputs.notices import Notice
+from service_provider.store.audit import Actor, Via
 
 if TYPE_CHECKING:
     from nats.aio.client import Client
@@ -152,12 +153,12 @@ class Uplink:
             return CommandReply()
         if (bed := command.bed) not in self._provider.plan.beds:
             return CommandReply(error=f"there is no bed {bed}")
+        actor = Actor(command.by, Via.CENTRAL)
         if isinstance(command, subjects.AcknowledgeCommand):
-            alarm = await self._provider.ask(bed, requests.Acknowledge(command.name, command.by))
+            alarm = await self._provider.acknowledge(bed, command.name, actor)
             reply = CommandReply(alarm=alarm, error=None if alarm else requests.NOT_ON_BOARD)
         else:
-            status = await self._provider.pause_audio(bed, command.paused)
-            log.info("bed %d: audio pause of %d s by %r", bed, status.audio_paused_s, command.by)
+            status = await self._provider.pause_audio(bed, command.paused, actor)
             reply = CommandReply(bed=status)
         self._urgent.set()
         return reply

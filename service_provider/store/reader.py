@@ -23,6 +23,7 @@ from service_provider.messages.checkpoint import Checkpoint, KnownStream, KnownW
 from service_provider.messages.journal import AlarmChanged, Occupancy
 from service_provider.store import alarms, cells, strips, vitals
 from service_provider.store.anchors import Anchor, anchors_between, stream_at, time_at, utc_at
+from service_provider.store.audit import AuditEntry, AuditFilter, read_entries
 from service_provider.store.beats import NO_BEATS, WITHIN, last_beat_s, read_beats, read_trend
 from service_provider.store.chunks import LOOSE, MAX_CHUNK_S, OVERLAPS, PACKED, Chunk, read_chunks
 from service_provider.store.clock import read_clock
@@ -72,6 +73,11 @@ class Reader:
                 " LEFT JOIN stays ON patient = patients.id AND end_s IS NULL ORDER BY 1"
             )
             return [(key, Patient.model_validate_json(details), bed) for key, details, bed in rows]
+
+    def audit(self, wanted: AuditFilter, most: int) -> list[AuditEntry]:
+        """Return who changed what, the latest first."""
+        with self._snapshot() as db:
+            return read_entries(db, wanted, most)
 
     def occupancies(self) -> dict[int, Occupancy]:
         """Return the current stay of every bed of which something is recorded."""

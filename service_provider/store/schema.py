@@ -197,7 +197,26 @@ CREATE TABLE vital_trend (
 ) WITHOUT ROWID;
 """
 
-MIGRATIONS = (_VERSION_1, _VERSION_2, _VERSION_3, _VERSION_4)
+# `change` is the old and the new values, as JSON. A personal one is in `audit_personal` instead.
+_AUDIT = """
+CREATE TABLE audit (
+    number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, utc REAL NOT NULL, user TEXT NOT NULL,
+    via TEXT NOT NULL, address TEXT NOT NULL, at_partner INTEGER NOT NULL, action TEXT NOT NULL,
+    bed INTEGER, patient_id INTEGER, alarm TEXT, personal INTEGER NOT NULL, change TEXT,
+    written_at REAL NOT NULL
+);
+CREATE INDEX audit_by_time ON audit (utc);
+CREATE INDEX audit_by_age ON audit (written_at);
+CREATE TABLE audit_personal (
+    entry TEXT PRIMARY KEY, patient INTEGER, written_at REAL NOT NULL, change TEXT NOT NULL
+);
+"""
+
+_VERSION_5 = f"""
+{_AUDIT}
+"""
+
+MIGRATIONS = (_VERSION_1, _VERSION_2, _VERSION_3, _VERSION_4, _VERSION_5)
 """Step n takes a file from version n to version n + 1, in one transaction."""
 
 _VIEWS_OF_VERSION_1 = f"""
@@ -230,5 +249,15 @@ CREATE TEMP VIEW IF NOT EXISTS alarms AS SELECT *, NULL AS own_priority FROM mai
 {_empty_view("vital_trend", *_CELL)}
 """
 
-VIEWS = (_VIEWS_OF_VERSION_1, _VIEWS_OF_VERSION_2, _VIEWS_OF_VERSION_3)
+_AUDIT_VIEWS = _empty_view(
+    "audit",
+    *("number", "id", "utc", "user", "via", "address", "at_partner", "action", "patient_id"),
+    *("alarm", "personal", "change"),
+) + _empty_view("audit_personal", "entry", "change")
+
+_VIEWS_OF_VERSION_4 = f"""
+{_AUDIT_VIEWS}
+"""
+
+VIEWS = (_VIEWS_OF_VERSION_1, _VIEWS_OF_VERSION_2, _VIEWS_OF_VERSION_3, _VIEWS_OF_VERSION_4)
 """Those of a file's version and later show it to a reader as if migrated, and are not stored."""

@@ -14,7 +14,8 @@ from typing import Self
 from service_provider.messages.checkpoint import Checkpoint
 from service_provider.messages.journal import AlarmChanged, Occupancy, Recordable
 from service_provider.store import database, retention, sharing, stays
-from service_provider.store.backlog import Backlog, Stamped
+from service_provider.store.audit import AuditEntry, AuditFilter, expire_entries, write_entries
+from service_provider.store.backlog import AuditBacklog, Backlog, Stamped
 from service_provider.store.chores import STALLED, STALLED_S, Chores
 from service_provider.store.clock import RecordClock, Stamp
 from service_provider.store.reader import Reader
@@ -35,7 +36,7 @@ TRUNCATE_PAUSE_S = 0.05
 
 
 class Store:
-    """Only `submit` and `failure` never wait for the disk. Every method is safe from any thread.
+    """Only `submit`, `audit` and `failure` never wait for the disk. All is safe from any thread.
 
     A change to a patient comes after the entries that were submitted before it, and is durable on
     return. It raises `Conflict`, `KeyError` for an unknown patient, or `StoreError`.
@@ -76,7 +77,7 @@ class Store:
         jobs = self._check_file, self._try_to_flush, self._sweep, self._purge_log
         self._chores = Chores(jobs, lambda: RETRY_S if self._failure else COMMIT_S)
         self._writer = Writer(self._db, self._chores.note)
-        self._backlog = Backlog()
+        self._backlog, self._unaudited = Backlog(), AuditBacklog()
         self._lock = RLock()  # of the connection, and of the order of commits
         self._failure: str | None = None
         self._dropped = 0  # as last logged
@@ -111,12 +112,25 @@ class Store:
         """Queue a batch, which will be committed whole. Its samples must not change afterwards."""
         self._backlog.add(entries, Stamp(self._clock(), self._age.now()))
 
+    def audit(self, entry: AuditEntry) -> None:
+        """Queue an entry of the audit."""
+        self._unaudited.add(entry)
+
+    def audited(self, wanted: AuditFilter, most: int) -> list[AuditEntry]:
+        """Return entries of the audit, the latest first, with those that wait to be written."""
+        waiting = filter(wanted.admits, reversed(self._unaudited.waiting()))
+        with Reader(self.data_dir) as reader:
+            found = {entry.id: entry for entry in (*waiting, *reader.audit(wanted, most))}
+        return sorted(found.values(), key=lambda entry: -entry.utc)[:most]
+
     def flush(self) -> None:
         """Make all that was submitted durable, or raise `StoreError` and keep it waiting."""
         with self._locked():
-            if not (entries := self._backlog.take()):
+            entries, changes = self._backlog.take(), self._unaudited.waiting()
+            if not (entries or changes):
                 return
             try:
+                self._write_audit(changes)
                 self._write(entries)
             except StoreError as error:
                 self._backlog.put_back(entries)
@@ -129,7 +143,7 @@ class Store:
                 raise
             if self._failure is not None:
                 log.info("the record is being written again")
-            if dropped := self._backlog.dropped - self._dropped:
+            if dropped := self._backlog.dropped + self._unaudited.dropped - self._dropped:
                 log.error("the record lacks %d entries that could not wait any longer", dropped)
             self._failure, self._dropped = None, self._dropped + dropped
 
@@ -231,6 +245,12 @@ class Store:
             raise
         self._damage = None
 
+    def _write_audit(self, changes: list[AuditEntry]) -> None:
+        if changes:
+            with self._transaction() as db:
+                write_entries(db, changes, self._age.now())
+            self._unaudited.remove(changes)
+
     def _write(self, entries: list[Stamped]) -> None:
         """An entry that makes no sense is sought by halving, and costs only itself."""
         try:
@@ -271,6 +291,7 @@ class Store:
                     self._writer.forget(bed)
                 if more and bed not in self._to_sweep:
                     self._to_sweep.append(bed)
+            expire_entries(db, now, self._retention_s)
             has_expired = sharing.count_stays(db) != len(self.shared.stays)
         if has_expired:
             with self._change():

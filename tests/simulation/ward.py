@@ -15,6 +15,7 @@ from service_provider.alarms.limits import Limits
 from service_provider.messages.plan import Plan
 from service_provider.messages.requests import Acknowledge
 from service_provider.store import Conflict, Patient, StoreError
+from service_provider.store.audit import Actor, Via
 from tests.protocol.simulation import WARD_KEY
 from tests.simulation.bedside import ASYSTOLE, LEAD_OFF, Heart, Sensor
 from tests.simulation.host import Host
@@ -161,7 +162,7 @@ class Ward:
             for alarm in (await provider.statuses())[BEDS.index(bed)].alarms:
                 await provider.ask(bed, Acknowledge(alarm.id.partition("-")[2], "nurse"))
         elif what == "pause":
-            await provider.pause_audio(bed, True)
+            await provider.pause_audio(bed, True, Actor("nurse", Via.API))
         elif what == "limits":
             await stays.set_limits(bed, {"tachy": self.random.choice((110, 130))})
         elif what == "admit":

@@ -15,6 +15,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from protocol.security.keys import WardKey
+from service_provider.store.audit import Actor, Via
 from service_provider.web import errors
 from service_provider.web.guard import bounds, origins, tickets
 from service_provider.web.guard.login import BusyError, Login
@@ -125,6 +126,8 @@ class Guard:
         if writes and user.role is not UserRole.OPERATOR:
             raise HTTPException(403, "only an operator may do that")
         connection.state.user, connection.state.role = user.name, user.role
+        address = connection.client.host if connection.client else ""
+        connection.state.actor = Actor(user.name, Via.API, address)
         connection.state.ticket = Ticket.issue(connection.state.origins, user)
         return user
 

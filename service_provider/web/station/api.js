@@ -19,7 +19,7 @@ export class Api {
   }
 
   socket(path) {
-    return new this.realm.WebSocket(this.#url(path).replace(/^http/, "ws"));
+    return new this.realm.WebSocket(this.url(path).replace(/^http/, "ws"));
   }
 
   async send(method, path, body, timeoutMs = TIMEOUT_MS) {
@@ -30,7 +30,7 @@ export class Api {
     }
     let response, answer;
     try {
-      response = await this.realm.fetch(this.#url(path), request);
+      response = await this.realm.fetch(this.url(path), request);
       const isJson = response.headers.get("Content-Type")?.includes("json");
       answer = isJson && response.status !== 204 ? await response.json() : null;
     } catch {
@@ -42,7 +42,7 @@ export class Api {
   }
 
   /** Against the origin, as fetch refuses a page's address that holds credentials. */
-  #url(path) {
+  url(path) {
     const url = new URL(path, this.origin);
     if (this.ticket) url.searchParams.set("ticket", this.ticket);
     return url.href;
@@ -72,6 +72,11 @@ export function getFresh(path) {
 /** Send `body`, if any, as JSON. Return the answer's JSON, or null if it has none. */
 export function send(method, path, body) {
   return current.send(method, path, body);
+}
+
+/** Return the address for a link to a path, or for a download. Ask anew each time that it is shown. */
+export function href(path) {
+  return current.url(path);
 }
 
 function describe(detail) {

@@ -50,7 +50,7 @@ def test_format_1_reads_the_same_before_it_is_migrated_and_after(tmp_path, clock
     *_, histories, checkpoint = before = everything(tmp_path)
     assert (tmp_path / "record.sqlite").read_bytes() == data
     with e.driven(tmp_path, clock) as store:
-        assert e.query(store, "PRAGMA user_version") == [(4,)]
+        assert e.query(store, "PRAGMA user_version") == [(5,)]
     assert everything(tmp_path) == before
     assert [[(a.name, a.patient_id) for a, _ in history] for history in histories] == [
         [("vt-2000", 1), ("vf-6000", 1), ("noise-9000", 2)],
