@@ -105,13 +105,14 @@ class AlarmBoard:
             running = None
         if running and _is_news(change, running):
             moved = "".join(running.reason.partition(_MOVED)[1:])
-            self._put(replace(running, reason=change.reason + moved, severity=change.severity))
+            worse = replace(running, severity=change.severity, breach=change.breach)
+            self._put(replace(worse, reason=change.reason + moved))
         if isinstance(change, Worsening):
             return None
         self.in_doubt.discard(change.kind)
         if running:
             return None
-        alarm = Alarm(change.kind, change.reason, change.at_s, start_utc=utc)
+        alarm = Alarm(change.kind, change.reason, change.at_s, start_utc=utc, breach=change.breach)
         return self._raise(replace(alarm, severity=change.severity, own_priority=change.priority))
 
     def doubt(self, kinds: Iterable[Kind] = Kind) -> None:

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from service_provider.alarms.alarm import Breach
 from service_provider.alarms.kinds import Kind, Priority
 
 LINGER_S = 3.0  # of absence before any condition ends, so that a brief one can be seen
@@ -59,6 +60,7 @@ class Sign(NamedTuple):
     reason: str
     severity: float = 0.0
     priority: Priority | None = None  # in place of its kind's
+    breach: Breach | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,6 +72,7 @@ class Onset:
     reason: str
     severity: float = field(default=0.0, compare=False)
     priority: Priority | None = None
+    breach: Breach | None = field(default=None, compare=False)
     anew: bool = field(default=False, compare=False)  # it has got worse by a step
 
 
@@ -81,6 +84,7 @@ class Worsening:
     at_s: float
     reason: str
     severity: float
+    breach: Breach | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -191,9 +195,9 @@ class Conditions:
         if course.worst.reason == told.reason or self._now_s - course.told_s < period_s:
             return []
         course.told_s = self._now_s
-        reason, severity, _ = course.worst
-        self.present[kind] = replace(told, reason=reason, severity=severity)
-        return [Worsening(kind, self._now_s, reason, severity)]
+        reason, severity, _, breach = course.worst
+        self.present[kind] = replace(told, reason=reason, severity=severity, breach=breach)
+        return [Worsening(kind, self._now_s, reason, severity, breach)]
 
     def _end(self, kind: Kind) -> list[Change]:
         changes, course = self._retell(kind, 0), self._courses.pop(kind)

@@ -121,7 +121,9 @@ class EcgSensors:
             for onset, end_s in remainder.analyse(event):
                 if (start_s := stream.start_s + onset.at_s) > (stream.rehearses_until_s or -1):
                     utc = self.utc_of(stream, onset.at_s, now)
-                    alarm = Alarm(onset.kind, onset.reason, start_s, start_utc=utc)
+                    alarm = Alarm(
+                        onset.kind, onset.reason, start_s, start_utc=utc, breach=onset.breach
+                    )
                     alarm = alarm.ended(stream.start_s + end_s, self.utc_of(stream, end_s, now))
                     self._bed.alarms.leave_behind(alarm, remainder.patient_id)
                     self._bed.counters.alarms[alarm.kind] += 1
