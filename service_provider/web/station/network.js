@@ -36,13 +36,13 @@ const NUMBER_COLUMNS = {
 
 export function mount(container) {
   const summary = el("div", { class: "summary" });
-  const table = el("div", { class: "panel scrolls" });
+  const table = el("section", { class: "panel scrolls", tabindex: 0, "aria-label": "Each bed's figures" });
   const note = el("p", { class: "muted" });
   let beds = [];
   let timer;
   const show = () => table.replaceChildren(bedTable(pager.select(beds)));
   const pager = new Pager(show);
-  container.append(el("section", { class: "network" }, summary, table, pager.node, note));
+  container.append(el("section", { class: "network" }, el("h2", { class: "unseen" }, "Network"), summary, table, pager.node, note));
 
   async function refresh() {
     try {
