@@ -8,8 +8,10 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
+from datetime import date
 from typing import TYPE_CHECKING
 
+from service_provider.front.doubts import Doubt, doubts_about
 from service_provider.messages.journal import Occupancy
 from service_provider.messages.plan import Plan
 from service_provider.messages.requests import GetTime, SetStay
@@ -56,7 +58,16 @@ class Stays:
         """Return those who have an identifier: first any in a bed, and then the newest."""
         everyone = await asyncio.to_thread(self._store.patients)
         found = (each for each in everyone if each.patient.is_known_as(identifier, authority))
-        return sorted(found, key=lambda each: (each.bed is None, -each.id))
+        return sorted(found, key=Registered.nearness)
+
+    async def doubts(self, patient: Patient, patient_id: int | None = None) -> list[Doubt]:
+        """Return what looks wrong in the details of a new patient, or of the one with that id."""
+
+        def find() -> list[Doubt]:
+            others = [each for each in self._store.patients() if each.id != patient_id]
+            return list(doubts_about(patient, others, date.today(), self._provider.plan.label))
+
+        return await asyncio.to_thread(find)
 
     async def edit(self, patient_id: int, patient: Patient) -> None:
         async with self.changing():

@@ -90,6 +90,12 @@ class Reader:
         with self._snapshot() as db:
             return read_entries(db, wanted, most)
 
+    def discharges(self) -> dict[int, float]:
+        """Return when each patient who is in no bed left their last, by the clock."""
+        with self._snapshot() as db:
+            ended = "patient IS NOT NULL GROUP BY patient HAVING count(end_s) = count(*)"
+            return dict(db.execute(f"SELECT patient, max(written_utc) FROM stays WHERE {ended}"))
+
     def occupancies(self) -> dict[int, Occupancy]:
         """Return the current stay of every bed of which something is recorded."""
         with self._snapshot() as db:

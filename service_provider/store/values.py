@@ -69,6 +69,10 @@ class Registered(NamedTuple):
     patient: Patient
     bed: int | None  # None once discharged
 
+    def nearness(self) -> tuple[bool, int]:
+        """Return a key that puts those in a bed first, and then the newest."""
+        return self.bed is None, -self.id
+
 
 class Stay(NamedTuple):
     """A stretch of a bed's time with one patient, or with nobody."""

@@ -5,15 +5,17 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Annotated, Any
 
-from fastapi import APIRouter, HTTPException, Path
+from fastapi import APIRouter, HTTPException, Path, Response
 from pydantic import BaseModel, ConfigDict, Field, StrictInt
 
+from service_provider.front.doubts import DoubtKind
 from service_provider.front.provider import Provider
 from service_provider.store import Patient, Reader, Stay
 from service_provider.store.audit import Actor
 from service_provider.web.auditing import Asker
 from service_provider.web.routes.refusals import MAX_ID, Refusal, known_bed, refusing_router
 from service_provider.web.routes.stays import StoredSpan, stored_span
+from service_provider.web.warning import warn
 
 PatientId = Annotated[int, Path(ge=1, le=MAX_ID)]
 _CONFLICT: dict[int | str, dict[str, Any]] = {
@@ -43,6 +45,36 @@ class KnownPatient(BaseModel):
     patient: Patient
 
 
+class ListedPatient(KnownPatient):
+    """A patient in the record, and when they left."""
+
+    discharged_utc: float | None = Field(description="Null while they are in a bed")
+
+
+class AdmittedPatient(KnownPatient):
+    """A patient who has just been admitted."""
+
+    warnings: list[str] = Field(description="What looks wrong in their details")
+
+
+class Draft(BaseModel):
+    """Details that have yet to be sent."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    id: StrictInt | None = Field(None, description="Of the patient whose details they replace")
+    patient: Patient
+
+
+class DraftDoubt(BaseModel):
+    """Something that looks wrong in them."""
+
+    kind: DoubtKind
+    fields: list[str] = Field(description="Those that gave rise to it, the chief one first")
+    text: str
+    other: KnownPatient | None = Field(description="Whom the patient may be, or be taken for")
+
+
 class PatientStay(StoredSpan):
     """A patient's time in one bed. Times that end in `_s` are that bed's."""
 
@@ -59,9 +91,15 @@ def router(provider: Provider) -> APIRouter:
     routes = refusing_router("patients")
 
     @routes.get("/patients")
-    async def list_patients() -> list[KnownPatient]:
+    async def list_patients() -> list[ListedPatient]:
         """Every patient in the record, in a bed or discharged."""
         return await asyncio.to_thread(_everyone, provider)
+
+    @routes.get("/patients/{patient_id}")
+    async def read_patient(patient_id: PatientId) -> ListedPatient:
+        """One patient, in a bed or discharged."""
+        async with _existing(provider, patient_id) as known:
+            return known
 
     @routes.get("/patients/{patient_id}/stays")
     async def list_stays(patient_id: PatientId) -> list[PatientStay]:
@@ -70,20 +108,39 @@ def router(provider: Provider) -> APIRouter:
             return stays
         raise HTTPException(404, f"there is no patient {patient_id}")
 
+    @routes.post("/patients/check")
+    async def check_patient(draft: Draft) -> list[DraftDoubt]:
+        """What an admission or an edit would warn of. It changes nothing."""
+        return [
+            DraftDoubt(
+                kind=kind,
+                fields=list(fields),
+                text=text,
+                other=other and KnownPatient(**other._asdict()),
+            )
+            for kind, fields, text, other in await provider.stays.doubts(draft.patient, draft.id)
+        ]
+
     @routes.post("/patients", status_code=201, responses=_CONFLICT)
-    async def admit_patient(admission: Admission, actor: Asker) -> KnownPatient:
+    async def admit_patient(admission: Admission, actor: Asker) -> AdmittedPatient:
         """Admit a patient to a free bed, which begins a stay and learns their beats afresh."""
+        warnings = [doubt.text for doubt in await provider.stays.doubts(admission.patient)]
         patient_id = await provider.stays.admit(
             known_bed(provider, admission.bed), admission.patient
         )
         provider.audit.record(
             actor, "admit", patient_id=patient_id, new=admission.patient, personal=True
         )
-        return KnownPatient(id=patient_id, bed=admission.bed, patient=admission.patient)
+        return AdmittedPatient(
+            id=patient_id, bed=admission.bed, patient=admission.patient, warnings=warnings
+        )
 
     @routes.put("/patients/{patient_id}", status_code=204, responses=_CONFLICT)
-    async def edit_patient(patient_id: PatientId, patient: Patient, actor: Asker) -> None:
-        """Replace a patient's details."""
+    async def edit_patient(
+        patient_id: PatientId, patient: Patient, actor: Asker, response: Response
+    ) -> None:
+        """Replace a patient's details. Each `PMAH-Warning` header says what looks wrong in them."""
+        warn(response, [doubt.text for doubt in await provider.stays.doubts(patient, patient_id)])
         async with _existing(provider, patient_id) as was:
             await provider.stays.edit(patient_id, patient)
         provider.audit.record(
@@ -130,9 +187,12 @@ def router(provider: Provider) -> APIRouter:
     return routes
 
 
-def _everyone(provider: Provider) -> list[KnownPatient]:
+def _everyone(provider: Provider) -> list[ListedPatient]:
     with Reader(provider.store.data_dir) as reader:
-        return [KnownPatient(id=n, bed=bed, patient=who) for n, who, bed in reader.patients()]
+        everyone, left_utc = reader.patients(), reader.discharges()
+    return [
+        ListedPatient(**each._asdict(), discharged_utc=left_utc.get(each.id)) for each in everyone
+    ]
 
 
 def _stays(provider: Provider, patient_id: int) -> list[PatientStay]:
@@ -159,7 +219,7 @@ def _record_leaving(provider: Provider, actor: Actor, action: str, was: KnownPat
 
 
 @asynccontextmanager
-async def _existing(provider: Provider, patient_id: int) -> AsyncIterator[KnownPatient]:
+async def _existing(provider: Provider, patient_id: int) -> AsyncIterator[ListedPatient]:
     """Give a patient as they are before a change."""
     everyone = await asyncio.to_thread(_everyone, provider)
     if (was := next((known for known in everyone if known.id == patient_id), None)) is None:

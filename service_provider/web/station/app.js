@@ -8,6 +8,7 @@ import { brokerNotice, everyBed } from "./central.js";
 import { el, setData, setText } from "./dom.js";
 import { LostBanner } from "./lost.js";
 import { mount as mountNetwork } from "./network.js";
+import { mount as mountPatients } from "./patients/view.js";
 import { Providers } from "./providers.js";
 import { Tones } from "./tones.js";
 import { WardView } from "./ward.js";
@@ -108,7 +109,7 @@ async function loadSession() {
 /** Return what the address asks for, as { name, bedId }. */
 function destination() {
   const [, name, id] = location.hash.split("/");
-  if (name === "network") return { name };
+  if (name === "network" || name === "patients") return { name };
   try {
     return name === "bed" && id ? { name, bedId: decodeURIComponent(id) } : { name: "ward" };
   } catch {
@@ -141,7 +142,8 @@ function route() {
   if (bedId && !findBed(bedId)) return show(el("p", { class: "empty" }, `There is no bed ${bedId}`));
   const container = el("div", { class: "page" });
   show(container);
-  view = { mounted: bedId ? mountBed(container, bedId, context) : mountNetwork(container), bedId };
+  const mount = name === "patients" ? mountPatients : mountNetwork;
+  view = { mounted: bedId ? mountBed(container, bedId, context) : mount(container, context), bedId };
   updateView();
 }
 

@@ -78,6 +78,7 @@ class Row {
       {},
       this.#badge,
       el("time", {}, moment(alarm.start_utc)),
+      alarm.where && el("b", {}, alarm.where),
       el("span", {}, alarm.kind === "device_alarm" ? alarm.reason : sentence(alarm.reason)),
       this.#course,
       button("Review", review),
@@ -104,7 +105,7 @@ class Row {
     const state = `${spanS} ${hasOthers} ${Math.min(stay.last_s, endS + SETTLE_S)}`;
     if (this.#busy || state === this.#drawn) return;
     this.#busy = true;
-    const query = { start_s: Math.max(0, startS), end_s: endS };
+    const query = { start_s: startS, end_s: endS };
     const stretch = await readStretch(this.read, query, hasOthers).catch(() => null); // the next call tries again
     this.#busy = false;
     if (!stretch) return;

@@ -3,6 +3,7 @@
 import { alarmName } from "../words.js";
 import { drawLanes, lanesMm } from "./lanes.js";
 import { clamp, clock, surface, write } from "./parts.js";
+import { drawMoves } from "./stays.js";
 
 export const PX_PER_MM = 96 / 25.4;
 export const MARGIN_MM = 15; // holds the calibration pulse, and does not scroll
@@ -70,6 +71,7 @@ export function drawPaper(canvas, stretch, view) {
   pen.clip();
   const lanesTop = sheet.px(sheet.lanesTopMm);
   if (view.markS != null) drawMark(sheet, view.markS, lanesTop, lanesTop + sheet.px(lanesMm(view.lanes)));
+  drawMoves({ ...sheet, bottom: height - sheet.px(AXIS_MM) }, view.stay?.moves, INK.trace, INK.paper);
   if (stretch?.trace) drawAxis(sheet, stretch.trace);
   else if (stretch?.others?.waves.length) drawAxis(sheet, { start_s: view.stay.last_s, utc: view.stay.last_utc });
   pen.restore();

@@ -76,6 +76,8 @@ export class Scope {
   follow(stay) {
     this.#stay = stay;
     this.#playhead.reach(stay, performance.now() / 1000);
+    this.#live.hidden = stay.isDischarged;
+    if (stay.isDischarged) this.#heldS ??= stay.last_s;
   }
 
   /** Take note of the bed's status, and of why the record cannot be read, if it cannot. */
@@ -124,7 +126,7 @@ export class Scope {
   }
 
   toLive() {
-    [this.#heldS, this.#markS] = [null, null];
+    [this.#heldS, this.#markS] = [this.#stay?.isDischarged ? this.#stay.last_s : null, null];
   }
 
   #hold(endS) {

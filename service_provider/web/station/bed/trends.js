@@ -4,6 +4,7 @@ import { el, setText, token } from "../dom.js";
 import { pressure } from "../figures.js";
 import { SETTLE_S } from "./loader.js";
 import { amount, clamp, clock, moment, panel, surface, utcAt, write } from "./parts.js";
+import { drawMoves } from "./stays.js";
 
 const RANGES = { "10 min": 600, "1 h": 3600, "6 h": 21_600, "24 h": 86_400, "72 h": 259_200 };
 const TICKS_S = [2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 14_400, 43_200, 86_400];
@@ -116,6 +117,7 @@ export class Trends {
       drawBars(chart, layout.ventricular, "V beats", most, token("--ectopic"), ofMost);
       drawBars(chart, layout.noise, "Noise", "100%", token("--muted"), (p) => p.noise ?? 0);
     }
+    drawMoves({ ...chart, left: LEFT_PX, top: TOP_PX }, this.#stay.moves, token("--text"), token("--bg"));
     drawWindow(chart, this.scope.view);
   }
 }

@@ -1,21 +1,21 @@
-// The bed view. All that it shows belongs to one stay, and is built anew when the next begins.
+// The bed view. All that it shows is one patient's, and is built anew when the bed's next stay begins.
 
 import { HOME, current, get, getFresh } from "../api.js";
 import { el, setData, setText } from "../dom.js";
 import { Figures, rateAlarm } from "../figures.js";
 import { Signals, outage } from "../signals.js";
 import { pulseSource } from "../waves.js";
-import { FROM_PULSE, NO_ECG, NO_VALUE, rhythmName, sentence } from "../words.js";
-import { AlarmHistory } from "./alarms.js";
+import { FROM_PULSE, NO_ECG, NO_VALUE, bedName, rhythmName, sentence } from "../words.js";
+import { History } from "./history.js";
 import { Limits } from "./limits.js";
 import { Measures } from "./measures.js";
 import { amount, repeat } from "./parts.js";
 import { PatientPanel } from "./patient.js";
-import { Scope } from "./scope.js";
-import { Trends } from "./trends.js";
+import { readStays } from "./timeline.js";
 
 const STAY_POLL_MS = 400;
 const DETAILS_POLL_MS = 3000;
+const EARLIER_POLL_MS = 15_000;
 
 /** Show a bed in `container`. The shell calls `update` with each of the bed's statuses. */
 export function mount(container, bedId, context) {
@@ -61,7 +61,7 @@ class BedView {
     if (this.#life.signal.aborted) return;
     if (stay.stay !== this.#panels?.stayId) {
       this.#panels?.close();
-      this.#panels = new Panels(this.bedId, stay.stay, this.mayChange);
+      this.#panels = new Panels(this.bedId, stay, this.mayChange);
       this.#body.replaceChildren(...this.#panels.elements);
     }
     this.#failure = null;
@@ -78,21 +78,22 @@ class BedView {
 
 class Panels {
   #life = new AbortController();
-  #followers;
+  #history;
+  #patient;
+  #stays; // the patient's up to this one, or undefined until they have been asked for
 
-  constructor(bedId, stayId, mayChange) {
-    Object.assign(this, { bedId, stayId });
+  constructor(bedId, stay, mayChange) {
+    Object.assign(this, { bed: Number(bedId), stayId: stay.stay });
     const { signal } = this.#life;
-    const read = (route, query) => this.#read(route, query);
-    this.scope = new Scope(read, signal);
-    const trends = new Trends(read, this.scope);
-    const alarms = new AlarmHistory(read, this.scope, signal);
-    const patient = new PatientPanel(bedId, mayChange);
+    const { bar, scope, trends, alarms } = (this.#history = new History(this.#withEarlier(stay), signal));
+    const patient = (this.#patient = new PatientPanel(mayChange));
+    this.scope = scope;
+    if (stay.patient_id === null) this.#stays = [];
+    else repeat(() => this.#readStays(stay.patient_id), EARLIER_POLL_MS, signal);
     const measures = (this.measures = new Measures());
     const limits = new Limits(bedId, mayChange);
     const column = (...parts) => el("div", { class: "bv-column" }, parts.map((p) => p.element));
-    this.elements = [this.scope.element, column(trends, alarms), column(patient, measures, limits)];
-    this.#followers = [this.scope, trends, alarms, patient];
+    this.elements = [bar.element, scope.element, column(trends, alarms), column(patient, measures, limits)];
     const showDetails = async () => {
       const details = await getFresh(`/api/beds/${bedId}`).catch(() => null);
       measures.show(details?.measures);
@@ -103,23 +104,36 @@ class Panels {
   }
 
   follow(stay) {
-    for (const follower of this.#followers) follower.follow(stay);
+    this.#patient.show({ id: stay.patient_id, bed: this.bed, patient: stay.patient });
+    if (this.#stays) this.#history.follow(this.#withEarlier(stay));
   }
 
   close() {
     this.#life.abort();
   }
 
-  /** Refuse an answer about the next stay, which must not appear under this patient's name. */
-  async #read(route, query) {
-    const answer = await get(`/api/beds/${this.bedId}/${route}?${new URLSearchParams(query)}`);
-    if (answer.stay !== this.stayId) throw new Error("the stay has ended");
-    return answer;
+  #withEarlier(stay) {
+    const stays = this.#stays ?? [];
+    const present = { ...stays.at(-1), ...stay, id: this.stayId, bed: this.bed, end_s: null };
+    return [...stays.slice(0, -1), present];
+  }
+
+  /** The present stay is shown even if the earlier ones cannot be. */
+  async #readStays(patientId) {
+    try {
+      const stays = await readStays(patientId);
+      this.#stays = stays.slice(0, stays.findIndex(({ id }) => id === this.stayId) + 1);
+      this.#history.bar.failure = null;
+    } catch (error) {
+      this.#stays ??= [];
+      this.#history.bar.failure = `Any earlier stays may be missing: ${error.message}`;
+    }
   }
 }
 
 /** The bed as it is now, whatever the paper shows. */
 class Banner {
+  #bed = el("h2");
   #name = el("span", { class: "bv-name" });
   #signals = new Signals();
   #outage = el("p", { class: "bv-outage", role: "status" });
@@ -135,7 +149,7 @@ class Banner {
       "header",
       { class: "bv-banner" },
       el("a", { class: "button", href: "#/" }, "‹ Ward"),
-      el("h2", {}, `Bed ${bedId}`),
+      this.#bed,
       this.#name,
       this.#signals.nodes,
       this.#rhythm,
@@ -156,6 +170,7 @@ class Banner {
     const words = [out?.title, out?.cause, status.refusal && sentence(status.refusal)];
     const pulse = pulseSource(status);
     const source = [status.has_ecg === false && NO_ECG, pulse && FROM_PULSE].filter(Boolean).join(" · ");
+    setText(this.#bed, bedName(status));
     setData(this.element, { live: !out, kind: pulse ?? "ecg" });
     setData(this.#rate, { alarm: rateAlarm(status) });
     setText(this.#rate, amount(out && !pulse ? null : status.rate));
