@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.programs import api, eventually
+from tests.station.axe import assert_accessible
 from tests.station.browser import CYAN, FEW_FRAMES, RED, YELLOW, inked_in, request, station, ward
 
 WARD = """
@@ -220,11 +221,58 @@ def test_a_name_full_of_markup_stays_text_from_admission_to_erasure(browser, por
         press(page, "Discharge")
         expect(page.locator(".bv-name")).to_have_text("No patient admitted")
 
-        press(page, "Discharged patients")
+        page.get_by_role("link", name="Patients").click()
+        page.get_by_role("link", name=MARKUP).click()
+        press(page, "Readmit")
+        page.get_by_role("dialog").get_by_role("combobox").select_option("2")
+        press(page, "Readmit")
+        expect(page.locator(".bv-banner")).to_contain_text(f"Bed 2{MARKUP}")
+        expect(page.locator(".bv-stays button")).to_contain_text(["Bed 2", "Bed 3", "Bed 2"])
         press(page, "Erase")
         press(page, "Erase for good")
         eventually(lambda: api(port, "patients") == [], "the erasure")
         assert page.evaluate("window.hacked") is None
+
+
+def test_the_form_stops_at_a_known_identifier_and_warns_of_a_like_name(browser, port):
+    with station(browser, port, "bed/2", script=FEW_FRAMES) as page:
+        known = {"name": f"Zoë {MARKUP} Lee", "identifier": "A-1"}
+        left = request(page, "POST", "patients", {"bed": 3, "patient": known})["id"]
+        form = page.get_by_role("dialog")
+        press(page, "Admit a patient")
+        form.locator("summary").click()
+        for label, text in {"Given": "Al", "Family": "Lee", "Identifier": "a-1"}.items():
+            form.get_by_label(label).fill(text)
+        expect(form.get_by_label("Name")).to_have_value("Al Lee")
+        form.get_by_label("Date of birth").fill("2999-01-01")
+        press(page, "Admit")
+        expect(form).to_contain_text(f"is that of {known['name']}, who is in bed 3")
+        expect(form).to_contain_text("The date of birth is in the future")
+
+        form.get_by_label("Identifier").first.fill("B-2")
+        form.get_by_label("Date of birth").fill("")
+        press(page, "Admit")
+        expect(form.locator(".pt-doubts")).to_contain_text(f"is like that of {known['name']}")
+        assert_accessible(page)
+        assert len(api(port, "patients")) == 1
+        form.get_by_role("checkbox").check()
+        press(page, "Admit")
+        expect(page.locator(".bv-name")).to_have_text("Al Lee")
+        stay = api(port, "beds/2/stay")
+        assert (stay["patient"]["family"], stay["patient"]["given"]) == ("Lee", "Al")
+
+        request(page, "DELETE", f"patients/{stay['patient_id']}")
+        request(page, "POST", f"patients/{left}/discharge")
+        press(page, "Admit a patient")
+        form.get_by_label("Name").fill("Z")
+        form.get_by_label("Identifier").fill("A-1")
+        press(page, "Admit")
+        press(page, f"Readmit {known['name']}")
+        press(page, "Readmit")
+        expect(page.locator(".bv-name")).to_have_text(known["name"])
+        assert [(each["id"], each["bed"]) for each in api(port, "patients")] == [(left, 2)]
+        assert page.evaluate("window.hacked") is None
+        request(page, "DELETE", f"patients/{left}")
 
 
 def test_a_viewer_sees_no_control_that_changes_anything(browser, port):
@@ -263,7 +311,7 @@ def test_a_new_patient_sees_nothing_of_the_last(browser, port):
 
         def reaches_back(response):
             asked = parse_qs(urlsplit(response.url).query)
-            return "/signal" in response.url and float(asked["start_s"][0]) < admitted_s - 10
+            return "/signal" in response.url and float(asked["start_s"][0]) <= admitted_s
 
         with page.expect_response(reaches_back) as answer:
             for key in ("Home", "-"):

@@ -1,23 +1,20 @@
-"""The routes that list, admit, edit, move, discharge, readmit and erase patients."""
+"""The routes that admit, edit, move, discharge, readmit and erase patients."""
 
-import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from typing import Annotated, Any
+from typing import Any
 
-from fastapi import APIRouter, HTTPException, Path, Response
+from fastapi import APIRouter, HTTPException, Response
 from pydantic import BaseModel, ConfigDict, Field, StrictInt
 
-from service_provider.front.doubts import DoubtKind
 from service_provider.front.provider import Provider
-from service_provider.store import Patient, Reader, Stay
+from service_provider.store import Patient
 from service_provider.store.audit import Actor
 from service_provider.web.auditing import Asker
-from service_provider.web.routes.refusals import MAX_ID, Refusal, known_bed, refusing_router
-from service_provider.web.routes.stays import StoredSpan, stored_span
+from service_provider.web.routes.known_patients import KnownPatient, PatientId, known_patient
+from service_provider.web.routes.refusals import Refusal, known_bed, refusing_router
 from service_provider.web.warning import warn
 
-PatientId = Annotated[int, Path(ge=1, le=MAX_ID)]
 _CONFLICT: dict[int | str, dict[str, Any]] = {
     409: {"model": Refusal, "description": "The bed is taken, or the patient is in none"}
 }
@@ -37,89 +34,15 @@ class Admission(BedChoice):
     patient: Patient
 
 
-class KnownPatient(BaseModel):
-    """A patient in the record."""
-
-    id: int
-    bed: int | None = Field(description="Null once discharged")
-    patient: Patient
-
-
-class ListedPatient(KnownPatient):
-    """A patient in the record, and when they left."""
-
-    discharged_utc: float | None = Field(description="Null while they are in a bed")
-
-
 class AdmittedPatient(KnownPatient):
     """A patient who has just been admitted."""
 
     warnings: list[str] = Field(description="What looks wrong in their details")
 
 
-class Draft(BaseModel):
-    """Details that have yet to be sent."""
-
-    model_config = ConfigDict(extra="forbid")
-
-    id: StrictInt | None = Field(None, description="Of the patient whose details they replace")
-    patient: Patient
-
-
-class DraftDoubt(BaseModel):
-    """Something that looks wrong in them."""
-
-    kind: DoubtKind
-    fields: list[str] = Field(description="Those that gave rise to it, the chief one first")
-    text: str
-    other: KnownPatient | None = Field(description="Whom the patient may be, or be taken for")
-
-
-class PatientStay(StoredSpan):
-    """A patient's time in one bed. Times that end in `_s` are that bed's."""
-
-    id: int = Field(description="The `stay` that the routes of the bed's record take")
-    bed: int
-    start_s: float
-    end_s: float | None = Field(description="Null, like `end_utc`, while it lasts")
-    start_utc: float
-    end_utc: float | None
-
-
 def router(provider: Provider) -> APIRouter:
     """Build the routes."""
     routes = refusing_router("patients")
-
-    @routes.get("/patients")
-    async def list_patients() -> list[ListedPatient]:
-        """Every patient in the record, in a bed or discharged."""
-        return await asyncio.to_thread(_everyone, provider)
-
-    @routes.get("/patients/{patient_id}")
-    async def read_patient(patient_id: PatientId) -> ListedPatient:
-        """One patient, in a bed or discharged."""
-        async with _existing(provider, patient_id) as known:
-            return known
-
-    @routes.get("/patients/{patient_id}/stays")
-    async def list_stays(patient_id: PatientId) -> list[PatientStay]:
-        """A patient's stays, oldest first."""
-        if stays := await asyncio.to_thread(_stays, provider, patient_id):
-            return stays
-        raise HTTPException(404, f"there is no patient {patient_id}")
-
-    @routes.post("/patients/check")
-    async def check_patient(draft: Draft) -> list[DraftDoubt]:
-        """What an admission or an edit would warn of. It changes nothing."""
-        return [
-            DraftDoubt(
-                kind=kind,
-                fields=list(fields),
-                text=text,
-                other=other and KnownPatient(**other._asdict()),
-            )
-            for kind, fields, text, other in await provider.stays.doubts(draft.patient, draft.id)
-        ]
 
     @routes.post("/patients", status_code=201, responses=_CONFLICT)
     async def admit_patient(admission: Admission, actor: Asker) -> AdmittedPatient:
@@ -187,31 +110,6 @@ def router(provider: Provider) -> APIRouter:
     return routes
 
 
-def _everyone(provider: Provider) -> list[ListedPatient]:
-    with Reader(provider.store.data_dir) as reader:
-        everyone, left_utc = reader.patients(), reader.discharges()
-    return [
-        ListedPatient(**each._asdict(), discharged_utc=left_utc.get(each.id)) for each in everyone
-    ]
-
-
-def _stays(provider: Provider, patient_id: int) -> list[PatientStay]:
-    with Reader(provider.store.data_dir) as reader:
-        return [_described(reader, stay) for stay in reader.stays_of(patient_id)]
-
-
-def _described(reader: Reader, stay: Stay) -> PatientStay:
-    return PatientStay(
-        id=stay.id,
-        bed=stay.bed,
-        start_s=stay.start_s,
-        end_s=stay.end_s,
-        start_utc=reader.utc(stay, stay.start_s),
-        end_utc=None if stay.end_s is None else reader.utc(stay, stay.end_s),
-        **dict(stored_span(reader, stay)),
-    )
-
-
 def _record_leaving(provider: Provider, actor: Actor, action: str, was: KnownPatient) -> None:
     provider.audit.record(
         actor, action, bed=was.bed, patient_id=was.id, old={"bed": was.bed}, new={"bed": None}
@@ -219,11 +117,9 @@ def _record_leaving(provider: Provider, actor: Actor, action: str, was: KnownPat
 
 
 @asynccontextmanager
-async def _existing(provider: Provider, patient_id: int) -> AsyncIterator[ListedPatient]:
+async def _existing(provider: Provider, patient_id: int) -> AsyncIterator[KnownPatient]:
     """Give a patient as they are before a change."""
-    everyone = await asyncio.to_thread(_everyone, provider)
-    if (was := next((known for known in everyone if known.id == patient_id), None)) is None:
-        raise HTTPException(404, f"there is no patient {patient_id}")
+    was = await known_patient(provider, patient_id)
     try:
         yield was
     except KeyError:
