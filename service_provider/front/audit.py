@@ -47,7 +47,7 @@ class Audit:
         occupants = {each: key for each, (key, _) in self._provider.stays.patients.items()}
         if bed is None:
             bed = next((each for each, key in occupants.items() if key == patient_id), None)
-        elif patient_id is None:
+        elif patient_id is None and alarm is None:  # an alarm may be from before an admission
             patient_id = occupants.get(bed)
         before, after = _differences(old, new)
         entry = AuditEntry(

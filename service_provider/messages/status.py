@@ -20,6 +20,7 @@ from service_provider.messages.plan import MAX_BEDS
 
 MAX_BED_ALARMS = 64
 MAX_BED_SIGNALS = 32
+ALARM_ID = r"^[0-9]{1,4}-[a-z0-9_]{1,40}--?[0-9]{1,16}$"  # its bed, its kind, and its start in ms
 
 BedId = Annotated[int, Field(ge=1, le=MAX_BEDS)]
 Word = Annotated[str, Field(pattern=r"^[a-z0-9_]{1,40}$")]  # a later release may add some
@@ -62,7 +63,7 @@ class AlarmSummary:
 class BedAlarm(AlarmSummary):
     """An alarm that a bed has had."""
 
-    id: Annotated[str, Field(pattern=r"^\d{1,4}-[a-z0-9_]{1,40}--?\d{1,16}$")]
+    id: Annotated[str, Field(pattern=ALARM_ID)]
     technical: bool
     acknowledged_by: Text | None
 

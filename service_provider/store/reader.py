@@ -16,18 +16,20 @@ from pydantic import TypeAdapter
 
 from dsp.findings import Beat, Rhythm
 from protocol.stream import Channel
+from service_provider.alarms.kinds import Kind
 from service_provider.analysis.agreement import reconcile
 from service_provider.analysis.episodes import Episode
 from service_provider.analysis.vitals.findings import Breath, Pulse, VitalsAt
 from service_provider.messages.checkpoint import Checkpoint, KnownStream, KnownWave
 from service_provider.messages.journal import AlarmChanged, Occupancy
-from service_provider.store import alarms, cells, strips, vitals
+from service_provider.store import alarms, cells, review, strips, vitals
 from service_provider.store.anchors import Anchor, anchors_between, stream_at, time_at, utc_at
 from service_provider.store.audit import AuditEntry, AuditFilter, read_entries
 from service_provider.store.beats import NO_BEATS, WITHIN, last_beat_s, read_beats, read_trend
 from service_provider.store.chunks import LOOSE, MAX_CHUNK_S, OVERLAPS, PACKED, Chunk, read_chunks
 from service_provider.store.clock import read_clock
 from service_provider.store.database import explained, open_to_read, transaction
+from service_provider.store.review import AlarmFilter, ListedAlarm, Tallied
 from service_provider.store.streams import StoredStream, ecg_streams, load_streams
 from service_provider.store.values import (
     Patient,
@@ -216,6 +218,21 @@ class Reader:
             (patient_id,) = db.execute(query, (stay.id,)).fetchone() or (None,)
             whose = {"stay": stay.id, "patient": patient_id, "from": start_s, "to": end_s}
             return alarms.history(db, _bounds(db, stay) | whose)
+
+    def listed_alarms(
+        self, wanted: AlarmFilter, most: int | None = None, offset: int = 0
+    ) -> list[ListedAlarm]:
+        """Return alarms of every bed and stay, the latest first by the clock."""
+        with self._snapshot() as db:
+            return review.listed(db, wanted, most, offset)
+
+    def alarm_counts(self, wanted: AlarmFilter) -> dict[Kind, int]:
+        with self._snapshot() as db:
+            return review.counts(db, wanted)
+
+    def alarm_tallies(self, wanted: AlarmFilter) -> list[Tallied]:
+        with self._snapshot() as db:
+            return review.tallies(db, wanted)
 
     def last_changes(self, bed: int) -> list[AlarmChanged]:
         """Return each of a bed's alarms as its board last had it, oldest first."""

@@ -212,7 +212,17 @@ CREATE TABLE audit_personal (
 );
 """
 
+# `patient` is the one under whom the alarm was listed when it was judged.
+_VERDICTS = """
+CREATE TABLE verdicts (
+    bed INTEGER NOT NULL, name TEXT NOT NULL, patient INTEGER, is_true INTEGER NOT NULL,
+    note TEXT NOT NULL, user TEXT NOT NULL, utc REAL NOT NULL,
+    PRIMARY KEY (bed, name)
+) WITHOUT ROWID;
+"""
+
 _VERSION_5 = f"""
+{_VERDICTS}
 {_AUDIT}
 """
 
@@ -257,6 +267,7 @@ _AUDIT_VIEWS = _empty_view(
 ) + _empty_view("audit_personal", "entry", "change")
 
 _VIEWS_OF_VERSION_4 = f"""
+{_empty_view("verdicts", "name", "is_true", "note", "user", "utc")}
 {_AUDIT_VIEWS}
 """
 

@@ -5,7 +5,7 @@ import sqlite3
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from service_provider.store import alarms, audit
+from service_provider.store import alarms, audit, verdicts
 from service_provider.store.beats import WITHIN, erase_beats
 from service_provider.store.chunks import LOOSE, OVERLAPS, PACKED, read_chunks, write_chunks
 from service_provider.store.streams import load_streams
@@ -119,6 +119,7 @@ def remove_patients_without_stays(db: sqlite3.Connection) -> None:
     db.execute("DELETE FROM patients")
     db.executemany("INSERT INTO patients VALUES (?, ?, ?, ?)", kept)
     alarms.delete_erased(db)
+    verdicts.delete_erased(db)
     audit.forget_absent_patients(db)
 
 

@@ -13,15 +13,17 @@ from typing import Self
 
 from service_provider.messages.checkpoint import Checkpoint
 from service_provider.messages.journal import AlarmChanged, Occupancy, Recordable
-from service_provider.store import database, retention, sharing, stays
+from service_provider.store import database, retention, review, sharing, stays
 from service_provider.store.audit import AuditEntry, AuditFilter, expire_entries, write_entries
 from service_provider.store.backlog import AuditBacklog, Backlog, Stamped
 from service_provider.store.chores import STALLED, STALLED_S, Chores
 from service_provider.store.clock import RecordClock, Stamp
 from service_provider.store.reader import Reader
+from service_provider.store.review import AlarmFilter, ListedAlarm
 from service_provider.store.shared import SharedRecord
 from service_provider.store.stamps import Stamps
 from service_provider.store.values import Patient, Registered, StoreError
+from service_provider.store.verdicts import Verdict, write_verdict
 from service_provider.store.writer import Writer
 
 log = logging.getLogger(__name__)
@@ -220,6 +222,14 @@ class Store:
         """Replace the limits that people have set for a bed's current stay."""
         with self._change() as db:
             stays.save_limits(db, bed, overrides, self._clock())
+
+    def judge(self, bed: int, name: str, verdict: Verdict | None) -> ListedAlarm | None:
+        """Give an alarm a verdict, or withdraw it. Return the alarm as it was, if it is listed."""
+        with self._change() as db:
+            alarm = next(iter(review.listed(db, AlarmFilter(bed=bed, name=name))), None)
+            if alarm:
+                write_verdict(db, bed, name, alarm.patient_id, verdict)
+            return alarm
 
     def close(self) -> None:
         """Write what is waiting if the disk allows, and release the folder."""

@@ -14,6 +14,7 @@ from service_provider.analysis.vitals.findings import Vitals
 from service_provider.front.provider import Provider
 from service_provider.messages.status import BedAlarm
 from service_provider.store import Patient, Reader, Stay
+from service_provider.web.routes.alarm_marks import AlarmMark, read_marks
 from service_provider.web.routes.refusals import StayId, invalid, known_stay, refusing_router
 from service_provider.web.routes.stored_signal import StoredSignal, read_stored_signal
 from service_provider.web.routes.stored_waves import StoredWaves, read_stored_waves
@@ -73,6 +74,7 @@ class Trend(BaseModel):
 
     stay: int
     points: list[TrendPoint]
+    alarms: list[AlarmMark]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -193,7 +195,11 @@ def _stay(reader: Reader, stay: Stay) -> BedStay:
 
 def _trend(reader: Reader, stay: Stay, start_s: float, end_s: float, points: int) -> Trend:
     rows = reader.trend(stay, start_s, end_s, points)
-    return Trend(stay=stay.id, points=[TrendPoint.model_validate(row) for row in rows])
+    return Trend(
+        stay=stay.id,
+        points=[TrendPoint.model_validate(row) for row in rows],
+        alarms=read_marks(reader, stay, start_s, end_s, points),
+    )
 
 
 def _alarms(reader: Reader, stay: Stay, page: slice) -> PastAlarms:
