@@ -115,7 +115,7 @@ def test_the_bed_view_shows_each_move_and_the_alarms_of_earlier_stays(ward):
         ended = alarm("vf", "high", 390, state="latched")
         feed(page, "status", [bed(1, [ended], time_s=400, rhythm="vf")])
         expect(page.locator(".bv-banner .signal:visible")).to_have_text("!!! V-Fib ended")
-        expect(page.locator(".bv-rhythm")).to_have_css("color", "rgb(255, 122, 128)")
+        expect(page.locator(".bv-rhythm")).to_have_css("color", "rgb(230, 235, 241)")  # not green
 
 
 def test_a_discharged_patient_is_found_and_reviewed_until_they_are_erased(ward):

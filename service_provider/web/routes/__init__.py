@@ -14,12 +14,13 @@ from service_provider.web.routes import (
     partner,
     patients,
     reports,
+    review,
     stays,
 )
 from service_provider.web.settings import Http
 
 
 def create_app(provider: Provider, http: Http) -> FastAPI:
-    parts = beds, stays, alarm_limits, known_patients, patients, reports, partner, audit
+    parts = beds, stays, alarm_limits, known_patients, patients, reports, partner, audit, review
     routers = [*(part.router(provider) for part in parts), live.router(WardFeed(provider))]
     return station_app(provider.plan.name, routers, http, lambda: provider.plan.key)
