@@ -26,6 +26,7 @@ from sensor_node.sources.live import is_live
 from sensor_node.sources.synthetic.scenario import Step
 from service_provider.alarms.limits import Limits
 from service_provider.messages.plan import MAX_BEDS, MAX_LABEL_CHARACTERS
+from service_provider.nats.access import CentralRules
 from service_provider.nats.settings import Nats
 from service_provider.outputs.settings import Outputs
 from service_provider.web.settings import Http
@@ -112,6 +113,7 @@ class WardConfig(_Section):
     replay: ReplaySection = ReplaySection()
     outputs: Outputs = Outputs()
     nats: Nats = Nats()
+    central: CentralRules = CentralRules()
     limits: Limits = Limits()
     beds: tuple[BedSection, ...] = Field(default=(), max_length=MAX_BEDS)
 

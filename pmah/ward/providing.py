@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from functools import partial
 from ipaddress import ip_address
 from multiprocessing.connection import Connection
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from pmah.config import WardConfig
 from pmah.errors import UsageError
@@ -24,6 +24,9 @@ from service_provider.front.provider import Provider
 from service_provider.front.workers import WorkerLostError
 from service_provider.messages.plan import Plan
 from service_provider.outputs.uplink import Uplink
+
+if TYPE_CHECKING:
+    from starlette.types import ASGIApp
 
 T = TypeVar("T")
 
@@ -130,11 +133,12 @@ async def _serve(
     from service_provider.web.routes import create_app
     from service_provider.web.server import serve
 
+    app = create_app(provider, config.http)
     async with asyncio.TaskGroup() as tasks:
-        serving = tasks.create_task(serve(create_app(provider, config.http), listener, stop))
+        serving = tasks.create_task(serve(app, listener, stop))
         rekeying = keys.follow(provider.rekey)
         sharing = PeerLink(provider, station_url(listener, config)).run()
-        endless = [*_outputs(provider, config), sharing, provider.run(), rekeying]
+        endless = [*_outputs(provider, config, app), sharing, provider.run(), rekeying]
         chores = [tasks.create_task(each) for each in endless]
         result = await attend(provider, stop)
         await serving
@@ -146,9 +150,11 @@ async def _serve(
     return result
 
 
-def _outputs(provider: Provider, config: WardConfig) -> list[Coroutine[None, None, None]]:
+def _outputs(
+    provider: Provider, config: WardConfig, app: "ASGIApp"
+) -> list[Coroutine[None, None, None]]:
     """Return the work of telling other systems."""
     if not config.nats.url:
         return [outputs.run(provider, config.outputs)]
-    uplink = Uplink(provider, config.nats)
+    uplink = Uplink(provider, config.nats, config.central, app)
     return [outputs.run(provider, config.outputs, [uplink]), uplink.run()]

@@ -2,6 +2,7 @@
 
 - A bed is shown as a provider that monitors it last told it, and as its master did if both or
   neither do.
+- One provider at a time answers for the ward's record: the one that speaks for the most beds.
 - A bed of which nobody has told lately is lost, and has no values.
 - Two masters of one bed are two wards with one name. All of their beds are lost.
 - A ward with a lost bed has one alarm of the station's own, on the first such bed. Once
@@ -9,6 +10,7 @@
 """
 
 import time
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -83,6 +85,7 @@ class Ward:
         self.name, self.key = name, ward_key(name)
         self.beds: list[int] = []
         self.owners: dict[int, str] = {}  # the provider of each bed that is not lost
+        self.speaker: str | None = None  # the provider whose routes are relayed
         self.alarmed: set[int] = set()
         self.trouble: Trouble | None = None
         self._on_cleared = on_cleared
@@ -117,6 +120,8 @@ class Ward:
             kind = self.trouble.kind  # its providers are still connecting
         else:
             kind = WARD_LOST
+        shares = Counter(self.owners.values())
+        self.speaker = max(shares, key=lambda p: (shares[p], p == self.speaker), default=None)
         self._set_trouble(kind, next((b for b in self.beds if b not in self.owners), None), now)
         return self._note_board()
 

@@ -7,15 +7,12 @@ without its personal values, so not even a kill at that time leaves a change wit
 import logging
 import secrets
 import time
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
 from pydantic_core import to_jsonable_python
 
-from service_provider.store.audit import Actor, AuditEntry, Values
-
-if TYPE_CHECKING:
-    from service_provider.front.provider import Provider
+from service_provider.store.audit import Actor, AuditEntry, Values, Via
 
 log = logging.getLogger(__name__)
 
@@ -23,8 +20,13 @@ ID_BYTES = 12
 
 
 class Audit:
-    def __init__(self, provider: "Provider") -> None:
-        self._provider = provider
+    """`keep` must not wait. `occupants` gives each occupied bed's patient, by id."""
+
+    def __init__(
+        self, keep: Callable[[AuditEntry], None], occupants: Callable[[], Mapping[int, int]] = dict
+    ) -> None:
+        self.on_entry: Callable[[AuditEntry], None] = lambda entry: None
+        self._keep, self._occupants = keep, occupants
 
     def record(
         self,
@@ -44,7 +46,7 @@ class Audit:
         `new` are mappings, models or dataclasses, of which only the fields that differ are kept.
         They must be marked `personal` if they hold a patient's details or anything typed freely.
         """
-        occupants = {each: key for each, (key, _) in self._provider.stays.patients.items()}
+        occupants = self._occupants()
         if bed is None:
             bed = next((each for each, key in occupants.items() if key == patient_id), None)
         elif patient_id is None:
@@ -56,6 +58,7 @@ class Audit:
             user=actor.user,
             via=actor.via.value,
             address=actor.address,
+            at_partner=actor.via is Via.PARTNER,
             action=action,
             bed=bed,
             patient_id=patient_id,
@@ -65,7 +68,8 @@ class Audit:
             personal=personal,
         )
         log.info("%s", _line(entry))
-        self._provider.store.audit(entry)
+        self._keep(entry)
+        self.on_entry(entry)
 
 
 def _differences(old: object, new: object) -> tuple[Values | None, Values | None]:

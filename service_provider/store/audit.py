@@ -25,6 +25,7 @@ class Via(StrEnum):
     API = "api"  # a station or a program, at a provider's own port
     CENTRAL = "central"
     ADT = "adt"
+    PARTNER = "partner"  # from a released provider, which does not say how it came there
     PROVIDER = "provider"  # nobody asked for it
 
 
@@ -44,7 +45,7 @@ class AuditEntry:
     id: str
     utc: Annotated[float, Field(description="In seconds since 1970")]
     user: Annotated[str, Field(description="Empty if nobody is known")]
-    via: Annotated[str, Field(description="api, central, adt or provider")]
+    via: Annotated[str, Field(description="api, central, adt, partner or provider")]
     address: str
     at_partner: Annotated[bool, Field(description="It was made at the other provider")] = False
     action: str
@@ -65,7 +66,6 @@ class AuditFilter:
     user: str | None = None
     via: str | None = None
     action: str | None = None
-    at_partner: bool | None = None
     since_utc: float | None = None
     until_utc: float | None = None
 
@@ -77,8 +77,8 @@ class AuditFilter:
         )
 
 
-_MATCHED = ("bed", "patient_id", "user", "via", "action", "at_partner")
-_COLUMNS = ("id", "utc", "address", "alarm", "personal", *_MATCHED)
+_MATCHED = ("bed", "patient_id", "user", "via", "action")
+_COLUMNS = ("id", "utc", "address", "alarm", "personal", "at_partner", *_MATCHED)
 
 _INSERT = f"""
 INSERT OR IGNORE INTO audit (written_at, change, {", ".join(_COLUMNS)})
@@ -95,6 +95,12 @@ SELECT coalesce(change, (SELECT change FROM audit_personal WHERE entry = audit.i
 FROM audit WHERE {" AND ".join(f"(:{name} IS NULL OR {name} = :{name})" for name in _MATCHED)}
 AND utc >= coalesce(:since_utc, -1e999) AND utc < coalesce(:until_utc, 1e999)
 ORDER BY utc DESC, number DESC LIMIT :most"""
+
+
+def latest(entries: Iterable[AuditEntry], wanted: AuditFilter, most: int) -> list[AuditEntry]:
+    """Return the latest that are wanted, each once. Of two at one time, the first given leads."""
+    found = {entry.id: entry for entry in entries if wanted.admits(entry)}
+    return sorted(found.values(), key=lambda entry: -entry.utc)[:most]
 
 
 def write_entries(db: sqlite3.Connection, entries: Iterable[AuditEntry], at: float) -> None:

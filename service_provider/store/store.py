@@ -14,7 +14,13 @@ from typing import Self
 from service_provider.messages.checkpoint import Checkpoint
 from service_provider.messages.journal import AlarmChanged, Occupancy, Recordable
 from service_provider.store import database, retention, sharing, stays
-from service_provider.store.audit import AuditEntry, AuditFilter, expire_entries, write_entries
+from service_provider.store.audit import (
+    AuditEntry,
+    AuditFilter,
+    expire_entries,
+    latest,
+    write_entries,
+)
 from service_provider.store.backlog import AuditBacklog, Backlog, Stamped
 from service_provider.store.chores import STALLED, STALLED_S, Chores
 from service_provider.store.clock import RecordClock, Stamp
@@ -118,10 +124,9 @@ class Store:
 
     def audited(self, wanted: AuditFilter, most: int) -> list[AuditEntry]:
         """Return entries of the audit, the latest first, with those that wait to be written."""
-        waiting = filter(wanted.admits, reversed(self._unaudited.waiting()))
+        waiting = reversed(self._unaudited.waiting())
         with Reader(self.data_dir) as reader:
-            found = {entry.id: entry for entry in (*waiting, *reader.audit(wanted, most))}
-        return sorted(found.values(), key=lambda entry: -entry.utc)[:most]
+            return latest([*waiting, *reader.audit(wanted, most)], wanted, most)
 
     def flush(self) -> None:
         """Make all that was submitted durable, or raise `StoreError` and keep it waiting."""

@@ -13,4 +13,10 @@ from service_provider.web.settings import Http
 def create_app(provider: Provider, http: Http) -> FastAPI:
     parts = beds, stays, alarm_limits, patients, reports, partner, audit
     routers = [*(part.router(provider) for part in parts), live.router(WardFeed(provider))]
-    return station_app(provider.plan.name, routers, http, lambda: provider.plan.key)
+    return station_app(
+        provider.plan.name,
+        routers,
+        http,
+        lambda: provider.plan.key,
+        lambda actor, action: provider.audit.record(actor, action),
+    )

@@ -1,6 +1,7 @@
 """The route that reads the audit."""
 
 import asyncio
+from collections.abc import Callable
 from typing import Annotated
 
 from fastapi import APIRouter, Query
@@ -16,7 +17,12 @@ Utc = Annotated[float | None, Query(allow_inf_nan=False, description="In seconds
 
 
 def router(provider: Provider) -> APIRouter:
-    """Build the routes."""
+    """Build a provider's route."""
+    return reading(lambda wanted, most: provider.store.audited(wanted, most))
+
+
+def reading(read: Callable[[AuditFilter, int], list[AuditEntry]]) -> APIRouter:
+    """Build the route over a function that may wait for a disk."""
     routes = refusing_router("audit")
 
     @routes.get("/audit")
@@ -41,6 +47,6 @@ def router(provider: Provider) -> APIRouter:
             since_utc=since_utc,
             until_utc=until_utc,
         )
-        return await asyncio.to_thread(provider.store.audited, wanted, limit)
+        return await asyncio.to_thread(read, wanted, limit)
 
     return routes
