@@ -49,7 +49,7 @@ class Audit:
         occupants = self._occupants()
         if bed is None:
             bed = next((each for each, key in occupants.items() if key == patient_id), None)
-        elif patient_id is None:
+        elif patient_id is None and alarm is None:  # an alarm may be from before an admission
             patient_id = occupants.get(bed)
         before, after = _differences(old, new)
         entry = AuditEntry(
