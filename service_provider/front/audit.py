@@ -42,9 +42,10 @@ class Audit:
     ) -> None:
         """Record a change that has just been made, under a verb such as "set_limits".
 
-        Of `bed` and `patient_id`, one that is left out is that of the other just now. `old` and
-        `new` are mappings, models or dataclasses, of which only the fields that differ are kept.
-        They must be marked `personal` if they hold a patient's details or anything typed freely.
+        Of `bed` and `patient_id`, one that is left out is that of the other just now, but an
+        alarm's patient is never guessed. `old` and `new` are mappings, models or dataclasses, of
+        which only the fields that differ are kept. They must be marked `personal` if they hold a
+        patient's details or anything typed freely.
         """
         occupants = self._occupants()
         if bed is None:

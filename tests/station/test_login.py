@@ -15,6 +15,13 @@ from tests.station.script import bed
 PASSWORD = "a-long-password"
 PEOPLE = [User.create(name, UserRole.OPERATOR, PASSWORD) for name in ("ada", "<b>kim</b>")]
 
+# A WebSocket is sent a password that the browser has kept, but never prompts for one.
+LET_IN = """() => new Promise(resolve => {
+    const live = new WebSocket(`ws://${location.host}/api/live`);
+    live.onopen = () => resolve(true);
+    live.onclose = () => resolve(false);
+})"""
+
 
 @pytest.fixture
 def provider(tmp_path, monkeypatch):
@@ -62,12 +69,13 @@ def test_a_lapse_is_loud_and_a_login_ends_it_without_loading_the_page(provider, 
 
 def test_logging_out_ends_even_a_password_that_the_browser_had_kept(provider, page):
     page.goto(provider.url.replace("//", f"//ada:{PASSWORD}@"))
-    page.goto(f"{provider.url}/?again")
+    page.goto(f"{provider.url}/login")
+    page.context.clear_cookies()
+    assert page.evaluate(LET_IN)
+    page.goto(provider.url)
     page.get_by_role("button", name="Log out").click()
     page.get_by_role("dialog").get_by_role("button", name="Log out").click()
     expect(page.get_by_role("heading")).to_have_text("!!! Not logged in")
 
     page.context.clear_cookies()
-    with page.expect_response("**/api/session") as answer:
-        page.evaluate("void fetch('/api/session')")
-    assert answer.value.status == 401
+    assert not page.evaluate(LET_IN)

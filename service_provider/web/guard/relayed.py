@@ -1,6 +1,6 @@
 """The guard for requests that a central station relays, which the ward's file rules.
 
-Unless the ward opens more, only the routes of `SIGNAL_ROUTES` answer, and without the fields of
+Unless the ward opens more, only the routes of `SIGNAL_ROUTES` answer, and with stand-ins for their
 `PERSONAL_FIELDS`. So a route that is added later is closed until somebody lists it.
 """
 
@@ -29,8 +29,10 @@ SIGNAL_ROUTES = (
     "/api/beds/{bed_id}/stay",
     "/api/beds/{bed_id}/trend",
     "/api/beds/{bed_id}/waves",
+    "/api/review/alarms",
+    "/api/review/handover",
 )
-PERSONAL_FIELDS = frozenset({"patient", "patient_id", "note"})
+PERSONAL_FIELDS = {"patient": {"name": "Name withheld"}, "patient_id": None, "note": "Note withheld"}
 
 _SIGNAL_PATH = re.compile("|".join(re.sub(r"\{\w+\}", "[0-9]+", path) for path in SIGNAL_ROUTES))
 _NEVER = re.compile(r"/api/(ticket|login|logout)\b")  # which would let a caller in at the port
@@ -77,7 +79,7 @@ def _check(request: Request, caller: Caller) -> None:
         if caller.role != UserRole.OPERATOR:
             raise HTTPException(403, "only an operator may do that")
     elif caller.access is Access.SIGNALS and not (
-        _SIGNAL_PATH.fullmatch(path) and PERSONAL_FIELDS.isdisjoint(request.query_params)
+        _SIGNAL_PATH.fullmatch(path) and PERSONAL_FIELDS.keys().isdisjoint(request.query_params)
     ):
         raise HTTPException(403, closed(caller))
 
@@ -95,4 +97,5 @@ async def _impersonal_answer(app: ASGIApp, scope: Scope, receive: Receive) -> JS
 
 
 def _impersonal(fields: dict[str, object]) -> dict[str, object]:
-    return fields | dict.fromkeys(PERSONAL_FIELDS & fields.keys())
+    """What is empty stays so, or an occupied bed could not be told from a free one."""
+    return fields | {name: other for name, other in PERSONAL_FIELDS.items() if fields.get(name)}

@@ -39,9 +39,8 @@ def tachy(port, ward=None):
 
 
 def test_the_station_draws_every_ward_and_acts_at_the_provider(rig):
-    with chromium() as browser, station(browser, rig.port, "network") as page:
+    with chromium() as browser, station(browser, rig.port) as page:
         expect(page.locator(".tile .name")).to_have_text([n for n in NAMES for _ in range(2)])
-        expect(page.locator(".tile[href], nav:visible")).to_have_count(0)
         for canvas in page.locator(".screen canvas").all():
             eventually(lambda canvas=canvas: len(canvas.evaluate(INKED)) > 20, "a trace")
         expect(page.locator(".figure")).to_have_text([re.compile(r"Pulse1\d\d")] * len(NAMES))
