@@ -1,21 +1,20 @@
-"""The routes that list, admit, edit, move, discharge, readmit and erase patients."""
+"""The routes that admit, edit, move, discharge, readmit and erase patients."""
 
-import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from typing import Annotated, Any
+from typing import Any
 
-from fastapi import APIRouter, HTTPException, Path
+from fastapi import APIRouter, HTTPException, Response
 from pydantic import BaseModel, ConfigDict, Field, StrictInt
 
 from service_provider.front.provider import Provider
-from service_provider.store import Patient, Reader, Stay
+from service_provider.store import Patient
 from service_provider.store.audit import Actor
 from service_provider.web.auditing import Asker
-from service_provider.web.routes.refusals import MAX_ID, Refusal, known_bed, refusing_router
-from service_provider.web.routes.stays import StoredSpan, stored_span
+from service_provider.web.routes.known_patients import KnownPatient, PatientId, known_patient
+from service_provider.web.routes.refusals import Refusal, known_bed, refusing_router
+from service_provider.web.warning import warn
 
-PatientId = Annotated[int, Path(ge=1, le=MAX_ID)]
 _CONFLICT: dict[int | str, dict[str, Any]] = {
     409: {"model": Refusal, "description": "The bed is taken, or the patient is in none"}
 }
@@ -35,55 +34,36 @@ class Admission(BedChoice):
     patient: Patient
 
 
-class KnownPatient(BaseModel):
-    """A patient in the record."""
+class AdmittedPatient(KnownPatient):
+    """A patient who has just been admitted."""
 
-    id: int
-    bed: int | None = Field(description="Null once discharged")
-    patient: Patient
-
-
-class PatientStay(StoredSpan):
-    """A patient's time in one bed. Times that end in `_s` are that bed's."""
-
-    id: int = Field(description="The `stay` that the routes of the bed's record take")
-    bed: int
-    start_s: float
-    end_s: float | None = Field(description="Null, like `end_utc`, while it lasts")
-    start_utc: float
-    end_utc: float | None
+    warnings: list[str] = Field(description="What looks wrong in their details")
 
 
 def router(provider: Provider) -> APIRouter:
     """Build the routes."""
     routes = refusing_router("patients")
 
-    @routes.get("/patients")
-    async def list_patients() -> list[KnownPatient]:
-        """Every patient in the record, in a bed or discharged."""
-        return await asyncio.to_thread(_everyone, provider)
-
-    @routes.get("/patients/{patient_id}/stays")
-    async def list_stays(patient_id: PatientId) -> list[PatientStay]:
-        """A patient's stays, oldest first."""
-        if stays := await asyncio.to_thread(_stays, provider, patient_id):
-            return stays
-        raise HTTPException(404, f"there is no patient {patient_id}")
-
     @routes.post("/patients", status_code=201, responses=_CONFLICT)
-    async def admit_patient(admission: Admission, actor: Asker) -> KnownPatient:
+    async def admit_patient(admission: Admission, actor: Asker) -> AdmittedPatient:
         """Admit a patient to a free bed, which begins a stay and learns their beats afresh."""
+        warnings = [doubt.text for doubt in await provider.stays.doubts(admission.patient)]
         patient_id = await provider.stays.admit(
             known_bed(provider, admission.bed), admission.patient
         )
         provider.audit.record(
             actor, "admit", patient_id=patient_id, new=admission.patient, personal=True
         )
-        return KnownPatient(id=patient_id, bed=admission.bed, patient=admission.patient)
+        return AdmittedPatient(
+            id=patient_id, bed=admission.bed, patient=admission.patient, warnings=warnings
+        )
 
     @routes.put("/patients/{patient_id}", status_code=204, responses=_CONFLICT)
-    async def edit_patient(patient_id: PatientId, patient: Patient, actor: Asker) -> None:
-        """Replace a patient's details."""
+    async def edit_patient(
+        patient_id: PatientId, patient: Patient, actor: Asker, response: Response
+    ) -> None:
+        """Replace a patient's details. Each `PMAH-Warning` header says what looks wrong in them."""
+        warn(response, [doubt.text for doubt in await provider.stays.doubts(patient, patient_id)])
         async with _existing(provider, patient_id) as was:
             await provider.stays.edit(patient_id, patient)
         provider.audit.record(
@@ -130,28 +110,6 @@ def router(provider: Provider) -> APIRouter:
     return routes
 
 
-def _everyone(provider: Provider) -> list[KnownPatient]:
-    with Reader(provider.store.data_dir) as reader:
-        return [KnownPatient(id=n, bed=bed, patient=who) for n, who, bed in reader.patients()]
-
-
-def _stays(provider: Provider, patient_id: int) -> list[PatientStay]:
-    with Reader(provider.store.data_dir) as reader:
-        return [_described(reader, stay) for stay in reader.stays_of(patient_id)]
-
-
-def _described(reader: Reader, stay: Stay) -> PatientStay:
-    return PatientStay(
-        id=stay.id,
-        bed=stay.bed,
-        start_s=stay.start_s,
-        end_s=stay.end_s,
-        start_utc=reader.utc(stay, stay.start_s),
-        end_utc=None if stay.end_s is None else reader.utc(stay, stay.end_s),
-        **dict(stored_span(reader, stay)),
-    )
-
-
 def _record_leaving(provider: Provider, actor: Actor, action: str, was: KnownPatient) -> None:
     provider.audit.record(
         actor, action, bed=was.bed, patient_id=was.id, old={"bed": was.bed}, new={"bed": None}
@@ -161,9 +119,7 @@ def _record_leaving(provider: Provider, actor: Actor, action: str, was: KnownPat
 @asynccontextmanager
 async def _existing(provider: Provider, patient_id: int) -> AsyncIterator[KnownPatient]:
     """Give a patient as they are before a change."""
-    everyone = await asyncio.to_thread(_everyone, provider)
-    if (was := next((known for known in everyone if known.id == patient_id), None)) is None:
-        raise HTTPException(404, f"there is no patient {patient_id}")
+    was = await known_patient(provider, patient_id)
     try:
         yield was
     except KeyError:

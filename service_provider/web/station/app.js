@@ -11,13 +11,14 @@ import { Account } from "./login/account.js";
 import { LostBanner } from "./lost.js";
 import { mount as mountNetwork } from "./network.js";
 import { OpenWard } from "./open-ward.js";
+import { mount as mountPatients } from "./patients/view.js";
 import { Providers } from "./providers.js";
 import { Tones } from "./tones.js";
 import { WardView } from "./ward.js";
 
 const COMPLAINT_MS = 8000;
 const TICK_MS = 1000;
-const VIEWS = { audit: mountAudit, network: mountNetwork };
+const VIEWS = { audit: mountAudit, network: mountNetwork, patients: mountPatients };
 
 const part = (id) => document.getElementById(id);
 
