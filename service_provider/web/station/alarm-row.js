@@ -1,6 +1,6 @@
 // One alarm in the list. Its buttons take no click that was aimed at another row.
 
-import { send } from "./api.js";
+import { current } from "./api.js";
 import { el, setData, setText } from "./dom.js";
 import { MARKS, alarmName, duration, earlierStay, sentence } from "./words.js";
 
@@ -73,7 +73,7 @@ export class AlarmRow {
     if (detail > 1) return;
     if (detail && timeStamp < this.#settledMs) return this.#context.complain("Not done: the list had just moved");
     try {
-      await send(method, path);
+      await current.send(method, path);
     } catch (error) {
       this.#context.complain(`Not done: ${error.message}`);
     }

@@ -2,12 +2,15 @@
 // Every view is loaded at once, as the provider that serves the files may be gone when one is wanted.
 
 import { AlarmList } from "./alarms.js";
-import { get } from "./api.js";
+import { current } from "./api.js";
+import { mount as mountAudit } from "./audit/view.js";
 import { mount as mountBed } from "./bed/view.js";
 import { brokerNotice, everyBed } from "./central.js";
 import { el, setData, setText } from "./dom.js";
+import { Account } from "./login/account.js";
 import { LostBanner } from "./lost.js";
 import { mount as mountNetwork } from "./network.js";
+import { OpenWard } from "./open-ward.js";
 import { mount as mountPatients } from "./patients/view.js";
 import { Providers } from "./providers.js";
 import { Tones } from "./tones.js";
@@ -15,19 +18,29 @@ import { WardView } from "./ward.js";
 
 const COMPLAINT_MS = 8000;
 const TICK_MS = 1000;
+const VIEWS = { audit: mountAudit, network: mountNetwork, patients: mountPatients };
 
 const part = (id) => document.getElementById(id);
 
-const context = { session: { ward: "Central station", role: "viewer" }, complain };
+const context = { session: { ward: "Central station", role: "viewer" }, complain, beds: wardBeds };
 const tones = new Tones((blocked) => (part("sound-blocked").hidden = !blocked));
 const alarms = new AlarmList(part("alarms"), context);
-const banner = new LostBanner(part("lost"), sound);
-const providers = new Providers({ status, lost, moved: forget, described, traces: (message) => ward.addTraces(message) });
+const account = new Account(part("log-out"), { lapsed: changeUser, loggedIn: changeUser, complain });
+const banner = new LostBanner(part("lost"), account, sound);
+const openWard = new OpenWard(part("wards"), route);
+const providers = new Providers({
+  status,
+  lost,
+  described,
+  moved: forget,
+  homeLost: () => account.check(),
+  traces: (message) => ward.addTraces(message),
+});
 const ward = new WardView((bedIds) => providers.want(bedIds));
 
 let beds = null; // the latest statuses, or null while there are none to trust
 let hasSession = false;
-let isCentral = false; // it has the ward view alone
+let isCentral = false;
 let view = null; // other than the ward's: { mounted, bedId }
 let complaint;
 
@@ -41,6 +54,7 @@ function status(message) {
   alarms.update(beds);
   sound();
   ward.update(beds);
+  if (isCentral) openWard.update(message.wards);
   updateView();
 }
 
@@ -52,6 +66,13 @@ function lost() {
   banner.show();
 }
 
+function changeUser() {
+  setText(part("user"), "");
+  providers.restart();
+  if (account.hasLapsed) lost();
+  else forget();
+}
+
 /** Drop what a provider has told. Another numbers its patients and stays in its own way. */
 function forget() {
   beds = null;
@@ -59,6 +80,7 @@ function forget() {
   part("overloaded").hidden = true;
   showNotice("broker", "");
   ward.blank();
+  openWard.forget();
   route();
 }
 
@@ -72,7 +94,7 @@ function described({ origin, isAway, other, trouble }) {
 
 function setCentral(central) {
   isCentral = central;
-  document.querySelector("#top nav").hidden = central;
+  part("wards").hidden = !central;
   route();
 }
 
@@ -94,7 +116,7 @@ function complain(text) {
 async function loadSession() {
   hasSession = true;
   try {
-    context.session = await get("/api/session");
+    context.session = await current.send("GET", "/api/session");
   } catch {
     hasSession = false; // the next status tries again
     return;
@@ -108,8 +130,8 @@ async function loadSession() {
 
 /** Return what the address asks for, as { name, bedId }. */
 function destination() {
-  const [, name, id] = location.hash.split("/");
-  if (name === "network" || name === "patients") return { name };
+  const [, name, id] = location.hash.split(/[/?]/);
+  if (Object.hasOwn(VIEWS, name)) return { name };
   try {
     return name === "bed" && id ? { name, bedId: decodeURIComponent(id) } : { name: "ward" };
   } catch {
@@ -117,33 +139,37 @@ function destination() {
   }
 }
 
-/** At a central station, a bed's address leads to its tile, and every other to the ward view. */
-function turnToBed() {
-  ward.turnTo(destination().bedId);
-  history.replaceState(null, "", "#/");
+/** Return the statuses of the ward that the views show, which at a central station is the open one. */
+function wardBeds() {
+  return isCentral ? openWard.own(beds ?? []) : (beds ?? []);
 }
 
 function findBed(bedId) {
-  return beds?.find((bed) => String(bed.id) === bedId);
+  return wardBeds().find((bed) => String(bed.id) === bedId);
 }
 
 /** Show the view that the address asks for. Only the ward's outlives the feed, and it is blanked. */
 function route() {
-  if (isCentral) turnToBed();
+  if (isCentral) openWard.follow();
   const { name, bedId } = destination();
   view?.mounted.unmount();
   view = null;
   for (const tab of document.querySelectorAll("#top nav a")) {
     tab.ariaCurrent = tab.dataset.view === name ? "page" : null;
   }
-  const show = (node) => part("view").replaceChildren(node);
+  const show = (...nodes) => part("view").replaceChildren(...nodes);
   if (name === "ward") return show(ward.node);
   if (!beds || !context.session.user) return show(el("p", { class: "empty" }, "No data"));
+  // A central station describes only the beds whose tiles are on the page.
+  if (isCentral && bedId) ward.turnTo(openWard.idOf(bedId));
+  const heading = isCentral ? [openWard.open()] : [];
+  const session = isCentral ? openWard.session : context.session;
+  if (!session) return show(...heading);
   if (bedId && !findBed(bedId)) return show(el("p", { class: "empty" }, `There is no bed ${bedId}`));
   const container = el("div", { class: "page" });
-  show(container);
-  const mount = name === "patients" ? mountPatients : mountNetwork;
-  view = { mounted: bedId ? mountBed(container, bedId, context) : mount(container, context), bedId };
+  show(...heading, container);
+  const itsContext = { ...context, session, isCentral };
+  view = { mounted: bedId ? mountBed(container, bedId, itsContext) : VIEWS[name](container, itsContext), bedId };
   updateView();
 }
 
@@ -156,7 +182,7 @@ function updateView() {
 
 function tick() {
   setText(part("clock"), new Date().toLocaleTimeString([], { hourCycle: "h23" }));
-  const warnings = [banner.shown && "No connection", !part("sound-blocked").hidden && "No sound"];
+  const warnings = [banner.shown && (account.hasLapsed ? "Logged out" : "No connection"), !part("sound-blocked").hidden && "No sound"];
   document.title = [...warnings, context.session.ward].filter(Boolean).join(" · ");
 }
 

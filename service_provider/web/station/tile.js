@@ -35,14 +35,14 @@ export class Tile {
 
   constructor(bed) {
     const { label, name, paused, lead, scale, link, cause, refusal, unit, rate, rhythm } = this.#parts;
-    const href = bed.ward ? null : `#/bed/${encodeURIComponent(bed.id)}`; // a central station has no bed view
+    const href = `#/bed/${encodeURIComponent(bed.id)}`;
     const canvas = el("canvas");
     const onScale = ({ span }, px) => (scale.style.height = `${px / span}px`);
     const screen = el("div", { class: "screen" }, lead, scale, canvas, el("div", { class: "words" }, link, refusal, cause));
     this.#sweep = new Sweep(canvas, this.#trace, { ...ECG, onScale });
     this.node = el(
       "a",
-      { class: "tile", href: href, dataset: { bed: bed.id } },
+      { class: "tile", href, dataset: { bed: bed.id } },
       el("header", {}, label, name, paused, this.#signals.nodes),
       el("div", { class: "traces" }, screen, this.#waves.node),
       el("div", { class: "numbers" }, unit, rate, rhythm),
