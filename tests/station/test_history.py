@@ -4,7 +4,6 @@ from contextlib import contextmanager
 from types import SimpleNamespace
 
 import pytest
-from fastapi import APIRouter
 from playwright.sync_api import expect
 
 from service_provider.web.app import station_app
@@ -39,8 +38,7 @@ WORDS = """{
 
 @pytest.fixture(scope="module")
 def ward(browser, tmp_path_factory):
-    http, clock, beds = Http(port=free_port()), Clock(), APIRouter()
-    beds.get("/api/beds")(lambda: BEDS)
+    http, clock = Http(port=free_port()), Clock()
 
     @contextmanager
     def visit(route, **options):
@@ -52,8 +50,9 @@ def ward(browser, tmp_path_factory):
 
     with driven(tmp_path_factory.mktemp("record"), clock) as store:
         ann, ben = record_journey(store, clock)
-        provider = SimpleNamespace(store=store, plan=SimpleNamespace(beds={1, 2}))
-        routers = [beds, stays.router(provider), known_patients.router(provider)]
+        plan = SimpleNamespace(beds={1, 2}, label={1: "12A", 2: "2"}.get)
+        provider = SimpleNamespace(store=store, plan=plan)
+        routers = [stays.router(provider), known_patients.router(provider)]
         with served(station_app("ICU", routers, http), http):
             yield SimpleNamespace(visit=visit, store=store, ann=ann, ben=ben)
 

@@ -26,6 +26,7 @@ class KnownPatient(BaseModel):
 class ListedPatient(KnownPatient):
     """A patient in the record, and when they left."""
 
+    label: str | None = Field(description="What people call their bed")
     discharged_utc: float | None = Field(description="Null while they are in a bed")
 
 
@@ -52,6 +53,7 @@ class PatientStay(StoredSpan):
 
     id: int = Field(description="The `stay` that the routes of the bed's record take")
     bed: int
+    label: str = Field(description="What people call the bed")
     start_s: float
     end_s: float | None = Field(description="Null, like `end_utc`, while it lasts")
     start_utc: float
@@ -107,19 +109,28 @@ def _everyone(provider: Provider) -> list[ListedPatient]:
     with Reader(provider.store.data_dir) as reader:
         everyone, left_utc = reader.patients(), reader.discharges()
     return [
-        ListedPatient(**each._asdict(), discharged_utc=left_utc.get(each.id)) for each in everyone
+        ListedPatient(
+            **each._asdict(),
+            label=None if each.bed is None else provider.plan.label(each.bed),
+            discharged_utc=left_utc.get(each.id),
+        )
+        for each in everyone
     ]
 
 
 def _stays(provider: Provider, patient_id: int) -> list[PatientStay]:
     with Reader(provider.store.data_dir) as reader:
-        return [_described(reader, stay) for stay in reader.stays_of(patient_id)]
+        return [
+            _described(reader, stay, provider.plan.label(stay.bed))
+            for stay in reader.stays_of(patient_id)
+        ]
 
 
-def _described(reader: Reader, stay: Stay) -> PatientStay:
+def _described(reader: Reader, stay: Stay, label: str) -> PatientStay:
     return PatientStay(
         id=stay.id,
         bed=stay.bed,
+        label=label,
         start_s=stay.start_s,
         end_s=stay.end_s,
         start_utc=reader.utc(stay, stay.start_s),

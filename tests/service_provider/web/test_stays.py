@@ -33,7 +33,7 @@ def store(tmp_path):
 def get(store, path, **query):
     app = FastAPI()
     errors.install(app)
-    plan = SimpleNamespace(beds={1: Limits(), 2: Limits()})
+    plan = SimpleNamespace(beds={1: Limits(), 2: Limits()}, label=str)
     for part in (stays, known_patients):
         app.include_router(part.router(SimpleNamespace(store=store, plan=plan)))
     client = httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://127.0.0.1")

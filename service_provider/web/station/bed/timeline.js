@@ -15,14 +15,7 @@ const MOVE_S = 10; // a longer time between two stays was spent discharged
 /** Return a patient's stays, oldest first, each with its bed's `name`. */
 export async function readStays(patientId) {
   const stays = await get(`/api/patients/${patientId}/stays`);
-  const nameOf = await bedNamer();
-  return stays.map((stay) => ({ ...stay, name: nameOf(stay.bed) }));
-}
-
-/** Return a function from a bed's number to what people call it. */
-export async function bedNamer() {
-  const beds = await get("/api/beds");
-  return (id) => bedName(beds.find((bed) => bed.id === id) ?? { id });
+  return stays.map((stay) => ({ ...stay, name: bedName(stay) }));
 }
 
 export class Timeline {

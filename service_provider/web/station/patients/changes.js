@@ -2,7 +2,6 @@
 
 import { get, send } from "../api.js";
 import { ask, field } from "../bed/forms.js";
-import { bedNamer } from "../bed/timeline.js";
 import { el } from "../dom.js";
 import { bedName } from "../words.js";
 import { askDetails, identifierOf, remark } from "./details.js";
@@ -10,7 +9,7 @@ import { askDetails, identifierOf, remark } from "./details.js";
 const PATIENTS = "/api/patients";
 
 export async function admit(host, bed) {
-  const name = (await bedNamer())(bed);
+  const name = bedName(await get(`/api/beds/${bed}`));
   askDetails(host, {
     title: `Admit a patient to ${name}`,
     note: "The bed starts afresh, with default limits and none of its earlier signal.",

@@ -3,8 +3,8 @@
 import { get } from "../api.js";
 import { repeat } from "../bed/parts.js";
 import { minute } from "../bed/stays.js";
-import { bedNamer } from "../bed/timeline.js";
 import { el, setChildren, setText } from "../dom.js";
+import { bedName } from "../words.js";
 import { identifierOf } from "./details.js";
 
 const REFRESH_MS = 5000;
@@ -42,9 +42,9 @@ class PatientList {
 
   async load() {
     try {
-      const [everyone, nameOf] = await Promise.all([get("/api/patients"), bedNamer()]);
+      const everyone = await get("/api/patients");
       const entry = (known) => {
-        const where = known.bed === null ? `Discharged ${minute(known.discharged_utc)}` : nameOf(known.bed);
+        const where = known.bed === null ? `Discharged ${minute(known.discharged_utc)}` : bedName(known);
         const key = JSON.stringify([known, where]);
         return [key, this.#rows.get(key) ?? row(known, where)];
       };
