@@ -21,6 +21,7 @@ export class AlarmRow {
 
   constructor(alarm, bed, context) {
     this.#context = context;
+    this.id = alarm.id;
     const [alarmId, bedId] = [alarm.id, bed.id].map(encodeURIComponent);
     const acknowledge = (click) => this.#ask(click, "POST", `/api/alarms/${alarmId}/acknowledge`);
     const pause = (click) => this.#ask(click, this.#paused ? "DELETE" : "POST", `/api/beds/${bedId}/audio-pause`);
@@ -29,7 +30,7 @@ export class AlarmRow {
     this.#actions = el("div", { class: "actions" }, this.#acknowledge, this.#pause);
     this.node = el(
       "li",
-      { class: "alarm", dataset: { id: alarm.id } },
+      { class: "alarm", tabindex: -1, dataset: { id: alarm.id } },
       el("div", { class: "signal" }, this.#title, this.#age),
       el("a", { href: `#/bed/${bedId}` }, el("b", {}, `Bed ${bed.number ?? bed.id}`), this.#patient),
       this.#state,
@@ -57,6 +58,12 @@ export class AlarmRow {
     setText(this.#state, pause + stateInWords(alarm));
     setText(this.#pause, this.#paused ? "Resume audio" : "Pause audio");
     this.#actions.hidden = acknowledged || !mayAct;
+  }
+
+  /** Bring it into sight, with the keyboard on its Acknowledge if it has one. */
+  focus() {
+    this.node.scrollIntoView({ block: "nearest", inline: "nearest" });
+    (this.#actions.hidden ? this.node : this.#acknowledge).focus({ focusVisible: true });
   }
 
   /** Take no click for a moment, as the row may have come under the pointer. */

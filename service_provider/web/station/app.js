@@ -9,7 +9,9 @@ import { el, setData, setText } from "./dom.js";
 import { LostBanner } from "./lost.js";
 import { mount as mountNetwork } from "./network.js";
 import { Providers } from "./providers.js";
+import { mount as mountReview } from "./review/view.js";
 import { Tones } from "./tones.js";
+import { volumeControl } from "./volume.js";
 import { WardView } from "./ward.js";
 
 const COMPLAINT_MS = 8000;
@@ -19,7 +21,7 @@ const part = (id) => document.getElementById(id);
 
 const context = { session: { ward: "Central station", role: "viewer" }, complain };
 const tones = new Tones((blocked) => (part("sound-blocked").hidden = !blocked));
-const alarms = new AlarmList(part("alarms"), context);
+const alarms = new AlarmList(part("alarms"), context, volumeControl(tones));
 const banner = new LostBanner(part("lost"), sound);
 const providers = new Providers({ status, lost, moved: forget, described, traces: (message) => ward.addTraces(message) });
 const ward = new WardView((bedIds) => providers.want(bedIds));

@@ -2,6 +2,7 @@
 
 export const NO_VALUE = "– –";
 export const NO_ECG = "No ECG";
+export const NOT_ADMITTED = "Not admitted";
 export const FROM_PULSE = "From pulse";
 
 /** The marks of IEC 60601-1-8, so that priority never rests on colour alone. */
@@ -67,6 +68,15 @@ export function bedName(bed) {
 
 export function alarmName(kind) {
   return ALARMS[kind] ?? sentence(kind);
+}
+
+/** A device's own text stays as it is spelt. */
+export function reasonOf({ kind, reason }) {
+  return kind === "device_alarm" ? reason : sentence(reason);
+}
+
+export function verdictName(isTrue) {
+  return isTrue ? "True" : "False";
 }
 
 export function rhythmName(rhythm) {
