@@ -74,7 +74,7 @@ class Trend(BaseModel):
 
     stay: int
     points: list[TrendPoint]
-    alarms: list[AlarmMark]
+    marks: list[AlarmMark]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -198,7 +198,7 @@ def _trend(reader: Reader, stay: Stay, start_s: float, end_s: float, points: int
     return Trend(
         stay=stay.id,
         points=[TrendPoint.model_validate(row) for row in rows],
-        alarms=read_marks(reader, stay, start_s, end_s, points),
+        marks=read_marks(reader, stay, start_s, end_s, points),
     )
 
 

@@ -110,7 +110,7 @@ async function loadSession() {
 /** Return what the address asks for, as { name, bedId }. */
 function destination() {
   const [, name, id] = location.hash.split("/");
-  if (name === "network") return { name };
+  if (name === "network" || name === "review") return { name };
   try {
     return name === "bed" && id ? { name, bedId: decodeURIComponent(id) } : { name: "ward" };
   } catch {
@@ -143,7 +143,8 @@ function route() {
   if (bedId && !findBed(bedId)) return show(el("p", { class: "empty" }, `There is no bed ${bedId}`));
   const container = el("div", { class: "page" });
   show(container);
-  view = { mounted: bedId ? mountBed(container, bedId, context) : mountNetwork(container), bedId };
+  const mount = name === "review" ? mountReview : mountNetwork;
+  view = { mounted: bedId ? mountBed(container, bedId, context) : mount(container, { ...context, beds }), bedId };
   updateView();
 }
 

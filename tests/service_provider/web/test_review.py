@@ -234,5 +234,5 @@ def test_no_typed_text_becomes_a_formula_in_the_csv(store, call, typed, cell):
 
 def test_the_trend_marks_the_gravest_alarm_of_each_step(store, call):
     write(store, *(raised(1, Kind.VF, s, s + 1, patient_id=2) for s in (215, 260)))
-    marks = call("GET", "beds/1/trend", start_s=200, end_s=300, points=2).json()["alarms"]
+    marks = call("GET", "beds/1/trend", start_s=200, end_s=300, points=2).json()["marks"]
     assert [(m["time_s"], m["kind"], m["count"]) for m in marks] == [(215, "vf", 2), (260, "vf", 1)]

@@ -70,9 +70,9 @@ export class Trends {
     this.#busy = true;
     try {
       const query = { start_s: startS, end_s: endS, points: MAX_POINTS };
-      const { points, alarms = [] } = await this.read("trend", query);
+      const { points, marks } = await this.read("trend", query);
       if (range !== this.#range.value) return;
-      this.#course = { startS, endS, lastS, alarms, points: withEnds(points, lastS) };
+      this.#course = { startS, endS, lastS, marks, points: withEnds(points, lastS) };
       setText(this.#note, HINT);
     } catch (error) {
       setText(this.#note, `Not up to date: ${error.message}`);
@@ -88,10 +88,10 @@ export class Trends {
   }
 
   #markAt({ offsetX, offsetY }) {
-    const { startS, endS, alarms } = this.#course;
+    const { startS, endS, marks } = this.#course;
     const pxPerS = (this.#canvas.clientWidth - LEFT_PX) / (endS - startS);
     const awayPx = (mark) => Math.abs(LEFT_PX + (mark.time_s - startS) * pxPerS - offsetX);
-    const near = alarms.filter((mark) => offsetY < TOP_PX && awayPx(mark) <= MARK_REACH_PX);
+    const near = marks.filter((mark) => offsetY < TOP_PX && awayPx(mark) <= MARK_REACH_PX);
     return near.sort((a, b) => urgency(a) - urgency(b) || awayPx(a) - awayPx(b))[0];
   }
 
@@ -126,7 +126,7 @@ export class Trends {
     const x = (timeS) => LEFT_PX + ((timeS - startS) / (endS - startS)) * (area.width - LEFT_PX);
     const chart = { ...area, ...this.#course, x, bottom: layout.bottom };
     drawAxis(chart, this.#stay);
-    drawAlarms(chart);
+    drawMarks(chart);
     for (const lane of layout.lanes) drawLane(chart, lane);
     if (layout.ventricular) {
       const most = Math.max(1, ...points.map((point) => point.ventricular));
@@ -176,11 +176,11 @@ function drawAxis({ pen, width, startS, endS, snap, bottom }, stay) {
 }
 
 /** A tick for each alarm. A graver one is taller, and is drawn over the others. */
-function drawAlarms(chart) {
-  const { pen, x, snap, width, alarms } = chart;
+function drawMarks(chart) {
+  const { pen, x, snap, width, marks } = chart;
   rule(chart, MARKS_PX);
   write(pen, "Alarms", 0, MARKS_PX / 2 + 2, token("--muted"));
-  for (const mark of alarms.toSorted((a, b) => urgency(b) - urgency(a))) {
+  for (const mark of marks.toSorted((a, b) => urgency(b) - urgency(a))) {
     const px = MARKS_PX * (1 - urgency(mark) / PRIORITIES.length);
     pen.fillStyle = token(`--${mark.priority}`);
     pen.fillRect(snap(Math.min(x(mark.time_s), width - 2)) - 1, MARKS_PX - px, 3, px);
