@@ -10,6 +10,7 @@ from service_provider.web.routes import (
     alarm_limits,
     audit,
     beds,
+    known_patients,
     partner,
     patients,
     reports,
@@ -20,6 +21,12 @@ from service_provider.web.settings import Http
 
 
 def create_app(provider: Provider, http: Http) -> FastAPI:
-    parts = beds, stays, alarm_limits, patients, reports, partner, audit, review
+    parts = beds, stays, alarm_limits, known_patients, patients, reports, partner, audit, review
     routers = [*(part.router(provider) for part in parts), live.router(WardFeed(provider))]
-    return station_app(provider.plan.name, routers, http, lambda: provider.plan.key)
+    return station_app(
+        provider.plan.name,
+        routers,
+        http,
+        lambda: provider.plan.key,
+        lambda actor, action: provider.audit.record(actor, action),
+    )

@@ -70,6 +70,7 @@ class Row {
       {},
       this.#badge,
       el("time", {}, moment(alarm.start_utc)),
+      alarm.where && el("b", {}, alarm.where),
       el("span", {}, reasonOf(alarm)),
       this.#course,
       button("Review", review),
