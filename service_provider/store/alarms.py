@@ -8,10 +8,12 @@
   nobody, so that it is not taken for the next patient's, and goes when it clears.
 """
 
+import json
 import math
 import sqlite3
 from collections.abc import Mapping
 from dataclasses import asdict, replace
+from typing import Any
 
 from pydantic import TypeAdapter
 
@@ -39,6 +41,7 @@ _COLUMN_OF = {
     "left_behind": "left_behind",
     "moved_to": "moved_to",
     "severity": "severity",
+    "breach": "breach",
 }
 _COLUMNS = f"{', '.join(_COLUMN_OF.values())}, acknowledged_by, acknowledged_utc, cleared"
 _ALARM = TypeAdapter(Alarm)
@@ -92,7 +95,12 @@ def write_alarm(db: sqlite3.Connection, changed: AlarmChanged, stamp: Stamp) -> 
             return
         if first_utc is not None:
             by, utc = first_by, first_utc + _step_s(old, alarm)
-    more = {"technical": alarm.kind.technical, "at": stamp.at, "cleared": cleared}
+    more: dict[str, object] = {
+        "technical": alarm.kind.technical,
+        "at": stamp.at,
+        "cleared": cleared,
+    }
+    more["breach"] = alarm.breach and json.dumps(asdict(alarm.breach))
     db.execute(_WRITE, asdict(alarm) | key | more | {"first_by": by, "first_utc": utc})
     if cleared:
         db.execute(f"DELETE FROM alarms WHERE bed = :bed AND name = :name AND {_ERASED}", key)
@@ -144,9 +152,13 @@ def history(db: sqlite3.Connection, where: Mapping[str, float | None]) -> list[S
 def _rows(db: sqlite3.Connection, condition: str, values: Mapping[str, object]) -> list[_Row]:
     query = f"SELECT {_COLUMNS} FROM alarms WHERE bed = :bed AND {condition} ORDER BY time_s, kind"
     return [
-        (_ALARM.validate_python(dict(zip(_COLUMN_OF, fields, strict=True))), by, utc, cleared)
+        (_alarm(dict(zip(_COLUMN_OF, fields, strict=True))), by, utc, cleared)
         for *fields, by, utc, cleared in db.execute(query, values)
     ]
+
+
+def _alarm(fields: dict[str, Any]) -> Alarm:
+    return _ALARM.validate_python(fields | {"breach": json.loads(fields["breach"] or "null")})
 
 
 def _is_behind(alarm: Alarm, other: Alarm) -> bool:

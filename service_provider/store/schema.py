@@ -212,7 +212,10 @@ CREATE TABLE audit_personal (
 );
 """
 
+_BREACH = "ALTER TABLE alarms ADD breach TEXT;"  # as JSON
+
 _VERSION_5 = f"""
+{_BREACH}
 {_AUDIT}
 """
 
@@ -230,7 +233,7 @@ CREATE TEMP VIEW alarms AS SELECT
     acknowledged_by AS renewal_acknowledged_by, acknowledged_utc AS renewal_acknowledged_utc,
     {_PATIENT_OF_ALARM} AS patient, NOT ({_WAS_ON_BOARD}) AS cleared,
     0 AS renewals, NULL AS renewed_utc, 0 AS escalated, 0 AS left_behind, NULL AS moved_to,
-    NULL AS severity, NULL AS own_priority
+    NULL AS severity, NULL AS own_priority, NULL AS breach
 FROM main.alarms AS alarms;
 """
 
@@ -243,7 +246,8 @@ def _empty_view(name: str, *columns: str) -> str:
 _VIEWS_OF_VERSION_2 = _empty_view("pacing")
 
 _VIEWS_OF_VERSION_3 = f"""
-CREATE TEMP VIEW IF NOT EXISTS alarms AS SELECT *, NULL AS own_priority FROM main.alarms;
+CREATE TEMP VIEW IF NOT EXISTS alarms AS
+    SELECT *, NULL AS own_priority, NULL AS breach FROM main.alarms;
 {_empty_view("all_pulses", "signal", "quality", "systolic", "diastolic")}
 {_empty_view("all_breaths", "quality")}
 {"".join(_empty_view(name, *FIGURES) for name in ("vitals", "loose_vitals", "all_vitals"))}
@@ -257,6 +261,7 @@ _AUDIT_VIEWS = _empty_view(
 ) + _empty_view("audit_personal", "entry", "change")
 
 _VIEWS_OF_VERSION_4 = f"""
+CREATE TEMP VIEW IF NOT EXISTS alarms AS SELECT *, NULL AS breach FROM main.alarms;
 {_AUDIT_VIEWS}
 """
 
