@@ -220,9 +220,10 @@ def http_receiver(*statuses, tls=None, headers=()):
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
-            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            raw = self.rfile.read(int(self.headers["Content-Length"]))
             status = server.statuses[min(len(got), len(server.statuses) - 1)]
-            got.append(SimpleNamespace(path=self.path, headers=self.headers, body=body))
+            request = {"path": self.path, "headers": self.headers, "raw": raw}
+            got.append(SimpleNamespace(**request, body=json.loads(raw)))
             self.send_response_only(status)
             for header in [("Location", "/elsewhere"), *headers]:
                 self.send_header(*header)
