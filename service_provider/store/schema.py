@@ -212,10 +212,20 @@ CREATE TABLE audit_personal (
 );
 """
 
+# `patient` is the one under whom the alarm was listed when it was judged.
+_VERDICTS = """
+CREATE TABLE verdicts (
+    bed INTEGER NOT NULL, name TEXT NOT NULL, patient INTEGER, is_true INTEGER NOT NULL,
+    note TEXT NOT NULL, user TEXT NOT NULL, utc REAL NOT NULL,
+    PRIMARY KEY (bed, name)
+) WITHOUT ROWID;
+"""
+
 _BREACH = "ALTER TABLE alarms ADD breach TEXT;"  # as JSON
 
 _VERSION_5 = f"""
 {_BREACH}
+{_VERDICTS}
 {_AUDIT}
 """
 
@@ -262,6 +272,7 @@ _AUDIT_VIEWS = _empty_view(
 
 _VIEWS_OF_VERSION_4 = f"""
 CREATE TEMP VIEW IF NOT EXISTS alarms AS SELECT *, NULL AS breach FROM main.alarms;
+{_empty_view("verdicts", "name", "is_true", "note", "user", "utc")}
 {_AUDIT_VIEWS}
 """
 
