@@ -35,7 +35,7 @@ def review(browser, store):
     http = Http(port=free_port())
 
     @contextmanager
-    def opened(route="review/hours=all"):
+    def opened(route="review?hours=all"):
         with station(
             browser, http.port, route, script=SOCKET + FEW_FRAMES, timezone_id="UTC"
         ) as page:
@@ -75,7 +75,7 @@ def test_a_night_fits_a_few_screens_and_a_strip_is_loaded_when_it_comes_into_vie
 
 
 def test_a_verdict_and_its_note_reach_the_handover_which_prints_alone(review):
-    with review("review/hours=all&kind=vf") as page:
+    with review("review?hours=all&kind=vf") as page:
         row = page.locator(".review-list li")
         row.get_by_role("button", name="False").click()
         expect(row.get_by_role("button", pressed=True)).to_have_text("False")

@@ -8,7 +8,7 @@ import { Sweep } from "./sweep.js";
 import { TileWaves } from "./tile-waves.js";
 import { Trace } from "./trace.js";
 import { pulseSource } from "./waves.js";
-import { FROM_PULSE, NO_ECG, NO_VALUE, bedLabel, duration, rhythmName, sentence } from "./words.js";
+import { FROM_PULSE, NOT_ADMITTED, NO_ECG, NO_VALUE, bedLabel, duration, rhythmName, sentence } from "./words.js";
 
 const ECG = { colour: token("--trace"), isLabelled: true, firstView: FIRST_VIEW, fit };
 
@@ -58,7 +58,7 @@ export class Tile {
     if (bed.stay_start_s !== this.#stayStartS) this.#clear(bed.stay_start_s);
     setData(this.node, { link: bed.link, live, ecg, occupied: Boolean(bed.ward ?? bed.patient) });
     setText(label, bedLabel(bed));
-    setText(name, bed.ward ?? bed.patient?.name ?? "Not admitted");
+    setText(name, bed.ward ?? bed.patient?.name ?? NOT_ADMITTED);
     setText(paused, bed.audio_paused_s > 0 ? duration(Math.ceil(bed.audio_paused_s)) : "");
     setText(lead, this.#trace.lead);
     setText(link, out?.title ?? (ecg ? "" : NO_ECG));

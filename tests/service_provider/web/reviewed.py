@@ -25,6 +25,6 @@ def raised(bed, kind, start_s, end_s=None, *, at_s=None, reason="a reason", **mo
 def app_over(store, http=None):
     plan = Plan(None, None, None, dict.fromkeys((1, 2, 3), Limits()), labels={1: "12A"})
     provider = SimpleNamespace(store=store, plan=plan)
-    provider.stays = SimpleNamespace(patients=store.occupants())
-    provider.audit = Audit(provider)
+    occupants = {bed: key for bed, (key, _) in store.occupants().items()}
+    provider.audit = Audit(store.audit, lambda: occupants)
     return station_app("ICU", [review.router(provider), stays.router(provider)], http or Http())

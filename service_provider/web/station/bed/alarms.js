@@ -17,9 +17,10 @@ export class AlarmHistory {
   #rows = new Map();
   #offset = 0;
 
-  constructor(read, scope, signal) {
+  constructor(read, scope, bed, signal) {
     Object.assign(this, { read, scope });
-    const tools = [this.#note, this.#newer, this.#older];
+    const review = el("a", { class: "button", href: `#/review?bed=${bed}`, title: "All of this bed's alarms" }, "List");
+    const tools = [this.#note, this.#newer, this.#older, review];
     this.element = panel("alarms", "Alarm history", tools, this.#empty, this.#list);
     repeat(() => this.#load(), REFRESH_MS, signal);
   }

@@ -16,7 +16,7 @@ export class History {
     this.scope = new Scope(read, signal);
     this.bar = new StayBar(this.timeline, this.scope);
     this.trends = new Trends(read, this.scope);
-    this.alarms = new AlarmHistory(read, this.scope, signal);
+    this.alarms = new AlarmHistory(read, this.scope, stays.at(-1).bed, signal);
   }
 
   follow(stays) {

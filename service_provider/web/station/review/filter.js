@@ -16,7 +16,7 @@ export class ReviewFilter {
   constructor(wish, beds, onChange) {
     const wishedKind = wish.get("kind") ? [[wish.get("kind"), alarmName(wish.get("kind"))]] : [];
     const controls = (this.#controls = {
-      bed: select([["", "All"], ...beds.map((bed) => [bed.number ?? bed.id, bedLabel(bed)])]),
+      bed: select([["", "All"], ...beds.map((bed) => [bed.id, bedLabel(bed)])]),
       kind: select([["", "All"], ...wishedKind]),
       priority: select([["", "All"], ...PRIORITIES.map((each) => [each, sentence(each)])]),
       verdict: select(VERDICTS),

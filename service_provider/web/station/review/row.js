@@ -76,7 +76,9 @@ export class ReviewRow {
     this.#opener.ariaExpanded = !this.#details.hidden;
     if (this.#details.hidden) return;
     this.#strip ??= new AlarmStrip(this.#alarm.start_s, this.#read);
-    this.#details.replaceChildren(this.#strip.canvas, el("footer", {}, this.#story));
+    const { id } = this.#alarm.patient ?? {}; // which a ward may withhold from a central station
+    const record = id && el("a", { class: "button", href: `#/patients/${id}` }, "Open the patient");
+    this.#details.replaceChildren(this.#strip.canvas, el("footer", {}, this.#story, record));
     this.#draw();
   }
 

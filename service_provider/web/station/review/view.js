@@ -10,11 +10,11 @@ import { ReviewList } from "./list.js";
 
 const REFRESH_MS = 5000;
 
-/** Show the review in `container`. Its address holds the filter, as in `#/review/bed=2&kind=vt`. */
+/** Show the review in `container`. Its address holds the filter, as in `#/review?bed=2&kind=vt`. */
 export function mount(container, { session, beds, complain }) {
-  const [, wish] = location.hash.match(/\/review\/(.*)/) ?? [];
+  const [, wish] = location.hash.split("?");
   const life = new AbortController();
-  const view = new ReviewView(new URLSearchParams(wish), session, beds, complain, life.signal);
+  const view = new ReviewView(new URLSearchParams(wish), session, beds(), complain, life.signal);
   container.append(view.element);
   return { unmount: () => life.abort() };
 }
@@ -50,7 +50,7 @@ class ReviewView {
   #show(name) {
     this.#select(name);
     const wish = new URLSearchParams({ ...this.#filter.wish, ...(name === "handover" && { show: name }) });
-    history.replaceState(null, "", location.hash.replace(/\/review.*/, `/review/${wish}`));
+    history.replaceState(null, "", `#/review?${wish}`);
     this.#load();
   }
 
