@@ -141,7 +141,7 @@ def test_an_alarm_has_its_strip_and_leads_to_its_signal(browser, port):
         row.get_by_role("button", name="Review").click()
         expect_mode(page, "History")
         expect(page.get_by_role("link", name="Report")).to_have_attribute(
-            "href", "/api/beds/1/report"
+            "href", f"http://127.0.0.1:{port}/api/beds/1/report"
         )
 
 

@@ -106,6 +106,8 @@ def test_the_bed_view_shows_each_move_and_the_alarms_of_earlier_stays(ward):
         expect(page.locator(".bv-alarms li")).to_contain_text(["V-Tach", "Pause"])
         expect(page.locator(".bv-alarms li").first).to_contain_text("Bed 2")
         expect_drawn(page.locator(".bv-trends canvas"), *MOVES)
+        report = page.get_by_role("link", name="Report").get_attribute("href")
+        assert report.endswith(f"/api/patients/{ward.ann}/report")
         stays.nth(1).press("Enter")
         expect_drawn(page.locator(".bv-paper"), MOVES[0])
         expect(stays.nth(1)).to_have_attribute("aria-current", "true")

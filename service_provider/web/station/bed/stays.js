@@ -54,15 +54,16 @@ export class StayBar {
  * Its words are in `ground` on `ink`, and each move's lie a row under the last's, three rows at most.
  */
 export function drawMoves({ pen, x, snap, left, width, top, bottom }, moves = [], ink, ground) {
+  const shown = moves.map(({ timeS, text }) => ({ at: snap(x(timeS)), text })).filter(({ at }) => left <= at && at <= width);
   pen.save();
-  pen.font = "600 12px system-ui, sans-serif";
-  moves.forEach(({ timeS, text }, n) => {
-    const at = snap(x(timeS));
-    if (at < left || at > width) return;
-    pen.fillStyle = ink;
+  Object.assign(pen, { font: "600 12px system-ui, sans-serif", fillStyle: ink });
+  for (const { at } of shown) {
     for (let y = top; y < bottom; y += 10) pen.fillRect(at - 1, y, 2, Math.min(6, bottom - y));
+  }
+  shown.forEach(({ at, text }, n) => {
     const labelPx = pen.measureText(text).width + 2 * PAD_PX;
-    const [labelX, labelY] = [Math.max(left, Math.min(at, width - labelPx)), top + (n % 3) * (LABEL_PX + 2)];
+    const [labelX, labelY] = [Math.max(left, Math.min(at - 1, width - labelPx)), top + (n % 3) * (LABEL_PX + 2)];
+    pen.fillStyle = ink;
     pen.fillRect(labelX, labelY, labelPx, LABEL_PX);
     write(pen, text, labelX + PAD_PX, labelY + LABEL_PX / 2, ground);
   });

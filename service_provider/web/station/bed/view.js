@@ -1,6 +1,6 @@
 // The bed view. All that it shows is one patient's, and is built anew when the bed's next stay begins.
 
-import { HOME, current, get, getFresh } from "../api.js";
+import { get, getFresh } from "../api.js";
 import { el, setData, setText } from "../dom.js";
 import { Figures, rateAlarm } from "../figures.js";
 import { Signals, outage } from "../signals.js";
@@ -11,6 +11,7 @@ import { Limits } from "./limits.js";
 import { Measures } from "./measures.js";
 import { amount, repeat } from "./parts.js";
 import { PatientPanel } from "./patient.js";
+import { ReportLink } from "./report-link.js";
 import { readStays } from "./timeline.js";
 
 const STAY_POLL_MS = 400;
@@ -65,7 +66,7 @@ class BedView {
       this.#body.replaceChildren(...this.#panels.elements);
     }
     this.#failure = null;
-    this.#banner.name(stay.patient);
+    this.#banner.name(stay);
     this.#panels.follow(stay);
   }
 
@@ -140,11 +141,10 @@ class Banner {
   #rhythm = el("span", { class: "bv-rhythm" });
   #rate = el("strong", {}, NO_VALUE);
   #figures = new Figures();
+  #report = new ReportLink();
 
   constructor(bedId) {
-    // The other provider lets a link lead to its station alone, where it asks for a password.
-    const [href, text] =
-      current === HOME ? [`/api/beds/${bedId}/report`, "Report"] : [`${current.origin}/#/bed/${bedId}`, "Open for reports"];
+    this.bedId = bedId;
     this.element = el(
       "header",
       { class: "bv-banner" },
@@ -154,13 +154,14 @@ class Banner {
       this.#signals.nodes,
       this.#rhythm,
       el("span", { class: "bv-rate" }, this.#rate, el("small", {}, "bpm now")),
-      el("a", { class: "button", href, target: "_blank" }, text),
+      this.#report.element,
       this.#figures.node,
       this.#outage,
     );
   }
 
-  name(patient) {
+  name({ patient_id: id, patient }) {
+    this.#report.show(id, this.bedId);
     setText(this.#name, patient ? patient.name : "No patient admitted");
     this.#name.classList.toggle("muted", !patient);
   }

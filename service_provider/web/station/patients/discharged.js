@@ -4,6 +4,7 @@ import { get } from "../api.js";
 import { History } from "../bed/history.js";
 import { repeat } from "../bed/parts.js";
 import { PatientPanel } from "../bed/patient.js";
+import { ReportLink } from "../bed/report-link.js";
 import { minute } from "../bed/stays.js";
 import { readStays } from "../bed/timeline.js";
 import { el, setText } from "../dom.js";
@@ -23,6 +24,7 @@ class DischargedView {
   #name = el("h2", { class: "bv-name" }, "Patient");
   #state = el("span", { class: "badge pt-state", role: "status" });
   #body = el("div", { class: "bv-body" });
+  #report = new ReportLink();
   #patient;
   #history = null;
   #stays;
@@ -31,7 +33,8 @@ class DischargedView {
     this.patientId = patientId;
     this.#patient = new PatientPanel(mayChange);
     const back = el("a", { class: "button", href: "#/patients" }, "‹ Patients");
-    this.element = el("div", { class: "bv" }, el("header", { class: "bv-banner" }, back, this.#name, this.#state), this.#body);
+    const banner = el("header", { class: "bv-banner" }, back, this.#name, this.#state, this.#report.element);
+    this.element = el("div", { class: "bv" }, banner, this.#body);
     repeat(() => this.#poll(), POLL_MS, this.#life.signal);
     this.element.addEventListener("close", () => this.#poll(), { capture: true }); // of a dialog
   }
@@ -54,6 +57,7 @@ class DischargedView {
 
   #show(known, stays) {
     this.#stays = stays;
+    this.#report.show(known.id);
     setText(this.#name, known.patient.name);
     setText(this.#state, `Discharged ${minute(known.discharged_utc)}`);
     this.#patient.show(known);
@@ -67,6 +71,7 @@ class DischargedView {
 
   #showNobody() {
     this.close();
+    this.#report.element.remove();
     setText(this.#name, "Patient");
     setText(this.#state, "Not in the record");
     this.#body.replaceChildren(el("p", { class: "panel muted" }, "This patient has been erased, or their record has expired."));
