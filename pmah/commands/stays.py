@@ -68,8 +68,7 @@ def _read(reader: "Reader", only_bed: int | None) -> Iterator[_Listed]:
     for stay in (stay for bed in beds for stay in reader.stays(bed)):
         span, who = reader.span(stay), stay.patient
         if span or who:
-            end_utc = None if stay.end_s is None else reader.utc(stay, stay.end_s)
-            times = stay.start_s, stay.end_s, reader.utc(stay, stay.start_s), end_utc
+            times = stay.start_s, stay.end_s, *reader.period(stay)
             named = (who.identifier, who.name) if who else (None, None)
             yield _Listed(
                 stay.id, stay.bed, *times, *(span or (None, None)), stay.patient_id, *named

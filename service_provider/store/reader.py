@@ -29,6 +29,7 @@ from service_provider.store.beats import NO_BEATS, WITHIN, last_beat_s, read_bea
 from service_provider.store.chunks import LOOSE, MAX_CHUNK_S, OVERLAPS, PACKED, Chunk, read_chunks
 from service_provider.store.clock import read_clock
 from service_provider.store.database import explained, open_to_read, transaction
+from service_provider.store.layout import load_moment
 from service_provider.store.review import AlarmFilter, ListedAlarm, Tallied
 from service_provider.store.streams import StoredStream, ecg_streams, load_streams
 from service_provider.store.values import (
@@ -123,6 +124,19 @@ class Reader:
         by_stamp = "end_s IS NULL, json_extract(began, '$[0]'), 1"
         with self._snapshot() as db:
             return _stays(db, f"patient = ? ORDER BY {by_stamp}", patient_id)
+
+    def period(self, stay: Stay) -> tuple[float, float | None]:
+        """Return the clock when a stay began, and when it ended if it has.
+
+        A bed's time may stand still until its sensor comes, so what was noted then comes first.
+        """
+        with self._snapshot() as db:
+            query = "SELECT began, ended FROM stays WHERE id = ?"
+            moments = db.execute(query, (stay.id,)).fetchone() or (None, None)
+            start_utc, end_utc = (text and load_moment(text).utc for text in moments)
+        if stay.end_s is None:
+            return start_utc or self.utc(stay, stay.start_s), None
+        return start_utc or self.utc(stay, stay.start_s), end_utc or self.utc(stay, stay.end_s)
 
     def span(self, stay: Stay) -> tuple[float, float] | None:
         """Return when the stay's stored signal begins and ends."""

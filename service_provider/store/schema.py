@@ -235,7 +235,7 @@ MIGRATIONS = (_VERSION_1, _VERSION_2, _VERSION_3, _VERSION_4, _VERSION_5)
 _VIEWS_OF_VERSION_1 = f"""
 CREATE TEMP VIEW clock AS {_FIRST_CLOCK};
 CREATE TEMP VIEW anchors AS {_FIRST_ANCHORS};
-CREATE TEMP VIEW stays AS SELECT *, NULL AS began FROM main.stays;
+CREATE TEMP VIEW stays AS SELECT *, NULL AS began, NULL AS ended FROM main.stays;
 CREATE TEMP VIEW streams AS SELECT *, written_utc AS written_at FROM main.streams;
 CREATE TEMP VIEW alarms AS SELECT
     bed, name, kind, reason, time_s, end_s, acknowledged_by, acknowledged_utc, technical,

@@ -58,6 +58,7 @@ class PatientStay(StoredSpan):
     end_s: float | None = Field(description="Null, like `end_utc`, while it lasts")
     start_utc: float
     end_utc: float | None
+    first_utc: float | None = Field(description="The clock at `first_s`")
 
 
 def router(provider: Provider) -> APIRouter:
@@ -127,13 +128,15 @@ def _stays(provider: Provider, patient_id: int) -> list[PatientStay]:
 
 
 def _described(reader: Reader, stay: Stay, label: str) -> PatientStay:
+    (start_utc, end_utc), span = reader.period(stay), stored_span(reader, stay)
     return PatientStay(
         id=stay.id,
         bed=stay.bed,
         label=label,
         start_s=stay.start_s,
         end_s=stay.end_s,
-        start_utc=reader.utc(stay, stay.start_s),
-        end_utc=None if stay.end_s is None else reader.utc(stay, stay.end_s),
-        **dict(stored_span(reader, stay)),
+        start_utc=start_utc,
+        end_utc=end_utc,
+        first_utc=None if span.first_s is None else reader.utc(stay, span.first_s),
+        **dict(span),
     )

@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.service_provider.store.entries import UTC, Clock, driven
+from service_provider.messages.journal import Opened
+from tests.service_provider.store.entries import INFO, UTC, Clock, driven, signal, write
 from tests.service_provider.store.journey import ANN, record_journey
 from tests.service_provider.web.test_stays import get
 
@@ -37,6 +38,14 @@ def test_each_of_a_patients_stays_gives_their_record_alone(store):
         assert read(store, f"{bed}/waves", **wide)["stay"] == stay["id"]
         assert [p["ventricular"] for p in read(store, f"{bed}/trend", **wide)["points"]] == [0] * 10
         assert [a["kind"] for a in read(store, f"{bed}/alarms", stay=stay["id"])["alarms"]] == kinds
+
+
+def test_a_stay_begins_with_its_admission_though_its_sensor_comes_later(tmp_path):
+    with driven(tmp_path, Clock()) as store:
+        store.admit(1, ANN, 0)
+        write(store, Opened(1, 1, 1, INFO, 0, UTC + 600), signal(0, 5, stream=1))
+        (stay,) = read(store, f"patients/{ANN_ID}/stays")
+    assert (stay["start_utc"], stay["first_utc"]) == (UTC, UTC + 600)
 
 
 def test_a_stay_of_another_bed_or_of_one_who_was_erased_is_not_found(store):

@@ -7,6 +7,7 @@
 
 import { get } from "../api.js";
 import { bedName } from "../words.js";
+import { utcAt } from "./parts.js";
 import { shifted, splice } from "./splice.js";
 
 const MIN_POINTS = 10; // the provider's limit
@@ -26,7 +27,7 @@ export class Timeline {
   lay(stays) {
     let next = null;
     const placed = stays.toReversed().map((stay) => {
-      const awayS = next && Math.max(0, next.start_utc - stay.end_utc) * stay.speed;
+      const awayS = next && Math.max(0, signalPeriod(next)[0] - signalPeriod(stay)[1]) * stay.speed;
       const offsetS = next ? next.fromS - awayS - stay.end_s : 0;
       return (next = { ...stay, offsetS, fromS: stay.start_s + offsetS, toS: (stay.end_s ?? Infinity) + offsetS });
     });
@@ -104,6 +105,12 @@ export class Timeline {
       ];
     });
   }
+}
+
+/** Return the clock at a stay's two ends as its signal has it, since a bed's time may have stood still. */
+function signalPeriod(stay) {
+  if (stay.first_utc === null) return [stay.start_utc, stay.end_utc];
+  return [stay.first_utc - (stay.first_s - stay.start_s) / stay.speed, utcAt(stay, stay.end_s)];
 }
 
 async function readStay({ bed, id, offsetS }, route, query) {
