@@ -122,6 +122,8 @@ _FIGURES = (
 
 def _signal_text(bed: BedStatus) -> str:
     """Signals go by their kinds, as a device's own text could steer the terminal."""
+    if bed.on_standby:
+        return "bed standby"
     if bed.link is not Link.CONNECTED:
         ecg = bed.link.value
     else:

@@ -107,8 +107,7 @@ class ServedBed:
             case requests.Report(faults, peer_heard):
                 self._take_report(faults, peer_heard, now)
             case requests.GetDetails():
-                measures = None if overloaded else self._measures(now)
-                return BedDetails(**vars(self._status(now)), limits=bed.limits, measures=measures)
+                return self._details(now, overloaded)
             case requests.GetAlarms(cleared):
                 alarms = bed.alarms.all if cleared else bed.alarms.active
                 return [describe.alarm_status(bed, alarm, now) for alarm in alarms]
@@ -133,6 +132,13 @@ class ServedBed:
             case requests.SetStay(occupancy, arriving, departed, left_at_s):
                 bed.set_stay(occupancy, arriving, departed, now, left_at_s)
                 self._notes.tell_limits(occupancy.limits, bed.utc(now))
+            case requests.Relearn():
+                return bed.relearn()
+            case requests.GetStandbyObjection():
+                return bed.standby.objection(now)
+            case requests.EndStandby():
+                bed.end_standby(now)
+                return self._status(now)
             case requests.Rekey(key):
                 self._key = key.bed(bed.id)
                 self.master.rekey(self._key)
@@ -199,6 +205,13 @@ class ServedBed:
         except Exception as error:  # an analysis that has failed is asked for no figures
             self._fail(error, now)
             return describe.bed_status(self.bed, now, self._role, label)
+
+    def _details(self, now: float, overloaded: bool) -> BedDetails:
+        measures = None if overloaded else self._measures(now)
+        status, (leads, lead) = self._status(now), describe.leads(self.bed)
+        return BedDetails(
+            **vars(status), limits=self.bed.limits, measures=measures, leads=leads, lead=lead
+        )
 
     def _network(self, status: BedStatus) -> NetworkStatus:
         bed, counters, timing = self.bed, self.master.counters, self._plan.timing

@@ -12,6 +12,7 @@ from typing import NamedTuple, TypeVar
 from protocol.security.keys import WardKey
 from service_provider.alarms.kinds import Kind
 from service_provider.front.audit import Audit
+from service_provider.front.bed_settings import BedSettings
 from service_provider.front.mirror import BedMirror
 from service_provider.front.stays import Stays, fitted
 from service_provider.front.workers import RequestError, WorkerKeeper, WorkerProcess
@@ -21,7 +22,7 @@ from service_provider.messages.journal import BedChanged, Entry
 from service_provider.messages.plan import Plan
 from service_provider.messages.requests import BedRequest
 from service_provider.messages.status import AlarmStatus, BedStatus
-from service_provider.store import Store
+from service_provider.store import Store, StoreError
 from service_provider.store.audit import Actor
 
 log = logging.getLogger(__name__)
@@ -64,7 +65,7 @@ class Provider:
         self.plan = plan
         self.store = store
         self.mirrors = {bed: BedMirror(self._restore(bed), time.monotonic()) for bed in plan.beds}
-        self.stays = Stays(self)
+        self.stays, self.settings = Stays(self), BedSettings(self)
         self.audit = Audit(self)
         self.outputs: dict[str, OutputHealth] = {}  # which the outbox keeps up to date
         self.peer = Peer()
@@ -190,6 +191,8 @@ class Provider:
             await asyncio.sleep(REPORT_PERIOD_S)
             with suppress(RequestError):
                 await self.stays.catch_up()
+            with suppress(RequestError, StoreError):  # `record_failed` tells of it
+                await self.settings.record_ended_standbys()
 
     def _publish(self, entries: list[Entry]) -> None:
         if not entries:
@@ -210,4 +213,5 @@ class Provider:
 
     def _restore(self, bed: int) -> Checkpoint:
         checkpoint = (self.store.restore(bed) or NEVER_RECORDED).advanced(time.time())
-        return checkpoint._replace(occupancy=fitted(self.plan, bed, checkpoint.occupancy))
+        occupancy = checkpoint.occupancy._replace(standby=self.store.shared.in_force().get(bed))
+        return checkpoint._replace(occupancy=fitted(self.plan, bed, occupancy))

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 def fitted(plan: Plan, bed: int, occupancy: Occupancy) -> Occupancy:
     """Return a stay without its limits, if they do not go with the ward file's."""
     try:
-        plan.beds[bed].overridden(occupancy.limits)
+        occupancy.limits_over(plan.beds[bed])
     except ValueError:
         log.warning("bed %d: its limits conflict with the ward file's, which now hold", bed)
         return occupancy._replace(limits={})
@@ -56,8 +56,7 @@ class Stays:
             old_bed = self._bed_of(patient_id)
             self._check_vacant(bed)
             try:
-                limits = self._provider.mirrors[old_bed].occupancy.limits
-                self._provider.plan.beds[bed].overridden(limits)
+                self._provider.mirrors[old_bed].occupancy.limits_over(self._provider.plan.beds[bed])
             except ValueError:
                 raise Conflict(f"the patient's limits conflict with those of bed {bed}") from None
             left_at_s, at_s = await self.time_s(old_bed), await self.time_s(bed)
@@ -78,9 +77,9 @@ class Stays:
             await asyncio.to_thread(self._store.erase, patient_id, at_s)
 
     async def set_limits(self, bed: int, overrides: Mapping[str, float]) -> None:
-        """Replace what is laid over the ward file's limits for this stay."""
-        self._provider.plan.beds[bed].overridden(overrides)
+        """Replace what is laid over the profile's limits for this stay."""
         async with self.changing():
+            self._provider.settings.defaults(bed).overridden(overrides)
             await asyncio.to_thread(self._store.save_limits, bed, dict(overrides))
 
     async def time_s(self, bed: int) -> float:

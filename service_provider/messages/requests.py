@@ -76,6 +76,17 @@ class SetStay(BedRequest[None]):
     left_at_s: float | None = None  # when the stay that the bed knows of ended, if it is kept
 
 
+class Relearn(BedRequest[str | None]):
+    """Have the analysis forget the shapes of the patient's beats. The result is why it has not."""
+
+
+class GetStandbyObjection(BedRequest[str | None]):
+    """Ask why the bed may not go on standby now."""
+
+
+class EndStandby(BedRequest[BedStatus]): ...
+
+
 @dataclass(frozen=True)
 class Report(BedRequest[None]):
     """What only the front knows."""

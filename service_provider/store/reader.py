@@ -16,6 +16,7 @@ from pydantic import TypeAdapter
 
 from dsp.findings import Beat, Rhythm
 from protocol.stream import Channel
+from service_provider.alarms.settings import AlarmSettings
 from service_provider.analysis.agreement import reconcile
 from service_provider.analysis.episodes import Episode
 from service_provider.analysis.vitals.findings import Breath, Pulse, VitalsAt
@@ -37,6 +38,7 @@ Where = dict[str, float]  # a query's `bed`, `start` and `end`
 _UNWRITTEN = 0  # the id of the first stay of a bed of which nothing is recorded yet
 _TOUCHING_S = 1e-8  # a stream that only touches a range is not in it
 _NAME_STEP_S = 0.001  # between the starts of two alarms whose names differ
+_OCCUPANCY = "start_s, patient, limits, settings"
 _LIMITS = TypeAdapter(dict[str, float])
 
 
@@ -82,10 +84,8 @@ class Reader:
     def occupancies(self) -> dict[int, Occupancy]:
         """Return the current stay of every bed of which something is recorded."""
         with self._snapshot() as db:
-            rows = db.execute("SELECT bed, start_s, patient, limits FROM stays WHERE end_s IS NULL")
-            return {
-                bed: Occupancy(at_s, who, json.loads(limits)) for bed, at_s, who, limits in rows
-            }
+            rows = db.execute(f"SELECT bed, {_OCCUPANCY} FROM stays WHERE end_s IS NULL")
+            return {bed: _occupancy(*stay) for bed, *stay in rows}
 
     def stays(self, bed: int) -> list[Stay]:
         """Return a bed's stays, the current one last. There is always that one."""
@@ -276,11 +276,11 @@ class Reader:
         """Return where a bed stood at the last commit."""
         with self._snapshot() as db:
             current = "FROM stays WHERE bed = ? AND end_s IS NULL"
-            query = f"SELECT start_s, written_utc, patient, limits {current}"
+            query = f"SELECT written_utc, {_OCCUPANCY} {current}"
             if (row := db.execute(query, (bed,)).fetchone()) is None:
                 return None
-            start_s, began_utc, patient_id, limits = row
-            occupancy = Occupancy(start_s, patient_id, json.loads(limits))
+            began_utc, occupancy = row[0], _occupancy(*row[1:])
+            start_s = occupancy.start_s
             streams = load_streams(db, bed).values()
             ends = [(stream.end_s, stream.written.utc) for stream in streams]
             time_s, utc = max([(start_s, began_utc), *ends])
@@ -302,8 +302,9 @@ class Reader:
         self.patients()
         with self._snapshot() as db:
             read_clock(db)
-            for (limits,) in db.execute("SELECT limits FROM stays"):
+            for limits, settings in db.execute("SELECT limits, settings FROM stays"):
                 _LIMITS.validate_json(limits)
+                AlarmSettings.model_validate_json(settings)
         for bed in self.beds():
             self.restore(bed)
             with self._snapshot() as db:
@@ -383,3 +384,8 @@ def _found_span(db: sqlite3.Connection, table: str, where: Where) -> tuple[float
         return ()
     (last_s,) = db.execute(f"{times} DESC LIMIT 1", where).fetchone()
     return first[0], math.nextafter(last_s, math.inf)
+
+
+def _occupancy(start_s: float, patient_id: int | None, limits: str, settings: str) -> Occupancy:
+    chosen = AlarmSettings.model_validate_json(settings)
+    return Occupancy(start_s, patient_id, json.loads(limits), chosen)

@@ -5,6 +5,7 @@ import sqlite3
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from service_provider.alarms.settings import AlarmSettings
 from service_provider.store import alarms, audit
 from service_provider.store.beats import WITHIN, erase_beats
 from service_provider.store.chunks import LOOSE, OVERLAPS, PACKED, read_chunks, write_chunks
@@ -65,8 +66,8 @@ def move(
         save_limits(db, bed, {}, utc)
         return
     db.execute(
-        "UPDATE stays SET (limits, limits_stamp) ="
-        " (SELECT limits, limits_stamp FROM stays WHERE id = ?) WHERE id = ?",
+        "UPDATE stays SET (limits, settings, limits_stamp) ="
+        " (SELECT limits, settings, limits_stamp FROM stays WHERE id = ?) WHERE id = ?",
         (current(db, left, utc).id, current(db, bed, utc).id),
     )
     _begin(db, left, None, left_at_s, utc)
@@ -75,6 +76,12 @@ def move(
 def save_limits(db: sqlite3.Connection, bed: int, limits: Mapping[str, float], utc: float) -> None:
     values = json.dumps(dict(limits)), current(db, bed, utc).id
     db.execute("UPDATE stays SET limits = ?, limits_stamp = NULL WHERE id = ?", values)
+
+
+def save_settings(db: sqlite3.Connection, bed: int, settings: AlarmSettings, utc: float) -> None:
+    """They share the limits' stamp, since limits make sense only with their profile."""
+    values = settings.model_dump_json(exclude_defaults=True), current(db, bed, utc).id
+    db.execute("UPDATE stays SET settings = ?, limits_stamp = NULL WHERE id = ?", values)
 
 
 def leave(db: sqlite3.Connection, patient_id: int, at_s: float, utc: float) -> None:
@@ -90,8 +97,8 @@ def erase(db: sqlite3.Connection, patient_id: int, utc: float) -> None:
     for bed, start_s, end_s in db.execute(theirs, (patient_id,)).fetchall():
         erase_stretch(db, bed, start_s, end_s)
     db.execute(
-        "UPDATE stays SET patient = NULL, erased = 1, limits = '{}', written_utc = ?"
-        " WHERE patient = ?",
+        "UPDATE stays SET patient = NULL, erased = 1, limits = '{}', settings = '{}',"
+        " written_utc = ? WHERE patient = ?",
         (utc, patient_id),
     )
     remove_patients_without_stays(db)

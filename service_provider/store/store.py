@@ -11,8 +11,9 @@ from pathlib import Path
 from threading import RLock
 from typing import Self
 
+from service_provider.alarms.settings import AlarmSettings
 from service_provider.messages.checkpoint import Checkpoint
-from service_provider.messages.journal import AlarmChanged, Occupancy, Recordable
+from service_provider.messages.journal import AlarmChanged, Occupancy, Recordable, StandbyOrder
 from service_provider.store import database, retention, sharing, stays
 from service_provider.store.audit import AuditEntry, AuditFilter, expire_entries, write_entries
 from service_provider.store.backlog import AuditBacklog, Backlog, Stamped
@@ -162,7 +163,8 @@ class Store:
 
     def current_stays(self) -> tuple[dict[int, Occupancy], dict[int, tuple[int, Patient]]]:
         """Return each bed's stay, and who is in those that are not empty."""
-        return self._reader.occupancies(), self.occupants()
+        orders, stays = self.shared.in_force(), self._reader.occupancies().items()
+        return {b: stay._replace(standby=orders.get(b)) for b, stay in stays}, self.occupants()
 
     def left_at_s(self, bed: int, patient_id: int | None) -> float | None:
         """Return when a patient, or nobody, last left a bed. None if that has been erased."""
@@ -213,6 +215,18 @@ class Store:
         """Replace the limits that people have set for a bed's current stay."""
         with self._change() as db:
             stays.save_limits(db, bed, overrides, self._clock())
+
+    def save_settings(self, bed: int, settings: AlarmSettings, limits: Mapping[str, float]) -> None:
+        """Replace the alarm settings of a bed's current stay, and its limits with them."""
+        with self._change() as db:
+            stays.save_settings(db, bed, settings, self._clock())
+            stays.save_limits(db, bed, limits, self._clock())
+
+    def save_standby(self, bed: int, order: StandbyOrder) -> None:
+        """Keep a bed standby or its end, unless the record has a later one."""
+        with self._change() as db:
+            orders = self.shared.joined(SharedRecord(standbys={bed: order})).standbys
+            sharing.save_standbys(db, {bed: orders[bed]}, self._clock())
 
     def close(self) -> None:
         """Write what is waiting if the disk allows, and release the folder."""

@@ -186,7 +186,7 @@ class Witness:
         if alarm.kind in (Kind.SENSOR_LOST, Kind.LEAD_OFF) and state == "cleared":
             self._connected_at[bed] = time.monotonic()
         if alarm.kind is Kind.NOT_MONITORED and alarm.acknowledged_by:
-            start_s, patient_id, _ = self._provider.mirrors[bed].occupancy
+            start_s, patient_id, *_ = self._provider.mirrors[bed].occupancy
             if start_s and patient_id is None:  # which stands a vacated bed down
                 self._owed.pop(bed, None)
 
