@@ -135,7 +135,9 @@ class AlarmBoard:
             if kind in self.withheld:
                 self._put(alarm.ended(at_s, utc))
             elif before.priorities.get(kind) != settings.priorities.get(kind):
-                is_grave = alarm.priority is Priority.HIGH is not before.priority(kind)
+                is_grave = alarm.priority is Priority.HIGH and alarm.priority != before.priority(
+                    kind
+                )
                 if not (is_grave or alarm.priority is settings.priority(kind)):
                     self._raise_anew(alarm, settings.priority(kind), at_s, utc)
 

@@ -1,7 +1,7 @@
 """Bed standby: nobody is connected, and nobody need be told so. It is no standby provider.
 
 - It never holds while somebody may be connected: while any ECG lead gives valid samples, readable
-  or not, or another signal gives a figure. Asked for then, it waits for them to go, and soon lapses.
+  or not, or another signal gives a figure. Asked for then, it waits a little for them to go.
 - It ends when they are back, when its time is up, and at any urgent alarm.
 - It is refused while an urgent alarm runs, unless that is acknowledged and the signal has gone.
 - While no worker serves the bed, a return would go unnoticed, so `not_monitored` is raised.

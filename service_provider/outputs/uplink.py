@@ -170,6 +170,7 @@ def _event(notice: Notice, provider: str) -> subjects.AlarmEvent:
         ward=notice.ward,
         provider=provider,
         bed=notice.bed,
+        label=notice.label,
         event=notice.event,
         utc=notice.utc,
         name=notice.alarm.name,

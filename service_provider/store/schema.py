@@ -212,7 +212,17 @@ CREATE TABLE audit_personal (
 );
 """
 
+# Each bed's latest standby is kept even when it has ended, or the other provider might revive it.
+_ALARM_SETTINGS = """
+ALTER TABLE stays ADD settings TEXT NOT NULL DEFAULT '{}';
+CREATE TABLE bed_standbys (
+    bed INTEGER PRIMARY KEY, stamp INTEGER NOT NULL, given_utc REAL NOT NULL, lasts_s REAL,
+    ended INTEGER NOT NULL
+);
+"""
+
 _VERSION_5 = f"""
+{_ALARM_SETTINGS}
 {_AUDIT}
 """
 
@@ -222,6 +232,7 @@ MIGRATIONS = (_VERSION_1, _VERSION_2, _VERSION_3, _VERSION_4, _VERSION_5)
 _VIEWS_OF_VERSION_1 = f"""
 CREATE TEMP VIEW clock AS {_FIRST_CLOCK};
 CREATE TEMP VIEW anchors AS {_FIRST_ANCHORS};
+CREATE TEMP VIEW stays AS SELECT *, NULL AS began, '{{}}' AS settings FROM main.stays;
 CREATE TEMP VIEW streams AS SELECT *, written_utc AS written_at FROM main.streams;
 CREATE TEMP VIEW alarms AS SELECT
     bed, name, kind, reason, time_s, end_s, acknowledged_by, acknowledged_utc, technical,
@@ -256,6 +267,7 @@ _AUDIT_VIEWS = _empty_view(
 ) + _empty_view("audit_personal", "entry", "change")
 
 _VIEWS_OF_VERSION_4 = f"""
+CREATE TEMP VIEW IF NOT EXISTS stays AS SELECT *, '{{}}' AS settings FROM main.stays;
 {_AUDIT_VIEWS}
 """
 
