@@ -14,7 +14,9 @@ from service_provider.alarms.limits import Limits
 from service_provider.alarms.settings import AlarmSettings
 from service_provider.messages import requests
 from service_provider.messages.journal import StandbyOrder
+from service_provider.messages.status import BedStatus
 from service_provider.store import Conflict
+from service_provider.store.audit import Actor, Via
 
 if TYPE_CHECKING:
     from service_provider.front.provider import Provider
@@ -25,6 +27,7 @@ class BedSettings:
 
     def __init__(self, provider: "Provider") -> None:
         self._provider, self._store = provider, provider.store
+        self._audited: dict[int, int] = {}  # the stamp of each bed's last standby to have ended
 
     def defaults(self, bed: int) -> Limits:
         """Return the limits of the stay's profile."""
@@ -55,10 +58,22 @@ class BedSettings:
             order = StandbyOrder(self._store.stamps.next(), time.time(), lasts_s)
             await asyncio.to_thread(self._store.save_standby, bed, order)
 
+    async def end_standby(self, bed: int, actor: Actor) -> BedStatus:
+        if order := self._provider.mirrors[bed].occupancy.standby:
+            self._audit_end(bed, order, actor)
+        return await self._provider.ask(bed, requests.EndStandby())
+
     async def record_ended_standbys(self) -> None:
         """Write down the ends that the beds have told of, for a restart and the other provider."""
         for bed, mirror in self._provider.mirrors.items():
             if (order := mirror.occupancy.standby) and order.stamp == mirror.resumed:
+                self._audit_end(bed, order, Actor("", Via.PROVIDER))
                 async with self._provider.stays.changing():
                     ended = replace(order, ended=True)
                     await asyncio.to_thread(self._store.save_standby, bed, ended)
+
+    def _audit_end(self, bed: int, order: StandbyOrder, actor: Actor) -> None:
+        if self._audited.get(bed) != order.stamp:
+            self._audited[bed] = order.stamp
+            old, new = {"standby": True}, {"standby": False}
+            self._provider.audit.record(actor, "end_standby", bed=bed, old=old, new=new)

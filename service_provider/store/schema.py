@@ -221,8 +221,18 @@ CREATE TABLE bed_standbys (
 );
 """
 
+# `patient` is the one under whom the alarm was listed when it was judged.
+_VERDICTS = """
+CREATE TABLE verdicts (
+    bed INTEGER NOT NULL, name TEXT NOT NULL, patient INTEGER, is_true INTEGER NOT NULL,
+    note TEXT NOT NULL, user TEXT NOT NULL, utc REAL NOT NULL,
+    PRIMARY KEY (bed, name)
+) WITHOUT ROWID;
+"""
+
 _VERSION_5 = f"""
 {_ALARM_SETTINGS}
+{_VERDICTS}
 {_AUDIT}
 """
 
@@ -268,6 +278,7 @@ _AUDIT_VIEWS = _empty_view(
 
 _VIEWS_OF_VERSION_4 = f"""
 CREATE TEMP VIEW IF NOT EXISTS stays AS SELECT *, '{{}}' AS settings FROM main.stays;
+{_empty_view("verdicts", "name", "is_true", "note", "user", "utc")}
 {_AUDIT_VIEWS}
 """
 

@@ -15,6 +15,7 @@ from service_provider.web.routes import (
     partner,
     patients,
     reports,
+    review,
     stays,
 )
 from service_provider.web.settings import Http
@@ -29,6 +30,7 @@ def create_app(provider: Provider, http: Http) -> FastAPI:
         reports,
         partner,
         audit,
+        review,
         alarm_settings,
         bed_standby,
     )

@@ -4,7 +4,7 @@ from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict, Field
 
 from service_provider.front.provider import Provider
-from service_provider.messages.requests import EndStandby, GetStatus
+from service_provider.messages.requests import GetStatus
 from service_provider.messages.status import BedStatus
 from service_provider.web.auditing import Asker
 from service_provider.web.routes.refusals import Refusal, known_bed, refusing_router
@@ -40,11 +40,6 @@ def router(provider: Provider) -> APIRouter:
     @routes.delete("/beds/{bed_id}/standby")
     async def end_standby(bed_id: int, actor: Asker) -> BedStatus:
         """End the bed's standby, even while the record cannot be written."""
-        before = await provider.ask(known_bed(provider, bed_id), GetStatus())
-        after = await provider.ask(bed_id, EndStandby())
-        if before.bed_standby:
-            old, new = {"standby": True}, {"standby": False}
-            provider.audit.record(actor, "end_standby", bed=bed_id, old=old, new=new)
-        return after
+        return await provider.settings.end_standby(known_bed(provider, bed_id), actor)
 
     return routes

@@ -3,6 +3,7 @@
 import { HOME, current, get, getFresh } from "../api.js";
 import { el, setData, setText } from "../dom.js";
 import { Figures, rateAlarm } from "../figures.js";
+import { SettingMarks } from "../setting-marks.js";
 import { Signals, outage } from "../signals.js";
 import { pulseSource } from "../waves.js";
 import { FROM_PULSE, NO_ECG, NO_VALUE, rhythmName, sentence } from "../words.js";
@@ -12,6 +13,8 @@ import { Measures } from "./measures.js";
 import { amount, repeat } from "./parts.js";
 import { PatientPanel } from "./patient.js";
 import { Scope } from "./scope.js";
+import { SettingsPanel } from "./settings.js";
+import { StandbyButton } from "./standby.js";
 import { Trends } from "./trends.js";
 
 const STAY_POLL_MS = 400;
@@ -33,7 +36,7 @@ class BedView {
 
   constructor(bedId, mayChange) {
     Object.assign(this, { bedId, mayChange });
-    this.#banner = new Banner(bedId);
+    this.#banner = new Banner(bedId, mayChange);
     this.element = el("div", { class: "bv" }, this.#banner.element, this.#body);
     repeat(() => this.#poll(), STAY_POLL_MS, this.#life.signal);
   }
@@ -90,14 +93,16 @@ class Panels {
     const patient = new PatientPanel(bedId, mayChange);
     const measures = (this.measures = new Measures());
     const limits = new Limits(bedId, mayChange);
+    const settings = new SettingsPanel(bedId, mayChange, () => showDetails());
     const column = (...parts) => el("div", { class: "bv-column" }, parts.map((p) => p.element));
-    this.elements = [this.scope.element, column(trends, alarms), column(patient, measures, limits)];
+    this.elements = [this.scope.element, column(trends, alarms), column(patient, measures, settings, limits)];
     this.#followers = [this.scope, trends, alarms, patient];
     const showDetails = async () => {
       const details = await getFresh(`/api/beds/${bedId}`).catch(() => null);
       measures.show(details?.measures);
       limits.offer(details?.signals);
       limits.show(details?.limits);
+      await settings.refresh(details?.lead);
     };
     repeat(showDetails, DETAILS_POLL_MS, signal);
   }
@@ -126,8 +131,11 @@ class Banner {
   #rhythm = el("span", { class: "bv-rhythm" });
   #rate = el("strong", {}, NO_VALUE);
   #figures = new Figures();
+  #marks = new SettingMarks();
+  #standby;
 
-  constructor(bedId) {
+  constructor(bedId, mayChange) {
+    this.#standby = mayChange ? new StandbyButton(bedId) : null;
     // The other provider lets a link lead to its station alone, where it asks for a password.
     const [href, text] =
       current === HOME ? [`/api/beds/${bedId}/report`, "Report"] : [`${current.origin}/#/bed/${bedId}`, "Open for reports"];
@@ -137,9 +145,11 @@ class Banner {
       el("a", { class: "button", href: "#/" }, "‹ Ward"),
       el("h2", {}, `Bed ${bedId}`),
       this.#name,
+      this.#marks.nodes,
       this.#signals.nodes,
       this.#rhythm,
       el("span", { class: "bv-rate" }, this.#rate, el("small", {}, "bpm now")),
+      this.#standby?.element,
       el("a", { class: "button", href, target: "_blank" }, text),
       this.#figures.node,
       this.#outage,
@@ -160,7 +170,9 @@ class Banner {
     setData(this.#rate, { alarm: rateAlarm(status) });
     setText(this.#rate, amount(out && !pulse ? null : status.rate));
     setText(this.#rhythm, source || (out ? "" : rhythmName(status.rhythm)));
-    this.#figures.show(status);
+    this.#figures.show(out?.isStandby ? { alarms: [] } : status);
+    this.#marks.show(status);
+    this.#standby?.show(status);
     setText(this.#outage, words.filter(Boolean).join(" · "));
     this.#signals.show(status.alarms);
   }
