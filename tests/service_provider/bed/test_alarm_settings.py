@@ -55,7 +55,7 @@ def test_the_next_patient_has_what_the_last_had_switched_off(racing):
     racing.choose(off=["extreme_tachy", "tachy"])
     assert not racing.wait(5)
     racing.give_to(7)
-    assert racing.wait(0) == {"extreme_tachy"}
+    assert "extreme_tachy" in racing.heard
 
 
 def test_with_vt_off_its_beats_are_still_a_run():

@@ -57,6 +57,7 @@ async def test_settings_follow_the_patient_and_outlast_a_restart(ward, master, s
     for bad in ({"off": ["vf"]}, {"off": ["none"]}, {"lead": "<b>"}, {"profile": "cat"}, {"x": 1}):
         assert (await ask("PUT", "beds/2/alarm-settings", bad)).status_code == 422
     assert (await ask("POST", "beds/2/relearn")).json() == {"detail": "no ECG comes"}
+    await asyncio.sleep(2)
     ward.begin(Kind.VT, 2)
     await asyncio.sleep(1)
     await ask("PUT", "beds/2/alarm-settings", {"off": ["vt"]})
