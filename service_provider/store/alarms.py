@@ -8,6 +8,7 @@
   nobody, so that it is not taken for the next patient's, and goes when it clears.
 """
 
+import json
 import math
 import sqlite3
 from collections.abc import Mapping, Sequence
@@ -40,6 +41,7 @@ _COLUMN_OF = {
     "left_behind": "left_behind",
     "moved_to": "moved_to",
     "severity": "severity",
+    "breach": "breach",
 }
 COLUMNS = f"{', '.join(_COLUMN_OF.values())}, acknowledged_by, acknowledged_utc, cleared"
 _ALARM = TypeAdapter(Alarm)
@@ -93,7 +95,12 @@ def write_alarm(db: sqlite3.Connection, changed: AlarmChanged, stamp: Stamp) -> 
             return
         if first_utc is not None:
             by, utc = first_by, first_utc + _step_s(old, alarm)
-    more = {"technical": alarm.kind.technical, "at": stamp.at, "cleared": cleared}
+    more: dict[str, object] = {
+        "technical": alarm.kind.technical,
+        "at": stamp.at,
+        "cleared": cleared,
+    }
+    more["breach"] = alarm.breach and json.dumps(asdict(alarm.breach))
     db.execute(_WRITE, asdict(alarm) | key | more | {"first_by": by, "first_utc": utc})
     if cleared:
         db.execute(f"DELETE FROM alarms WHERE bed = :bed AND name = :name AND {_ERASED}", key)
@@ -144,7 +151,9 @@ def history(db: sqlite3.Connection, where: Mapping[str, float | None]) -> list[S
 
 def from_columns(row: Sequence[Any]) -> _Row:
     *fields, by, utc, cleared = row
-    return _ALARM.validate_python(dict(zip(_COLUMN_OF, fields, strict=True))), by, utc, cleared
+    alarm = dict(zip(_COLUMN_OF, fields, strict=True))
+    alarm["breach"] = json.loads(alarm["breach"] or "null")
+    return _ALARM.validate_python(alarm), by, utc, cleared
 
 
 def _rows(db: sqlite3.Connection, condition: str, values: Mapping[str, object]) -> list[_Row]:

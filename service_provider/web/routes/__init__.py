@@ -37,4 +37,10 @@ def create_app(provider: Provider, http: Http) -> FastAPI:
         bed_standby,
     )
     routers = [*(part.router(provider) for part in parts), live.router(WardFeed(provider))]
-    return station_app(provider.plan.name, routers, http, lambda: provider.plan.key)
+    return station_app(
+        provider.plan.name,
+        routers,
+        http,
+        lambda: provider.plan.key,
+        lambda actor, action: provider.audit.record(actor, action),
+    )

@@ -49,14 +49,35 @@ export class Api {
   }
 }
 
+/** One provider of one ward, as a central station relays it. */
+class WardApi extends Api {
+  constructor({ key, provider }) {
+    super(location.origin, window);
+    Object.assign(this, { key, provider });
+  }
+
+  url(path) {
+    const url = new URL(super.url(path.replace(/^\/api/, `/api/wards/${this.key}`)));
+    if (this.provider) url.searchParams.set("provider", this.provider);
+    return url.href;
+  }
+}
+
 /** The provider that served the page. */
 export const HOME = new Api(location.origin, window);
 
-/** The provider that the page is on. */
+/** The provider that the page is on, or the central station itself. */
 export let current = HOME;
 
 export function use(api) {
   current = api;
+}
+
+let ward = null;
+
+/** At a central station, have the functions below reach this one of its status's `wards`. */
+export function enterWard(entered) {
+  ward = entered && new WardApi(entered);
 }
 
 /** Return the JSON at a path such as "/api/beds". */
@@ -66,17 +87,17 @@ export function get(path) {
 
 /** Like `get`, for figures that are shown as live: it gives up before they could be taken for new. */
 export function getFresh(path) {
-  return current.send("GET", path, undefined, FRESH_MS);
+  return (ward ?? current).send("GET", path, undefined, FRESH_MS);
 }
 
 /** Send `body`, if any, as JSON. Return the answer's JSON, or null if it has none. */
 export function send(method, path, body) {
-  return current.send(method, path, body);
+  return (ward ?? current).send(method, path, body);
 }
 
 /** Return the address for a link to a path, or for a download. Ask anew each time that it is shown. */
 export function href(path) {
-  return current.url(path);
+  return (ward ?? current).url(path);
 }
 
 function describe(detail) {
