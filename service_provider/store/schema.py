@@ -212,6 +212,15 @@ CREATE TABLE audit_personal (
 );
 """
 
+# Each bed's latest standby is kept even when it has ended, or the other provider might revive it.
+_ALARM_SETTINGS = """
+ALTER TABLE stays ADD settings TEXT NOT NULL DEFAULT '{}';
+CREATE TABLE bed_standbys (
+    bed INTEGER PRIMARY KEY, stamp INTEGER NOT NULL, given_utc REAL NOT NULL, lasts_s REAL,
+    ended INTEGER NOT NULL
+);
+"""
+
 # `patient` is the one under whom the alarm was listed when it was judged.
 _VERDICTS = """
 CREATE TABLE verdicts (
@@ -224,6 +233,7 @@ CREATE TABLE verdicts (
 _BREACH = "ALTER TABLE alarms ADD breach TEXT;"  # as JSON
 
 _VERSION_5 = f"""
+{_ALARM_SETTINGS}
 {_BREACH}
 {_VERDICTS}
 {_AUDIT}
@@ -235,7 +245,8 @@ MIGRATIONS = (_VERSION_1, _VERSION_2, _VERSION_3, _VERSION_4, _VERSION_5)
 _VIEWS_OF_VERSION_1 = f"""
 CREATE TEMP VIEW clock AS {_FIRST_CLOCK};
 CREATE TEMP VIEW anchors AS {_FIRST_ANCHORS};
-CREATE TEMP VIEW stays AS SELECT *, NULL AS began, NULL AS ended FROM main.stays;
+CREATE TEMP VIEW stays AS SELECT *, NULL AS began, NULL AS ended, '{{}}' AS settings
+FROM main.stays;
 CREATE TEMP VIEW streams AS SELECT *, written_utc AS written_at FROM main.streams;
 CREATE TEMP VIEW alarms AS SELECT
     bed, name, kind, reason, time_s, end_s, acknowledged_by, acknowledged_utc, technical,
@@ -271,6 +282,7 @@ _AUDIT_VIEWS = _empty_view(
 ) + _empty_view("audit_personal", "entry", "change")
 
 _VIEWS_OF_VERSION_4 = f"""
+CREATE TEMP VIEW IF NOT EXISTS stays AS SELECT *, '{{}}' AS settings FROM main.stays;
 CREATE TEMP VIEW IF NOT EXISTS alarms AS SELECT *, NULL AS breach FROM main.alarms;
 {_empty_view("verdicts", "name", "is_true", "note", "user", "utc")}
 {_AUDIT_VIEWS}

@@ -3,6 +3,7 @@
 import { el, setData, setText, token } from "./dom.js";
 import { Figures, rateAlarm } from "./figures.js";
 import { FIRST_VIEW, fit } from "./gain.js";
+import { SettingMarks } from "./setting-marks.js";
 import { Signals, outage } from "./signals.js";
 import { Sweep } from "./sweep.js";
 import { TileWaves } from "./tile-waves.js";
@@ -18,6 +19,7 @@ export class Tile {
   #waves = new TileWaves();
   #figures = new Figures();
   #stayStartS = null;
+  #marks = new SettingMarks();
   #signals = new Signals();
   #parts = {
     label: el("b", { class: "bed-id" }),
@@ -43,7 +45,7 @@ export class Tile {
     this.node = el(
       "a",
       { class: "tile", href, dataset: { bed: bed.id } },
-      el("header", {}, label, name, paused, this.#signals.nodes),
+      el("header", {}, label, name, this.#marks.nodes, paused, this.#signals.nodes),
       el("div", { class: "traces" }, screen, this.#waves.node),
       el("div", { class: "numbers" }, unit, rate, rhythm),
       this.#figures.node,
@@ -56,7 +58,7 @@ export class Tile {
     const live = !out && bed.link === "connected";
     const ecg = bed.has_ecg !== false;
     if (bed.stay_start_s !== this.#stayStartS) this.#clear(bed.stay_start_s);
-    setData(this.node, { link: bed.link, live, ecg, occupied: Boolean(bed.ward ?? bed.patient) });
+    setData(this.node, { link: bed.link, live, ecg, standby: Boolean(out?.isStandby), occupied: Boolean(bed.ward ?? bed.patient) });
     setText(label, bedLabel(bed));
     setText(name, bed.ward ?? bed.patient?.name ?? NOT_ADMITTED);
     setText(paused, bed.audio_paused_s > 0 ? duration(Math.ceil(bed.audio_paused_s)) : "");
@@ -85,7 +87,7 @@ export class Tile {
   blank() {
     const { paused, link, cause, refusal } = this.#parts;
     this.#clear(null);
-    setData(this.node, { link: "unknown", live: false });
+    setData(this.node, { link: "unknown", live: false, standby: false });
     setText(link, "No data");
     for (const part of [paused, cause, refusal]) setText(part, "");
     this.node.title = "";
@@ -114,6 +116,7 @@ export class Tile {
     setText(rhythm, pulse ? FROM_PULSE : live ? rhythmName(bed.rhythm) : "");
     this.#waves.update(bed);
     this.#figures.show(bed);
+    this.#marks.show(bed);
     this.#showAlarms(bed.alarms);
   }
 

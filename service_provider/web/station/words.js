@@ -11,6 +11,8 @@ export const MARKS = { high: "!!!", medium: "!!", low: "!" };
 /** The gravest first. */
 export const PRIORITIES = Object.keys(MARKS);
 
+export const PROFILES = { adult: "Adult", child: "Child", neonatal: "Neonatal" };
+
 /** Why a bed has no signal. */
 export const LINKS = {
   waiting: "Waiting for a sensor",
@@ -96,6 +98,13 @@ export function duration(seconds) {
   const pad = (n) => String(n % 60).padStart(2, "0");
   const minutes = Math.floor(whole / 60);
   return minutes < 60 ? `${minutes}:${pad(whole)}` : `${Math.floor(minutes / 60)} h ${pad(minutes)}`;
+}
+
+/** Return when a bed standby ends, to the minute. */
+export function standbyEnd({ left_s }) {
+  if (left_s === null) return "Until a signal returns";
+  const minutes = Math.max(1, Math.ceil(left_s / 60));
+  return `${minutes < 60 ? `${minutes} min` : duration(60 * minutes)} left, or until a signal returns`;
 }
 
 /** Whose an alarm is that was left behind. Before an admission, it may be the present patient's. */
