@@ -1,4 +1,4 @@
-// The stay's alarms, each with the strip around the moment it was raised.
+// The patient's alarms, each with the strip around the moment it was raised.
 
 import { el, setChildren, setData, setText } from "../dom.js";
 import { MARKS, alarmName, reasonOf } from "../words.js";

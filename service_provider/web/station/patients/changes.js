@@ -31,7 +31,7 @@ export function edit(host, known) {
 export async function move(host, { id, patient }) {
   askBed(host, `${PATIENTS}/${id}/move`, await freeBeds(), {
     title: `Move ${patient.name}`,
-    note: "Their alarm limits and their history go with them.",
+    note: "Their alarm limits, settings and history go with them.",
     action: "Move",
   });
 }
@@ -64,7 +64,7 @@ function askReadmission(host, { id, patient }, beds) {
   const marks = [identifierOf(patient), patient.birth_date && `born ${patient.birth_date}`].filter(Boolean);
   askBed(host, `${PATIENTS}/${id}/readmit`, beds, {
     title: `Readmit ${[patient.name, ...marks].join(", ")}`,
-    note: "They keep their details and their history, and start with default limits.",
+    note: "They keep their details and their history, but their alarm limits and settings start afresh.",
     action: "Readmit",
   });
 }
