@@ -2,7 +2,7 @@
 
 import { current } from "./api.js";
 import { el, setData, setText } from "./dom.js";
-import { MARKS, alarmName, duration, earlierStay, sentence } from "./words.js";
+import { MARKS, alarmName, bedName, duration, earlierStay, sentence } from "./words.js";
 
 const SETTLING_MS = 700; // longer than a double click, and than it takes to stop a finger
 
@@ -32,7 +32,7 @@ export class AlarmRow {
       "li",
       { class: "alarm", tabindex: -1, dataset: { id: alarm.id } },
       el("div", { class: "signal" }, this.#title, this.#age),
-      el("a", { href: `#/bed/${bedId}` }, el("b", {}, `Bed ${bed.number ?? bed.id}`), this.#patient),
+      el("a", { href: `#/bed/${bedId}` }, el("b", {}, bedName(bed)), this.#patient),
       this.#state,
       this.#actions,
     );

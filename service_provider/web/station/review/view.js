@@ -37,6 +37,7 @@ class ReviewView {
       alarms: new ReviewList(rows, () => this.#load(), signal),
       handover: new Handover(session, this.#filter),
     };
+    this.#csv.hidden = session.access === "signals"; // it names patients
     this.#tabs = [
       button("Alarms", () => this.#show("alarms"), { value: "alarms" }),
       button("Handover", () => this.#show("handover"), { value: "handover" }),
