@@ -7,6 +7,7 @@ import { mount as mountAudit } from "./audit/view.js";
 import { mount as mountBed } from "./bed/view.js";
 import { brokerNotice, everyBed } from "./central.js";
 import { el, setData, setText } from "./dom.js";
+import { fetchPartnersFiles } from "./downloads.js";
 import { Account } from "./login/account.js";
 import { LostBanner } from "./lost.js";
 import { mount as mountNetwork } from "./network.js";
@@ -192,6 +193,7 @@ function tick() {
 addEventListener("animationstart", ({ target }) => {
   for (const animation of target.getAnimations()) animation.startTime = 0;
 });
+fetchPartnersFiles(complain);
 addEventListener("hashchange", route);
 setInterval(tick, TICK_MS);
 tick();
