@@ -23,6 +23,7 @@ SIGNAL_ROUTES = (
     "/api/network",
     "/api/beds",
     "/api/beds/{bed_id}",
+    "/api/beds/{bed_id}/alarm-settings",
     "/api/beds/{bed_id}/alarms",
     "/api/beds/{bed_id}/limits",
     "/api/beds/{bed_id}/signal",

@@ -13,6 +13,7 @@ export class OpenWard {
   session = null;
   #ward = null; // of the status's `wards`
   #wards = [];
+  #labels = new Map(); // which the status gives only of the beds that it describes
   #attempt = null;
   #trouble = "";
   #select;
@@ -60,7 +61,8 @@ export class OpenWard {
 
   /** Return this ward's among the central station's beds, with the ids that its routes take. */
   own(beds) {
-    return beds.filter((bed) => bed.id === this.idOf(bed.number)).map((bed) => ({ ...bed, id: bed.number }));
+    const its = beds.filter((bed) => bed.id === this.idOf(bed.number));
+    return its.map((bed) => ({ label: this.#labels.get(bed.number), ...bed, id: bed.number }));
   }
 
   /** Ask for the session if need be, and return a line on whose view this is and what it lacks. */
@@ -88,14 +90,19 @@ export class OpenWard {
   }
 
   async #ask() {
-    const attempt = (this.#attempt = get("/api/session").catch((error) => error));
+    const attempt = (this.#attempt = Promise.all([get("/api/session"), get("/api/beds")]).catch((error) => error));
     const answer = await attempt;
     if (attempt !== this.#attempt) return;
     if (answer instanceof Error) setTimeout(() => attempt === this.#attempt && this.#retry(), RETRY_MS);
-    else this.session = answer;
+    else this.#enter(...answer);
     if (answer.message === this.#trouble) return;
     this.#trouble = answer.message ?? "";
     this.#onChange();
+  }
+
+  #enter(session, beds) {
+    this.session = session;
+    this.#labels = new Map(beds.map(({ id, label }) => [id, label]));
   }
 
   #retry() {

@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 from service_provider.nats.subjects import ward_key
 from tests.programs import api, eventually, pmah
 from tests.service_provider.central.rig import Rig, arrived, health
-from tests.station.browser import CYAN, INKED, chromium, inked_in, station
+from tests.station.browser import CYAN, FEW_FRAMES, INKED, chromium, inked_in, station
 
 ODD_NAME = "Süd.* > <b>/1"
 NAMES = ["East", "North 2", ODD_NAME]
@@ -53,6 +53,16 @@ def test_the_station_draws_every_ward_and_acts_at_the_provider(rig):
         user = api(rig.port, "session")["user"]
         expect(row).to_contain_text(f"Acknowledged by {user}")
     assert [tachy(port)["acknowledged_by"] for port in rig.wards.values()] == [None, None, user]
+
+
+def test_the_station_opens_a_bed_and_says_what_its_ward_has_not_opened(rig):
+    with chromium() as browser, station(browser, rig.port, script=FEW_FRAMES) as page:
+        page.locator(".tile", has_text=ODD_NAME).last.click()
+        expect(page.locator("#open-ward b")).to_have_text(ODD_NAME)
+        expect(page.locator("#open-ward")).to_contain_text("has not opened patients")
+        expect(page.locator(".bv-mode")).to_have_text("Live")
+        page.get_by_role("link", name="Audit").click()
+        expect(page.locator(".audit")).to_contain_text("No entries: this ward has not opened")
 
 
 @pytest.mark.parametrize(
