@@ -20,13 +20,19 @@ ID_BYTES = 12
 
 
 class Audit:
-    """`keep` must not wait. `occupants` gives each occupied bed's patient, by id."""
+    """`keep` must not wait. `occupants` gives each occupied bed's patient, by id.
+
+    While `is_failing`, the log's line is a warning, which even a quiet log shows.
+    """
 
     def __init__(
-        self, keep: Callable[[AuditEntry], None], occupants: Callable[[], Mapping[int, int]] = dict
+        self,
+        keep: Callable[[AuditEntry], None],
+        occupants: Callable[[], Mapping[int, int]] = dict,
+        is_failing: Callable[[], object] = bool,
     ) -> None:
         self.on_entry: Callable[[AuditEntry], None] = lambda entry: None
-        self._keep, self._occupants = keep, occupants
+        self._keep, self._occupants, self._is_failing = keep, occupants, is_failing
 
     def record(
         self,
@@ -68,7 +74,7 @@ class Audit:
             new=after,
             personal=personal,
         )
-        log.info("%s", _line(entry))
+        log.log(logging.WARNING if self._is_failing() else logging.INFO, "%s", _line(entry))
         self._keep(entry)
         self.on_entry(entry)
 

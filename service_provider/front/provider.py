@@ -66,7 +66,11 @@ class Provider:
         self.store = store
         self.mirrors = {bed: BedMirror(self._restore(bed), time.monotonic()) for bed in plan.beds}
         self.stays, self.settings = Stays(self), BedSettings(self)
-        self.audit = Audit(store.audit, lambda: {b: n for b, (n, _) in self.stays.patients.items()})
+        self.audit = Audit(
+            store.audit,
+            lambda: {b: n for b, (n, _) in self.stays.patients.items()},
+            lambda: self.record_failure,
+        )
         self.outputs: dict[str, OutputHealth] = {}  # which the outbox keeps up to date
         self.peer = Peer()
         self.on_pause: Callable[[int, bool], None] = lambda bed, paused: None
