@@ -51,12 +51,19 @@ def opened(
     leads: list[str] | None,
 ) -> Iterator["Selection"]:
     """Open the stretch that the options name."""
-    from pmah.errors import UsageError
     from service_provider.export.selection import open_selection
 
+    with explained(), open_selection(data_dir, bed, start_s, end_s, stay) as selection:
+        yield _narrowed(selection, leads) if leads else selection
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Tell the user in one line what the record cannot give."""
+    from pmah.errors import UsageError
+
     try:
-        with open_selection(data_dir, bed, start_s, end_s, stay) as selection:
-            yield _narrowed(selection, leads) if leads else selection
+        yield
     except ExportError as error:
         raise UsageError(str(error)) from None
 

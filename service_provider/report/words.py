@@ -1,6 +1,6 @@
 """How a report names times, beats, rhythms, vitals and alarms."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 
 from dsp.findings import Label, Rhythm
@@ -66,6 +66,12 @@ def signal_facts(streams: Iterable[StreamInfo]) -> dict[str, str]:
     return {heading: "; ".join(some) for heading, some in names.items()}
 
 
+def whose(patient: Mapping[str, str]) -> str:
+    """Name a patient in one line, from the facts about them."""
+    marks = {"Patient": "{}", "Identifier": "ID {}", "Born": "born {}"}
+    return " · ".join(form.format(patient[key]) for key, form in marks.items() if key in patient)
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
@@ -90,6 +96,14 @@ def local(utc: float) -> datetime:
 
 def date_and_time(utc: float) -> str:
     return f"{local(utc):%Y-%m-%d %H:%M:%S %Z}"
+
+
+def shown_s(content: Content, time_s: float) -> float:
+    """Return the seconds that `moment` spells: since midnight, or since the signal's start."""
+    if content.utc is None:
+        return time_s
+    clock = local(content.utc(time_s))
+    return (clock - clock.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()
 
 
 def moment(content: Content, time_s: float) -> str:

@@ -6,11 +6,20 @@ from service_provider.front.feed import WardFeed
 from service_provider.front.provider import Provider
 from service_provider.web import live
 from service_provider.web.app import station_app
-from service_provider.web.routes import alarm_limits, audit, beds, partner, patients, reports, stays
+from service_provider.web.routes import (
+    alarm_limits,
+    audit,
+    beds,
+    partner,
+    patients,
+    reports,
+    stays,
+    times,
+)
 from service_provider.web.settings import Http
 
 
 def create_app(provider: Provider, http: Http) -> FastAPI:
-    parts = beds, stays, alarm_limits, patients, reports, partner, audit
+    parts = beds, stays, alarm_limits, patients, reports, times, partner, audit
     routers = [*(part.router(provider) for part in parts), live.router(WardFeed(provider))]
     return station_app(provider.plan.name, routers, http, lambda: provider.plan.key)

@@ -122,7 +122,7 @@ def router(provider: Provider) -> APIRouter:
         stay: StayId = None,
     ) -> Response:
         """Up to 600 s of signal, beats and episodes. More samples than `points` are decimated."""
-        _check_span(start_s, end_s, MAX_STRETCH_S)
+        check_span(start_s, end_s, MAX_STRETCH_S)
         read = partial(read_stored_signal, start_s=start_s, end_s=end_s, points=points)
         return await answer(bed_id, stay, read)
 
@@ -135,7 +135,7 @@ def router(provider: Provider) -> APIRouter:
         stay: StayId = None,
     ) -> Response:
         """Up to 600 s of the signals other than the ECG, with their pulses and breaths."""
-        _check_span(start_s, end_s, MAX_STRETCH_S)
+        check_span(start_s, end_s, MAX_STRETCH_S)
         read = partial(read_stored_waves, start_s=start_s, end_s=end_s, points=points)
         return await answer(bed_id, stay, read)
 
@@ -148,7 +148,7 @@ def router(provider: Provider) -> APIRouter:
         stay: StayId = None,
     ) -> Response:
         """Rate, ventricular beats, noise and vitals of up to 31 days, in at most `points` steps."""
-        _check_span(start_s, end_s, MAX_TREND_S)
+        check_span(start_s, end_s, MAX_TREND_S)
         return await answer(
             bed_id, stay, partial(_trend, start_s=start_s, end_s=end_s, points=points)
         )
@@ -166,7 +166,8 @@ def router(provider: Provider) -> APIRouter:
     return routes
 
 
-def _check_span(start_s: float, end_s: float, longest_s: int) -> None:
+def check_span(start_s: float, end_s: float, longest_s: int) -> None:
+    """Refuse a range that is empty or too long."""
     if not 0 < end_s - start_s <= longest_s:
         message = f"end_s must be after start_s, by at most {longest_s} s"
         raise invalid([{"loc": ["query", "end_s"], "msg": message, "type": "value_error"}])

@@ -15,7 +15,10 @@ from tests.service_provider.export.records import noise, record, stream
 
 
 def client(data_dir):
-    plan, store = SimpleNamespace(beds=[1, 2], name="East"), SimpleNamespace(data_dir=data_dir)
+    plan, store = (
+        SimpleNamespace(beds=[1, 2], name="East", labels={}),
+        SimpleNamespace(data_dir=data_dir),
+    )
     app = FastAPI()
     app.include_router(reports.router(SimpleNamespace(plan=plan, store=store)))
     return httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://localhost")
