@@ -10,9 +10,8 @@ const REACH_PX = { mouse: 8, pen: 12, touch: 22 }; // from which a leg of the ca
 /**
  * `paper` has `scroll(px)`, which tells whether it moved, `zoom(steps, x)`, `point(x | null)`,
  * `page(n)`, `toStart()` and `toLive()`. Scrolling by a positive length goes forward in time.
- * It has `toggleCalipers()` and `askForTime()` too. While it `isMeasuring`, one pointer and the
- * arrow keys work the calipers, with `grip(place, reachPx)`, `pull(place)`, `nudge(right, up,
- * isCoarse)` and `swap()`.
+ * It has `askForTime()` too, and `calipers`. While those are open, a lone pointer and the arrow
+ * keys are theirs.
  */
 export function listen(canvas, paper) {
   listenToPointers(canvas, paper);
@@ -37,9 +36,9 @@ function listenToPointers(canvas, paper) {
 
   function measure(place) {
     if (pressed && Math.hypot(place.x - pressed[0].x, place.y - pressed[0].y) <= DRAG_PX) return;
-    if (pressed) paper.grip(...pressed);
+    if (pressed) paper.calipers.grip(...pressed);
     [pressed, isGripping] = [null, true];
-    paper.pull(place);
+    paper.calipers.pull(place);
   }
 
   canvas.addEventListener("pointerdown", (event) => {
@@ -48,12 +47,12 @@ function listenToPointers(canvas, paper) {
     held.set(event.pointerId, event.offsetX);
     [isDragging, isGripping, pinchPx] = [false, false, spread()];
     paper.point(event.offsetX);
-    pressed = held.size === 1 ? [{ x: event.offsetX, y: event.offsetY }, REACH_PX[event.pointerType]] : null;
+    pressed = held.size === 1 ? [{ x: event.offsetX, y: event.offsetY }, REACH_PX[event.pointerType] ?? REACH_PX.mouse] : null;
   });
   canvas.addEventListener("pointermove", ({ pointerId, offsetX, offsetY }) => {
     paper.point(offsetX);
     if (!held.has(pointerId)) return;
-    if (paper.isMeasuring && (pressed || isGripping)) return measure({ x: offsetX, y: offsetY });
+    if (paper.calipers.span && (pressed || isGripping)) return measure({ x: offsetX, y: offsetY });
     const moved = offsetX - held.get(pointerId);
     isDragging ||= Math.abs(moved) > DRAG_PX;
     if (!isDragging) return;
@@ -87,6 +86,7 @@ function listenToWheel(canvas, paper) {
 }
 
 function listenToKeys(canvas, paper) {
+  const { calipers } = paper;
   const keys = {
     ArrowLeft: () => paper.scroll(-KEY_STEP_PX),
     ArrowRight: () => paper.scroll(KEY_STEP_PX),
@@ -97,20 +97,20 @@ function listenToKeys(canvas, paper) {
     "+": () => paper.zoom(1),
     "=": () => paper.zoom(1),
     "-": () => paper.zoom(-1),
-    c: () => paper.toggleCalipers(),
+    c: () => calipers.toggle(),
     g: () => paper.askForTime(),
   };
   const measuringKeys = {
-    ArrowLeft: (isCoarse) => paper.nudge(-1, 0, isCoarse),
-    ArrowRight: (isCoarse) => paper.nudge(1, 0, isCoarse),
-    ArrowUp: (isCoarse) => paper.nudge(0, 1, isCoarse),
-    ArrowDown: (isCoarse) => paper.nudge(0, -1, isCoarse),
-    " ": () => paper.swap(),
-    Escape: () => paper.toggleCalipers(),
+    ArrowLeft: (isCoarse) => calipers.nudge(-1, 0, isCoarse),
+    ArrowRight: (isCoarse) => calipers.nudge(1, 0, isCoarse),
+    ArrowUp: (isCoarse) => calipers.nudge(0, 1, isCoarse),
+    ArrowDown: (isCoarse) => calipers.nudge(0, -1, isCoarse),
+    " ": () => calipers.swap(),
+    Escape: () => calipers.close(),
   };
   canvas.addEventListener("keydown", (event) => {
     const key = event.key.length === 1 ? event.key.toLowerCase() : event.key;
-    const act = (paper.isMeasuring && measuringKeys[key]) || keys[key];
+    const act = (calipers.span && measuringKeys[key]) || keys[key];
     if (!act || event.ctrlKey || event.metaKey || event.altKey) return;
     event.preventDefault();
     act(event.shiftKey);
