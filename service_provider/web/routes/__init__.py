@@ -13,6 +13,7 @@ from service_provider.web.routes import (
     partner,
     patients,
     reports,
+    review,
     stays,
     times,
 )
@@ -20,6 +21,6 @@ from service_provider.web.settings import Http
 
 
 def create_app(provider: Provider, http: Http) -> FastAPI:
-    parts = beds, stays, alarm_limits, patients, reports, times, partner, audit
+    parts = beds, stays, alarm_limits, patients, reports, times, partner, audit, review
     routers = [*(part.router(provider) for part in parts), live.router(WardFeed(provider))]
     return station_app(provider.plan.name, routers, http, lambda: provider.plan.key)
