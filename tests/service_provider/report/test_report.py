@@ -14,14 +14,12 @@ from service_provider.analysis.episodes import Episode
 from service_provider.export.selection import open_selection
 from service_provider.messages.journal import AlarmChanged
 from service_provider.report import bed, paper, strips
-from service_provider.report.content import Content
 from service_provider.report.page import render
-from service_provider.store import Patient, Strip
+from service_provider.store import Patient
 from tests.needs import database
 from tests.programs import pmah
 from tests.service_provider.export.records import noise, record, stream
-
-LEAD = Channel("II", 200.0)
+from tests.service_provider.report.contents import LEAD, content, text
 
 
 class Once:
@@ -35,17 +33,6 @@ class Once:
     def read(self, count):
         counts, self._rest = self._rest[:count], self._rest[count:]
         return counts
-
-
-def content(beats=(), episodes=(), alarms=(), counts=None, fs=250.0):
-    def signal(start_s, _):
-        return None if counts is None else Strip(fs, (LEAD,), start_s, counts, 0.0)
-
-    return Content("Test", 0.0, 100.0, fs, beats, episodes, alarms, signal, 100.0)
-
-
-def text(page):
-    return " ".join(re.sub(r"<[^>]*>", " ", page).split())
 
 
 def test_a_strip_marks_its_own_pacing_pulses():
@@ -111,7 +98,7 @@ def test_a_bed_is_reported_across_sensors_and_text_stays_text(tmp_path):
     alarm = AlarmChanged(1, Alarm(Kind.VT, markup, 19, 20, markup), "cleared")
     data_dir = record(tmp_path, *first, *second, alarm, patient=Patient(name=markup, notes=markup))
     with open_selection(data_dir, 1) as stretch:
-        page = bed.report(stretch, markup)
+        page = bed.report(stretch, bed.WardNames(markup, {1: markup}))
     assert "<script" not in page
     assert "Patient &lt;script&gt;{{ 1 }}&lt;/script&gt;" in text(page)
     assert "no signal for 5.0 s (25.0%)" in text(page)
