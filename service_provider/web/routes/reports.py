@@ -18,7 +18,7 @@ from service_provider.export import Format
 from service_provider.front.provider import Provider
 from service_provider.report.job import REFUSED, Job, Product
 from service_provider.store import Reader
-from service_provider.web.routes.patients import PatientId
+from service_provider.web.routes.known_patients import PatientId
 from service_provider.web.routes.refusals import StayId, known_bed, known_stay, refusing_router
 from service_provider.web.routes.stays import MAX_STRETCH_S, Time, check_span
 

@@ -87,7 +87,9 @@ def test_full_disclosure_skips_empty_pages_and_keeps_the_latest_within_its_limit
         value = INVALID if start_s // disclosure.PAGE_S == 2 else 0
         return Strip(50.0, (LEAD,), start_s, np.full((round(end_s - start_s) * 50, 1), value), 0)
 
-    hour = replace(content(heart("NV", 3000)), end_s=3600.0, signal=signal, facts={"From": "one", "To": "two"})
+    hour = replace(
+        content(heart("NV", 3000)), end_s=3600.0, signal=signal, facts={"From": "one", "To": "two"}
+    )
     pages, left_out_until_s = disclosure.disclose(hour, 2)
     assert ([page[0].start_s for page in pages], left_out_until_s) == ([900, 2700], 900)
     assert pages[1][10].ventricular == [round(disclosure.LEFT_MM + 1.344 * 5, 1)]
