@@ -1,43 +1,46 @@
-"""Prints a page as Chromium does, and holds a ruler to the sheets."""
+"""Prints a page as Chromium does, and holds a ruler to the lines of the PDF."""
 
+from contextlib import closing
+from ctypes import c_float, c_uint
 from typing import NamedTuple
 
 import numpy as np
-import pypdfium2
-from scipy import ndimage
+from pypdfium2 import PdfDocument, raw
 
-DOTS_PER_MM = 10
-BLACK = 90  # of the brightest colour of a dot
-LEAST_TRACE_MM = (1.5, 60)  # high and wide; anything smaller is a letter, a rule or a scrap
+MM_PER_POINT = 25.4 / 72
+BLACK = 60  # the brightest that any colour of a trace is
+LEAST_TRACE_POINTS = 500
 
 
 class PrintedSheet(NamedTuple):
     text: str
-    page: pypdfium2.PdfPage
-
-    def square_waves(self):
-        """Return the height and the period of each square wave on it, in millimetres."""
-        dots = self.page.render(scale=DOTS_PER_MM * 25.4 / 72).to_numpy()
-        blots, _ = ndimage.label(np.maximum(dots[..., 0], dots[..., 2]) < BLACK, np.ones((3, 3)))
-        found = []
-        for number, box in enumerate(ndimage.find_objects(blots), 1):
-            ink = blots[box] == number
-            if all(np.array(ink.shape) > np.array(LEAST_TRACE_MM) * DOTS_PER_MM):
-                middle, rows = len(ink) // 2, ink.sum(axis=1) ** 4.0
-                top, foot = (
-                    np.average(np.arange(len(ink))[half], weights=rows[half])
-                    for half in (slice(middle), slice(middle, None))
-                )
-                edges = np.flatnonzero(np.diff(ink[middle].astype(int)) == 1)
-                period = np.mean(edges[2:] - edges[:-2])
-                found.append(((foot - top) / DOTS_PER_MM, period / DOTS_PER_MM))
-        return found
+    square_waves: list[tuple[float, float]]  # the height and the period of each, in millimetres
 
 
 def printed(page, size):
-    """Return the sheets of a size such as "A4", with the settings that the print dialog offers."""
-    document = pypdfium2.PdfDocument(page.pdf(format=size))
-    return [
-        PrintedSheet(" ".join(sheet.get_textpage().get_text_bounded().split()), sheet)
-        for sheet in document
-    ]
+    """Return the sheets of a size such as "A4"."""
+    with closing(PdfDocument(page.pdf(format=size))) as document:
+        return [
+            PrintedSheet(
+                " ".join(sheet.get_textpage().get_text_bounded().split()),
+                [_measured(path) for path in sheet.get_objects(max_depth=1) if _is_trace(path)],
+            )
+            for sheet in document
+        ]
+
+
+def _is_trace(path):
+    colour = [c_uint() for _ in "rgba"]
+    raw.FPDFPageObj_GetStrokeColor(path, *colour)
+    is_black = all(each.value < BLACK for each in colour[:3])
+    return is_black and raw.FPDFPath_CountSegments(path) > LEAST_TRACE_POINTS
+
+
+def _measured(path):
+    matrix, x, y, points = path.get_matrix(), c_float(), c_float(), []
+    for index in range(raw.FPDFPath_CountSegments(path)):
+        raw.FPDFPathSegment_GetPoint(raw.FPDFPath_GetPathSegment(path, index), x, y)
+        points.append(matrix.on_point(x.value, y.value))
+    xs, ys = MM_PER_POINT * np.array(points).T
+    edges = xs[1:][np.diff(ys > (ys.min() + ys.max()) / 2)]
+    return np.ptp(ys), np.mean(edges[2:] - edges[:-2])

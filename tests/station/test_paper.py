@@ -2,7 +2,6 @@
 
 import zipfile
 from contextlib import closing, contextmanager
-from dataclasses import replace
 from datetime import UTC, datetime
 from types import SimpleNamespace
 
@@ -27,6 +26,7 @@ from tests.station.script import SOCKET, alarm, bed, feed
 
 FS, LENGTH_S, MOVED_S = 250, 1000, 60
 PX_PER_MM = 96 / 25.4
+WALL = {"width": 1920, "height": 600}
 SIDEWAYS = {"width": 667, "height": 320}
 NAME = 'Ada </style><b>"L"</b>'
 WHOSE = f"{NAME} · ID 77"
@@ -51,7 +51,7 @@ def store(tmp_path_factory):
     clock = SimpleNamespace(utc=NOON_UTC)
     with closing(Store(tmp_path_factory.mktemp("record"), clock=lambda: clock.utc)) as store:
         ada = store.admit(1, Patient(name=NAME, identifier="77"), 0)
-        store.submit([*entries, *(replace(entry, bed=2) for entry in entries)])
+        store.submit([*entries, *(entry._replace(bed=2) for entry in entries)])
         store.flush()
         clock.utc += MOVED_S
         store.move(ada, MOVED_S, 2, MOVED_S)
@@ -94,10 +94,9 @@ def go_to(page, time_s):
 
 
 def assert_to_scale(sheet, mm_per_mv, mm_per_s):
-    waves = sheet.square_waves()
-    assert waves
-    for height, period in waves:
-        assert height == pytest.approx(mm_per_mv, abs=0.1)
+    assert sheet.square_waves
+    for height, period in sheet.square_waves:
+        assert height == pytest.approx(mm_per_mv, rel=0.003)
         assert period == pytest.approx(mm_per_s, rel=0.003)
 
 
@@ -150,7 +149,7 @@ def test_a_phone_held_sideways_shows_the_ecg_and_measures_by_touch(open_page):
 
 @pytest.mark.parametrize(
     ("size", "viewport", "speed", "least_sheets"),
-    [("A4", PHONE, 25, 1), ("Letter", DESKTOP, 50, 2)],
+    [("A4", PHONE, 25, 1), ("Letter", WALL, 50, 2)],
 )
 def test_the_bed_view_prints_to_scale_under_one_name(
     open_page, size, viewport, speed, least_sheets
