@@ -212,6 +212,15 @@ CREATE TABLE audit_personal (
 );
 """
 
+# Each bed's latest standby is kept even when it has ended, or the other provider might revive it.
+_ALARM_SETTINGS = """
+ALTER TABLE stays ADD settings TEXT NOT NULL DEFAULT '{}';
+CREATE TABLE bed_standbys (
+    bed INTEGER PRIMARY KEY, stamp INTEGER NOT NULL, given_utc REAL NOT NULL, lasts_s REAL,
+    ended INTEGER NOT NULL
+);
+"""
+
 # `patient` is the one under whom the alarm was listed when it was judged.
 _VERDICTS = """
 CREATE TABLE verdicts (
@@ -221,7 +230,11 @@ CREATE TABLE verdicts (
 ) WITHOUT ROWID;
 """
 
+_BREACH = "ALTER TABLE alarms ADD breach TEXT;"  # as JSON
+
 _VERSION_5 = f"""
+{_ALARM_SETTINGS}
+{_BREACH}
 {_VERDICTS}
 {_AUDIT}
 """
@@ -232,7 +245,8 @@ MIGRATIONS = (_VERSION_1, _VERSION_2, _VERSION_3, _VERSION_4, _VERSION_5)
 _VIEWS_OF_VERSION_1 = f"""
 CREATE TEMP VIEW clock AS {_FIRST_CLOCK};
 CREATE TEMP VIEW anchors AS {_FIRST_ANCHORS};
-CREATE TEMP VIEW stays AS SELECT *, NULL AS began FROM main.stays;
+CREATE TEMP VIEW stays AS SELECT *, NULL AS began, NULL AS ended, '{{}}' AS settings
+FROM main.stays;
 CREATE TEMP VIEW streams AS SELECT *, written_utc AS written_at FROM main.streams;
 CREATE TEMP VIEW alarms AS SELECT
     bed, name, kind, reason, time_s, end_s, acknowledged_by, acknowledged_utc, technical,
@@ -240,7 +254,7 @@ CREATE TEMP VIEW alarms AS SELECT
     acknowledged_by AS renewal_acknowledged_by, acknowledged_utc AS renewal_acknowledged_utc,
     {_PATIENT_OF_ALARM} AS patient, NOT ({_WAS_ON_BOARD}) AS cleared,
     0 AS renewals, NULL AS renewed_utc, 0 AS escalated, 0 AS left_behind, NULL AS moved_to,
-    NULL AS severity, NULL AS own_priority
+    NULL AS severity, NULL AS own_priority, NULL AS breach
 FROM main.alarms AS alarms;
 """
 
@@ -253,7 +267,8 @@ def _empty_view(name: str, *columns: str) -> str:
 _VIEWS_OF_VERSION_2 = _empty_view("pacing")
 
 _VIEWS_OF_VERSION_3 = f"""
-CREATE TEMP VIEW IF NOT EXISTS alarms AS SELECT *, NULL AS own_priority FROM main.alarms;
+CREATE TEMP VIEW IF NOT EXISTS alarms AS
+    SELECT *, NULL AS own_priority, NULL AS breach FROM main.alarms;
 {_empty_view("all_pulses", "signal", "quality", "systolic", "diastolic")}
 {_empty_view("all_breaths", "quality")}
 {"".join(_empty_view(name, *FIGURES) for name in ("vitals", "loose_vitals", "all_vitals"))}
@@ -267,6 +282,8 @@ _AUDIT_VIEWS = _empty_view(
 ) + _empty_view("audit_personal", "entry", "change")
 
 _VIEWS_OF_VERSION_4 = f"""
+CREATE TEMP VIEW IF NOT EXISTS stays AS SELECT *, '{{}}' AS settings FROM main.stays;
+CREATE TEMP VIEW IF NOT EXISTS alarms AS SELECT *, NULL AS breach FROM main.alarms;
 {_empty_view("verdicts", "name", "is_true", "note", "user", "utc")}
 {_AUDIT_VIEWS}
 """

@@ -12,6 +12,7 @@ from itertools import count
 from protocol.io.multicast import Network
 from protocol.timing import Timing
 from service_provider.alarms.limits import Limits
+from service_provider.alarms.settings import AlarmSettings
 from service_provider.messages.plan import Plan
 from service_provider.messages.requests import Acknowledge
 from service_provider.store import Conflict, Patient, StoreError
@@ -24,6 +25,10 @@ from tests.simulation.network import Switch
 BEDS = (1, 2)
 TIMING = Timing(cycle_s=0.5)
 DAY_S = 86400
+SETTINGS = {
+    110: AlarmSettings(off=["extreme_tachy"]),
+    130: AlarmSettings(priorities={"brady": "low"}),
+}
 
 
 class Ward:
@@ -164,7 +169,9 @@ class Ward:
         elif what == "pause":
             await provider.pause_audio(bed, True, Actor("nurse", Via.API))
         elif what == "limits":
-            await stays.set_limits(bed, {"tachy": self.random.choice((110, 130))})
+            tachy = self.random.choice((110, 130))
+            await stays.set_limits(bed, {"tachy": tachy})
+            await provider.settings.set_alarms(bed, SETTINGS[tachy], "nurse")
         elif what == "admit":
             await stays.admit(bed, Patient(name=(name := f"patient {next(self._numbers)}")))
             self.admitted.add(name)

@@ -8,7 +8,9 @@ from service_provider.web import live
 from service_provider.web.app import station_app
 from service_provider.web.routes import (
     alarm_limits,
+    alarm_settings,
     audit,
+    bed_standby,
     beds,
     known_patients,
     partner,
@@ -33,6 +35,14 @@ def create_app(provider: Provider, http: Http) -> FastAPI:
         partner,
         audit,
         review,
+        alarm_settings,
+        bed_standby,
     )
     routers = [*(part.router(provider) for part in parts), live.router(WardFeed(provider))]
-    return station_app(provider.plan.name, routers, http, lambda: provider.plan.key)
+    return station_app(
+        provider.plan.name,
+        routers,
+        http,
+        lambda: provider.plan.key,
+        lambda actor, action: provider.audit.record(actor, action),
+    )

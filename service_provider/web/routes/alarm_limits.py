@@ -18,7 +18,8 @@ class BedLimits(BaseModel):
     """A bed's alarm limits."""
 
     limits: Limits = Field(description="Those in force")
-    defaults: Limits = Field(description="The ward file's, with which each stay begins")
+    defaults: Limits = Field(description="The profile's; an adult's are the ward file's")
+    warnings: list[str] = Field(description="Of limits that contradict each other")
 
 
 def router(provider: Provider) -> APIRouter:
@@ -28,8 +29,9 @@ def router(provider: Provider) -> APIRouter:
     @routes.get("/beds/{bed_id}/limits")
     async def read_limits(bed_id: int) -> BedLimits:
         """The bed's alarm limits."""
-        details = await provider.ask(known_bed(provider, bed_id), GetDetails())
-        return BedLimits(limits=details.limits, defaults=provider.plan.beds[bed_id])
+        limits = (await provider.ask(known_bed(provider, bed_id), GetDetails())).limits
+        defaults = provider.settings.defaults(bed_id)
+        return BedLimits(limits=limits, defaults=defaults, warnings=limits.contradictions())
 
     @routes.put("/beds/{bed_id}/limits")
     async def set_limits(bed_id: int, overrides: Overrides, actor: Asker) -> BedLimits:
