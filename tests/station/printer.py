@@ -1,4 +1,4 @@
-"""Prints a page as Chromium does, and holds a ruler to the lines of the PDF."""
+"""Prints a page as Chromium does, and holds a ruler to the traces in the PDF."""
 
 from contextlib import closing
 from ctypes import c_float, c_uint
@@ -10,6 +10,7 @@ from pypdfium2 import PdfDocument, raw
 MM_PER_POINT = 25.4 / 72
 BLACK = 60  # the brightest that any colour of a trace is
 LEAST_TRACE_POINTS = 500
+MARGIN_DOTS = 200
 
 
 class PrintedSheet(NamedTuple):
@@ -23,24 +24,46 @@ def printed(page, size):
         return [
             PrintedSheet(
                 " ".join(sheet.get_textpage().get_text_bounded().split()),
-                [_measured(path) for path in sheet.get_objects(max_depth=1) if _is_trace(path)],
+                [_measured(*points) for points in _traces(sheet)],
             )
             for sheet in document
         ]
 
 
-def _is_trace(path):
-    colour = [c_uint() for _ in "rgba"]
+def _traces(sheet):
+    """Yield the x and y of each trace's points on the sheet, in millimetres."""
+    for shape in sheet.get_objects():
+        is_picture = shape.type == raw.FPDF_PAGEOBJ_IMAGE
+        points = _in_picture(shape) if is_picture else _on_line(shape)
+        if len(points) >= LEAST_TRACE_POINTS:
+            matrix, inner = shape.get_matrix(), shape
+            while inner := inner.container:
+                matrix = matrix.multiply(inner.get_matrix())
+            yield MM_PER_POINT * np.array([matrix.on_point(*point) for point in points]).T
+
+
+def _on_line(path):
+    colour, x, y, points = [c_uint() for _ in "rgba"], c_float(), c_float(), []
     raw.FPDFPageObj_GetStrokeColor(path, *colour)
-    is_black = all(each.value < BLACK for each in colour[:3])
-    return is_black and raw.FPDFPath_CountSegments(path) > LEAST_TRACE_POINTS
+    if all(each.value < BLACK for each in colour[:3]):
+        for index in range(raw.FPDFPath_CountSegments(path)):
+            raw.FPDFPathSegment_GetPoint(raw.FPDFPath_GetPathSegment(path, index), x, y)
+            points.append((x.value, y.value))
+    return points
 
 
-def _measured(path):
-    matrix, x, y, points = path.get_matrix(), c_float(), c_float(), []
-    for index in range(raw.FPDFPath_CountSegments(path)):
-        raw.FPDFPathSegment_GetPoint(raw.FPDFPath_GetPathSegment(path, index), x, y)
-        points.append(matrix.on_point(x.value, y.value))
-    xs, ys = MM_PER_POINT * np.array(points).T
-    edges = xs[1:][np.diff(ys > (ys.min() + ys.max()) / 2)]
-    return np.ptp(ys), np.mean(edges[2:] - edges[:-2])
+def _in_picture(image):
+    """Return the middle of the ink in each column, in shares of the picture's size."""
+    ink = image.get_bitmap().to_numpy()[..., :3].max(axis=2) < BLACK
+    height, width = ink.shape
+    ink[: height // 6] = ink[:, :MARGIN_DOTS] = False  # the labels, and the calibration pulse
+    columns = np.flatnonzero(ink.any(axis=0))
+    return [(x / width, np.flatnonzero(ink[:, x]).mean() / height) for x in columns]
+
+
+def _measured(xs, ys):
+    is_high = ys > (ys.min() + ys.max()) / 2
+    edges = xs[1:][np.diff(is_high)]
+    periods = edges[2:] - edges[:-2]
+    height = np.median(ys[is_high]) - np.median(ys[~is_high])
+    return height, periods.mean() if len(periods) else np.nan  # too short to tell

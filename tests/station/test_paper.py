@@ -62,7 +62,8 @@ def store(tmp_path_factory):
 @pytest.fixture(scope="module")
 def open_page(browser, store):
     http = Http(port=free_port())
-    plan = SimpleNamespace(beds=[1, 2], name="East", labels={2: "12A"})
+    labels = {1: "1", 2: "12A"}
+    plan = SimpleNamespace(beds=[1, 2], name="East", labels=labels, label=labels.get)
     provider = SimpleNamespace(store=store, plan=plan)
     routers = [part.router(provider) for part in (stays, known_patients, reports, times)]
 
@@ -70,8 +71,6 @@ def open_page(browser, store):
     def opened(route="bed/2", viewport=DESKTOP, **options):
         script, zone = SOCKET + FEW_FRAMES, {"timezone_id": "Asia/Kolkata"}
         with station(browser, http.port, route, viewport, script, **zone, **options) as page:
-            statuses = [each | {"id": int(each["id"])} for each in BEDS]
-            page.route("**/api/beds", lambda route: route.fulfill(json=statuses))
             feed(page, "status", BEDS)
             expect(page.locator(".bv-readout" if route else "#view")).to_contain_text(
                 "Normal" if route else NAME
@@ -96,7 +95,7 @@ def go_to(page, time_s):
 def assert_to_scale(sheet, mm_per_mv, mm_per_s):
     assert sheet.square_waves
     for height, period in sheet.square_waves:
-        assert height == pytest.approx(mm_per_mv, rel=0.003)
+        assert height == pytest.approx(mm_per_mv, abs=0.1)
         assert period == pytest.approx(mm_per_s, rel=0.003)
 
 

@@ -105,7 +105,7 @@ export function href(path) {
 
 /** Have the browser save what a path gives, under a name. Unlike a link, it rejects with the cause. */
 export async function download(path, name) {
-  const url = URL.createObjectURL(await current.send("GET", path, undefined, FILE_MS, true));
+  const url = URL.createObjectURL(await (ward ?? current).send("GET", path, undefined, FILE_MS, true));
   Object.assign(document.createElement("a"), { href: url, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(url), KEEP_FILE_MS);
 }

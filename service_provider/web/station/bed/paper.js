@@ -75,7 +75,7 @@ export function makeRoom(canvas, lanes, hasEcg) {
  * Draw `stretch` (as the API gives it, or null) from `view.startS`, at `view.speed` mm/s and
  * `view.gain` mm/mV. `view.centresMv` holds the voltage at the middle of each lead to draw, and
  * `view.pace` is the speed of a replay. These are optional: `energy` and `waves` (whether to draw
- * them), `pointed` (a beat), `markS`, `calipers`, and `printed` (`sizeMm` and `density`).
+ * them), `pointed` (a beat), `markS`, `calipers`, and `printed` (the size that `surface` takes).
  *
  * `view.lanes` are drawn under the ECG, from `stretch.others`, and take its place if they fill the
  * canvas. `view.stay` gives the clock where there is no ECG.
@@ -133,15 +133,8 @@ function bands(height, view) {
   return { lanesTopMm, bottomMm, leadMm: (bottomMm - LABELS_MM) / Math.max(1, view.centresMv.length) };
 }
 
-/** Size a canvas to whole dots, so that the printer does not stretch it by a part of one. */
-function printedSurface(canvas, { sizeMm, density }) {
-  const [width, height] = [sizeMm.width, sizeMm.height].map((mm) => Math.floor(mm * PX_PER_MM));
-  Object.assign(canvas.style, { width: `${width}px`, height: `${height}px` });
-  return surface(canvas, width, height, density);
-}
-
 function layOut(canvas, view) {
-  const area = view.printed ? printedSurface(canvas, view.printed) : surface(canvas);
+  const area = surface(canvas, view.printed);
   const px = (mm) => area.snap(mm * PX_PER_MM);
   const { lanesTopMm, bottomMm, leadMm } = bands(area.height, view);
   // The paper moves by whole pixels of the screen, which keeps its lines sharp.

@@ -56,7 +56,7 @@ export function facts(pairs) {
  * Give a canvas one pixel for each of the screen's, and return it cleared, in CSS pixels.
  * One that is not on a screen needs its size and density to be given.
  */
-export function surface(canvas, width = canvas.clientWidth, height = canvas.clientHeight, density = devicePixelRatio) {
+export function surface(canvas, { width = canvas.clientWidth, height = canvas.clientHeight, density = devicePixelRatio } = {}) {
   const pixels = [Math.round(width * density), Math.round(height * density)];
   if (canvas.width !== pixels[0] || canvas.height !== pixels[1]) {
     [canvas.width, canvas.height] = pixels;

@@ -2,7 +2,7 @@
 // that fit A4 and Letter. It is drawn anew in millimetres, so the window's size has no say.
 
 import { el } from "../dom.js";
-import { MARGIN_MM, drawPaper, printedHeightMm } from "./paper.js";
+import { MARGIN_MM, PX_PER_MM, drawPaper, printedHeightMm } from "./paper.js";
 
 const WIDTH_MM = 180;
 const DENSITY = 3; // dots in a CSS pixel: 288 to the inch
@@ -42,11 +42,20 @@ function rows(shown) {
 }
 
 function row({ stretch, view, hasEcg, utc, reading }, startS, endS) {
-  const sizeMm = { width: MARGIN_MM + (endS - startS) * view.speed, height: printedHeightMm(view.lanes, hasEcg) };
-  const canvas = el("canvas");
-  drawPaper(canvas, stretch, { ...view, startS, energy: false, pointed: null, printed: { sizeMm, density: DENSITY } });
+  const sizeMm = [MARGIN_MM + (endS - startS) * view.speed, printedHeightMm(view.lanes, hasEcg)];
+  const canvas = picture(stretch, { ...view, startS, energy: false }, sizeMm);
   const scale = [`${view.speed} mm/s`, hasEcg && `${view.gain} mm/mV`].filter(Boolean).join(" and ");
   const facts = [reading && `Calipers: ${reading}`, `${scale} when printed at 100%`];
   const caption = [DATE.format(1000 * utc(startS)), ...facts].filter(Boolean).map((text) => el("span", {}, text));
   return el("figure", {}, el("figcaption", {}, caption), canvas);
+}
+
+/** It is handed over as a bitmap: Chromium prints a drawn canvas at a scale rounded to 64ths. */
+function picture(stretch, view, sizeMm) {
+  const [width, height] = sizeMm.map((mm) => Math.floor(mm * PX_PER_MM));
+  const draft = new OffscreenCanvas(DENSITY * width, DENSITY * height);
+  drawPaper(draft, stretch, { ...view, printed: { width, height, density: DENSITY } });
+  const canvas = el("canvas", { width: draft.width, height: draft.height, style: { width: `${width}px`, height: `${height}px` } });
+  canvas.getContext("bitmaprenderer").transferFromImageBitmap(draft.transferToImageBitmap());
+  return canvas;
 }
