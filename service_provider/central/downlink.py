@@ -49,7 +49,7 @@ class Downlink:
     def __init__(self, settings: Nats) -> None:
         self.hospital = Hospital()
         self.feed = CentralFeed(self.hospital)
-        self._broker = Broker(settings)
+        self._broker = Broker(settings, "central")
         self._last_alarm: tuple[int, bytes] | None = None  # with its number in the stream
         self._complain_at = 0.0
 

@@ -54,10 +54,10 @@ class Uplink:
     ) -> None:
         """`app` has the routes that a central station may ask for, as far as `rules` allow."""
         self._provider = provider
-        self._broker = Broker(settings)
         self._rules, self._relay = rules, Relay(app, rules)
         self._answering: set[asyncio.Task[None]] = set()
         self._key = subjects.ward_key(provider.plan.name)
+        self._broker = Broker(settings, f"ward.{self._key}")
         self._id = secrets.token_hex(8)
         self._sender = {"ward": provider.plan.name, "provider": self._id}
         self._feed = WardFeed(provider)

@@ -1,17 +1,20 @@
 """Three wards, a real broker and a central station. The tests follow one another."""
 
+import asyncio
 import json
 import re
 import signal
 from collections import Counter
 from urllib.error import HTTPError
 
+import nats
 import pytest
 from playwright.sync_api import expect
 
 from service_provider.nats.subjects import ward_key
 from tests.programs import api, eventually, pmah
-from tests.service_provider.central.rig import Rig, arrived, health
+from tests.service_provider.central.rig import PASSWORD, Rig, arrived, health, least_permissions
+from tests.service_provider.outputs.rig import until
 from tests.station.browser import CYAN, INKED, chromium, inked_in, station
 
 ODD_NAME = "Süd.* > <b>/1"
@@ -20,7 +23,7 @@ NAMES = ["East", "North 2", ODD_NAME]
 
 @pytest.fixture(scope="module")
 def rig(tmp_path_factory):
-    with Rig(tmp_path_factory.mktemp("central")) as rig:
+    with Rig(tmp_path_factory.mktemp("central"), least_permissions(NAMES)) as rig:
         for name in NAMES:
             rig.add_ward(name, speed=10)
         rig.port, _ = rig.enter_context(rig.central())
@@ -129,6 +132,32 @@ def test_an_alarm_leads_to_the_page_of_its_bed(rig):
             "click"
         )
         expect(page.locator('.tile[data-bed="North-2:2"] .rate')).to_have_text(re.compile(r"\d+"))
+
+
+def test_the_manuals_permissions_allow_all_that_was_done_and_a_relayed_request(rig):
+    assert api(rig.port, "wards/North-2/beds/2")["id"] == 2
+    assert "Violation" not in rig.broker.log.read_text()
+
+
+def test_the_manuals_permissions_keep_a_ward_to_its_own(rig):
+    spoken = "pmah.North-2.vitals", "pmah.North-2.requests.a", "_INBOX.central.a"
+    heard = "pmah.North-2.traces", "pmah.North-2.requests.*", "_INBOX.central.>"
+    refused = []
+
+    async def note(error):
+        refused.append(str(error))
+
+    async def overstep():
+        login = {"user": "East", "password": PASSWORD}
+        async with await nats.connect(rig.broker.url, **login, error_cb=note) as client:
+            for subject in spoken:
+                await client.publish(subject)
+            for subject in heard:
+                await client.subscribe(subject)
+            await until(lambda: len(refused) == len(spoken + heard))
+
+    asyncio.run(overstep())
+    assert all("permissions violation" in each for each in refused)
 
 
 def events(rig):
