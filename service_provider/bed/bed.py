@@ -54,6 +54,7 @@ class Bed:
         self.supervisor = Supervisor(handover.expected, now)
         self.counters: BedCounters = handover.counters
         self.latency, self.jitter = Histogram(), Histogram()
+        self.first_try_latency = Histogram()  # without the samples that were repaired
         self.latest_latency_s: float | None = None  # of the oldest sample in the latest delivery
         self.refusal: str | None = None  # why a sensor was last turned away
         self._ward_limits = limits
@@ -257,6 +258,8 @@ class Bed:
         if data.samples:
             newest_s, period_s = data.newest_latency_s, data.sample_period_s
             self.latency.add(newest_s, data.samples, period_s)
+            self.first_try_latency.add(newest_s, data.samples - data.repaired, period_s)
+            self.counters.samples_repaired += data.repaired
             self.latest_latency_s = newest_s + (data.samples - 1) * period_s
             if stream := self._stream_of(data.device):
                 stream.clock.newest = data.newest_sample, data.sampled_at

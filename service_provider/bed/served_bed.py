@@ -17,7 +17,13 @@ from service_provider.bed.notes import Notes
 from service_provider.bed.recent_beats import RecentBeats
 from service_provider.messages import requests
 from service_provider.messages.checkpoint import Checkpoint
-from service_provider.messages.figures import BedMetrics, BedTotals, NetworkStatus, punctuality
+from service_provider.messages.figures import (
+    BedMetrics,
+    BedTotals,
+    NetworkStatus,
+    percentiles,
+    punctuality,
+)
 from service_provider.messages.journal import Entry
 from service_provider.messages.plan import Plan
 from service_provider.messages.status import (
@@ -49,6 +55,7 @@ class ServedBed:
         self._alone_or_linked_at = start_at
         self._last_status: tuple[float, int, BedStatus] | None = None  # when, and of which board
         self._logged_at = -math.inf
+        self._foreign = 0  # the master's count at the last report
         self._hold = Hold()
         if checkpoint.streams and not checkpoint.handover:
             self._hold.begin(start_at)
@@ -106,6 +113,8 @@ class ServedBed:
                 return self._status(now, may_be_old=overloaded)
             case requests.Report(faults, peer_heard):
                 self._take_report(faults, peer_heard, now)
+                before, self._foreign = self._foreign, self.master.counters.foreign
+                return self._foreign > before
             case requests.GetDetails():
                 measures = None if overloaded else self._measures(now)
                 return BedDetails(**vars(self._status(now)), limits=bed.limits, measures=measures)
@@ -205,6 +214,8 @@ class ServedBed:
         streams = [stream.info for stream in bed.streams]
         return NetworkStatus(
             **vars(punctuality([BedTotals(bed.counters, bed.latency, bed.jitter, [])])),
+            first_try_latency_ms=percentiles([bed.first_try_latency]),
+            samples_repaired=bed.counters.samples_repaired,
             id=bed.id,
             link=status.link,
             devices=status.devices,

@@ -77,8 +77,8 @@ class SetStay(BedRequest[None]):
 
 
 @dataclass(frozen=True)
-class Report(BedRequest[None]):
-    """What only the front knows."""
+class Report(BedRequest[bool]):
+    """What only the front knows. Has a provider with another key been heard since the last?"""
 
     faults: Mapping[Kind, str | None]  # each with its reason, or None while all is well
     peer_heard: bool  # whether the other provider's front answers
