@@ -24,6 +24,7 @@ from protocol.timing import Timing
 from sensor_node.sources.common.options import SourceOptions
 from sensor_node.sources.live import is_live
 from sensor_node.sources.synthetic.scenario import Step
+from service_provider.adt.settings import Adt
 from service_provider.alarms.limits import Limits
 from service_provider.messages.plan import MAX_BEDS, MAX_LABEL_CHARACTERS
 from service_provider.nats.access import CentralRules
@@ -113,6 +114,7 @@ class WardConfig(_Section):
     replay: ReplaySection = ReplaySection()
     outputs: Outputs = Outputs()
     nats: Nats = Nats()
+    adt: Adt = Adt()
     central: CentralRules = CentralRules()
     limits: Limits = Limits()
     beds: tuple[BedSection, ...] = Field(default=(), max_length=MAX_BEDS)
@@ -195,6 +197,7 @@ def load(path: Path) -> WardConfig:
         "data_dir": config.data_dir and folder / config.data_dir,
         "http": _anchored(config.http, folder),
         "outputs": _anchored(config.outputs, folder),
+        "nats": _anchored(config.nats, folder),
         "beds": tuple(_anchored_bed(bed, folder) for bed in config.beds),
     }
     return config.model_copy(update=anchored)

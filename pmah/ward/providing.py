@@ -19,6 +19,7 @@ from pmah.ward.worker import Replacements, attach, work
 from protocol.io.multicast import interface_address
 from protocol.security.keys import WardKey
 from service_provider import outputs
+from service_provider.adt.server import AdtServer
 from service_provider.front.peer.driver import PeerLink
 from service_provider.front.provider import Provider
 from service_provider.front.workers import WorkerLostError
@@ -139,6 +140,8 @@ async def _serve(
         rekeying = keys.follow(provider.rekey)
         sharing = PeerLink(provider, station_url(listener, config)).run()
         endless = [*_outputs(provider, config, app), sharing, provider.run(), rekeying]
+        if config.adt.port:
+            endless.append(AdtServer(provider, config.adt).run())
         chores = [tasks.create_task(each) for each in endless]
         result = await attend(provider, stop)
         await serving

@@ -13,6 +13,7 @@ from pmah.ward.child import Failure
 from protocol.security.keys import WardKey
 from sensor_node.acquisition import Acquisition
 from sensor_node.sensor import Sensor
+from service_provider.adt.settings import Adt
 from service_provider.front.provider import Provider
 from service_provider.messages.figures import BedTotals, punctuality
 from service_provider.messages.requests import GetTotals, Retire
@@ -77,6 +78,8 @@ def provide(
 ) -> None:
     """Be one of the ward's providers."""
     url = providing.url(listener)
+    if standby:  # the master has this machine's ADT port
+        config = config.model_copy(update={"adt": Adt()})
     if standby and config.data_dir:
         config = config.model_copy(update={"data_dir": config.data_dir / "standby"})
 

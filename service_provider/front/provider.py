@@ -13,6 +13,7 @@ from protocol.security.keys import WardKey
 from service_provider.alarms.kinds import Kind
 from service_provider.front.audit import Audit
 from service_provider.front.mirror import BedMirror
+from service_provider.front.neighbours import Neighbours
 from service_provider.front.stays import Stays, fitted
 from service_provider.front.workers import RequestError, WorkerKeeper, WorkerProcess
 from service_provider.messages import requests
@@ -67,7 +68,9 @@ class Provider:
         self.stays = Stays(self)
         self.audit = Audit(store.audit, lambda: {b: n for b, (n, _) in self.stays.patients.items()})
         self.outputs: dict[str, OutputHealth] = {}  # which the outbox keeps up to date
+        self.adt_failure: str | None = None  # and the ADT input this
         self.peer = Peer()
+        self.neighbours = Neighbours()
         self.on_pause: Callable[[int, bool], None] = lambda bed, paused: None
         self.progressed_at = time.monotonic()  # when every bed last answered
         self.keepers = [
@@ -109,9 +112,13 @@ class Provider:
                 faults = {
                     Kind.RECORD_FAILED: self.record_failure,
                     Kind.OUTPUT_FAILED: self.output_failure,
+                    Kind.ADT_FAILED: self.adt_failure,
+                    Kind.GROUPS_SHARED: self.neighbours.complaint(time.monotonic()),
                 }
                 with suppress(RequestError):  # the worker has logged it, and it is sent again
-                    await self.ask_all(requests.Report(faults, self.peer.heard))
+                    heard = await self.ask_all(requests.Report(faults, self.peer.heard))
+                    if any(heard.values()):
+                        self.neighbours.hear_other_key(time.monotonic())
                 if all(keeper.unserved_s < UNSERVED_S for keeper in self.keepers):
                     self.progressed_at = time.monotonic()
                 await asyncio.sleep(REPORT_PERIOD_S)

@@ -42,6 +42,8 @@ _ALARMS = {
     Kind.RESP_HIGH: "Fast breathing",
     Kind.SIGNAL_POOR: "Poor signal",
     Kind.DEVICE_ALARM: "Alarm of a device",
+    Kind.ADT_FAILED: "Admission feed problem",
+    Kind.GROUPS_SHARED: "Another ward on this network",
 }
 VITALS = {  # each with its unit, as that follows a number
     "pulse_rate": ("Pulse rate", "/min"),

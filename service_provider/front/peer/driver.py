@@ -92,7 +92,7 @@ class PeerLink:
 
     async def _talk(self) -> None:
         key = self._provider.plan.key
-        link = PeerEndpoint(key, self._provider.plan.standby, os.urandom)
+        link = PeerEndpoint(key, self._provider.plan.standby, os.urandom, self._is_of_this_ward)
         try:
             with self._join(self._provider.plan, self._receive) as send:
                 while True:
@@ -114,8 +114,11 @@ class PeerLink:
         self._link_due.set()
 
     def _turn(self, link: PeerEndpoint, now: float) -> list[bytes]:
+        plan, foreign = self._provider.plan, link.foreign
         while self._unread:
             link.receive_datagram(self._unread.popleft(), now)
+        if link.foreign > foreign:
+            self._provider.neighbours.hear_other_key(now)
         while (event := link.next_event()) is not None:
             self._handle(event)
         if link.ready(now):
@@ -123,9 +126,25 @@ class PeerLink:
         self._report(link, now)
         if self._has_met:
             self._boards_due.set()
-        greeting = Greeting(stamp=self._store.stamps.now(), url=self._url, audits=True)
+        greeting = Greeting(
+            stamp=self._store.stamps.now(),
+            url=self._url,
+            audits=True,
+            ward=plan.name,
+            standby=plan.standby,
+        )
         link.greeting = greeting.model_dump_json().encode()
         return link.datagrams_to_send(now)
+
+    def _is_of_this_ward(self, text: bytes) -> bool:
+        """Another ward's patients must never be merged with ours, whatever its key."""
+        other, plan, now = Greeting.model_validate_json(text), self._provider.plan, time.monotonic()
+        if other.ward and other.ward != plan.name:
+            self._provider.neighbours.hear_other_name(other.ward, now)
+            return False
+        if other.standby is plan.standby:
+            self._provider.neighbours.hear_twin(plan.standby, now)
+        return True
 
     def _handle(self, event: LinkEvent) -> None:
         match event:

@@ -20,6 +20,8 @@ class _Message(BaseModel):
 class Greeting(_Message):
     stamp: Stamp
     url: str | None = Field(default=None, pattern=URL_PATTERN)
+    ward: str | None = None  # its name; an older provider tells neither this nor its role
+    standby: bool | None = None
     audits: bool = False
 
 

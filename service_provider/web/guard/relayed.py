@@ -32,7 +32,11 @@ SIGNAL_ROUTES = (
     "/api/review/alarms",
     "/api/review/handover",
 )
-PERSONAL_FIELDS = {"patient": {"name": "Name withheld"}, "patient_id": None, "note": "Note withheld"}
+PERSONAL_FIELDS = {
+    "patient": {"name": "Name withheld"},
+    "patient_id": None,
+    "note": "Note withheld",
+}
 
 _SIGNAL_PATH = re.compile("|".join(re.sub(r"\{\w+\}", "[0-9]+", path) for path in SIGNAL_ROUTES))
 _NEVER = re.compile(r"/api/(ticket|login|logout)\b")  # which would let a caller in at the port

@@ -39,6 +39,8 @@ const ALARMS = {
   not_monitored: "Not monitored",
   output_failed: "Alarms not sent on",
   spare_lost: "Backup lost",
+  adt_failed: "Admission feed problem",
+  groups_shared: "Another ward on this network",
   no_pulse: "No pulse",
   spo2_low: "SpO₂ low",
   abp_low: "Pressure low",

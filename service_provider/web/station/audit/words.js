@@ -13,6 +13,7 @@ export const ACTIONS = {
   discharge: "Discharged",
   readmit: "Readmitted",
   erase: "Erased a patient",
+  refuse_adt: "Refused an ADT message",
   log_in: "Logged in",
   log_out: "Logged out",
 };
