@@ -39,6 +39,7 @@ class Summary:
 
     beds: dict[int, BedTotals]
     samples_sent: Mapping[int, int] = field(default_factory=dict)
+    labels: Mapping[int, str] = field(default_factory=dict)
 
     @property
     def samples_received(self) -> int:
@@ -92,7 +93,7 @@ def provide(
             status = WardStatus(url, await provider.statuses(), provider.overloaded)
             await asyncio.to_thread(pipe.send, status)
             await asyncio.wait([stopped], timeout=STATUS_PERIOD_S)
-        return Summary(await provider.ask_all(GetTotals()))
+        return Summary(await provider.ask_all(GetTotals()), labels=provider.plan.labels)
 
     pipe.send(providing.provide(config, keys, listener, attend, standby=standby))
 

@@ -81,6 +81,7 @@ class AlarmEvent(FromProvider):
 
     id: Text
     bed: BedId
+    label: Text | None = None
     event: Literal["raised", "ended", "acknowledged"]
     utc: float
     name: Annotated[str, StringConstraints(pattern=r"^[a-z0-9_]{1,40}--?\d{1,16}$")]

@@ -67,6 +67,7 @@ class Witness:
                 sees = host.worker and not host.deaf and bed not in host.broken_beds
                 heard = [sensor for sensor in heart.sensors if sees and sensor.reachable]
                 truths["blind", bed] = not any(sensor.readable for sensor in heard)
+                truths["attached", bed] = not truths["blind", bed]
                 truths["asystole", bed] = heart.rhythm == ASYSTOLE
                 if heard and ("blind", bed) in self._since:  # a backlog may hold usable signal
                     newest = max(readable_at.get(sensor, 0.0) for sensor in heard)
@@ -115,6 +116,10 @@ class Witness:
         if stay != known:
             owed_since = now if occupancy.patient_id else math.inf
         self._owed[bed] = stay, min(owed_since, math.inf if rate is None else now)
+        if status.on_standby:
+            assert self._lasted_s(("attached", bed)) < TOLD_S, f"1: standby hides bed {bed}"
+            self._stays.pop(bed, None)  # at its end, the bed has the time of a new stay
+            return
         telling = {"not_monitored"}
         if now - owed_since < TOLD_S:
             telling |= {"sensor_lost", "lead_off"}
@@ -186,7 +191,7 @@ class Witness:
         if alarm.kind in (Kind.SENSOR_LOST, Kind.LEAD_OFF) and state == "cleared":
             self._connected_at[bed] = time.monotonic()
         if alarm.kind is Kind.NOT_MONITORED and alarm.acknowledged_by:
-            start_s, patient_id, _ = self._provider.mirrors[bed].occupancy
+            start_s, patient_id, *_ = self._provider.mirrors[bed].occupancy
             if start_s and patient_id is None:  # which stands a vacated bed down
                 self._owed.pop(bed, None)
 
@@ -289,7 +294,8 @@ def check_agreement(ward):
         for bed, mirror in provider.mirrors.items():
             patient_id, _ = provider.stays.patients.get(bed, (None, None))
             assert mirror.occupancy.patient_id == patient_id, f"3: bed {bed} has another patient"
-        accounts.append((patients, [dict(m.occupancy.limits) for m in provider.mirrors.values()]))
+        stays = [mirror.occupancy for mirror in provider.mirrors.values()]
+        accounts.append((patients, [(dict(stay.limits), stay.settings) for stay in stays]))
     assert accounts[0] == accounts[1], f"3: the providers disagree: {accounts}"
     names = accounts[0][0].keys()
     assert names >= ward.admitted - ward.erased, "3: a patient is lost"

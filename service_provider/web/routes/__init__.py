@@ -8,7 +8,9 @@ from service_provider.web import live
 from service_provider.web.app import station_app
 from service_provider.web.routes import (
     alarm_limits,
+    alarm_settings,
     audit,
+    bed_standby,
     beds,
     known_patients,
     partner,
@@ -21,7 +23,19 @@ from service_provider.web.settings import Http
 
 
 def create_app(provider: Provider, http: Http) -> FastAPI:
-    parts = beds, stays, alarm_limits, known_patients, patients, reports, partner, audit, review
+    parts = (
+        beds,
+        stays,
+        alarm_limits,
+        known_patients,
+        patients,
+        reports,
+        partner,
+        audit,
+        review,
+        alarm_settings,
+        bed_standby,
+    )
     routers = [*(part.router(provider) for part in parts), live.router(WardFeed(provider))]
     return station_app(
         provider.plan.name,

@@ -13,18 +13,20 @@ import { mount as mountNetwork } from "./network.js";
 import { OpenWard } from "./open-ward.js";
 import { mount as mountPatients } from "./patients/view.js";
 import { Providers } from "./providers.js";
+import { mount as mountReview } from "./review/view.js";
 import { Tones } from "./tones.js";
+import { volumeControl } from "./volume.js";
 import { WardView } from "./ward.js";
 
 const COMPLAINT_MS = 8000;
 const TICK_MS = 1000;
-const VIEWS = { audit: mountAudit, network: mountNetwork, patients: mountPatients };
+const VIEWS = { audit: mountAudit, network: mountNetwork, patients: mountPatients, review: mountReview };
 
 const part = (id) => document.getElementById(id);
 
 const context = { session: { ward: "Central station", role: "viewer" }, complain, beds: wardBeds };
 const tones = new Tones((blocked) => (part("sound-blocked").hidden = !blocked));
-const alarms = new AlarmList(part("alarms"), context);
+const alarms = new AlarmList(part("alarms"), context, volumeControl(tones));
 const account = new Account(part("log-out"), { lapsed: changeUser, loggedIn: changeUser, complain });
 const banner = new LostBanner(part("lost"), account, sound);
 const openWard = new OpenWard(part("wards"), route);

@@ -2,6 +2,7 @@
 
 export const NO_VALUE = "– –";
 export const NO_ECG = "No ECG";
+export const NOT_ADMITTED = "Not admitted";
 export const FROM_PULSE = "From pulse";
 
 /** The marks of IEC 60601-1-8, so that priority never rests on colour alone. */
@@ -9,6 +10,8 @@ export const MARKS = { high: "!!!", medium: "!!", low: "!" };
 
 /** The gravest first. */
 export const PRIORITIES = Object.keys(MARKS);
+
+export const PROFILES = { adult: "Adult", child: "Child", neonatal: "Neonatal" };
 
 /** Why a bed has no signal. */
 export const LINKS = {
@@ -71,6 +74,15 @@ export function alarmName(kind) {
   return ALARMS[kind] ?? sentence(kind);
 }
 
+/** A device's own text stays as it is spelt. */
+export function reasonOf({ kind, reason }) {
+  return kind === "device_alarm" ? reason : sentence(reason);
+}
+
+export function verdictName(isTrue) {
+  return isTrue ? "True" : "False";
+}
+
 export function rhythmName(rhythm) {
   if (rhythm === "normal") return "Normal rate"; // it says nothing of the beats
   return rhythm ? alarmName(rhythm) : "";
@@ -88,6 +100,13 @@ export function duration(seconds) {
   const pad = (n) => String(n % 60).padStart(2, "0");
   const minutes = Math.floor(whole / 60);
   return minutes < 60 ? `${minutes}:${pad(whole)}` : `${Math.floor(minutes / 60)} h ${pad(minutes)}`;
+}
+
+/** Return when a bed standby ends, to the minute. */
+export function standbyEnd({ left_s }) {
+  if (left_s === null) return "Until a signal returns";
+  const minutes = Math.max(1, Math.ceil(left_s / 60));
+  return `${minutes < 60 ? `${minutes} min` : duration(60 * minutes)} left, or until a signal returns`;
 }
 
 /** Whose an alarm is that was left behind. Before an admission, it may be the present patient's. */

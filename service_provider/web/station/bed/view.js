@@ -1,8 +1,9 @@
 // The bed view. All that it shows is one patient's, and is built anew when the bed's next stay begins.
 
-import { HOME, current, get, getFresh } from "../api.js";
+import { get, getFresh } from "../api.js";
 import { el, setData, setText } from "../dom.js";
 import { Figures, rateAlarm } from "../figures.js";
+import { SettingMarks } from "../setting-marks.js";
 import { Signals, outage } from "../signals.js";
 import { pulseSource } from "../waves.js";
 import { FROM_PULSE, NO_ECG, NO_VALUE, bedName, rhythmName, sentence } from "../words.js";
@@ -11,6 +12,9 @@ import { Limits } from "./limits.js";
 import { Measures } from "./measures.js";
 import { amount, repeat } from "./parts.js";
 import { PatientPanel } from "./patient.js";
+import { ReportLink } from "./report-link.js";
+import { SettingsPanel } from "./settings.js";
+import { StandbyButton } from "./standby.js";
 import { readStays } from "./timeline.js";
 
 const STAY_POLL_MS = 400;
@@ -33,7 +37,7 @@ class BedView {
 
   constructor(bedId, mayChange) {
     Object.assign(this, { bedId, mayChange });
-    this.#banner = new Banner(bedId);
+    this.#banner = new Banner(bedId, mayChange);
     this.element = el("div", { class: "bv" }, this.#banner.element, this.#body);
     repeat(() => this.#poll(), STAY_POLL_MS, this.#life.signal);
   }
@@ -65,7 +69,7 @@ class BedView {
       this.#body.replaceChildren(...this.#panels.elements);
     }
     this.#failure = null;
-    this.#banner.name(stay.patient);
+    this.#banner.name(stay);
     this.#panels.follow(stay);
   }
 
@@ -92,13 +96,15 @@ class Panels {
     else repeat(() => this.#readStays(stay.patient_id), EARLIER_POLL_MS, signal);
     const measures = (this.measures = new Measures());
     const limits = new Limits(bedId, mayChange);
+    const settings = new SettingsPanel(bedId, mayChange, () => showDetails());
     const column = (...parts) => el("div", { class: "bv-column" }, parts.map((p) => p.element));
-    this.elements = [bar.element, scope.element, column(trends, alarms), column(patient, measures, limits)];
+    this.elements = [bar.element, scope.element, column(trends, alarms), column(patient, measures, settings, limits)];
     const showDetails = async () => {
       const details = await getFresh(`/api/beds/${bedId}`).catch(() => null);
       measures.show(details?.measures);
       limits.offer(details?.signals);
       limits.show(details?.limits);
+      await settings.refresh(details?.lead);
     };
     repeat(showDetails, DETAILS_POLL_MS, signal);
   }
@@ -140,27 +146,32 @@ class Banner {
   #rhythm = el("span", { class: "bv-rhythm" });
   #rate = el("strong", {}, NO_VALUE);
   #figures = new Figures();
+  #marks = new SettingMarks();
+  #report = new ReportLink();
+  #standby;
 
-  constructor(bedId) {
-    // The other provider lets a link lead to its station alone, where it asks for a password.
-    const [href, text] =
-      current === HOME ? [`/api/beds/${bedId}/report`, "Report"] : [`${current.origin}/#/bed/${bedId}`, "Open for reports"];
+  constructor(bedId, mayChange) {
+    this.bedId = bedId;
+    this.#standby = mayChange ? new StandbyButton(bedId) : null;
     this.element = el(
       "header",
       { class: "bv-banner" },
       el("a", { class: "button", href: "#/" }, "‹ Ward"),
       this.#bed,
       this.#name,
+      this.#marks.nodes,
       this.#signals.nodes,
       this.#rhythm,
       el("span", { class: "bv-rate" }, this.#rate, el("small", {}, "bpm now")),
-      el("a", { class: "button", href, target: "_blank" }, text),
+      this.#standby?.element,
+      this.#report.element,
       this.#figures.node,
       this.#outage,
     );
   }
 
-  name(patient) {
+  name({ patient_id: id, patient }) {
+    this.#report.show(id, this.bedId);
     setText(this.#name, patient ? patient.name : "No patient admitted");
     this.#name.classList.toggle("muted", !patient);
   }
@@ -175,7 +186,9 @@ class Banner {
     setData(this.#rate, { alarm: rateAlarm(status) });
     setText(this.#rate, amount(out && !pulse ? null : status.rate));
     setText(this.#rhythm, source || (out ? "" : rhythmName(status.rhythm)));
-    this.#figures.show(status);
+    this.#figures.show(out?.isStandby ? { alarms: [] } : status);
+    this.#marks.show(status);
+    this.#standby?.show(status);
     setText(this.#outage, words.filter(Boolean).join(" · "));
     this.#signals.show(status.alarms);
   }

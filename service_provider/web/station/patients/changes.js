@@ -2,7 +2,6 @@
 
 import { get, send } from "../api.js";
 import { ask, field } from "../bed/forms.js";
-import { bedNamer } from "../bed/timeline.js";
 import { el } from "../dom.js";
 import { bedName } from "../words.js";
 import { askDetails, identifierOf, remark } from "./details.js";
@@ -10,7 +9,7 @@ import { askDetails, identifierOf, remark } from "./details.js";
 const PATIENTS = "/api/patients";
 
 export async function admit(host, bed) {
-  const name = (await bedNamer())(bed);
+  const name = bedName(await get(`/api/beds/${bed}`));
   askDetails(host, {
     title: `Admit a patient to ${name}`,
     note: "The bed starts afresh, with default limits and none of its earlier signal.",
@@ -32,7 +31,7 @@ export function edit(host, known) {
 export async function move(host, { id, patient }) {
   askBed(host, `${PATIENTS}/${id}/move`, await freeBeds(), {
     title: `Move ${patient.name}`,
-    note: "Their alarm limits and their history go with them.",
+    note: "Their alarm limits, settings and history go with them.",
     action: "Move",
   });
 }
@@ -65,7 +64,7 @@ function askReadmission(host, { id, patient }, beds) {
   const marks = [identifierOf(patient), patient.birth_date && `born ${patient.birth_date}`].filter(Boolean);
   askBed(host, `${PATIENTS}/${id}/readmit`, beds, {
     title: `Readmit ${[patient.name, ...marks].join(", ")}`,
-    note: "They keep their details and their history, and start with default limits.",
+    note: "They keep their details and their history, but their alarm limits and settings start afresh.",
     action: "Readmit",
   });
 }
