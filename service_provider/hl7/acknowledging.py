@@ -28,15 +28,14 @@ def acknowledgement(message: Hl7Message | None, error: MessageError | None, utc:
         return ""
 
     version = theirs(12) if re.fullmatch(r"2\.\d(\.\d)?", theirs(12)) else VERSION
-    is_recent = version >= "2.5"  # which gave ERR its present fields
-    kind = f"ACK^{theirs(9, 2)}^ACK" if is_recent else "ACK"
+    kind = f"ACK^{theirs(9, 2)}" + "^ACK" * (version >= "2.3.1")
     header = {2: ENCODING_CHARACTERS, 3: APPLICATION, 4: theirs(6), 5: theirs(3), 6: theirs(4)}
     header |= {7: timestamp(utc), 9: kind, 10: secrets.token_hex(10), 11: "P", 12: version}
     verdict = {1: _code(error, is_enhanced=theirs(15) in ("AL", "ER", "SU")), 2: theirs(10)}
     if error:
         verdict[3] = escape(str(error)[:MAX_TEXT_CHARACTERS])
     text = segment("MSH", header | {18: UTF_8}) + segment("MSA", verdict)
-    if error and is_recent:
+    if error and version >= "2.5":  # which gave ERR its present fields
         fault = f"{error.fault.value}^{error.fault.name.replace('_', ' ').capitalize()}^HL70357"
         text += segment("ERR", {3: fault, 4: "E", 8: escape(str(error))})
     return text.encode()

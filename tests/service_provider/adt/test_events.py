@@ -134,7 +134,7 @@ def test_a_damaged_message_is_read_or_refused_and_can_be_answered(start, length,
     [
         (None, "P|2.5", "AA"),
         (None, "P|2.6|||AL|NE", "CA"),
-        (Fault.DATA_TYPE, "P|2.3", "AE"),
+        (Fault.DATA_TYPE, "P|2.4", "AE"),
         (Fault.DATA_TYPE, "P|2.5|||AL", "CE"),
         (Fault.UNSUPPORTED_EVENT_CODE, "P|2.6", "AR"),
         (Fault.UNSUPPORTED_EVENT_CODE, "P|2.5|||AL", "CR"),
