@@ -110,7 +110,9 @@ class Panels {
   }
 
   follow(stay) {
-    this.#patient.show({ id: stay.patient_id, bed: this.bed, patient: stay.patient });
+    const known = { id: stay.patient_id, bed: this.bed, patient: stay.patient };
+    this.#patient.show(known);
+    this.scope.known = known;
     if (this.#stays) this.#history.follow(this.#withEarlier(stay));
   }
 

@@ -61,7 +61,11 @@ class DischargedView {
     setText(this.#name, known.patient.name);
     setText(this.#state, `Discharged ${minute(known.discharged_utc)}`);
     this.#patient.show(known);
-    if (this.#history) return;
+    if (!this.#history) this.#build(stays);
+    this.#history.scope.known = known;
+  }
+
+  #build(stays) {
     const { bar, scope, trends, alarms } = (this.#history = new History(stays, this.#life.signal));
     const column = (...parts) => el("div", { class: "bv-column" }, parts.map((part) => part.element));
     this.#body.replaceChildren(bar.element, scope.element, column(trends, alarms), column(this.#patient));
