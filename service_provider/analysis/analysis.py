@@ -40,7 +40,6 @@ class Analysis:
         self.witness = witness  # for whose pulses each tick waits
         self.conditions = Conditions()
         self.sight = Sight()
-        self.attached_s = 0.0  # the end of the newest tick in which any lead was valid
         self.faults: dict[int, tuple[float, str]] = {}  # the first of each lead, and when
         self._ticks = Ticks(info)
         self._due: deque[Tick | Gap] = deque()  # and not yet allowed by the witness
@@ -151,8 +150,6 @@ class Analysis:
             lead.advance(epoch)
             if lead.fault:
                 self.faults.setdefault(lead.index, (lead.now_s, lead.fault))
-        if any(epoch.usable for epoch in tick.leads):
-            self.attached_s = self.now_s
         if not tick.pacing:
             return self._judge()
         sound = {lead.index for lead in self._leads if not lead.fault}  # a wrap is like a pulse

@@ -403,3 +403,4 @@ class Bed:
         if (refusal := refusal[:MAX_REASON_CHARACTERS]) != self.refusal:
             log.error("bed %d: %s", self.id, refusal)
         self.refusal, self._refused_at = refusal, now
+        self.standby.end()  # somebody may be on that sensor

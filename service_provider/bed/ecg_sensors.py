@@ -207,6 +207,7 @@ class EcgSensors:
             self._bed.journal.rhythm(stream, RhythmChange(rhythm, going_on, now_s - stream.start_s))
 
     def _review(self, stream: SensorStream, now: float) -> None:
+        stream.look_at_leads(now)
         if stream.restart_at is not None and now >= stream.restart_at:
             stream.restart_at, stream.restarted_at = None, now
             stream.start_at(stream.received)

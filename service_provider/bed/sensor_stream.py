@@ -49,7 +49,7 @@ class SensorStream:
     restarted_at: float = -math.inf
     _usable_s: float = -math.inf  # as last reviewed
     _in_view_s: float = -math.inf
-    _attached_s: float = 0.0
+    _unreviewed: Samples | None = None  # the newest, since its leads were last looked at
     _progress: tuple[int, float] = (-1, 0.0)  # the last sample analysed, and when that was
 
     def __post_init__(self) -> None:
@@ -108,7 +108,6 @@ class SensorStream:
     def fail(self, cause: str, now: float) -> None:
         self.fault = f"its analysis failed, and starts again: {cause}"
         self.usable_at, self.current = -math.inf, False
-        self.attached_at = now  # for all that anyone can tell
         self.restart_at = max(now, self.restarted_at + RESTART_PERIOD_S)
 
     def consult_witness(self) -> list[Finding]:
@@ -140,7 +139,7 @@ class SensorStream:
                 return []
             if skipped > 0:
                 event = Samples(self.received, event.counts[skipped:])
-            self.received = self.delivered
+            self.received, self._unreviewed = self.delivered, event
         elif type(event) is Gap:
             end = self.delivered = event.first + event.length
             if end <= self.received:
@@ -175,12 +174,16 @@ class SensorStream:
         self._usable_s = usable_s
         if (in_view_s := self.analysis.sight.in_view_s) > self._in_view_s:
             self._in_view_s, self.in_view_at = in_view_s, self._taken_at(in_view_s, now)
-        if (attached_s := self.analysis.attached_s) > self._attached_s:
-            self._attached_s = attached_s
-            if self.rehearses_until_s is None:
-                self.attached_at = now
         oldest_s = CURRENT_S if self.current else CURRENT_AGAIN_S
         self.current = now - self.usable_at < oldest_s * self.slowness
+
+    def look_at_leads(self, now: float) -> None:
+        """Take note if any lead is on. It goes by the samples, as the analysis may be broken."""
+        samples, self._unreviewed = self._unreviewed, None
+        if samples and self.rehearses_until_s is None:
+            leads = zip(self.info.channels, samples.counts[-1].tolist(), strict=True)
+            if any(lead.low < count < lead.high for lead, count in leads):
+                self.attached_at = now
 
     def stalled(self, now: float) -> bool:
         """Tell whether samples keep coming while their analysis does not move."""

@@ -2,7 +2,7 @@
 
 - It never holds while somebody may be connected: while any ECG lead gives valid samples, readable
   or not, or another signal gives a figure. Asked for then, it waits a little for them to go.
-- It ends when they are back, when its time is up, and at any urgent alarm.
+- It ends when they are back, when its time is up, at any urgent alarm, and if a sensor is refused.
 - It is refused while an urgent alarm runs, unless that is acknowledged and the signal has gone.
 - While no worker serves the bed, a return would go unnoticed, so `not_monitored` is raised.
 """
@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 WAITING_S = 120.0  # for the leads to be taken off
 GONE_S = 2.5  # without a valid sample; less than `not_monitored` takes
-BACK_S = 5.0  # so that one touch of a loose lead ends nothing
+BACK_S = 3.0  # from the first sign of somebody to the latest, so that one touch ends nothing
+SIGN_KEPT_S = 30.0  # so that a signal which comes in fits and starts ends it too
 
 URGENT = frozenset({Kind.NO_PULSE, *(kind for kind in Kind if kind.priority is Priority.HIGH)})
 _WHILE_WAITING = frozenset(
@@ -37,7 +38,7 @@ class BedStandby:
         self._bed = bed
         self._order: StandbyOrder | None = None
         self._given_at = -math.inf
-        self._connected_at: float | None = None  # since when somebody may have been
+        self._first_sign_at = -math.inf  # of somebody, since it came on
 
     @property
     def silenced(self) -> frozenset[Kind]:
@@ -75,20 +76,18 @@ class BedStandby:
         self._follow_order(now)
         if self._order is None:
             return
-        if not self._is_connected(now):
-            self._connected_at = None
-        elif self._connected_at is None:
-            self._connected_at = now
+        if self.is_on and self._is_connected(now) and now - self._first_sign_at > SIGN_KEPT_S:
+            self._first_sign_at = now
         if self._is_over(self._order, now):
             self.end()
-        elif not self.is_on and self._connected_at is None:
-            self.is_on = True
+        elif not (self.is_on or self._is_connected(now)):
+            self.is_on, self._first_sign_at = True, -math.inf
             self._bed.give_up(URGENT, now)  # no signal will come that could end them
 
     def _follow_order(self, now: float) -> None:
         order = self._bed.occupancy.standby
         if order is None or order.stamp == self._bed.supervisor.expected.resumed:
-            self._order, self.is_on, self._connected_at = None, False, None
+            self._order, self.is_on = None, False
         elif self._order is None or order.stamp != self._order.stamp:
             age_s = max(self._bed.utc(now) - order.given_utc, 0.0)
             self._order, self._given_at = order, now - age_s
@@ -97,11 +96,17 @@ class BedStandby:
         age_s = now - self._given_at
         if age_s >= (order.lasts_s or math.inf) or self.objection(now):
             return True
-        if self._connected_at is None:
+        if not self._is_connected(now):
             return False
-        return now - self._connected_at >= BACK_S if self.is_on else age_s >= WAITING_S
+        if not self.is_on:
+            return age_s >= WAITING_S
+        return self._last_sign_at(now) - self._first_sign_at >= BACK_S
 
     def _is_connected(self, now: float) -> bool:
+        return now - self._last_sign_at(now) < GONE_S
+
+    def _last_sign_at(self, now: float) -> float:
+        if vitals_of(self._bed.waves.views):
+            return now
         streams = self._bed.ecg.streams.values()
-        has_lead = any(now - stream.attached_at < GONE_S * stream.slowness for stream in streams)
-        return has_lead or vitals_of(self._bed.waves.views) is not None
+        return max((stream.attached_at for stream in streams), default=-math.inf)

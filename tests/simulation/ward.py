@@ -134,18 +134,19 @@ class Ward:
         async with self.spell(host, what) as wait:
             await _HOST_FAULTS[what](self, host, wait)
 
-    async def deed(self):
+    async def deed(self, what=None):
         host = self.random.choice(self.hosts)
         if host.provider:
             self.changed_at = time.monotonic()
             with suppress(asyncio.CancelledError):
-                await host.run(self._do(host, host.provider))
+                await host.run(self._do(host, host.provider, what))
             self.changed_at = time.monotonic()
 
-    async def _do(self, host, provider):
+    async def _do(self, host, provider, what):
         bed, stays = self.random.choice(BEDS), provider.stays
         patient_id, patient = stays.patients.get(bed, (None, None))
-        what = self.random.choice(("acknowledge", "acknowledge", "pause", "limits", *["stay"] * 4))
+        usual = "acknowledge", "acknowledge", "pause", "limits", *["stay"] * 4
+        what = what or self.random.choice(usual)
         if what == "stay":
             what = self.random.choice(("move", "discharge", "erase")) if patient else "admit"
         self.note(self.name(host), what, "bed", bed, patient.name if patient else "")
@@ -172,6 +173,8 @@ class Ward:
             tachy = self.random.choice((110, 130))
             await stays.set_limits(bed, {"tachy": tachy})
             await provider.settings.set_alarms(bed, SETTINGS[tachy], "nurse")
+        elif what == "bed standby":
+            await provider.settings.begin_standby(bed, self.random.choice((20, 40)))
         elif what == "admit":
             await stays.admit(bed, Patient(name=(name := f"patient {next(self._numbers)}")))
             self.admitted.add(name)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from protocol.events import Lost
+from protocol.events import JoinRefused, Lost
 from protocol.stream import INVALID
 from service_provider.bed import standby
 from service_provider.messages.journal import AlarmChanged
@@ -88,6 +88,13 @@ def test_one_touch_of_a_loose_lead_does_not_end_it(side):
     assert (side.wait(20), state(side)) == (set(), "on")
 
 
+def test_a_signal_that_comes_in_fits_and_starts_ends_it(side):
+    side.join().invalid(10).beats(0.8, 75).invalid(9).beats(0.8, 75).invalid(20)
+    side.wait(5)
+    side.stand_by()
+    assert side.wait(25) == {"lead_off", "not_monitored"}
+
+
 def test_a_lethal_alarm_forbids_it_until_acknowledged_and_without_signal(side):
     side.join().beats(10, 75).flat(8)
     side.wait(16)
@@ -113,6 +120,21 @@ def test_another_signal_keeps_it_waiting():
     assert (side.wait(12), state(side)) == (set(), "on")
     side.bed.end_standby(side.now)
     assert side.wait(6) == {"sensor_lost", "not_monitored", "signal_poor"}
+
+
+def test_a_sensor_that_is_refused_ends_it(side):
+    side.stand_by()
+    side.tell(JoinRefused(1, "the cycle has no room"))
+    assert side.wait(6) == {"sensor_lost", "not_monitored"}
+
+
+def test_samples_end_it_though_their_analysis_is_broken(side):
+    side.stand_by()
+    side.join().beats(30, 75)
+    for _ in range(48):
+        side.bed.fail("a bug", side.now)
+        side.wait(0.25)
+    assert (state(side), side.heard) == (None, {"not_monitored"})
 
 
 def test_a_bed_that_no_worker_serves_says_so_even_on_standby(side):

@@ -55,6 +55,7 @@ export class Contradictions {
     if (!said || said === this.#insistedOn) return;
     this.#insistedOn = said;
     this.element.querySelector("button").focus();
+    requestAnimationFrame(() => this.element.scrollIntoView({ block: "center" }));
     throw new Error("Not saved yet. Move the other limit too, or save again to keep both as they are.");
   }
 
