@@ -29,7 +29,7 @@ WATCH = """() => {
 
 FOLLOW_LINK = """async () => {
     const link = document.body.appendChild(document.createElement("a"));
-    link.href = (await import("/station/api.js")).href("/api/file");
+    link.href = (await import("/station/api.js")).href("/api/a.csv");
     link.click();
 }"""
 

@@ -71,7 +71,6 @@ def sharing_headers(origin: str) -> dict[str, str]:
         "access-control-allow-origin": origin,
         "access-control-allow-methods": "GET, POST, PUT, DELETE",
         "access-control-allow-headers": "content-type",
-        "access-control-expose-headers": "content-disposition, pmah-warning",
         "vary": "origin",
     }
 

@@ -28,6 +28,7 @@ SIGNAL_ROUTES = (
     "/api/beds/{bed_id}/limits",
     "/api/beds/{bed_id}/signal",
     "/api/beds/{bed_id}/stay",
+    "/api/beds/{bed_id}/time",
     "/api/beds/{bed_id}/trend",
     "/api/beds/{bed_id}/waves",
     "/api/review/alarms",

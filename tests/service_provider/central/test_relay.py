@@ -133,7 +133,8 @@ async def test_by_default_only_listed_routes_answer_and_nothing_personal_leaves(
             answer = await hospital.ask(method, there, {}, start_s=0, end_s=10, utc=0)
             if answer.status_code not in (403, 404):
                 answering.add((method, path, answer.status_code))
-    assert answering == {("get", path, 200) for path in SIGNAL_ROUTES}
+    no_signal = {"/api/beds/{bed_id}/time": 409}
+    assert answering == {("get", path, no_signal.get(path, 200)) for path in SIGNAL_ROUTES}
     assert (await hospital.ask("GET", "review/alarms", patient_id=1)).status_code == 403
     assert b"Note withheld" in hospital.sent
     assert b"Zyxwv" not in hospital.sent

@@ -52,9 +52,9 @@ class PlayedProvider:
         async def acknowledge(name: str, request: Request):
             self.acknowledged.append((name, request.state.user))
 
-        @routes.get("/api/file")
+        @routes.get("/api/a.csv")
         async def file():
-            return Response(self.url, headers={"content-disposition": 'inline; filename="a.csv"'})
+            return Response(self.url, media_type="text/csv")
 
         routers = [routes, partner.router(self), live.router(WardFeed(self))]
         return served(station_app("East", routers, self.http, lambda: self.plan.key), self.http)
