@@ -82,7 +82,7 @@ def _check(request: Request, caller: Caller) -> None:
             raise HTTPException(403, NEEDS_NAME)
         if caller.access is not Access.CHANGE:
             raise HTTPException(403, closed(caller))
-        if caller.role != UserRole.OPERATOR:
+        if UserRole(caller.role) is not UserRole.OPERATOR:
             raise HTTPException(403, "only an operator may do that")
     elif caller.access is Access.SIGNALS and not (
         _SIGNAL_PATH.fullmatch(path) and PERSONAL_FIELDS.keys().isdisjoint(request.query_params)
