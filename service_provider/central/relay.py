@@ -13,10 +13,10 @@ from service_provider.nats.broker import BrokerError
 from service_provider.nats.subjects import (
     NOT_VALID,
     RELAYED_HEADERS,
+    AnswerPiece,
     CommandReply,
     MoreCommand,
     NatsMessage,
-    Piece,
     RelayCommand,
 )
 from service_provider.web.auditing import Asker
@@ -79,7 +79,7 @@ async def _answer(ask: Ask, command: RelayCommand) -> Response:
     return StreamingResponse(_body(ask, piece), piece.status, _headers(piece))
 
 
-async def _piece(ask: Ask, command: NatsMessage) -> Piece:
+async def _piece(ask: Ask, command: NatsMessage) -> AnswerPiece:
     reply = await ask(command)
     if reply.error == NOT_VALID:
         raise HTTPException(501, TOO_OLD)
@@ -88,7 +88,7 @@ async def _piece(ask: Ask, command: NatsMessage) -> Piece:
     return reply.piece
 
 
-async def _body(ask: Ask, piece: Piece) -> AsyncIterator[bytes]:
+async def _body(ask: Ask, piece: AnswerPiece) -> AsyncIterator[bytes]:
     """A failure breaks the connection, so that no part of a file passes for the whole."""
     yield piece.body
     while not piece.last:
@@ -96,7 +96,7 @@ async def _body(ask: Ask, piece: Piece) -> AsyncIterator[bytes]:
         yield piece.body
 
 
-def _headers(piece: Piece) -> dict[str, str]:
+def _headers(piece: AnswerPiece) -> dict[str, str]:
     headers = {
         name: value
         for name, value in piece.headers.items()

@@ -142,7 +142,7 @@ Command = Annotated[
 ]
 
 
-class Piece(NatsMessage):
+class AnswerPiece(NatsMessage):
     """The next part of a route's answer. It has no status until the route has begun to answer."""
 
     handle: Word
@@ -157,6 +157,6 @@ class CommandReply(NatsMessage):
 
     alarm: BoardAlarm | None = None
     bed: BedVitals | None = None
-    piece: Piece | None = None
+    piece: AnswerPiece | None = None
     error: Text | None = None
     forbidden: bool = False  # whether the ward's rules are why

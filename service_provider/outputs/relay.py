@@ -15,9 +15,9 @@ from service_provider.nats.access import SCOPE_KEY, CentralRules
 from service_provider.nats.subjects import (
     PIECE_WAIT_S,
     RELAYED_HEADERS,
+    AnswerPiece,
     CommandReply,
     MoreCommand,
-    Piece,
     RelayCommand,
 )
 
@@ -117,7 +117,7 @@ class _Answer:
                 self.is_abandoned = True
                 raise
 
-    async def take(self, handle: str, most: int) -> Piece:
+    async def take(self, handle: str, most: int) -> AnswerPiece:
         with suppress(TimeoutError):
             await asyncio.wait_for(self._offered.wait(), PIECE_WAIT_S)
         body, self._body = bytes(self._body[:most]), self._body[most:]
@@ -125,6 +125,6 @@ class _Answer:
             self._offered.clear()
         self._taken.set()
         last = self._is_whole and not self._body
-        return Piece(
+        return AnswerPiece(
             handle=handle, status=self._status, headers=self._headers, body=body, last=last
         )
