@@ -230,6 +230,7 @@ class ServedBed:
             first_try_latency_ms=percentiles([bed.first_try_latency]),
             samples_repaired=bed.counters.samples_repaired,
             id=bed.id,
+            label=status.label,
             link=status.link,
             devices=status.devices,
             role=self._role,

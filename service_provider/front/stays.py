@@ -165,7 +165,7 @@ class Stays:
 
     def _check_vacant(self, bed: int) -> None:
         if bed in self.patients:
-            raise Conflict(f"bed {bed} has a patient")
+            raise Conflict(f"bed {self._provider.plan.label(bed)} has a patient")
 
     def _bed_of(self, patient_id: int) -> int:
         for bed, (each, _) in self.patients.items():

@@ -94,6 +94,7 @@ class NetworkStatus(Punctuality):
     takeovers: dict[str, int]
     first_try_latency_ms: Percentiles  # of the samples that were not repaired
     samples_repaired: int
+    label: str | None
 
 
 def percentiles(parts: list[Histogram]) -> Percentiles:

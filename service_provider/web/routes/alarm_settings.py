@@ -11,7 +11,7 @@ from service_provider.store import Conflict
 from service_provider.web.auditing import Asker
 from service_provider.web.routes.refusals import Refusal, invalid, known_bed, refusing_router
 
-_OF_THE_WARD = (Kind.RECORD_FAILED, Kind.OUTPUT_FAILED)
+_OF_THE_WARD = (Kind.RECORD_FAILED, Kind.OUTPUT_FAILED, Kind.ADT_FAILED, Kind.GROUPS_SHARED)
 
 
 class AlarmKind(BaseModel):

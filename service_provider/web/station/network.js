@@ -3,7 +3,7 @@
 import { getFresh } from "./api.js";
 import { el, setText } from "./dom.js";
 import { Pager } from "./pager.js";
-import { NO_VALUE, sentence } from "./words.js";
+import { NO_VALUE, bedLabel, sentence } from "./words.js";
 
 const REFRESH_MS = 2000;
 
@@ -16,7 +16,7 @@ const pair = ({ p50, p99 }) => (p50 === null ? NO_VALUE : `${fixed(p50)} / ${fix
 const latency = (bed) => bed.first_try_latency_ms ?? bed.sample_latency_ms;
 
 const WORD_COLUMNS = {
-  Bed: (bed) => el("a", { href: `#/bed/${encodeURIComponent(bed.id)}` }, bed.id),
+  Bed: (bed) => el("a", { href: `#/bed/${encodeURIComponent(bed.id)}` }, bedLabel(bed)),
   Link: (bed) => el("span", { class: bed.link === "connected" ? null : "error" }, sentence(bed.link)),
   "This provider": (bed) => sentence(bed.role),
   Partner: (bed) => (bed.partner_heard ? "Heard" : "None"),

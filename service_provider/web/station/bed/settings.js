@@ -7,7 +7,8 @@ import { ask, field } from "./forms.js";
 import { button, facts, panel } from "./parts.js";
 
 const OFF = "off";
-const OF_THE_WARD = ["record_failed", "output_failed"]; // no patient's business, so offered only to be undone
+// No patient's business, so offered only to be undone.
+const OF_THE_WARD = ["record_failed", "output_failed", "adt_failed", "groups_shared"];
 
 export class SettingsPanel {
   #list = el("dl");
