@@ -128,3 +128,13 @@ def test_relearning_forgets_shapes_but_no_beat_alarm_or_silence():
     assert side.wait(3) == {"asystole"}
     assert (side.status.beats, side.status.samples_missing) == (15, 0)
     assert "asystole alarm is running" in side.bed.relearn()
+
+
+@pytest.mark.parametrize(("relearns", "label"), [(False, "V"), (True, "N")])
+def test_a_wide_beat_that_stays_becomes_the_normal_one_only_by_relearning(relearns, label):
+    side = playing("II", ("sinus", 30), ("vent_rhythm", 60, 70))
+    side.wait(42)
+    if relearns:
+        side.bed.relearn()
+    side.wait(45)
+    assert [e.beat.label for e in side.journal if type(e) is BeatFound][-5:] == [label] * 5

@@ -36,6 +36,7 @@ async def test_a_receiver_that_comes_back_gets_all_and_no_secret_is_logged(front
     assert (first.path, first.headers["Authorization"]) == ("/in?key=hush", "Basic bWU6c0BjcmV0")
     assert last.body["patient"] == {"name": "Zoë", "identifier": "7", "birth_date": None}
     assert (last.body["alarm"]["id"], last.body["alarm"]["end_s"]) == ("1-af-10000", 20)
+    assert (last.body["bed"], last.body["label"]) == (1, "1")
     assert "HTTP 503" in front.log.text
     assert not any(secret in front.log.text for secret in ("cret", "hush", "Zoë"))
 
