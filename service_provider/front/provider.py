@@ -67,7 +67,11 @@ class Provider:
         self.store = store
         self.mirrors = {bed: BedMirror(self._restore(bed), time.monotonic()) for bed in plan.beds}
         self.stays, self.settings = Stays(self), BedSettings(self)
-        self.audit = Audit(store.audit, lambda: {b: n for b, (n, _) in self.stays.patients.items()})
+        self.audit = Audit(
+            store.audit,
+            lambda: {b: n for b, (n, _) in self.stays.patients.items()},
+            lambda: self.record_failure,
+        )
         self.outputs: dict[str, OutputHealth] = {}  # which the outbox keeps up to date
         self.adt_failure: str | None = None  # and the ADT input this
         self.peer = Peer()
