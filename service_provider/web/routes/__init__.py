@@ -18,6 +18,7 @@ from service_provider.web.routes import (
     reports,
     review,
     stays,
+    times,
 )
 from service_provider.web.settings import Http
 
@@ -30,6 +31,7 @@ def create_app(provider: Provider, http: Http) -> FastAPI:
         known_patients,
         patients,
         reports,
+        times,
         partner,
         audit,
         review,
