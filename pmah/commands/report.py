@@ -35,6 +35,7 @@ def report(
     start: export.Start = None,
     end: export.End = None,
     stay: export.Stay = None,
+    stay_id: export.StayId = None,
     patient: Annotated[
         int | None,
         options.option("patient", "Report all this patient's stays.", "ID", min=1, max=2**63 - 1),
@@ -50,9 +51,10 @@ def report(
     from pmah.inputs import each_recording, open_signals
     from sensor_node.sources.common.options import SourceOptions
 
+    stretch = export.StretchOptions(bed, stay, stay_id, start, end)
     if source is not None:
-        if given := options.given(bed=bed, start=start, end=end, stay=stay, patient=patient):
-            raise UsageError(f"--{next(iter(given))} is for a bed's record, not for an input")
+        if given := stretch.first_given() or (patient and "--patient"):
+            raise UsageError(f"{given} is for a bed's record, not for an input")
         limits = (load(config) if config else WardConfig()).limits
         reading = options.reading(lead, kind, fs, unit, time_unit, decimal, encoding)
         how, methods = (
@@ -72,21 +74,23 @@ def report(
     elif data_dir is not None and patient is not None:
         from service_provider.report.bed import patient_report
 
-        if given := options.given(bed=bed, start=start, end=end, stay=stay, lead=lead or None):
-            raise UsageError(f"--{next(iter(given))} does not go with --patient")
+        if given := stretch.first_given() or ("--lead" if lead else None):
+            raise UsageError(f"{given} does not go with --patient")
         with export.explained():
             make = partial(patient_report, data_dir, patient, disclosed=disclosure)
             _write(_target(out, f"patient{patient}"), make)
-    elif data_dir is not None and bed is not None:
+    elif data_dir is not None and (bed is not None or stay_id is not None):
         from service_provider.report import bed as bed_report
 
-        with export.opened(data_dir, bed, start, end, stay, lead) as selection:
+        with export.opened(data_dir, stretch, lead) as selection:
             _write(
-                _target(out, f"bed{bed}"),
+                _target(out, f"bed{selection.stay.bed}"),
                 partial(bed_report.report, selection, disclosed=disclosure),
             )
     else:
-        raise UsageError("name an input, or a record with --data-dir and --bed or --patient")
+        raise UsageError(
+            "name an input, or a record with --data-dir and --bed, --stay-id or --patient"
+        )
 
 
 def _target(out: str, name: str) -> Path:
