@@ -68,11 +68,10 @@ def _read(reader: "Reader", only_bed: int | None) -> Iterator[_Listed]:
     for stay in (stay for bed in beds for stay in reader.stays(bed)):
         span, who = reader.span(stay), stay.patient
         if span or who:
-            times = stay.start_s, stay.end_s, *reader.period(stay)
-            named = (who.identifier, who.name) if who else (None, None)
-            yield _Listed(
-                stay.id, stay.bed, *times, *(span or (None, None)), stay.patient_id, *named
-            )
+            first_s, last_s = span or (None, None)
+            identifier, name = (who.identifier, who.name) if who else (None, None)
+            times = stay.start_s, stay.end_s, *reader.period(stay), first_s, last_s
+            yield _Listed(stay.id, stay.bed, *times, stay.patient_id, identifier, name)
 
 
 def _mentions(stay: _Listed, text: str) -> bool:

@@ -64,7 +64,8 @@ class Doubts {
     const warnings = stops.length ? [] : doubts.map(({ text }) => text);
     if (String(warnings) !== this.#warned) this.#tick.checked = false;
     this.#warned = String(warnings);
-    if (!doubts.length || this.#tick.checked) return;
+    if (!doubts.length) return this.element.replaceChildren();
+    if (this.#tick.checked) return;
     const warning = [warnings.map((text) => el("p", {}, text)), el("label", {}, this.#tick, "I have checked. Go on as typed.")];
     const offers = this.#offers(stops.length ? stops : doubts);
     this.element.replaceChildren(...(warnings.length ? warning.flat() : []), ...offers);
