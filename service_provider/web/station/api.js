@@ -2,6 +2,8 @@
 
 const TIMEOUT_MS = 10_000;
 const FRESH_MS = 2500;
+const FILE_MS = 900_000; // a report may wait its turn, and then take ten minutes
+const KEEP_FILE_MS = 60_000; // for the browser to take it
 
 export class ApiError extends Error {
   /** `status` is 0 if no answer came. `detail` is what the provider gave as the cause. */
@@ -22,7 +24,7 @@ export class Api {
     return new this.realm.WebSocket(this.url(path).replace(/^http/, "ws"));
   }
 
-  async send(method, path, body, timeoutMs = TIMEOUT_MS) {
+  async send(method, path, body, timeoutMs = TIMEOUT_MS, wantsFile = false) {
     const request = { method, cache: "no-store", signal: AbortSignal.timeout(timeoutMs) };
     if (body !== undefined) {
       request.headers = { "Content-Type": "application/json" };
@@ -33,6 +35,7 @@ export class Api {
       response = await this.realm.fetch(this.url(path), request);
       const isJson = response.headers.get("Content-Type")?.includes("json");
       answer = isJson && response.status !== 204 ? await response.json() : null;
+      if (wantsFile && response.ok) answer = await response.blob();
     } catch {
       throw new ApiError("the provider does not answer");
     }
@@ -98,6 +101,13 @@ export function send(method, path, body) {
 /** Return the address for a link to a path, or for a download. Ask anew each time that it is shown. */
 export function href(path) {
   return (ward ?? current).url(path);
+}
+
+/** Have the browser save what a path gives, under a name. Unlike a link, it rejects with the cause. */
+export async function download(path, name) {
+  const url = URL.createObjectURL(await (ward ?? current).send("GET", path, undefined, FILE_MS, true));
+  Object.assign(document.createElement("a"), { href: url, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(url), KEEP_FILE_MS);
 }
 
 function describe(detail) {

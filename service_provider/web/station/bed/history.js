@@ -13,7 +13,7 @@ export class History {
   constructor(stays, signal) {
     this.timeline.lay(stays);
     const read = (route, query) => this.timeline.read(route, query);
-    this.scope = new Scope(read, signal);
+    this.scope = new Scope(this.timeline, signal);
     this.bar = new StayBar(this.timeline, this.scope);
     this.trends = new Trends(read, this.scope);
     this.alarms = new AlarmHistory(read, this.scope, stays.at(-1).bed, signal);
