@@ -13,6 +13,7 @@ from tests.service_provider.store.entries import Clock, driven, opened, signal, 
 from tests.service_provider.web.reviewed import app_over, raised
 from tests.service_provider.web.rig import served
 from tests.station.browser import DESKTOP, FEW_FRAMES, GREEN, inked_in, station
+from tests.station.printer import printed
 from tests.station.script import SOCKET, bed, feed
 
 KINDS = [Kind.BRADY, Kind.PAUSE]
@@ -84,12 +85,13 @@ def test_a_verdict_and_its_note_reach_the_handover_which_prints_alone(review):
         page.get_by_role("button", name="Save").click()
         expect(row.locator(".review-said")).to_have_text(f"False: {MARKUP}")
         page.get_by_role("button", name="Handover").click()
-        page.emulate_media(media="print")
         summary = page.locator(".review-handover")
         expect(summary).to_contain_text("V-Fib only")
         expect(summary.locator(".review-tally")).to_contain_text("1 false")
-        assert summary.inner_text().count(MARKUP) == 2
-        assert page.locator("body").inner_text().strip() == summary.inner_text().strip()
+        (sheet,) = printed(page, "A4")
+    assert sheet.text.startswith("ICU: alarms for the handover")
+    assert sheet.text.replace(" ", "").count(MARKUP.replace(" ", "")) == 2
+    assert "Volume" not in sheet.text
 
 
 def test_no_row_moves_under_the_pointer_and_a_long_list_has_pages(review, store):

@@ -11,9 +11,10 @@ import time
 import pytest
 from playwright.sync_api import expect
 
+from service_provider.web.app import STATION
 from service_provider.web.guard import users
 from service_provider.web.settings import UserRole
-from tests.programs import eventually, fetch, free_port_pair, started
+from tests.programs import PATIENCE_S, eventually, fetch, free_port_pair, started
 from tests.station.axe import assert_accessible
 from tests.station.browser import FEW_FRAMES, GREEN, PHONE, TABLET, inked_in, station
 
@@ -51,9 +52,11 @@ def provider(tmp_path):
         yield port, process
 
 
+@pytest.mark.timeout(900)  # it is many tests in one
 def test_a_shift_from_admission_to_the_next_days_review(browser, provider):
     port, process = provider
     with station(browser, port, "/login", TABLET, FEW_FRAMES) as page:
+        forgive_stalls(page)
         log_in(page, NIGHT)
         put_the_empty_bed_on_standby(page)
         admit(page)
@@ -73,6 +76,16 @@ def test_a_shift_from_admission_to_the_next_days_review(browser, provider):
         look(page, LABEL)
         process.kill()
         look(page, "No connection to the provider")
+
+
+def forgive_stalls(page):
+    """On a slow machine axe-core holds up the page for so long that it would give up its feed."""
+    script, limit = (STATION / "feed.js").read_text(), "SILENCE_MS = 2500"
+    assert limit in script
+    lenient = script.replace(limit, f"SILENCE_MS = {1000 * PATIENCE_S}")
+    page.route(
+        "**/feed.js", lambda route: route.fulfill(body=lenient, content_type="text/javascript")
+    )
 
 
 def look(page, *texts):
@@ -198,7 +211,7 @@ def review_the_night(page):
     look(page, f"acknowledged by {NIGHT}", f"False, by {DAY}", NOTE, "went on in Bed 2")
 
     with page.expect_download() as download:
-        page.get_by_role("link", name="CSV").click()
+        press(page, "CSV")
     (line,) = csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines())
     typed = {"patient": f"'{NAME}", "note": f"'{NOTE}", "verdict_by": DAY, "bed": LABEL}
     assert line.items() >= typed.items()
@@ -214,7 +227,15 @@ def read_the_patients_record(page):
     look(page, "1 of 1", NAME)
     page.get_by_role("link", name=NAME).click()
     expect(page.locator(".bv-alarms")).to_contain_text(f"Bed {LABEL}")
+    press(page, "Calipers")
     look(page, NAME, "Discharged")
+    for tool in ("Go to…", "Save…"):
+        ask(page, tool)
+        confirm(page, "Cancel")
+    with page.expect_popup() as opened:
+        page.get_by_role("link", name="Report").click()
+    with opened.value as report:
+        look(report, NAME, LABEL, "Extreme bradycardia")
 
 
 def read_the_audit(page):

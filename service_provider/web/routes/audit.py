@@ -8,12 +8,11 @@ from fastapi import APIRouter, Query
 
 from service_provider.front.provider import Provider
 from service_provider.store.audit import AuditEntry, AuditFilter, Via
-from service_provider.web.routes.refusals import refusing_router
+from service_provider.web.routes.refusals import Utc, refusing_router
 
 MAX_ENTRIES = 1_000
 
 Number = Annotated[int | None, Query(ge=0, lt=2**63)]  # SQLite holds no larger integer
-Utc = Annotated[float | None, Query(allow_inf_nan=False, description="In seconds since 1970")]
 
 
 def router(provider: Provider) -> APIRouter:

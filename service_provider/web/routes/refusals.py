@@ -14,6 +14,7 @@ MAX_ID = 2**63 - 1  # SQLite holds no larger integer
 StayId = Annotated[
     int | None, Query(ge=0, le=MAX_ID, description="One of the bed's stays; by default the current")
 ]
+Utc = Annotated[float | None, Query(allow_inf_nan=False, description="In seconds since 1970")]
 
 
 class Refusal(BaseModel):

@@ -19,14 +19,13 @@ from service_provider.store.review import AlarmFilter, Judged
 from service_provider.store.verdicts import Verdict
 from service_provider.web.auditing import Asker
 from service_provider.web.routes.handover import Handover, read_handover
-from service_provider.web.routes.refusals import invalid, refusing_router
+from service_provider.web.routes.refusals import MAX_ID, Utc, invalid, refusing_router
 from service_provider.web.routes.reviewed_alarms import ReviewedAlarm, as_csv, read_reviewed
 from service_provider.web.routes.stays import MAX_ALARMS
 
 MAX_NOTE_CHARACTERS = 500
 
 AlarmId = Annotated[str, Path(pattern=ALARM_ID)]
-Utc = Annotated[float | None, Query(allow_inf_nan=False, description="In seconds since 1970")]
 
 
 class AlarmPage(BaseModel):
@@ -48,7 +47,7 @@ class Judgement(BaseModel):
 
 async def _filter(
     bed: Annotated[int | None, Query(ge=1, le=MAX_BEDS)] = None,
-    patient_id: Annotated[int | None, Query(ge=1, lt=2**63)] = None,
+    patient_id: Annotated[int | None, Query(ge=1, le=MAX_ID)] = None,
     kind: Kind | None = None,
     priority: Priority | None = None,
     verdict: Judged | None = None,
@@ -91,7 +90,7 @@ def router(provider: Provider) -> APIRouter:
     async def list_alarms(
         wanted: Wanted,
         limit: Annotated[int, Query(ge=1, le=MAX_ALARMS)] = 100,
-        offset: Annotated[int, Query(ge=0, lt=2**63)] = 0,
+        offset: Annotated[int, Query(ge=0, le=MAX_ID)] = 0,
     ) -> Response:
         """The stored alarms of every bed and stay, whose condition overlaps the times given."""
         return await answer(
@@ -104,8 +103,7 @@ def router(provider: Provider) -> APIRouter:
         response = await answer(
             lambda reader: as_csv(read_reviewed(reader, provider.plan, wanted)), _Csv.media_type
         )
-        name = time.strftime("alarms-%Y%m%d-%H%M.csv")
-        response.headers["Content-Disposition"] = f'attachment; filename="{name}"'
+        response.headers["Content-Disposition"] = 'attachment; filename="alarms.csv"'
         return response
 
     @routes.get("/review/handover", response_model=Handover)

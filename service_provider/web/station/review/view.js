@@ -1,6 +1,6 @@
 // The review: the ward's stored alarms as a list, or summed up for a handover, under one filter.
 
-import { get, href } from "../api.js";
+import { download, get } from "../api.js";
 import { button, repeat } from "../bed/parts.js";
 import { el, setText } from "../dom.js";
 import { sentence } from "../words.js";
@@ -21,7 +21,7 @@ export function mount(container, { session, beds, complain }) {
 
 class ReviewView {
   #failure = el("p", { class: "error", role: "alert" });
-  #csv = el("a", { class: "button", download: true }, "CSV");
+  #csv = button("CSV", () => this.#export());
   #print = button("Print", () => print());
   #body = el("div");
   #tabs;
@@ -31,6 +31,7 @@ class ReviewView {
   #asked = 0; // so that an answer which was overtaken is dropped
 
   constructor(wish, session, beds, complain, signal) {
+    this.complain = complain;
     this.#filter = new ReviewFilter(wish, beds, () => this.#show(this.#shown));
     const rows = { mayJudge: session.role === "operator", complain, onJudged: () => this.#asked++ };
     this.#parts = {
@@ -63,10 +64,17 @@ class ReviewView {
     this.#print.hidden = name !== "handover";
   }
 
+  async #export() {
+    try {
+      await download(`/api/review/alarms.csv?${new URLSearchParams(this.#filter.query)}`, "alarms.csv");
+    } catch (error) {
+      this.complain(`Not saved: ${causeOf(error)}`);
+    }
+  }
+
   async #load() {
     const [name, turn, query] = [this.#shown, ++this.#asked, this.#filter.query];
     const part = this.#parts[name];
-    this.#csv.href = href(`/api/review/alarms.csv?${new URLSearchParams(query)}`);
     try {
       const answer = await get(`/api/review/${name}?${new URLSearchParams({ ...query, ...part.page })}`);
       if (turn !== this.#asked) return;
@@ -74,8 +82,13 @@ class ReviewView {
       part.show(answer);
       setText(this.#failure, "");
     } catch (error) {
-      const cause = error.detail?.[0]?.msg ?? error.message;
+      const cause = causeOf(error);
       if (turn === this.#asked) setText(this.#failure, error.status === 422 ? sentence(cause) : `Not up to date: ${cause}`);
     }
   }
+}
+
+/** A filter's fault is told without the name that the API has for its field. */
+function causeOf(error) {
+  return error.detail?.[0]?.msg ?? error.message;
 }
