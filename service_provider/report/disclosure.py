@@ -12,7 +12,7 @@ from service_provider.report.content import Content, index_at
 from service_provider.report.paper import extremes, path
 
 MM_PER_S, MM_PER_MV = 5, 2.5
-LINE_S, LINE_MM = 30, 6.8
+LINE_S, LINE_MM = 30, 6.5
 LINES = 30  # fit on Letter, under the longest name
 PAGE_S = LINES * LINE_S
 MAX_PAGES = 96  # in one report: a day

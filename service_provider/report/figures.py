@@ -10,7 +10,7 @@ from dsp.kernel import Floats
 from service_provider.alarms.kinds import Kind
 from service_provider.analysis.measures import Measures, measure
 from service_provider.report.content import Content, index_at
-from service_provider.report.runs import Run, runs_of
+from service_provider.report.runs import Run, runs_of, tachycardias
 from service_provider.report.vitals import Series, series_of
 
 PAUSE_S = 2.0
@@ -69,7 +69,7 @@ def figures(content: Content) -> Figures:
     runs = runs_of(content)
     return Figures(
         measure(content.beats, content.fs, content.episodes),
-        *_with_runs(*_rates(content, rhythms[Rhythm.VF]), runs),
+        *_with_runs(*_rates(content, rhythms[Rhythm.VF]), [*runs, *tachycardias(content)]),
         runs,
         rhythms,
         sorted([*pauses, *_standstills(content, pauses)]),

@@ -5,11 +5,12 @@ from statistics import fmean, median
 from typing import NamedTuple
 
 from dsp.findings import Beat, Label, Rhythm
-from service_provider.report.content import Content
+from service_provider.report.content import Content, index_at
 
 ECTOPIC = (Label.VENTRICULAR, Label.SUPRAVENTRICULAR)
 COUPLET = 2  # beats; any more are a run
 RATE_BEATS = 5  # as many as a `vt` alarm takes its rate from, by default
+_SLACK_S = 0.05  # by which two reckonings of a beat's time may differ
 
 
 class Run(NamedTuple):
@@ -29,14 +30,29 @@ class Run(NamedTuple):
 
 def runs_of(content: Content) -> list[Run]:
     """Return the couplets and runs in order."""
-    return [_run(content, beats) for beats in _series(content.beats) if len(beats) >= COUPLET]
+    spans = _tachycardia_spans(content)
+    return [_run(beats, content.fs, spans) for beats in _series(content) if len(beats) >= COUPLET]
 
 
-def _series(beats: Sequence[Beat]) -> Iterator[list[Beat]]:
-    """A beat whose interval is unknown comes after a gap, and so begins a new one."""
+def tachycardias(content: Content) -> list[Run]:
+    """Return each episode of VT as a run, though some of its beats may have another type."""
+    spans, found = _tachycardia_spans(content), []
+    for span in spans:
+        first, last = (index_at(content.beats, time_s * content.fs) for time_s in span)
+        if beats := [beat for beat in content.beats[first:last] if beat.rr_s]:
+            found.append(_run(beats, content.fs, spans))
+    return found
+
+
+def _tachycardia_spans(content: Content) -> list[tuple[float, float]]:
+    spans = (content.span(e.start_s, e.end_s) for e in content.episodes if e.kind is Rhythm.VT)
+    return [(start_s - _SLACK_S, end_s + _SLACK_S) for start_s, end_s in spans]
+
+
+def _series(content: Content) -> Iterator[list[Beat]]:
     series: list[Beat] = []
-    for beat in beats:
-        if series and not (beat.label is series[0].label and beat.rr_s):
+    for beat in content.beats:
+        if series and not (beat.label is series[0].label and _adjoin(series[-1], beat, content.fs)):
             yield series
             series = []
         if beat.label in ECTOPIC:
@@ -44,17 +60,19 @@ def _series(beats: Sequence[Beat]) -> Iterator[list[Beat]]:
     yield series
 
 
-def _run(content: Content, beats: list[Beat]) -> Run:
-    start_s, end_s = beats[0].sample / content.fs, beats[-1].sample / content.fs
-    is_tachycardia = any(  # which is itself taken for noise, beat by beat
-        episode.kind is Rhythm.VT and episode.start_s <= end_s and start_s <= until_s
-        for episode in content.episodes
-        for _, until_s in [content.span(episode.start_s, episode.end_s)]
-    )
+def _adjoin(earlier: Beat, later: Beat, fs: float) -> bool:
+    """Tell whether there is no gap between them, as there is in a lost signal and in VF."""
+    return later.rr_s is not None and (later.sample - earlier.sample) / fs < later.rr_s + _SLACK_S
+
+
+def _run(beats: list[Beat], fs: float, vt_spans: Sequence[tuple[float, float]]) -> Run:
+    """Noisy intervals count in VT alone, which is itself taken for noise."""
+    start_s, end_s = beats[0].sample / fs, beats[-1].sample / fs
+    is_tachycardia = any(first_s <= end_s and start_s <= last_s for first_s, last_s in vt_spans)
     count = min(RATE_BEATS, len(beats))
     windows = [beats[first : first + count] for first in range(len(beats) - count + 1)]
     rates = [
-        (_rate(window), window[count // 2].sample / content.fs)
+        (_rate(window), window[count // 2].sample / fs)
         for window in windows
         if count > COUPLET and (is_tachycardia or not any(beat.transient for beat in window[1:]))
     ]

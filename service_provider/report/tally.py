@@ -34,7 +34,8 @@ class Tally(NamedTuple):
 
     @property
     def mean_rate(self) -> float | None:
-        return 60 * self.clean_intervals / self.clean_s if self.clean_s else None
+        """Rounded as the measures round it, so that the two are printed alike."""
+        return round(60 * self.clean_intervals / self.clean_s, 1) if self.clean_s else None
 
 
 def hourly(content: Content, figures: Figures) -> list[tuple[str, Tally]]:

@@ -53,6 +53,18 @@ def test_the_fastest_rate_is_that_of_a_short_run_unless_it_is_noise(transient, e
     assert ("Fastest rate, 174/min" in said) == (fastest == 174)  # its strip
 
 
+def test_a_tachycardia_has_its_rate_whatever_its_beats_were_taken_for():
+    beats = heart("N" * 20 + "V" * 5 + "N" * 20)
+    beats[22] = replace(beats[22], label=Label.UNKNOWN)
+    found = figures(content(beats, [Episode(Rhythm.VT, 20.344, 21.72)]))
+    assert (round(found.rates.max()), found.longer_runs(V)) == (174, [])
+
+
+def test_a_run_does_not_reach_across_fibrillation():
+    beats = [*heart("NVV"), *heart("VVN", 30)]
+    assert figures(content(beats, [Episode(Rhythm.VF, 2, 30)])).couplets(V) == 2
+
+
 def test_an_asystole_that_no_beat_ends_is_the_longest_pause():
     stopped = content(heart("N" * 40), alarms=[Alarm(Kind.ASYSTOLE, "", 44)])
     assert figures(stopped).pauses == [(40, 100)]
@@ -79,7 +91,7 @@ def test_the_hours_are_those_of_the_clock_and_add_up(monkeypatch):
     assert [hour.longest_interval_s for hour in hours] == [1, 1, None]
     whole = tally.total(hours)
     assert (whole.beats.total(), whole.fastest) == (66, 120)
-    assert round(whole.mean_rate, 1) == figures(night).measures.mean_rate
+    assert whole.mean_rate == figures(night).measures.mean_rate
 
 
 def test_full_disclosure_skips_empty_pages_and_keeps_the_latest_within_its_limit(monkeypatch):
