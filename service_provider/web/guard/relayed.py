@@ -23,10 +23,12 @@ SIGNAL_ROUTES = (
     "/api/network",
     "/api/beds",
     "/api/beds/{bed_id}",
+    "/api/beds/{bed_id}/alarm-settings",
     "/api/beds/{bed_id}/alarms",
     "/api/beds/{bed_id}/limits",
     "/api/beds/{bed_id}/signal",
     "/api/beds/{bed_id}/stay",
+    "/api/beds/{bed_id}/time",
     "/api/beds/{bed_id}/trend",
     "/api/beds/{bed_id}/waves",
     "/api/review/alarms",
@@ -80,7 +82,7 @@ def _check(request: Request, caller: Caller) -> None:
             raise HTTPException(403, NEEDS_NAME)
         if caller.access is not Access.CHANGE:
             raise HTTPException(403, closed(caller))
-        if caller.role != UserRole.OPERATOR:
+        if UserRole(caller.role) is not UserRole.OPERATOR:
             raise HTTPException(403, "only an operator may do that")
     elif caller.access is Access.SIGNALS and not (
         _SIGNAL_PATH.fullmatch(path) and PERSONAL_FIELDS.keys().isdisjoint(request.query_params)
