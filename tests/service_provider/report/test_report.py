@@ -6,7 +6,7 @@ import pytest
 
 from dsp.findings import Beat, Label, Rhythm, Waves
 from pmah import file_report
-from protocol.stream import INVALID, Channel
+from protocol.stream import INVALID, Channel, SignalKind
 from service_provider.alarms.alarm import Alarm
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
@@ -18,7 +18,7 @@ from service_provider.report.page import render
 from service_provider.store import Patient
 from tests.needs import database
 from tests.programs import pmah
-from tests.service_provider.export.records import noise, record, stream
+from tests.service_provider.export.records import noise, record, stream, wave
 from tests.service_provider.report.contents import LEAD, content, text
 
 
@@ -103,6 +103,14 @@ def test_a_bed_is_reported_across_sensors_and_text_stays_text(tmp_path):
     assert "Patient &lt;script&gt;{{ 1 }}&lt;/script&gt;" in text(page)
     assert "no signal for 5.0 s (25.0%)" in text(page)
     assert "among 11 beats" in text(page)
+
+
+def test_a_saved_strip_holds_all_of_its_stretch_with_every_signal(tmp_path):
+    pleth = wave(Channel("Pleth", 100.0, kind=SignalKind.PLETH), 125.0, 20)
+    with open_selection(record(tmp_path, *stream(noise(7200)), pleth), 1, 2, 17) as stretch:
+        page = bed.strip(stretch)
+    assert page.count('class="lead">MLII') == page.count('class="lead">Pleth') == 3
+    assert "<b>No patient admitted</b>" in page
 
 
 def test_the_command_reports_a_record_into_a_folder(tmp_path):

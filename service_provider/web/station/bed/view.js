@@ -39,6 +39,8 @@ class BedView {
     Object.assign(this, { bedId, mayChange });
     this.#banner = new Banner(bedId, mayChange);
     this.element = el("div", { class: "bv" }, this.#banner.element, this.#body);
+    const keepClear = ([{ target }]) => this.element.style.setProperty("--banner", `${target.offsetHeight}px`);
+    new ResizeObserver(keepClear).observe(this.#banner.element); // the paper's heading sticks under it
     repeat(() => this.#poll(), STAY_POLL_MS, this.#life.signal);
   }
 
