@@ -64,6 +64,8 @@ def test_the_station_opens_a_bed_and_says_what_its_ward_has_not_opened(rig):
         expect(page.locator("#open-ward b")).to_have_text(ODD_NAME)
         expect(page.locator("#open-ward")).to_contain_text("has not opened patients")
         expect(page.locator(".bv-mode")).to_have_text("Live")
+        page.get_by_role("link", name="Review").click()
+        expect(page.locator(".review-list")).to_contain_text("Tachycardia")
         page.get_by_role("link", name="Audit").click()
         expect(page.locator(".audit")).to_contain_text("No entries: this ward has not opened")
 
