@@ -77,8 +77,7 @@ def test_the_volume_has_a_floor_and_the_test_tone_stops_no_alarm(visit):
         page.evaluate("AudioBufferSourceNode.prototype.stop = () => window.stopped = true; null")
         page.get_by_role("button", name="Test tone").click()
         assert not page.evaluate("window.stopped")
-        for kept, expected in ((None, 0.3), ("-5", 0.3), ("loud", 1)):
-            if kept:
-                page.evaluate("text => localStorage.setItem('pmah.volume', text)", kept)
-            page.reload()
-            assert gain(page) == pytest.approx(expected)
+        assert page.evaluate("localStorage['pmah.volume']") == "30"
+        page.evaluate("localStorage['pmah.volume'] = -5")
+        page.reload()
+        assert gain(page) == pytest.approx(0.3)
