@@ -23,7 +23,7 @@ from service_provider.outputs import relay
 from service_provider.outputs.uplink import Uplink
 from service_provider.store import Patient
 from service_provider.store.audit import Actor, AuditFilter, Via
-from service_provider.store.verdicts import Verdict
+from service_provider.store.verdicts import AlarmVerdict
 from service_provider.web.guard import access
 from service_provider.web.guard.relayed import PERSONAL_FIELDS, SIGNAL_ROUTES
 from service_provider.web.guard.users import User
@@ -123,7 +123,7 @@ async def test_by_default_only_listed_routes_answer_and_nothing_personal_leaves(
     await master.admit(1, ANN)
     master.begin(Kind.VT)
     await sleep(1)
-    master.provider.store.judge(1, "vt-0", Verdict(True, "Zyxwv fainted", "kim", 0))
+    master.provider.store.judge(1, "vt-0", AlarmVerdict(True, "Zyxwv fainted", "kim", 0))
     hospital, description = Hospital(master), create_app(master.provider, Http()).openapi()
     places = {"bed_id": 1, "patient_id": 1, "alarm_id": "1-vt-0", "kind": "vt", "start_ms": 0}
     answering = set()
