@@ -14,6 +14,7 @@ from collections import deque
 from collections.abc import Awaitable, Callable, Iterable
 from contextlib import suppress
 
+from service_provider.front.neighbours import GONE_S
 from service_provider.front.peer import group
 from service_provider.front.peer.audits import RETOLD, Audits
 from service_provider.front.peer.boards import KEPT, Boards
@@ -58,7 +59,7 @@ class PeerLink:
         self._unread: deque[bytes] = deque(maxlen=MAX_UNREAD)
         self._link_due, self._boards_due, self._merge_due = (asyncio.Event() for _ in range(3))
         self._other_url: str | None = None
-        self._has_met = False
+        self._has_met, self._namesake_at = False, -math.inf
         self._failure, self._failed_at = "", -math.inf
 
     async def run(self) -> None:
@@ -137,9 +138,12 @@ class PeerLink:
         return link.datagrams_to_send(now)
 
     def _is_of_this_ward(self, text: bytes) -> bool:
-        """Another ward's patients must never be merged with ours, whatever its key."""
+        """Keep another ward's patients from ours. A lone master and standby may differ in name."""
         other, plan, now = Greeting.model_validate_json(text), self._provider.plan, time.monotonic()
-        if other.ward and other.ward != plan.name:
+        if other.ward == plan.name:
+            self._namesake_at = now
+        is_surplus = now - self._namesake_at < GONE_S or other.standby is plan.standby
+        if other.ward and other.ward != plan.name and is_surplus:
             self._provider.neighbours.hear_other_name(other.ward, now)
             return False
         if other.standby is plan.standby:

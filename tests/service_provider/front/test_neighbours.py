@@ -36,7 +36,7 @@ async def test_wards_with_different_keys_both_say_so_until_they_are_parted(ward,
 
 @on_a_pair
 async def test_wards_with_one_key_name_each_other_and_share_no_patient(ward, east, west):
-    west.provider.plan = replace(west.provider.plan, name="West")
+    west.provider.plan = replace(west.provider.plan, name="West", standby=False)
     await sleep(6)
     assert "the ward 'West' uses" in complaints(east)[1]
     assert "the ward 'Ward' uses" in complaints(west)[1]
@@ -44,6 +44,15 @@ async def test_wards_with_one_key_name_each_other_and_share_no_patient(ward, eas
     await west.admit(1, Patient(name="Bo"))
     await sleep(3)
     assert (east.names(), west.names()) == ({1: "Ana"}, {1: "Bo"})
+
+
+@on_a_pair
+async def test_a_master_and_its_standby_may_differ_in_name(ward, east, west):
+    west.provider.plan = replace(west.provider.plan, name="Spare")
+    await sleep(2 * GONE_S + 3)
+    await east.admit(1, Patient(name="Ana"))
+    await sleep(3)
+    assert (west.names(), complaints(east), complaints(west)) == ({1: "Ana"}, {}, {})
 
 
 @on_a_pair
