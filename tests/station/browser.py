@@ -34,6 +34,7 @@ HAS_HUE = """(canvas, colour) => {
 }"""
 
 # Drawing in software is most of what a test costs.
+# Drawing 60 frames a second, with no graphics card, would cost more than all the rest.
 FEW_FRAMES = "window.requestAnimationFrame = f => setTimeout(() => f(performance.now()), 150);"
 
 # Counts the pulses of the sound that is looping.
@@ -81,8 +82,7 @@ def station(browser, port, route="", viewport=DESKTOP, script="", **options):
         page, errors = context.new_page(), []
         page.set_default_timeout(1000 * PATIENCE_S)
         page.on("pageerror", lambda error: errors.append(error.stack))
-        if script:
-            page.add_init_script(script)
+        page.add_init_script(FEW_FRAMES + script)
         page.goto(f"http://127.0.0.1:{port}{'' if route.startswith('/') else '/#/'}{route}")
         yield page
         assert not errors, errors

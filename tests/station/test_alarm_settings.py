@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from tests.programs import api, pmah
 from tests.station.axe import assert_accessible
-from tests.station.browser import FEW_FRAMES, station, ward
+from tests.station.browser import station, ward
 from tests.station.script import alarm, bed
 
 BEDS = """
@@ -30,7 +30,7 @@ def port(tmp_path_factory):
 
 
 def test_a_nurse_sets_a_child_s_alarms_and_puts_another_bed_on_standby(browser, port):
-    with station(browser, port, "bed/1", script=FEW_FRAMES) as page:
+    with station(browser, port, "bed/1") as page:
         page.get_by_role("button", name="Edit alarms").click()
         dialog = page.get_by_role("dialog")
         expect(dialog.get_by_text("Always on")).to_have_count(3)

@@ -5,7 +5,6 @@ from urllib.parse import parse_qs, urlsplit
 from playwright.sync_api import expect
 
 from tests.station.axe import assert_accessible
-from tests.station.browser import FEW_FRAMES
 from tests.station.script import bed
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -32,7 +31,7 @@ def test_entries_are_put_in_words_filtered_and_paged(visit):
             json=[e for e in ENTRIES if e["utc"] < int(until) and action in (None, e["action"])]
         )
 
-    with visit([bed(1, label="12A")], script=FEW_FRAMES) as page:
+    with visit([bed(1, label="12A")]) as page:
         page.route("**/api/audit?*", answer)
         page.route(
             "**/api/patients",

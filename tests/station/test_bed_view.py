@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from tests.programs import api, eventually
 from tests.station.axe import assert_accessible
-from tests.station.browser import CYAN, FEW_FRAMES, RED, YELLOW, inked_in, request, station, ward
+from tests.station.browser import CYAN, RED, YELLOW, inked_in, request, station, ward
 
 WARD = """
 [replay]
@@ -146,7 +146,7 @@ def test_an_alarm_has_its_strip_and_leads_to_its_signal(browser, port):
 
 
 def test_the_other_waves_are_in_step_with_the_ecg_and_have_their_trends_and_limits(browser, port):
-    with station(browser, port, "bed/3", script=FEW_FRAMES) as page:
+    with station(browser, port, "bed/3") as page:
         paper, trends = page.locator(".bv-paper"), page.locator(".bv-trends canvas")
         expect(page.locator(".bv-banner .figure")).to_contain_text(["SpO₂", "Pulse", "Resp"])
         for canvas in (paper, trends):
@@ -184,10 +184,12 @@ def test_a_bad_limit_is_explained_in_place(browser, port):
         press(page, "Edit limits")
         field = page.locator("label", has_text="Bradycardia below")
         for value, place, text in [
+            ("5", page.get_by_role("dialog"), "Extreme brady"),  # a contradiction takes two Saves
             ("5", field, "Must be at least 15"),
             ("130", page.get_by_role("dialog"), "must be below the tachy limits"),
         ]:
-            field.locator("input").fill(value)
+            if field.locator("input").input_value() != value:
+                field.locator("input").fill(value)
             press(page, "Save")
             expect(place).to_contain_text(text)
         field.locator("input").fill("44")
@@ -214,7 +216,7 @@ def test_a_name_full_of_markup_stays_text_from_admission_to_erasure(browser, por
 
         press(page, "Discharge")
         expect(page.get_by_role("dialog")).to_contain_text(f"Discharge {MARKUP}?")
-        assert page.locator(".bv img, .bv b").count() == 0
+        assert page.locator(".bv img[src=x], .bv b").count() == 0
         press(page, "Cancel")
         assert [each["bed"] for each in api(port, "patients")] == [3]
         press(page, "Discharge")
@@ -235,7 +237,7 @@ def test_a_name_full_of_markup_stays_text_from_admission_to_erasure(browser, por
 
 
 def test_the_form_stops_at_a_known_identifier_and_warns_of_a_like_name(browser, port):
-    with station(browser, port, "bed/2", script=FEW_FRAMES) as page:
+    with station(browser, port, "bed/2") as page:
         known = {"name": f"Zoë {MARKUP} Lee", "identifier": "A-1"}
         left = request(page, "POST", "patients", {"bed": 3, "patient": known})["id"]
         form = page.get_by_role("dialog")

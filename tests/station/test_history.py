@@ -14,7 +14,7 @@ from tests.service_provider.store.entries import Clock, driven
 from tests.service_provider.store.journey import ANN, record_journey
 from tests.service_provider.web.rig import served
 from tests.station.axe import assert_accessible
-from tests.station.browser import FEW_FRAMES, PHONE, station
+from tests.station.browser import PHONE, station
 from tests.station.script import SOCKET, alarm, bed, feed
 
 BEDS = [bed(1, label="12A", time_s=400), bed(2, time_s=1400)]
@@ -42,9 +42,7 @@ def ward(browser, tmp_path_factory):
 
     @contextmanager
     def visit(route, **options):
-        with station(
-            browser, http.port, route, script=SOCKET + FEW_FRAMES + WORDS, **options
-        ) as page:
+        with station(browser, http.port, route, script=SOCKET + WORDS, **options) as page:
             feed(page, "status", BEDS)
             yield page
 

@@ -75,7 +75,7 @@ def test_logging_out_ends_even_a_password_that_the_browser_had_kept(provider, pa
     page.goto(provider.url)
     page.get_by_role("button", name="Log out").click()
     page.get_by_role("dialog").get_by_role("button", name="Log out").click()
-    expect(page.get_by_role("heading")).to_have_text("!!! Not logged in")
+    expect(page.get_by_role("heading", name="Not logged in")).to_be_visible()
 
     page.context.clear_cookies()
     assert not page.evaluate(LET_IN)

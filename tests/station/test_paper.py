@@ -20,7 +20,7 @@ from tests.programs import free_port
 from tests.service_provider.export.records import NOON_UTC, stream
 from tests.service_provider.web.rig import served
 from tests.station.axe import assert_accessible
-from tests.station.browser import DESKTOP, FEW_FRAMES, PHONE, station
+from tests.station.browser import DESKTOP, PHONE, station
 from tests.station.printer import printed
 from tests.station.script import SOCKET, alarm, bed, feed
 
@@ -69,7 +69,7 @@ def open_page(browser, store):
 
     @contextmanager
     def opened(route="bed/2", viewport=DESKTOP, **options):
-        script, zone = SOCKET + FEW_FRAMES, {"timezone_id": "Asia/Kolkata"}
+        script, zone = SOCKET, {"timezone_id": "Asia/Kolkata"}
         with station(browser, http.port, route, viewport, script, **zone, **options) as page:
             feed(page, "status", BEDS)
             expect(page.locator(".bv-readout" if route else "#view")).to_contain_text(

@@ -10,7 +10,7 @@ from tests.programs import eventually, free_port
 from tests.service_provider.store.entries import Clock, driven, opened, signal, write
 from tests.service_provider.web.reviewed import app_over, raised
 from tests.service_provider.web.rig import served
-from tests.station.browser import DESKTOP, FEW_FRAMES, GREEN, inked_in, station
+from tests.station.browser import DESKTOP, GREEN, inked_in, station
 from tests.station.printer import printed
 from tests.station.script import SOCKET, bed, feed
 
@@ -32,7 +32,7 @@ def store(tmp_path_factory):
 @pytest.fixture(scope="module")
 def page(browser, store):
     """One for all the tests, as loading it is most of their cost."""
-    http, script = Http(port=free_port()), SOCKET + FEW_FRAMES
+    http, script = Http(port=free_port()), SOCKET
     with (
         served(app_over(store, http), http),
         station(browser, http.port, script=script, timezone_id="UTC") as page,

@@ -16,7 +16,7 @@ from service_provider.web.guard import users
 from service_provider.web.settings import UserRole
 from tests.programs import PATIENCE_S, eventually, fetch, free_port_pair, started
 from tests.station.axe import assert_accessible
-from tests.station.browser import FEW_FRAMES, GREEN, PHONE, TABLET, inked_in, station
+from tests.station.browser import GREEN, PHONE, TABLET, inked_in, station
 
 MARKUP = "'\"><u>&lt;"
 WARD, LABEL, NIGHT, DAY = (f"{text}{MARKUP}" for text in ("East", "12A", "kim", "lee"))
@@ -55,7 +55,7 @@ def provider(tmp_path):
 @pytest.mark.timeout(900)  # it is many tests in one
 def test_a_shift_from_admission_to_the_next_days_review(browser, provider):
     port, process = provider
-    with station(browser, port, "/login", TABLET, FEW_FRAMES) as page:
+    with station(browser, port, "/login", TABLET) as page:
         forgive_stalls(page)
         log_in(page, NIGHT)
         put_the_empty_bed_on_standby(page)

@@ -15,7 +15,7 @@ from service_provider.nats.subjects import ward_key
 from tests.programs import api, eventually, pmah
 from tests.service_provider.central.rig import PASSWORD, Rig, arrived, health, least_permissions
 from tests.service_provider.outputs.rig import until
-from tests.station.browser import CYAN, FEW_FRAMES, INKED, chromium, inked_in, station
+from tests.station.browser import CYAN, INKED, chromium, inked_in, station
 
 ODD_NAME = "Süd.* > <b>/1"
 NAMES = ["East", "North 2", ODD_NAME]
@@ -59,7 +59,7 @@ def test_the_station_draws_every_ward_and_acts_at_the_provider(rig):
 
 
 def test_the_station_opens_a_bed_and_says_what_its_ward_has_not_opened(rig):
-    with chromium() as browser, station(browser, rig.port, script=FEW_FRAMES) as page:
+    with chromium() as browser, station(browser, rig.port) as page:
         page.locator(".tile", has_text=ODD_NAME).last.click()
         expect(page.locator("#open-ward b")).to_have_text(ODD_NAME)
         expect(page.locator("#open-ward")).to_contain_text("has not opened patients")
@@ -149,7 +149,8 @@ def test_an_alarm_leads_to_its_bed(rig):
 
 def test_the_manuals_permissions_allow_all_that_was_done_and_a_relayed_request(rig):
     assert api(rig.port, "wards/North-2/beds/2")["id"] == 2
-    assert "Violation" not in rig.broker.log.read_text()
+    refused = [line for line in rig.broker.log.read_text().splitlines() if "Violation" in line]
+    assert all("STREAM.CREATE" in line for line in refused)  # by a ward that came before central
 
 
 def test_the_manuals_permissions_keep_a_ward_to_its_own(rig):
