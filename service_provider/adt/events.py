@@ -123,13 +123,15 @@ def _birth_date(message: Hl7Message, today: date) -> dict[str, object]:
 
 
 def _bed(message: Hl7Message, plan: Plan) -> int:
-    """A label comes before a number, and room 12 with bed A is the bed labelled 12A."""
+    """Room 12 with bed A is the bed labelled 12A. A room's bed 1 is no labelled bed's number."""
     room, bed = (message.text("PV1", 3, component).upper() for component in (2, 3))
     if not bed:
         raise MessageError(Fault.REQUIRED_FIELD_MISSING, "PV1-3 has no bed")
     labelled = {label.upper(): number for number, label in plan.labels.items() if label}
-    numbered = {str(number): number for number in plan.beds}
-    if found := labelled.get(bed) or numbered.get(bed.lstrip("0")) or labelled.get(room + bed):
+    numbered = {
+        str(number): number for number in plan.beds if not (room and plan.labels.get(number))
+    }
+    if found := labelled.get(room + bed) or labelled.get(bed) or numbered.get(bed.lstrip("0")):
         return found
     raise MessageError(Fault.UNKNOWN_KEY_IDENTIFIER, f"there is no bed {bed!r:.24}")
 

@@ -6,6 +6,8 @@
 """
 
 from service_provider.adt.events import AdtEvent, Trigger
+from service_provider.alarms.profiles import Profile
+from service_provider.alarms.settings import AlarmSettings
 from service_provider.front.provider import Provider
 from service_provider.hl7.reading import Fault, MessageError
 from service_provider.store import Conflict, Patient, Registered
@@ -15,6 +17,7 @@ from service_provider.store.audit import Actor
 async def apply(provider: Provider, event: AdtEvent, actor: Actor) -> None:
     """Raises `MessageError`, or `StoreError` if the same event may do later."""
     known = await _find(provider, event)
+    vacant = provider.mirrors[event.bed].occupancy if event.bed is not None else None
     try:
         if known:
             patient = event.applied_to(known.patient)
@@ -30,6 +33,17 @@ async def apply(provider: Provider, event: AdtEvent, actor: Actor) -> None:
         raise MessageError(Fault.DUPLICATE_KEY_IDENTIFIER, str(error)) from None
     except KeyError:
         raise MessageError(Fault.UNKNOWN_KEY_IDENTIFIER, "the patient has just left") from None
+    if event.bed is not None and vacant and vacant.patient_id is None and not (known and known.bed):
+        await _keep_profile(provider, event.bed, vacant.settings.profile, actor)
+
+
+async def _keep_profile(provider: Provider, bed: int, profile: Profile, actor: Actor) -> None:
+    """A baby may be connected before the message comes, and nobody would see its limits go."""
+    before = provider.mirrors[bed].occupancy.settings
+    if profile is not before.profile:
+        settings = AlarmSettings(profile=profile)
+        await provider.settings.set_alarms(bed, settings, actor)
+        provider.audit.record(actor, "set_alarm_settings", bed=bed, old=before, new=settings)
 
 
 async def _find(provider: Provider, event: AdtEvent) -> Registered | None:

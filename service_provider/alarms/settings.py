@@ -2,7 +2,7 @@
 
 - `asystole`, `vf` and `not_monitored` are always on, and at their own priority.
 - A kind that is off hides no other, nor does one that has been put below it.
-- A condition that is itself grave, such as a desaturation, is high whatever is chosen.
+- A condition that is itself grave, such as a desaturation, is high at any chosen priority.
 """
 
 from collections.abc import Iterable, Mapping

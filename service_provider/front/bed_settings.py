@@ -34,7 +34,9 @@ class BedSettings:
         profile = self._provider.mirrors[bed].occupancy.settings.profile
         return profile.limits(self._provider.plan.beds[bed])
 
-    async def set_alarms(self, bed: int, settings: AlarmSettings, by: str) -> Mapping[str, float]:
+    async def set_alarms(
+        self, bed: int, settings: AlarmSettings, actor: Actor
+    ) -> Mapping[str, float]:
         """Replace the stay's settings. Return the limits that a change of profile has dropped.
 
         Whoever switches a kind off has seen its alarm, which would otherwise latch.
@@ -47,7 +49,7 @@ class BedSettings:
         for alarm in list(provider.mirrors[bed].alarms.values()):
             is_switched_off = alarm.kind in settings.off and alarm.kind not in before.settings.off
             if is_switched_off and not alarm.left_behind:
-                await provider.ask(bed, requests.Acknowledge(alarm.name, by))
+                await provider.acknowledge(bed, alarm.name, actor)
         return {} if kept else before.limits
 
     async def begin_standby(self, bed: int, lasts_s: float | None) -> None:

@@ -172,7 +172,7 @@ class Ward:
         elif what == "limits":
             tachy = self.random.choice((110, 130))
             await stays.set_limits(bed, {"tachy": tachy})
-            await provider.settings.set_alarms(bed, SETTINGS[tachy], "nurse")
+            await provider.settings.set_alarms(bed, SETTINGS[tachy], Actor("nurse", Via.API))
         elif what == "bed standby":
             await provider.settings.begin_standby(bed, self.random.choice((20, 40)))
         elif what == "admit":

@@ -58,7 +58,7 @@ def router(provider: Provider) -> APIRouter:
         if settings.lead not in (None, before.settings.lead, *before.leads):
             problem = f"the bed's leads are: {', '.join(before.leads) or 'none'}"
             raise invalid([{"loc": ["lead"], "msg": problem, "type": "value_error"}], "body")
-        dropped = await provider.settings.set_alarms(bed_id, settings, actor.user)
+        dropped = await provider.settings.set_alarms(bed_id, settings, actor)
         old = dict(before.settings) | {"limits": dict(dropped)}
         provider.audit.record(actor, "set_alarm_settings", bed=bed_id, old=old, new=settings)
         after = await read_alarm_settings(bed_id)

@@ -8,8 +8,9 @@ from service_provider.adt import receipts
 from service_provider.adt.desk import MAX_REFUSALS, REFUSAL_SHOWN_S, Desk
 from service_provider.adt.receipts import Receipts
 from service_provider.adt.settings import Adt
+from service_provider.alarms.settings import AlarmSettings
 from service_provider.store import StoreError
-from service_provider.store.audit import AuditFilter
+from service_provider.store.audit import Actor, AuditFilter, Via
 from tests.service_provider.adt.messages import ANA, BO, adt
 from tests.service_provider.front.peer.rig import on_a_pair
 
@@ -119,3 +120,12 @@ def test_receipts_are_bounded_and_keep_the_latest(tmp_path, monkeypatch):
     for receipt in "abcde":
         kept.add(receipt)
     assert [receipt for receipt in "abcde" if receipt in Receipts(tmp_path)] == ["c", "d", "e"]
+
+
+@on_a_pair
+async def test_an_admission_keeps_the_profile_of_a_baby_who_was_connected_first(ward, master, _):
+    neonatal, nurse = AlarmSettings(profile="neonatal"), Actor("nurse", Via.API)
+    await master.do(master.provider.settings.set_alarms(1, neonatal, nurse))
+    assert await Sender(master).send(adt("A01")) == "AA"
+    occupancy = master.provider.mirrors[1].occupancy
+    assert (occupancy.patient_id, occupancy.settings) == (1, neonatal)

@@ -44,6 +44,11 @@ def test_a_bed_is_found_by_its_label_or_else_its_number(place, bed):
     assert read(adt("A01", place=place)).bed == bed
 
 
+def test_a_rooms_own_bed_number_names_no_other_rooms_bed():
+    with pytest.raises(MessageError, match="there is no bed"):
+        read(adt("A01", place="^13^2"))
+
+
 @pytest.mark.parametrize(
     ("authority", "taken"), [("", ("7", "General")), ("1.2.3", ("9", "1.2.3")), ("ss", ("5", "ss"))]
 )
