@@ -123,7 +123,7 @@ def test_receipts_are_bounded_and_keep_the_latest(tmp_path, monkeypatch):
 
 
 @on_a_pair
-async def test_an_admission_keeps_the_profile_of_a_baby_who_was_connected_first(ward, master, _):
+async def test_an_admission_keeps_the_profile_of_a_baby_who_was_first(ward, master, standby):
     neonatal, nurse = AlarmSettings(profile="neonatal"), Actor("nurse", Via.API)
     await master.do(master.provider.settings.set_alarms(1, neonatal, nurse))
     assert await Sender(master).send(adt("A01")) == "AA"
