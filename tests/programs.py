@@ -14,6 +14,7 @@ from pathlib import Path
 BIN = Path(sys.executable).parent
 PMAH = [sys.executable, "-m", "pmah"]
 PATIENCE_S = 120
+ECG_ALONE = ("--lead", 0, "--lead", 1)  # of the built-in patients, which costs a third as much
 
 
 def pmah(*arguments, prefix=(), **options):

@@ -6,6 +6,7 @@ import signal
 
 from tests.faults.ward import kinds, ward_on_hosts
 from tests.programs import (
+    ECG_ALONE,
     PATIENCE_S,
     api,
     children,
@@ -122,7 +123,9 @@ def test_a_redundant_sensor_takes_over_and_keys_rotate_under_a_running_ward(tmp_
 
 def test_ward_loss_needs_no_root_and_changes_no_finding():
     def findings(*options):
-        [summary] = pmah_json("ward", "--speed", 15, "--duration", 60, "--port", 0, *options)
+        [summary] = pmah_json(
+            "ward", *ECG_ALONE, "--speed", 15, "--duration", 60, "--port", 0, *options
+        )
         for bed in summary["beds"]:
             bed["alarms"] = [
                 a for a in bed["alarms"] if not a["kind"].startswith(("sensor", "prov"))
@@ -134,7 +137,9 @@ def test_ward_loss_needs_no_root_and_changes_no_finding():
 
 def test_a_ward_outlives_its_master_when_it_has_a_standby():
     port = free_port_pair()
-    with started("ward", "--beds", 2, "--speed", 5, "--standby", "--port", port, "--json") as ward:
+    with started(
+        "ward", *ECG_ALONE, "--beds", 2, "--speed", 5, "--standby", "--port", port, "--json"
+    ) as ward:
         eventually(lambda: all(map(streaming, api(port + 1, "beds"))))
         os.kill(children(ward.pid)[0], signal.SIGKILL)
         eventually(lambda: all(map(is_master, api(port + 1, "beds"))))
@@ -148,6 +153,6 @@ def test_a_ward_outlives_its_master_when_it_has_a_standby():
 
 def test_a_large_ward_packs_its_sensors():
     port = free_port()
-    with started("ward", "--beds", 40, "--cycle-ms", 100, "--port", port) as ward:
+    with started("ward", *ECG_ALONE, "--beds", 40, "--cycle-ms", 100, "--port", port) as ward:
         eventually(lambda: all(bed["samples_received"] for bed in api(port, "beds")))
         assert len(children(ward.pid)) <= 1 + min(os.cpu_count(), 32)

@@ -8,7 +8,16 @@ import pytest
 import wfdb
 
 from tests.needs import database
-from tests.programs import PATIENCE_S, api, eventually, free_port, pmah, pmah_json, started
+from tests.programs import (
+    ECG_ALONE,
+    PATIENCE_S,
+    api,
+    eventually,
+    free_port,
+    pmah,
+    pmah_json,
+    started,
+)
 
 
 def make_ward(folder, bed=""):
@@ -87,7 +96,16 @@ def test_a_full_disk_is_an_alarm_while_monitoring_goes_on(small_disk):
 
     port, filler = free_port(), small_disk / "filler"
     with started(
-        "ward", "--beds", 1, "--speed", 10, "--data-dir", small_disk / "r", "--port", port
+        "ward",
+        *ECG_ALONE,
+        "--beds",
+        1,
+        "--speed",
+        10,
+        "--data-dir",
+        small_disk / "r",
+        "--port",
+        port,
     ):
         first_bed(port, lambda bed: bed["beats"])
         with pytest.raises(OSError, match="No space"):
@@ -100,14 +118,25 @@ def test_a_full_disk_is_an_alarm_while_monitoring_goes_on(small_disk):
     with pytest.raises(OSError, match="No space"):
         filler.write_bytes(bytes(16 << 20))
     with started(
-        "ward", "--beds", 1, "--speed", 10, "--data-dir", small_disk / "new", "--port", port
+        "ward",
+        *ECG_ALONE,
+        "--beds",
+        1,
+        "--speed",
+        10,
+        "--data-dir",
+        small_disk / "new",
+        "--port",
+        port,
     ):
         first_bed(port, lambda bed: bed["beats"] and failing(bed))
 
 
 def test_a_damaged_record_is_an_alarm_while_monitoring_goes_on(tmp_path):
     (path := tmp_path / "record.sqlite").write_text(notes := "some notes\n" * 99)
-    with started("ward", "--beds", 1, "--data-dir", tmp_path, "--port", port := free_port()):
+    with started(
+        "ward", *ECG_ALONE, "--beds", 1, "--data-dir", tmp_path, "--port", port := free_port()
+    ):
         bed = first_bed(port, lambda bed: bed["beats"] and bed["alarms"])
         reasons = {alarm["kind"]: alarm["reason"] for alarm in bed["alarms"]}
         assert "not a database" in reasons["record_failed"]

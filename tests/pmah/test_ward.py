@@ -11,6 +11,7 @@ import pytest
 
 from tests.needs import database, program
 from tests.programs import (
+    ECG_ALONE,
     PATIENCE_S,
     alive,
     api,
@@ -61,7 +62,7 @@ def test_the_built_in_ward_alarms_early_and_prints_its_table():
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_ends_every_process_and_prints_the_summary(number):
     port = free_port()
-    with started("ward", "--beds", 2, "--speed", 5, "--port", port, "--json") as ward:
+    with started("ward", *ECG_ALONE, "--beds", 2, "--speed", 5, "--port", port, "--json") as ward:
         eventually(lambda: streaming(port))
         family = descendants(ward.pid)
         # A terminal sends Ctrl-C to the whole group.
@@ -77,7 +78,7 @@ def test_a_signal_ends_every_process_and_prints_the_summary(number):
 def test_a_dead_sensor_is_an_alarm_and_no_process_outlives_a_killed_launcher():
     port = free_port()
     with started(
-        "ward", "--beds", 2, "--speed", 5, env=os.environ | {"PMAH_PORT": str(port)}
+        "ward", *ECG_ALONE, "--beds", 2, "--speed", 5, env=os.environ | {"PMAH_PORT": str(port)}
     ) as ward:
         eventually(lambda: streaming(port))
         family = descendants(ward.pid)

@@ -132,7 +132,7 @@ def test_a_page_outlives_a_real_provider_that_is_killed(browser, tmp_path):
         takeover = page.locator(".alarm", has_text="Provider takeover")
         takeover.get_by_role("button", name="Acknowledge").click()
         expect(takeover).to_contain_text("Acknowledged by local")
-        eventually(lambda: page.locator("canvas").evaluate(INKED), "a trace")
+        eventually(lambda: page.locator("canvas").first.evaluate(INKED), "a trace")
         request(page, "POST", "patients", {"bed": 1, "patient": {"name": "Ann"}})
         page.locator(".tile").click()
         expect(page.locator(".bv-name")).to_have_text("Ann")

@@ -3,13 +3,13 @@
 import httpx
 import pytest
 
-from tests.programs import PATIENCE_S, api, eventually, free_port, started
+from tests.programs import ECG_ALONE, PATIENCE_S, api, eventually, free_port, started
 
 
 @pytest.fixture(scope="module")
 def client():
     port = free_port()
-    with started("ward", "--port", port, "--beds", 2):
+    with started("ward", *ECG_ALONE, "--port", port, "--beds", 2):
         eventually(lambda: api(port, "beds"))
         url = f"http://127.0.0.1:{port}/api"
         with httpx.Client(base_url=url, timeout=PATIENCE_S, trust_env=False) as client:
