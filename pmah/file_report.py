@@ -34,13 +34,7 @@ class _Spooled:
 
 
 def report(
-    name: str,
-    sources: Sequence[Source],
-    detector: str,
-    transients: str,
-    limits: Limits,
-    *,
-    disclosed: bool = False,
+    name: str, sources: Sequence[Source], detector: str, transients: str, limits: Limits
 ) -> str:
     """Analyse an input's signals, each read once from start to end, and return its page."""
     with ExitStack() as files:
@@ -72,4 +66,4 @@ def report(
             waves=lambda *times_s: [spool.read(*times_s) for spool in waves],
             vitals=result.vitals,
         )
-        return render(content, disclosed=disclosed)
+        return render(content)

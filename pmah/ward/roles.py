@@ -13,7 +13,6 @@ from pmah.ward.child import Failure
 from protocol.security.keys import WardKey
 from sensor_node.acquisition import Acquisition
 from sensor_node.sensor import Sensor
-from service_provider.adt.settings import Adt
 from service_provider.front.provider import Provider
 from service_provider.messages.figures import BedTotals, punctuality
 from service_provider.messages.requests import GetTotals, Retire
@@ -39,7 +38,6 @@ class Summary:
 
     beds: dict[int, BedTotals]
     samples_sent: Mapping[int, int] = field(default_factory=dict)
-    labels: Mapping[int, str] = field(default_factory=dict)
 
     @property
     def samples_received(self) -> int:
@@ -79,8 +77,6 @@ def provide(
 ) -> None:
     """Be one of the ward's providers."""
     url = providing.url(listener)
-    if standby:  # the master has this machine's ADT port
-        config = config.model_copy(update={"adt": Adt()})
     if standby and config.data_dir:
         config = config.model_copy(update={"data_dir": config.data_dir / "standby"})
 
@@ -93,7 +89,7 @@ def provide(
             status = WardStatus(url, await provider.statuses(), provider.overloaded)
             await asyncio.to_thread(pipe.send, status)
             await asyncio.wait([stopped], timeout=STATUS_PERIOD_S)
-        return Summary(await provider.ask_all(GetTotals()), labels=provider.plan.labels)
+        return Summary(await provider.ask_all(GetTotals()))
 
     pipe.send(providing.provide(config, keys, listener, attend, standby=standby))
 

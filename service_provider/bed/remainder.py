@@ -48,12 +48,10 @@ class Remainder:
             findings += self.analysis.finish()
             end_s = self.end / self.analysis.info.fs
             findings += [Offset(kind, end_s) for kind in self.analysis.conditions.present]
-        over, settings = [], self.analysis.settings
+        over = []
         for finding in findings:
             if isinstance(finding, Onset) and not finding.kind.technical:
-                if finding.kind not in settings.off:
-                    priority = settings.priority(finding.kind, finding.priority)
-                    self._begun[finding.kind] = replace(finding, priority=priority)
+                self._begun[finding.kind] = finding
             elif isinstance(finding, Worsening) and finding.kind in self._begun:
                 self._begun[finding.kind] = replace(
                     self._begun[finding.kind], reason=finding.reason

@@ -1,4 +1,4 @@
-// The banner of a page that has lost its provider, or its login.
+// The banner of a page that has lost its provider.
 
 import { el, setText } from "./dom.js";
 import { duration } from "./words.js";
@@ -7,22 +7,18 @@ const TONE_PAUSE_MS = 120_000;
 
 export class LostBanner {
   #node;
-  #account;
   #onChange;
   #sinceMs = null;
   #quietUntilMs = 0;
-  #headline = el("strong", { role: "alert" });
-  #logIn;
   #detail = el("span");
   #pause = el("button", { onclick: () => this.#togglePause() });
 
   /** `onChange()` is called when `sounds` may have changed. */
-  constructor(node, account, onChange) {
+  constructor(node, onChange) {
     this.#node = node;
     this.#onChange = onChange;
-    this.#account = account;
-    this.#logIn = el("button", { onclick: () => account.askForLogin() }, "Log in");
-    node.append(el("div", {}, this.#headline, this.#detail), this.#logIn, this.#pause);
+    const headline = el("strong", { role: "alert" }, "!!! No connection to the provider");
+    node.append(el("div", {}, headline, this.#detail), this.#pause);
     setInterval(() => this.shown && this.show(), 1000);
   }
 
@@ -39,11 +35,7 @@ export class LostBanner {
     this.#sinceMs ??= nowMs;
     this.#node.hidden = false;
     const lostFor = duration((nowMs - this.#sinceMs) / 1000);
-    const { hasLapsed } = this.#account;
-    const outlook = hasLapsed ? "until somebody logs in" : "and reconnecting";
-    setText(this.#headline, hasLapsed ? "!!! Logged out: log in again" : "!!! No connection to the provider");
-    setText(this.#detail, `No patient is monitored on this screen. Lost for ${lostFor}, ${outlook}.`);
-    this.#logIn.hidden = !hasLapsed;
+    setText(this.#detail, `No patient is monitored on this screen. Lost for ${lostFor}, and reconnecting.`);
     const left = duration((this.#quietUntilMs - nowMs) / 1000);
     setText(this.#pause, this.sounds ? "Pause audio" : `Resume audio (${left})`);
     this.#onChange();
