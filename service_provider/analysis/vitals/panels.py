@@ -20,7 +20,7 @@ from service_provider.analysis.ticks import TICK_S
 from service_provider.analysis.vitals.findings import Breath, Pulse, VitalsAt
 from service_provider.analysis.vitals.gate import Gate
 from service_provider.analysis.vitals.readings import Reading
-from service_provider.analysis.vitals.view import PULSE_KINDS, View, choose, vitals_of
+from service_provider.analysis.vitals.view import PULSE_KINDS, View, choose, pulse_source, vitals_of
 from service_provider.analysis.vitals.waveform import Waveform
 
 PATIENCE_S = 1.0
@@ -164,9 +164,7 @@ class Overview(WavePanel):
         return self._poor.update(Overview, self._causes, self.now_s)
 
     def _step(self, views: list[View], limits: Limits) -> list[VitalFinding]:
-        has_pulse = any(
-            view.channel.kind in PULSE_KINDS and view.reading.rate is not None for view in views
-        )
+        has_pulse = pulse_source(views) is not None
         causes = self._causes = {}
         for channel, reading in views:
             is_alone = has_pulse and channel.kind in PULSE_KINDS and reading.stopped_s >= NO_PULSE_S
