@@ -7,7 +7,7 @@ run: install  ## Start the built-in ward; pass options as ARGS="--beds 4"
 	@exec $(BIN)/pmah ward $(ARGS)
 
 test: install
-	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist loadgroup --no-loadscope-reorder $(ARGS)
 
 lint: install
 	$(BIN)/ruff check

@@ -51,7 +51,7 @@ services:
       - |
         pmah init
         pmah users add operator --role operator --password-file keys/operator/password
-        pmah users add prometheus --role viewer --password-file keys/prometheus/password
+        pmah users add prometheus --role metrics --password-file keys/prometheus/password
     volumes:
       - ./deploy/ward.toml:/ward/ward.toml:ro
       - ward-key:/ward/keys/ward

@@ -14,6 +14,7 @@ from pmah.commands.nodes import provider, sensor
 from pmah.commands.output import complain
 from pmah.commands.report import report
 from pmah.commands.sniff import sniff
+from pmah.commands.stays import stays
 from pmah.commands.ward import ward
 
 app = typer.Typer(
@@ -22,7 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (ward, provider, sensor, analyze, report, export, central, sniff, init):
+for command in (ward, provider, sensor, analyze, stays, report, export, central, sniff, init):
     app.command()(command)
 app.add_typer(evaluate.app, name="evaluate")
 app.add_typer(keys.app, name="keys")

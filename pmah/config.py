@@ -24,8 +24,10 @@ from protocol.timing import Timing
 from sensor_node.sources.common.options import SourceOptions
 from sensor_node.sources.live import is_live
 from sensor_node.sources.synthetic.scenario import Step
+from service_provider.adt.settings import Adt
 from service_provider.alarms.limits import Limits
-from service_provider.messages.plan import MAX_BEDS
+from service_provider.messages.plan import MAX_BEDS, MAX_LABEL_CHARACTERS
+from service_provider.nats.access import CentralRules
 from service_provider.nats.settings import Nats
 from service_provider.outputs.settings import Outputs
 from service_provider.web.settings import Http
@@ -41,6 +43,12 @@ def _multicast(address: IPv4Address) -> IPv4Address:
     if not (address.is_multicast and IPv4Address(int(address) + MAX_BEDS).is_multicast):
         raise ValueError("must be a multicast address, such as 239.192.0.0")
     return address
+
+
+def _printable(label: str) -> str:
+    if not label.isprintable() or label != label.strip():
+        raise ValueError("must be printable, with no space at either end")
+    return label
 
 
 class _Section(BaseModel):
@@ -77,6 +85,7 @@ class ReplaySection(_Section):
 
 class BedSection(SourceOptions):
     id: int = Field(ge=1, le=MAX_BEDS)
+    label: Annotated[str, AfterValidator(_printable)] = Field("", max_length=MAX_LABEL_CHARACTERS)
     source: str = Field(default=SYNTHETIC, min_length=1)
     detector: str = "default"
     transients: str = "default"
@@ -105,15 +114,20 @@ class WardConfig(_Section):
     replay: ReplaySection = ReplaySection()
     outputs: Outputs = Outputs()
     nats: Nats = Nats()
+    adt: Adt = Adt()
+    central: CentralRules = CentralRules()
     limits: Limits = Limits()
     beds: tuple[BedSection, ...] = Field(default=(), max_length=MAX_BEDS)
 
     @field_validator("beds")
     @classmethod
-    def _ids_differ(cls, beds: tuple[BedSection, ...]) -> tuple[BedSection, ...]:
+    def _names_differ(cls, beds: tuple[BedSection, ...]) -> tuple[BedSection, ...]:
         for bed_id, count in Counter(bed.id for bed in beds).items():
             if count > 1:
                 raise ValueError(f"id {bed_id} is given to {count} beds")
+        for label, count in Counter((bed.label or str(bed.id)).upper() for bed in beds).items():
+            if count > 1:
+                raise ValueError(f"{count} beds would be called {label!r}")
         return beds
 
     @model_validator(mode="after")
@@ -183,6 +197,7 @@ def load(path: Path) -> WardConfig:
         "data_dir": config.data_dir and folder / config.data_dir,
         "http": _anchored(config.http, folder),
         "outputs": _anchored(config.outputs, folder),
+        "nats": _anchored(config.nats, folder),
         "beds": tuple(_anchored_bed(bed, folder) for bed in config.beds),
     }
     return config.model_copy(update=anchored)

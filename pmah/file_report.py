@@ -34,7 +34,13 @@ class _Spooled:
 
 
 def report(
-    name: str, sources: Sequence[Source], detector: str, transients: str, limits: Limits
+    name: str,
+    sources: Sequence[Source],
+    detector: str,
+    transients: str,
+    limits: Limits,
+    *,
+    disclosed: bool = False,
 ) -> str:
     """Analyse an input's signals, each read once from start to end, and return its page."""
     with ExitStack() as files:
@@ -66,4 +72,4 @@ def report(
             waves=lambda *times_s: [spool.read(*times_s) for spool in waves],
             vitals=result.vitals,
         )
-        return render(content)
+        return render(content, disclosed=disclosed)

@@ -22,6 +22,7 @@ class Counters:
     frames_received: Counter[str] = field(default_factory=Counter)
     dropped: Counter[str] = field(default_factory=Counter)
     authentic: int = 0  # datagrams of other nodes that opened, fresh or not
+    foreign: int = 0  # datagrams that did not, and whose header names a provider
     datagrams_lost: int = 0  # numbers that a sender's counter jumped over
     slots_missed: int = 0  # master: a holder did not answer; device: it woke too late to
     cycles_skipped: int = 0  # the master woke too late to start them

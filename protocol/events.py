@@ -64,7 +64,8 @@ class DataArrived:
 
     The newest that it has handed on is `newest_sample`. By the device's word and on the master's
     clock, that was taken at `sampled_at`, which is `newest_latency_s` ago, and each one before it
-    `sample_period_s` earlier still.
+    `sample_period_s` earlier still. The oldest `repaired` of them made up for a loss, or for the
+    time before the device was heard.
     """
 
     device: int
@@ -74,6 +75,7 @@ class DataArrived:
     sample_period_s: float
     newest_sample: int
     sampled_at: float
+    repaired: int = 0
 
 
 @dataclass(frozen=True, slots=True)

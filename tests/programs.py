@@ -17,9 +17,19 @@ PATIENCE_S = 120
 ECG_ALONE = ("--lead", 0, "--lead", 1)  # of the built-in patients, which costs a third as much
 
 
+def _command(arguments):
+    """A ward file that names no network is given a port, or the wards of two tests would meet."""
+    words = [*map(str, arguments)]
+    if words[:1] == ["ward"] and "--config" in words:
+        path = Path(words[words.index("--config") + 1])
+        if path.is_file() and b"network" not in (text := path.read_bytes()):
+            path.write_bytes(text + b"\n[network]\nport = %d\n" % free_port(socket.SOCK_DGRAM))
+    return [*PMAH, *words]
+
+
 def pmah(*arguments, prefix=(), **options):
     """Run a command to its end."""
-    command = [*prefix, *PMAH, *map(str, arguments)]
+    command = [*prefix, *_command(arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S, **options)
 
 
@@ -33,7 +43,7 @@ def pmah_json(*arguments, **options):
 @contextmanager
 def started(*arguments, **options):
     """Run a command in the background, in a process group of its own."""
-    command = [*PMAH, *map(str, arguments)]
+    command = _command(arguments)
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, start_new_session=True, **pipes | options) as process:
         try:

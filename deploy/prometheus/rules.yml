@@ -82,8 +82,11 @@ groups:
         annotations:
           summary: "The provider at {{ $labels.instance }} does not hear the other, which is running"
 
+      # A sensor that is back from bed standby has kept nothing of that time, and need not have.
       - alert: SignalLost
-        expr: min by (bed) (increase(pmah_samples_missing_total[1m])) > 0
+        expr: |
+          min by (bed) (increase(pmah_samples_missing_total[1m])) > 0
+          unless on (bed) max_over_time(pmah_bed_standby[2m]) == 1
         labels: { priority: low }
         annotations:
           summary: "Bed {{ $labels.bed }}: every provider has lost samples beyond repair"

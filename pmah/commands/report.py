@@ -3,6 +3,7 @@
 import os
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -34,17 +35,26 @@ def report(
     start: export.Start = None,
     end: export.End = None,
     stay: export.Stay = None,
+    stay_id: export.StayId = None,
+    patient: Annotated[
+        int | None,
+        options.option("patient", "Report all this patient's stays.", "ID", min=1, max=2**63 - 1),
+    ] = None,
+    disclosure: Annotated[
+        bool, options.option("disclosure", "Add pages with every beat, of the last 24 h at most.")
+    ] = False,
 ) -> None:
-    """Write a printable HTML report of an input, or of a bed's record."""
+    """Write a printable HTML report of an input, or of a bed's or a patient's record."""
     from pmah import file_report, result_files
     from pmah.config import WardConfig, load, with_options
     from pmah.errors import UsageError
     from pmah.inputs import each_recording, open_signals
     from sensor_node.sources.common.options import SourceOptions
 
+    stretch = export.StretchOptions(bed, stay, stay_id, start, end)
     if source is not None:
-        if given := options.given(bed=bed, start=start, end=end, stay=stay):
-            raise UsageError(f"--{next(iter(given))} is for a bed's record, not for an input")
+        if given := stretch.first_given() or (patient and "--patient"):
+            raise UsageError(f"{given} is for a bed's record, not for an input")
         limits = (load(config) if config else WardConfig()).limits
         reading = options.reading(lead, kind, fs, unit, time_unit, decimal, encoding)
         how, methods = (
@@ -57,16 +67,30 @@ def report(
         def work(name: str) -> None:
             signals = open_signals(name, how, lambda text: complain(f"{name}: warning: {text}"))
             target = _target(place, result_files.record_name(name, written))
-            _write(target, lambda: file_report.report(name, signals, *methods, limits))
+            page = partial(file_report.report, name, signals, *methods, limits)
+            _write(target, partial(page, disclosed=disclosure))
 
         finish_batch(each_recording([source], work))
-    elif data_dir is not None and bed is not None:
+    elif data_dir is not None and patient is not None:
+        from service_provider.report.bed import patient_report
+
+        if given := stretch.first_given() or ("--lead" if lead else None):
+            raise UsageError(f"{given} does not go with --patient")
+        with export.explained():
+            make = partial(patient_report, data_dir, patient, disclosed=disclosure)
+            _write(_target(out, f"patient{patient}"), make)
+    elif data_dir is not None and (bed is not None or stay_id is not None):
         from service_provider.report import bed as bed_report
 
-        with export.opened(data_dir, bed, start, end, stay, lead) as selection:
-            _write(_target(out, f"bed{bed}"), lambda: bed_report.report(selection))
+        with export.opened(data_dir, stretch, lead) as selection:
+            _write(
+                _target(out, f"bed{selection.stay.bed}"),
+                partial(bed_report.report, selection, disclosed=disclosure),
+            )
     else:
-        raise UsageError("name an input, or a bed's record with --data-dir and --bed")
+        raise UsageError(
+            "name an input, or a record with --data-dir and --bed, --stay-id or --patient"
+        )
 
 
 def _target(out: str, name: str) -> Path:

@@ -26,7 +26,11 @@ def add(
     name: Name,
     role: Annotated[
         UserRole | None,
-        options.option("role", "Only an operator can change things. A new user is a viewer."),
+        options.option(
+            "role",
+            "Only an operator can change things, and metrics reads /metrics alone. "
+            "A new user is a viewer.",
+        ),
     ] = None,
     password_file: Annotated[
         Path | None,

@@ -132,7 +132,7 @@ class _Supervisor:
             self._end([provider])
         summaries = (self._summaries[p] for p in self._providers if p in self._summaries)
         if summary := max(summaries, key=lambda each: each.samples_received, default=None):
-            self._outcome.summary = roles.Summary(summary.beds, self._samples_sent)
+            self._outcome.summary = roles.Summary(summary.beds, self._samples_sent, summary.labels)
         return self._outcome
 
     def _alive(self, children: list[Child]) -> set[Child]:

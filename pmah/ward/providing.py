@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from functools import partial
 from ipaddress import ip_address
 from multiprocessing.connection import Connection
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from pmah.config import WardConfig
 from pmah.errors import UsageError
@@ -19,11 +19,15 @@ from pmah.ward.worker import Replacements, attach, work
 from protocol.io.multicast import interface_address
 from protocol.security.keys import WardKey
 from service_provider import outputs
+from service_provider.adt.server import AdtServer
 from service_provider.front.peer.driver import PeerLink
 from service_provider.front.provider import Provider
 from service_provider.front.workers import WorkerLostError
 from service_provider.messages.plan import Plan
 from service_provider.outputs.uplink import Uplink
+
+if TYPE_CHECKING:
+    from starlette.types import ASGIApp
 
 T = TypeVar("T")
 
@@ -82,6 +86,7 @@ def provide(
         min(config.workers, len(config.beds)),
         config.replay.loss,
         config.name,
+        {bed.id: bed.label for bed in config.beds if bed.label},
     )
     with ExitStack() as stack:
         ours: list[socket.socket] = []
@@ -129,11 +134,14 @@ async def _serve(
     from service_provider.web.routes import create_app
     from service_provider.web.server import serve
 
+    app = create_app(provider, config.http)
     async with asyncio.TaskGroup() as tasks:
-        serving = tasks.create_task(serve(create_app(provider, config.http), listener, stop))
+        serving = tasks.create_task(serve(app, listener, stop))
         rekeying = keys.follow(provider.rekey)
         sharing = PeerLink(provider, station_url(listener, config)).run()
-        endless = [*_outputs(provider, config), sharing, provider.run(), rekeying]
+        endless = [*_outputs(provider, config, app), sharing, provider.run(), rekeying]
+        if config.adt.port:
+            endless.append(AdtServer(provider, config.adt).run())
         chores = [tasks.create_task(each) for each in endless]
         result = await attend(provider, stop)
         await serving
@@ -145,9 +153,11 @@ async def _serve(
     return result
 
 
-def _outputs(provider: Provider, config: WardConfig) -> list[Coroutine[None, None, None]]:
+def _outputs(
+    provider: Provider, config: WardConfig, app: "ASGIApp"
+) -> list[Coroutine[None, None, None]]:
     """Return the work of telling other systems."""
     if not config.nats.url:
         return [outputs.run(provider, config.outputs)]
-    uplink = Uplink(provider, config.nats)
+    uplink = Uplink(provider, config.nats, config.central, app)
     return [outputs.run(provider, config.outputs, [uplink]), uplink.run()]

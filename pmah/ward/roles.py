@@ -13,6 +13,7 @@ from pmah.ward.child import Failure
 from protocol.security.keys import WardKey
 from sensor_node.acquisition import Acquisition
 from sensor_node.sensor import Sensor
+from service_provider.adt.settings import Adt
 from service_provider.front.provider import Provider
 from service_provider.messages.figures import BedTotals, punctuality
 from service_provider.messages.requests import GetTotals, Retire
@@ -38,6 +39,7 @@ class Summary:
 
     beds: dict[int, BedTotals]
     samples_sent: Mapping[int, int] = field(default_factory=dict)
+    labels: Mapping[int, str] = field(default_factory=dict)
 
     @property
     def samples_received(self) -> int:
@@ -77,6 +79,8 @@ def provide(
 ) -> None:
     """Be one of the ward's providers."""
     url = providing.url(listener)
+    if standby:  # the master has this machine's ADT port
+        config = config.model_copy(update={"adt": Adt()})
     if standby and config.data_dir:
         config = config.model_copy(update={"data_dir": config.data_dir / "standby"})
 
@@ -89,7 +93,7 @@ def provide(
             status = WardStatus(url, await provider.statuses(), provider.overloaded)
             await asyncio.to_thread(pipe.send, status)
             await asyncio.wait([stopped], timeout=STATUS_PERIOD_S)
-        return Summary(await provider.ask_all(GetTotals()))
+        return Summary(await provider.ask_all(GetTotals()), labels=provider.plan.labels)
 
     pipe.send(providing.provide(config, keys, listener, attend, standby=standby))
 

@@ -51,10 +51,11 @@ def print_summary(console: Console, summary: Summary) -> None:
     """Print a ward's totals."""
     table = _table("bed", "samples sent", "received", "beats", text=["alarms raised"])
     for bed, (counters, _, _, alarms) in summary.beds.items():
-        counts = bed, summary.samples_sent.get(bed), counters.samples_received, counters.beats
+        counts = summary.samples_sent.get(bed), counters.samples_received, counters.beats
         kinds = Counter(alarm.kind for alarm in alarms)
         raised = ", ".join(f"{kind} ×{count}" for kind, count in kinds.items()) or "none"
-        table.add_row(*(_number(count, ",d") for count in counts), raised)
+        label = Text(summary.labels.get(bed, str(bed)))
+        table.add_row(label, *(_number(count, ",d") for count in counts), raised)
     console.print(table)
     timing = punctuality(summary.beds.values())
     delays = {"sample latency": timing.sample_latency_ms, "cycle jitter": timing.cycle_jitter_ms}
@@ -81,7 +82,7 @@ def _ward_table(status: WardStatus, rows: int) -> Table:
     for bed in beds:
         alarms = (Text(_alarm_text(alarm), _STYLES[alarm.priority]) for alarm in bed.alarms)
         table.add_row(
-            str(bed.id),
+            Text(bed.label or str(bed.id)),
             _number(bed.rate, ".0f", "" if bed.rate_source in (None, "ecg") else " pulse"),
             *(figure.text(bed) for figure in figures),
             _signal_text(bed),
@@ -122,6 +123,8 @@ _FIGURES = (
 
 def _signal_text(bed: BedStatus) -> str:
     """Signals go by their kinds, as a device's own text could steer the terminal."""
+    if bed.on_standby:
+        return "bed standby"
     if bed.link is not Link.CONNECTED:
         ecg = bed.link.value
     else:

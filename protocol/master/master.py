@@ -229,6 +229,7 @@ class Master:
                 up_to_date = not member.owes_answer and member.is_up_to_date()
                 wanted = member.repair.choose(wanted, slot.spare, up_to_date, now)
             self.counters.slots_missed += member.owes_answer
+            member.missed_slot |= member.owes_answer
             member.owes_answer = True
             end_us = round((late_s + slot.end * (sync_s - late_s)) * US)
             grants.append(f.Grant(member.device, member.session, end_us, slot.burst, *wanted))
@@ -310,6 +311,10 @@ class Master:
     def _on_member(self, member: Member, received: Received, now: float) -> None:
         self._roster.hear(member, now)
         instants_before = member.inbox.instants
+        for frame in received.frames:
+            if type(frame) is f.Status:
+                member.note_backlog(frame, self._holds_token)
+                break
         member.inbox.receive(received.frames, received.anchor)
         status = None
         for frame in received.frames:
@@ -368,4 +373,5 @@ class Master:
         sampled_at = member.sampled_at(newest)
         assert sampled_at is not None
         timing = max(now - sampled_at, 0.0), member.period_s, newest, sampled_at
-        self._events.append(events.DataArrived(member.device, in_window, new, *timing))
+        repaired = min(max(member.backlog_end - (newest + 1 - new), 0), new)
+        self._events.append(events.DataArrived(member.device, in_window, new, *timing, repaired))

@@ -18,6 +18,7 @@ from protocol.master.repair import Repair
 from protocol.stream import StreamEvent, StreamInfo
 from protocol.timing import MAX_DEVICES, Timing, TimingError
 from protocol.wire.frames import (
+    CYCLE_NUMBERS,
     US,
     AlarmRequest,
     Ended,
@@ -48,6 +49,8 @@ class Member:
     earlier_status: Status | None = None  # the one before, whose beats have had their window
     lost: bool = False
     owes_answer: bool = False
+    missed_slot: bool = False  # since its last STATUS
+    backlog_end: int = 0  # the samples before this one do not come at the first try
     rival: tuple[int, float] | None = None  # another stream that asks for this id, and since when
     repair: Repair | None = None
     end_sample: int | None = None  # once the stream is known to have ended
@@ -63,6 +66,16 @@ class Member:
             return None
         newest_at = self.status.sampled_us / US - self.clock.offset_s
         return newest_at - (self.status.end_sample - 1 - sample) * self.period_s
+
+    def note_backlog(self, status: Status, holds_token: bool) -> None:
+        """Take a STATUS before its datagram's samples. Cycles that we skipped are no loss."""
+        last, missed_slot, self.missed_slot = self.status, self.missed_slot, False
+        if last is None or last.master != status.master:
+            self.backlog_end = status.end_sample
+        elif status.cycle != last.cycle:
+            has_jumped = (status.cycle - last.cycle) % CYCLE_NUMBERS > 1
+            if self.lacks_samples() or (has_jumped and (missed_slot or not holds_token)):
+                self.backlog_end = max(self.backlog_end, status.end_sample)
 
     def lacks_samples(self) -> bool:
         """Whether the device last held samples that have not been handed on."""

@@ -16,7 +16,14 @@ from typing import NamedTuple
 
 from protocol.counters import Counters
 from protocol.security.keys import BedKey
-from protocol.security.sealing import COUNTERS, MAX_PAYLOAD_BYTES, ORIGIN, Sealer, Unsealed
+from protocol.security.sealing import (
+    COUNTERS,
+    MAX_PAYLOAD_BYTES,
+    ORIGIN,
+    Sealer,
+    Unsealed,
+    claims_a_provider,
+)
 from protocol.wire import codec
 from protocol.wire.frames import Challenge, Frame, Proof
 
@@ -146,6 +153,7 @@ class Endpoint:
         opened = self._sealer.open(data)
         if isinstance(opened, str):
             self.counters.dropped[opened] += 1
+            self.counters.foreign += not own and claims_a_provider(data)
         elif own:
             self.counters.dropped["replayed"] += 1
         else:

@@ -34,6 +34,11 @@ class Unsealed(NamedTuple):
     payload: bytes
 
 
+def claims_a_provider(data: bytes) -> bool:
+    """Tell whether a datagram's header, which anyone could have written, names a provider."""
+    return len(data) >= OVERHEAD_BYTES and data[0] == VERSION and data[ORIGIN][0] in PROVIDER_IDS
+
+
 class Sealer:
     """Seals and opens one bed's datagrams. The caller must never repeat a session and counter."""
 

@@ -11,6 +11,16 @@ _CLOCK_TIMES = ("start_utc", "end_utc", "acknowledged_utc", "renewed_utc")
 
 
 @dataclass(frozen=True, slots=True)
+class Breach:
+    """The figure that a limit alarm's reason gives, and the limits between which it should be."""
+
+    value: float
+    low: float | None
+    high: float | None
+    of_pulse: bool = False  # a heart rate that is a pulse wave's, not the ECG's
+
+
+@dataclass(frozen=True, slots=True)
 class Alarm:
     """Times in `_s` are the bed's. Those in `_utc` are the provider's, and a file has none."""
 
@@ -30,6 +40,7 @@ class Alarm:
     left_behind: bool = False  # its patient is in this bed no more
     moved_to: int | None = None  # the bed on which it goes on, with its patient
     severity: float | None = field(default=None, compare=False)  # of the value in its reason
+    breach: Breach | None = field(default=None, compare=False)
 
     @property
     def name(self) -> str:

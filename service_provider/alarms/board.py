@@ -10,6 +10,8 @@
   it is renewed after a set time, and sounds again.
 - An audio pause covers the alarms that sounded when it began, and new ones of lower priority
   other than `not_monitored`.
+- A kind that is switched off, or that bed standby silences, is not raised, and its alarm ends. One
+  that is given another priority is raised anew. Neither touches an alarm that was left behind.
 """
 
 import math
@@ -20,6 +22,7 @@ from dataclasses import dataclass, replace
 from service_provider.alarms.alarm import Alarm, AlarmState
 from service_provider.alarms.conditions import Change, Offset, Onset, Worsening, recurrence_of
 from service_provider.alarms.kinds import Kind, Priority
+from service_provider.alarms.settings import USUAL_SETTINGS, AlarmSettings
 
 AUDIO_PAUSE_S = 120.0
 REMINDER_S = {Priority.HIGH: 180.0, Priority.MEDIUM: 900.0, Priority.LOW: 3600.0}
@@ -53,6 +56,8 @@ class AlarmBoard:
         self.running: dict[Kind, Alarm] = {}
         self.in_doubt: set[Kind] = set()
         self.revision = 0  # counts the changes
+        self.withheld: frozenset[Kind] = frozenset()  # the kinds that are not raised
+        self._settings = USUAL_SETTINGS
         self._on_change = on_change
         self._current: dict[str, Alarm] = {}
         self._cleared: deque[Alarm] = deque(maxlen=history)
@@ -100,21 +105,43 @@ class AlarmBoard:
             if running is None or change.kind in self.in_doubt:
                 return None
             return self._put(running.ended(change.at_s, utc))
+        if isinstance(change, Onset) and change.kind in self._settings.priorities:
+            change = replace(change, priority=self._settings.priority(change.kind, change.priority))
         if running and isinstance(change, Onset) and _is_worse(change, running):
             self._put(running.ended(change.at_s, utc))  # even if it is in doubt
             running = None
         if running and _is_news(change, running):
             moved = "".join(running.reason.partition(_MOVED)[1:])
-            retold = replace(running, reason=change.reason + moved, severity=change.severity)
+            worse = replace(running, severity=change.severity, breach=change.breach)
+            retold = replace(worse, reason=change.reason + moved)
             is_unseen = running.acknowledged_by is not None and _adds_cause(change, running)
             self._put(retold.renewed(utc) if is_unseen and utc is not None else retold)
         if isinstance(change, Worsening):
             return None
         self.in_doubt.discard(change.kind)
-        if running:
+        if running or change.kind in self.withheld:
             return None
-        alarm = Alarm(change.kind, change.reason, change.at_s, start_utc=utc)
+        alarm = Alarm(change.kind, change.reason, change.at_s, start_utc=utc, breach=change.breach)
         return self._raise(replace(alarm, severity=change.severity, own_priority=change.priority))
+
+    def adopt(
+        self, settings: AlarmSettings, silenced: frozenset[Kind], at_s: float, utc: float
+    ) -> None:
+        """Go by these settings from now on, and raise none of the `silenced` kinds either."""
+        before, self._settings = self._settings, settings
+        self.withheld = silenced.union(settings.off)
+        self.revision += 1
+        for kind, alarm in list(self.running.items()):
+            if alarm.left_behind:
+                continue
+            if kind in self.withheld:
+                self._put(alarm.ended(at_s, utc))
+            elif before.priorities.get(kind) != settings.priorities.get(kind):
+                is_grave = alarm.priority is Priority.HIGH and alarm.priority != before.priority(
+                    kind
+                )
+                if not (is_grave or alarm.priority is settings.priority(kind)):
+                    self._raise_anew(alarm, settings.priority(kind), at_s, utc)
 
     def doubt(self, kinds: Iterable[Kind] = Kind) -> None:
         """Hold what the analysis has found, until an onset confirms it or it is ruled out."""
@@ -228,6 +255,14 @@ class AlarmBoard:
         else:
             self._put(replace(alarm, left_behind=True))
 
+    def _raise_anew(self, alarm: Alarm, priority: Priority, at_s: float, utc: float) -> None:
+        was_in_doubt = alarm.kind in self.in_doubt
+        self._put(alarm.ended(at_s, utc))
+        unseen = replace(alarm, acknowledged_by=None, acknowledged_utc=None)
+        fresh = replace(unseen, start_s=at_s, start_utc=utc, renewals=0, renewed_utc=None)
+        self._raise(replace(fresh, own_priority=priority))
+        self.doubt([alarm.kind] if was_in_doubt else [])
+
     def _raise(self, alarm: Alarm) -> Alarm:
         alarm = replace(alarm, patient_id=self.patient_id)
         while alarm.name in self._names:  # a bed's time can stand still, or go back a little
@@ -267,10 +302,10 @@ class AlarmBoard:
 
 
 def _is_worse(onset: Onset, running: Alarm) -> bool:
-    if onset.kind.has_causes:
-        return onset.anew or onset.reason != running.reason.partition(_MOVED)[0]
-    before = math.inf if running.severity is None else running.severity
     is_graver = onset.priority is not None and onset.priority.rank < running.priority.rank
+    if onset.kind.has_causes:
+        return onset.anew or is_graver or onset.reason != running.reason.partition(_MOVED)[0]
+    before = math.inf if running.severity is None else running.severity
     return onset.anew or is_graver or recurrence_of(onset.kind).is_worse(onset.severity, before)
 
 
@@ -289,4 +324,5 @@ def _adds_cause(change: Onset | Worsening, running: Alarm) -> bool:
 def _covers(graver: Alarm, lesser: Alarm) -> bool:
     """An alarm that was acknowledged covers nothing, or what it hid could go unseen."""
     same_patient = graver.patient_id == lesser.patient_id
-    return same_patient and graver.acknowledged_by is None and graver.kind.hides(lesser.kind)
+    is_graver = graver.kind.hides(lesser.kind) and graver.priority.rank <= lesser.priority.rank
+    return same_patient and graver.acknowledged_by is None and is_graver

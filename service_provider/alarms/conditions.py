@@ -6,11 +6,13 @@
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from service_provider.alarms.alarm import Breach
 from service_provider.alarms.kinds import Kind, Priority
+from service_provider.alarms.settings import USUAL_SETTINGS, AlarmSettings
 
 LINGER_S = 3.0  # of absence before any condition ends, so that a brief one can be seen
 RELAPSE_S = 600.0  # a condition that is back this soon after its end gets its longer time-out
@@ -59,6 +61,7 @@ class Sign(NamedTuple):
     reason: str
     severity: float = 0.0
     priority: Priority | None = None  # in place of its kind's
+    breach: Breach | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,6 +73,7 @@ class Onset:
     reason: str
     severity: float = field(default=0.0, compare=False)
     priority: Priority | None = None
+    breach: Breach | None = field(default=None, compare=False)
     anew: bool = field(default=False, compare=False)  # it has got worse by a step
 
 
@@ -81,6 +85,7 @@ class Worsening:
     at_s: float
     reason: str
     severity: float
+    breach: Breach | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -107,9 +112,13 @@ class _Course:
 
 
 class Conditions:
-    """Turns what the rules find at each instant into changes."""
+    """Turns what the rules find at each instant into changes.
 
-    def __init__(self) -> None:
+    It follows the kinds that are off too, and leaves it to the board not to raise them.
+    """
+
+    def __init__(self, settings: AlarmSettings = USUAL_SETTINGS) -> None:
+        self.settings = settings
         self.present: dict[Kind, Onset] = {}  # each with the reason that was last told
         self._courses: dict[Kind, _Course] = {}
         self._ended_s: dict[Kind, float] = {}
@@ -138,6 +147,12 @@ class Conditions:
             changes += self._raise(found)
         return changes
 
+    def forget(self, kinds: Iterable[Kind]) -> None:
+        """Drop these in silence, so that any which still holds begins again."""
+        for kind in kinds:
+            self.present.pop(kind, None)
+            self._courses.pop(kind, None)
+
     def finish(self) -> list[Change]:
         """End those that only wait out a time-out, and bring the others' reasons up to date."""
         return [
@@ -148,14 +163,14 @@ class Conditions:
 
     def _raise(self, found: Mapping[Kind, Sign]) -> list[Change]:
         """A graver condition of its chain keeps one from being raised, and ends one that shows."""
-        holding = {*found, *self.showing}
-        shown = [kind for kind in found if not any(other.hides(kind) for other in holding)]
+        holding, hides = {*found, *self.showing}, self.settings.hides
+        shown = [kind for kind in found if not any(hides(other, kind) for other in holding)]
         changes: list[Change] = []
         for kind in shown:
             if kind in self.present:
                 continue
             for lesser in list(self.present):
-                if kind.hides(lesser) and self._courses[lesser].time_out_s == LINGER_S:
+                if hides(kind, lesser) and self._courses[lesser].time_out_s == LINGER_S:
                     changes += self._end(lesser)
             recurrence = recurrence_of(kind)
             is_relapse = self._now_s - self._ended_s.get(kind, -math.inf) < RELAPSE_S
@@ -170,7 +185,8 @@ class Conditions:
 
     def _follow(self, kind: Kind, sign: Sign) -> list[Change]:
         course = self._courses[kind]
-        if any(graver.hides(kind) and not self._is_waiting(graver) for graver in self.present):
+        hides = self.settings.hides
+        if any(hides(graver, kind) and not self._is_waiting(graver) for graver in self.present):
             return []
         onset, recurrence = self.present[kind], recurrence_of(kind)
         if self._now_s - onset.at_s < recurrence.settling_s:
@@ -191,9 +207,9 @@ class Conditions:
         if course.worst.reason == told.reason or self._now_s - course.told_s < period_s:
             return []
         course.told_s = self._now_s
-        reason, severity, _ = course.worst
-        self.present[kind] = replace(told, reason=reason, severity=severity)
-        return [Worsening(kind, self._now_s, reason, severity)]
+        reason, severity, _, breach = course.worst
+        self.present[kind] = replace(told, reason=reason, severity=severity, breach=breach)
+        return [Worsening(kind, self._now_s, reason, severity, breach)]
 
     def _end(self, kind: Kind) -> list[Change]:
         changes, course = self._retell(kind, 0), self._courses.pop(kind)

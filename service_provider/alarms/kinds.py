@@ -54,6 +54,8 @@ class Kind(StrEnum):
     RESP_HIGH = "resp_high"
     SIGNAL_POOR = "signal_poor"
     DEVICE_ALARM = "device_alarm"
+    ADT_FAILED = "adt_failed"
+    GROUPS_SHARED = "groups_shared"
 
     @property
     def priority(self) -> Priority:
@@ -91,6 +93,8 @@ _LOW = {
     Kind.OUTPUT_FAILED,
     Kind.SPARE_LOST,
     Kind.SIGNAL_POOR,
+    Kind.ADT_FAILED,
+    Kind.GROUPS_SHARED,
 }
 _OF_THE_PROVIDER = {
     Kind.SENSOR_LOST,
@@ -100,6 +104,8 @@ _OF_THE_PROVIDER = {
     Kind.NOT_MONITORED,
     Kind.OUTPUT_FAILED,
     Kind.SPARE_LOST,
+    Kind.ADT_FAILED,
+    Kind.GROUPS_SHARED,
 }
 _TECHNICAL = {Kind.LEAD_OFF, Kind.NOISE, Kind.SIGNAL_POOR, *_OF_THE_PROVIDER}
 

@@ -5,6 +5,14 @@ from typing import Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+# Of each pair the first is below the second, or an alarm could never come before its graver one.
+_IN_ORDER = {
+    ("extreme_brady", "brady"): "brady",
+    ("tachy", "extreme_tachy"): "tachy",
+    ("spo2_desat", "spo2_low"): "spo2_low",
+    ("pause_s", "asystole_s"): "pause_s",
+}
+
 
 class Limits(BaseModel):
     """Rates are in beats or breaths a minute, SpO2 in percent, and pressure is the mean in mmHg."""
@@ -32,6 +40,16 @@ class Limits(BaseModel):
     def overridden(self, overrides: Mapping[str, float]) -> "Limits":
         """Return these limits with others laid over them, or raise `ValidationError`."""
         return Limits.model_validate(self.model_dump() | dict(overrides))
+
+    def contradictions(self) -> list[str]:
+        """Return a sentence for each limit that lies beyond its graver one."""
+        values = self.model_dump()
+        return [
+            f"{low} ({values[low]:g}) is above {high} ({values[high]:g}),"
+            f" so {milder} gives no earlier warning."
+            for (low, high), milder in _IN_ORDER.items()
+            if values[low] > values[high]
+        ]
 
     @model_validator(mode="after")
     def _leave_a_normal_range(self) -> Self:

@@ -12,11 +12,13 @@ from dsp.beat_types import BeatTyper
 from dsp.findings import Beat, PacingPulse, RhythmChange
 from dsp.provider.lead import Lead, LeadBeat
 from dsp.rhythms.af import AfDetector
+from dsp.signal.templates import new_bank
 from dsp.waves import Delineator
 from protocol.stream import Gap, StreamEvent, StreamInfo
 from service_provider.alarms.conditions import Change, Conditions, Offset
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
+from service_provider.alarms.settings import AlarmSettings
 from service_provider.analysis.agreement import Agreement
 from service_provider.analysis.beat_series import BeatSeries
 from service_provider.analysis.rules.rules import Rules
@@ -30,7 +32,7 @@ Finding = Beat | PacingPulse | RhythmChange | Change
 
 
 class Analysis:
-    """Analyses one ECG stream. `limits` and `witness` may be replaced while it runs."""
+    """Analyses one ECG stream. `limits`, `settings` and `witness` may be replaced while it runs."""
 
     def __init__(self, info: StreamInfo, limits: Limits, witness: Witness | None = None) -> None:
         self.info = info
@@ -49,6 +51,25 @@ class Analysis:
         self._agreement = Agreement(info.fs)
         self._from_before_gap: set[Kind] = set()
         self._rules = Rules(self._leads, [channel.name for channel in info.channels])
+
+    @property
+    def settings(self) -> AlarmSettings:
+        return self.conditions.settings
+
+    @settings.setter
+    def settings(self, settings: AlarmSettings) -> None:
+        self.conditions.settings, names = settings, self.lead_names
+        self._series.preferred = names.index(settings.lead) if settings.lead in names else 0
+
+    @property
+    def lead_names(self) -> list[str]:
+        """Those of the leads that it analyses."""
+        return [channel.name for channel in self.info.channels[:MAX_LEADS]]
+
+    @property
+    def preferred_lead(self) -> int:
+        """The index of the lead that the beats come from while it is usable."""
+        return self._series.preferred
 
     @property
     def rate(self) -> float | None:
@@ -79,6 +100,15 @@ class Analysis:
         """Take the stream's next event, and return what can now be said."""
         due = self._ticks.add(event)
         return self._analyse(due) if due or self._due else []
+
+    def rules_out(self, kind: Kind) -> bool:
+        """Tell whether this condition, if it held, would have been found by now."""
+        return self.sight.rules_out(kind, self.settings)
+
+    def relearn(self) -> None:
+        """Forget the shapes of the patient's beats. Rates, silences and conditions go on."""
+        for lead in self._leads:
+            lead.bank[:] = new_bank()
 
     def resume(self) -> list[Finding]:
         """Go on as far as the witness now allows."""
@@ -133,7 +163,7 @@ class Analysis:
         lead = self._leads[self._series.index]
         if self.witness or rules.pulses.are_expected:
             rules.pulses.advance(self.witness, lead.now_s)
-        findings += self._with_af_end(rules.advance(lead, self.limits, final))
+        findings += self._with_af_end(rules.advance(lead, self.limits, self.settings, final))
         if rules.blind and not was_blind:
             findings += self._af.end(lead.beat_s)
         found = rules.check(self._af.since_s, self.limits, conditions.showing)
@@ -152,7 +182,7 @@ class Analysis:
         if not isinstance(change, Offset) or change.kind not in self._from_before_gap:
             return change
         self._from_before_gap.remove(change.kind)
-        return replace(change, unsure=not self.sight.rules_out(change.kind))
+        return replace(change, unsure=not self.rules_out(change.kind))
 
     def _describe(self, seen: LeadBeat) -> list[Beat | RhythmChange]:
         view = seen.view

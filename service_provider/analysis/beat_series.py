@@ -15,10 +15,10 @@ REFRACTORY_S = 0.25  # so that a beat is not taken from both leads
 
 
 class BeatSeries:
-    """Follows the first lead while it is usable, and the second while it is not."""
+    """Follows the preferred lead while it is usable, and the other while it is not."""
 
     def __init__(self, leads: Sequence[Lead], typer: BeatTyper) -> None:
-        self.index = 0
+        self.index = self.preferred = 0
         self._leads, self._typer = leads, typer
         self._untyped: deque[LeadBeat] = deque()
         self._ventricular_s = -1.0  # of the last such beat that no pulse came before
@@ -29,7 +29,7 @@ class BeatSeries:
         new = self._leads[self.index].fresh
         if new:
             self._take([beat for beat in new if beat.at_s > self._after_s])
-        if len(self._leads) > 1 and self._should_change(*self._leads):
+        if len(self._leads) > 1 and self._should_change():
             self.index = 1 - self.index
             self._after_s += REFRACTORY_S
             self._take(self._leads[self.index].between(self._after_s))
@@ -55,8 +55,9 @@ class BeatSeries:
             self._after_s = beats[-1].at_s
             self._untyped.extend(beats)
 
-    def _should_change(self, first: Lead, second: Lead) -> bool:
-        if self.index == 0:
+    def _should_change(self) -> bool:
+        first, second = self._leads[self.preferred], self._leads[1 - self.preferred]
+        if self.index == self.preferred:
             return _yields(first, second)
         return _yields(second, first) or (_steady(first) and not _yields(first, second))
 

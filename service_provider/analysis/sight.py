@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection
 
 from service_provider.alarms.kinds import Kind
+from service_provider.alarms.settings import AlarmSettings
 
 RULING_OUT_S = 15.0  # of seeing the heart; about twice as long as these alarms take to be raised
 _RULING_OUT_S = {Kind.LEAD_OFF: 3.0, Kind.AF: 45.0, Kind.PVC_RATE: 60.0}
@@ -48,11 +49,11 @@ class Sight:
         self._now_s, self._unbroken_s, self._has_rate = now_s, 0.0, False
         self.usable_s = min(self.usable_s, now_s - hidden_s)
 
-    def rules_out(self, kind: Kind) -> bool:
+    def rules_out(self, kind: Kind, settings: AlarmSettings) -> bool:
         """Tell whether this condition, if it held, would have been found since the restart."""
         if kind in self._present:
             return False
-        if any(graver.hides(kind) for graver in self._present):
+        if any(settings.hides(graver, kind) for graver in self._present):
             return True
         by_rate = self._has_rate and kind in _RULED_OUT_BY_A_RATE
         return by_rate or self._seen_s >= _RULING_OUT_S.get(kind, RULING_OUT_S)

@@ -10,7 +10,7 @@ from protocol.stream import DeviceAlarm
 from service_provider.alarms.alarm import Alarm
 from service_provider.alarms.board import AlarmBoard
 from service_provider.alarms.causes import MAX_REASON_CHARACTERS
-from service_provider.alarms.conditions import Change, Offset, Onset
+from service_provider.alarms.conditions import Change, Conditions, Offset, Onset
 from service_provider.alarms.kinds import ECG_ALARMS, Kind
 from service_provider.alarms.limits import Limits
 from service_provider.bed import recovery
@@ -19,6 +19,7 @@ from service_provider.bed.ecg_sensors import SILENT, EcgSensors
 from service_provider.bed.journal_writer import JournalWriter
 from service_provider.bed.remainder import EndedStay
 from service_provider.bed.sensor_stream import SensorStream
+from service_provider.bed.standby import BedStandby
 from service_provider.bed.supervisor import Supervisor
 from service_provider.bed.wave_sensors import WaveSensors
 from service_provider.bed.wave_stream import WaveStream
@@ -31,6 +32,7 @@ log = logging.getLogger(__name__)
 
 UNATTENDED_S = 2.0  # without any sensor, as long as a sensor may be silent
 REFUSAL_SHOWN_S = 300.0  # beside a sensor that works; without one, until one joins
+UNLEARNABLE = (Kind.ASYSTOLE, Kind.VF, Kind.VT)  # what was learnt in these would pass for normal
 CLOCK_STEP_S = 0.5  # a smaller change of UTC against the monotonic clock is only followed
 
 
@@ -47,13 +49,14 @@ class Bed:
     ) -> None:
         self.id = bed_id
         self.occupancy = checkpoint.occupancy
-        self.limits = limits.overridden(self.occupancy.limits)
+        self.limits = self.occupancy.limits_over(limits)
         self.journal = JournalWriter(bed_id)
         self.alarms = AlarmBoard(ALARM_HISTORY, self.journal.alarm)
         handover = recovery.handover(checkpoint)
         self.supervisor = Supervisor(handover.expected, now)
         self.counters: BedCounters = handover.counters
         self.latency, self.jitter = Histogram(), Histogram()
+        self.first_try_latency = Histogram()  # without the samples that were repaired
         self.latest_latency_s: float | None = None  # of the oldest sample in the latest delivery
         self.refusal: str | None = None  # why a sensor was last turned away
         self._ward_limits = limits
@@ -64,6 +67,7 @@ class Bed:
         self._told: BedChanged | None = None
         self.ecg, self.waves = EcgSensors(self, checkpoint, now), WaveSensors(self, checkpoint, now)
         self.device_alarms = DeviceAlarms(self, recovery.recorded_s(checkpoint), now)
+        self.standby = BedStandby(self)
         self.alarms.patient_id = self.occupancy.patient_id
         self.supervisor.occupied = self.occupancy.patient_id is not None
         self.alarms.restore(checkpoint.alarms, handover.cleared, self.utc(now))
@@ -72,9 +76,10 @@ class Bed:
             if kind not in self.alarms.running:
                 continue
             if checkpoint.handover:
-                self.supervisor.note_takeover(kind, now)
+                self.supervisor.note_takeover(kind, self.alarms.running[kind].reason, now)
             else:
                 self.report(kind, None, now)
+        self._configure(now)
 
     @property
     def has_ecg(self) -> bool:
@@ -88,6 +93,13 @@ class Bed:
     @property
     def streams(self) -> list[SensorStream | WaveStream]:
         return [*self.ecg.streams.values(), *self.waves.streams.values()]
+
+    @property
+    def holding(self) -> set[Kind]:
+        """The kinds that run, and the faults of the ECG that would if they were not withheld."""
+        followed = self.ecg.followed
+        present = followed.analysis.conditions.present if followed else {}
+        return {*self.alarms.running, *self.alarms.withheld.intersection(present)}
 
     def utc(self, now: float) -> float:
         return now + self._utc_offset
@@ -122,12 +134,11 @@ class Bed:
         return self.time_s(now)
 
     def set_limits(self, overrides: Mapping[str, float]) -> None:
-        """Lay these over the ward file's limits, in place of any before them."""
-        self.limits = self._ward_limits.overridden(overrides)
-        self.occupancy = self.occupancy._replace(limits=dict(overrides))
-        for stream in self.ecg.streams.values():
-            stream.analysis.limits = self.limits
-        self.waves.analysis.limits = self.limits
+        """Lay these over the profile's limits, in place of any before them."""
+        occupancy = self.occupancy._replace(limits=dict(overrides))
+        self.limits, self.occupancy = occupancy.limits_over(self._ward_limits), occupancy
+        self.ecg.configure()
+        self.waves.configure()
 
     def set_stay(
         self,
@@ -138,9 +149,10 @@ class Bed:
         left_at_s: float | None = None,
     ) -> None:
         """For another patient, forget all that was learnt of the last, but none of the alarms."""
-        self.set_limits(occupancy.limits)
+        self.limits = occupancy.limits_over(self._ward_limits)
         before, self.occupancy = self.occupancy, occupancy
         if occupancy.patient_id == before.patient_id:
+            self._configure(now)
             return
         at_s, utc, followed = occupancy.start_s, self.utc(now), self.ecg.followed
         self.ecg.end_stay(EndedStay(before.patient_id, min(left_at_s or 0.0, at_s), at_s), now)
@@ -150,6 +162,7 @@ class Bed:
             utc = self.ecg.utc_of(followed, at_s - followed.start_s, now)  # we may have learnt late
         self.supervisor.begin_stay(occupancy.patient_id is not None, self.alarms.running, now)
         self.alarms.begin_stay(occupancy.patient_id, at_s, utc, departed)
+        self.alarms.adopt(occupancy.settings, frozenset(), at_s, utc)
         if occupancy.patient_id is not None:  # what the signal shows is theirs from now on
             for onset in lasting:
                 self.apply(replace(onset, at_s=at_s), utc)
@@ -157,6 +170,29 @@ class Bed:
         self.alarms.doubt()
         self.waves.begin_stay(before.patient_id is not None, now)
         self.ecg.begin_stay(at_s, now)
+        self._configure(now)
+
+    def relearn(self) -> str | None:
+        """Forget the shapes of the patient's beats, or return why that cannot be done now."""
+        if self.ecg.link is not Link.CONNECTED:
+            return "no ECG comes"
+        if kind := next((kind for kind in UNLEARNABLE if kind in self.alarms.running), None):
+            return f"the {kind} alarm is running, and its rhythm would be learnt as normal"
+        for stream in self.ecg.streams.values():
+            stream.analysis.relearn()
+        return None
+
+    def end_standby(self, now: float) -> None:
+        self.standby.end()
+        self._withhold(now)
+
+    def give_up(self, kinds: frozenset[Kind], now: float) -> None:
+        """End the alarms of these kinds. One whose condition is found again is a new one."""
+        self.alarms.in_doubt -= kinds
+        for kind in kinds:
+            self.report(kind, None, now)
+        for conditions in self._conditions:
+            conditions.forget(kinds)
 
     def report(self, kind: Kind, reason: str | None, now: float) -> None:
         """Take note of a condition that goes by the clock, or that it does not hold."""
@@ -203,17 +239,19 @@ class Bed:
         self.waves.watch(now)
         self.ecg.watch(now)
         self.device_alarms.watch(now)
+        if self.occupancy.standby:
+            self._review_standby(now)
         supervisor, link = self.supervisor, self.link
         heard_at = self.ecg.heard_at if self.has_ecg else self.waves.heard_at
         is_vacant = link in (Link.WAITING, Link.LEFT) and now - heard_at >= UNATTENDED_S
         is_missed = not (supervisor.expected.retired or supervisor.unserved)
-        if is_missed and (is_vacant or (link is Link.LOST and not self.has_ecg)):
+        if is_missed and (is_vacant or link is Link.LOST):
             self.report(Kind.SENSOR_LOST, self._vacancy if is_vacant else SILENT, now)
         elif link is Link.CONNECTED:
             self.report(Kind.SENSOR_LOST, None, now)
         if self.occupancy.patient_id is None and self.occupancy.start_s:
             supervisor.stand_down(self.alarms.running, self.utc(now), now)
-        streams, running = self.ecg.streams.values(), self.alarms.running
+        streams, running = self.ecg.streams.values(), self.holding
         found = supervisor.review(streams, self.ecg.followed, running, self.limits.asystole_s, now)
         for kind, reason in found.items():
             self.report(kind, reason or self.waves.trouble.get(kind), now)
@@ -239,7 +277,7 @@ class Bed:
 
     def took_over(self, kind: Kind, reason: str, now: float) -> None:
         self.counters.takeovers[kind.removesuffix("_takeover")] += 1
-        self.supervisor.note_takeover(kind, now)
+        self.supervisor.note_takeover(kind, reason, now)
         self.report(kind, reason, now)
 
     def apply(self, change: Change, utc: float) -> None:
@@ -251,12 +289,44 @@ class Bed:
         else:
             log.info("bed %d: %s ended", self.id, alarm.kind)
 
+    @property
+    def _conditions(self) -> list[Conditions]:
+        of_the_ecg = (stream.analysis.conditions for stream in self.ecg.streams.values())
+        return [*of_the_ecg, *self.waves.analysis.conditions]
+
+    def _configure(self, now: float) -> None:
+        """Bring the analyses and the board into line with the occupancy."""
+        self.ecg.configure()
+        self.waves.configure()
+        self.standby.review(now)
+        self._withhold(now)
+        followed = self.ecg.followed
+        showing = followed.analysis.conditions.showing.values() if followed else ()
+        for onset in (*showing, *self.waves.showing):  # a lower priority leaves a grave one high
+            if onset.priority and onset.kind in self.alarms.running:
+                self.apply(replace(onset, at_s=self.time_s(now)), self.utc(now))
+
+    def _review_standby(self, now: float) -> None:
+        self.standby.review(now)
+        if self.standby.silenced.union(self.occupancy.settings.off) != self.alarms.withheld:
+            self._withhold(now)
+
+    def _withhold(self, now: float) -> None:
+        """What is withheld no longer is found again, and so raised if it still holds."""
+        before, silenced = self.alarms.withheld, self.standby.silenced
+        self.supervisor.on_standby = Kind.NOT_MONITORED in silenced
+        self.alarms.adopt(self.occupancy.settings, silenced, self.time_s(now), self.utc(now))
+        for conditions in self._conditions:
+            conditions.forget(before - self.alarms.withheld)
+
     def _time(self, data: events.DataArrived, now: float) -> None:
         self.counters.data_in_window += data.in_window
         self.counters.data_overruns += not data.in_window
         if data.samples:
             newest_s, period_s = data.newest_latency_s, data.sample_period_s
             self.latency.add(newest_s, data.samples, period_s)
+            self.first_try_latency.add(newest_s, data.samples - data.repaired, period_s)
+            self.counters.samples_repaired += data.repaired
             self.latest_latency_s = newest_s + (data.samples - 1) * period_s
             if stream := self._stream_of(data.device):
                 stream.clock.newest = data.newest_sample, data.sampled_at
@@ -336,3 +406,4 @@ class Bed:
         if (refusal := refusal[:MAX_REASON_CHARACTERS]) != self.refusal:
             log.error("bed %d: %s", self.id, refusal)
         self.refusal, self._refused_at = refusal, now
+        self.standby.end()  # somebody may be on that sensor

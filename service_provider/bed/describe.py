@@ -55,6 +55,14 @@ def measures(bed: Bed) -> Measures | None:
     return measure(agreeing(list(stream.recent), fs, episodes), fs, episodes)
 
 
+def leads(bed: Bed) -> tuple[list[str], str | None]:
+    """Return the names of the leads that are analysed, and of the one that gives the beats."""
+    if (stream := bed.ecg.followed) is None:
+        return [], None
+    names = stream.analysis.lead_names
+    return names, names[stream.analysis.lead] if _live(bed) else None
+
+
 def alarm_status(bed: Bed, alarm: Alarm, now: float) -> AlarmStatus:
     state = bed.alarms.state(alarm)
     audible = state != "cleared" and bed.alarms.sounds(alarm, bed.utc(now))
@@ -69,11 +77,12 @@ def alarm_status(bed: Bed, alarm: Alarm, now: float) -> AlarmStatus:
     )
 
 
-def bed_status(bed: Bed, now: float, role: ProviderRole) -> BedStatus:
+def bed_status(bed: Bed, now: float, role: ProviderRole, label: str | None = None) -> BedStatus:
     views, signals, counters = bed.waves.views, bed.waves.roll.statuses(), bed.counters
     rate, source = _rate(bed, views)
     return BedStatus(
         id=bed.id,
+        label=label,
         role=role,
         link=bed.link,
         time_s=round(bed.time_s(now), 3),
@@ -88,6 +97,9 @@ def bed_status(bed: Bed, now: float, role: ProviderRole) -> BedStatus:
         rate_source=source,
         signals=signals[:MAX_BED_SIGNALS],
         vitals=(vitals_of(views) or Vitals()) if signals else None,
+        profile=bed.occupancy.settings.profile.value,
+        alarms_off=[kind.value for kind in bed.occupancy.settings.off],
+        bed_standby=bed.standby.status(now),
         devices=sum(stream.link is Link.CONNECTED for stream in bed.streams),
         partner_heard=bed.supervisor.has_partner,
         latency_ms=milliseconds(bed.latest_latency_s if _live(bed) or views else None),
@@ -115,8 +127,8 @@ def _rhythm(stream: SensorStream) -> str | None:
 
 
 def _signal(bed: Bed) -> str:
-    running = bed.alarms.running
-    if bed.ecg.link is not Link.CONNECTED:
+    running = bed.holding
+    if bed.ecg.link is not Link.CONNECTED or bed.standby.is_on:
         return "none"
     otherwise = "none" if Kind.NOT_MONITORED in running else "good"
     return next((kind.value for kind in (Kind.LEAD_OFF, Kind.NOISE) if kind in running), otherwise)

@@ -58,6 +58,12 @@ class EcgSensors:
         if followed:
             self.adopt_conditions(followed, at_s, now)
 
+    def configure(self) -> None:
+        """Go by the bed's limits and settings."""
+        for stream in self.streams.values():
+            stream.analysis.limits = self._bed.limits
+            stream.analysis.settings = self._bed.occupancy.settings
+
     def watch(self, now: float) -> None:
         for stream in self.streams.values():
             self._review(stream, now)
@@ -80,6 +86,7 @@ class EcgSensors:
     def admit(self, joined: events.Joined, start_s: float, now: float) -> SensorStream:
         """Raise ValueError for a stream that cannot be analysed."""
         analysis = Analysis(joined.info, self._bed.limits)
+        analysis.settings = self._bed.occupancy.settings
         stream = SensorStream(joined.device, joined.stream_id, analysis, start_s, now)
         recovery.resume(stream, self._checkpoint, self._ended_unheard)
         off_pace = self._bed.supervisor.expected.off_pace
@@ -121,7 +128,10 @@ class EcgSensors:
             for onset, end_s in remainder.analyse(event):
                 if (start_s := stream.start_s + onset.at_s) > (stream.rehearses_until_s or -1):
                     utc = self.utc_of(stream, onset.at_s, now)
-                    alarm = Alarm(onset.kind, onset.reason, start_s, start_utc=utc)
+                    alarm = Alarm(
+                        onset.kind, onset.reason, start_s, start_utc=utc, breach=onset.breach
+                    )
+                    alarm = replace(alarm, own_priority=onset.priority)
                     alarm = alarm.ended(stream.start_s + end_s, self.utc_of(stream, end_s, now))
                     self._bed.alarms.leave_behind(alarm, remainder.patient_id)
                     self._bed.counters.alarms[alarm.kind] += 1
@@ -197,6 +207,7 @@ class EcgSensors:
             self._bed.journal.rhythm(stream, RhythmChange(rhythm, going_on, now_s - stream.start_s))
 
     def _review(self, stream: SensorStream, now: float) -> None:
+        stream.look_at_leads(now)
         if stream.restart_at is not None and now >= stream.restart_at:
             stream.restart_at, stream.restarted_at = None, now
             stream.start_at(stream.received)

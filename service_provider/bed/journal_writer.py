@@ -43,11 +43,9 @@ class JournalWriter:
         """Write down the samples of a stream that have been gathered."""
         if run := self._runs.pop(stream, None):
             counts = np.concatenate(run.pieces)
-            self._entries.append(
-                journal.SignalReceived(
-                    self._bed, stream.stream_id, run.first, counts, followed, stream.analysed_s
-                )
-            )
+            signal = stream.stream_id, run.first, counts, followed, stream.analysed_s
+            lead = stream.analysis.preferred_lead
+            self._entries.append(journal.SignalReceived(self._bed, *signal, lead))
 
     def beat(self, stream: SensorStream, beat: Beat) -> None:
         time_s = stream.time_s(beat.sample)

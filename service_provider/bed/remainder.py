@@ -48,10 +48,12 @@ class Remainder:
             findings += self.analysis.finish()
             end_s = self.end / self.analysis.info.fs
             findings += [Offset(kind, end_s) for kind in self.analysis.conditions.present]
-        over = []
+        over, settings = [], self.analysis.settings
         for finding in findings:
             if isinstance(finding, Onset) and not finding.kind.technical:
-                self._begun[finding.kind] = finding
+                if finding.kind not in settings.off:
+                    priority = settings.priority(finding.kind, finding.priority)
+                    self._begun[finding.kind] = replace(finding, priority=priority)
             elif isinstance(finding, Worsening) and finding.kind in self._begun:
                 self._begun[finding.kind] = replace(
                     self._begun[finding.kind], reason=finding.reason

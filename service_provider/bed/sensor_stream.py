@@ -42,12 +42,14 @@ class SensorStream:
     clock: StreamClock = field(init=False)
     usable_at: float = -math.inf  # when the newest signal that was analysed and usable was taken
     in_view_at: float = -math.inf  # likewise, of signal that may yet prove usable
+    attached_at: float = -math.inf  # when any lead last gave valid samples, readable or not
     current: bool | None = None  # whether that is recent; None until it has been reviewed
     fault: str | None = None  # what broke its analysis, until that gives usable signal again
     restart_at: float | None = None  # while its analysis is broken
     restarted_at: float = -math.inf
     _usable_s: float = -math.inf  # as last reviewed
     _in_view_s: float = -math.inf
+    _unreviewed: Samples | None = None  # the newest, since its leads were last looked at
     _progress: tuple[int, float] = (-1, 0.0)  # the last sample analysed, and when that was
 
     def __post_init__(self) -> None:
@@ -91,11 +93,13 @@ class SensorStream:
         """Tell whether a condition is over. What came at a wrong pace may be long past."""
         judges = self.rehearses_until_s is None and self.restart_at is None
         is_timely = kind.technical or self.clock.wrong_pace is None
-        return judges and is_timely and self.analysis.sight.rules_out(kind)
+        return judges and is_timely and self.analysis.rules_out(kind)
 
     def start_at(self, sample: int) -> None:
         """Begin to learn afresh from this sample, as if there had been none before it."""
-        self.analysis = Analysis(self.info, self.analysis.limits, self.analysis.witness)
+        last = self.analysis
+        self.analysis = Analysis(self.info, last.limits, last.witness)
+        self.analysis.settings = last.settings
         self.recent, self.episodes = RecentBeats(self.info.fs), Episodes(RECENT_EPISODES)
         self.received, self._usable_s = sample, -math.inf
         if sample:
@@ -135,7 +139,7 @@ class SensorStream:
                 return []
             if skipped > 0:
                 event = Samples(self.received, event.counts[skipped:])
-            self.received = self.delivered
+            self.received, self._unreviewed = self.delivered, event
         elif type(event) is Gap:
             end = self.delivered = event.first + event.length
             if end <= self.received:
@@ -172,6 +176,14 @@ class SensorStream:
             self._in_view_s, self.in_view_at = in_view_s, self._taken_at(in_view_s, now)
         oldest_s = CURRENT_S if self.current else CURRENT_AGAIN_S
         self.current = now - self.usable_at < oldest_s * self.slowness
+
+    def look_at_leads(self, now: float) -> None:
+        """Take note if any lead is on. It goes by the samples, as the analysis may be broken."""
+        samples, self._unreviewed = self._unreviewed, None
+        if samples and self.rehearses_until_s is None:
+            leads = zip(self.info.channels, samples.counts[-1].tolist(), strict=True)
+            if any(lead.low < count < lead.high for lead, count in leads):
+                self.attached_at = now
 
     def stalled(self, now: float) -> bool:
         """Tell whether samples keep coming while their analysis does not move."""

@@ -17,7 +17,13 @@ from service_provider.bed.notes import Notes
 from service_provider.bed.recent_beats import RecentBeats
 from service_provider.messages import requests
 from service_provider.messages.checkpoint import Checkpoint
-from service_provider.messages.figures import BedMetrics, BedTotals, NetworkStatus, punctuality
+from service_provider.messages.figures import (
+    BedMetrics,
+    BedTotals,
+    NetworkStatus,
+    percentiles,
+    punctuality,
+)
 from service_provider.messages.journal import Entry
 from service_provider.messages.plan import Plan
 from service_provider.messages.status import (
@@ -49,6 +55,7 @@ class ServedBed:
         self._alone_or_linked_at = start_at
         self._last_status: tuple[float, int, BedStatus] | None = None  # when, and of which board
         self._logged_at = -math.inf
+        self._foreign = 0  # the master's count at the last report
         self._hold = Hold()
         if checkpoint.streams and not checkpoint.handover:
             self._hold.begin(start_at)
@@ -106,9 +113,10 @@ class ServedBed:
                 return self._status(now, may_be_old=overloaded)
             case requests.Report(faults, peer_heard):
                 self._take_report(faults, peer_heard, now)
+                before, self._foreign = self._foreign, self.master.counters.foreign
+                return self._foreign > before
             case requests.GetDetails():
-                measures = None if overloaded else self._measures(now)
-                return BedDetails(**vars(self._status(now)), limits=bed.limits, measures=measures)
+                return self._details(now, overloaded)
             case requests.GetAlarms(cleared):
                 alarms = bed.alarms.all if cleared else bed.alarms.active
                 return [describe.alarm_status(bed, alarm, now) for alarm in alarms]
@@ -133,6 +141,13 @@ class ServedBed:
             case requests.SetStay(occupancy, arriving, departed, left_at_s):
                 bed.set_stay(occupancy, arriving, departed, now, left_at_s)
                 self._notes.tell_limits(occupancy.limits, bed.utc(now))
+            case requests.Relearn():
+                return bed.relearn()
+            case requests.GetStandbyObjection():
+                return bed.standby.objection(now)
+            case requests.EndStandby():
+                bed.end_standby(now)
+                return self._status(now)
             case requests.Rekey(key):
                 self._key = key.bed(bed.id)
                 self.master.rekey(self._key)
@@ -193,18 +208,29 @@ class ServedBed:
         return last[2]
 
     def _describe(self, now: float) -> BedStatus:
+        label = self._plan.label(self.bed.id)
         try:
-            return describe.bed_status(self.bed, now, self._role)
+            return describe.bed_status(self.bed, now, self._role, label)
         except Exception as error:  # an analysis that has failed is asked for no figures
             self._fail(error, now)
-            return describe.bed_status(self.bed, now, self._role)
+            return describe.bed_status(self.bed, now, self._role, label)
+
+    def _details(self, now: float, overloaded: bool) -> BedDetails:
+        measures = None if overloaded else self._measures(now)
+        status, (leads, lead) = self._status(now), describe.leads(self.bed)
+        return BedDetails(
+            **vars(status), limits=self.bed.limits, measures=measures, leads=leads, lead=lead
+        )
 
     def _network(self, status: BedStatus) -> NetworkStatus:
         bed, counters, timing = self.bed, self.master.counters, self._plan.timing
         streams = [stream.info for stream in bed.streams]
         return NetworkStatus(
             **vars(punctuality([BedTotals(bed.counters, bed.latency, bed.jitter, [])])),
+            first_try_latency_ms=percentiles([bed.first_try_latency]),
+            samples_repaired=bed.counters.samples_repaired,
             id=bed.id,
+            label=status.label,
             link=status.link,
             devices=status.devices,
             role=self._role,

@@ -42,10 +42,11 @@ class Supervisor:
         self.occupied = False
         self.has_partner = False  # whether another provider is heard
         self.unserved: str | None = None  # why no worker runs the bed
+        self.on_standby = False  # whether the bed is, so that it expects no signal
         self.usable_at = -math.inf
         self._expecting_since = self._learning_since = now
         self._was_expecting = False
-        self._taken_over_at: dict[Kind, float] = {}
+        self._takeovers: dict[Kind, tuple[float, str]] = {}  # when, and the reason
         self._spares_whole_at = now
         self._stood_down_at: float | None = None
 
@@ -60,8 +61,8 @@ class Supervisor:
         if alarm and alarm.acknowledged_utc and utc - alarm.acknowledged_utc >= STAND_DOWN_S:
             self.expected, self._stood_down_at = self.expected._replace(signal=False), now
 
-    def note_takeover(self, kind: Kind, now: float) -> None:
-        self._taken_over_at[kind] = now
+    def note_takeover(self, kind: Kind, reason: str, now: float) -> None:
+        self._takeovers[kind] = now, reason
 
     def review(
         self,
@@ -84,29 +85,31 @@ class Supervisor:
         if self.unserved is None:
             found[Kind.SPARE_LOST] = self._lost_spares(sound, running, now)
         connected = sum(stream.link is Link.CONNECTED for stream in streams)
-        for kind, since in list(self._taken_over_at.items()):
+        for kind, (since, reason) in list(self._takeovers.items()):
             has_spare = self.has_partner if kind is Kind.PROVIDER_TAKEOVER else connected > 1
+            found[kind] = reason
             if has_spare and now - since >= TAKEOVER_SHOWN_S:
-                del self._taken_over_at[kind]
+                del self._takeovers[kind]
                 found[kind] = None
         return found
 
     def _expect(self, followed: SensorStream | None, fitted: int, running: Container[Kind]) -> None:
         """While no sensor has joined this worker, what the last one knew of it holds."""
-        signal, sensors, standby, retired, attached, off_pace = self.expected
+        signal, sensors, standby, retired, attached, off_pace, resumed = self.expected
         if followed:
             is_news = self._stood_down_at is None or followed.usable_at > self._stood_down_at
             signal = signal or (is_news and followed.analysis.sight.usable_s > -math.inf)
             attached = followed.link is Link.CONNECTED and Kind.LEAD_OFF not in running
             off_pace = followed.clock.wrong_pace is not None
         sensors, standby = max(sensors, fitted), standby or self.has_partner
-        self.expected = Expectations(signal, sensors, standby, retired, attached, off_pace)
+        self.expected = Expectations(signal, sensors, standby, retired, attached, off_pace, resumed)
 
     def _unmonitored(
         self, followed: SensorStream | None, running: Container[Kind], learning_s: float, now: float
     ) -> str | None:
         raised, expected = Kind.NOT_MONITORED in running, self.expected
         expecting = (self.occupied or expected.signal or expected.attached) and not expected.retired
+        expecting &= not self.on_standby
         if expecting and not self._was_expecting:
             self._expecting_since = self._learning_since = now
         self._was_expecting = expecting

@@ -145,6 +145,12 @@ class WaveSensors:
         if self._restart_at is None:
             self._record(self.analysis.advance() if self.streams else self.analysis.finish(), now)
 
+    def configure(self) -> None:
+        """Go by the bed's limits and settings."""
+        self.analysis.limits = self._bed.limits
+        for conditions in self.analysis.conditions:
+            conditions.settings = self._bed.occupancy.settings
+
     def begin_stay(self, was_occupied: bool, now: float) -> None:
         """Forget what was learnt of the last patient. An empty bed's signal is the new one's."""
         if self._bed.occupancy.patient_id is None:
@@ -248,6 +254,7 @@ class WaveSensors:
 
     def _start_afresh(self, now: float) -> None:
         self.analysis = VitalsAnalysis(self._bed.limits, self.analysis.has_ecg)
+        self.configure()
         self._restart_at, self._started_at = None, now
         self._bed.alarms.doubt(VITAL_ALARMS)
         for stream in self.roll.streams:

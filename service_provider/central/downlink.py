@@ -18,6 +18,7 @@ from service_provider.nats.broker import PATIENCE_S, Broker, BrokerError
 from service_provider.nats.settings import Nats
 from service_provider.nats.subjects import (
     LEASE_S,
+    PIECE_WAIT_S,
     AlarmEvent,
     CommandReply,
     LeaseCommand,
@@ -48,7 +49,7 @@ class Downlink:
     def __init__(self, settings: Nats) -> None:
         self.hospital = Hospital()
         self.feed = CentralFeed(self.hospital)
-        self._broker = Broker(settings)
+        self._broker = Broker(settings, "central")
         self._last_alarm: tuple[int, bytes] | None = None  # with its number in the stream
         self._complain_at = 0.0
 
@@ -62,14 +63,22 @@ class Downlink:
 
     async def ask(self, ward: Ward, bed: int, request: NatsMessage) -> CommandReply:
         """Send a request to the provider that speaks for a bed."""
-        from nats.errors import Error
-
         if bed not in ward.owners:
             raise BrokerError("that ward is lost")
-        topic = subject(ward.key, "requests", ward.owners[bed])
+        return await self.request(ward, ward.owners[bed], request)
+
+    async def request(self, ward: Ward, provider: str, request: NatsMessage) -> CommandReply:
+        """Send a request to one of a ward's providers."""
+        from nats.errors import Error, MaxPayloadError
+
+        topic = subject(ward.key, "requests", provider)
         try:
-            answer = await self._broker.client.request(topic, request.encode(), PATIENCE_S)
+            answer = await self._broker.client.request(
+                topic, request.encode(), PATIENCE_S + PIECE_WAIT_S
+            )
             return CommandReply.model_validate_json(answer.data)
+        except MaxPayloadError:
+            raise BrokerError("the request is larger than the broker takes") from None
         except (Error, ValidationError):
             raise BrokerError("that ward does not answer") from None
 

@@ -61,7 +61,10 @@ class Hospital:
         return {
             "overloaded": False,
             "broker_lost": self.connected_since is None,
-            "wards": [{"key": ward.key, "name": ward.name, "beds": ward.beds} for ward in wards],
+            "wards": [
+                {"key": ward.key, "name": ward.name, "beds": ward.beds, "provider": ward.speaker}
+                for ward in wards
+            ],
             "beds": [ward.bed(bed, now) for ward, bed in places],
         }
 

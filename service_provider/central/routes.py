@@ -2,11 +2,13 @@
 
 import time
 
-from fastapi import APIRouter, FastAPI, HTTPException, Request
+from fastapi import APIRouter, FastAPI, HTTPException
 
+from service_provider.central import relay
 from service_provider.central.downlink import Downlink
 from service_provider.central.status import CentralAlarm, CentralBed
 from service_provider.central.ward import Ward
+from service_provider.front.audit import Audit
 from service_provider.messages.requests import NOT_ON_BOARD
 from service_provider.nats.broker import BrokerError
 from service_provider.nats.subjects import (
@@ -15,18 +17,32 @@ from service_provider.nats.subjects import (
     NatsMessage,
     PauseCommand,
 )
+from service_provider.store.audit import Actor, latest
+from service_provider.store.backlog import AuditBacklog
 from service_provider.web import live
 from service_provider.web.app import Health, station_app
+from service_provider.web.auditing import Asker
+from service_provider.web.routes.audit import reading
 from service_provider.web.settings import Http
 
 MAX_ALARM_NAME = 64
 
 
 def create_app(name: str, downlink: Downlink, http: Http) -> FastAPI:
-    """Build the app, behind the same guards as a provider's."""
-    return station_app(
-        name, [_reading(downlink), _acting(downlink), live.router(downlink.feed)], http
-    )
+    """Build the app, behind the same guards as a provider's.
+
+    A ward audits what is done to it. The station has no record, so its own audit is in memory.
+    """
+    entries = AuditBacklog()
+    audit = Audit(entries.add)
+    routers = [
+        _reading(downlink),
+        _acting(downlink, audit),
+        reading(lambda wanted, most: latest(reversed(entries.waiting()), wanted, most)),
+        relay.router(downlink),
+        live.router(downlink.feed),
+    ]
+    return station_app(name, routers, http, record=audit.record)
 
 
 def _reading(downlink: Downlink) -> APIRouter:
@@ -53,44 +69,57 @@ def _reading(downlink: Downlink) -> APIRouter:
     return routes
 
 
-def _acting(downlink: Downlink) -> APIRouter:
+def _acting(downlink: Downlink, audit: Audit) -> APIRouter:
     routes = APIRouter(prefix="/api")
 
     @routes.post("/alarms/{key}:{number:int}-{name}/acknowledge")
-    async def acknowledge(key: str, number: int, name: str, request: Request) -> CentralAlarm:
+    async def acknowledge(key: str, number: int, name: str, actor: Asker) -> CentralAlarm:
         """Acknowledge the alarm with this id, at the provider that raised it."""
-        (ward, bed), by = _find(downlink, f"{key}:{number}"), request.state.user
+        ward, bed = _find(downlink, f"{key}:{number}")
         if (trouble := ward.trouble) and (trouble.bed, trouble.name) == (bed, name):
-            trouble.acknowledge(by, time.monotonic())
+            old = {"acknowledged_by": trouble.acknowledged_by}
+            trouble.acknowledge(actor.user, time.monotonic())
             downlink.feed.hurry()
-            return CentralAlarm.placed(ward.name, bed, trouble.alarm(time.monotonic()))
+            alarm = CentralAlarm.placed(ward.name, bed, trouble.alarm(time.monotonic()))
+            new = {"acknowledged_by": trouble.acknowledged_by}
+            audit.record(actor, "acknowledge", bed=bed, alarm=alarm.id, old=old, new=new)
+            return alarm
         if len(name) > MAX_ALARM_NAME:
             raise HTTPException(404, NOT_ON_BOARD)
-        reply = await _ask(downlink, ward, bed, AcknowledgeCommand(bed=bed, name=name, by=by))
+        command = AcknowledgeCommand(bed=bed, name=name, by=actor.user, address=actor.address)
+        reply = await _ask(downlink, ward, bed, command)
         if reply.alarm is None:
             raise HTTPException(404, reply.error or NOT_ON_BOARD)
         return CentralAlarm.placed(ward.name, bed, reply.alarm)
 
     @routes.post("/beds/{bed_id}/audio-pause")
-    async def pause_audio(bed_id: str, request: Request) -> CentralBed:
+    async def pause_audio(bed_id: str, actor: Asker) -> CentralBed:
         """Silence the bed's present alarms for two minutes, in its ward too."""
-        return await _pause(downlink, bed_id, request.state.user, paused=True)
+        return await _pause(downlink, audit, bed_id, actor, paused=True)
 
     @routes.delete("/beds/{bed_id}/audio-pause")
-    async def resume_audio(bed_id: str, request: Request) -> CentralBed:
+    async def resume_audio(bed_id: str, actor: Asker) -> CentralBed:
         """End the bed's audio pause."""
-        return await _pause(downlink, bed_id, request.state.user, paused=False)
+        return await _pause(downlink, audit, bed_id, actor, paused=False)
 
     return routes
 
 
-async def _pause(downlink: Downlink, bed_id: str, by: str, *, paused: bool) -> CentralBed:
+async def _pause(
+    downlink: Downlink, audit: Audit, bed_id: str, actor: Actor, *, paused: bool
+) -> CentralBed:
     ward, bed = _find(downlink, bed_id)
     if ward.trouble and ward.trouble.bed == bed:
+        before = ward.bed(bed, time.monotonic())
         ward.trouble.pause_audio(time.monotonic(), paused)
         downlink.feed.hurry()
-        return ward.bed(bed, time.monotonic())
-    reply = await _ask(downlink, ward, bed, PauseCommand(bed=bed, paused=paused, by=by))
+        after = ward.bed(bed, time.monotonic())
+        old, new = ({"audio_paused_s": each.audio_paused_s} for each in (before, after))
+        action = "pause_audio" if paused else "resume_audio"
+        audit.record(actor, action, bed=bed, alarm=after.alarms[0].id, old=old, new=new)
+        return after
+    command = PauseCommand(bed=bed, paused=paused, by=actor.user, address=actor.address)
+    reply = await _ask(downlink, ward, bed, command)
     if reply.bed is None:
         raise HTTPException(404, reply.error)
     return CentralBed.placed(ward.name, reply.bed)
@@ -104,6 +133,9 @@ def _find(downlink: Downlink, bed_id: str) -> tuple[Ward, int]:
 
 async def _ask(downlink: Downlink, ward: Ward, bed: int, request: NatsMessage) -> CommandReply:
     try:
-        return await downlink.ask(ward, bed, request)
+        reply = await downlink.ask(ward, bed, request)
     except BrokerError as error:
         raise HTTPException(503, str(error)) from None
+    if reply.forbidden:
+        raise HTTPException(403, reply.error)
+    return reply

@@ -2,6 +2,7 @@
 
 - A bed is shown as a provider that monitors it last told it, and as its master did if both or
   neither do.
+- One provider at a time answers for the ward's record: the one that speaks for the most beds.
 - A bed of which nobody has told lately is lost, and has no values.
 - Two masters of one bed are two wards with one name. All of their beds are lost.
 - A ward with a lost bed has one alarm of the station's own, on the first such bed. Once
@@ -9,6 +10,7 @@
 """
 
 import time
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -83,6 +85,7 @@ class Ward:
         self.name, self.key = name, ward_key(name)
         self.beds: list[int] = []
         self.owners: dict[int, str] = {}  # the provider of each bed that is not lost
+        self.speaker: str | None = None  # the provider whose routes are relayed
         self.alarmed: set[int] = set()
         self.trouble: Trouble | None = None
         self._on_cleared = on_cleared
@@ -117,6 +120,8 @@ class Ward:
             kind = self.trouble.kind  # its providers are still connecting
         else:
             kind = WARD_LOST
+        shares = Counter(self.owners.values())
+        self.speaker = max(shares, key=lambda p: (shares[p], p == self.speaker), default=None)
         self._set_trouble(kind, next((b for b in self.beds if b not in self.owners), None), now)
         return self._note_board()
 
@@ -132,6 +137,7 @@ class Ward:
             id=f"{self.key}:{bed}",
             ward=self.name,
             number=bed,
+            label=self._label(bed),
             role=None,
             link=trouble.kind,
             time_s=round(now - trouble.since, 3),
@@ -145,6 +151,11 @@ class Ward:
 
     def _vitals(self, bed: int) -> BedVitals:
         return self._reports[self.owners[bed]].beds[bed]
+
+    def _label(self, bed: int) -> str | None:
+        """Return it as it was last told, however long ago."""
+        told = [report.beds[bed].label for report in self._reports.values() if bed in report.beds]
+        return next(filter(None, reversed(told)), None)
 
     def _credit(self, bed: BedVitals, provider: str) -> tuple[bool, bool, bool]:
         """Of two standbys the one on show stays, or the tile would flicker between them."""

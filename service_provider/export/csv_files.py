@@ -12,10 +12,9 @@ from numpy.typing import NDArray
 from dsp.findings import Beat, Intervals, Waves
 from protocol.stream import INVALID, MAX_COUNT, Channel
 from service_provider.analysis.vitals.findings import Breath, Pulse, Vitals, VitalsAt
-from service_provider.export.recording import Recording, Track, label, one_line
+from service_provider.export.recording import Recording, Track, label
 from service_provider.export.selection import PIECE_S
-
-FORMULA_STARTS = ("=", "+", "-", "@")
+from service_provider.export.text import inert
 
 
 def write(recording: Recording, folder: Path) -> list[Path]:
@@ -36,7 +35,7 @@ def write_findings(
 ) -> list[Path]:
     """Write a table of each beside `stem`. An unknown figure is an empty cell."""
     pulse_rows = (
-        (round(at_s, 4), _text(signal), round(quality, 3), *_tenths(pressures))
+        (round(at_s, 4), inert(signal), round(quality, 3), *_tenths(pressures))
         for at_s, signal, quality, *pressures in pulses
     )
     breath_rows = ((round(at_s, 4), round(quality, 3)) for at_s, quality in breaths)
@@ -98,7 +97,7 @@ def _stride(fs: float, track: Track) -> int:
 
 def _write_samples(path: Path, tracks: Sequence[Track]) -> None:
     headings = (
-        _text(label(channel) + (f" ({channel.unit})" if channel.unit else ""))
+        inert(label(channel) + (f" ({channel.unit})" if channel.unit else ""))
         for track in tracks
         for channel in track.channels
     )
@@ -136,9 +135,3 @@ def _cells(channel: Channel) -> NDArray[np.object_]:
     """Spell every count once, from the invalid one up. Seven digits tell all counts apart."""
     valid = channel.values(np.arange(-MAX_COUNT, MAX_COUNT + 1).astype(np.int16))
     return np.array(["", *(f"{value:.7g}" for value in valid.tolist())], dtype=object)
-
-
-def _text(text: str) -> str:
-    """Keep a spreadsheet from running a user's text as a formula."""
-    text = one_line(text)
-    return f"'{text}" if text.startswith(FORMULA_STARTS) else text

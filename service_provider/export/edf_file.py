@@ -15,10 +15,10 @@ from service_provider.export.recording import (
     Track,
     common_period,
     label,
-    one_line,
     spelled_unit,
 )
 from service_provider.export.selection import PIECE_S
+from service_provider.export.text import one_line
 
 LABEL_CHARS, NAME_CHARS, CODE_CHARS = 16, 40, 24  # the last two share 80 with sex and birth date
 UNIT_CHARS = 8

@@ -12,6 +12,7 @@ from protocol.stream import Channel, Counts, SignalKind
 from service_provider.alarms.alarm import Alarm
 from service_provider.analysis.episodes import Episode
 from service_provider.analysis.vitals.findings import Breath, Pulse, VitalsAt
+from service_provider.export.text import one_line
 
 MAX_PERIOD_S = 100  # so that any rate with two decimals is exact
 
@@ -88,8 +89,3 @@ def label(channel: Channel) -> str:
 def spelled_unit(channel: Channel) -> str:
     """Return a signal's unit for a header, which has no Greek letters and no degree sign."""
     return one_line(channel.unit).translate(_SPELLED)
-
-
-def one_line(text: str) -> str:
-    """Return a user's text without anything that could end a line or a field of a header."""
-    return "".join(char if char.isprintable() else " " for char in text).strip()

@@ -142,17 +142,44 @@ def open_selection(
 ) -> Iterator[Selection]:
     """Open part of a stay: the one numbered from 1, the current one, or the latest with signal."""
     with Reader(data_dir) as reader:
-        stay, (first_s, last_s) = _stay(reader, bed, stay_number)
-        start_s = first_s if start_s is None else max(start_s, first_s)
-        end_s = last_s if end_s is None else min(end_s, last_s)
-        found = reader.sensors(bed, start_s, end_s) if start_s < end_s else []
-        leads = [sensed for sensed in found if sensed.info.is_ecg]
-        waves = [sensed for sensed in found if not sensed.info.is_ecg]
-        if not (waves or (leads and reader.signal(stay, start_s, min(start_s + 1, end_s)))):
-            held = f"the stay's runs from {first_s:.3f} s to {last_s:.3f} s"
-            raise ExportError(f"bed {bed} has no signal in that stretch: {held}")
-        waves.sort(key=lambda sensed: signal_order(sensed.info.channels[0]))
-        yield Selection(reader, stay, start_s, end_s, leads, waves)
+        yield _select(reader, *_stay(reader, bed, stay_number), start_s, end_s)
+
+
+@contextmanager
+def open_stay(
+    data_dir: Path, stay_id: int, start_s: float | None = None, end_s: float | None = None
+) -> Iterator[Selection]:
+    """Open part of the stay that has an id."""
+    with Reader(data_dir) as reader:
+        if not ((stay := reader.stay(stay_id)) and (span := _recorded(reader, stay))):
+            raise ExportError(f"the record has no signal of stay {stay_id}")
+        yield _select(reader, stay, span, start_s, end_s)
+
+
+def whole_stay(reader: Reader, stay: Stay) -> Selection | None:
+    """Return all of a stay, unless it has no signal."""
+    span = _recorded(reader, stay)
+    return _select(reader, stay, span, None, None) if span else None
+
+
+def _select(
+    reader: Reader,
+    stay: Stay,
+    span: tuple[float, float],
+    start_s: float | None,
+    end_s: float | None,
+) -> Selection:
+    first_s, last_s = span
+    start_s = first_s if start_s is None else max(start_s, first_s)
+    end_s = last_s if end_s is None else min(end_s, last_s)
+    found = reader.sensors(stay.bed, start_s, end_s) if start_s < end_s else []
+    leads = [sensed for sensed in found if sensed.info.is_ecg]
+    waves = [sensed for sensed in found if not sensed.info.is_ecg]
+    if not (waves or (leads and reader.signal(stay, start_s, min(start_s + 1, end_s)))):
+        held = f"the stay's runs from {first_s:.3f} s to {last_s:.3f} s"
+        raise ExportError(f"bed {stay.bed} has no signal in that stretch: {held}")
+    waves.sort(key=lambda sensed: signal_order(sensed.info.channels[0]))
+    return Selection(reader, stay, start_s, end_s, leads, waves)
 
 
 def _stay(reader: Reader, bed: int, number: int | None) -> tuple[Stay, tuple[float, float]]:
@@ -170,9 +197,14 @@ def _stay(reader: Reader, bed: int, number: int | None) -> tuple[Stay, tuple[flo
     else:
         raise ExportError(f"bed {bed} has no stay {number}: its last is stay {len(stays)}")
     for stay in reversed(stays):
-        if (span := reader.span(stay)) and _has_samples(reader, stay, *span):
+        if span := _recorded(reader, stay):
             return stay, span
     raise ExportError(lack)
+
+
+def _recorded(reader: Reader, stay: Stay) -> tuple[float, float] | None:
+    span = reader.span(stay)
+    return span if span and _has_samples(reader, stay, *span) else None
 
 
 def _has_samples(reader: Reader, stay: Stay, start_s: float, end_s: float) -> bool:

@@ -19,10 +19,10 @@ from service_provider.export.recording import (
     Track,
     common_period,
     label,
-    one_line,
     spelled_unit,
 )
 from service_provider.export.selection import PIECE_S
+from service_provider.export.text import one_line
 
 RHYTHM_CHANGE = "+"
 RHYTHM_NOTES = {Rhythm.VF: "(VF", Rhythm.VT: "(VT", Rhythm.AF: "(AFIB"}  # the gravest first

@@ -28,7 +28,12 @@ Read = Callable[[BedMetrics], float | None]  # None while unknown
 _GAUGES: dict[str, tuple[str, Read]] = {
     "heart_rate_bpm": ("Averaged heart rate; absent while unknown.", lambda m: m.rate),
     "sensor_connected": ("1 while signal arrives.", lambda m: m.status.link is Link.CONNECTED),
-    "signal_age_seconds": ("Of the newest usable signal analysed.", lambda m: m.signal_age_s),
+    "signal_age_seconds": (
+        "Of the newest usable signal analysed; absent on bed standby.",
+        lambda m: None if m.status.on_standby else m.signal_age_s,
+    ),
+    "bed_standby": ("1 while nobody is connected, as planned.", lambda m: m.status.on_standby),
+    "alarms_off": ("Kinds of alarm that are switched off.", lambda m: len(m.status.alarms_off)),
     "devices": ("Sensors connected.", lambda m: m.status.devices),
     "holds_token": ("1 while this provider is master.", lambda m: m.status.role == "master"),
     "partner_heard": ("1 while another provider is heard.", lambda m: m.status.partner_heard),

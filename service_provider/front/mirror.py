@@ -34,6 +34,11 @@ class BedMirror:
         self._time_s, self._time_at = checkpoint.time_s, now
         self._has_signal = checkpoint.had_signal
 
+    @property
+    def resumed(self) -> int:
+        """The stamp of the last bed standby that the bed has ended."""
+        return self._expected.resumed if self._expected else 0
+
     def take(self, entry: journal.Entry, now: float) -> None:
         if type(entry) is journal.SignalReceived:
             self._take_signal(entry, now)

@@ -11,7 +11,10 @@ from typing import NamedTuple, TypeVar
 
 from protocol.security.keys import WardKey
 from service_provider.alarms.kinds import Kind
+from service_provider.front.audit import Audit
+from service_provider.front.bed_settings import BedSettings
 from service_provider.front.mirror import BedMirror
+from service_provider.front.neighbours import Neighbours
 from service_provider.front.stays import Stays, fitted
 from service_provider.front.workers import RequestError, WorkerKeeper, WorkerProcess
 from service_provider.messages import requests
@@ -19,8 +22,9 @@ from service_provider.messages.checkpoint import NEVER_RECORDED, Checkpoint
 from service_provider.messages.journal import BedChanged, Entry
 from service_provider.messages.plan import Plan
 from service_provider.messages.requests import BedRequest
-from service_provider.messages.status import BedStatus
-from service_provider.store import Store
+from service_provider.messages.status import AlarmStatus, BedStatus
+from service_provider.store import Store, StoreError
+from service_provider.store.audit import Actor
 
 log = logging.getLogger(__name__)
 
@@ -62,9 +66,16 @@ class Provider:
         self.plan = plan
         self.store = store
         self.mirrors = {bed: BedMirror(self._restore(bed), time.monotonic()) for bed in plan.beds}
-        self.stays = Stays(self)
+        self.stays, self.settings = Stays(self), BedSettings(self)
+        self.audit = Audit(
+            store.audit,
+            lambda: {b: n for b, (n, _) in self.stays.patients.items()},
+            lambda: self.record_failure,
+        )
         self.outputs: dict[str, OutputHealth] = {}  # which the outbox keeps up to date
+        self.adt_failure: str | None = None  # and the ADT input this
         self.peer = Peer()
+        self.neighbours = Neighbours()
         self.on_pause: Callable[[int, bool], None] = lambda bed, paused: None
         self.progressed_at = time.monotonic()  # when every bed last answered
         self.keepers = [
@@ -106,9 +117,13 @@ class Provider:
                 faults = {
                     Kind.RECORD_FAILED: self.record_failure,
                     Kind.OUTPUT_FAILED: self.output_failure,
+                    Kind.ADT_FAILED: self.adt_failure,
+                    Kind.GROUPS_SHARED: self.neighbours.complaint(time.monotonic()),
                 }
                 with suppress(RequestError):  # the worker has logged it, and it is sent again
-                    await self.ask_all(requests.Report(faults, self.peer.heard))
+                    heard = await self.ask_all(requests.Report(faults, self.peer.heard))
+                    if any(heard.values()):
+                        self.neighbours.hear_other_key(time.monotonic())
                 if all(keeper.unserved_s < UNSERVED_S for keeper in self.keepers):
                     self.progressed_at = time.monotonic()
                 await asyncio.sleep(REPORT_PERIOD_S)
@@ -143,10 +158,30 @@ class Provider:
     async def statuses(self) -> list[BedStatus]:
         return list((await self.ask_all(requests.GetStatus())).values())
 
-    async def pause_audio(self, bed: int, paused: bool) -> BedStatus:
+    async def acknowledge(self, bed: int, name: str, actor: Actor) -> AlarmStatus | None:
+        """Acknowledge an alarm, as someone here has asked. None if it is not on the board."""
+        before = self.mirrors[bed].alarms.get(name)
+        if alarm := await self.ask(bed, requests.Acknowledge(name, actor.user)):
+            self.audit.record(
+                actor,
+                "acknowledge",
+                bed=bed,
+                patient_id=before.patient_id if before else None,
+                alarm=alarm.id,
+                old={"acknowledged_by": before.acknowledged_by if before else None},
+                new={"acknowledged_by": alarm.acknowledged_by},
+            )
+        return alarm
+
+    async def pause_audio(self, bed: int, paused: bool, actor: Actor) -> BedStatus:
         """Start or end an audio pause, as someone here has asked."""
+        before = await self.ask(bed, requests.GetStatus())
         self.on_pause(bed, paused)
-        return await self.ask(bed, requests.PauseAudio(paused))
+        after = await self.ask(bed, requests.PauseAudio(paused))
+        old, new = ({"audio_paused_s": status.audio_paused_s} for status in (before, after))
+        action = "pause_audio" if paused else "resume_audio"
+        self.audit.record(actor, action, bed=bed, old=old, new=new)
+        return after
 
     async def rekey(self, key: WardKey) -> None:
         self.plan = replace(self.plan, key=key)
@@ -167,6 +202,8 @@ class Provider:
             await asyncio.sleep(REPORT_PERIOD_S)
             with suppress(RequestError):
                 await self.stays.catch_up()
+            with suppress(RequestError, StoreError):  # `record_failed` tells of it
+                await self.settings.record_ended_standbys()
 
     def _publish(self, entries: list[Entry]) -> None:
         if not entries:
@@ -187,4 +224,5 @@ class Provider:
 
     def _restore(self, bed: int) -> Checkpoint:
         checkpoint = (self.store.restore(bed) or NEVER_RECORDED).advanced(time.time())
-        return checkpoint._replace(occupancy=fitted(self.plan, bed, checkpoint.occupancy))
+        occupancy = checkpoint.occupancy._replace(standby=self.store.shared.in_force().get(bed))
+        return checkpoint._replace(occupancy=fitted(self.plan, bed, occupancy))

@@ -8,12 +8,14 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
+from datetime import date
 from typing import TYPE_CHECKING
 
+from service_provider.front.doubts import Doubt, doubts_about
 from service_provider.messages.journal import Occupancy
 from service_provider.messages.plan import Plan
 from service_provider.messages.requests import GetTime, SetStay
-from service_provider.store import Conflict, Patient, StoreError
+from service_provider.store import Conflict, Patient, Registered, StoreError
 
 if TYPE_CHECKING:
     from service_provider.front.provider import Provider
@@ -24,7 +26,7 @@ log = logging.getLogger(__name__)
 def fitted(plan: Plan, bed: int, occupancy: Occupancy) -> Occupancy:
     """Return a stay without its limits, if they do not go with the ward file's."""
     try:
-        plan.beds[bed].overridden(occupancy.limits)
+        occupancy.limits_over(plan.beds[bed])
     except ValueError:
         log.warning("bed %d: its limits conflict with the ward file's, which now hold", bed)
         return occupancy._replace(limits={})
@@ -46,6 +48,27 @@ class Stays:
             self._check_vacant(bed)
             return await asyncio.to_thread(self._store.admit, bed, patient, await self.time_s(bed))
 
+    async def readmit(self, patient_id: int, bed: int) -> None:
+        """Give a discharged patient a bed again. They keep their id, and so their history."""
+        async with self.changing():
+            self._check_vacant(bed)
+            await asyncio.to_thread(self._store.readmit, patient_id, bed, await self.time_s(bed))
+
+    async def find(self, identifier: str, authority: str = "") -> list[Registered]:
+        """Return those who have an identifier: first any in a bed, and then the newest."""
+        everyone = await asyncio.to_thread(self._store.patients)
+        found = (each for each in everyone if each.patient.is_known_as(identifier, authority))
+        return sorted(found, key=Registered.nearness)
+
+    async def doubts(self, patient: Patient, patient_id: int | None = None) -> list[Doubt]:
+        """Return what looks wrong in the details of a new patient, or of the one with that id."""
+
+        def find() -> list[Doubt]:
+            others = [each for each in self._store.patients() if each.id != patient_id]
+            return list(doubts_about(patient, others, date.today(), self._provider.plan.label))
+
+        return await asyncio.to_thread(find)
+
     async def edit(self, patient_id: int, patient: Patient) -> None:
         async with self.changing():
             await asyncio.to_thread(self._store.edit, patient_id, patient)
@@ -56,8 +79,7 @@ class Stays:
             old_bed = self._bed_of(patient_id)
             self._check_vacant(bed)
             try:
-                limits = self._provider.mirrors[old_bed].occupancy.limits
-                self._provider.plan.beds[bed].overridden(limits)
+                self._provider.mirrors[old_bed].occupancy.limits_over(self._provider.plan.beds[bed])
             except ValueError:
                 raise Conflict(f"the patient's limits conflict with those of bed {bed}") from None
             left_at_s, at_s = await self.time_s(old_bed), await self.time_s(bed)
@@ -78,9 +100,9 @@ class Stays:
             await asyncio.to_thread(self._store.erase, patient_id, at_s)
 
     async def set_limits(self, bed: int, overrides: Mapping[str, float]) -> None:
-        """Replace what is laid over the ward file's limits for this stay."""
-        self._provider.plan.beds[bed].overridden(overrides)
+        """Replace what is laid over the profile's limits for this stay."""
         async with self.changing():
+            self._provider.settings.defaults(bed).overridden(overrides)
             await asyncio.to_thread(self._store.save_limits, bed, dict(overrides))
 
     async def time_s(self, bed: int) -> float:
@@ -143,7 +165,7 @@ class Stays:
 
     def _check_vacant(self, bed: int) -> None:
         if bed in self.patients:
-            raise Conflict(f"bed {bed} has a patient")
+            raise Conflict(f"bed {self._provider.plan.label(bed)} has a patient")
 
     def _bed_of(self, patient_id: int) -> int:
         for bed, (each, _) in self.patients.items():

@@ -19,6 +19,7 @@ class BedCounters:
 
     samples_received: int = 0
     samples_missing: int = 0
+    samples_repaired: int = 0  # of every device
     beats: int = 0
     beats_crc32: int = 0  # of their sample numbers, to compare two runs without keeping them
     transients: int = 0
@@ -91,12 +92,16 @@ class NetworkStatus(Punctuality):
     cycles_skipped: int
     samples_missing: int
     takeovers: dict[str, int]
+    first_try_latency_ms: Percentiles  # of the samples that were not repaired
+    samples_repaired: int
+    label: str | None
+
+
+def percentiles(parts: list[Histogram]) -> Percentiles:
+    return Percentiles(*map(milliseconds, map(Histogram.merged(parts).quantile_s, (0.5, 0.99))))
 
 
 def punctuality(beds: Collection[BedTotals]) -> Punctuality:
-    def percentiles(parts: list[Histogram]) -> Percentiles:
-        return Percentiles(*map(milliseconds, map(Histogram.merged(parts).quantile_s, (0.5, 0.99))))
-
     in_window = sum(bed.counters.data_in_window for bed in beds)
     data = in_window + sum(bed.counters.data_overruns for bed in beds)
     return Punctuality(

@@ -4,11 +4,14 @@ Times are the bed's own, in seconds of its signal. Sample numbers count from the
 """
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from dsp.findings import Beat, RhythmChange
 from protocol.stream import Channel, Counts, StreamInfo
 from service_provider.alarms.alarm import Alarm, AlarmState
+from service_provider.alarms.limits import Limits
+from service_provider.alarms.settings import USUAL_SETTINGS, AlarmSettings
 from service_provider.analysis.vitals.findings import Breath, Pulse, VitalsAt
 
 
@@ -41,6 +44,7 @@ class SignalReceived(NamedTuple):
     counts: Counts
     followed: bool  # false for a spare sensor's
     analysed_s: float  # every change of an alarm before it is in this batch or an earlier one
+    lead: int = 0  # the column that a tile shows
 
 
 class BeatFound(NamedTuple):
@@ -95,12 +99,28 @@ class AlarmChanged(NamedTuple):
     state: AlarmState
 
 
+@dataclass(frozen=True, slots=True)
+class StandbyOrder:
+    """Someone has put a bed on standby."""
+
+    stamp: int  # tells it from every other, and the later of two
+    given_utc: float
+    lasts_s: float | None  # None until a signal returns
+    ended: bool = False
+
+
 class Occupancy(NamedTuple):
     """A bed's current stay."""
 
     start_s: float = 0.0
     patient_id: int | None = None
-    limits: Mapping[str, float] = {}  # what people have set
+    limits: Mapping[str, float] = {}  # what people have laid over the profile's
+    settings: AlarmSettings = USUAL_SETTINGS
+    standby: StandbyOrder | None = None
+
+    def limits_over(self, of_the_ward: Limits) -> Limits:
+        """Return those in force, or raise `ValidationError`."""
+        return self.settings.profile.limits(of_the_ward).overridden(self.limits)
 
 
 class Expectations(NamedTuple):
@@ -112,6 +132,7 @@ class Expectations(NamedTuple):
     retired: bool = False  # its input has ended as planned, and nothing is missed
     attached: bool = False  # its sensor, when last known, did not say that its leads were off
     off_pace: bool = False  # and sent samples at a wrong rate
+    resumed: int = 0  # the stamp of the last bed standby to have ended here
 
 
 class BedChanged(NamedTuple):

@@ -76,9 +76,20 @@ class SetStay(BedRequest[None]):
     left_at_s: float | None = None  # when the stay that the bed knows of ended, if it is kept
 
 
+class Relearn(BedRequest[str | None]):
+    """Have the analysis forget the shapes of the patient's beats. The result is why it has not."""
+
+
+class GetStandbyObjection(BedRequest[str | None]):
+    """Ask why the bed may not go on standby now."""
+
+
+class EndStandby(BedRequest[BedStatus]): ...
+
+
 @dataclass(frozen=True)
-class Report(BedRequest[None]):
-    """What only the front knows."""
+class Report(BedRequest[bool]):
+    """What only the front knows. Has a provider with another key been heard since the last?"""
 
     faults: Mapping[Kind, str | None]  # each with its reason, or None while all is well
     peer_heard: bool  # whether the other provider's front answers

@@ -20,6 +20,8 @@ from service_provider.messages.plan import MAX_BEDS
 
 MAX_BED_ALARMS = 64
 MAX_BED_SIGNALS = 32
+MAX_KINDS = 256
+ALARM_ID = r"^[0-9]{1,4}-[a-z0-9_]{1,40}--?[0-9]{1,16}$"  # its bed, its kind, and its start in ms
 
 BedId = Annotated[int, Field(ge=1, le=MAX_BEDS)]
 Word = Annotated[str, Field(pattern=r"^[a-z0-9_]{1,40}$")]  # a later release may add some
@@ -62,7 +64,7 @@ class AlarmSummary:
 class BedAlarm(AlarmSummary):
     """An alarm that a bed has had."""
 
-    id: Annotated[str, Field(pattern=r"^\d{1,4}-[a-z0-9_]{1,40}--?\d{1,16}$")]
+    id: Annotated[str, Field(pattern=ALARM_ID)]
     technical: bool
     acknowledged_by: Text | None
 
@@ -103,10 +105,19 @@ class SignalStatus:
 
 
 @dataclass(frozen=True, kw_only=True)
+class StandbyStatus:
+    """A bed standby."""
+
+    state: Annotated[Word, Field(description="on, or waiting while a signal still comes")]
+    left_s: Annotated[Seconds | None, Field(description="Until it ends; null if it is not timed")]
+
+
+@dataclass(frozen=True, kw_only=True)
 class BedVitals:
     """What a tile shows of a bed."""
 
     id: BedId
+    label: Annotated[Text | None, Field(description='What people call it, such as "12A"')] = None
     role: ProviderRole
     link: Word
     time_s: Seconds
@@ -121,12 +132,20 @@ class BedVitals:
     rate_source: Annotated[Word | None, Field(description="ecg, pleth or abp")] = None
     signals: Annotated[Sequence[SignalStatus], Field(max_length=MAX_BED_SIGNALS)] = ()
     vitals: Annotated[Vitals | None, Field(description="Null with an ECG alone")] = None
+    profile: Annotated[Word, Field(description="adult, child or neonatal")] = "adult"
+    alarms_off: Annotated[Sequence[Word], Field(max_length=MAX_KINDS)] = ()
+    bed_standby: StandbyStatus | None = None
+
+    @property
+    def on_standby(self) -> bool:
+        """Whether nobody is connected, as planned."""
+        return self.bed_standby is not None and self.bed_standby.state == "on"
 
     @property
     def monitored(self) -> bool:
         """Whether signal arrives, and nothing says that it goes unanalysed."""
         kinds = (alarm.kind for alarm in self.alarms)
-        return self.link == "connected" and Kind.NOT_MONITORED not in kinds
+        return self.link == "connected" and Kind.NOT_MONITORED not in kinds and not self.on_standby
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -151,3 +170,5 @@ class BedDetails(BedStatus):
 
     limits: Limits
     measures: Measures | None
+    leads: Annotated[Sequence[str], Field(description="The ECG's that are analysed")] = ()
+    lead: Annotated[str | None, Field(description="The one that beats come from now")] = None

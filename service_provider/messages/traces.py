@@ -23,7 +23,7 @@ def _encode(counts: Counts) -> str:
 
 @dataclass(frozen=True)
 class TraceRun:
-    """Successive samples of an ECG's first lead."""
+    """Successive samples of an ECG's first lead, or of the one that has been chosen."""
 
     start_s: Seconds
     fs: _Rate
@@ -34,9 +34,9 @@ class TraceRun:
 
     @staticmethod
     def of(signal: SignalReceived, stream: Opened) -> "TraceRun":
-        info, lead = stream.info, stream.info.channels[0]
+        info, lead = stream.info, stream.info.channels[signal.lead]
         start_s = round(stream.start_s + signal.first / info.fs, 6)
-        counts = _encode(signal.counts[:, 0])
+        counts = _encode(signal.counts[:, signal.lead])
         return TraceRun(start_s, info.fs, info.speed, lead.name, lead.gain, counts)
 
 

@@ -3,10 +3,12 @@
 import asyncio
 import importlib.util
 import logging
+from collections import deque
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from service_provider.nats import credentials
 from service_provider.nats.settings import Nats
 from service_provider.nats.subjects import subject
 
@@ -33,14 +35,19 @@ class BrokerError(OSError):
 
 
 class Broker:
-    """The client's own reconnection is off, as it would save up old vitals and send them late."""
+    """The client's own reconnection is off, as it would save up old vitals and send them late.
 
-    def __init__(self, settings: Nats) -> None:
+    Answers come under `_INBOX.` and then `inbox`, so that permissions can keep them from others.
+    """
+
+    def __init__(self, settings: Nats, inbox: str) -> None:
         if settings.url is None:
             raise BrokerError("no broker is named: give --nats URL, or url under [nats]")
         if importlib.util.find_spec("nats") is None:
             raise BrokerError("NATS needs an extra: run pip install '.[nats]' in pmah's checkout")
-        self._url, self.address = settings.url, settings.address
+        self._settings, self.address, self._inbox = settings, settings.address, f"_INBOX.{inbox}"
+        self._logins = deque(credentials.logins(settings))  # the first is the one to try
+        self._forbidden: str | None = None
         self._client: Client | None = None
         self._trouble: str | None = None
         self._last_error: Exception | None = None
@@ -87,8 +94,11 @@ class Broker:
         from nats.js.errors import NotFoundError
 
         async with asyncio.timeout(2 * PATIENCE_S):
+            from_files = await asyncio.to_thread(credentials.from_files, self._settings)
             await client.connect(
-                self._url,
+                self._settings.server,
+                **from_files | self._logins[0],
+                inbox_prefix=self._inbox,
                 name="pmah",
                 error_cb=self._note,
                 allow_reconnect=False,
@@ -111,7 +121,11 @@ class Broker:
         self._client, self._trouble = client, None
 
     async def _note(self, error: Exception) -> None:
+        """What is forbidden closes no connection, and a subscription would just stay silent."""
         self._last_error = error
+        if "permissions violation" in (text := str(error).lower()) and self._forbidden is None:
+            self._forbidden = text
+            log.warning("the broker at %s: %s", self.address, text)
 
     def _report(self, error: BaseException) -> None:
         from nats.errors import Error
@@ -122,6 +136,8 @@ class Broker:
         trouble = str(error) or "it does not answer"
         if isinstance(error, ServiceUnavailableError):
             trouble = "JetStream is not available; start nats-server with --jetstream"
+        if "authorization violation" in trouble.lower():
+            self._logins.rotate()
         if trouble != self._trouble:
             ours = None if isinstance(error, OSError | Error) else error
             log.warning("the broker at %s: %s; trying again", self.address, trouble, exc_info=ours)

@@ -20,6 +20,9 @@ from service_provider.messages.status import (
 from service_provider.messages.traces import BedTrace, TraceBeat
 
 LEASE_S = 3.0  # for which one request brings a bed's waveform
+PIECE_WAIT_S = 0.5  # for which a provider holds a request for a piece that is not ready
+NOT_VALID = "the request is not valid"  # which is also how a released provider refuses a relay
+RELAYED_HEADERS = ("content-type", "content-disposition", "pmah-warning", "retry-after")
 
 WardName = Annotated[str, StringConstraints(min_length=1, max_length=60)]
 
@@ -40,7 +43,9 @@ def subject(key: str, *topic: str) -> str:
 
 
 class NatsMessage(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(
+        frozen=True, allow_inf_nan=False, ser_json_bytes="base64", val_json_bytes="base64"
+    )
 
     def encode(self) -> bytes:
         return self.model_dump_json().encode()
@@ -76,6 +81,7 @@ class AlarmEvent(FromProvider):
 
     id: Text
     bed: BedId
+    label: Text | None = None
     event: Literal["raised", "ended", "acknowledged"]
     utc: float
     name: Annotated[str, StringConstraints(pattern=r"^[a-z0-9_]{1,40}--?\d{1,16}$")]
@@ -96,6 +102,7 @@ class AcknowledgeCommand(NatsMessage):
     bed: BedId
     name: Text
     by: Annotated[Text, StringConstraints(min_length=1)]
+    address: Text = ""  # of the user's browser
 
 
 class PauseCommand(NatsMessage):
@@ -103,6 +110,7 @@ class PauseCommand(NatsMessage):
     bed: BedId
     paused: bool
     by: Text
+    address: Text = ""
 
 
 class LeaseCommand(NatsMessage):
@@ -110,12 +118,45 @@ class LeaseCommand(NatsMessage):
     beds: list[BedId] = Field(max_length=MAX_BEDS)
 
 
-Command = Annotated[AcknowledgeCommand | PauseCommand | LeaseCommand, Field(discriminator="do")]
+class RelayCommand(NatsMessage):
+    """A request to one of the provider's own routes. The reply has the first piece."""
+
+    do: Literal["relay"] = "relay"
+    method: Annotated[str, StringConstraints(pattern=r"^[A-Z]{3,6}$")]
+    path: str
+    query: str = ""
+    body: bytes = b""
+    by: Annotated[Text, StringConstraints(min_length=1)]
+    role: Literal["viewer", "operator"]
+    address: Text = ""
+
+
+class MoreCommand(NatsMessage):
+    do: Literal["more"] = "more"
+    handle: Word
+
+
+Command = Annotated[
+    AcknowledgeCommand | PauseCommand | LeaseCommand | RelayCommand | MoreCommand,
+    Field(discriminator="do"),
+]
+
+
+class AnswerPiece(NatsMessage):
+    """The next part of a route's answer. It has no status until the route has begun to answer."""
+
+    handle: Word
+    status: Annotated[int, Field(ge=200, le=599)] | None
+    headers: dict[Text, str]
+    body: bytes
+    last: bool
 
 
 class CommandReply(NatsMessage):
-    """The alarm or the bed as it now is, or why nothing was done."""
+    """The alarm or the bed as it now is, a piece of an answer, or why nothing was done."""
 
     alarm: BoardAlarm | None = None
     bed: BedVitals | None = None
+    piece: AnswerPiece | None = None
     error: Text | None = None
+    forbidden: bool = False  # whether the ward's rules are why

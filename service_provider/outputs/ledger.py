@@ -9,7 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 from threading import RLock
 
-from service_provider.alarms.alarm import Alarm
+from service_provider.alarms.alarm import Alarm, Breach
 from service_provider.alarms.kinds import Kind, Priority
 from service_provider.analysis.vitals.findings import Vitals
 from service_provider.outputs.notices import Message, Notice, RateReading
@@ -131,5 +131,7 @@ def _message(body: str) -> Message:
         return RateReading(**fields, vitals=vitals and Vitals(**vitals))
     if alarm.get("own_priority"):
         alarm["own_priority"] = Priority(alarm["own_priority"])
+    if alarm.get("breach"):
+        alarm["breach"] = Breach(**alarm["breach"])
     fields.setdefault("verbatim", True)
     return Notice(alarm=Alarm(Kind(alarm.pop("kind")), **alarm), **fields)

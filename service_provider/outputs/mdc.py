@@ -13,15 +13,18 @@ SYSTOLIC = "150037^MDC_PRESS_BLD_ART_ABP_SYS^MDC"
 DIASTOLIC = "150038^MDC_PRESS_BLD_ART_ABP_DIA^MDC"
 MEAN_PRESSURE = "150039^MDC_PRESS_BLD_ART_ABP_MEAN^MDC"
 RESP_RATE = "151562^MDC_RESP_RATE^MDC"
+PVC_RATE = "148066^MDC_ECG_V_P_C_RATE^MDC"
 
-BEATS_A_MINUTE = "264864^MDC_DIM_BEAT_PER_MIN^MDC"
-BREATHS_A_MINUTE = "264928^MDC_DIM_RESP_PER_MIN^MDC"
-PERCENT = "262688^MDC_DIM_PERCENT^MDC"
-MMHG = "266016^MDC_DIM_MMHG^MDC"
+UNITS = {
+    **dict.fromkeys((HEART_RATE, PULSE_RATE, PVC_RATE), "264864^MDC_DIM_BEAT_PER_MIN^MDC"),
+    **dict.fromkeys((SYSTOLIC, DIASTOLIC, MEAN_PRESSURE), "266016^MDC_DIM_MMHG^MDC"),
+    SPO2: "262688^MDC_DIM_PERCENT^MDC",
+    RESP_RATE: "264928^MDC_DIM_RESP_PER_MIN^MDC",
+}
 
 _SLOW, _FAST = (Kind.BRADY, Kind.EXTREME_BRADY), (Kind.TACHY, Kind.EXTREME_TACHY)
-_TOO_LOW = (*_SLOW, Kind.SPO2_LOW, Kind.ABP_LOW, Kind.RESP_LOW)
-_TOO_HIGH = (*_FAST, Kind.ABP_HIGH, Kind.RESP_HIGH)
+TOO_LOW = (*_SLOW, Kind.SPO2_LOW, Kind.ABP_LOW, Kind.RESP_LOW)
+_TOO_HIGH = (*_FAST, Kind.ABP_HIGH, Kind.RESP_HIGH, Kind.PVC_RATE)
 
 EVENTS = {
     Kind.ASYSTOLE: "199684^MDC_EVT_ECG_ASYSTOLE^MDC",
@@ -36,11 +39,18 @@ EVENTS = {
     Kind.APNEA: "199680^MDC_EVT_APNEA^MDC",
     Kind.NO_PULSE: "196612^MDC_EVT_ABSENT^MDC",
     Kind.SIGNAL_POOR: "197042^MDC_EVT_WAVE_SIG_QUAL_ERR^MDC",
+    Kind.PVC_RUN: "199820^MDC_EVT_ECG_V_P_C_RUN^MDC",
+    Kind.SENSOR_LOST: "196748^MDC_EVT_COMM_LOST^MDC",
+    Kind.NOISE: "197040^MDC_EVT_WAVE_ARTIF_ERR^MDC",
     # The source tells which figure it is, and the priority whether it is extreme.
-    **dict.fromkeys(_TOO_LOW, "196670^MDC_EVT_LO^MDC"),
+    **dict.fromkeys(TOO_LOW, "196670^MDC_EVT_LO^MDC"),
     **dict.fromkeys(_TOO_HIGH, "196648^MDC_EVT_HI^MDC"),
 }
+ONCE_LOCAL = frozenset({Kind.PVC_RUN, Kind.PVC_RATE, Kind.SENSOR_LOST, Kind.NOISE})
+"""The kinds that the first release sent under a local code, with the monitor as their source."""
+
 _SOURCES = {
+    Kind.PVC_RATE: PVC_RATE,
     Kind.NO_PULSE: PULSE_RATE,
     Kind.SPO2_LOW: SPO2,
     **dict.fromkeys((Kind.ABP_LOW, Kind.ABP_HIGH), MEAN_PRESSURE),
@@ -51,5 +61,7 @@ _SOURCES = {
 def source(alarm: Alarm) -> str:
     """Return the figure that an alarm is about, or else the monitor."""
     if alarm.kind in (*_SLOW, *_FAST):
-        return PULSE_RATE if "pulse rate" in alarm.reason else HEART_RATE
+        # An alarm that an older version stored has only its reason.
+        of_pulse = alarm.breach.of_pulse if alarm.breach else "pulse rate" in alarm.reason
+        return PULSE_RATE if of_pulse else HEART_RATE
     return _SOURCES.get(alarm.kind, MONITOR)

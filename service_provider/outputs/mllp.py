@@ -2,21 +2,18 @@
 
 import asyncio
 import re
-import socket
 from contextlib import suppress
 
+from service_provider.hl7.framing import frame, keep_alive, read_frame
 from service_provider.outputs import pcd
 from service_provider.outputs.notices import Deferred, Notice, RateReading, Refused
 from service_provider.outputs.settings import Hl7
 
-START, END = b"\x0b", b"\x1c\r"
 MAX_REPLY_BYTES = 64 << 10
 ACCEPTING = {"AA", "CA"}
 REFUSING = {"AE", "CR"}
 DEFERRING = {"AR", "CE"}  # HL7 gives these to a receiver that cannot take messages just now, too
 LISTEN_S = 0.01  # for the end of an idle connection
-# A host that vanishes closes nothing, so the kernel asks after it: seconds, seconds and tries.
-KEEPALIVE = {"TCP_KEEPIDLE": 5, "TCP_KEEPINTVL": 2, "TCP_KEEPCNT": 3}
 
 Connection = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 
@@ -51,31 +48,27 @@ class Hl7Destination:
         reader, writer = await asyncio.open_connection(
             self._settings.host, self._settings.port, limit=MAX_REPLY_BYTES
         )
-        if sock := writer.get_extra_info("socket"):
-            with suppress(OSError):  # it has hung up already, which the next step finds
-                sock.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-                for option in KEEPALIVE.keys() & vars(socket):
-                    sock.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), KEEPALIVE[option])
+        keep_alive(writer)
         return reader, writer
 
     async def _send(self, message: str, control_id: str) -> None:
-        frame = START + message.encode(errors="replace") + END
+        framed = frame(message.encode(errors="replace"))
         try:
             async with asyncio.timeout(self._settings.timeout_s):
-                code = await self._exchange(frame, control_id)
+                code = await self._exchange(framed, control_id)
         except BaseException:
             self.close()
             raise
         if code not in ACCEPTING:
             raise (Refused if code in REFUSING else Deferred)(f"it answered {code}")
 
-    async def _exchange(self, frame: bytes, control_id: str) -> str:
+    async def _exchange(self, framed: bytes, control_id: str) -> str:
         was_open = self._connection is not None
         reader, writer = self._connection = self._connection or await self._connect()
         try:
-            writer.write(frame)
+            writer.write(framed)
             while True:  # what answers another message may be a late second answer to the last
-                code, answered = _acknowledgement(await reader.readuntil(END))
+                code, answered = _acknowledgement(await read_frame(reader))
                 # A receiver that could not read the message cannot name it.
                 if answered == control_id or not (answered or code in ACCEPTING):
                     return code
@@ -87,7 +80,7 @@ class Hl7Destination:
             if not was_open:
                 raise OSError("it hung up without acknowledging") from None
         self.close()  # many receivers hang up after each message, or when idle
-        return await self._exchange(frame, control_id)
+        return await self._exchange(framed, control_id)
 
 
 async def _stands(connection: Connection) -> bool:
@@ -100,9 +93,9 @@ async def _stands(connection: Connection) -> bool:
     return not (reader.at_eof() or writer.is_closing())
 
 
-def _acknowledgement(frame: bytes) -> tuple[str, str]:
+def _acknowledgement(answer: bytes) -> tuple[str, str]:
     """Return MSA-1 and MSA-2. The rest may quote a patient, and is never logged."""
-    text = frame.removesuffix(END).rpartition(START)[2].decode("latin-1")
+    text = answer.decode("latin-1")
     if text.startswith("MSH") and (separator := text[3:4]):
         for segment in re.split(r"[\r\n]+", text):
             name, code, control_id = (segment + 2 * separator).split(separator)[:3]

@@ -47,6 +47,7 @@ class Notice:
     renewal: Renewal | None = None  # why an alarm is raised again
     past: bool = False  # its condition had been over for a while when it was sent
     verbatim: bool = False  # from an outbox that promised to send it unchanged and in its turn
+    label: str | None = None  # of the bed; an older outbox kept none
 
     @property
     def thread(self) -> str:
@@ -74,6 +75,7 @@ class Notice:
             "id": self.id,
             "ward": self.ward,
             "bed": self.bed,
+            "label": self.label or str(self.bed),
             "event": self.event,
             "time": _iso(self.utc),
             "renewal": self.renewal,

@@ -116,7 +116,7 @@ class _Outbox:
         self._file, self._journal, self._health = file, journal, health
         self._lookups = Lookups(provider)
         self._changed = asyncio.Event()
-        self._threads = Threads(provider.plan.name, file, self._write)
+        self._threads = Threads(provider.plan, file, self._write)
         self._couriers = {d.name: Courier(d, self._threads, self) for d in destinations}
         self._untaken: dict[str, AlarmChanged] = {}  # by thread: what raised an exception
         self._utc_offset = time.time() - time.monotonic()

@@ -22,6 +22,7 @@ class Webhook(_Table):
     name: Name = "webhook"
     url: HttpUrl = Field(repr=False)
     token_file: Path | None = None
+    secret_file: Path | None = None
     ca_file: Path | None = None
     timeout_s: Timeout = 10.0
     heartbeat_s: float = Field(default=0.0, ge=0, le=86400)
@@ -50,6 +51,7 @@ class Hl7(_Table):
     facility: Label = ""
     receiving_application: Label = ""
     receiving_facility: Label = ""
+    mdc_first: bool = False
 
     @model_validator(mode="after")
     def _has_a_fair_period(self) -> Self:

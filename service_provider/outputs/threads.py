@@ -14,6 +14,7 @@ from typing import NamedTuple, get_args
 
 from service_provider.alarms.alarm import Alarm, AlarmState
 from service_provider.messages.journal import AlarmChanged
+from service_provider.messages.plan import Plan
 from service_provider.outputs import ledger
 from service_provider.outputs.notices import (
     ACKNOWLEDGED,
@@ -44,11 +45,11 @@ class Threads:
     """`write` takes what the outbox's file must know."""
 
     def __init__(
-        self, ward: str, file: ledger.Ledger, write: Callable[[ledger.Change], None]
+        self, plan: Plan, file: ledger.Ledger, write: Callable[[ledger.Change], None]
     ) -> None:
         self.analysed_s: dict[int, float] = {}  # how far each bed's analysis has come
         self.held: dict[str, float] = {}  # since when, on the monotonic clock
-        self._ward, self._salt, self._write = ward, file.salt, write
+        self._plan, self._salt, self._write = plan, file.salt, write
         self._latest: dict[str, AlarmChanged] = {}
         self._told: dict[str, set[str]] = {}  # ids
         self._told_utc: dict[str, float] = {}  # of the last of them
@@ -71,7 +72,8 @@ class Threads:
 
         def notice(event: Transition, step: str, utc: float | None) -> Notice:
             at = time.time() if utc is None else utc
-            return Notice(f"{thread}-{step}", self._ward, bed, event, alarm, state, at)
+            ward, label = self._plan.name, self._plan.label(bed)
+            return Notice(f"{thread}-{step}", ward, bed, event, alarm, state, at, label=label)
 
         running = replace(alarm, end_s=None, end_utc=None, moved_to=None)
         unseen = replace(running, acknowledged_by=None, acknowledged_utc=None)

@@ -19,14 +19,18 @@ from service_provider.messages.journal import AlarmChanged, BeatFound, Entry
 from service_provider.messages.status import AlarmSummary
 from service_provider.messages.traces import TraceBeat
 from service_provider.nats import subjects
+from service_provider.nats.access import NEEDS_NAME, CentralRules
 from service_provider.nats.broker import Broker, BrokerError
 from service_provider.nats.settings import Nats
 from service_provider.nats.subjects import Command, CommandReply
 from service_provider.outputs.notices import Notice
+from service_provider.outputs.relay import Relay
+from service_provider.store.audit import Actor, Via
 
 if TYPE_CHECKING:
     from nats.aio.client import Client
     from nats.aio.msg import Msg
+    from starlette.types import ASGIApp
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +41,7 @@ MAX_HELD_BEATS = 8192  # the newest wait for a broker that is down; they fit in 
 MAX_WAITING_COMMANDS = 256
 
 _COMMAND: TypeAdapter[Command] = TypeAdapter(Command)
+_RELAYED = (subjects.RelayCommand, subjects.MoreCommand)
 
 
 class Uplink:
@@ -44,10 +49,15 @@ class Uplink:
 
     name = "nats"
 
-    def __init__(self, provider: Provider, settings: Nats) -> None:
+    def __init__(
+        self, provider: Provider, settings: Nats, rules: CentralRules, app: "ASGIApp"
+    ) -> None:
+        """`app` has the routes that a central station may ask for, as far as `rules` allow."""
         self._provider = provider
-        self._broker = Broker(settings)
+        self._rules, self._relay = rules, Relay(app, rules)
+        self._answering: set[asyncio.Task[None]] = set()
         self._key = subjects.ward_key(provider.plan.name)
+        self._broker = Broker(settings, f"ward.{self._key}")
         self._id = secrets.token_hex(8)
         self._sender = {"ward": provider.plan.name, "provider": self._id}
         self._feed = WardFeed(provider)
@@ -81,7 +91,7 @@ class Uplink:
     async def _session(self, client: "Client") -> None:
         await client.subscribe(
             subjects.subject(self._key, "requests", self._id),
-            cb=self._answer,
+            cb=self._hear,
             pending_msgs_limit=MAX_WAITING_COMMANDS,
         )
         async with asyncio.TaskGroup() as tasks:
@@ -134,33 +144,56 @@ class Uplink:
             topic = subjects.subject(self._key, "traces")
             await self._broker.client.publish(topic, traces.encode())
 
-    async def _answer(self, message: "Msg") -> None:
+    async def _hear(self, message: "Msg") -> None:
+        """Commands are obeyed in turn, but none waits for a relayed request."""
         try:
-            reply = await self._obey(_COMMAND.validate_json(message.data))
+            command = _COMMAND.validate_json(message.data)
         except ValidationError:
-            reply = CommandReply(error="the request is not valid")
+            await _respond(message, CommandReply(error=subjects.NOT_VALID))
+            return
+        if not isinstance(command, _RELAYED):
+            await self._answer(message, command)
+        elif len(self._answering) < MAX_WAITING_COMMANDS:
+            task = asyncio.create_task(self._answer(message, command))
+            self._answering.add(task)
+            task.add_done_callback(self._answering.discard)
+
+    async def _answer(self, message: "Msg", command: Command) -> None:
+        try:
+            reply = await self._obey(command)
         except Exception:  # the client would swallow it
             log.exception("a central station's request failed")
             reply = CommandReply(error="the request failed at the provider")
-        if message.reply:
-            await message.respond(reply.encode())
+        await _respond(message, reply)
 
     async def _obey(self, command: Command) -> CommandReply:
         if isinstance(command, subjects.LeaseCommand):
             self._leases |= dict.fromkeys(command.beds, time.monotonic() + subjects.LEASE_S)
             self._leased.set()
             return CommandReply()
+        if isinstance(command, _RELAYED):
+            return await self._relay.obey(command, self._broker.client.max_payload)
+        if self._rules.lacks_name(command.by):
+            return CommandReply(error=NEEDS_NAME, forbidden=True)
         if (bed := command.bed) not in self._provider.plan.beds:
             return CommandReply(error=f"there is no bed {bed}")
+        actor = Actor(command.by, Via.CENTRAL, command.address)
         if isinstance(command, subjects.AcknowledgeCommand):
-            alarm = await self._provider.ask(bed, requests.Acknowledge(command.name, command.by))
+            alarm = await self._provider.acknowledge(bed, command.name, actor)
             reply = CommandReply(alarm=alarm, error=None if alarm else requests.NOT_ON_BOARD)
         else:
-            status = await self._provider.pause_audio(bed, command.paused)
-            log.info("bed %d: audio pause of %d s by %r", bed, status.audio_paused_s, command.by)
+            status = await self._provider.pause_audio(bed, command.paused, actor)
             reply = CommandReply(bed=status)
         self._urgent.set()
         return reply
+
+
+async def _respond(message: "Msg", reply: CommandReply) -> None:
+    from nats.errors import Error
+
+    if message.reply:
+        with suppress(Error):  # the connection has gone, and central is told by the silence
+            await message.respond(reply.encode())
 
 
 def _event(notice: Notice, provider: str) -> subjects.AlarmEvent:
@@ -169,6 +202,7 @@ def _event(notice: Notice, provider: str) -> subjects.AlarmEvent:
         ward=notice.ward,
         provider=provider,
         bed=notice.bed,
+        label=notice.label,
         event=notice.event,
         utc=notice.utc,
         name=notice.alarm.name,

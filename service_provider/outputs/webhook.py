@@ -8,23 +8,25 @@ import ssl
 import time
 from datetime import UTC
 from email.utils import parsedate_to_datetime
+from pathlib import Path
 from urllib.parse import unquote_to_bytes, urlsplit
 
 import h11
 
 from service_provider.outputs.notices import Busy, Deferred, Heartbeat, Notice, Refused
 from service_provider.outputs.settings import Webhook
+from service_provider.outputs.signing import secrets_in, signed_headers
 
 FAULTS: dict[int, type[Exception]] = {  # any other status is the server's or its set-up's fault
     **dict.fromkeys((400, 413, 415, 422), Refused),
     **dict.fromkeys((404, 409, 500), Deferred),
 }
-MAX_TOKEN_BYTES = 8192
+MAX_SECRET_FILE_BYTES = 8192
 READ_BYTES = 4096
 
 
 class WebhookDestination:
-    """Opens a connection for each notice. The token is read each time, so it can be renewed."""
+    """Opens a connection for each notice. Secrets are read each time, so they can be renewed."""
 
     def __init__(self, settings: Webhook) -> None:
         self.name = settings.name
@@ -42,6 +44,7 @@ class WebhookDestination:
     async def probe(self) -> None:
         """Do all that comes before a request."""
         await asyncio.to_thread(self._credentials)
+        await asyncio.to_thread(self._signing_secrets)
         _, writer = await self._connect()
         writer.transport.abort()
 
@@ -58,6 +61,8 @@ class WebhookDestination:
         async with asyncio.timeout(self._settings.timeout_s):
             if credentials := await asyncio.to_thread(self._credentials):
                 headers.append(("Authorization", credentials))
+            if secrets := await asyncio.to_thread(self._signing_secrets):
+                headers += signed_headers(secrets, message.id, time.time(), body)
             response = await self._post(headers, body)
         if 200 <= (status := response.status_code) < 300:
             return
@@ -96,16 +101,30 @@ class WebhookDestination:
 
     def _credentials(self) -> str | None:
         if path := self._settings.token_file:
-            with path.open("rb") as file:
-                content = file.read(MAX_TOKEN_BYTES + 1)
-            token = content.decode(json.detect_encoding(content), "replace").strip()
-            if len(content) > MAX_TOKEN_BYTES or not re.fullmatch(r"[!-~]+", token):
+            if not re.fullmatch(r"[!-~]+", token := _text_of(path)):
                 raise OSError(f"{path} must hold one token, in ASCII and without spaces")
             return f"Bearer {token}"
         if self._url.username or self._url.password:
             pair = unquote_to_bytes(f"{self._url.username}:{self._url.password or ''}")
             return f"Basic {base64.b64encode(pair).decode()}"
         return None
+
+    def _signing_secrets(self) -> list[bytes]:
+        if (path := self._settings.secret_file) is None:
+            return []
+        try:
+            return secrets_in(_text_of(path))
+        except ValueError as error:
+            raise OSError(f"{path} {error}") from None
+
+
+def _text_of(path: Path) -> str:
+    """Return a small file's text, however an editor saved it. One that is too long has none."""
+    with path.open("rb") as file:
+        content = file.read(MAX_SECRET_FILE_BYTES + 1)
+    if len(content) > MAX_SECRET_FILE_BYTES:
+        return ""
+    return content.decode(json.detect_encoding(content), "replace").strip()
 
 
 def _retry_after_s(response: h11.Response) -> float:

@@ -27,6 +27,7 @@ class Content:
     pacing_s: Sequence[float] = ()
     facts: dict[str, str] = field(default_factory=dict)  # about the recording, by heading
     patient: dict[str, str] = field(default_factory=dict)
+    whose: str = ""  # heads every page, beside the subject
     utc: Callable[[float], float] | None = None  # the clock at a time, if it is known
     has_ecg: bool = True
     has_waves: bool = False

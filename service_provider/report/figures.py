@@ -1,19 +1,21 @@
 """The figures of a report."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.findings import Rhythm
+from dsp.findings import Label, Rhythm
 from dsp.kernel import Floats
 from service_provider.alarms.kinds import Kind
 from service_provider.analysis.measures import Measures, measure
 from service_provider.report.content import Content, index_at
+from service_provider.report.runs import EctopicRun, runs_of, tachycardias
 from service_provider.report.vitals import Series, series_of
 
 PAUSE_S = 2.0
-RATE_INTERVALS = 8  # the lowest and highest rates are means over so many successive intervals
+ASYSTOLE_DELAY_S = 15.0  # a beat longer before its alarm than this was followed by something else
+RATE_INTERVALS = 8  # the running rate is a mean over so many successive intervals
 
 Span = tuple[float, float]
 
@@ -22,7 +24,8 @@ Span = tuple[float, float]
 class Figures:
     measures: Measures  # as `pmah analyze` gives them
     rate_times_s: Floats
-    rates: Floats  # beats a minute
+    rates: Floats  # beats a minute: the running rate, and that of each run
+    runs: list[EctopicRun]
     rhythms: dict[Rhythm, list[Span]]
     pauses: list[Span]
     noise: list[Span]
@@ -31,6 +34,19 @@ class Figures:
     @property
     def longest_pause(self) -> Span:
         return max(self.pauses, key=length_s)
+
+    def couplets(self, label: Label) -> int:
+        return sum(run.label is label and run.is_couplet for run in self.runs)
+
+    def longer_runs(self, label: Label) -> list[EctopicRun]:
+        return [run for run in self.runs if run.label is label and not run.is_couplet]
+
+    def longest_run(self, label: Label) -> EctopicRun | None:
+        return max(self.longer_runs(label), key=lambda run: run.beats, default=None)
+
+    def fastest_run(self, label: Label) -> EctopicRun | None:
+        timed = (run for run in self.longer_runs(label) if run.rate)
+        return max(timed, key=lambda run: run.rate or 0, default=None)
 
 
 def figures(content: Content) -> Figures:
@@ -49,11 +65,14 @@ def figures(content: Content) -> Figures:
             if beat.rr_s >= PAUSE_S:
                 pauses.append((end_s - beat.rr_s, end_s))
     blind = [*unreadable, *rhythms[Rhythm.VF]]  # beats go unseen there, so a long gap is no pause
+    pauses = [(a, b) for a, b in pauses if not any(start < b and a < end for start, end in blind)]
+    runs = runs_of(content)
     return Figures(
         measure(content.beats, content.fs, content.episodes),
-        *_rates(content, rhythms[Rhythm.VF]),
+        *_with_runs(*_rates(content, rhythms[Rhythm.VF]), [*runs, *tachycardias(content)]),
+        runs,
         rhythms,
-        [(a, b) for a, b in pauses if not any(start < b and a < end for start, end in blind)],
+        sorted([*pauses, *_standstills(content, pauses)]),
         merged([*transients, *unreadable]),
         series_of(content.vitals),
     )
@@ -76,6 +95,29 @@ def length_s(span: Span) -> float:
 
 def total_s(spans: Iterable[Span]) -> float:
     return sum(map(length_s, spans))
+
+
+def _standstills(content: Content, pauses: list[Span]) -> Iterator[Span]:
+    """Yield each asystole that is no interval, as when no beat came before the signal's end."""
+    for alarm in content.alarms:
+        if alarm.kind is not Kind.ASYSTOLE:
+            continue
+        raised_s, end_s = content.span(alarm.start_s, alarm.end_s)
+        index = index_at(content.beats, raised_s * content.fs)
+        seen_s = [beat.sample / content.fs for beat in content.beats[max(index - 1, 0) : index + 1]]
+        end_s = min([end_s, *(time_s for time_s in seen_s if time_s >= raised_s)])
+        before_s = [time_s for time_s in seen_s if raised_s - ASYSTOLE_DELAY_S <= time_s < raised_s]
+        start_s = max(before_s, default=raised_s)
+        if end_s - start_s >= PAUSE_S and not any(a < end_s and start_s < b for a, b in pauses):
+            yield start_s, end_s
+
+
+def _with_runs(times_s: Floats, rates: Floats, runs: list[EctopicRun]) -> tuple[Floats, Floats]:
+    """Add the rate of each run, which a mean over more intervals than it has would hide."""
+    timed = [run for run in runs if run.rate]
+    times_s = np.append(times_s, [run.fastest_s for run in timed])
+    order = np.argsort(times_s, kind="stable")
+    return times_s[order], np.append(rates, np.array([run.rate for run in timed], float))[order]
 
 
 def _rates(content: Content, fibrillation: list[Span]) -> tuple[Floats, Floats]:

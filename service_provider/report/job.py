@@ -1,4 +1,4 @@
-"""The process that makes a report or an export for the provider's front.
+"""The process that makes a report, a strip or an export for the provider's front.
 
 It reads a `Job` on standard input and writes the file that its argument names. It gives up its
 priority before it imports anything heavy.
@@ -8,21 +8,29 @@ import json
 import os
 import sys
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from service_provider.export import ExportError, Format
 
 REFUSED = 3  # the exit status when the record cannot give it; standard output says why
 NICENESS = 19
 
+Product = Format | Literal["report", "strip"]
+
 
 class Job(NamedTuple):
+    """It is about a stretch of a bed or, for a report, about a patient."""
+
     data_dir: str
     ward: str | None
-    bed: int
-    start_s: float | None
-    end_s: float | None
-    format: Format | None  # None for a report
+    labels: list[tuple[int, str]]  # of the beds
+    product: Product
+    bed: int = 0
+    stay: int | None = None  # its id; by default the bed's current one
+    start_s: float | None = None
+    end_s: float | None = None
+    patient: int | None = None
+    disclosed: bool = False
 
     def encode(self) -> str:
         return json.dumps(self)
@@ -31,16 +39,25 @@ class Job(NamedTuple):
 def _make(job: Job, target: Path) -> None:
     from service_provider.export.files import archive
     from service_provider.export.gather import gather
-    from service_provider.export.selection import CURRENT_STAY, open_selection
-    from service_provider.report.bed import report
+    from service_provider.export.selection import CURRENT_STAY, open_selection, open_stay
+    from service_provider.report.bed import WardNames, patient_report, report, strip
 
-    with open_selection(
-        Path(job.data_dir), job.bed, job.start_s, job.end_s, CURRENT_STAY
+    data_dir, names = Path(job.data_dir), WardNames(job.ward, dict(job.labels))
+    if job.patient is not None:
+        page = patient_report(data_dir, job.patient, names, disclosed=job.disclosed)
+        target.write_text(page, encoding="utf-8")
+        return
+    with (
+        open_selection(data_dir, job.bed, job.start_s, job.end_s, CURRENT_STAY)
+        if job.stay is None
+        else open_stay(data_dir, job.stay, job.start_s, job.end_s)
     ) as selection:
-        if job.format:
-            archive(gather(selection), Format(job.format), target)
+        if job.product == "report":
+            target.write_text(report(selection, names, disclosed=job.disclosed), encoding="utf-8")
+        elif job.product == "strip":
+            target.write_text(strip(selection, names), encoding="utf-8")
         else:
-            target.write_text(report(selection, job.ward), encoding="utf-8")
+            archive(gather(selection), Format(job.product), target)
 
 
 def _main() -> None:

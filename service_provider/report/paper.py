@@ -45,7 +45,11 @@ def outline(values: Floats, fs: float) -> NDArray[np.intp]:
     """Return the indices to draw. Thinning keeps extremes, so that a pacing spike survives."""
     if fs <= MAX_POINTS_PER_S:
         return np.arange(len(values))
-    step = math.ceil(2 * fs / MAX_POINTS_PER_S)
-    groups = values[: len(values) // step * step].reshape(-1, step)
-    extremes = np.column_stack([groups.argmin(axis=1), groups.argmax(axis=1)])
-    return np.unique(extremes + step * np.arange(len(groups))[:, None])
+    return extremes(values, math.ceil(2 * fs / MAX_POINTS_PER_S))
+
+
+def extremes(values: Floats, step: int) -> NDArray[np.intp]:
+    """Return the indices of the lowest and the highest value of each step, in order."""
+    steps = np.pad(values, (0, -len(values) % step), "edge").reshape(-1, step)
+    found = np.column_stack([steps.argmin(axis=1), steps.argmax(axis=1)])
+    return np.unique(found + step * np.arange(len(steps))[:, None])

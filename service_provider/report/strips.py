@@ -22,10 +22,11 @@ from service_provider.report.paper import (
     path,
     x_at,
 )
+from service_provider.report.vitals import OTHER_KINDS
 from service_provider.store import Strip
 
 BEFORE_ALARM_S = 5.4  # an alarm is raised only once its cause has lasted a while
-BEFORE_PAUSE_S = 0.3  # shows the beat before a pause that is too long for the strip
+BEFORE_SPAN_S = 0.3  # shows the first beat of a pause or a run that is too long for the strip
 MIN_LEAD_MM, MAX_LEAD_MM = 20, 50
 MAX_LEADS = 2
 MAX_ALARM_STRIPS = 12
@@ -81,6 +82,21 @@ def strip(
 ) -> StripDrawing | None:
     """Lay out the ECG from about `start_s`, and the waves of some kinds. None if there is none."""
     start_s = max(min(start_s, content.end_s - STRIP_S), content.start_s)
+    return _strip_from(content, start_s, mark_s, kinds)
+
+
+def rows(content: Content) -> list[tuple[float, StripDrawing | None]]:
+    """Lay out the whole stretch with all its signals, one strip after another."""
+    starts_s = np.arange(content.start_s, content.end_s - 1 / content.fs, STRIP_S).tolist()
+    return [
+        (start_s, _strip_from(content, start_s, None, OTHER_KINDS))
+        for start_s in starts_s or [content.start_s]
+    ]
+
+
+def _strip_from(
+    content: Content, start_s: float, mark_s: float | None, kinds: Collection[SignalKind]
+) -> StripDrawing | None:
     signal = content.signal(start_s, min(start_s + STRIP_S, content.end_s))
     traces, waves, top = [], [], float(LABELS_MM)
     if signal is not None and len(signal.counts):

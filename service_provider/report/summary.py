@@ -9,6 +9,7 @@ from service_provider.alarms.kinds import Kind, Priority
 from service_provider.report import words
 from service_provider.report.content import Content
 from service_provider.report.figures import PAUSE_S, Figures, length_s, total_s
+from service_provider.report.runs import ECTOPIC
 from service_provider.report.words import counted, duration, moment, share
 
 MIN_MISSING_S = 0.1
@@ -17,7 +18,7 @@ RAGGED_S = 2.0  # by which a bed's signals may end apart, since one has a sample
 
 def summarise(content: Content, figures: Figures) -> list[str]:
     """Return a sentence or two for each finding, the gravest first."""
-    heart = (_rhythms, _rate, _ectopy, _pauses) if content.has_ecg else ()
+    heart = (_rhythms, _rate, _ectopy, _runs, _pauses) if content.has_ecg else ()
     parts = (_arrests, *heart, _vitals, _alarms, _quality)
     if not content.recorded_s:
         if not figures.vitals:
@@ -49,11 +50,14 @@ def _rate(content: Content, figures: Figures) -> Iterator[str]:
     rates, times_s = figures.rates, figures.rate_times_s
     if not content.beats:
         yield "No beats were found. Check the signal and its leads against the strips."
-    elif not len(rates):
+    elif figures.measures.mean_rate is None or not len(rates):
         yield f"{counted(len(content.beats), 'beat')}: too few clean ones to give a rate."
     else:
         mean = f"{figures.measures.mean_rate:.0f}/min ({figures.measures.rate_class})"
-        yield f"The mean rate was {mean}{_extremes(content, times_s, rates)}"
+        uncounted = " Fibrillation and flutter are given no rate." * bool(
+            figures.rhythms[Rhythm.VF]
+        )
+        yield f"The mean rate was {mean}{_extremes(content, times_s, rates)}{uncounted}"
 
 
 def _ectopy(content: Content, figures: Figures) -> Iterator[str]:
@@ -67,6 +71,21 @@ def _ectopy(content: Content, figures: Figures) -> Iterator[str]:
         yield f"Among {counted(len(content.beats), 'beat')}: {', '.join(found)}."
     elif content.beats:
         yield f"No ectopic beat was found among {counted(len(content.beats), 'beat')}."
+
+
+def _runs(content: Content, figures: Figures) -> Iterator[str]:
+    for label in ECTOPIC:
+        couplets, runs = figures.couplets(label), len(figures.longer_runs(label))
+        if not (couplets or runs):
+            continue
+        said = [f"{words.LABELS[label]}: {counted(couplets, 'couplet')}, {counted(runs, 'run')}."]
+        if longest := figures.longest_run(label):
+            when = moment(content, longest.start_s)
+            said.append(f"The longest run had {longest.beats:,} beats, from {when}.")
+        if fastest := figures.fastest_run(label):
+            when = moment(content, fastest.fastest_s)
+            said.append(f"The fastest reached {fastest.rate:.0f}/min, at {when}.")
+        yield " ".join(said)
 
 
 def _pauses(content: Content, figures: Figures) -> Iterator[str]:

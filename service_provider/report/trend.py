@@ -141,10 +141,7 @@ def _ticks(content: Content) -> list[tuple[float, str]]:
     least_s = (content.end_s - content.start_s) / MAX_TICKS
     days_s = words.DAY_S * math.ceil(least_s / words.DAY_S)
     step_s = next((step for step in TICK_STEPS_S if step >= least_s), days_s)
-    shown_s = content.start_s
-    if content.utc:
-        clock = words.local(content.utc(content.start_s))
-        shown_s = (clock - clock.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()
+    shown_s = words.shown_s(content, content.start_s)
     times_s = np.arange(content.start_s + -shown_s % step_s, content.end_s, step_s).tolist()
     # A moment later, so that rounding cannot name the second before.
     return [(_x(content, time_s), words.moment(content, time_s + 1e-3)) for time_s in times_s]

@@ -1,6 +1,6 @@
 """How a report names times, beats, rhythms, vitals and alarms."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 
 from dsp.findings import Label, Rhythm
@@ -42,6 +42,8 @@ _ALARMS = {
     Kind.RESP_HIGH: "Fast breathing",
     Kind.SIGNAL_POOR: "Poor signal",
     Kind.DEVICE_ALARM: "Alarm of a device",
+    Kind.ADT_FAILED: "Admission feed problem",
+    Kind.GROUPS_SHARED: "Another ward on this network",
 }
 VITALS = {  # each with its unit, as that follows a number
     "pulse_rate": ("Pulse rate", "/min"),
@@ -64,6 +66,12 @@ def signal_facts(streams: Iterable[StreamInfo]) -> dict[str, str]:
         name = f"{', '.join(channel.name for channel in info.channels)} at {info.fs:g} Hz"
         names.setdefault("Leads" if info.is_ecg else "Signals", {})[name] = None
     return {heading: "; ".join(some) for heading, some in names.items()}
+
+
+def whose(patient: Mapping[str, str]) -> str:
+    """Name a patient in one line, from the facts about them."""
+    marks = {"Patient": "{}", "Identifier": "ID {}", "Born": "born {}"}
+    return " · ".join(form.format(patient[key]) for key, form in marks.items() if key in patient)
 
 
 def counted(count: int, noun: str) -> str:
@@ -90,6 +98,14 @@ def local(utc: float) -> datetime:
 
 def date_and_time(utc: float) -> str:
     return f"{local(utc):%Y-%m-%d %H:%M:%S %Z}"
+
+
+def shown_s(content: Content, time_s: float) -> float:
+    """Return the seconds that `moment` spells: since midnight, or since the signal's start."""
+    if content.utc is None:
+        return time_s
+    clock = local(content.utc(time_s))
+    return (clock - clock.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()
 
 
 def moment(content: Content, time_s: float) -> str:

@@ -8,10 +8,12 @@
   nobody, so that it is not taken for the next patient's, and goes when it clears.
 """
 
+import json
 import math
 import sqlite3
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
+from typing import Any
 
 from pydantic import TypeAdapter
 
@@ -39,12 +41,13 @@ _COLUMN_OF = {
     "left_behind": "left_behind",
     "moved_to": "moved_to",
     "severity": "severity",
+    "breach": "breach",
 }
-_COLUMNS = f"{', '.join(_COLUMN_OF.values())}, acknowledged_by, acknowledged_utc, cleared"
+COLUMNS = f"{', '.join(_COLUMN_OF.values())}, acknowledged_by, acknowledged_utc, cleared"
 _ALARM = TypeAdapter(Alarm)
 
 _WRITE = f"""
-INSERT OR REPLACE INTO alarms (bed, name, technical, written_at, {_COLUMNS})
+INSERT OR REPLACE INTO alarms (bed, name, technical, written_at, {COLUMNS})
 VALUES (:bed, :name, :technical, :at, :{", :".join(_COLUMN_OF)}, :first_by, :first_utc, :cleared)"""
 
 # Late news of a stay can leave an alarm just outside it, so a patient's stays share out all time.
@@ -78,7 +81,7 @@ _LAST_ACKNOWLEDGED = """name IN (
     ) WHERE place <= :most
 )"""
 
-_Row = tuple[Alarm, str | None, float | None, bool]  # as `_COLUMNS`
+_Row = tuple[Alarm, str | None, float | None, bool]  # as `COLUMNS`
 
 
 def write_alarm(db: sqlite3.Connection, changed: AlarmChanged, stamp: Stamp) -> None:
@@ -92,7 +95,12 @@ def write_alarm(db: sqlite3.Connection, changed: AlarmChanged, stamp: Stamp) -> 
             return
         if first_utc is not None:
             by, utc = first_by, first_utc + _step_s(old, alarm)
-    more = {"technical": alarm.kind.technical, "at": stamp.at, "cleared": cleared}
+    more: dict[str, object] = {
+        "technical": alarm.kind.technical,
+        "at": stamp.at,
+        "cleared": cleared,
+    }
+    more["breach"] = alarm.breach and json.dumps(asdict(alarm.breach))
     db.execute(_WRITE, asdict(alarm) | key | more | {"first_by": by, "first_utc": utc})
     if cleared:
         db.execute(f"DELETE FROM alarms WHERE bed = :bed AND name = :name AND {_ERASED}", key)
@@ -141,12 +149,16 @@ def history(db: sqlite3.Connection, where: Mapping[str, float | None]) -> list[S
     ]
 
 
+def from_columns(row: Sequence[Any]) -> _Row:
+    *fields, by, utc, cleared = row
+    alarm = dict(zip(_COLUMN_OF, fields, strict=True))
+    alarm["breach"] = json.loads(alarm["breach"] or "null")
+    return _ALARM.validate_python(alarm), by, utc, cleared
+
+
 def _rows(db: sqlite3.Connection, condition: str, values: Mapping[str, object]) -> list[_Row]:
-    query = f"SELECT {_COLUMNS} FROM alarms WHERE bed = :bed AND {condition} ORDER BY time_s, kind"
-    return [
-        (_ALARM.validate_python(dict(zip(_COLUMN_OF, fields, strict=True))), by, utc, cleared)
-        for *fields, by, utc, cleared in db.execute(query, values)
-    ]
+    query = f"SELECT {COLUMNS} FROM alarms WHERE bed = :bed AND {condition} ORDER BY time_s, kind"
+    return [from_columns(row) for row in db.execute(query, values)]
 
 
 def _is_behind(alarm: Alarm, other: Alarm) -> bool:

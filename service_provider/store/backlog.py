@@ -16,9 +16,11 @@ from service_provider.messages.journal import (
     VitalFound,
     WaveReceived,
 )
+from service_provider.store.audit import AuditEntry
 from service_provider.store.clock import Stamp
 
 MAX_BYTES = 128 << 20
+MAX_AUDIT_ENTRIES = 10_000
 ENTRY_BYTES = 600  # about what the objects of one entry take, apart from its samples
 
 Stamped = tuple[Stamp, Recordable]  # with when it was submitted
@@ -79,6 +81,31 @@ class Backlog:
             while queue and self._bytes > MAX_BYTES:
                 self._bytes -= _size(queue.popleft()[1])
                 self.dropped += 1
+
+
+class AuditBacklog:
+    """An entry stays until it is committed, so it can always be read. Safe from any thread."""
+
+    def __init__(self) -> None:
+        self.dropped = 0
+        self._lock = Lock()
+        self._entries: dict[str, AuditEntry] = {}
+
+    def add(self, entry: AuditEntry) -> None:
+        with self._lock:
+            self._entries[entry.id] = entry
+            if len(self._entries) > MAX_AUDIT_ENTRIES:
+                del self._entries[next(iter(self._entries))]
+                self.dropped += 1
+
+    def waiting(self) -> list[AuditEntry]:
+        with self._lock:
+            return list(self._entries.values())
+
+    def remove(self, written: Iterable[AuditEntry]) -> None:
+        with self._lock:
+            for entry in written:
+                self._entries.pop(entry.id, None)
 
 
 def _size(entry: Recordable) -> int:

@@ -153,7 +153,8 @@ def _write(db: sqlite3.Connection, bed: int, row: _Row, written_utc: float) -> N
     updates = ", ".join(f"{name} = excluded.{name}" for name in ("written_utc", *_Row._fields[1:]))
     db.execute(
         f"INSERT INTO stays ({columns}) VALUES (?, ?{', ?' * len(row)}) ON CONFLICT (id) DO UPDATE"
-        f" SET {updates}, limits = iif(excluded.erased, '{{}}', limits)",
+        f" SET {updates}, limits = iif(excluded.erased, '{{}}', limits),"
+        " settings = iif(excluded.erased, '{}', settings)",
         (bed, written_utc, *row),
     )
 

@@ -16,19 +16,32 @@ from pydantic import TypeAdapter
 
 from dsp.findings import Beat, Rhythm
 from protocol.stream import Channel
+from service_provider.alarms.kinds import Kind
+from service_provider.alarms.settings import AlarmSettings
 from service_provider.analysis.agreement import reconcile
 from service_provider.analysis.episodes import Episode
 from service_provider.analysis.vitals.findings import Breath, Pulse, VitalsAt
 from service_provider.messages.checkpoint import Checkpoint, KnownStream, KnownWave
 from service_provider.messages.journal import AlarmChanged, Occupancy
-from service_provider.store import alarms, cells, strips, vitals
+from service_provider.store import alarms, cells, review, strips, vitals
 from service_provider.store.anchors import Anchor, anchors_between, stream_at, time_at, utc_at
+from service_provider.store.audit import AuditEntry, AuditFilter, read_entries
 from service_provider.store.beats import NO_BEATS, WITHIN, last_beat_s, read_beats, read_trend
 from service_provider.store.chunks import LOOSE, MAX_CHUNK_S, OVERLAPS, PACKED, Chunk, read_chunks
 from service_provider.store.clock import read_clock
 from service_provider.store.database import explained, open_to_read, transaction
+from service_provider.store.layout import load_moment
+from service_provider.store.review import AlarmFilter, ListedAlarm, Tallied
 from service_provider.store.streams import StoredStream, ecg_streams, load_streams
-from service_provider.store.values import Patient, Sensed, Stay, StoredAlarm, StoreError, Strip
+from service_provider.store.values import (
+    Patient,
+    Registered,
+    Sensed,
+    Stay,
+    StoredAlarm,
+    StoreError,
+    Strip,
+)
 from service_provider.store.waves import latest_waves
 
 Where = dict[str, float]  # a query's `bed`, `start` and `end`
@@ -36,6 +49,7 @@ Where = dict[str, float]  # a query's `bed`, `start` and `end`
 _UNWRITTEN = 0  # the id of the first stay of a bed of which nothing is recorded yet
 _TOUCHING_S = 1e-8  # a stream that only touches a range is not in it
 _NAME_STEP_S = 0.001  # between the starts of two alarms whose names differ
+_OCCUPANCY = "start_s, patient, limits, settings"
 _LIMITS = TypeAdapter(dict[str, float])
 
 
@@ -64,37 +78,65 @@ class Reader:
         with self._snapshot() as db:
             return [bed for (bed,) in db.execute("SELECT DISTINCT bed FROM stays ORDER BY bed")]
 
-    def patients(self) -> list[tuple[int, Patient, int | None]]:
+    def patients(self) -> list[Registered]:
         """Return everyone, with their bed unless they were discharged."""
         with self._snapshot() as db:
             rows = db.execute(
                 "SELECT patients.id, details, bed FROM patients"
                 " LEFT JOIN stays ON patient = patients.id AND end_s IS NULL ORDER BY 1"
             )
-            return [(key, Patient.model_validate_json(details), bed) for key, details, bed in rows]
+            return [
+                Registered(key, Patient.model_validate_json(details), bed)
+                for key, details, bed in rows
+            ]
+
+    def audit(self, wanted: AuditFilter, most: int) -> list[AuditEntry]:
+        """Return who changed what, the latest first."""
+        with self._snapshot() as db:
+            return read_entries(db, wanted, most)
+
+    def discharges(self) -> dict[int, float]:
+        """Return when each patient who is in no bed left their last, by the clock."""
+        with self._snapshot() as db:
+            ended = "patient IS NOT NULL GROUP BY patient HAVING count(end_s) = count(*)"
+            return dict(db.execute(f"SELECT patient, max(written_utc) FROM stays WHERE {ended}"))
 
     def occupancies(self) -> dict[int, Occupancy]:
         """Return the current stay of every bed of which something is recorded."""
         with self._snapshot() as db:
-            rows = db.execute("SELECT bed, start_s, patient, limits FROM stays WHERE end_s IS NULL")
-            return {
-                bed: Occupancy(at_s, who, json.loads(limits)) for bed, at_s, who, limits in rows
-            }
+            rows = db.execute(f"SELECT bed, {_OCCUPANCY} FROM stays WHERE end_s IS NULL")
+            return {bed: _occupancy(*stay) for bed, *stay in rows}
 
     def stays(self, bed: int) -> list[Stay]:
         """Return a bed's stays, the current one last. There is always that one."""
         with self._snapshot() as db:
-            rows = db.execute(
-                "SELECT stays.id, patient, details, start_s, end_s FROM stays"
-                " LEFT JOIN patients ON patient = patients.id"
-                " WHERE bed = ? AND NOT erased ORDER BY end_s IS NULL, start_s, end_s, 1",
-                (bed,),
-            )
-            found = [
-                Stay(key, bed, patient, details and Patient.model_validate_json(details), *times)
-                for key, patient, details, *times in rows
-            ]
+            found = _stays(db, "bed = ? ORDER BY end_s IS NULL, start_s, end_s, 1", bed)
         return found or [Stay(_UNWRITTEN, bed, None, None, 0.0, None)]
+
+    def stay(self, stay_id: int) -> Stay | None:
+        """Return a stay of any bed, unless it has expired or been erased."""
+        with self._snapshot() as db:
+            return next(iter(_stays(db, "stays.id = ?", stay_id)), None)
+
+    def stays_of(self, patient_id: int) -> list[Stay]:
+        """Return a patient's stays, oldest first. Everyone in the record has one at least."""
+        # Ids are in the order in which we heard of them, which a standby may do all at once.
+        by_stamp = "end_s IS NULL, json_extract(began, '$[0]'), 1"
+        with self._snapshot() as db:
+            return _stays(db, f"patient = ? ORDER BY {by_stamp}", patient_id)
+
+    def period(self, stay: Stay) -> tuple[float, float | None]:
+        """Return the clock when a stay began, and when it ended if it has.
+
+        A bed's time may stand still until its sensor comes, so what was noted then comes first.
+        """
+        with self._snapshot() as db:
+            query = "SELECT began, ended FROM stays WHERE id = ?"
+            moments = db.execute(query, (stay.id,)).fetchone() or (None, None)
+            start_utc, end_utc = (text and load_moment(text).utc for text in moments)
+        if stay.end_s is None:
+            return start_utc or self.utc(stay, stay.start_s), None
+        return start_utc or self.utc(stay, stay.start_s), end_utc or self.utc(stay, stay.end_s)
 
     def span(self, stay: Stay) -> tuple[float, float] | None:
         """Return when the stay's stored signal begins and ends."""
@@ -197,6 +239,21 @@ class Reader:
             whose = {"stay": stay.id, "patient": patient_id, "from": start_s, "to": end_s}
             return alarms.history(db, _bounds(db, stay) | whose)
 
+    def listed_alarms(
+        self, wanted: AlarmFilter, most: int | None = None, offset: int = 0
+    ) -> list[ListedAlarm]:
+        """Return alarms of every bed and stay, the latest first by the clock."""
+        with self._snapshot() as db:
+            return review.listed(db, wanted, most, offset)
+
+    def alarm_counts(self, wanted: AlarmFilter) -> dict[Kind, int]:
+        with self._snapshot() as db:
+            return review.counts(db, wanted)
+
+    def alarm_tallies(self, wanted: AlarmFilter) -> list[Tallied]:
+        with self._snapshot() as db:
+            return review.tallies(db, wanted)
+
     def last_changes(self, bed: int) -> list[AlarmChanged]:
         """Return each of a bed's alarms as its board last had it, oldest first."""
         with self._snapshot() as db:
@@ -270,11 +327,11 @@ class Reader:
         """Return where a bed stood at the last commit."""
         with self._snapshot() as db:
             current = "FROM stays WHERE bed = ? AND end_s IS NULL"
-            query = f"SELECT start_s, written_utc, patient, limits {current}"
+            query = f"SELECT written_utc, {_OCCUPANCY} {current}"
             if (row := db.execute(query, (bed,)).fetchone()) is None:
                 return None
-            start_s, began_utc, patient_id, limits = row
-            occupancy = Occupancy(start_s, patient_id, json.loads(limits))
+            began_utc, occupancy = row[0], _occupancy(*row[1:])
+            start_s = occupancy.start_s
             streams = load_streams(db, bed).values()
             ends = [(stream.end_s, stream.written.utc) for stream in streams]
             time_s, utc = max([(start_s, began_utc), *ends])
@@ -296,8 +353,9 @@ class Reader:
         self.patients()
         with self._snapshot() as db:
             read_clock(db)
-            for (limits,) in db.execute("SELECT limits FROM stays"):
+            for limits, settings in db.execute("SELECT limits, settings FROM stays"):
                 _LIMITS.validate_json(limits)
+                AlarmSettings.model_validate_json(settings)
         for bed in self.beds():
             self.restore(bed)
             with self._snapshot() as db:
@@ -313,6 +371,18 @@ class Reader:
                 # Its name alone, since the message may quote a patient's details.
                 cause = f"a row makes no sense ({type(error).__name__})"
                 raise StoreError(f"the record is damaged: {cause}") from error
+
+
+def _stays(db: sqlite3.Connection, which: str, value: int) -> list[Stay]:
+    rows = db.execute(
+        "SELECT stays.id, bed, patient, details, start_s, end_s FROM stays"
+        f" LEFT JOIN patients ON patient = patients.id WHERE NOT erased AND {which}",
+        (value,),
+    )
+    return [
+        Stay(key, bed, patient, details and Patient.model_validate_json(details), *times)
+        for key, bed, patient, details, *times in rows
+    ]
 
 
 def _bounds(
@@ -377,3 +447,8 @@ def _found_span(db: sqlite3.Connection, table: str, where: Where) -> tuple[float
         return ()
     (last_s,) = db.execute(f"{times} DESC LIMIT 1", where).fetchone()
     return first[0], math.nextafter(last_s, math.inf)
+
+
+def _occupancy(start_s: float, patient_id: int | None, limits: str, settings: str) -> Occupancy:
+    chosen = AlarmSettings.model_validate_json(settings)
+    return Occupancy(start_s, patient_id, json.loads(limits), chosen)

@@ -10,6 +10,7 @@ from service_provider.store.anchors import expire_anchors
 from service_provider.store.beats import WITHIN
 from service_provider.store.chunks import LOOSE, OVERLAPS, PACKED
 from service_provider.store.stays import remove_patients_without_stays
+from service_provider.store.verdicts import expire_verdicts
 from service_provider.store.vitals import VITAL_TABLES
 
 _ROWS_IN_A_STEP = {
@@ -69,6 +70,7 @@ def expire(db: sqlite3.Connection, bed: int, before: float, now: float) -> tuple
         for table in ("episodes", "stays"):
             db.execute(_NOTE_ENDS.format(table), old)
         db.execute(f"DELETE FROM alarms WHERE {_OLD} AND cleared", old)
+        expire_verdicts(db, bed)
         db.execute(f"DELETE FROM episodes WHERE {_LONG_ENDED}", old)
         expire_anchors(db, bed, before)
         streams = db.execute(_STREAMS, old).rowcount

@@ -197,12 +197,56 @@ CREATE TABLE vital_trend (
 ) WITHOUT ROWID;
 """
 
-MIGRATIONS = (_VERSION_1, _VERSION_2, _VERSION_3, _VERSION_4)
+# `change` is the old and the new values, as JSON. A personal one is in `audit_personal` instead.
+_AUDIT = """
+CREATE TABLE audit (
+    number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, utc REAL NOT NULL, user TEXT NOT NULL,
+    via TEXT NOT NULL, address TEXT NOT NULL, at_partner INTEGER NOT NULL, action TEXT NOT NULL,
+    bed INTEGER, patient_id INTEGER, alarm TEXT, personal INTEGER NOT NULL, change TEXT,
+    written_at REAL NOT NULL
+);
+CREATE INDEX audit_by_time ON audit (utc);
+CREATE INDEX audit_by_age ON audit (written_at);
+CREATE TABLE audit_personal (
+    entry TEXT PRIMARY KEY, patient INTEGER, written_at REAL NOT NULL, change TEXT NOT NULL
+);
+"""
+
+# Each bed's latest standby is kept even when it has ended, or the other provider might revive it.
+_ALARM_SETTINGS = """
+ALTER TABLE stays ADD settings TEXT NOT NULL DEFAULT '{}';
+CREATE TABLE bed_standbys (
+    bed INTEGER PRIMARY KEY, stamp INTEGER NOT NULL, given_utc REAL NOT NULL, lasts_s REAL,
+    ended INTEGER NOT NULL
+);
+"""
+
+# `patient` is the one under whom the alarm was listed when it was judged.
+_VERDICTS = """
+CREATE TABLE verdicts (
+    bed INTEGER NOT NULL, name TEXT NOT NULL, patient INTEGER, is_true INTEGER NOT NULL,
+    note TEXT NOT NULL, user TEXT NOT NULL, utc REAL NOT NULL,
+    PRIMARY KEY (bed, name)
+) WITHOUT ROWID;
+"""
+
+_BREACH = "ALTER TABLE alarms ADD breach TEXT;"  # as JSON
+
+_VERSION_5 = f"""
+{_ALARM_SETTINGS}
+{_BREACH}
+{_VERDICTS}
+{_AUDIT}
+"""
+
+MIGRATIONS = (_VERSION_1, _VERSION_2, _VERSION_3, _VERSION_4, _VERSION_5)
 """Step n takes a file from version n to version n + 1, in one transaction."""
 
 _VIEWS_OF_VERSION_1 = f"""
 CREATE TEMP VIEW clock AS {_FIRST_CLOCK};
 CREATE TEMP VIEW anchors AS {_FIRST_ANCHORS};
+CREATE TEMP VIEW stays AS SELECT *, NULL AS began, NULL AS ended, '{{}}' AS settings
+FROM main.stays;
 CREATE TEMP VIEW streams AS SELECT *, written_utc AS written_at FROM main.streams;
 CREATE TEMP VIEW alarms AS SELECT
     bed, name, kind, reason, time_s, end_s, acknowledged_by, acknowledged_utc, technical,
@@ -210,7 +254,7 @@ CREATE TEMP VIEW alarms AS SELECT
     acknowledged_by AS renewal_acknowledged_by, acknowledged_utc AS renewal_acknowledged_utc,
     {_PATIENT_OF_ALARM} AS patient, NOT ({_WAS_ON_BOARD}) AS cleared,
     0 AS renewals, NULL AS renewed_utc, 0 AS escalated, 0 AS left_behind, NULL AS moved_to,
-    NULL AS severity, NULL AS own_priority
+    NULL AS severity, NULL AS own_priority, NULL AS breach
 FROM main.alarms AS alarms;
 """
 
@@ -223,12 +267,26 @@ def _empty_view(name: str, *columns: str) -> str:
 _VIEWS_OF_VERSION_2 = _empty_view("pacing")
 
 _VIEWS_OF_VERSION_3 = f"""
-CREATE TEMP VIEW IF NOT EXISTS alarms AS SELECT *, NULL AS own_priority FROM main.alarms;
+CREATE TEMP VIEW IF NOT EXISTS alarms AS
+    SELECT *, NULL AS own_priority, NULL AS breach FROM main.alarms;
 {_empty_view("all_pulses", "signal", "quality", "systolic", "diastolic")}
 {_empty_view("all_breaths", "quality")}
 {"".join(_empty_view(name, *FIGURES) for name in ("vitals", "loose_vitals", "all_vitals"))}
 {_empty_view("vital_trend", *_CELL)}
 """
 
-VIEWS = (_VIEWS_OF_VERSION_1, _VIEWS_OF_VERSION_2, _VIEWS_OF_VERSION_3)
+_AUDIT_VIEWS = _empty_view(
+    "audit",
+    *("number", "id", "utc", "user", "via", "address", "at_partner", "action", "patient_id"),
+    *("alarm", "personal", "change"),
+) + _empty_view("audit_personal", "entry", "change")
+
+_VIEWS_OF_VERSION_4 = f"""
+CREATE TEMP VIEW IF NOT EXISTS stays AS SELECT *, '{{}}' AS settings FROM main.stays;
+CREATE TEMP VIEW IF NOT EXISTS alarms AS SELECT *, NULL AS breach FROM main.alarms;
+{_empty_view("verdicts", "name", "is_true", "note", "user", "utc")}
+{_AUDIT_VIEWS}
+"""
+
+VIEWS = (_VIEWS_OF_VERSION_1, _VIEWS_OF_VERSION_2, _VIEWS_OF_VERSION_3, _VIEWS_OF_VERSION_4)
 """Those of a file's version and later show it to a reader as if migrated, and are not stored."""

@@ -2,7 +2,9 @@
 
 Whatever the order in which they hear of each other's changes, both come to the same:
 
-- Of a patient's details, and of their limits, the later holds. An erasure holds for good.
+- Of a patient's details, and of their limits with their alarm settings, the later holds.
+  An erasure holds for good.
+- Of a bed's standbys the later holds, until either has ended it or a patient is given the bed.
 - Stays are only added, and of two ends of a stay the earlier holds.
 - A stay is ended by any that begins later in its bed, or with its patient. Its patient remains.
 - If that later stay is the same person's in the same bed, it keeps the limits that were set.
@@ -11,15 +13,18 @@ Whatever the order in which they hear of each other's changes, both come to the 
 "Later" goes by stamps, never by a moment's UTC, which is on the clock of whoever holds it.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import Field
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
-from service_provider.store.values import Patient
+from service_provider.alarms.settings import USUAL_SETTINGS, AlarmSettings
+from service_provider.messages.journal import StandbyOrder
+from service_provider.store.values import PARTICULARS, Patient
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -42,17 +47,36 @@ class Moment:
 
 @dataclass(frozen=True, slots=True)
 class Setting:
-    """What people have laid over the ward file's limits."""
+    """What people have laid over the ward file's limits, and chosen of the alarms."""
 
     stamp: Stamp = 0  # 0 if nobody has set any
     limits: dict[str, float] = field(default_factory=dict)
+    alarms: AlarmSettings = USUAL_SETTINGS
 
 
 @dataclass(frozen=True, slots=True)
 class Person:
+    """A released provider refuses details that it does not know, so those travel beside them."""
+
     stamp: Stamp
     details: Patient
     setting: Setting
+
+    @model_serializer(mode="wrap")
+    def _set_particulars_apart(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        sent: dict[str, Any] = dump(self)
+        apart = {
+            name: sent["details"].pop(name) for name in sorted(PARTICULARS & {*sent["details"]})
+        }
+        return sent | {"particulars": apart} if apart else sent
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_particulars_in(cls, sent: object) -> object:
+        match sent:
+            case {"details": dict(details), "particulars": dict(apart), **rest}:
+                return rest | {"details": details | apart}
+        return sent
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,12 +118,23 @@ class SharedRecord:
     stays: dict[str, SharedStay] = field(default_factory=dict)
     vacant: dict[int, Setting] = field(default_factory=dict)
     expired: dict[int, Expired] = field(default_factory=dict)
+    standbys: dict[int, StandbyOrder] = field(default_factory=dict)
+
+    def in_force(self) -> dict[int, StandbyOrder]:
+        """Return the bed standbys that nothing has ended."""
+        orders = {bed: order for bed, order in self.standbys.items() if not order.ended}
+        arrivals = [(stay.bed, stay.began.stamp) for stay in self.stays.values()]
+        for bed, stamp in (*arrivals, *((bed, e.began) for bed, e in self.expired.items())):
+            if bed in orders and stamp > orders[bed].stamp:
+                del orders[bed]
+        return orders
 
     def shifted(self, step_s: float) -> "SharedRecord":
         """Return it on a clock that is so far ahead."""
         stays = {uid: stay.shifted(step_s) for uid, stay in self.stays.items()}
         expired = {b: replace(e, ended=e.ended.shifted(step_s)) for b, e in self.expired.items()}
-        return replace(self, stays=stays, expired=expired)
+        standbys = {b: replace(o, given_utc=o.given_utc + step_s) for b, o in self.standbys.items()}
+        return replace(self, stays=stays, expired=expired, standbys=standbys)
 
     def latest_stamp(self) -> int:
         stamps = [
@@ -107,6 +142,7 @@ class SharedRecord:
             *((stay.ended or stay.began).stamp for stay in self.stays.values()),
             *(setting.stamp for setting in self.vacant.values()),
             *(expired.ended.stamp for expired in self.expired.values()),
+            *(order.stamp for order in self.standbys.values()),
         ]
         return max(stamps, default=0)
 
@@ -116,7 +152,8 @@ class SharedRecord:
         named = {stay.patient for stay in stays.values()}
         people = {u: p for u, p in self.people.items() if u in named or p != told.people.get(u)}
         vacant, expired = _changed(self.vacant, told.vacant), _changed(self.expired, told.expired)
-        return SharedRecord(people, self.erased - told.erased, stays, vacant, expired)
+        standbys = _changed(self.standbys, told.standbys)
+        return SharedRecord(people, self.erased - told.erased, stays, vacant, expired, standbys)
 
     def joined(self, other: "SharedRecord") -> "SharedRecord":
         """Return all that either knows, with conflicts left as they are."""
@@ -129,6 +166,7 @@ class SharedRecord:
             {u: replace(s, patient=None) if s.patient in erased else s for u, s in stays.items()},
             _joined(self.vacant, other.vacant, _later),
             _joined(self.expired, other.expired, lambda *both: max(both, key=lambda e: e.began)),
+            _joined(self.standbys, other.standbys, _later_order),
         )
 
     def merged(self, news: "SharedRecord", now: Callable[[int], Moment]) -> "SharedRecord":
@@ -155,7 +193,7 @@ class SharedRecord:
         vacant = _settle_vacant(_since_expired(both.vacant, self, news), stays, people)
         named = {stay.patient for stay in stays.values()}
         people = {uid: person for uid, person in people.items() if uid in named}
-        return SharedRecord(people, both.erased, stays, vacant, self.expired)
+        return SharedRecord(people, both.erased, stays, vacant, self.expired, both.standbys)
 
 
 def in_order(stays: Mapping[str, SharedStay]) -> list[tuple[str, SharedStay]]:
@@ -171,12 +209,28 @@ def _joined(ours: dict[K, V], theirs: dict[K, V], join: Callable[[V, V], V]) -> 
 
 
 def _later(*settings: Setting) -> Setting:
-    return max(settings, key=lambda each: (each.stamp, sorted(each.limits.items())))
+    """A provider that knows no alarm settings tells ours back without them, under our stamp."""
+
+    def order(each: Setting) -> tuple[object, ...]:
+        chosen = each.alarms != USUAL_SETTINGS, each.alarms.model_dump_json()
+        return each.stamp, chosen, sorted(each.limits.items())
+
+    return max(settings, key=order)
+
+
+def _later_order(*orders: StandbyOrder) -> StandbyOrder:
+    return max(orders, key=lambda each: (each.stamp, each.ended, -(each.lasts_s or math.inf)))
 
 
 def _join_people(ours: Person, theirs: Person) -> Person:
-    later = max(ours, theirs, key=lambda each: (each.stamp, each.details.model_dump_json()))
+    later = max(ours, theirs, key=_precedence)
     return replace(later, setting=_later(ours.setting, theirs.setting))
+
+
+def _precedence(person: Person) -> tuple[int, str, int, str]:
+    """A released provider gives our details back without their particulars, and must not win."""
+    whole = person.details.model_dump_json()
+    return person.stamp, person.details.model_dump_json(exclude={*PARTICULARS}), len(whole), whole
 
 
 def _join_stays(ours: SharedStay, theirs: SharedStay) -> SharedStay:
@@ -213,7 +267,11 @@ def _settle_beds(stays: dict[str, SharedStay], people: dict[str, Person]) -> Non
 
 
 def _same_person(one: Patient, other: Patient) -> bool:
-    marks = (one.identifier, other.identifier), (one.birth_date, other.birth_date)
+    marks = (
+        (one.identifier, other.identifier),
+        (one.authority, other.authority),
+        (one.birth_date, other.birth_date),
+    )
     told_apart = any(ours and theirs and ours != theirs for ours, theirs in marks)
     return one.name.casefold() == other.name.casefold() and not told_apart
 

@@ -8,8 +8,10 @@ import json
 import os
 import sqlite3
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import astuple, replace
 
+from service_provider.alarms.settings import AlarmSettings
+from service_provider.messages.journal import StandbyOrder
 from service_provider.store import alarms, layout, stays
 from service_provider.store.anchors import utc_at
 from service_provider.store.layout import dump_moment, load_moment
@@ -38,11 +40,12 @@ SELECT id, bed, patient, end_s, written_utc, began FROM stays
 WHERE uid IS NOT NULL AND end_s IS NOT NULL AND ended IS NULL"""
 
 _STAYS = """
-SELECT stays.uid, bed, patients.uid, began, ended, overruled, limits_stamp, limits
+SELECT stays.uid, bed, patients.uid, began, ended, overruled, limits_stamp, limits, settings
 FROM stays LEFT JOIN patients ON patient = patients.id WHERE stays.uid IS NOT NULL"""
 
 _VACANT = """
-SELECT bed, limits_stamp, limits FROM stays WHERE uid IS NULL AND end_s IS NULL AND limits_stamp"""
+SELECT bed, limits_stamp, limits, settings FROM stays
+WHERE uid IS NULL AND end_s IS NULL AND limits_stamp"""
 
 
 def mark(db: sqlite3.Connection, stamps: Stamps, utc: float) -> None:
@@ -87,10 +90,10 @@ def _mark(db: sqlite3.Connection, locate: Locate) -> None:
 
 def load(db: sqlite3.Connection) -> SharedRecord:
     found, settings = {}, {}
-    for uid, bed, patient, began, ended, overruled, stamp, limits in db.execute(_STAYS).fetchall():
+    for uid, bed, patient, began, ended, overruled, *setting in db.execute(_STAYS).fetchall():
         moments = load_moment(began), ended and load_moment(ended)
         found[uid] = SharedStay(bed, patient, *moments, bool(overruled))
-        settings[uid] = Setting(stamp, json.loads(limits))
+        settings[uid] = _load_setting(*setting)
     last_stays = _last_stays(found)
     people = {
         uid: Person(stamp, Patient.model_validate_json(details), settings[last_stays[uid]])
@@ -101,12 +104,23 @@ def load(db: sqlite3.Connection) -> SharedRecord:
         people,
         frozenset(uid for (uid,) in db.execute("SELECT uid FROM erased_patients")),
         found,
-        {bed: Setting(stamp, json.loads(limits)) for bed, stamp, limits in db.execute(_VACANT)},
+        {bed: _load_setting(*setting) for bed, *setting in db.execute(_VACANT)},
         {
             bed: Expired(uid, began, load_moment(ended))
             for bed, uid, began, ended in db.execute("SELECT * FROM expired_stays")
         },
+        {
+            bed: StandbyOrder(stamp, given_utc, lasts_s, bool(ended))
+            for bed, stamp, given_utc, lasts_s, ended in db.execute("SELECT * FROM bed_standbys")
+        },
     )
+
+
+def save_standbys(db: sqlite3.Connection, orders: Mapping[int, StandbyOrder], utc: float) -> None:
+    for bed, order in orders.items():
+        stays.current(db, bed, utc)  # a bed follows the record only once it has a stay
+        values = bed, *astuple(order)
+        db.execute("INSERT OR REPLACE INTO bed_standbys VALUES (?, ?, ?, ?, ?)", values)
 
 
 def uids(db: sqlite3.Connection) -> dict[int, str]:
@@ -134,6 +148,7 @@ def merge(
     erased = False
     for bed in sorted({stay.bed for stay in after.stays.values()} | after.vacant.keys()):
         erased |= layout.lay_out(db, bed, after, ids, layout.Now(times_s.get(bed), utc))
+    save_standbys(db, after.since(before).standbys, utc)
     _save_limits(db, after)
     if after.stays != before.stays:
         alarms.reassign(db)
@@ -173,11 +188,20 @@ def _save_people(db: sqlite3.Connection, before: SharedRecord, after: SharedReco
 
 
 def _save_limits(db: sqlite3.Connection, shared: SharedRecord) -> None:
-    update, last_stays = "UPDATE stays SET limits_stamp = ?, limits = ?", _last_stays(shared.stays)
+    update = "UPDATE stays SET limits_stamp = ?, limits = ?, settings = ?"
+    last_stays = _last_stays(shared.stays)
     for uid, person in shared.people.items():
-        setting = person.setting.stamp, json.dumps(person.setting.limits)
-        db.execute(f"{update} WHERE uid = ?", (*setting, last_stays[uid]))
+        db.execute(f"{update} WHERE uid = ?", (*_dump_setting(person.setting), last_stays[uid]))
     vacancies = "SELECT id, bed FROM stays WHERE uid IS NULL AND end_s IS NULL"
     for key, bed in db.execute(vacancies).fetchall():
         vacant = shared.vacant.get(bed, Setting())
-        db.execute(f"{update} WHERE id = ?", (vacant.stamp, json.dumps(vacant.limits), key))
+        db.execute(f"{update} WHERE id = ?", (*_dump_setting(vacant), key))
+
+
+def _load_setting(stamp: int, limits: str, settings: str) -> Setting:
+    return Setting(stamp, json.loads(limits), AlarmSettings.model_validate_json(settings))
+
+
+def _dump_setting(setting: Setting) -> tuple[int, str, str]:
+    chosen = setting.alarms.model_dump_json(exclude_defaults=True)
+    return setting.stamp, json.dumps(setting.limits), chosen

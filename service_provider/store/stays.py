@@ -5,7 +5,8 @@ import sqlite3
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from service_provider.store import alarms
+from service_provider.alarms.settings import AlarmSettings
+from service_provider.store import alarms, audit, verdicts
 from service_provider.store.beats import WITHIN, erase_beats
 from service_provider.store.chunks import LOOSE, OVERLAPS, PACKED, read_chunks, write_chunks
 from service_provider.store.streams import load_streams
@@ -55,18 +56,25 @@ def discharge(db: sqlite3.Connection, patient_id: int, at_s: float, utc: float) 
     _begin(db, bed, None, at_s, utc)
 
 
+def readmit(db: sqlite3.Connection, patient_id: int, bed: int, at_s: float, utc: float) -> None:
+    """Bring back one who was discharged, under the ward file's limits."""
+    if (present := _bed_of(db, patient_id)) is not None:
+        raise Conflict(f"patient {patient_id} is in bed {present}")
+    _occupy(db, bed, patient_id, at_s, utc)
+    save_limits(db, bed, {}, utc)
+
+
 def move(
     db: sqlite3.Connection, patient_id: int, left_at_s: float, bed: int, at_s: float, *, utc: float
 ) -> None:
     """A patient who was discharged comes back this way. Their limits go with them."""
-    left = _bed_of(db, patient_id)
-    _occupy(db, bed, patient_id, at_s, utc)
-    if left is None:
-        save_limits(db, bed, {}, utc)
+    if (left := _bed_of(db, patient_id)) is None:
+        readmit(db, patient_id, bed, at_s, utc)
         return
+    _occupy(db, bed, patient_id, at_s, utc)
     db.execute(
-        "UPDATE stays SET (limits, limits_stamp) ="
-        " (SELECT limits, limits_stamp FROM stays WHERE id = ?) WHERE id = ?",
+        "UPDATE stays SET (limits, settings, limits_stamp) ="
+        " (SELECT limits, settings, limits_stamp FROM stays WHERE id = ?) WHERE id = ?",
         (current(db, left, utc).id, current(db, bed, utc).id),
     )
     _begin(db, left, None, left_at_s, utc)
@@ -75,6 +83,12 @@ def move(
 def save_limits(db: sqlite3.Connection, bed: int, limits: Mapping[str, float], utc: float) -> None:
     values = json.dumps(dict(limits)), current(db, bed, utc).id
     db.execute("UPDATE stays SET limits = ?, limits_stamp = NULL WHERE id = ?", values)
+
+
+def save_settings(db: sqlite3.Connection, bed: int, settings: AlarmSettings, utc: float) -> None:
+    """They share the limits' stamp, since limits make sense only with their profile."""
+    values = settings.model_dump_json(exclude_defaults=True), current(db, bed, utc).id
+    db.execute("UPDATE stays SET settings = ?, limits_stamp = NULL WHERE id = ?", values)
 
 
 def leave(db: sqlite3.Connection, patient_id: int, at_s: float, utc: float) -> None:
@@ -90,8 +104,8 @@ def erase(db: sqlite3.Connection, patient_id: int, utc: float) -> None:
     for bed, start_s, end_s in db.execute(theirs, (patient_id,)).fetchall():
         erase_stretch(db, bed, start_s, end_s)
     db.execute(
-        "UPDATE stays SET patient = NULL, erased = 1, limits = '{}', written_utc = ?"
-        " WHERE patient = ?",
+        "UPDATE stays SET patient = NULL, erased = 1, limits = '{}', settings = '{}',"
+        " written_utc = ? WHERE patient = ?",
         (utc, patient_id),
     )
     remove_patients_without_stays(db)
@@ -112,6 +126,8 @@ def remove_patients_without_stays(db: sqlite3.Connection) -> None:
     db.execute("DELETE FROM patients")
     db.executemany("INSERT INTO patients VALUES (?, ?, ?, ?)", kept)
     alarms.delete_erased(db)
+    verdicts.delete_erased(db)
+    audit.forget_absent_patients(db)
 
 
 def _bed_of(db: sqlite3.Connection, patient_id: int) -> int | None:

@@ -11,16 +11,26 @@ from pathlib import Path
 from threading import RLock
 from typing import Self
 
+from service_provider.alarms.settings import AlarmSettings
 from service_provider.messages.checkpoint import Checkpoint
-from service_provider.messages.journal import AlarmChanged, Occupancy, Recordable
-from service_provider.store import database, retention, sharing, stays
-from service_provider.store.backlog import Backlog, Stamped
+from service_provider.messages.journal import AlarmChanged, Occupancy, Recordable, StandbyOrder
+from service_provider.store import database, retention, review, sharing, stays
+from service_provider.store.audit import (
+    AuditEntry,
+    AuditFilter,
+    expire_entries,
+    latest,
+    write_entries,
+)
+from service_provider.store.backlog import AuditBacklog, Backlog, Stamped
 from service_provider.store.chores import STALLED, STALLED_S, Chores
 from service_provider.store.clock import RecordClock, Stamp
 from service_provider.store.reader import Reader
+from service_provider.store.review import AlarmFilter, ListedAlarm
 from service_provider.store.shared import SharedRecord
 from service_provider.store.stamps import Stamps
-from service_provider.store.values import Patient, StoreError
+from service_provider.store.values import Patient, Registered, StoreError
+from service_provider.store.verdicts import AlarmVerdict, write_verdict
 from service_provider.store.writer import Writer
 
 log = logging.getLogger(__name__)
@@ -35,7 +45,7 @@ TRUNCATE_PAUSE_S = 0.05
 
 
 class Store:
-    """Only `submit` and `failure` never wait for the disk. Every method is safe from any thread.
+    """Only `submit`, `audit` and `failure` never wait for the disk. All is safe from any thread.
 
     A change to a patient comes after the entries that were submitted before it, and is durable on
     return. It raises `Conflict`, `KeyError` for an unknown patient, or `StoreError`.
@@ -76,7 +86,7 @@ class Store:
         jobs = self._check_file, self._try_to_flush, self._sweep, self._purge_log
         self._chores = Chores(jobs, lambda: RETRY_S if self._failure else COMMIT_S)
         self._writer = Writer(self._db, self._chores.note)
-        self._backlog = Backlog()
+        self._backlog, self._unaudited = Backlog(), AuditBacklog()
         self._lock = RLock()  # of the connection, and of the order of commits
         self._failure: str | None = None
         self._dropped = 0  # as last logged
@@ -111,12 +121,24 @@ class Store:
         """Queue a batch, which will be committed whole. Its samples must not change afterwards."""
         self._backlog.add(entries, Stamp(self._clock(), self._age.now()))
 
+    def audit(self, entry: AuditEntry) -> None:
+        """Queue an entry of the audit."""
+        self._unaudited.add(entry)
+
+    def audited(self, wanted: AuditFilter, most: int) -> list[AuditEntry]:
+        """Return entries of the audit, the latest first, with those that wait to be written."""
+        waiting = reversed(self._unaudited.waiting())
+        with Reader(self.data_dir) as reader:
+            return latest([*waiting, *reader.audit(wanted, most)], wanted, most)
+
     def flush(self) -> None:
         """Make all that was submitted durable, or raise `StoreError` and keep it waiting."""
         with self._locked():
-            if not (entries := self._backlog.take()):
+            entries, changes = self._backlog.take(), self._unaudited.waiting()
+            if not (entries or changes):
                 return
             try:
+                self._write_audit(changes)
                 self._write(entries)
             except StoreError as error:
                 self._backlog.put_back(entries)
@@ -129,7 +151,7 @@ class Store:
                 raise
             if self._failure is not None:
                 log.info("the record is being written again")
-            if dropped := self._backlog.dropped - self._dropped:
+            if dropped := self._backlog.dropped + self._unaudited.dropped - self._dropped:
                 log.error("the record lacks %d entries that could not wait any longer", dropped)
             self._failure, self._dropped = None, self._dropped + dropped
 
@@ -143,12 +165,16 @@ class Store:
         self._try_to_flush()
         return self._reader.time_s(bed, utc)
 
+    def patients(self) -> list[Registered]:
+        return self._reader.patients()
+
     def occupants(self) -> dict[int, tuple[int, Patient]]:
         return {bed: (key, who) for key, who, bed in self._reader.patients() if bed is not None}
 
     def current_stays(self) -> tuple[dict[int, Occupancy], dict[int, tuple[int, Patient]]]:
         """Return each bed's stay, and who is in those that are not empty."""
-        return self._reader.occupancies(), self.occupants()
+        orders, stays = self.shared.in_force(), self._reader.occupancies().items()
+        return {b: stay._replace(standby=orders.get(b)) for b, stay in stays}, self.occupants()
 
     def left_at_s(self, bed: int, patient_id: int | None) -> float | None:
         """Return when a patient, or nobody, last left a bed. None if that has been erased."""
@@ -172,6 +198,10 @@ class Store:
         """`left_at_s` is in the time of the old bed, and `at_s` in that of the new."""
         with self._change() as db:
             stays.move(db, patient_id, left_at_s, bed, at_s, utc=self._clock())
+
+    def readmit(self, patient_id: int, bed: int, at_s: float) -> None:
+        with self._change() as db:
+            stays.readmit(db, patient_id, bed, at_s, self._clock())
 
     def erase(self, patient_id: int, at_s: float) -> None:
         """Remove a person and all that was recorded in their stays, from every file."""
@@ -199,6 +229,26 @@ class Store:
         """Replace the limits that people have set for a bed's current stay."""
         with self._change() as db:
             stays.save_limits(db, bed, overrides, self._clock())
+
+    def save_settings(self, bed: int, settings: AlarmSettings, limits: Mapping[str, float]) -> None:
+        """Replace the alarm settings of a bed's current stay, and its limits with them."""
+        with self._change() as db:
+            stays.save_settings(db, bed, settings, self._clock())
+            stays.save_limits(db, bed, limits, self._clock())
+
+    def save_standby(self, bed: int, order: StandbyOrder) -> None:
+        """Keep a bed standby or its end, unless the record has a later one."""
+        with self._change() as db:
+            orders = self.shared.joined(SharedRecord(standbys={bed: order})).standbys
+            sharing.save_standbys(db, {bed: orders[bed]}, self._clock())
+
+    def judge(self, bed: int, name: str, verdict: AlarmVerdict | None) -> ListedAlarm | None:
+        """Give an alarm a verdict, or withdraw it. Return the alarm as it was, if it is listed."""
+        with self._change() as db:
+            alarm = next(iter(review.listed(db, AlarmFilter(bed=bed, name=name))), None)
+            if alarm:
+                write_verdict(db, bed, name, alarm.patient_id, verdict)
+            return alarm
 
     def close(self) -> None:
         """Write what is waiting if the disk allows, and release the folder."""
@@ -230,6 +280,12 @@ class Store:
             self._damage = str(error)
             raise
         self._damage = None
+
+    def _write_audit(self, changes: list[AuditEntry]) -> None:
+        if changes:
+            with self._transaction() as db:
+                write_entries(db, changes, self._age.now())
+            self._unaudited.remove(changes)
 
     def _write(self, entries: list[Stamped]) -> None:
         """An entry that makes no sense is sought by halving, and costs only itself."""
@@ -271,6 +327,7 @@ class Store:
                     self._writer.forget(bed)
                 if more and bed not in self._to_sweep:
                     self._to_sweep.append(bed)
+            expire_entries(db, now, self._retention_s)
             has_expired = sharing.count_stays(db) != len(self.shared.stays)
         if has_expired:
             with self._change():

@@ -6,6 +6,8 @@ from typing import Annotated, Self
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, model_validator
 
+STATION = Path(__file__).with_name("station")
+
 HostName = Annotated[str, StringConstraints(pattern=r"^[\w.-]+$", max_length=253, to_lower=True)]
 
 
@@ -14,8 +16,12 @@ class AccessError(OSError):
 
 
 class UserRole(StrEnum):
-    """A viewer reads. An operator also acknowledges alarms, and edits limits and patients."""
+    """A viewer reads. An operator also acknowledges alarms, and edits limits and patients.
 
+    The role of metrics reads those alone.
+    """
+
+    METRICS = "metrics"
     VIEWER = "viewer"
     OPERATOR = "operator"
 

@@ -70,6 +70,14 @@ tests:
           - exp_labels: { bed: "1", priority: low }
             exp_annotations: { summary: "Bed 1: every provider has lost samples beyond repair" }
 
+  - name: a sensor that is back from bed standby has lost nothing
+    interval: 1s
+    input_series:
+      - { series: 'pmah_bed_standby{instance="a", bed="1"}', values: 1x10 0x30 }
+      - { series: 'pmah_samples_missing_total{instance="a", bed="1"}', values: 0x10 90x30 }
+    alert_rule_test:
+      - { alertname: SignalLost, eval_time: 25s }
+
   - name: an alarm that escalates has not ended, until no priority of it is left
     interval: 1s
     input_series:

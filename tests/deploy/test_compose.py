@@ -188,10 +188,10 @@ def test_every_node_is_healthy_and_a_stopped_sensor_is_not(ward):
 def test_an_asystole_is_notified_once_and_a_dead_provider_too(ward):
     eventually(lambda: ward.notified(kind="asystole"), "the asystole at the webhook")
     eventually(lambda: len(ward.query('pmah_alarm_active{kind="asystole"} == 1')) == 2, "both")
-    [alarm] = [a for a in ward.api("prometheus", "alarms") if a["kind"] == "asystole"]
+    [alarm] = [a for a in ward.api("operator", "alarms") if a["kind"] == "asystole"]
     acknowledge = f"alarms/{alarm['id']}/acknowledge"
     with pytest.raises(ConnectionError):
-        ward.api("prometheus", acknowledge, "POST")
+        ward.api("prometheus", "patients")
     assert ward.api("operator", acknowledge, "POST")["acknowledged_by"] == "operator"
 
     earlier = len(ward.notified(alertname="ProviderDown"))  # while it was starting

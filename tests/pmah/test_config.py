@@ -41,6 +41,8 @@ def test_a_ward_file_reads_however_it_was_saved(tmp_path, encoding, newline):
         ("[[beds]]\nid = 1\nlimits = { brady = 130 }", "limits of bed 1: the brady limits"),
         ("[[beds]]\nid = 1\nlimits = { slow = 30 }", "slow is not a known setting"),
         ('[[beds]]\nid = 1\nscenario = [{ rhythm = "jig", seconds = 5 }]', "scenario[0].rhythm"),
+        ('[[beds]]\nid = 1\nlabel = "2"\n[[beds]]\nid = 2', "2 beds would be called '2'"),
+        ('[[beds]]\nid = 1\nlabel = "a\\u001b[2J"', "label: must be printable"),
         ("[[beds]\n", "not valid TOML"),
         ("a = " + "[" * 5000, "not valid TOML"),
         ("#" * (2 << 20), "1 MiB at most"),

@@ -28,6 +28,21 @@ def test_with_a_fifth_of_datagrams_lost_all_arrives_and_mostly_within_half_a_sec
     assert bed.master.node.counters.datagrams_lost / sent == pytest.approx(0.2, abs=0.03)
 
 
+@pytest.mark.parametrize(("loss", "speed"), [(0, 1), (0, 20), (0.2, 1)])
+def test_only_repaired_samples_are_later_than_a_cycle_and_few_others_are_called_so(loss, speed):
+    bed = Bed(loss=loss)
+    bed.add_sensor(info=stream_info(speed=speed))
+    bed.run_until(10)
+    arrivals = bed.master.seen(DataArrived)[20:]
+    first_try = [
+        each.newest_latency_s + np.arange(each.samples - each.repaired) * each.sample_period_s
+        for each in arrivals
+    ]
+    assert np.concatenate(first_try).max() < bed.timing.cycle_s + 0.005
+    share = sum(each.repaired for each in arrivals) / sum(each.samples for each in arrivals)
+    assert loss <= share <= 3.5 * loss
+
+
 def test_a_fast_replay_keeps_up_under_loss():
     bed = Bed(loss=0.2)
     sensor = bed.add_sensor(info=stream_info(speed=100))

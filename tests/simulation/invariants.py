@@ -67,6 +67,8 @@ class Witness:
                 sees = host.worker and not host.deaf and bed not in host.broken_beds
                 heard = [sensor for sensor in heart.sensors if sees and sensor.reachable]
                 truths["blind", bed] = not any(sensor.readable for sensor in heard)
+                on_standby = any(status.on_standby for status in self.statuses if status.id == bed)
+                truths["hidden", bed] = on_standby and not truths["blind", bed]
                 truths["asystole", bed] = heart.rhythm == ASYSTOLE
                 if heard and ("blind", bed) in self._since:  # a backlog may hold usable signal
                     newest = max(readable_at.get(sensor, 0.0) for sensor in heard)
@@ -115,6 +117,10 @@ class Witness:
         if stay != known:
             owed_since = now if occupancy.patient_id else math.inf
         self._owed[bed] = stay, min(owed_since, math.inf if rate is None else now)
+        if status.on_standby:
+            assert self._lasted_s(("hidden", bed)) < TOLD_S, f"1: standby hides bed {bed}"
+            self._stays.pop(bed, None)  # at its end, the bed has the time of a new stay
+            return
         telling = {"not_monitored"}
         if now - owed_since < TOLD_S:
             telling |= {"sensor_lost", "lead_off"}
@@ -140,6 +146,8 @@ class Witness:
             assert "record_failed" in running, "2: a failing record is not told"
         if self._lasted_s("receiver") >= 14 and status.id == 1:
             assert "output_failed" in running, "2: a dead receiver is not told"
+        if status.bed_standby:  # which misses no spare
+            self._since.pop("alone", None)
         if self._lasted_s("alone") >= TOLD_S and self.host.worker:
             had_partner = self._provider.mirrors[status.id]._expected.standby
             told = running & {"spare_lost", "provider_takeover"}
@@ -186,7 +194,7 @@ class Witness:
         if alarm.kind in (Kind.SENSOR_LOST, Kind.LEAD_OFF) and state == "cleared":
             self._connected_at[bed] = time.monotonic()
         if alarm.kind is Kind.NOT_MONITORED and alarm.acknowledged_by:
-            start_s, patient_id, _ = self._provider.mirrors[bed].occupancy
+            start_s, patient_id, *_ = self._provider.mirrors[bed].occupancy
             if start_s and patient_id is None:  # which stands a vacated bed down
                 self._owed.pop(bed, None)
 
@@ -224,6 +232,7 @@ class Witness:
         assert self.statuses
         for status in self.statuses:
             running = {alarm.kind for alarm in status.alarms if alarm.state == "active"}
+            assert not status.bed_standby, f"1: bed {status.id} stays on standby"
             assert status.rate == 75, f"2: bed {status.id} shows {status.rate}"
             assert running <= {"sensor_takeover", "provider_takeover"}, f"2: {running} remain"
         self._check_delivery()
@@ -289,7 +298,8 @@ def check_agreement(ward):
         for bed, mirror in provider.mirrors.items():
             patient_id, _ = provider.stays.patients.get(bed, (None, None))
             assert mirror.occupancy.patient_id == patient_id, f"3: bed {bed} has another patient"
-        accounts.append((patients, [dict(m.occupancy.limits) for m in provider.mirrors.values()]))
+        stays = [mirror.occupancy for mirror in provider.mirrors.values()]
+        accounts.append((patients, [(dict(stay.limits), stay.settings) for stay in stays]))
     assert accounts[0] == accounts[1], f"3: the providers disagree: {accounts}"
     names = accounts[0][0].keys()
     assert names >= ward.admitted - ward.erased, "3: a patient is lost"

@@ -1,7 +1,7 @@
 """Seeded runs of a ward, under random mixes of faults and of people's deeds.
 
-`python -m tests.simulation.scenarios FIRST STOP [oximeter]` checks a range of seeds, and prints the
-story of each that fails.
+`python -m tests.simulation.scenarios FIRST STOP [oximeter | standbys]` checks a range of seeds, and
+prints the story of each that fails.
 """
 
 import asyncio
@@ -115,6 +115,10 @@ async def _mix(ward, more=()):
     await asyncio.gather(*map(later, [*happenings, *more]))
 
 
+async def with_bed_standbys(ward):
+    await _mix(ward, [lambda: ward.deed("bed standby")] * 3)
+
+
 async def with_an_oximeter(ward):
     oximeter = ward.oximeter = Oximeter(ward)
     watching = asyncio.create_task(oximeter.watch())
@@ -169,4 +173,5 @@ def main(first, stop, script=None):
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:3]), with_an_oximeter if "oximeter" in sys.argv else None))
+    scripts = {"oximeter": with_an_oximeter, "standbys": with_bed_standbys}
+    sys.exit(main(*map(int, sys.argv[1:3]), scripts.get(sys.argv[-1])))

@@ -23,6 +23,13 @@ def test_the_invariants_hold_with_an_oximeter(seed):
     scenarios.run(seed, scenarios.with_an_oximeter)
 
 
+@pytest.mark.parametrize(
+    "seed", [15, 19, 27]
+)  # in which a dropout passes for a patient who has left
+def test_the_invariants_hold_with_bed_standbys(seed):
+    scenarios.run(seed, scenarios.with_bed_standbys)
+
+
 def first_failure():
     for seed in SEEDS:
         try:

@@ -8,7 +8,7 @@ import pytest
 from service_provider.front import workers
 from service_provider.store import Patient, Reader, StoreError
 from tests.simulation import scenarios
-from tests.simulation.bedside import ASYSTOLE
+from tests.simulation.bedside import ASYSTOLE, LEAD_OFF
 
 
 def story(script):
@@ -148,3 +148,35 @@ async def test_a_provider_that_can_start_no_worker_stops_claiming_progress(ward)
     keeper._spawn = master._spawn
     await sleep(30)
     assert keeper.serving
+
+
+@story
+async def test_a_bed_standby_outlasts_every_restart_and_ends_when_the_patient_is_back(ward):
+    (master, standby), heart = ward.hosts, ward.hearts[1]
+
+    async def beds():
+        return [(await host.run(host.provider.statuses()))[0] for host in ward.hosts]
+
+    await admit(master, 1, "Ada")
+    await sleep(6)
+    await master.run(master.provider.settings.begin_standby(1, 600))
+    await sleep(3)
+    assert [(bed.bed_standby.state, bed.rate) for bed in await beds()] == [("waiting", 75)] * 2
+    heart.change(LEAD_OFF)
+    await sleep(12)
+    ward.faulty.update(ward.hosts)
+    standby.end_worker(noticeably=True)
+    await sleep(8)
+    await master.crash()
+    master.start()
+    await sleep(20)
+    for bed in await beds():
+        assert bed.on_standby
+        assert bed.bed_standby.left_s == pytest.approx(600 - 43, abs=2)
+        assert {alarm.kind for alarm in bed.alarms} <= {"provider_takeover"}
+    ward.faulty.clear()
+    ward.mended_at |= dict.fromkeys(ward.hosts, time.monotonic())
+    heart.change(75)
+    await sleep(12)
+    assert [(bed.bed_standby, bed.rate) for bed in await beds()] == [(None, 75)] * 2
+    assert not any(host.store.shared.in_force() for host in ward.hosts)

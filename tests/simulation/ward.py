@@ -12,9 +12,11 @@ from itertools import count
 from protocol.io.multicast import Network
 from protocol.timing import Timing
 from service_provider.alarms.limits import Limits
+from service_provider.alarms.settings import AlarmSettings
 from service_provider.messages.plan import Plan
 from service_provider.messages.requests import Acknowledge
 from service_provider.store import Conflict, Patient, StoreError
+from service_provider.store.audit import Actor, Via
 from tests.protocol.simulation import WARD_KEY
 from tests.simulation.bedside import ASYSTOLE, LEAD_OFF, Heart, Sensor
 from tests.simulation.host import Host
@@ -23,6 +25,10 @@ from tests.simulation.network import Switch
 BEDS = (1, 2)
 TIMING = Timing(cycle_s=0.5)
 DAY_S = 86400
+SETTINGS = {
+    110: AlarmSettings(off=["extreme_tachy"]),
+    130: AlarmSettings(priorities={"brady": "low"}),
+}
 
 
 class Ward:
@@ -128,18 +134,19 @@ class Ward:
         async with self.spell(host, what) as wait:
             await _HOST_FAULTS[what](self, host, wait)
 
-    async def deed(self):
+    async def deed(self, what=None):
         host = self.random.choice(self.hosts)
         if host.provider:
             self.changed_at = time.monotonic()
             with suppress(asyncio.CancelledError):
-                await host.run(self._do(host, host.provider))
+                await host.run(self._do(host, host.provider, what))
             self.changed_at = time.monotonic()
 
-    async def _do(self, host, provider):
+    async def _do(self, host, provider, what):
         bed, stays = self.random.choice(BEDS), provider.stays
         patient_id, patient = stays.patients.get(bed, (None, None))
-        what = self.random.choice(("acknowledge", "acknowledge", "pause", "limits", *["stay"] * 4))
+        usual = "acknowledge", "acknowledge", "pause", "limits", *["stay"] * 4
+        what = what or self.random.choice(usual)
         if what == "stay":
             what = self.random.choice(("move", "discharge", "erase")) if patient else "admit"
         self.note(self.name(host), what, "bed", bed, patient.name if patient else "")
@@ -161,9 +168,13 @@ class Ward:
             for alarm in (await provider.statuses())[BEDS.index(bed)].alarms:
                 await provider.ask(bed, Acknowledge(alarm.id.partition("-")[2], "nurse"))
         elif what == "pause":
-            await provider.pause_audio(bed, True)
+            await provider.pause_audio(bed, True, Actor("nurse", Via.API))
         elif what == "limits":
-            await stays.set_limits(bed, {"tachy": self.random.choice((110, 130))})
+            tachy = self.random.choice((110, 130))
+            await stays.set_limits(bed, {"tachy": tachy})
+            await provider.settings.set_alarms(bed, SETTINGS[tachy], Actor("nurse", Via.API))
+        elif what == "bed standby":
+            await provider.settings.begin_standby(bed, self.random.choice((20, 40)))
         elif what == "admit":
             await stays.admit(bed, Patient(name=(name := f"patient {next(self._numbers)}")))
             self.admitted.add(name)

@@ -34,6 +34,7 @@ HAS_HUE = """(canvas, colour) => {
 }"""
 
 # Drawing in software is most of what a test costs.
+# Drawing 60 frames a second, with no graphics card, would cost more than all the rest.
 FEW_FRAMES = "window.requestAnimationFrame = f => setTimeout(() => f(performance.now()), 150);"
 
 # Counts the pulses of the sound that is looping.
@@ -76,14 +77,13 @@ def ward(*arguments, port=None):
 
 @contextmanager
 def station(browser, port, route="", viewport=DESKTOP, script="", **options):
-    """Open a page at a route such as "bed/1". An uncaught error in its scripts fails the test."""
+    """Open a page at a route such as "bed/1", or at a path. An uncaught error fails the test."""
     with browser.new_context(viewport=viewport, **options) as context:
         page, errors = context.new_page(), []
         page.set_default_timeout(1000 * PATIENCE_S)
         page.on("pageerror", lambda error: errors.append(error.stack))
-        if script:
-            page.add_init_script(script)
-        page.goto(f"http://127.0.0.1:{port}/#/{route}")
+        page.add_init_script(FEW_FRAMES + script)
+        page.goto(f"http://127.0.0.1:{port}{'' if route.startswith('/') else '/#/'}{route}")
         yield page
         assert not errors, errors
 

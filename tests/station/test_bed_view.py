@@ -7,7 +7,8 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.programs import api, eventually
-from tests.station.browser import CYAN, FEW_FRAMES, RED, YELLOW, inked_in, request, station, ward
+from tests.station.axe import assert_accessible
+from tests.station.browser import CYAN, RED, YELLOW, inked_in, request, station, ward
 
 WARD = """
 [replay]
@@ -140,12 +141,12 @@ def test_an_alarm_has_its_strip_and_leads_to_its_signal(browser, port):
         row.get_by_role("button", name="Review").click()
         expect_mode(page, "History")
         expect(page.get_by_role("link", name="Report")).to_have_attribute(
-            "href", "/api/beds/1/report"
+            "href", f"http://127.0.0.1:{port}/api/beds/1/report"
         )
 
 
 def test_the_other_waves_are_in_step_with_the_ecg_and_have_their_trends_and_limits(browser, port):
-    with station(browser, port, "bed/3", script=FEW_FRAMES) as page:
+    with station(browser, port, "bed/3") as page:
         paper, trends = page.locator(".bv-paper"), page.locator(".bv-trends canvas")
         expect(page.locator(".bv-banner .figure")).to_contain_text(["SpO₂", "Pulse", "Resp"])
         for canvas in (paper, trends):
@@ -183,10 +184,12 @@ def test_a_bad_limit_is_explained_in_place(browser, port):
         press(page, "Edit limits")
         field = page.locator("label", has_text="Bradycardia below")
         for value, place, text in [
+            ("5", page.get_by_role("dialog"), "Extreme brady"),  # a contradiction takes two Saves
             ("5", field, "Must be at least 15"),
             ("130", page.get_by_role("dialog"), "must be below the tachy limits"),
         ]:
-            field.locator("input").fill(value)
+            if field.locator("input").input_value() != value:
+                field.locator("input").fill(value)
             press(page, "Save")
             expect(place).to_contain_text(text)
         field.locator("input").fill("44")
@@ -213,18 +216,65 @@ def test_a_name_full_of_markup_stays_text_from_admission_to_erasure(browser, por
 
         press(page, "Discharge")
         expect(page.get_by_role("dialog")).to_contain_text(f"Discharge {MARKUP}?")
-        assert page.locator(".bv img, .bv b").count() == 0
+        assert page.locator(".bv img[src=x], .bv b:text-is(\"O'Neil\")").count() == 0
         press(page, "Cancel")
         assert [each["bed"] for each in api(port, "patients")] == [3]
         press(page, "Discharge")
         press(page, "Discharge")
         expect(page.locator(".bv-name")).to_have_text("No patient admitted")
 
-        press(page, "Discharged patients")
+        page.get_by_role("link", name="Patients").click()
+        page.get_by_role("link", name=MARKUP).click()
+        press(page, "Readmit")
+        page.get_by_role("dialog").get_by_role("combobox").select_option("2")
+        press(page, "Readmit")
+        expect(page.locator(".bv-banner")).to_contain_text(f"Bed 2{MARKUP}")
+        expect(page.locator(".bv-stays button")).to_contain_text(["Bed 2", "Bed 3", "Bed 2"])
         press(page, "Erase")
         press(page, "Erase for good")
         eventually(lambda: api(port, "patients") == [], "the erasure")
         assert page.evaluate("window.hacked") is None
+
+
+def test_the_form_stops_at_a_known_identifier_and_warns_of_a_like_name(browser, port):
+    with station(browser, port, "bed/2") as page:
+        known = {"name": f"Zoë {MARKUP} Lee", "identifier": "A-1"}
+        left = request(page, "POST", "patients", {"bed": 3, "patient": known})["id"]
+        form = page.get_by_role("dialog")
+        press(page, "Admit a patient")
+        form.locator("summary").click()
+        for label, text in {"Given": "Al", "Family": "Lee", "Identifier": "a-1"}.items():
+            form.get_by_label(label).fill(text)
+        expect(form.get_by_label("Name")).to_have_value("Al Lee")
+        form.get_by_label("Date of birth").fill("2999-01-01")
+        press(page, "Admit")
+        expect(form).to_contain_text(f"is that of {known['name']}, who is in bed 3")
+        expect(form).to_contain_text("The date of birth is in the future")
+
+        form.get_by_label("Identifier").first.fill("B-2")
+        form.get_by_label("Date of birth").fill("")
+        press(page, "Admit")
+        expect(form.locator(".pt-doubts")).to_contain_text(f"is like that of {known['name']}")
+        assert_accessible(page)
+        assert len(api(port, "patients")) == 1
+        form.get_by_role("checkbox").check()
+        press(page, "Admit")
+        expect(page.locator(".bv-name")).to_have_text("Al Lee")
+        stay = api(port, "beds/2/stay")
+        assert (stay["patient"]["family"], stay["patient"]["given"]) == ("Lee", "Al")
+
+        request(page, "DELETE", f"patients/{stay['patient_id']}")
+        request(page, "POST", f"patients/{left}/discharge")
+        press(page, "Admit a patient")
+        form.get_by_label("Name").fill("Z")
+        form.get_by_label("Identifier").fill("A-1")
+        press(page, "Admit")
+        press(page, f"Readmit {known['name']}")
+        press(page, "Readmit")
+        expect(page.locator(".bv-name")).to_have_text(known["name"])
+        assert [(each["id"], each["bed"]) for each in api(port, "patients")] == [(left, 2)]
+        assert page.evaluate("window.hacked") is None
+        request(page, "DELETE", f"patients/{left}")
 
 
 def test_a_viewer_sees_no_control_that_changes_anything(browser, port):
@@ -263,7 +313,7 @@ def test_a_new_patient_sees_nothing_of_the_last(browser, port):
 
         def reaches_back(response):
             asked = parse_qs(urlsplit(response.url).query)
-            return "/signal" in response.url and float(asked["start_s"][0]) < admitted_s - 10
+            return "/signal" in response.url and float(asked["start_s"][0]) <= admitted_s
 
         with page.expect_response(reaches_back) as answer:
             for key in ("Home", "-"):

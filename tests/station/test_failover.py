@@ -27,6 +27,12 @@ WATCH = """() => {
     new MutationObserver(() => (wasLost ||= !banner.hidden)).observe(banner, { attributes: true });
 }"""
 
+FOLLOW_LINK = """async () => {
+    const link = document.body.appendChild(document.createElement("a"));
+    link.href = (await import("/station/api.js")).href("/api/a.csv");
+    link.click();
+}"""
+
 
 @pytest.fixture
 def pair(browser, tmp_path, monkeypatch):
@@ -107,6 +113,18 @@ def test_a_page_leaves_a_provider_that_has_lost_a_worker(pair):
     expect_on(page, "Moved to", other)
     home.worker_lost, other.worker_lost = False, True
     expect_on(page, "On", home)
+
+
+def test_a_page_that_has_moved_saves_files_and_is_still_logged_out(pair):
+    home, other, page = pair
+    meet(home, other, page)
+    home.worker_lost = True
+    expect_on(page, "Moved to", other)
+    with page.expect_download() as saved:
+        page.evaluate(FOLLOW_LINK)
+    assert (saved.value.suggested_filename, saved.value.path().read_text()) == ("a.csv", other.url)
+    page.evaluate("fetch('/api/logout', { method: 'POST' })")  # as another of its tabs would
+    expect(page.locator("#lost")).to_contain_text("Logged out")
 
 
 def test_a_partner_that_refuses_the_user_is_told_of_beforehand_and_never_moved_to(pair):

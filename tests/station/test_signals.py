@@ -163,12 +163,13 @@ def test_figures_go_when_their_request_hangs(visit):
     figures = counts | {"id": 1, "link": "connected", "role": "master", "samples_missing": 0}
     figures |= {"sample_latency_ms": timing, "cycle_jitter_ms": timing}
     figures |= {"datagrams_dropped": {}, "takeovers": {}}
+    figures |= {"first_try_latency_ms": {"p50": 0.5, "p99": 0.7}}
     held = []
     with visit([bed(1)]) as page:
         page.route("**/api/network", lambda route: held.append(route))
         page.get_by_role("link", name="Network").click()
         eventually(lambda: page.title() and held, "a request")[0].fulfill(json=[figures])
-        expect(page.locator("tbody tr")).to_have_count(1)
+        expect(page.locator("tbody tr")).to_contain_text(["0.5 / 0.7"])
         expect(page.locator(".network")).to_contain_text("No figures")
         expect(page.locator("tbody tr, .card")).to_have_count(0)
         page.unroute_all(behavior="ignoreErrors")

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.programs import eventually
-from tests.station.browser import CYAN, DESKTOP, FEW_FRAMES, GREEN, PHONE, RED, TABLET, inked_in
+from tests.station.browser import CYAN, DESKTOP, GREEN, PHONE, RED, TABLET, inked_in
 from tests.station.script import alarm, bed, feed
 
 FS = 125
@@ -31,7 +31,7 @@ UNREADABLE = """figures => figures.filter((figure) => {
 
 @pytest.fixture(scope="module")
 def page(visit):
-    with visit([], script=FEW_FRAMES) as opened:
+    with visit([]) as opened:
         yield opened
 
 

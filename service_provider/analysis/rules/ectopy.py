@@ -11,6 +11,7 @@ from dsp.findings import Beat, Label
 from dsp.provider.lead import LeadBeat
 from dsp.signal.beat_view import R_INDEX
 from dsp.signal.buffer import RATE
+from service_provider.alarms.alarm import Breach
 from service_provider.alarms.conditions import Sign
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
@@ -86,7 +87,8 @@ class Ectopy:
         count, limit = len(self._times_s), limits.pvc_rate
         if count and count > (STAYING_SHARE * limit if Kind.PVC_RATE in present else limit):
             reason = f"{count} ventricular beats in a minute, over {limit:g}"
-            found[Kind.PVC_RATE] = Sign(reason, count if count > limit else -math.inf)
+            severity = count if count > limit else -math.inf
+            found[Kind.PVC_RATE] = Sign(reason, severity, breach=Breach(count, None, limit))
         return found
 
     def _extend_run(self, at_s: float, limits: Limits) -> None:

@@ -3,10 +3,12 @@
 import math
 from collections import deque
 from collections.abc import Container, Sequence
+from dataclasses import replace
 from itertools import accumulate
 from statistics import median
 
 from dsp.provider.lead import UNREADABLE_S, Lead
+from service_provider.alarms.alarm import Breach
 from service_provider.alarms.conditions import Sign
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
@@ -86,17 +88,18 @@ def check_rates(
     """Hold the averaged rate to its limits, and the `slow` and `fast` ones to the extreme."""
     found: dict[Kind, Sign] = {}
     words = "pulse rate {}/min" if of_pulse else "rate {}/min"
+    usual = Breach(rate, limits.brady, limits.tachy, of_pulse)
     if rate < limits.brady + HYSTERESIS_BPM * (Kind.BRADY in present):
-        found[Kind.BRADY] = beyond(words, rate, limits.brady, is_low=True)
+        found[Kind.BRADY] = beyond(words, usual, is_low=True)
     elif rate > limits.tachy - HYSTERESIS_BPM * (Kind.TACHY in present):
-        found[Kind.TACHY] = beyond(words, rate, limits.tachy, is_low=False)
+        found[Kind.TACHY] = beyond(words, usual, is_low=False)
     low, high = limits.extreme_brady, limits.extreme_tachy
     if slow < low + HYSTERESIS_BPM * (Kind.EXTREME_BRADY in present):
         words += "" if of_pulse else f" over {EXTREME_BRADY_BEATS} beats"
-        found[Kind.EXTREME_BRADY] = beyond(words, slow, low, is_low=True)
+        found[Kind.EXTREME_BRADY] = beyond(words, Breach(slow, low, high, of_pulse), is_low=True)
     elif fast and fast > high - HYSTERESIS_BPM * (Kind.EXTREME_TACHY in present):
         words += "" if of_pulse else f" over {EXTREME_TACHY_BEATS} beats"
-        found[Kind.EXTREME_TACHY] = beyond(words, fast, high, is_low=False)
+        found[Kind.EXTREME_TACHY] = beyond(words, Breach(fast, low, high, of_pulse), is_low=False)
     return found
 
 
@@ -105,12 +108,14 @@ def whole_above(rate: float, limit: float) -> int:
     return max(round(rate), math.floor(limit) + 1)
 
 
-def beyond(words: str, figure: float, limit: float, is_low: bool) -> Sign:
+def beyond(words: str, breach: Breach, is_low: bool) -> Sign:
     """A figure that only keeps its alarm going, just inside the limit, is never the worst."""
-    way = -1 if is_low else 1
-    whole = whole_above(way * figure, way * limit)
+    way, limit = (-1, breach.low) if is_low else (1, breach.high)
+    assert limit is not None
+    whole = whole_above(way * breach.value, way * limit)
     reason = f"{words.format(way * whole)}, {'below' if is_low else 'above'} {limit:g}"
-    return Sign(reason, whole if way * figure > way * limit else -math.inf)
+    severity = whole if way * breach.value > way * limit else -math.inf
+    return Sign(reason, severity, breach=replace(breach, value=way * whole))
 
 
 def _averaged(intervals: list[float]) -> float:

@@ -7,6 +7,7 @@ from dsp.provider.lead import UNREADABLE_S, Lead, LeadBeat
 from service_provider.alarms.conditions import Sign
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
+from service_provider.alarms.settings import AlarmSettings
 from service_provider.analysis.rules.ectopy import Ectopy
 from service_provider.analysis.rules.fusion import Pulses
 from service_provider.analysis.rules.pacing import Capture
@@ -56,7 +57,9 @@ class Rules:
             return max(lead.noisy_s, self._rates.unmeasured_s)
         return 0.0 if lead.off_s or lead.index in self._silence.dead else None
 
-    def advance(self, followed: Lead, limits: Limits, final: bool) -> list[RhythmChange]:
+    def advance(
+        self, followed: Lead, limits: Limits, settings: AlarmSettings, final: bool
+    ) -> list[RhythmChange]:
         """Take the leads' latest epoch, and return the changes of ventricular rhythm.
 
         If the epoch is `final`, no alarm waits for further evidence.
@@ -70,7 +73,8 @@ class Rules:
             self._rates.clear()
         elif changes and not changes[-1].present:
             self._rates.keep_after(changes[-1].at_s)
-        if self._ventricular.running or self._ventricular.refutation or fibrillating:
+        in_tachycardia = self._ventricular.running and settings.hides(Kind.VT, Kind.PVC_RUN)
+        if in_tachycardia or self._ventricular.refutation or fibrillating:
             self._ectopy.forget()
             self._svt.forget()
         self.capture.advance(fibrillating or followed.off_s > 0 or self._silence.in_noise)

@@ -4,6 +4,7 @@ from collections.abc import Container
 from typing import NamedTuple
 
 from protocol.stream import SignalKind
+from service_provider.alarms.alarm import Breach
 from service_provider.alarms.conditions import Sign
 from service_provider.alarms.kinds import Kind, Priority
 from service_provider.alarms.limits import Limits
@@ -69,9 +70,10 @@ class VitalRule:
         if inside >= bound.hysteresis * is_present:
             self._beyond.pop(kind, None)
             return
-        sign = beyond(bound.words, figure, limit, bound.is_low)
+        sides = {each.is_low: getattr(limits, each.kind) for each in self._bounds}
+        sign = beyond(bound.words, Breach(figure, sides[True], sides.get(False)), bound.is_low)
         if kind is Kind.SPO2_LOW and figure < min(limits.spo2_desat, limit):
-            grave = beyond(bound.words, figure, limits.spo2_desat, is_low=True)
+            grave = beyond(bound.words, Breach(figure, limits.spo2_desat, None), is_low=True)
             sign = grave._replace(priority=Priority.HIGH)
         self._beyond[kind] = self._beyond.get(kind, (self._known_s,))[0], sign
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from protocol.stream import SignalKind, StreamEvent, StreamInfo
 from service_provider.alarms.causes import Causes
-from service_provider.alarms.conditions import Change, Onset
+from service_provider.alarms.conditions import Change, Conditions, Onset
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
 from service_provider.analysis.vitals.panels import (
@@ -37,6 +37,11 @@ class VitalsAnalysis:
         """The conditions that hold now."""
         found = [onset for p in self._alarm_panels for onset in p.conditions.showing.values()]
         return [*found, self.poor.onset] if self.poor.onset else found
+
+    @property
+    def conditions(self) -> list[Conditions]:
+        """Those of each panel that finds any."""
+        return [panel.conditions for panel in (*self.signals, self.pulse)]
 
     def add(self, info: StreamInfo, start_s: float, first: int = 0) -> list[Waveform]:
         """Take on a stream from sample `first`, and return a wave for each of its channels."""

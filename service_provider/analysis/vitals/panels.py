@@ -89,7 +89,7 @@ class AlarmPanel(WavePanel):
         super().remove(wave)
         if self.waves:
             return []
-        present, self.conditions = self.conditions.present, Conditions()
+        present, self.conditions = self.conditions.present, Conditions(self.conditions.settings)
         return [Offset(kind, self.now_s) for kind in present]
 
     def rules_out(self, kind: Kind) -> bool:
@@ -119,6 +119,8 @@ class SignalPanel(AlarmPanel):
     def _step(self, views: list[View], limits: Limits) -> list[VitalFinding]:
         reading = views[0].reading if views else Reading(self.now_s)
         found = self._rule.check(reading, self.now_s, limits, self.conditions.showing)
+        if Kind.APNEA in found and not self.conditions.settings.hides(Kind.APNEA, Kind.RESP_LOW):
+            found.setdefault(Kind.RESP_LOW, Sign(found[Kind.APNEA].reason))  # it gives no rate
         return [*(self._new_peaks(views[0]) if views else ()), *self._conclude(views, found)]
 
     def _new_peaks(self, view: View) -> list[Pulse] | list[Breath]:

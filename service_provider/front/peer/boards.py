@@ -29,7 +29,7 @@ KEPT = 4  # acknowledgements of each bed and kind
 CLOCK_STEP_S = 0.5
 STEP_SETTLED_S = 5.0  # by when every alarm has been journalled again, on the clock as it is now
 
-_EACH_ITS_OWN = {Kind.RECORD_FAILED, Kind.OUTPUT_FAILED}
+_EACH_ITS_OWN = {Kind.RECORD_FAILED, Kind.OUTPUT_FAILED, Kind.ADT_FAILED}
 
 
 class Span(NamedTuple):

@@ -9,6 +9,7 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from struct import Struct
 from typing import NamedTuple
@@ -85,16 +86,31 @@ class _Other:
 
 
 class PeerEndpoint:
-    """`now` is on the monotonic clock. `greeting` goes out with every hello."""
+    """`now` is on the monotonic clock. `greeting` goes out with every hello.
 
-    def __init__(self, key: WardKey, standby: bool, entropy: Entropy) -> None:
+    A hello is ignored unless `is_welcome` says so of its greeting.
+    """
+
+    def __init__(
+        self,
+        key: WardKey,
+        standby: bool,
+        entropy: Entropy,
+        is_welcome: Callable[[bytes], bool] = lambda greeting: True,
+    ) -> None:
         self.greeting = b""
+        self._is_welcome = is_welcome
         self._endpoint = Endpoint(key.bed(GROUP), STANDBY_ID if standby else PRIMARY_ID, entropy)
         self._other = _Other()
         self._outgoing: _Outgoing | None = None
         self._parcels = 0
         self._events: deque[LinkEvent] = deque()
         self._hello_at = self._last_hello_at = -math.inf
+
+    @property
+    def foreign(self) -> int:
+        """How many datagrams have come from providers with another key."""
+        return self._endpoint.counters.foreign
 
     def rekey(self, key: WardKey) -> None:
         self._endpoint.rekey(key.bed(GROUP))
@@ -170,6 +186,8 @@ class PeerEndpoint:
 
     def _on_hello(self, session: int, hello: bytes, now: float) -> None:
         _, to, clock_us, number, missing, held = _HELLO_HEAD.unpack_from(hello)
+        if not self._is_welcome(hello[_HELLO_HEAD.size :]):
+            return
         if session != self._other.session:
             if now - self._other.heard_at < REPLACED_S:
                 return

@@ -9,29 +9,42 @@ from contextlib import suppress
 from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, HTTPConnection, Request
-from starlette.responses import Response
+from starlette.responses import FileResponse, Response
 from starlette.status import WS_1008_POLICY_VIOLATION
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from protocol.security.keys import WardKey
+from service_provider.nats.access import NAMELESS, SCOPE_KEY
+from service_provider.store.audit import Actor, Via
 from service_provider.web import errors
-from service_provider.web.guard import bounds, origins, tickets
+from service_provider.web.guard import bounds, cookies, origins, relayed, tickets
 from service_provider.web.guard.login import BusyError, Login
 from service_provider.web.guard.tickets import Ticket
 from service_provider.web.guard.users import User
-from service_provider.web.settings import Http, UserRole
+from service_provider.web.settings import STATION, Http, UserRole
 
-LOCAL = User("local", UserRole.OPERATOR, b"", b"")
+LOCAL = User(NAMELESS, UserRole.OPERATOR, b"", b"")
 """Whoever reaches a server that has no users, and so listens on loopback alone."""
 
+CHALLENGE = {"www-authenticate": 'Basic realm="pmah", charset="UTF-8"'}
+WRONG_PASSWORD = "wrong name or password"
+METRICS_ALONE = "this user may read the metrics alone"
+
 _READING = ("GET", "HEAD")
-_CHALLENGE = {"www-authenticate": 'Basic realm="pmah", charset="UTF-8"'}
+_NO_PROMPT = {"www-authenticate": 'Cookie realm="pmah"'}  # a prompt would cover the page's warning
+_LOGIN_ROUTES = ("/api/login", "/api/logout", "/api/logout/basic")
+_LOGIN_FILES = {
+    "/login",
+    *(f"/station/{name}" for name in ("icon.svg", "style.css", "api.js", "dom.js")),
+    *(f"/station/login/{name}" for name in ("login.css", "form.js", "page.js")),
+}
 
 
 class Guard:
-    """Checks a request's size, site and user. Its state gets `user`, `role` and a new `ticket`.
+    """Checks a request's size, site and user.
 
+    Its state gets `user`, `role`, `actor`, a new `ticket`, and any `cookie` with its `holder`.
     Without `key`, which gives the ward's key as it is now, no ticket is taken.
     """
 
@@ -46,7 +59,9 @@ class Guard:
             self._names.add(socket.gethostname().lower())
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "http":
+        if SCOPE_KEY in scope:
+            await relayed.attend(self._app, scope, receive, send)
+        elif scope["type"] == "http":
             await self._request(scope, receive, send)
         elif scope["type"] == "websocket":
             await self._websocket(scope, receive, send)
@@ -70,12 +85,11 @@ class Guard:
                 if request.method == "OPTIONS":  # the browser asks before it sends a change
                     await Response(status_code=204)(scope, receive, send_protected)
                     return
-            if not (scope["path"] == "/healthz" and request.method in _READING):
+            if not self._is_public(request):
                 await self._admit(request, ticket, writes=request.method not in _READING)
             replay = await bounds.buffered(request)
         except HTTPException as error:
-            refusal = errors.response(error.status_code, error.detail, error.headers)
-            await refusal(scope, receive, send_protected)
+            await _refusal(request, error)(scope, receive, send_protected)
         except ClientDisconnect:
             return
         else:
@@ -93,7 +107,7 @@ class Guard:
             await self._app(scope, receive, send)
             return
         talking = asyncio.ensure_future(self._app(scope, receive, send))
-        revoked = asyncio.create_task(self._login.revoked(user))
+        revoked = asyncio.create_task(self._login.revoked(user, websocket.state.cookie))
         revoked.add_done_callback(lambda _: talking.cancel())
         try:
             await talking
@@ -115,33 +129,74 @@ class Guard:
         connection.state.origins = origins.check(connection, self._names, vouched)
         return ticket
 
+    def _is_public(self, request: Request) -> bool:
+        path = request.scope["path"]
+        if request.method in _READING:
+            return path == "/healthz" or path in _LOGIN_FILES
+        return self._login is not None and path in _LOGIN_ROUTES
+
     async def _admit(
         self, connection: HTTPConnection, ticket: Ticket | None, *, writes: bool
     ) -> User:
+        cookie = None
         if ticket:
             user = ticket.holder(await self._login.find(ticket.user) if self._login else LOCAL)
-        else:
-            user = await _identify(connection, self._login) if self._login else LOCAL
+        elif self._login is None:
+            user = LOCAL
+        elif (text := cookies.sent(connection)) is None:
+            user = await _identify(connection, self._login)
+        elif found := await self._login.resume(text):
+            user, cookie = found
+        else:  # and no password that the browser has kept may stand in
+            raise HTTPException(401, "log in again", _NO_PROMPT)
+        if user.role is UserRole.METRICS and connection.scope["path"] != "/metrics":
+            raise HTTPException(403, METRICS_ALONE)
         if writes and user.role is not UserRole.OPERATOR:
             raise HTTPException(403, "only an operator may do that")
-        connection.state.user, connection.state.role = user.name, user.role
-        connection.state.ticket = Ticket.issue(connection.state.origins, user)
+        state = connection.state
+        state.user, state.role, state.holder, state.cookie = user.name, user.role, user, cookie
+        state.actor = Actor(user.name, Via.API, address(connection))
+        state.ticket = Ticket.issue(state.origins, user)
         return user
 
 
-async def _identify(connection: HTTPConnection, login: Login) -> User:
+def address(connection: HTTPConnection) -> str:
+    return connection.client.host if connection.client else ""
+
+
+def wants_page(connection: HTTPConnection) -> bool:
+    """Tell a browser that opens an address from a program, and from a page's own requests."""
+    return "text/html" in connection.headers.get("accept", "")
+
+
+def basic(connection: HTTPConnection) -> tuple[str, str] | None:
+    """Return the name and the password of HTTP Basic."""
     scheme, _, token = connection.headers.get("authorization", "").partition(" ")
     try:
         name, password = base64.b64decode(token.strip(), validate=True).decode().split(":", 1)
     except ValueError:
-        name = password = ""
-    if scheme.lower() != "basic" or not name:
-        raise HTTPException(401, "log in with a name and a password", _CHALLENGE)
-    address = connection.client.host if connection.client else ""
+        return None
+    return (name, password) if scheme.lower() == "basic" and name else None
+
+
+async def check_password(
+    connection: HTTPConnection, login: Login, name: str, password: str
+) -> User | None:
     try:
-        user = await login.check(address, name, password)
+        return await login.check(address(connection), name, password)
     except BusyError:
         raise HTTPException(429, "too many wrong passwords", {"retry-after": "5"}) from None
-    if user is None:
-        raise HTTPException(401, "wrong name or password", _CHALLENGE)
+
+
+async def _identify(connection: HTTPConnection, login: Login) -> User:
+    if (credentials := basic(connection)) is None:
+        raise HTTPException(401, "log in with a name and a password", CHALLENGE)
+    if (user := await check_password(connection, login, *credentials)) is None:
+        raise HTTPException(401, WRONG_PASSWORD, CHALLENGE)
     return user
+
+
+def _refusal(request: Request, error: HTTPException) -> Response:
+    if error.status_code == 401 and wants_page(request):
+        return FileResponse(STATION / "login/index.html", 401, error.headers)
+    return errors.response(error.status_code, error.detail, error.headers)

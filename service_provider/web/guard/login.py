@@ -11,7 +11,8 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 from weakref import WeakValueDictionary
 
-from service_provider.web.guard import users
+from service_provider.web.guard import cookies, users
+from service_provider.web.guard.cookies import Cookie
 from service_provider.web.guard.users import User
 from service_provider.web.settings import UserRole
 
@@ -29,7 +30,7 @@ class BusyError(Exception):
 
 
 class Login:
-    """Follows a file of users, and remembers the passwords that were right."""
+    """Follows a file of users. It remembers the passwords that were right, and who logged out."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -38,6 +39,7 @@ class Login:
         self._complaint: str | None = None
         self._secret = os.urandom(32)
         self._proven: dict[User, bytes] = {}  # keyed digests, so that no password is kept
+        self._ended: dict[str, float] = {}  # logins, and when
         self._turns: WeakValueDictionary[Hashable, asyncio.Lock] = WeakValueDictionary()
         self._threads = ThreadPoolExecutor(2, "login")  # one to hash, one to read the file
 
@@ -65,9 +67,22 @@ class Login:
         await self._refresh()
         return self._users.get(name)
 
-    async def revoked(self, user: User) -> None:
-        """Return once the user has been removed or changed."""
-        while self._users.get(user.name) == user:
+    async def resume(self, text: str) -> tuple[User, Cookie] | None:
+        """Return whom a cookie's text keeps logged in."""
+        if (cookie := cookies.unverified(text)) is None or cookie.login in self._ended:
+            return None
+        user = await self.find(cookie.user)
+        return (user, cookie) if user and cookie.admits(user, text) else None
+
+    def end(self, cookie: Cookie) -> None:
+        """Refuse every copy of a cookie, for as long as one could hold."""
+        now = time.monotonic()
+        recent = {login: at for login, at in self._ended.items() if now - at < cookies.LIFE_S}
+        self._ended = recent | {cookie.login: now}
+
+    async def revoked(self, user: User, cookie: Cookie | None) -> None:
+        """Return once the user has been removed or changed, or has logged out."""
+        while self._users.get(user.name) == user and not (cookie and cookie.login in self._ended):
             await asyncio.sleep(REREAD_S)
             await self._refresh()
 

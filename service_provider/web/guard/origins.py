@@ -17,7 +17,7 @@ _STATION_POLICY = (
     f"{_NOTHING}; script-src 'self'; style-src 'self'; img-src 'self' data:; "
     "connect-src 'self'; frame-src 'self'"
 )
-_REPORT_POLICY = f"{_NOTHING}; style-src 'unsafe-inline'; img-src data:"
+REPORT_POLICY = f"{_NOTHING}; style-src 'unsafe-inline'; img-src data:"
 _HEADERS = {
     "cross-origin-opener-policy": "same-origin",
     "cross-origin-resource-policy": "same-origin",
@@ -58,7 +58,7 @@ def of(url: str) -> str | None:
 
 def protect(headers: MutableHeaders, path: str) -> None:
     """Tell the browser to neither share, frame nor keep a response, and to run no inline script."""
-    policy = _REPORT_POLICY if path.endswith("/report") else _STATION_POLICY
+    policy = REPORT_POLICY if path.endswith(("/report", "/strip")) else _STATION_POLICY
     caching = "no-cache" if path.startswith("/station/") else "no-store"
     usual = _HEADERS | {"content-security-policy": policy, "cache-control": caching}
     for name, value in usual.items():

@@ -18,7 +18,7 @@ PASSWORD_LENGTHS = range(12, 257)
 SALT_BYTES = 16
 HASH_BYTES = 32
 
-_LINE = re.compile(r"([^:]+):(viewer|operator):scrypt:([0-9a-f]{32}):([0-9a-f]{64})")
+_LINE = re.compile(r"([^:]+):(metrics|viewer|operator):scrypt:([0-9a-f]{32}):([0-9a-f]{64})")
 
 
 @dataclass(frozen=True, slots=True)

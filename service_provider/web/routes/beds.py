@@ -2,7 +2,7 @@
 
 import asyncio
 
-from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi import APIRouter, HTTPException, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
@@ -12,6 +12,7 @@ from service_provider.messages import requests
 from service_provider.messages.figures import NetworkStatus
 from service_provider.messages.status import AlarmStatus, BedDetails, BedStatus
 from service_provider.web.app import Health
+from service_provider.web.auditing import Asker
 from service_provider.web.routes.refusals import known_bed
 
 
@@ -65,14 +66,14 @@ def _bed_routes(provider: Provider) -> APIRouter:
         return list((await provider.ask_all(requests.GetNetwork())).values())
 
     @router.post("/beds/{bed_id}/audio-pause")
-    async def pause_audio(bed_id: int) -> BedStatus:
+    async def pause_audio(bed_id: int, actor: Asker) -> BedStatus:
         """Silence the bed's present alarms for two minutes."""
-        return await provider.pause_audio(known_bed(provider, bed_id), paused=True)
+        return await provider.pause_audio(known_bed(provider, bed_id), paused=True, actor=actor)
 
     @router.delete("/beds/{bed_id}/audio-pause")
-    async def resume_audio(bed_id: int) -> BedStatus:
+    async def resume_audio(bed_id: int, actor: Asker) -> BedStatus:
         """End the bed's audio pause."""
-        return await provider.pause_audio(known_bed(provider, bed_id), paused=False)
+        return await provider.pause_audio(known_bed(provider, bed_id), paused=False, actor=actor)
 
     return router
 
@@ -87,10 +88,9 @@ def _alarm_routes(provider: Provider) -> APIRouter:
         return [alarm for alarms in beds.values() for alarm in alarms]
 
     @router.post("/alarms/{bed_id}-{kind}-{start_ms}/acknowledge")
-    async def acknowledge(bed_id: int, kind: str, start_ms: int, request: Request) -> AlarmStatus:
+    async def acknowledge(bed_id: int, kind: str, start_ms: int, actor: Asker) -> AlarmStatus:
         """Acknowledge the alarm with this id: it falls silent, and does not latch."""
-        name, by = f"{kind}-{start_ms}", request.state.user
-        alarm = await provider.ask(known_bed(provider, bed_id), requests.Acknowledge(name, by))
+        alarm = await provider.acknowledge(known_bed(provider, bed_id), f"{kind}-{start_ms}", actor)
         if alarm is None:
             raise HTTPException(404, requests.NOT_ON_BOARD)
         return alarm

@@ -1,4 +1,4 @@
-"""The routes that read a bed's record. They show its current stay, and nothing before that."""
+"""The routes that read a bed's record. Each shows one stay, by default the current one."""
 
 import asyncio
 from collections.abc import Callable
@@ -14,7 +14,8 @@ from service_provider.analysis.vitals.findings import Vitals
 from service_provider.front.provider import Provider
 from service_provider.messages.status import BedAlarm
 from service_provider.store import Patient, Reader, Stay
-from service_provider.web.routes.refusals import invalid, known_bed, refusing_router
+from service_provider.web.routes.alarm_marks import AlarmMark, read_marks
+from service_provider.web.routes.refusals import StayId, invalid, known_stay, refusing_router
 from service_provider.web.routes.stored_signal import StoredSignal, read_stored_signal
 from service_provider.web.routes.stored_waves import StoredWaves, read_stored_waves
 
@@ -31,17 +32,22 @@ Time = Annotated[
 ]
 
 
-class CurrentStay(BaseModel):
-    """Who is in a bed, and how much of their signal is stored."""
+class StoredSpan(BaseModel):
+    """How much of a stay's signal is stored."""
+
+    first_s: float | None = Field(description="Null, like the next two, until signal is stored")
+    last_s: float | None
+    last_utc: float | None = Field(description="The clock at `last_s`, in seconds since 1970")
+    speed: float = Field(description="Seconds of signal in a second: 1, except in a replay")
+
+
+class BedStay(StoredSpan):
+    """Who is in a bed, or was, and how much of their signal is stored."""
 
     stay: int = Field(description="Changes with each admission, move, discharge and erasure")
     start_s: float
     patient_id: int | None
     patient: Patient | None
-    first_s: float | None = Field(description="Null, like the next two, until signal is stored")
-    last_s: float | None
-    last_utc: float | None = Field(description="The clock at `last_s`, in seconds since 1970")
-    speed: float = Field(description="Seconds of signal in a second: 1, except in a replay")
 
 
 class TrendPoint(BaseModel):
@@ -68,6 +74,7 @@ class Trend(BaseModel):
 
     stay: int
     points: list[TrendPoint]
+    marks: list[AlarmMark]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,16 +99,21 @@ def router(provider: Provider) -> APIRouter:
     routes = refusing_router("record")
     turns = asyncio.Semaphore(READERS)
 
-    async def answer(bed_id: int, read: Callable[[Reader, Stay], BaseModel]) -> Response:
-        known_bed(provider, bed_id)
+    async def answer(
+        bed_id: int, stay_id: int | None, read: Callable[[Reader, Stay], BaseModel]
+    ) -> Response:
+        def as_json() -> str:
+            with Reader(provider.store.data_dir) as reader:
+                return read(reader, known_stay(provider, reader, bed_id, stay_id)).model_dump_json()
+
         async with turns:
-            text = await asyncio.to_thread(_read_current, provider, bed_id, read)
+            text = await asyncio.to_thread(as_json)
         return Response(text, media_type="application/json")
 
-    @routes.get("/beds/{bed_id}/stay", response_model=CurrentStay)
-    async def read_stay(bed_id: int) -> Response:
+    @routes.get("/beds/{bed_id}/stay", response_model=BedStay)
+    async def read_stay(bed_id: int, stay: StayId = None) -> Response:
         """The bed's patient, if it has one, and the span of their stored signal."""
-        return await answer(bed_id, _stay)
+        return await answer(bed_id, stay, _stay)
 
     @routes.get("/beds/{bed_id}/signal", response_model=StoredSignal)
     async def read_signal(
@@ -109,11 +121,12 @@ def router(provider: Provider) -> APIRouter:
         start_s: Time,
         end_s: Time,
         points: Annotated[int, Query(ge=10, le=MAX_POINTS)] = MAX_POINTS,
+        stay: StayId = None,
     ) -> Response:
         """Up to 600 s of signal, beats and episodes. More samples than `points` are decimated."""
-        _check_span(start_s, end_s, MAX_STRETCH_S)
+        check_span(start_s, end_s, MAX_STRETCH_S)
         read = partial(read_stored_signal, start_s=start_s, end_s=end_s, points=points)
-        return await answer(bed_id, read)
+        return await answer(bed_id, stay, read)
 
     @routes.get("/beds/{bed_id}/waves", response_model=StoredWaves)
     async def read_waves(
@@ -121,11 +134,12 @@ def router(provider: Provider) -> APIRouter:
         start_s: Time,
         end_s: Time,
         points: Annotated[int, Query(ge=10, le=MAX_POINTS)] = MAX_POINTS,
+        stay: StayId = None,
     ) -> Response:
         """Up to 600 s of the signals other than the ECG, with their pulses and breaths."""
-        _check_span(start_s, end_s, MAX_STRETCH_S)
+        check_span(start_s, end_s, MAX_STRETCH_S)
         read = partial(read_stored_waves, start_s=start_s, end_s=end_s, points=points)
-        return await answer(bed_id, read)
+        return await answer(bed_id, stay, read)
 
     @routes.get("/beds/{bed_id}/trend", response_model=Trend)
     async def read_trend(
@@ -133,54 +147,60 @@ def router(provider: Provider) -> APIRouter:
         start_s: Time,
         end_s: Time,
         points: Annotated[int, Query(ge=1, le=MAX_TREND_POINTS)] = 300,
+        stay: StayId = None,
     ) -> Response:
         """Rate, ventricular beats, noise and vitals of up to 31 days, in at most `points` steps."""
-        _check_span(start_s, end_s, MAX_TREND_S)
-        return await answer(bed_id, partial(_trend, start_s=start_s, end_s=end_s, points=points))
+        check_span(start_s, end_s, MAX_TREND_S)
+        return await answer(
+            bed_id, stay, partial(_trend, start_s=start_s, end_s=end_s, points=points)
+        )
 
     @routes.get("/beds/{bed_id}/alarms", response_model=PastAlarms)
     async def read_alarms(
         bed_id: int,
         limit: Annotated[int, Query(ge=1, le=MAX_ALARMS)] = 100,
         offset: Annotated[int, Query(ge=0)] = 0,
+        stay: StayId = None,
     ) -> Response:
         """The stored alarms, with who first acknowledged each and when."""
-        return await answer(bed_id, partial(_alarms, page=slice(offset, offset + limit)))
+        return await answer(bed_id, stay, partial(_alarms, page=slice(offset, offset + limit)))
 
     return routes
 
 
-def _check_span(start_s: float, end_s: float, longest_s: int) -> None:
+def check_span(start_s: float, end_s: float, longest_s: int) -> None:
+    """Refuse a range that is empty or too long."""
     if not 0 < end_s - start_s <= longest_s:
         message = f"end_s must be after start_s, by at most {longest_s} s"
         raise invalid([{"loc": ["query", "end_s"], "msg": message, "type": "value_error"}])
 
 
-def _read_current(provider: Provider, bed: int, read: Callable[[Reader, Stay], BaseModel]) -> str:
-    with Reader(provider.store.data_dir) as reader:
-        return read(reader, reader.stays(bed)[-1]).model_dump_json()
-
-
-def _stay(reader: Reader, stay: Stay) -> CurrentStay:
+def stored_span(reader: Reader, stay: Stay) -> StoredSpan:
+    """Find out how much of a stay's signal is stored."""
     first_s, last_s = reader.span(stay) or (None, None)
     last_utc, speed = None, 1.0
     if last_s is not None:
         last_utc, speed = reader.utc(stay, last_s), reader.speed(stay.bed, last_s)
-    return CurrentStay(
+    return StoredSpan(first_s=first_s, last_s=last_s, last_utc=last_utc, speed=speed)
+
+
+def _stay(reader: Reader, stay: Stay) -> BedStay:
+    return BedStay(
         stay=stay.id,
         start_s=stay.start_s,
         patient_id=stay.patient_id,
         patient=stay.patient,
-        first_s=first_s,
-        last_s=last_s,
-        last_utc=last_utc,
-        speed=speed,
+        **dict(stored_span(reader, stay)),
     )
 
 
 def _trend(reader: Reader, stay: Stay, start_s: float, end_s: float, points: int) -> Trend:
     rows = reader.trend(stay, start_s, end_s, points)
-    return Trend(stay=stay.id, points=[TrendPoint.model_validate(row) for row in rows])
+    return Trend(
+        stay=stay.id,
+        points=[TrendPoint.model_validate(row) for row in rows],
+        marks=read_marks(reader, stay, start_s, end_s, points),
+    )
 
 
 def _alarms(reader: Reader, stay: Stay, page: slice) -> PastAlarms:

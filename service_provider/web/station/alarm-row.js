@@ -1,10 +1,11 @@
 // One alarm in the list. Its buttons take no click that was aimed at another row.
 
-import { send } from "./api.js";
+import { current } from "./api.js";
 import { el, setData, setText } from "./dom.js";
-import { MARKS, alarmName, duration, earlierStay, sentence } from "./words.js";
+import { MARKS, alarmName, bedName, duration, earlierStay, sentence } from "./words.js";
 
 const SETTLING_MS = 700; // longer than a double click, and than it takes to stop a finger
+const OF_THE_WARD = new Set(["output_failed", "adt_failed", "groups_shared"]);
 
 export class AlarmRow {
   #context;
@@ -21,6 +22,7 @@ export class AlarmRow {
 
   constructor(alarm, bed, context) {
     this.#context = context;
+    this.id = alarm.id;
     const [alarmId, bedId] = [alarm.id, bed.id].map(encodeURIComponent);
     const acknowledge = (click) => this.#ask(click, "POST", `/api/alarms/${alarmId}/acknowledge`);
     const pause = (click) => this.#ask(click, this.#paused ? "DELETE" : "POST", `/api/beds/${bedId}/audio-pause`);
@@ -29,9 +31,9 @@ export class AlarmRow {
     this.#actions = el("div", { class: "actions" }, this.#acknowledge, this.#pause);
     this.node = el(
       "li",
-      { class: "alarm", dataset: { id: alarm.id } },
+      { class: "alarm", tabindex: -1, dataset: { id: alarm.id } },
       el("div", { class: "signal" }, this.#title, this.#age),
-      el("a", { href: `#/bed/${bedId}` }, el("b", {}, `Bed ${bed.number ?? bed.id}`), this.#patient),
+      el("a", { href: `#/bed/${bedId}` }, el("b", {}, bedName(bed)), this.#patient),
       this.#state,
       this.#actions,
     );
@@ -59,6 +61,12 @@ export class AlarmRow {
     this.#actions.hidden = acknowledged || !mayAct;
   }
 
+  /** Bring it into sight, with the keyboard on its Acknowledge if it has one. */
+  focus() {
+    this.node.scrollIntoView({ block: "nearest", inline: "nearest" });
+    (this.#actions.hidden ? this.node : this.#acknowledge).focus({ focusVisible: true });
+  }
+
   /** Take no click for a moment, as the row may have come under the pointer. */
   unsettle() {
     const mark = (disabled) => (this.#acknowledge.ariaDisabled = this.#pause.ariaDisabled = disabled);
@@ -73,7 +81,7 @@ export class AlarmRow {
     if (detail > 1) return;
     if (detail && timeStamp < this.#settledMs) return this.#context.complain("Not done: the list had just moved");
     try {
-      await send(method, path);
+      await current.send(method, path);
     } catch (error) {
       this.#context.complain(`Not done: ${error.message}`);
     }
@@ -82,7 +90,7 @@ export class AlarmRow {
 
 function whose(alarm, { ward, patient }) {
   if (alarm.left_behind) return [earlierStay(alarm), ward].filter(Boolean).join(", ");
-  return ward ?? (alarm.kind === "output_failed" ? "For the whole ward" : (patient?.name ?? ""));
+  return ward ?? (OF_THE_WARD.has(alarm.kind) ? "For the whole ward" : (patient?.name ?? ""));
 }
 
 /** Only its text says what a device's alarm is, so that always shows, and as the device spelt it. */

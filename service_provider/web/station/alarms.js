@@ -6,6 +6,8 @@ import { el, setChildren, setText } from "./dom.js";
 import { PRIORITIES, urgency } from "./words.js";
 
 const MOST_ROWS = 50; // in each list
+const KEY = "A";
+const TAKES_LETTERS = "textarea, select, input:not([type=checkbox], [type=radio], [type=range])";
 
 export class AlarmList {
   /** The gravest priority that should be heard, or null. */
@@ -13,20 +15,28 @@ export class AlarmList {
   #onsets = new Map(); // on the page's clock, and fixed once, so that rows keep their order
   #counts = PRIORITIES.map((priority) => el("span", { class: "badge", dataset: { priority }, hidden: true }));
   #groups;
+  #heading = el("h2", { tabindex: -1 }, "Alarms");
+  #gravest = null; // the id of the alarm that the key leads to
   #note = el("p", { class: "muted" });
 
-  /** The context has `session`, and `complain(text)` for an action that failed. */
-  constructor(container, context) {
+  /** The context has `session`, and `complain(text)` for an action that failed. `tools` go at the foot. */
+  constructor(container, context, tools) {
     this.#groups = [new Group("active", "Running", context), new Group("latched", "Ended", context)];
     const groups = this.#groups.map((group) => group.node);
-    container.append(el("header", {}, el("h2", {}, "Alarms"), this.#counts), ...groups, this.#note);
+    const footer = el("footer", {}, el("span", { class: "muted" }, el("kbd", {}, KEY), " to the gravest"), tools);
+    container.append(el("header", {}, this.#heading, this.#counts), ...groups, this.#note, footer);
+    addEventListener("keydown", (event) => this.#onKey(event));
     new ResizeObserver(() => this.#rows.forEach((row) => row.unsettle())).observe(container);
   }
 
   update(beds) {
     const all = this.#ranked(beds);
     const places = new Map(this.#rows.map((row) => [row, row.place]));
+    const focused = this.#rows.find((row) => row.node.contains(document.activeElement));
+    const control = document.activeElement;
     for (const group of this.#groups) group.update(all);
+    if (focused) this.#keepFocus(focused, control);
+    this.#gravest = (all.find(({ alarm }) => !alarm.acknowledged_by) ?? all[0])?.alarm.id;
     PRIORITIES.forEach((priority, i) => {
       const count = all.filter(({ alarm }) => alarm.priority === priority).length;
       this.#counts[i].hidden = !count;
@@ -44,6 +54,23 @@ export class AlarmList {
 
   get #rows() {
     return this.#groups.flatMap((group) => [...group.rows.values()]);
+  }
+
+  #row(id) {
+    return this.#rows.find((row) => row.id === id);
+  }
+
+  /** Focus never passes to another alarm's button, so a key that is pressed twice acknowledges one. */
+  #keepFocus({ id }, control) {
+    const heir = control.checkVisibility() ? control : (this.#row(id) ?? this.#rows[0])?.node;
+    (heir ?? this.#heading).focus({ preventScroll: true });
+  }
+
+  #onKey(event) {
+    const { key, target, ctrlKey, altKey, metaKey } = event;
+    if (key?.toUpperCase() !== KEY || ctrlKey || altKey || metaKey || target.matches(TAKES_LETTERS)) return;
+    event.preventDefault();
+    (this.#row(this.#gravest) ?? this.#rows[0] ?? this.#heading).focus();
   }
 
   /** By priority, then those that nobody has seen, then the oldest. */

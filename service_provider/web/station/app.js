@@ -2,31 +2,48 @@
 // Every view is loaded at once, as the provider that serves the files may be gone when one is wanted.
 
 import { AlarmList } from "./alarms.js";
-import { get } from "./api.js";
+import { current } from "./api.js";
+import { mount as mountAudit } from "./audit/view.js";
 import { mount as mountBed } from "./bed/view.js";
 import { brokerNotice, everyBed } from "./central.js";
 import { el, setData, setText } from "./dom.js";
+import { fetchPartnersFiles } from "./downloads.js";
+import { Account } from "./login/account.js";
 import { LostBanner } from "./lost.js";
 import { mount as mountNetwork } from "./network.js";
+import { OpenWard } from "./open-ward.js";
+import { mount as mountPatients } from "./patients/view.js";
 import { Providers } from "./providers.js";
+import { mount as mountReview } from "./review/view.js";
 import { Tones } from "./tones.js";
+import { volumeControl } from "./volume.js";
 import { WardView } from "./ward.js";
 
 const COMPLAINT_MS = 8000;
 const TICK_MS = 1000;
+const VIEWS = { audit: mountAudit, network: mountNetwork, patients: mountPatients, review: mountReview };
 
 const part = (id) => document.getElementById(id);
 
-const context = { session: { ward: "Central station", role: "viewer" }, complain };
+const context = { session: { ward: "Central station", role: "viewer" }, complain, beds: wardBeds };
 const tones = new Tones((blocked) => (part("sound-blocked").hidden = !blocked));
-const alarms = new AlarmList(part("alarms"), context);
-const banner = new LostBanner(part("lost"), sound);
-const providers = new Providers({ status, lost, moved: forget, described, traces: (message) => ward.addTraces(message) });
+const alarms = new AlarmList(part("alarms"), context, volumeControl(tones));
+const account = new Account(part("log-out"), { lapsed: changeUser, loggedIn: changeUser, complain });
+const banner = new LostBanner(part("lost"), account, sound);
+const openWard = new OpenWard(part("wards"), route);
+const providers = new Providers({
+  status,
+  lost,
+  described,
+  moved: forget,
+  homeLost: () => account.check(),
+  traces: (message) => ward.addTraces(message),
+});
 const ward = new WardView((bedIds) => providers.want(bedIds));
 
 let beds = null; // the latest statuses, or null while there are none to trust
 let hasSession = false;
-let isCentral = false; // it has the ward view alone
+let isCentral = false;
 let view = null; // other than the ward's: { mounted, bedId }
 let complaint;
 
@@ -40,6 +57,7 @@ function status(message) {
   alarms.update(beds);
   sound();
   ward.update(beds);
+  if (isCentral) openWard.update(message.wards);
   updateView();
 }
 
@@ -51,6 +69,13 @@ function lost() {
   banner.show();
 }
 
+function changeUser() {
+  setText(part("user"), "");
+  providers.restart();
+  if (account.hasLapsed) lost();
+  else forget();
+}
+
 /** Drop what a provider has told. Another numbers its patients and stays in its own way. */
 function forget() {
   beds = null;
@@ -58,6 +83,7 @@ function forget() {
   part("overloaded").hidden = true;
   showNotice("broker", "");
   ward.blank();
+  openWard.forget();
   route();
 }
 
@@ -71,7 +97,7 @@ function described({ origin, isAway, other, trouble }) {
 
 function setCentral(central) {
   isCentral = central;
-  document.querySelector("#top nav").hidden = central;
+  part("wards").hidden = !central;
   route();
 }
 
@@ -93,7 +119,7 @@ function complain(text) {
 async function loadSession() {
   hasSession = true;
   try {
-    context.session = await get("/api/session");
+    context.session = await current.send("GET", "/api/session");
   } catch {
     hasSession = false; // the next status tries again
     return;
@@ -107,8 +133,8 @@ async function loadSession() {
 
 /** Return what the address asks for, as { name, bedId }. */
 function destination() {
-  const [, name, id] = location.hash.split("/");
-  if (name === "network") return { name };
+  const [, name, id] = location.hash.split(/[/?]/);
+  if (Object.hasOwn(VIEWS, name)) return { name };
   try {
     return name === "bed" && id ? { name, bedId: decodeURIComponent(id) } : { name: "ward" };
   } catch {
@@ -116,32 +142,37 @@ function destination() {
   }
 }
 
-/** At a central station, a bed's address leads to its tile, and every other to the ward view. */
-function turnToBed() {
-  ward.turnTo(destination().bedId);
-  history.replaceState(null, "", "#/");
+/** Return the statuses of the ward that the views show, which at a central station is the open one. */
+function wardBeds() {
+  return isCentral ? openWard.own(beds ?? []) : (beds ?? []);
 }
 
 function findBed(bedId) {
-  return beds?.find((bed) => String(bed.id) === bedId);
+  return wardBeds().find((bed) => String(bed.id) === bedId);
 }
 
 /** Show the view that the address asks for. Only the ward's outlives the feed, and it is blanked. */
 function route() {
-  if (isCentral) turnToBed();
+  if (isCentral) openWard.follow();
   const { name, bedId } = destination();
   view?.mounted.unmount();
   view = null;
   for (const tab of document.querySelectorAll("#top nav a")) {
     tab.ariaCurrent = tab.dataset.view === name ? "page" : null;
   }
-  const show = (node) => part("view").replaceChildren(node);
+  const show = (...nodes) => part("view").replaceChildren(...nodes);
   if (name === "ward") return show(ward.node);
   if (!beds || !context.session.user) return show(el("p", { class: "empty" }, "No data"));
+  // A central station describes only the beds whose tiles are on the page.
+  if (isCentral && bedId) ward.turnTo(openWard.idOf(bedId));
+  const heading = isCentral ? [openWard.open()] : [];
+  const session = isCentral ? openWard.session : context.session;
+  if (!session) return show(...heading);
   if (bedId && !findBed(bedId)) return show(el("p", { class: "empty" }, `There is no bed ${bedId}`));
   const container = el("div", { class: "page" });
-  show(container);
-  view = { mounted: bedId ? mountBed(container, bedId, context) : mountNetwork(container), bedId };
+  show(...heading, container);
+  const itsContext = { ...context, session, isCentral };
+  view = { mounted: bedId ? mountBed(container, bedId, itsContext) : VIEWS[name](container, itsContext), bedId };
   updateView();
 }
 
@@ -154,7 +185,7 @@ function updateView() {
 
 function tick() {
   setText(part("clock"), new Date().toLocaleTimeString([], { hourCycle: "h23" }));
-  const warnings = [banner.shown && "No connection", !part("sound-blocked").hidden && "No sound"];
+  const warnings = [banner.shown && (account.hasLapsed ? "Logged out" : "No connection"), !part("sound-blocked").hidden && "No sound"];
   document.title = [...warnings, context.session.ward].filter(Boolean).join(" · ");
 }
 
@@ -162,6 +193,7 @@ function tick() {
 addEventListener("animationstart", ({ target }) => {
   for (const animation of target.getAnimations()) animation.startTime = 0;
 });
+fetchPartnersFiles(complain);
 addEventListener("hashchange", route);
 setInterval(tick, TICK_MS);
 tick();

@@ -1,4 +1,4 @@
-// The banner of a page that has lost its provider.
+// The banner of a page that has lost its provider, or its login.
 
 import { el, setText } from "./dom.js";
 import { duration } from "./words.js";
@@ -7,18 +7,22 @@ const TONE_PAUSE_MS = 120_000;
 
 export class LostBanner {
   #node;
+  #account;
   #onChange;
   #sinceMs = null;
   #quietUntilMs = 0;
+  #headline = el("strong", { role: "alert" });
+  #logIn;
   #detail = el("span");
   #pause = el("button", { onclick: () => this.#togglePause() });
 
   /** `onChange()` is called when `sounds` may have changed. */
-  constructor(node, onChange) {
+  constructor(node, account, onChange) {
     this.#node = node;
     this.#onChange = onChange;
-    const headline = el("strong", { role: "alert" }, "!!! No connection to the provider");
-    node.append(el("div", {}, headline, this.#detail), this.#pause);
+    this.#account = account;
+    this.#logIn = el("button", { onclick: () => account.askForLogin() }, "Log in");
+    node.append(el("div", {}, this.#headline, this.#detail), this.#logIn, this.#pause);
     setInterval(() => this.shown && this.show(), 1000);
   }
 
@@ -35,7 +39,11 @@ export class LostBanner {
     this.#sinceMs ??= nowMs;
     this.#node.hidden = false;
     const lostFor = duration((nowMs - this.#sinceMs) / 1000);
-    setText(this.#detail, `No patient is monitored on this screen. Lost for ${lostFor}, and reconnecting.`);
+    const { hasLapsed } = this.#account;
+    const outlook = hasLapsed ? "until somebody logs in" : "and reconnecting";
+    setText(this.#headline, hasLapsed ? "!!! Logged out: log in again" : "!!! No connection to the provider");
+    setText(this.#detail, `No patient is monitored on this screen. Lost for ${lostFor}, ${outlook}.`);
+    this.#logIn.hidden = !hasLapsed;
     const left = duration((this.#quietUntilMs - nowMs) / 1000);
     setText(this.#pause, this.sounds ? "Pause audio" : `Resume audio (${left})`);
     this.#onChange();

@@ -3,7 +3,7 @@
 import { getFresh } from "./api.js";
 import { el, setText } from "./dom.js";
 import { Pager } from "./pager.js";
-import { NO_VALUE, sentence } from "./words.js";
+import { NO_VALUE, bedLabel, sentence } from "./words.js";
 
 const REFRESH_MS = 2000;
 
@@ -12,9 +12,11 @@ const count = (value) => value.toLocaleString("en");
 const fixed = (value, digits = 1) => (Number.isFinite(value) ? value.toFixed(digits) : NO_VALUE);
 const percent = (share) => (Number.isFinite(share) ? `${fixed(100 * share, 2)}%` : NO_VALUE);
 const pair = ({ p50, p99 }) => (p50 === null ? NO_VALUE : `${fixed(p50)} / ${fixed(p99)}`);
+// An older provider has only the latency of all samples.
+const latency = (bed) => bed.first_try_latency_ms ?? bed.sample_latency_ms;
 
 const WORD_COLUMNS = {
-  Bed: (bed) => el("a", { href: `#/bed/${encodeURIComponent(bed.id)}` }, bed.id),
+  Bed: (bed) => el("a", { href: `#/bed/${encodeURIComponent(bed.id)}` }, bedLabel(bed)),
   Link: (bed) => el("span", { class: bed.link === "connected" ? null : "error" }, sentence(bed.link)),
   "This provider": (bed) => sentence(bed.role),
   Partner: (bed) => (bed.partner_heard ? "Heard" : "None"),
@@ -24,30 +26,31 @@ const NUMBER_COLUMNS = {
   Sensors: (bed) => bed.devices,
   "Window needed, ms": (bed) => fixed(bed.sync_needed_ms, 2),
   "In window": (bed) => percent(bed.data_in_window ?? NaN),
-  "Latency p50 / p99, ms": (bed) => pair(bed.sample_latency_ms),
+  "Latency p50 / p99, ms": (bed) => pair(latency(bed)),
   "Jitter p50 / p99, ms": (bed) => pair(bed.cycle_jitter_ms),
   "Datagrams lost": (bed) => count(bed.datagrams_lost),
   "Datagrams refused": (bed) => tally(bed.datagrams_dropped),
   "Slots missed": (bed) => count(bed.slots_missed),
   "Cycles skipped": (bed) => count(bed.cycles_skipped),
+  "Samples repaired": (bed) => bed.samples_repaired?.toLocaleString("en") ?? NO_VALUE,
   "Samples missing": (bed) => count(bed.samples_missing),
   Takeovers: (bed) => tally(bed.takeovers),
 };
 
 export function mount(container) {
   const summary = el("div", { class: "summary" });
-  const table = el("div", { class: "panel scrolls" });
+  const table = el("section", { class: "panel scrolls", tabindex: 0, "aria-label": "Each bed's figures" });
   const note = el("p", { class: "muted" });
   let beds = [];
   let timer;
   const show = () => table.replaceChildren(bedTable(pager.select(beds)));
   const pager = new Pager(show);
-  container.append(el("section", { class: "network" }, summary, table, pager.node, note));
+  container.append(el("section", { class: "network" }, el("h2", { class: "unseen" }, "Network"), summary, table, pager.node, note));
 
   async function refresh() {
     try {
       beds = await getFresh("/api/network");
-      setText(note, "Figures cover the time since the provider started. A lost datagram is sent again; only a missing sample is gone.");
+      setText(note, "Figures cover the time since the provider started. A lost datagram is sent again; only a missing sample is gone. Latency leaves out the samples that were repaired.");
     } catch (error) {
       beds = [];
       setText(note, `No figures: ${error.message}`);
@@ -63,15 +66,15 @@ export function mount(container) {
 
 function cards(beds) {
   const sum = (read) => total(beds.map(read));
-  const worst = (name) => `${fixed(Math.max(...beds.map((bed) => bed[name].p99 ?? -Infinity)))} ms`;
+  const worst = (read) => `${fixed(Math.max(...beds.map((bed) => read(bed).p99 ?? -Infinity)))} ms`;
   const of = (test) => `${beds.filter(test).length} of ${beds.length}`;
   const lost = sum((bed) => bed.datagrams_lost);
   return Object.entries({
     "Beds connected": of((bed) => bed.link === "connected"),
     "Master of": of((bed) => bed.role === "master"),
     "Partner heard on": of((bed) => bed.partner_heard),
-    "Worst latency p99": worst("sample_latency_ms"),
-    "Worst jitter p99": worst("cycle_jitter_ms"),
+    "Worst latency p99": worst(latency),
+    "Worst jitter p99": worst((bed) => bed.cycle_jitter_ms),
     "Datagrams lost": percent(lost / (lost + sum((bed) => bed.datagrams_received))),
   }).map(([name, value]) => el("div", { class: "panel card" }, el("h3", {}, name), value));
 }

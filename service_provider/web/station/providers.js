@@ -18,7 +18,7 @@ export class Providers {
   #partner = null;
   #wanted = [];
 
-  /** The listener has a feed's three methods, and `moved()` and `described(whereabouts)`. */
+  /** The listener has a feed's three methods, `moved()`, `homeLost()` and `described(whereabouts)`. */
   constructor(listener) {
     this.#listener = listener;
     this.#current = this.#home = this.#hear(HOME);
@@ -28,6 +28,14 @@ export class Providers {
   want(bedIds) {
     this.#wanted = bedIds;
     this.#current.feed.want(bedIds);
+  }
+
+  /** Connect anew, as the login has changed. What the last one was given must not outlast it. */
+  restart() {
+    this.#leavePartner();
+    this.#home.feed.close();
+    this.#current = this.#home = this.#hear(HOME);
+    this.want(this.#wanted);
   }
 
   #hear(api) {
@@ -42,6 +50,7 @@ export class Providers {
 
   #take(source, status) {
     source.status = status;
+    if (source === this.#home && !status) this.#listener.homeLost();
     if (source === this.#home && status?.partner_url) this.#meet(status.partner_url);
     const moves = fitness(this.#other) > fitness(this.#current);
     if (moves) this.#moveTo(this.#other);
@@ -57,14 +66,18 @@ export class Providers {
 
   #meet(url) {
     if (url === this.#partner?.url) return;
-    if (this.#current !== this.#home) this.#moveTo(this.#home);
-    this.#partner?.close();
-    this.#away?.feed.close();
-    this.#away = null;
+    this.#leavePartner();
     this.#partner = new Partner(url, {
       isHomeLive: () => Boolean(this.#home.status),
       ready: (api) => (this.#away = this.#hear(api)),
     });
+  }
+
+  #leavePartner() {
+    if (this.#current !== this.#home) this.#moveTo(this.#home);
+    this.#partner?.close();
+    this.#away?.feed.close();
+    this.#partner = this.#away = null;
   }
 
   #moveTo(source) {

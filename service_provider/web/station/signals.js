@@ -1,7 +1,7 @@
 // How a bed's alarms and its want of signal show, on its tile and in its view alike.
 
 import { el, setData, setText } from "./dom.js";
-import { LINKS, MARKS, alarmName, earlierStay, sentence, urgency } from "./words.js";
+import { LINKS, MARKS, alarmName, earlierStay, sentence, standbyEnd, urgency } from "./words.js";
 
 /** The gravest alarm that is running and the gravest that has ended, so that neither hides the other. */
 export class Signals {
@@ -21,10 +21,11 @@ export class Signals {
   }
 }
 
-/** Return why nothing of a bed is live, as { title, cause }, or null if it is. */
-export function outage({ alarms, link }) {
+/** Return why nothing of a bed is live, as { title, cause, isStandby }, or null if it is. */
+export function outage({ alarms, link, bed_standby: standby }) {
   const alarm = alarms.find(({ kind, state }) => kind === "not_monitored" && state === "active");
   if (alarm) return { title: alarmName(alarm.kind), cause: sentence(alarm.reason) };
+  if (standby?.state === "on") return { title: "Standby", cause: standbyEnd(standby), isStandby: true };
   return link in LINKS ? { title: LINKS[link], cause: "" } : null;
 }
 

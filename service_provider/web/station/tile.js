@@ -3,12 +3,13 @@
 import { el, setData, setText, token } from "./dom.js";
 import { Figures, rateAlarm } from "./figures.js";
 import { FIRST_VIEW, fit } from "./gain.js";
+import { SettingMarks } from "./setting-marks.js";
 import { Signals, outage } from "./signals.js";
 import { Sweep } from "./sweep.js";
 import { TileWaves } from "./tile-waves.js";
 import { Trace } from "./trace.js";
 import { pulseSource } from "./waves.js";
-import { FROM_PULSE, NO_ECG, NO_VALUE, duration, rhythmName, sentence } from "./words.js";
+import { FROM_PULSE, NOT_ADMITTED, NO_ECG, NO_VALUE, bedLabel, duration, rhythmName, sentence } from "./words.js";
 
 const ECG = { colour: token("--trace"), isLabelled: true, firstView: FIRST_VIEW, fit };
 
@@ -18,8 +19,10 @@ export class Tile {
   #waves = new TileWaves();
   #figures = new Figures();
   #stayStartS = null;
+  #marks = new SettingMarks();
   #signals = new Signals();
   #parts = {
+    label: el("b", { class: "bed-id" }),
     name: el("span", { class: "name" }),
     paused: el("span", { class: "paused", title: "Audio paused" }),
     lead: el("span", { class: "lead" }),
@@ -33,16 +36,16 @@ export class Tile {
   };
 
   constructor(bed) {
-    const { name, paused, lead, scale, link, cause, refusal, unit, rate, rhythm } = this.#parts;
-    const href = bed.ward ? null : `#/bed/${encodeURIComponent(bed.id)}`; // a central station has no bed view
+    const { label, name, paused, lead, scale, link, cause, refusal, unit, rate, rhythm } = this.#parts;
+    const href = `#/bed/${encodeURIComponent(bed.id)}`;
     const canvas = el("canvas");
     const onScale = ({ span }, px) => (scale.style.height = `${px / span}px`);
     const screen = el("div", { class: "screen" }, lead, scale, canvas, el("div", { class: "words" }, link, refusal, cause));
     this.#sweep = new Sweep(canvas, this.#trace, { ...ECG, onScale });
     this.node = el(
       "a",
-      { class: "tile", href: href, dataset: { bed: bed.id } },
-      el("header", {}, el("b", { class: "bed-id" }, bed.number ?? bed.id), name, paused, this.#signals.nodes),
+      { class: "tile", href, dataset: { bed: bed.id } },
+      el("header", {}, label, name, this.#marks.nodes, paused, this.#signals.nodes),
       el("div", { class: "traces" }, screen, this.#waves.node),
       el("div", { class: "numbers" }, unit, rate, rhythm),
       this.#figures.node,
@@ -50,13 +53,14 @@ export class Tile {
   }
 
   update(bed) {
-    const { name, paused, lead, link, cause, refusal } = this.#parts;
+    const { label, name, paused, lead, link, cause, refusal } = this.#parts;
     const out = outage(bed);
     const live = !out && bed.link === "connected";
     const ecg = bed.has_ecg !== false;
     if (bed.stay_start_s !== this.#stayStartS) this.#clear(bed.stay_start_s);
-    setData(this.node, { link: bed.link, live, ecg, occupied: Boolean(bed.ward ?? bed.patient) });
-    setText(name, bed.ward ?? bed.patient?.name ?? "Not admitted");
+    setData(this.node, { link: bed.link, live, ecg, standby: Boolean(out?.isStandby), occupied: Boolean(bed.ward ?? bed.patient) });
+    setText(label, bedLabel(bed));
+    setText(name, bed.ward ?? bed.patient?.name ?? NOT_ADMITTED);
     setText(paused, bed.audio_paused_s > 0 ? duration(Math.ceil(bed.audio_paused_s)) : "");
     setText(lead, this.#trace.lead);
     setText(link, out?.title ?? (ecg ? "" : NO_ECG));
@@ -83,7 +87,7 @@ export class Tile {
   blank() {
     const { paused, link, cause, refusal } = this.#parts;
     this.#clear(null);
-    setData(this.node, { link: "unknown", live: false });
+    setData(this.node, { link: "unknown", live: false, standby: false });
     setText(link, "No data");
     for (const part of [paused, cause, refusal]) setText(part, "");
     this.node.title = "";
@@ -112,6 +116,7 @@ export class Tile {
     setText(rhythm, pulse ? FROM_PULSE : live ? rhythmName(bed.rhythm) : "");
     this.#waves.update(bed);
     this.#figures.show(bed);
+    this.#marks.show(bed);
     this.#showAlarms(bed.alarms);
   }
 

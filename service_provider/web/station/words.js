@@ -2,6 +2,7 @@
 
 export const NO_VALUE = "– –";
 export const NO_ECG = "No ECG";
+export const NOT_ADMITTED = "Not admitted";
 export const FROM_PULSE = "From pulse";
 
 /** The marks of IEC 60601-1-8, so that priority never rests on colour alone. */
@@ -9,6 +10,8 @@ export const MARKS = { high: "!!!", medium: "!!", low: "!" };
 
 /** The gravest first. */
 export const PRIORITIES = Object.keys(MARKS);
+
+export const PROFILES = { adult: "Adult", child: "Child", neonatal: "Neonatal" };
 
 /** Why a bed has no signal. */
 export const LINKS = {
@@ -39,6 +42,8 @@ const ALARMS = {
   not_monitored: "Not monitored",
   output_failed: "Alarms not sent on",
   spare_lost: "Backup lost",
+  adt_failed: "Admission feed problem",
+  groups_shared: "Another ward on this network",
   no_pulse: "No pulse",
   spo2_low: "SpO₂ low",
   abp_low: "Pressure low",
@@ -55,8 +60,27 @@ export function urgency({ priority }) {
   return PRIORITIES.indexOf(priority);
 }
 
+/** Return "12A" for a bed's status. Without a label, a bed goes by its number. */
+export function bedLabel({ label, number, id }) {
+  return String(label ?? number ?? id);
+}
+
+/** Return "Bed 12A" for a bed's status. */
+export function bedName(bed) {
+  return `Bed ${bedLabel(bed)}`;
+}
+
 export function alarmName(kind) {
   return ALARMS[kind] ?? sentence(kind);
+}
+
+/** A device's own text stays as it is spelt. */
+export function reasonOf({ kind, reason }) {
+  return kind === "device_alarm" ? reason : sentence(reason);
+}
+
+export function verdictName(isTrue) {
+  return isTrue ? "True" : "False";
 }
 
 export function rhythmName(rhythm) {
@@ -76,6 +100,13 @@ export function duration(seconds) {
   const pad = (n) => String(n % 60).padStart(2, "0");
   const minutes = Math.floor(whole / 60);
   return minutes < 60 ? `${minutes}:${pad(whole)}` : `${Math.floor(minutes / 60)} h ${pad(minutes)}`;
+}
+
+/** Return when a bed standby ends, to the minute. */
+export function standbyEnd({ left_s }) {
+  if (left_s === null) return "Until a signal returns";
+  const minutes = Math.max(1, Math.ceil(left_s / 60));
+  return `${minutes < 60 ? `${minutes} min` : duration(60 * minutes)} left, or until a signal returns`;
 }
 
 /** Whose an alarm is that was left behind. Before an admission, it may be the present patient's. */

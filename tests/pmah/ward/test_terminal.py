@@ -7,6 +7,7 @@ from rich.console import Console
 
 from pmah.ward.terminal import LiveTable
 from service_provider.analysis.vitals.findings import Vitals
+from service_provider.messages.status import StandbyStatus
 from tests.service_provider.statuses import status
 
 
@@ -26,4 +27,13 @@ def test_a_figure_has_a_column_only_if_some_bed_has_its_signal():
         ["bed", "rate", "pulse", "SpO2", "pressure", "signal", "alarms", "latency"],
         ["1", "70", "good", "20 ms"],
         ["2", "70 pulse", "70", "-", "120/80 (93)", "no ECG, spo2 lost", "20 ms"],
+    ]
+
+
+def test_a_bed_goes_by_its_label_and_says_that_it_is_on_standby():
+    standby = StandbyStatus(state="on", left_s=None)
+    assert rows(status(1, label="[b]12A", rate=None, bed_standby=standby))[1][:3] == [
+        "[b]12A",
+        "-",
+        "bed standby",
     ]

@@ -5,9 +5,10 @@ from collections import deque
 from protocol.events import DataArrived, Delivered, Joined
 from protocol.stream import Confirmed, Gap, Samples, Settled
 from service_provider.alarms.limits import Limits
+from service_provider.alarms.settings import AlarmSettings
 from service_provider.bed.bed import Bed
 from service_provider.bed.describe import bed_status
-from service_provider.messages.journal import Occupancy
+from service_provider.messages.journal import Occupancy, StandbyOrder
 from tests.service_provider.timeline import FS, INFO, Script
 
 STEP_S = 0.25
@@ -81,6 +82,17 @@ class Bedside:
     def give_to(self, patient_id, arriving=(), departed=None):
         stay = Occupancy(self.bed.next_stay_s(self.now), patient_id)
         self.bed.set_stay(stay, arriving, departed or {}, self.now)
+
+    def choose(self, **settings):
+        self._change(settings=AlarmSettings(**settings))
+
+    def stand_by(self, lasts_s=None):
+        self._change(
+            standby=StandbyOrder(round(1e3 * self.now) + 1, self.bed.utc(self.now), lasts_s)
+        )
+
+    def _change(self, **changes):
+        self.bed.set_stay(self.bed.occupancy._replace(**changes), (), {}, self.now)
 
     def acknowledge(self):
         for alarm in self.bed.alarms.active:

@@ -165,6 +165,13 @@ def test_the_summary_counts_every_sample_and_its_latency(bed):
     assert timing.data_in_window == 0.5
 
 
+def test_repaired_samples_count_in_the_latency_of_all_but_not_in_that_of_the_first_try(bed):
+    join(bed, 1, 0)
+    bed.handle(DataArrived(1, True, 5000, 0.001, 0.001, 0, 0.0, repaired=4950), 15)
+    assert (bed.latency.quantile_s(1), bed.counters.samples_repaired) == (pytest.approx(5), 4950)
+    assert bed.first_try_latency.quantile_s(1) == pytest.approx(0.05)
+
+
 def test_a_sensor_that_stops_settling_its_beats_raises_a_technical_alarm(bed):
     script = join(bed, 1, 0)
     deliver(bed, 1, script.beats(10, 60), 10)

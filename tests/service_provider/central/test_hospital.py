@@ -157,7 +157,8 @@ def test_a_status_describes_only_the_beds_on_show_or_in_alarm(hospital):
     hospital.hear(vitals("m", beds=range(1, 101), alarmed=[70]), 0)
     status = hospital.status(frozenset(["A:3", "A:999", "B:1", "A:²", ""]), 0)
     assert [bed.id for bed in status["beds"]] == ["A:70", "A:3"]
-    assert status["wards"] == [{"key": "A", "name": "A", "beds": list(range(1, 101))}]
+    [ward] = status["wards"]
+    assert (ward["key"], ward["name"], ward["beds"]) == ("A", "A", list(range(1, 101)))
 
 
 @pytest.mark.parametrize("standby_start_s", [1, 40])

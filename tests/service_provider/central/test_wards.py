@@ -1,17 +1,20 @@
 """Three wards, a real broker and a central station. The tests follow one another."""
 
+import asyncio
 import json
 import re
 import signal
 from collections import Counter
 from urllib.error import HTTPError
 
+import nats
 import pytest
 from playwright.sync_api import expect
 
 from service_provider.nats.subjects import ward_key
 from tests.programs import api, eventually, pmah
-from tests.service_provider.central.rig import Rig, arrived, health
+from tests.service_provider.central.rig import PASSWORD, Rig, arrived, health, least_permissions
+from tests.service_provider.outputs.rig import until
 from tests.station.browser import CYAN, INKED, chromium, inked_in, station
 
 ODD_NAME = "Süd.* > <b>/1"
@@ -20,7 +23,7 @@ NAMES = ["East", "North 2", ODD_NAME]
 
 @pytest.fixture(scope="module")
 def rig(tmp_path_factory):
-    with Rig(tmp_path_factory.mktemp("central")) as rig:
+    with Rig(tmp_path_factory.mktemp("central"), least_permissions(NAMES)) as rig:
         for name in NAMES:
             rig.add_ward(name, speed=10)
         rig.port, _ = rig.enter_context(rig.central())
@@ -39,9 +42,8 @@ def tachy(port, ward=None):
 
 
 def test_the_station_draws_every_ward_and_acts_at_the_provider(rig):
-    with chromium() as browser, station(browser, rig.port, "network") as page:
+    with chromium() as browser, station(browser, rig.port) as page:
         expect(page.locator(".tile .name")).to_have_text([n for n in NAMES for _ in range(2)])
-        expect(page.locator(".tile[href], nav:visible")).to_have_count(0)
         for canvas in page.locator(".screen canvas").all():
             eventually(lambda canvas=canvas: len(canvas.evaluate(INKED)) > 20, "a trace")
         expect(page.locator(".figure")).to_have_text([re.compile(r"Pulse1\d\d")] * len(NAMES))
@@ -54,6 +56,18 @@ def test_the_station_draws_every_ward_and_acts_at_the_provider(rig):
         user = api(rig.port, "session")["user"]
         expect(row).to_contain_text(f"Acknowledged by {user}")
     assert [tachy(port)["acknowledged_by"] for port in rig.wards.values()] == [None, None, user]
+
+
+def test_the_station_opens_a_bed_and_says_what_its_ward_has_not_opened(rig):
+    with chromium() as browser, station(browser, rig.port) as page:
+        page.locator(".tile", has_text=ODD_NAME).last.click()
+        expect(page.locator("#open-ward b")).to_have_text(ODD_NAME)
+        expect(page.locator("#open-ward")).to_contain_text("has not opened patients")
+        expect(page.locator(".bv-mode")).to_have_text("Live")
+        page.get_by_role("link", name="Review").click()
+        expect(page.locator(".review-list")).to_contain_text("Tachycardia")
+        page.get_by_role("link", name="Audit").click()
+        expect(page.locator(".audit")).to_contain_text("No entries: this ward has not opened")
 
 
 @pytest.mark.parametrize(
@@ -116,7 +130,7 @@ def test_a_silent_ward_is_lost_even_to_a_station_that_starts_later(rig):
         api(rig.port, "beds/East:2/audio-pause", "POST")
 
 
-def test_an_alarm_leads_to_the_page_of_its_bed(rig):
+def test_an_alarm_leads_to_its_bed(rig):
     vitals = json.loads(rig.broker.stored("PMAH_VITALS")[-1].data) | {"ward": "Annex"}
     vitals["beds"] = [vitals["beds"][0] | {"id": number} for number in range(1, 65)]
 
@@ -129,7 +143,35 @@ def test_an_alarm_leads_to_the_page_of_its_bed(rig):
         page.locator(f'.alarm[data-id="{tachy(rig.port, "North 2")["id"]}"] a').dispatch_event(
             "click"
         )
-        expect(page.locator('.tile[data-bed="North-2:2"] .rate')).to_have_text(re.compile(r"\d+"))
+        expect(page.get_by_role("heading", name=re.compile("Bed 2"))).to_be_visible()
+        assert "North-2" in page.url
+
+
+def test_the_manuals_permissions_allow_all_that_was_done_and_a_relayed_request(rig):
+    assert api(rig.port, "wards/North-2/beds/2")["id"] == 2
+    refused = [line for line in rig.broker.log.read_text().splitlines() if "Violation" in line]
+    assert all("STREAM.CREATE" in line for line in refused)  # by a ward that came before central
+
+
+def test_the_manuals_permissions_keep_a_ward_to_its_own(rig):
+    spoken = "pmah.North-2.vitals", "pmah.North-2.requests.a", "_INBOX.central.a"
+    heard = "pmah.North-2.traces", "pmah.North-2.requests.*", "_INBOX.central.>"
+    refused = []
+
+    async def note(error):
+        refused.append(str(error))
+
+    async def overstep():
+        login = {"user": "East", "password": PASSWORD}
+        async with await nats.connect(rig.broker.url, **login, error_cb=note) as client:
+            for subject in spoken:
+                await client.publish(subject)
+            for subject in heard:
+                await client.subscribe(subject)
+            await until(lambda: len(refused) == len(spoken + heard))
+
+    asyncio.run(overstep())
+    assert all("permissions violation" in each for each in refused)
 
 
 def events(rig):

@@ -80,7 +80,7 @@ def test_wfdb_reads_the_frames_and_the_numerics_and_an_old_record_does_not_linge
     marks = wfdb.rdann(str(path), "atr")
     assert (marks.sample.tolist(), marks.fs) == ([400], 360)
     assert wfdb.rdheader(f"{path}n").sig_name == ["SpO2"]
-    export_command(tmp_path / "record", 1, path.parent, lead=["0", "1"])
+    export_command(tmp_path / "record", path.parent, bed=1, lead=["0", "1"])
     assert [channel.kind for channel, *_ in read_again(path)] == [SignalKind.ECG]
     assert np.array_equal(wfdb.rdrecord(path, physical=False).d_signal, counts)
 
@@ -134,11 +134,11 @@ def test_the_analysis_of_a_file_writes_those_tables_too(tmp_path, channel, more)
 def test_only_the_signals_that_are_named_are_exported(tmp_path):
     counts, twins, out = noise(4320), (Channel("ECG", 200.0),) * 2, tmp_path / "out"
     data_dir = record(tmp_path, *stream(counts, leads=twins, beats=[5]), *waves(), *found(1))
-    export_command(data_dir, 1, out, lead=["art"])
+    export_command(data_dir, out, bed=1, lead=["art"])
     assert wfdb.rdheader(out / "bed1").sig_name == ["ART"]
     assert [row[1] for row in rows(out / "bed1.pulses.csv")] == ["signal", "ART"]
     assert not (out / "bed1.atr").exists()
-    export_command(data_dir, 1, out, lead=["1"])
+    export_command(data_dir, out, bed=1, lead=["1"])
     assert np.array_equal(wfdb.rdrecord(out / "bed1", physical=False).d_signal, counts[:, 1:])
     with pytest.raises(SourceError, match=r"bed 1: no lead 'V9' among .* 5: SpO2"):
-        export_command(data_dir, 1, out, lead=["V9"])
+        export_command(data_dir, out, bed=1, lead=["V9"])

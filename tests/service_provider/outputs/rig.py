@@ -20,6 +20,7 @@ from service_provider.alarms.board import AlarmBoard
 from service_provider.alarms.conditions import Offset, Onset
 from service_provider.alarms.kinds import Kind
 from service_provider.messages.journal import AlarmChanged, Occupancy, SignalReceived
+from service_provider.messages.plan import Plan
 from service_provider.outputs.notices import Notice
 from service_provider.store import Patient, Store
 
@@ -32,7 +33,7 @@ class Front:
 
     def __init__(self, store):
         self.store = store
-        self.plan = SimpleNamespace(name="East", beds={1: None, 2: None}, standby=False)
+        self.plan = Plan(None, None, None, {1: None, 2: None}, name="East", labels={2: "2B"})
         self.boards = {n: AlarmBoard(on_change=partial(self._changed, n)) for n in self.plan.beds}
         self.board = self.boards[1]
         self.bed = SimpleNamespace(id=1, rate=71.6, time_s=50.0, role="master", monitored=True)
@@ -220,9 +221,10 @@ def http_receiver(*statuses, tls=None, headers=()):
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
-            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            raw = self.rfile.read(int(self.headers["Content-Length"]))
             status = server.statuses[min(len(got), len(server.statuses) - 1)]
-            got.append(SimpleNamespace(path=self.path, headers=self.headers, body=body))
+            request = {"path": self.path, "headers": self.headers, "raw": raw}
+            got.append(SimpleNamespace(**request, body=json.loads(raw)))
             self.send_response_only(status)
             for header in [("Location", "/elsewhere"), *headers]:
                 self.send_header(*header)

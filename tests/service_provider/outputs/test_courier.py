@@ -8,6 +8,7 @@ from itertools import pairwise
 import pytest
 
 from service_provider.alarms.kinds import Kind
+from service_provider.nats.access import CentralRules
 from service_provider.nats.settings import Nats
 from service_provider.outputs.notice_queue import NoticeQueue
 from service_provider.outputs.notices import Busy, Deferred, Refused
@@ -76,7 +77,8 @@ async def test_a_receiver_that_dies_while_idle_is_found_out(front, trouble):
 
 @on_a_driven_front
 async def test_a_broker_that_gets_no_vitals_is_failing(front):
-    async with front.sending(Uplink(front, Nats(url="nats://me:secret@127.0.0.1:4222"))):
+    broker = Nats(url="nats://me:secret@127.0.0.1:4222")
+    async with front.sending(Uplink(front, broker, CentralRules(), None)):
         await sleep(42)
     assert front.outputs["nats"] == ("no vitals reach the broker at 127.0.0.1:4222", 0)
 

@@ -1,9 +1,11 @@
 import asyncio
+import base64
 import socket
 import ssl
 import subprocess
 
 import pytest
+import standardwebhooks
 from pydantic import ValidationError
 
 from service_provider.alarms.kinds import Kind
@@ -34,6 +36,7 @@ async def test_a_receiver_that_comes_back_gets_all_and_no_secret_is_logged(front
     assert (first.path, first.headers["Authorization"]) == ("/in?key=hush", "Basic bWU6c0BjcmV0")
     assert last.body["patient"] == {"name": "Zoë", "identifier": "7", "birth_date": None}
     assert (last.body["alarm"]["id"], last.body["alarm"]["end_s"]) == ("1-af-10000", 20)
+    assert (last.body["bed"], last.body["label"]) == (1, "1")
     assert "HTTP 503" in front.log.text
     assert not any(secret in front.log.text for secret in ("cret", "hush", "Zoë"))
 
@@ -108,6 +111,34 @@ def test_a_bad_token_is_not_sent(tmp_path, content):
     with http_receiver(200) as server, pytest.raises(OSError, match="must hold one token"):
         post(f"http://{server.address}", token_file=tmp_path / "token")
     assert not server.got
+
+
+def secret(filler, size=32):
+    return "whsec_" + base64.b64encode(filler * size).decode()
+
+
+def test_the_standards_own_library_accepts_a_signature_by_each_secret_and_no_other(tmp_path):
+    (tmp_path / "secrets").write_text(f"{secret(b'a', 24)}\r\n{secret(b'b').rstrip('=')}\r\n")
+    with http_receiver(200) as server:
+        post(f"http://{server.address}", secret_file=tmp_path / "secrets")
+        post(f"http://{server.address}")
+    signed, unsigned = server.got
+    headers = dict(signed.headers)
+    for known in (secret(b"a", 24), secret(b"b")):
+        assert standardwebhooks.Webhook(known).verify(signed.raw, headers)["id"] == NOTICE.id
+    for known, body in ((secret(b"c"), signed.raw), (secret(b"b"), signed.raw + b" ")):
+        with pytest.raises(standardwebhooks.WebhookVerificationError):
+            standardwebhooks.Webhook(known).verify(body, headers)
+    assert (headers["webhook-id"], unsigned.headers["webhook-signature"]) == (NOTICE.id, None)
+
+
+@pytest.mark.parametrize("content", ["", "whsec_hush!", secret(b"a", 23), secret(b"a", 65), "é"])
+def test_nothing_goes_out_unsigned_for_want_of_a_good_secret(tmp_path, content):
+    (tmp_path / "secret").write_text(content)
+    with http_receiver(200) as server, pytest.raises(OSError, match="24 to 64 bytes") as error:
+        post(f"http://{server.address}", secret_file=tmp_path / "secret")
+    assert not server.got
+    assert "hush" not in str(error.value)
 
 
 def test_https_needs_a_certificate_that_is_trusted(tmp_path):

@@ -6,7 +6,7 @@ import pytest
 
 from dsp.findings import Beat, Label, Rhythm, Waves
 from pmah import file_report
-from protocol.stream import INVALID, Channel
+from protocol.stream import INVALID, Channel, SignalKind
 from service_provider.alarms.alarm import Alarm
 from service_provider.alarms.kinds import Kind
 from service_provider.alarms.limits import Limits
@@ -14,14 +14,12 @@ from service_provider.analysis.episodes import Episode
 from service_provider.export.selection import open_selection
 from service_provider.messages.journal import AlarmChanged
 from service_provider.report import bed, paper, strips
-from service_provider.report.content import Content
 from service_provider.report.page import render
-from service_provider.store import Patient, Strip
+from service_provider.store import Patient
 from tests.needs import database
 from tests.programs import pmah
-from tests.service_provider.export.records import noise, record, stream
-
-LEAD = Channel("II", 200.0)
+from tests.service_provider.export.records import noise, record, stream, wave
+from tests.service_provider.report.contents import LEAD, content, text
 
 
 class Once:
@@ -35,17 +33,6 @@ class Once:
     def read(self, count):
         counts, self._rest = self._rest[:count], self._rest[count:]
         return counts
-
-
-def content(beats=(), episodes=(), alarms=(), counts=None, fs=250.0):
-    def signal(start_s, _):
-        return None if counts is None else Strip(fs, (LEAD,), start_s, counts, 0.0)
-
-    return Content("Test", 0.0, 100.0, fs, beats, episodes, alarms, signal, 100.0)
-
-
-def text(page):
-    return " ".join(re.sub(r"<[^>]*>", " ", page).split())
 
 
 def test_a_strip_marks_its_own_pacing_pulses():
@@ -111,11 +98,19 @@ def test_a_bed_is_reported_across_sensors_and_text_stays_text(tmp_path):
     alarm = AlarmChanged(1, Alarm(Kind.VT, markup, 19, 20, markup), "cleared")
     data_dir = record(tmp_path, *first, *second, alarm, patient=Patient(name=markup, notes=markup))
     with open_selection(data_dir, 1) as stretch:
-        page = bed.report(stretch, markup)
+        page = bed.report(stretch, bed.WardNames(markup, {1: markup}))
     assert "<script" not in page
     assert "Patient &lt;script&gt;{{ 1 }}&lt;/script&gt;" in text(page)
     assert "no signal for 5.0 s (25.0%)" in text(page)
     assert "among 11 beats" in text(page)
+
+
+def test_a_saved_strip_holds_all_of_its_stretch_with_every_signal(tmp_path):
+    pleth = wave(Channel("Pleth", 100.0, kind=SignalKind.PLETH), 125.0, 20)
+    with open_selection(record(tmp_path, *stream(noise(7200)), pleth), 1, 2, 17) as stretch:
+        page = bed.strip(stretch)
+    assert page.count('class="lead">MLII') == page.count('class="lead">Pleth') == 3
+    assert "<b>No patient admitted</b>" in page
 
 
 def test_the_command_reports_a_record_into_a_folder(tmp_path):

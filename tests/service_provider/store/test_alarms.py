@@ -2,6 +2,7 @@
 
 import pytest
 
+from service_provider.alarms.alarm import Breach
 from service_provider.alarms.board import AlarmBoard
 from service_provider.alarms.conditions import Offset, Onset
 from service_provider.alarms.kinds import Kind, Priority
@@ -54,12 +55,13 @@ def histories(reader):
 def test_every_field_comes_back(store, reader):
     times = {"start_utc": 1.5, "end_utc": 2.5, "acknowledged_utc": 3.5, "renewed_utc": 4.5}
     marks = {"renewals": 2, "escalated": True, "left_behind": True, "moved_to": 7}
-    marks |= {"severity": 171.0, "own_priority": Priority.LOW}
+    marks |= {"severity": 171.0, "own_priority": Priority.LOW, "breach": Breach(171, None, 120.5)}
     changed = e.alarm(Kind.VT, 5, 6, "Al", patient_id=store.admit(1, ANN, 0), **times, **marks)
     assert all(getattr(changed.alarm, field) for field in changed.alarm.__slots__)
     write(store, changed)
     assert reader.last_changes(1) == [changed]
     assert reader.last_changes(1)[0].alarm.severity == 171
+    assert reader.last_changes(1)[0].alarm.breach == marks["breach"]
 
 
 def test_history_has_the_first_acknowledgement_and_a_checkpoint_the_current(bed, reader):

@@ -2,6 +2,8 @@
 
 import shutil
 import sqlite3
+import subprocess
+import sys
 import zlib
 from contextlib import closing
 from datetime import date
@@ -16,7 +18,7 @@ from service_provider.messages.journal import PacingFound
 from service_provider.store import Reader, Store, schema
 from service_provider.store.database import open_to_write
 from tests.needs import unprivileged
-from tests.programs import pmah
+from tests.programs import PATIENCE_S, pmah
 from tests.service_provider.store import entries as e
 
 SIGNAL_CRC = 4079398073  # of the samples that were submitted
@@ -28,6 +30,16 @@ INSERT INTO patients VALUES (2, '{"name": "Ben"}');
 INSERT INTO stays VALUES (3, 1, 2, 10, NULL, 1700000000, 0, '{}');
 INSERT INTO alarms VALUES (1, 'noise-9000', 'noise', '', 9, NULL, 'Al', 1700000009, 1, 0, 17e8);
 INSERT INTO alarms VALUES (1, 'vt-11000', 'vt', '', 11, 12, NULL, NULL, 0, 0, 17e8);
+"""
+
+# One process for all the folders, since each start costs a second.
+READ_EACH = """
+import sys
+from pmah.cli import app
+for folder in sys.argv[1:]:
+    chosen = ["--stay-id", "3", "--out", f"{folder}-out"]
+    for command in (["stays"], ["export", *chosen], ["report", *chosen]):
+        app([*command, "--data-dir", folder], standalone_mode=False)
 """
 
 
@@ -50,7 +62,7 @@ def test_format_1_reads_the_same_before_it_is_migrated_and_after(tmp_path, clock
     *_, histories, checkpoint = before = everything(tmp_path)
     assert (tmp_path / "record.sqlite").read_bytes() == data
     with e.driven(tmp_path, clock) as store:
-        assert e.query(store, "PRAGMA user_version") == [(4,)]
+        assert e.query(store, "PRAGMA user_version") == [(5,)]
     assert everything(tmp_path) == before
     assert [[(a.name, a.patient_id) for a, _ in history] for history in histories] == [
         [("vt-2000", 1), ("vf-6000", 1), ("noise-9000", 2)],
@@ -111,6 +123,27 @@ def test_format_1_is_exported_and_reported_from_a_read_only_folder(tmp_path, lef
         assert done.returncode == 0, done.stderr
         assert ("In the log" if left_over else "Synthetic") in (tmp_path / made).read_text()
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_a_closed_record_of_every_format_opens_for_one_who_cannot_write_there(
+    tmp_path, monkeypatch
+):
+    folders = [tmp_path / str(n + 1) for n in range(len(schema.MIGRATIONS))]
+    for version, folder in enumerate(folders, 1):
+        folder.mkdir()
+        format_1(folder, SECOND_STAY)
+        with monkeypatch.context() as patch:
+            patch.setattr(schema, "MIGRATIONS", schema.MIGRATIONS[:version])
+            open_to_write(folder, 1, synced=False).close()
+        (folder / "record.sqlite").chmod(0o400)
+        folder.chmod(0o500)
+    command = [*unprivileged(), sys.executable, "-c", READ_EACH, *folders]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S, check=False)
+    assert (done.returncode, done.stdout.count(" Ben\n")) == (0, len(folders)), done.stderr
+    for folder in folders:
+        assert [path.name for path in folder.iterdir()] == ["record.sqlite"]
+        for made in ("bed1.hea", "bed1.html"):
+            assert "Ben" in Path(f"{folder}-out", made).read_text()
 
 
 def test_format_1(tmp_path, clock):

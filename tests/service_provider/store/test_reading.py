@@ -14,6 +14,7 @@ from protocol.stream import INVALID, Channel
 from service_provider.alarms.kinds import Kind
 from service_provider.analysis.episodes import Episode
 from service_provider.messages.checkpoint import KnownStream
+from service_provider.messages.journal import Occupancy
 from service_provider.store.chunks import compress, expand
 from tests.service_provider.store import entries as e
 from tests.service_provider.store.entries import write
@@ -120,5 +121,5 @@ def test_restore_tells_where_a_bed_stood(store, clock):
     store.save_limits(1, {"tachy": 130})
     known = (KnownStream(e.opened(), 1000, 8.0),)
     alarms = latched.alarm, active.alarm
-    stood = 10, e.UTC + 5, (0, None, {"tachy": 130}), 8.5, known, alarms
+    stood = 10, e.UTC + 5, Occupancy(limits={"tachy": 130}), 8.5, known, alarms
     assert store.restore(1) == (*stood, None, ())

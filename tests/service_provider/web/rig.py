@@ -5,7 +5,7 @@ import threading
 from contextlib import contextmanager, nullcontext
 from types import SimpleNamespace
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter, Request, Response
 
 from service_provider.front.feed import WardFeed
 from service_provider.front.provider import Peer
@@ -51,6 +51,10 @@ class PlayedProvider:
         @routes.post("/api/alarms/{name}/acknowledge")
         async def acknowledge(name: str, request: Request):
             self.acknowledged.append((name, request.state.user))
+
+        @routes.get("/api/a.csv")
+        async def file():
+            return Response(self.url, media_type="text/csv")
 
         routers = [routes, partner.router(self), live.router(WardFeed(self))]
         return served(station_app("East", routers, self.http, lambda: self.plan.key), self.http)

@@ -1,5 +1,7 @@
 """The routes that change patients and limits, on a running ward."""
 
+from urllib.parse import unquote
+
 import httpx
 import pytest
 
@@ -49,6 +51,41 @@ def test_a_patient_is_admitted_edited_moved_discharged_and_erased(client):
     assert client.delete(path).status_code == 404
     assert client.put(path, json={"name": "Nobody"}).status_code == 404
     assert client.post(f"{path}/discharge").status_code == 404
+
+
+def test_a_discharged_patient_is_readmitted_with_their_history(client):
+    path = f"/patients/{admit(client, 1, name='Back').json()['id']}"
+    present = client.post(f"{path}/readmit", json={"bed": 2})
+    assert (present.status_code, present.json()["detail"].endswith("is in bed 1")) == (409, True)
+    client.post(f"{path}/discharge")
+    assert client.post(f"{path}/readmit", json={"bed": 3}).status_code == 404
+    assert client.post(f"{path}/readmit", json={"bed": 2}).status_code == 204
+    assert whereabouts(client) == {"Back": 2}
+    stays = client.get(f"{path}/stays").json()
+    assert [(stay["bed"], stay["end_s"] is None) for stay in stays] == [(1, False), (2, True)]
+    client.delete(path)
+    assert client.post(f"{path}/readmit", json={"bed": 2}).status_code == 404
+
+
+def test_doubtful_details_are_accepted_with_warnings(client):
+    name = "李 Ann\r\nSet-Cookie: x"
+    first = admit(client, 1, name=name, identifier="7").json()
+    second = admit(client, 2, name="Ben", identifier="7", birth_date="2999-01-01").json()
+    assert (first["warnings"], second["warnings"]) == (
+        [],
+        [
+            f"This identifier is that of {name}, who is in bed 1.",
+            "The date of birth is in the future.",
+        ],
+    )
+    edited = client.put(f"/patients/{second['id']}", json={"name": name})
+    assert (edited.status_code, "Set-Cookie" in edited.headers) == (204, False)
+    warning = f"The name is like that of {name}, who is in bed 1."
+    assert unquote(edited.headers["PMAH-Warning"]) == warning
+    client.delete(f"/patients/{second['id']}")
+    unchanged = client.put(f"/patients/{first['id']}", json=first["patient"])
+    assert "PMAH-Warning" not in unchanged.headers
+    client.delete(f"/patients/{first['id']}")
 
 
 def test_a_bad_admission_changes_nothing(client):

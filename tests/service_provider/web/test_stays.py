@@ -14,7 +14,7 @@ from service_provider.alarms.limits import Limits
 from service_provider.messages.journal import Anchored
 from service_provider.store import Patient, Store
 from service_provider.web import errors
-from service_provider.web.routes import patients, stays
+from service_provider.web.routes import known_patients, stays
 from tests.service_provider.store import entries
 from tests.service_provider.store.entries import FS, UTC, af, alarm, beat, counts, signal, write
 
@@ -33,8 +33,8 @@ def store(tmp_path):
 def get(store, path, **query):
     app = FastAPI()
     errors.install(app)
-    plan = SimpleNamespace(beds={1: Limits(), 2: Limits()})
-    for part in (stays, patients):
+    plan = SimpleNamespace(beds={1: Limits(), 2: Limits()}, label=str)
+    for part in (stays, known_patients):
         app.include_router(part.router(SimpleNamespace(store=store, plan=plan)))
     client = httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://127.0.0.1")
     return asyncio.run(client.get(path, params=query or None))

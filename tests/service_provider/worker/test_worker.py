@@ -84,6 +84,9 @@ EVERY_REQUEST = [
     requests.Report({"record_failed": None}, peer_heard=True),
     requests.Rekey(WardKey.generate()),
     requests.Retire(),
+    requests.Relearn(),
+    requests.GetStandbyObjection(),
+    requests.EndStandby(),
 ]
 
 

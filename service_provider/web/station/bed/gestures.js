@@ -5,10 +5,13 @@ const PINCH_RATIO = 1.5;
 const WHEEL_ZOOM_PX = 60;
 const WHEEL_LINE_PX = 20;
 const KEY_STEP_PX = 96;
+const REACH_PX = { mouse: 8, pen: 12, touch: 22 }; // from which a leg of the calipers is taken hold of
 
 /**
  * `paper` has `scroll(px)`, which tells whether it moved, `zoom(steps, x)`, `point(x | null)`,
  * `page(n)`, `toStart()` and `toLive()`. Scrolling by a positive length goes forward in time.
+ * It has `askForTime()` too, and `calipers`. While those are open, a lone pointer and the arrow
+ * keys are theirs.
  */
 export function listen(canvas, paper) {
   listenToPointers(canvas, paper);
@@ -19,7 +22,9 @@ export function listen(canvas, paper) {
 function listenToPointers(canvas, paper) {
   const held = new Map(); // the x of each finger or button that is down
   let isDragging = false;
+  let isGripping = false;
   let pinchPx = 0;
+  let pressed = null; // where a lone pointer went down, and its reach, until it has moved
   const spread = () => Math.max(1, Math.max(...held.values()) - Math.min(...held.values()));
 
   function pinch() {
@@ -29,16 +34,25 @@ function listenToPointers(canvas, paper) {
     pinchPx = spread();
   }
 
+  function measure(place) {
+    if (pressed && Math.hypot(place.x - pressed[0].x, place.y - pressed[0].y) <= DRAG_PX) return;
+    if (pressed) paper.calipers.grip(...pressed);
+    [pressed, isGripping] = [null, true];
+    paper.calipers.pull(place);
+  }
+
   canvas.addEventListener("pointerdown", (event) => {
     if (event.button !== 0) return;
     canvas.setPointerCapture(event.pointerId);
     held.set(event.pointerId, event.offsetX);
-    [isDragging, pinchPx] = [false, spread()];
+    [isDragging, isGripping, pinchPx] = [false, false, spread()];
     paper.point(event.offsetX);
+    pressed = held.size === 1 ? [{ x: event.offsetX, y: event.offsetY }, REACH_PX[event.pointerType] ?? REACH_PX.mouse] : null;
   });
-  canvas.addEventListener("pointermove", ({ pointerId, offsetX }) => {
+  canvas.addEventListener("pointermove", ({ pointerId, offsetX, offsetY }) => {
     paper.point(offsetX);
     if (!held.has(pointerId)) return;
+    if (paper.calipers.span && (pressed || isGripping)) return measure({ x: offsetX, y: offsetY });
     const moved = offsetX - held.get(pointerId);
     isDragging ||= Math.abs(moved) > DRAG_PX;
     if (!isDragging) return;
@@ -72,6 +86,7 @@ function listenToWheel(canvas, paper) {
 }
 
 function listenToKeys(canvas, paper) {
+  const { calipers } = paper;
   const keys = {
     ArrowLeft: () => paper.scroll(-KEY_STEP_PX),
     ArrowRight: () => paper.scroll(KEY_STEP_PX),
@@ -82,10 +97,22 @@ function listenToKeys(canvas, paper) {
     "+": () => paper.zoom(1),
     "=": () => paper.zoom(1),
     "-": () => paper.zoom(-1),
+    c: () => calipers.toggle(),
+    g: () => paper.askForTime(),
+  };
+  const measuringKeys = {
+    ArrowLeft: (isCoarse) => calipers.nudge(-1, 0, isCoarse),
+    ArrowRight: (isCoarse) => calipers.nudge(1, 0, isCoarse),
+    ArrowUp: (isCoarse) => calipers.nudge(0, 1, isCoarse),
+    ArrowDown: (isCoarse) => calipers.nudge(0, -1, isCoarse),
+    " ": () => calipers.swap(),
+    Escape: () => calipers.close(),
   };
   canvas.addEventListener("keydown", (event) => {
-    if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
+    const key = event.key.length === 1 ? event.key.toLowerCase() : event.key;
+    const act = (calipers.span && measuringKeys[key]) || keys[key];
+    if (!act || event.ctrlKey || event.metaKey || event.altKey) return;
     event.preventDefault();
-    keys[event.key]();
+    act(event.shiftKey);
   });
 }

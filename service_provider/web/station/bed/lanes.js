@@ -12,6 +12,7 @@ const FAIR_QUALITY = 0.5;
 const HELD_STEP_S = 0.25; // a signal that is this slow is a number, which holds until the next
 const MIN_CREST_SPEED = 12.5; // in mm/s
 const INK = { paper: token("--screen"), rule: token("--line"), poor: token("--faint") };
+const PRINTED_INK = { paper: "#fff", rule: "#c9ced6", poor: "#9aa2ad", wave: "#14171c" };
 
 export function lanesMm(lanes) {
   return lanes.reduce((sum, { kind }) => sum + HEIGHTS_MM[knownKind(kind)], 0);
@@ -45,7 +46,8 @@ export function drawLanes(sheet, stored, topMm) {
     const { span, centre } = lane.view ?? {};
     const [middle, reach] = [(top + bottom) / 2, bottom - top - 2 * PADDING_PX];
     const y = (value) => clamp(middle - ((value - centre) / span) * reach, top + 1, bottom - 1);
-    const band = { ...sheet, ...lane, top, bottom, y, colour: waveColour(lane.kind) };
+    const ink = sheet.printed ? PRINTED_INK : INK;
+    const band = { ...sheet, ...lane, top, bottom, y, ink, colour: ink.wave ?? waveColour(lane.kind) };
     drawGround(band);
     pen.save();
     pen.beginPath();
@@ -93,9 +95,9 @@ function extremes(waves) {
 /** The uprights carry on every fifth bold line of the ECG's grid. */
 function drawGround(band) {
   const { pen, px, snap, left, width, top, bottom, view } = band;
-  pen.fillStyle = INK.paper;
+  pen.fillStyle = band.ink.paper;
   pen.fillRect(0, top, width, bottom - top);
-  pen.fillStyle = INK.rule;
+  pen.fillStyle = band.ink.rule;
   pen.fillRect(0, top, width, 1);
   pen.fillRect(left - 1, top, 1, bottom - top);
   for (let mm = Math.ceil((band.startS * band.speed) / 25) * 25; band.origin + px(mm) < width; mm += 25) {
@@ -104,7 +106,7 @@ function drawGround(band) {
   if (!view || !hasScale(band)) return;
   for (const share of band.kind === "abp" ? [-0.5, -0.25, 0, 0.25, 0.5] : [-0.5, 0, 0.5]) {
     const value = view.centre + share * view.span;
-    pen.fillStyle = INK.rule;
+    pen.fillStyle = band.ink.rule;
     for (let x = left; x < width; x += 6) pen.fillRect(x, snap(band.y(value)), 3, 1);
     write(pen, Number(value.toPrecision(4)), left - 5, band.y(value), band.colour, "right");
   }
@@ -139,7 +141,7 @@ function drawWave(band, { runs, step_s: stepS, baseline, gain }) {
 /** A tick at the top for each pulse or breath, which is grey if it counts towards no rate. */
 function drawCrests(band, crests) {
   for (const crest of crests) {
-    band.pen.fillStyle = isFair(crest) ? band.colour : INK.poor;
+    band.pen.fillStyle = isFair(crest) ? band.colour : band.ink.poor;
     band.pen.fillRect(band.snap(band.x(crest.time_s)) - 1, band.top + 1, 2, 4);
   }
 }

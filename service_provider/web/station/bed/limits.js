@@ -3,6 +3,7 @@
 import { get, send } from "../api.js";
 import { el } from "../dom.js";
 import { NO_VALUE } from "../words.js";
+import { Contradictions } from "./contradictions.js";
 import { ask, field } from "./forms.js";
 import { button, facts, panel } from "./parts.js";
 
@@ -63,13 +64,18 @@ export class Limits {
     const inputs = Object.keys(LIMITS).filter((name) => name in limits).map((name) =>
       el("input", { name, type: "number", step: "any", required: true, value: limits[name] }),
     );
-    const restore = () => inputs.forEach((input) => (input.value = defaults[input.name]));
+    const contradictions = new Contradictions(inputs, defaults, LIMITS);
+    const restore = () => {
+      for (const input of inputs) input.value = defaults[input.name];
+      contradictions.review();
+    };
     ask(this.element, {
       title: "Alarm limits for this stay",
-      fields: inputs.map((input) => field(`${LIMITS[input.name].slice(0, 2).join(" (")})`, input)),
+      fields: [inputs.map((input) => field(`${LIMITS[input.name].slice(0, 2).join(" (")})`, input)), contradictions.element],
       extra: button("Use defaults", restore, { class: "bv-aside" }),
       action: "Save",
       submit: async (values) => {
+        contradictions.insist();
         const overrides = Object.entries(values)
           .map(([name, text]) => [name, Number(text)])
           .filter(([name, value]) => value !== defaults[name]);

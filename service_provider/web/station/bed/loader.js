@@ -21,7 +21,7 @@ export class Loader {
   #held = null;
   #busy = false;
 
-  /** `read(route, query)` asks for part of the stay's record. `changed` follows each answer. */
+  /** `read(route, query)` asks for part of the patient's record. `changed` follows each answer. */
   constructor(read, changed) {
     this.read = read;
     this.changed = changed;
@@ -30,9 +30,9 @@ export class Loader {
   /** Fetch this view unless it is held, with up to `marginS` more on either side. */
   want({ startS, endS, speed }, marginS, lastS, withOthers) {
     const lacksOthers = withOthers && !this.stretch?.others;
-    if (this.#busy || (!lacksOthers && this.#holds(Math.max(0, startS), endS, speed, lastS))) return;
+    if (this.#busy || (!lacksOthers && this.#holds(startS, endS, speed, lastS))) return;
     const margin = Math.min(marginS, (MAX_STRETCH_S - 1 - (endS - startS)) / 2);
-    const [fromS, toS] = [Math.max(0, startS - margin), Math.max(1, endS + margin)];
+    const [fromS, toS] = [startS - margin, endS + margin];
     this.#load({ fromS, toS, speed, lastS, withOthers });
   }
 

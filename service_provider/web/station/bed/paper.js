@@ -3,18 +3,21 @@
 import { alarmName } from "../words.js";
 import { drawLanes, lanesMm } from "./lanes.js";
 import { clamp, clock, surface, write } from "./parts.js";
+import { drawMoves } from "./stays.js";
 
 export const PX_PER_MM = 96 / 25.4;
 export const MARGIN_MM = 15; // holds the calibration pulse, and does not scroll
 const LABELS_MM = 10;
 const ENERGY_MM = 15;
 const AXIS_MM = 5;
+const PRINTED_LEADS_MM = 70;
 const PULSE_S = 0.2;
 const ENERGY_RANGE = [0.01, 100]; // of the threshold, on a logarithmic scale
 const MIN_LABEL_SPEED = 12.5; // in mm/s; on slower paper, normal beats go unlabelled
 const MIN_WAVE_SPEED = 25;
 const TICKS_S = [1, 2, 5, 10, 20, 30];
 const MIN_TICK_MM = 25;
+const MIN_MARCH_MM = 5; // between the ticks that repeat the span of the calipers
 
 const INK = {
   paper: "#fffaf7",
@@ -23,6 +26,8 @@ const INK = {
   trace: "#14171c",
   text: "#4b535e",
   band: "#f3eeeb",
+  unprinted: "#fff",
+  calipers: "#0a47b1",
   ectopic: "#8e1fb8",
   transient: "rgb(70 80 95 / 22%)",
   pointed: "rgb(40 110 230 / 10%)",
@@ -39,7 +44,25 @@ const WAVES = [
 
 /** Return how many seconds a canvas shows at a speed in mm/s. */
 export function secondsAcross(canvas, speed) {
-  return Math.max(1, canvas.clientWidth / PX_PER_MM - MARGIN_MM) / speed;
+  return secondsIn(canvas.clientWidth, speed);
+}
+
+function secondsIn(width, speed) {
+  return Math.max(1, width / PX_PER_MM - MARGIN_MM) / speed;
+}
+
+/** Return the height of a printed row. Its leads have the room that they have on a large screen. */
+export function printedHeightMm(lanes, hasEcg) {
+  return (hasEcg ? LABELS_MM + PRINTED_LEADS_MM : 0) + lanesMm(lanes) + AXIS_MM;
+}
+
+/** Return the time at a place on a canvas, and the voltage there of a lead: by default, the nearest. */
+export function pointAt(canvas, view, { x, y }, lead) {
+  const { bottomMm, leadMm } = bands(canvas.clientHeight, view);
+  const downMm = clamp(y / PX_PER_MM, LABELS_MM, Math.max(LABELS_MM, bottomMm)) - LABELS_MM;
+  lead ??= clamp(Math.floor(downMm / leadMm) || 0, 0, view.centresMv.length - 1);
+  const timeS = view.startS + (clamp(x, MARGIN_MM * PX_PER_MM, canvas.clientWidth) / PX_PER_MM - MARGIN_MM) / view.speed;
+  return { lead, timeS, mv: view.centresMv[lead] + (leadMm * (lead + 0.5) - downMm) / view.gain };
 }
 
 /** Make room on a canvas for these lanes, under its ECG or in its place. */
@@ -52,7 +75,7 @@ export function makeRoom(canvas, lanes, hasEcg) {
  * Draw `stretch` (as the API gives it, or null) from `view.startS`, at `view.speed` mm/s and
  * `view.gain` mm/mV. `view.centresMv` holds the voltage at the middle of each lead to draw, and
  * `view.pace` is the speed of a replay. These are optional: `energy` and `waves` (whether to draw
- * them), `pointed` (a beat) and `markS`.
+ * them), `pointed` (a beat), `markS`, `calipers`, and `printed` (the size that `surface` takes).
  *
  * `view.lanes` are drawn under the ECG, from `stretch.others`, and take its place if they fill the
  * canvas. `view.stay` gives the clock where there is no ECG.
@@ -60,7 +83,7 @@ export function makeRoom(canvas, lanes, hasEcg) {
 export function drawPaper(canvas, stretch, view) {
   const sheet = layOut(canvas, view);
   const { pen, left, width, height } = sheet;
-  pen.fillStyle = INK.band;
+  pen.fillStyle = view.printed ? INK.unprinted : INK.band;
   pen.fillRect(0, 0, width, height);
   if (sheet.bottomMm > LABELS_MM) drawEcg(sheet, stretch);
   drawLanes(sheet, stretch?.others, sheet.lanesTopMm);
@@ -70,6 +93,8 @@ export function drawPaper(canvas, stretch, view) {
   pen.clip();
   const lanesTop = sheet.px(sheet.lanesTopMm);
   if (view.markS != null) drawMark(sheet, view.markS, lanesTop, lanesTop + sheet.px(lanesMm(view.lanes)));
+  if (view.calipers) drawCalipers(sheet, view.calipers);
+  drawMoves({ ...sheet, bottom: height - sheet.px(AXIS_MM) }, view.stay?.moves, INK.trace, INK.paper);
   if (stretch?.trace) drawAxis(sheet, stretch.trace);
   else if (stretch?.others?.waves.length) drawAxis(sheet, { start_s: view.stay.last_s, utc: view.stay.last_utc });
   pen.restore();
@@ -102,12 +127,16 @@ function drawEcg(sheet, stretch) {
   pen.restore();
 }
 
-function layOut(canvas, view) {
-  const area = surface(canvas);
-  const px = (mm) => area.snap(mm * PX_PER_MM);
-  const lanesTopMm = Math.round(area.height / PX_PER_MM) - AXIS_MM - lanesMm(view.lanes);
+function bands(height, view) {
+  const lanesTopMm = Math.round(height / PX_PER_MM) - AXIS_MM - lanesMm(view.lanes);
   const bottomMm = lanesTopMm - (view.energy ? ENERGY_MM : 0);
-  const leadMm = (bottomMm - LABELS_MM) / Math.max(1, view.centresMv.length);
+  return { lanesTopMm, bottomMm, leadMm: (bottomMm - LABELS_MM) / Math.max(1, view.centresMv.length) };
+}
+
+function layOut(canvas, view) {
+  const area = surface(canvas, view.printed);
+  const px = (mm) => area.snap(mm * PX_PER_MM);
+  const { lanesTopMm, bottomMm, leadMm } = bands(area.height, view);
   // The paper moves by whole pixels of the screen, which keeps its lines sharp.
   const origin = px(MARGIN_MM) - px(view.startS * view.speed);
   const middle = (lead) => (LABELS_MM + leadMm * (lead + 0.5)) * PX_PER_MM;
@@ -119,7 +148,7 @@ function layOut(canvas, view) {
     middle,
     bottomMm,
     lanesTopMm,
-    endS: view.startS + secondsAcross(canvas, view.speed),
+    endS: view.startS + secondsIn(area.width, view.speed),
     left: px(MARGIN_MM),
     top: px(LABELS_MM),
     bottom: px(bottomMm),
@@ -223,6 +252,24 @@ function drawEpisodes(sheet, episodes) {
 function drawMark(sheet, timeS, top, bottom) {
   sheet.pen.fillStyle = INK.mark;
   sheet.pen.fillRect(sheet.snap(sheet.x(timeS)) - 1, top, 2, bottom - top);
+}
+
+/** Two legs, a ring on the point that moves, and ticks that march their span across the paper. */
+function drawCalipers(sheet, { lead, anchor, end }) {
+  const { pen, px, top, height } = sheet;
+  const [fromX, toX] = [sheet.x(anchor.timeS), sheet.x(end.timeS)];
+  const [fromY, toY] = [anchor, end].map(({ mv }) => (sheet.bottom > top ? sheet.y(lead, mv) : top));
+  const span = Math.abs(toX - fromX);
+  Object.assign(pen, { fillStyle: INK.calipers, strokeStyle: INK.calipers, lineWidth: 1.5 });
+  if (span >= px(MIN_MARCH_MM)) {
+    for (let x = fromX % span; x < sheet.width; x += span) pen.fillRect(x - 0.75, top, 1.5, px(4));
+  }
+  for (const x of [fromX, toX]) pen.fillRect(x - 0.5, top, 1, height - px(AXIS_MM) - top);
+  for (const y of [fromY, toY]) pen.fillRect(Math.min(fromX, toX) - px(2), y - 0.5, span + px(4), 1);
+  if (sheet.printed) return;
+  pen.beginPath();
+  pen.arc(toX, toY, px(2), 0, 2 * Math.PI);
+  pen.stroke();
 }
 
 function drawPointed(sheet, beat) {

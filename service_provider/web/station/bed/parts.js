@@ -52,10 +52,11 @@ export function facts(pairs) {
   return pairs.map(([name, value]) => el("div", {}, el("dt", {}, name), el("dd", {}, value)));
 }
 
-/** Give a canvas one pixel for each of the screen's, and return it cleared, in CSS pixels. */
-export function surface(canvas) {
-  const density = window.devicePixelRatio;
-  const { clientWidth: width, clientHeight: height } = canvas;
+/**
+ * Give a canvas one pixel for each of the screen's, and return it cleared, in CSS pixels.
+ * One that is not on a screen needs its size and density to be given.
+ */
+export function surface(canvas, { width = canvas.clientWidth, height = canvas.clientHeight, density = devicePixelRatio } = {}) {
   const pixels = [Math.round(width * density), Math.round(height * density)];
   if (canvas.width !== pixels[0] || canvas.height !== pixels[1]) {
     [canvas.width, canvas.height] = pixels;

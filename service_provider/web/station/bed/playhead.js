@@ -12,10 +12,10 @@ export class Playhead {
   #timeS = -Infinity;
   #movedAt = 0;
 
-  /** Take note of where a stay's stored signal ends. `now` is in seconds. */
+  /** Take note of where a stay's stored signal ends. That of one which is over is never fresh. `now` is in seconds. */
   reach(stay, now) {
     if (stay.last_s === null || stay.last_s === this.#lastS) return;
-    [this.#lastS, this.#pace, this.#grewAt] = [stay.last_s, stay.speed, now];
+    [this.#lastS, this.#pace, this.#grewAt] = [stay.last_s, stay.speed, stay.isOver ? -Infinity : now];
   }
 
   isFresh(now) {

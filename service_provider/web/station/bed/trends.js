@@ -1,9 +1,12 @@
-// The course of the rate, the vitals, ventricular beats and noise. A click shows that time on the paper.
+// The course of the rate, the vitals, ventricular beats and noise, under marks of the alarms.
+// A click shows that time on the paper.
 
 import { el, setText, token } from "../dom.js";
 import { pressure } from "../figures.js";
+import { MARKS, PRIORITIES, alarmName, urgency } from "../words.js";
 import { SETTLE_S } from "./loader.js";
 import { amount, clamp, clock, moment, panel, surface, utcAt, write } from "./parts.js";
+import { drawMoves } from "./stays.js";
 
 const RANGES = { "10 min": 600, "1 h": 3600, "6 h": 21_600, "24 h": 86_400, "72 h": 259_200 };
 const TICKS_S = [2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 14_400, 43_200, 86_400];
@@ -12,7 +15,9 @@ const MIN_SPAN_S = 60;
 const MIN_REFRESH_S = 5;
 const MAX_POINTS = 240;
 const LEFT_PX = 84;
-const TOP_PX = 8;
+const MARKS_PX = 16;
+const MARK_REACH_PX = 8; // how far from a mark the pointer is still on it
+const TOP_PX = MARKS_PX + 10;
 const AXIS_PX = 22;
 const HINT = "Click a time to see its signal";
 
@@ -31,7 +36,7 @@ const [CURVES_GAP_PX, BARS_GAP_PX] = [18, 10];
 const LEAST_STEP_PX = 17;
 
 export class Trends {
-  #canvas = el("canvas", { role: "img", "aria-label": "Rate, vitals, ventricular beats and noise" });
+  #canvas = el("canvas", { role: "img", "aria-label": "Alarms, rate, vitals, ventricular beats and noise" });
   #note = el("span", { class: "muted bv-note" }, HINT);
   #range = el("select", { "aria-label": "Length of the trends", onchange: () => this.#load() },
     Object.entries(RANGES).map(([name, value]) => el("option", { value }, `Last ${name}`)));
@@ -42,10 +47,10 @@ export class Trends {
   constructor(read, scope) {
     Object.assign(this, { read, scope });
     this.element = panel("trends", "Trends", [this.#note, this.#range], this.#canvas);
-    this.#canvas.addEventListener("click", ({ offsetX }) => {
-      if (this.#course) scope.jump(this.#timeAt(offsetX));
+    this.#canvas.addEventListener("click", (click) => {
+      if (this.#course) scope.jump(this.#markAt(click)?.time_s ?? this.#timeAt(click.offsetX));
     });
-    this.#canvas.addEventListener("pointermove", ({ offsetX }) => this.#describe(offsetX));
+    this.#canvas.addEventListener("pointermove", (move) => this.#describe(move));
     this.#canvas.addEventListener("pointerleave", () => setText(this.#note, HINT));
   }
 
@@ -66,9 +71,9 @@ export class Trends {
     this.#busy = true;
     try {
       const query = { start_s: startS, end_s: endS, points: MAX_POINTS };
-      const { points } = await this.read("trend", query);
+      const { points, marks } = await this.read("trend", query);
       if (range !== this.#range.value) return;
-      this.#course = { startS, endS, lastS, points: withEnds(points, lastS) };
+      this.#course = { startS, endS, lastS, marks, points: withEnds(points, lastS) };
       setText(this.#note, HINT);
     } catch (error) {
       setText(this.#note, `Not up to date: ${error.message}`);
@@ -83,9 +88,22 @@ export class Trends {
     return clamp(startS + share * (endS - startS), startS, lastS);
   }
 
-  #describe(x) {
+  #markAt({ offsetX, offsetY }) {
+    const { startS, endS, marks } = this.#course;
+    const pxPerS = (this.#canvas.clientWidth - LEFT_PX) / (endS - startS);
+    const awayPx = (mark) => Math.abs(LEFT_PX + (mark.time_s - startS) * pxPerS - offsetX);
+    const near = marks.filter((mark) => offsetY < TOP_PX && awayPx(mark) <= MARK_REACH_PX);
+    return near.sort((a, b) => urgency(a) - urgency(b) || awayPx(a) - awayPx(b))[0];
+  }
+
+  #describe(pointer) {
     if (!this.#course) return;
-    const timeS = this.#timeAt(x);
+    const mark = this.#markAt(pointer);
+    if (mark) {
+      const more = mark.count > 1 ? ` and ${mark.count - 1} more` : "";
+      return setText(this.#note, `${moment(utcAt(this.#stay, mark.time_s))} · ${MARKS[mark.priority]} ${alarmName(mark.kind)}${more}`);
+    }
+    const timeS = this.#timeAt(pointer.offsetX);
     const point = this.#course.points.find((p) => p.time_s <= timeS && timeS <= p.endS);
     const { rate, pulse_rate: pulse, spo2, resp_rate: resp } = point ?? {};
     const figures = [
@@ -109,6 +127,7 @@ export class Trends {
     const x = (timeS) => LEFT_PX + ((timeS - startS) / (endS - startS)) * (area.width - LEFT_PX);
     const chart = { ...area, ...this.#course, x, bottom: layout.bottom };
     drawAxis(chart, this.#stay);
+    drawMarks(chart);
     for (const lane of layout.lanes) drawLane(chart, lane);
     if (layout.ventricular) {
       const most = Math.max(1, ...points.map((point) => point.ventricular));
@@ -116,6 +135,7 @@ export class Trends {
       drawBars(chart, layout.ventricular, "V beats", most, token("--ectopic"), ofMost);
       drawBars(chart, layout.noise, "Noise", "100%", token("--muted"), (p) => p.noise ?? 0);
     }
+    drawMoves({ ...chart, left: LEFT_PX, top: TOP_PX }, this.#stay.moves, token("--text"), token("--bg"));
     drawWindow(chart, this.scope.view);
   }
 }
@@ -154,6 +174,18 @@ function drawAxis({ pen, width, startS, endS, snap, bottom }, stay) {
     pen.fillRect(at, TOP_PX, 1, bottom - TOP_PX + 4);
     const text = stepS < 60 ? clock(utc) : moment(utc).slice(0, -3);
     if (at < width - 30) write(pen, text, at, bottom + 14, token("--muted"), "center");
+  }
+}
+
+/** A tick for each alarm. A graver one is taller, and is drawn over the others. */
+function drawMarks(chart) {
+  const { pen, x, snap, width, marks } = chart;
+  rule(chart, MARKS_PX);
+  write(pen, "Alarms", 0, MARKS_PX / 2 + 2, token("--muted"));
+  for (const mark of marks.toSorted((a, b) => urgency(b) - urgency(a))) {
+    const px = MARKS_PX * (1 - urgency(mark) / PRIORITIES.length);
+    pen.fillStyle = token(`--${mark.priority}`);
+    pen.fillRect(snap(Math.min(x(mark.time_s), width - 2)) - 1, MARKS_PX - px, 3, px);
   }
 }
 

@@ -1,21 +1,25 @@
-// The bed view. All that it shows belongs to one stay, and is built anew when the next begins.
+// The bed view. All that it shows is one patient's, and is built anew when the bed's next stay begins.
 
-import { HOME, current, get, getFresh } from "../api.js";
+import { get, getFresh } from "../api.js";
 import { el, setData, setText } from "../dom.js";
 import { Figures, rateAlarm } from "../figures.js";
+import { SettingMarks } from "../setting-marks.js";
 import { Signals, outage } from "../signals.js";
 import { pulseSource } from "../waves.js";
-import { FROM_PULSE, NO_ECG, NO_VALUE, rhythmName, sentence } from "../words.js";
-import { AlarmHistory } from "./alarms.js";
+import { FROM_PULSE, NO_ECG, NO_VALUE, bedName, rhythmName, sentence } from "../words.js";
+import { History } from "./history.js";
 import { Limits } from "./limits.js";
 import { Measures } from "./measures.js";
 import { amount, repeat } from "./parts.js";
 import { PatientPanel } from "./patient.js";
-import { Scope } from "./scope.js";
-import { Trends } from "./trends.js";
+import { ReportLink } from "./report-link.js";
+import { SettingsPanel } from "./settings.js";
+import { StandbyButton } from "./standby.js";
+import { readStays } from "./timeline.js";
 
 const STAY_POLL_MS = 400;
 const DETAILS_POLL_MS = 3000;
+const EARLIER_POLL_MS = 15_000;
 
 /** Show a bed in `container`. The shell calls `update` with each of the bed's statuses. */
 export function mount(container, bedId, context) {
@@ -33,8 +37,10 @@ class BedView {
 
   constructor(bedId, mayChange) {
     Object.assign(this, { bedId, mayChange });
-    this.#banner = new Banner(bedId);
+    this.#banner = new Banner(bedId, mayChange);
     this.element = el("div", { class: "bv" }, this.#banner.element, this.#body);
+    const keepClear = ([{ target }]) => this.element.style.setProperty("--banner", `${target.offsetHeight}px`);
+    new ResizeObserver(keepClear).observe(this.#banner.element); // the paper's heading sticks under it
     repeat(() => this.#poll(), STAY_POLL_MS, this.#life.signal);
   }
 
@@ -61,11 +67,11 @@ class BedView {
     if (this.#life.signal.aborted) return;
     if (stay.stay !== this.#panels?.stayId) {
       this.#panels?.close();
-      this.#panels = new Panels(this.bedId, stay.stay, this.mayChange);
+      this.#panels = new Panels(this.bedId, stay, this.mayChange);
       this.#body.replaceChildren(...this.#panels.elements);
     }
     this.#failure = null;
-    this.#banner.name(stay.patient);
+    this.#banner.name(stay);
     this.#panels.follow(stay);
   }
 
@@ -78,75 +84,98 @@ class BedView {
 
 class Panels {
   #life = new AbortController();
-  #followers;
+  #history;
+  #patient;
+  #stays; // the patient's up to this one, or undefined until they have been asked for
 
-  constructor(bedId, stayId, mayChange) {
-    Object.assign(this, { bedId, stayId });
+  constructor(bedId, stay, mayChange) {
+    Object.assign(this, { bed: Number(bedId), stayId: stay.stay });
     const { signal } = this.#life;
-    const read = (route, query) => this.#read(route, query);
-    this.scope = new Scope(read, signal);
-    const trends = new Trends(read, this.scope);
-    const alarms = new AlarmHistory(read, this.scope, signal);
-    const patient = new PatientPanel(bedId, mayChange);
+    const { bar, scope, trends, alarms } = (this.#history = new History(this.#withEarlier(stay), signal));
+    const patient = (this.#patient = new PatientPanel(mayChange));
+    this.scope = scope;
+    if (stay.patient_id === null) this.#stays = [];
+    else repeat(() => this.#readStays(stay.patient_id), EARLIER_POLL_MS, signal);
     const measures = (this.measures = new Measures());
     const limits = new Limits(bedId, mayChange);
+    const settings = new SettingsPanel(bedId, mayChange, () => showDetails());
     const column = (...parts) => el("div", { class: "bv-column" }, parts.map((p) => p.element));
-    this.elements = [this.scope.element, column(trends, alarms), column(patient, measures, limits)];
-    this.#followers = [this.scope, trends, alarms, patient];
+    this.elements = [bar.element, scope.element, column(trends, alarms), column(patient, measures, settings, limits)];
     const showDetails = async () => {
       const details = await getFresh(`/api/beds/${bedId}`).catch(() => null);
       measures.show(details?.measures);
       limits.offer(details?.signals);
       limits.show(details?.limits);
+      await settings.refresh(details?.lead);
     };
     repeat(showDetails, DETAILS_POLL_MS, signal);
   }
 
   follow(stay) {
-    for (const follower of this.#followers) follower.follow(stay);
+    const known = { id: stay.patient_id, bed: this.bed, patient: stay.patient };
+    this.#patient.show(known);
+    this.scope.known = known;
+    if (this.#stays) this.#history.follow(this.#withEarlier(stay));
   }
 
   close() {
     this.#life.abort();
   }
 
-  /** Refuse an answer about the next stay, which must not appear under this patient's name. */
-  async #read(route, query) {
-    const answer = await get(`/api/beds/${this.bedId}/${route}?${new URLSearchParams(query)}`);
-    if (answer.stay !== this.stayId) throw new Error("the stay has ended");
-    return answer;
+  #withEarlier(stay) {
+    const stays = this.#stays ?? [];
+    const present = { ...stays.at(-1), ...stay, id: this.stayId, bed: this.bed, end_s: null };
+    return [...stays.slice(0, -1), present];
+  }
+
+  /** The present stay is shown even if the earlier ones cannot be. */
+  async #readStays(patientId) {
+    try {
+      const stays = await readStays(patientId);
+      this.#stays = stays.slice(0, stays.findIndex(({ id }) => id === this.stayId) + 1);
+      this.#history.bar.failure = null;
+    } catch (error) {
+      this.#stays ??= [];
+      this.#history.bar.failure = `Any earlier stays may be missing: ${error.message}`;
+    }
   }
 }
 
 /** The bed as it is now, whatever the paper shows. */
 class Banner {
+  #bed = el("h2");
   #name = el("span", { class: "bv-name" });
   #signals = new Signals();
   #outage = el("p", { class: "bv-outage", role: "status" });
   #rhythm = el("span", { class: "bv-rhythm" });
   #rate = el("strong", {}, NO_VALUE);
   #figures = new Figures();
+  #marks = new SettingMarks();
+  #report = new ReportLink();
+  #standby;
 
-  constructor(bedId) {
-    // The other provider lets a link lead to its station alone, where it asks for a password.
-    const [href, text] =
-      current === HOME ? [`/api/beds/${bedId}/report`, "Report"] : [`${current.origin}/#/bed/${bedId}`, "Open for reports"];
+  constructor(bedId, mayChange) {
+    this.bedId = bedId;
+    this.#standby = mayChange ? new StandbyButton(bedId) : null;
     this.element = el(
       "header",
       { class: "bv-banner" },
       el("a", { class: "button", href: "#/" }, "‹ Ward"),
-      el("h2", {}, `Bed ${bedId}`),
+      this.#bed,
       this.#name,
+      this.#marks.nodes,
       this.#signals.nodes,
       this.#rhythm,
       el("span", { class: "bv-rate" }, this.#rate, el("small", {}, "bpm now")),
-      el("a", { class: "button", href, target: "_blank" }, text),
+      this.#standby?.element,
+      this.#report.element,
       this.#figures.node,
       this.#outage,
     );
   }
 
-  name(patient) {
+  name({ patient_id: id, patient }) {
+    this.#report.show(id, this.bedId);
     setText(this.#name, patient ? patient.name : "No patient admitted");
     this.#name.classList.toggle("muted", !patient);
   }
@@ -156,11 +185,14 @@ class Banner {
     const words = [out?.title, out?.cause, status.refusal && sentence(status.refusal)];
     const pulse = pulseSource(status);
     const source = [status.has_ecg === false && NO_ECG, pulse && FROM_PULSE].filter(Boolean).join(" · ");
+    setText(this.#bed, bedName(status));
     setData(this.element, { live: !out, kind: pulse ?? "ecg" });
     setData(this.#rate, { alarm: rateAlarm(status) });
     setText(this.#rate, amount(out && !pulse ? null : status.rate));
     setText(this.#rhythm, source || (out ? "" : rhythmName(status.rhythm)));
-    this.#figures.show(status);
+    this.#figures.show(out?.isStandby ? { alarms: [] } : status);
+    this.#marks.show(status);
+    this.#standby?.show(status);
     setText(this.#outage, words.filter(Boolean).join(" · "));
     this.#signals.show(status.alarms);
   }

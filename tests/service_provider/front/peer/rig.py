@@ -17,6 +17,7 @@ from service_provider.front.workers import WorkerProcess
 from service_provider.messages import requests
 from service_provider.messages.plan import Plan
 from service_provider.store import Store
+from service_provider.store.audit import Actor, Via
 from service_provider.worker.worker import Worker
 from tests.simulation import clock
 
@@ -66,7 +67,7 @@ class Host:
         await self.do(self.provider.ask(bed, requests.Acknowledge(name, by)))
 
     async def pause(self, paused=True, bed=1):
-        await self.do(self.provider.pause_audio(bed, paused))
+        await self.do(self.provider.pause_audio(bed, paused, Actor("nurse", Via.API)))
 
     def begin(self, kind, bed=1, ago_s=0.0):
         self.worker.beds[bed].bed.alarms.apply(Onset(kind, 0.0, "why"), self.utc() - ago_s)

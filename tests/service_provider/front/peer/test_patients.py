@@ -1,5 +1,6 @@
 """Patients and limits between two providers whose clocks are days apart, and the link's faults."""
 
+import json
 from asyncio import sleep
 
 import pytest
@@ -8,8 +9,9 @@ from protocol.events import PartnerHeard
 from protocol.io.multicast import MulticastError
 from service_provider.alarms.kinds import Kind
 from service_provider.front.peer.link import PeerEndpoint
+from service_provider.front.peer.parcel import Parcel
 from service_provider.front.provider import Peer
-from service_provider.store import Conflict, Patient, Store
+from service_provider.store import Conflict, Patient, Reader, Store
 from tests.service_provider.front.peer.rig import on_a_pair
 
 ANN, BEN = Patient(name="Ann Zyxwv"), Patient(name="Ben")
@@ -29,6 +31,36 @@ async def test_each_knows_where_the_other_is_even_after_it_falls_silent(ward, ma
     ward.parted = True
     await sleep(5)
     assert master.provider.peer == Peer(False, standby.url)
+
+
+@on_a_pair
+async def test_a_name_in_parts_is_shared_in_a_way_that_the_release_takes(ward, master, standby):
+    ann = Patient(name="Ann Lee", identifier="7", family="Lee", authority="East")
+    await master.admit(1, ann)
+    await sleep(1)
+    assert [each.patient for each in await standby.provider.stays.find("7", "east")] == [ann]
+    assert await standby.provider.stays.find("7", "West") == []
+
+    ours = master.provider.store.shared
+    sent = json.loads(Parcel(record=ours).model_dump_json())
+    (person,) = sent["record"]["people"].values()
+    released = "name identifier birth_date responsible medicines blood_type notes"
+    assert " ".join(person["details"]) == released
+    del person["particulars"]  # as the release gives it back
+    echo = Parcel.model_validate(sent).record
+    assert ours.joined(echo).people == echo.joined(ours).people == ours.people
+
+
+@on_a_pair
+async def test_stays_that_are_heard_of_at_once_keep_their_order(ward, master, standby):
+    ward.parted, stays = True, master.provider.stays
+    ann = await master.admit(3, ANN)
+    for change in (stays.move(ann, 2), stays.discharge(ann), stays.readmit(ann, 1)):
+        await sleep(1)
+        await master.do(change)
+    await ward.heal()
+    with Reader(standby.folder) as reader:
+        assert [stay.bed for stay in reader.stays_of(id_in(standby, 1))] == [3, 2, 1]
 
 
 @on_a_pair

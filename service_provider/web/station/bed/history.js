@@ -1,0 +1,27 @@
+// The paper, the trends and the alarms of one patient, across their stays.
+
+import { AlarmHistory } from "./alarms.js";
+import { Scope } from "./scope.js";
+import { StayBar } from "./stays.js";
+import { Timeline } from "./timeline.js";
+import { Trends } from "./trends.js";
+
+export class History {
+  timeline = new Timeline();
+
+  /** The panels stop when `signal` aborts. */
+  constructor(stays, signal) {
+    this.timeline.lay(stays);
+    const read = (route, query) => this.timeline.read(route, query);
+    this.scope = new Scope(this.timeline, signal);
+    this.bar = new StayBar(this.timeline, this.scope);
+    this.trends = new Trends(read, this.scope);
+    this.alarms = new AlarmHistory(read, this.scope, stays.at(-1).bed, signal);
+  }
+
+  follow(stays) {
+    this.timeline.lay(stays);
+    const { whole } = this.timeline;
+    for (const follower of [this.scope, this.bar, this.trends, this.alarms]) follower.follow(whole);
+  }
+}
