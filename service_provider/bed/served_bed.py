@@ -116,7 +116,7 @@ class ServedBed:
                 before, self._foreign = self._foreign, self.master.counters.foreign
                 return self._foreign > before
             case requests.GetDetails():
-                return self._details(now, overloaded)
+                return self._details(now)
             case requests.GetAlarms(cleared):
                 alarms = bed.alarms.all if cleared else bed.alarms.active
                 return [describe.alarm_status(bed, alarm, now) for alarm in alarms]
@@ -215,8 +215,8 @@ class ServedBed:
             self._fail(error, now)
             return describe.bed_status(self.bed, now, self._role, label)
 
-    def _details(self, now: float, overloaded: bool) -> BedDetails:
-        measures = None if overloaded else self._measures(now)
+    def _details(self, now: float) -> BedDetails:
+        measures = self._measures(now)
         status, (leads, lead) = self._status(now), describe.leads(self.bed)
         return BedDetails(
             **vars(status), limits=self.bed.limits, measures=measures, leads=leads, lead=lead

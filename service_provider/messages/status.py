@@ -166,7 +166,7 @@ class BedStatus(BedVitals):
 
 @dataclass(frozen=True, kw_only=True)
 class BedDetails(BedStatus):
-    """A bed with its limits and, unless its worker is overloaded, its last five minutes."""
+    """A bed with its limits, and the measures of its last five minutes."""
 
     limits: Limits
     measures: Measures | None

@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 from service_provider.export import ExportError, Format
 
 REFUSED = 3  # the exit status when the record cannot give it; standard output says why
-NICENESS = 19
+NICENESS = 10  # a tenth of a busy core; at the lowest priority, a strip would take minutes
 
 Product = Format | Literal["report", "strip"]
 

@@ -112,4 +112,19 @@ def test_the_sweep_is_steady_under_jitter_and_jumps_after_a_hidden_spell(visit, 
 def test_statuses_that_come_steadily_but_late_count_as_lost(visit):
     with visit([bed("icu.1")]) as page:
         expect(page.locator(".rate")).to_have_text("70")
-        assert page.evaluate("delayS = 5; feed(latest); !document.querySelector('#lost').hidden")
+        page.evaluate("delayS = 5; feed({ ...latest, beds: [{ ...latest.beds[0], rate: 99 }] })")
+        page.evaluate("window.WebSocket = class { close() {} }")  # or the next would seem prompt
+        expect(page.locator("#lost")).to_be_visible()
+        expect(page.locator(".rate")).not_to_have_text("99")
+
+
+def test_a_page_that_stalled_passes_over_the_old_statuses_and_keeps_its_view(visit):
+    backlog = """() => {
+        const view = document.querySelector("#view .page");
+        for (delayS of [5, 4, 3, 2, 1, 0]) feed(latest);
+        return view.isConnected && document.querySelector("#lost").hidden;
+    }"""
+    with visit([bed(1)]) as page:
+        page.get_by_role("link", name="Network").click()
+        expect(page.locator("#view .page")).to_be_visible()
+        assert page.evaluate(backlog)

@@ -1,7 +1,7 @@
 // The page's connection to a provider. Only a fresh status counts as a sign of life.
 
 const SILENCE_MS = 2500; // statuses come twice a second, and once a second under overload
-const GRACE_MS = 100; // if it was the page that stalled, its waiting messages go first
+const GRACE_MS = 300;
 const RETRY_MS = 500;
 const DRIFT = 1e-3; // more than two clocks differ in rate
 
@@ -10,6 +10,7 @@ export class Feed {
   #listener;
   #socket;
   #timer; // the watchdog, or the wait before the next attempt
+  #isInDoubt = false;
   #wanted = [];
   #quickest; // the status that took the least time to arrive
 
@@ -49,7 +50,7 @@ export class Feed {
 
   #receive(message) {
     if (message.type === "traces") return this.#listener.traces(message);
-    if (this.#delayMs(message.sent_s * 1000) > SILENCE_MS) return this.#drop();
+    if (this.#delayMs(message.sent_s * 1000) > SILENCE_MS) return this.#doubt();
     this.#listener.status(message);
     this.#expectStatus(); // last, so that a status which could not be shown does not count
   }
@@ -65,9 +66,16 @@ export class Feed {
 
   #expectStatus() {
     clearTimeout(this.#timer);
-    this.#timer = setTimeout(() => {
-      this.#timer = setTimeout(() => this.#drop(), GRACE_MS);
-    }, SILENCE_MS);
+    this.#isInDoubt = false;
+    this.#timer = setTimeout(() => this.#doubt(), SILENCE_MS);
+  }
+
+  /** If it was the page that stalled, as it does to print, a fresh status waits behind the old. */
+  #doubt() {
+    if (this.#isInDoubt) return;
+    clearTimeout(this.#timer);
+    this.#isInDoubt = true;
+    this.#timer = setTimeout(() => this.#drop(), GRACE_MS);
   }
 
   #drop() {

@@ -55,7 +55,7 @@ def test_an_overloaded_worker_sheds_figures_but_never_an_alarm(worker, monkeypat
     before = play(worker, 1, script.beats(10, 60))
     worker.load.overloaded = True
     assert play(worker, 1, script.beats(5, 60)) == before
-    assert ask(worker, requests.GetDetails()).results[1].measures is None
+    assert ask(worker, requests.GetDetails()).results[1].measures.mean_rate == 60
     assert [alarm.kind for alarm in play(worker, 1, script.flat(6)).alarms] == ["asystole"]
 
 
