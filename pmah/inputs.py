@@ -39,19 +39,24 @@ def open_signals(name: str, options: SourceOptions, warn: Warn | None = None) ->
     )
 
 
-def each_recording(inputs: Iterable[str], work: Callable[[str], None]) -> Iterator[SourceError]:
-    """Work on every recording that the inputs name, and yield the errors of those that fail."""
+def recordings(inputs: Iterable[str]) -> Iterator[str | SourceError]:
+    """Yield every recording that the inputs name, and the error of each input that names none."""
     for name in inputs:
         try:
-            recordings = expand(name)
+            yield from expand(name)
         except SourceError as error:
             yield error
-            continue
-        for recording in recordings:
-            try:
-                work(recording)
-            except SourceError as error:
-                yield error
+
+
+def each_recording(inputs: Iterable[str], work: Callable[[str], None]) -> Iterator[SourceError]:
+    """Work on every recording that the inputs name, and yield the errors of those that fail."""
+    for recording in recordings(inputs):
+        try:
+            if isinstance(recording, SourceError):
+                raise recording
+            work(recording)
+        except SourceError as error:
+            yield error
 
 
 def acquire(

@@ -1,71 +1,95 @@
-"""Compiles kernels, with a cache of machine code that knows when it is stale.
+"""Compiles kernels with numba, and no more than it must.
 
-numba watches only a kernel's own file, yet compiles in the kernels and constants that it takes
-from others. After an upgrade it would run a mixture of old and new code. Its one public hook would
-change the user's caches too, so this uses private parts, of the versions that we allow.
+numba would give every kernel a wrapper for Python, optimise it and make its machine code, and then
+do so again within each kernel that calls it. Here only a kernel that Python calls gets all that.
+Those that it calls are its parts: they are translated once, and optimised with it.
+
+This takes private parts of numba, of the versions that we allow.
 """
 
-import hashlib
-import re
+import itertools
+import secrets
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
+from functools import cached_property
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba import config, types
+from numba.core.bytecode import FunctionIdentity
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.registry import CPUDispatcher
+from numba.extending import lower_cast
 
-_IMPORT = re.compile(r"^from (dsp[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_ROOT = Path(__file__).parents[2]
+from dsp.kernel.machine_code import KernelCache
+
+# There is no fast-math: reordered sums would make results depend on the size of a chunk.
+_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a function on its first call, and keep the machine code on disk if possible.
-
-    There is no fast-math: reordered sums would make results depend on the size of a chunk.
-    """
-    compiled = numba.njit(error_model="numpy", nogil=True)(function)
-    # This fails if neither the package nor the user's cache folder is writable.
-    with suppress(RuntimeError, OSError):
-        compiled._cache = _KernelCache(function)
-    return cast(_Function, compiled)
+    """Compile a function on its first call, and keep the machine code on disk if possible."""
+    return function if config.DISABLE_JIT else cast(_Function, _Kernel(function))
 
 
-class _Index(IndexDataCacheFile):  # type: ignore[misc]
-    def _load_index(self) -> Any:
-        """An earlier version's index may name a class that is gone, before its stamp is read."""
-        try:
-            return super()._load_index()
-        except (AttributeError, ImportError):
-            return {}
-
-
-class _KernelCache(FunctionCache):  # type: ignore[misc]
-    """Stamped with the kernel's file and every file of `dsp` that it imports, directly or not."""
+class _Kernel(CPUDispatcher):  # type: ignore[misc]
+    """A kernel as Python calls it."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        stamp = _stamp(Path(function.__code__.co_filename))
-        self._cache_file = _Index(self.cache_path, self._impl.filename_base, stamp)
+        super().__init__(function, {}, _OPTIONS, _KernelCompiler)
+        self._cache = KernelCache(function)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self._part)
+
+    @cached_property
+    def _part(self) -> "_Part":
+        return _Part(self.py_func, {}, _OPTIONS, _PartCompiler)
 
 
-@cache
-def _stamp(file: Path) -> str:
-    files, waiting = set(), {file}
-    while waiting:
-        files |= waiting
-        waiting = {imported for each in waiting for imported in _read(each)[1]} - files
-    return hashlib.sha256("".join(sorted(_read(each)[0] for each in files)).encode()).hexdigest()
+class _KernelCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        """Symbols differ by a count, which must not recur in the code of another process."""
+        FunctionIdentity._unique_ids = itertools.count(secrets.randbits(48))
+        return super().compile_extra(function)
 
 
-@cache
-def _read(file: Path) -> tuple[str, list[Path]]:
-    """Return a file's text, and the modules of `dsp` that it imports."""
-    text = file.read_text(encoding="utf-8")
-    imported = []
-    for module, names in _IMPORT.findall(text):
-        base = _ROOT.joinpath(*module.split("."))
-        imported += [base, *(base / name for name in ("__init__", *re.findall(r"\w+", names)))]
-    return text, [path for stem in imported if (path := stem.with_suffix(".py")).is_file()]
+class _Part(CPUDispatcher):  # type: ignore[misc]
+    """A kernel as other kernels call it."""
+
+    def get_call_template(self, args: tuple[Any, ...], kws: dict[str, Any]) -> Any:
+        return super().get_call_template(tuple(map(_general, args)), kws)
+
+    def add_overload(self, result: Any) -> None:
+        key = object()  # in place of the entry point, by which numba knows a function
+        self.targetctx.insert_user_function(key, result.fndesc, [result.library])
+        self.overloads[tuple(result.signature.args)] = result._replace(entry_point=key)
+
+
+class _PartCompiler(Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> Any:
+        state = self.state
+        state.flags.no_compile = state.flags.no_cpython_wrapper = True
+        state.library = _PartLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
+        return super().define_pipelines()
+
+
+class _PartLibrary(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_final_module(self) -> None:
+        """The kernel that takes it in will."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+def _general(kind: Any) -> Any:
+    """Forget a constant's value and a field's size, for each of which numba would compile anew."""
+    if isinstance(kind, types.NestedArray):
+        return types.Array(kind.dtype, kind.ndim, "C")
+    return types.unliteral(kind)
+
+
+@lower_cast(types.NestedArray, types.Array)  # type: ignore[untyped-decorator]
+def _as_array(context: Any, builder: Any, given: Any, wanted: Any, field: Any) -> Any:
+    return field

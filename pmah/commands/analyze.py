@@ -1,7 +1,7 @@
 """`pmah analyze`."""
 
 import sys
-from dataclasses import replace
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -52,9 +52,8 @@ def analyze(
     as_json: options.Json = False,
 ) -> None:
     """Find the beats, pulses, breaths and alarms of records, just as a live ward would."""
-    from pmah import analysis, result_files
+    from pmah import batch, result_files
     from pmah.config import WardConfig, load, with_options
-    from pmah.inputs import acquire, each_recording, open_signals
     from sensor_node.sources.common.options import SourceOptions
 
     how = with_options(
@@ -63,25 +62,24 @@ def analyze(
     limits = (load(config) if config else WardConfig()).limits
     if out:
         out.mkdir(parents=True, exist_ok=True)
-    written: set[str] = set()
+    task = batch.AnalysisTask(how, detector or "default", transients or "default", limits)
 
-    def work(name: str) -> None:
-        warnings: list[str] = []
-        acquisitions = [
-            acquire(source, detector or "default", transients or "default")
-            for source in open_signals(name, how, warnings.append)
-        ]
-        result = analysis.analyze(acquisitions, limits)
-        result = replace(result, warnings=warnings + result.warnings)
-        for warning in result.warnings:
-            complain(f"{name}: warning: {warning}")
-        if out:
-            result_files.write(result, out, result_files.record_name(name, written))
-        if as_json:
-            sys.stdout.writelines(result.as_json(name))
-        print("" if as_json else _text(name, result), flush=True)
+    def print_results() -> Iterator[Exception]:
+        written: set[str] = set()
+        for outcome in batch.analyze_all(inputs, task):
+            if isinstance(outcome, Exception):
+                yield outcome
+                continue
+            name, result = outcome
+            for warning in result.warnings:
+                complain(f"{name}: warning: {warning}")
+            if out:
+                result_files.write(result, out, result_files.record_name(name, written))
+            if as_json:
+                sys.stdout.writelines(result.as_json(name))
+            print("" if as_json else _text(name, result), flush=True)
 
-    finish_batch(each_recording(inputs, work))
+    finish_batch(print_results())
 
 
 def _text(name: str, result: "Result") -> str:

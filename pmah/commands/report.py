@@ -49,6 +49,7 @@ def report(
     from pmah.config import WardConfig, load, with_options
     from pmah.errors import UsageError
     from pmah.inputs import each_recording, open_signals
+    from pmah.precompile import precompile
     from sensor_node.sources.common.options import SourceOptions
 
     stretch = export.StretchOptions(bed, stay, stay_id, start, end)
@@ -66,6 +67,7 @@ def report(
 
         def work(name: str) -> None:
             signals = open_signals(name, how, lambda text: complain(f"{name}: warning: {text}"))
+            precompile()
             target = _target(place, result_files.record_name(name, written))
             page = partial(file_report.report, name, signals, *methods, limits)
             _write(target, partial(page, disclosed=disclosure))

@@ -1,21 +1,19 @@
 """Finds the records of a folder, reads or analyses one, and scores them on all cores."""
 
-import multiprocessing
-import signal
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from rich.console import Console
-from rich.progress import track
 
 from pmah.analysis import Result, analyze
 from pmah.errors import UsageError, explain
 from pmah.evaluation.waveforms import open_waveform, read_values
 from pmah.inputs import open_signals
+from pmah.pool import on_all_cores
+from pmah.precompile import precompile
 from protocol.stream import SignalKind
 from sensor_node.acquisition import Acquisition
 from sensor_node.sources import open_source
@@ -67,19 +65,11 @@ def score_all(
     score: Callable[[Path], T], records: Sequence[Path], jobs: int | None = None
 ) -> Iterator[tuple[Path, T | UsageError]]:
     """Yield each record's score, in order, or the reason why it has none."""
-    # The first is scored here, so that the workers inherit its compiled kernels.
+    precompile()
+    # The first is scored here, so that the workers inherit any other kernels that it takes.
     yield records[0], _attempt(score, records[0])
-    rest, console = records[1:], Console(stderr=True)
-    context = multiprocessing.get_context("fork")
-    pool = ProcessPoolExecutor(jobs, context, signal.signal, (signal.SIGINT, signal.SIG_IGN))
-    try:
-        results = zip(rest, pool.map(_attempt, [score] * len(rest), rest), strict=True)
-        hidden = not console.is_terminal
-        yield from track(
-            results, "scoring", len(rest), console=console, transient=True, disable=hidden
-        )
-    finally:
-        pool.shutdown(cancel_futures=True)
+    scores = on_all_cores(partial(_attempt, score), records[1:], "scoring", jobs)
+    yield from zip(records[1:], scores, strict=True)
 
 
 def _attempt(score: Callable[[Path], T], record: Path) -> T | UsageError:

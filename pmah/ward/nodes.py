@@ -5,20 +5,17 @@ import gc
 import logging
 import multiprocessing
 import signal
-import sys
-import threading
 from collections.abc import Awaitable, Callable, Coroutine, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Generic, TypeVar
 
-import numpy as np
-
-from dsp.pacing import Blanker
+from dsp.rehearsals import REHEARSALS
 from pmah.analysis import analyze
 from pmah.config import BedSection, WardConfig
 from pmah.errors import UsageError
 from pmah.inputs import open_acquisitions
+from pmah.precompile import precompile
 from protocol.device.device import joining
 from protocol.io.key_files import KeyWatcher
 from protocol.io.multicast import open_socket
@@ -34,8 +31,6 @@ T = TypeVar("T")
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 KEY_POLL_S = 1.0
-SLOW_START_S = 5.0
-_COMPILING = "pmah: compiling the analysis, which only the first start has to do..."
 WARM_UP_S = 12.0  # of signal: enough to reach every stage
 
 
@@ -95,18 +90,12 @@ class Keys(Generic[Key]):
 
 def warm_up(beds: Iterable[BedSection]) -> None:
     """Compile or load the beds' kernels now, which would otherwise stall the first cycles."""
-    notice = threading.Timer(SLOW_START_S, print, [_COMPILING], {"file": sys.stderr})
-    if sys.stderr.isatty():
-        notice.start()
-    try:
-        for detector, transients in {(bed.detector, bed.transients) for bed in beds}:
-            rehearsal = BedSection(id=1, detector=detector, transients=transients)
-            analyze(open_acquisitions(rehearsal, WARM_UP_S), Limits())
-        Blanker(100).is_sharp(np.zeros(100), 50)  # which a healthy rehearsal never asks
-    finally:
-        notice.cancel()
-        if notice.is_alive():
-            notice.join()  # no thread may be running when we fork
+    precompile()
+    for rehearsal in REHEARSALS:
+        rehearsal()
+    for detector, transients in {(bed.detector, bed.transients) for bed in beds}:
+        chosen = BedSection(id=1, detector=detector, transients=transients)
+        analyze(open_acquisitions(chosen, WARM_UP_S), Limits())
 
 
 def check_network(config: WardConfig) -> None:

@@ -216,7 +216,7 @@ def test_a_name_full_of_markup_stays_text_from_admission_to_erasure(browser, por
 
         press(page, "Discharge")
         expect(page.get_by_role("dialog")).to_contain_text(f"Discharge {MARKUP}?")
-        assert page.locator(".bv img[src=x], .bv b:text-is(\"O'Neil\")").count() == 0
+        assert page.locator('.bv img[src=x], .bv b:text-is("O\'Neil")').count() == 0
         press(page, "Cancel")
         assert [each["bed"] for each in api(port, "patients")] == [3]
         press(page, "Discharge")
