@@ -277,6 +277,19 @@ def test_the_form_stops_at_a_known_identifier_and_warns_of_a_like_name(browser, 
         request(page, "DELETE", f"patients/{left}")
 
 
+def test_what_was_typed_outlasts_a_lost_connection(browser, port):
+    spy = "WebSocket = class extends WebSocket { send(t) { window.socket = this; super.send(t); } }"
+    cut = "socket.onclose(); document.querySelector('#view').textContent"
+    with station(browser, port, "bed/2", script=spy) as page:
+        press(page, "Admit a patient")
+        name = page.get_by_role("dialog").get_by_label("Name").first
+        name.fill("Half typ")
+        assert page.evaluate(cut) == "No data"
+        expect(name).to_have_value("Half typ")
+        press(page, "Cancel")
+        expect(page.locator("dialog")).to_have_count(0)
+
+
 def test_a_viewer_sees_no_control_that_changes_anything(browser, port):
     with station(browser, port, "network") as page:
         session = {"ward": "Ward", "user": "guest", "role": "viewer"}

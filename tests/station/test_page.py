@@ -113,7 +113,7 @@ def test_statuses_that_come_steadily_but_late_count_as_lost(visit):
     with visit([bed("icu.1")]) as page:
         expect(page.locator(".rate")).to_have_text("70")
         page.evaluate("delayS = 5; feed({ ...latest, beds: [{ ...latest.beds[0], rate: 99 }] })")
-        page.evaluate("window.WebSocket = class { close() {} }")  # or the next would seem prompt
+        page.evaluate("WebSocket = class { close() {} }; 0")  # the next would seem prompt
         expect(page.locator("#lost")).to_be_visible()
         expect(page.locator(".rate")).not_to_have_text("99")
 

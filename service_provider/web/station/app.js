@@ -35,7 +35,7 @@ const providers = new Providers({
   status,
   lost,
   described,
-  moved: forget,
+  moved,
   homeLost: () => account.check(),
   traces: (message) => ward.addTraces(message),
 });
@@ -44,7 +44,7 @@ const ward = new WardView((bedIds) => providers.want(bedIds));
 let beds = null; // the latest statuses, or null while there are none to trust
 let hasSession = false;
 let isCentral = false;
-let view = null; // other than the ward's: { mounted, bedId }
+let view = null; // other than the ward's: { mounted, container, bedId, address }
 let complaint;
 
 function status(message) {
@@ -71,12 +71,19 @@ function lost() {
 
 function changeUser() {
   setText(part("user"), "");
+  closeView();
   providers.restart();
   if (account.hasLapsed) lost();
   else forget();
 }
 
-/** Drop what a provider has told. Another numbers its patients and stays in its own way. */
+/** Another provider numbers its patients and stays in its own way, so no form is kept. */
+function moved() {
+  closeView();
+  forget();
+}
+
+/** Drop what a provider has told. */
 function forget() {
   beds = null;
   hasSession = false;
@@ -151,12 +158,16 @@ function findBed(bedId) {
   return wardBeds().find((bed) => String(bed.id) === bedId);
 }
 
-/** Show the view that the address asks for. Only the ward's outlives the feed, and it is blanked. */
+/**
+ * Show the view that the address asks for. Without a feed the ward's is blanked, and any other goes.
+ * One with an open form waits off the page, so that a moment's loss costs nothing that was typed.
+ */
 function route() {
   if (isCentral) openWard.follow();
   const { name, bedId } = destination();
-  view?.mounted.unmount();
-  view = null;
+  const address = `${location.href} ${openWard.source}`;
+  const form = view?.address === address && view.container.querySelector("dialog[open]");
+  if (!form) closeView();
   for (const tab of document.querySelectorAll("#top nav a")) {
     tab.ariaCurrent = tab.dataset.view === name ? "page" : null;
   }
@@ -169,11 +180,22 @@ function route() {
   const session = isCentral ? openWard.session : context.session;
   if (!session) return show(...heading);
   if (bedId && !findBed(bedId)) return show(el("p", { class: "empty" }, `There is no bed ${bedId}`));
-  const container = el("div", { class: "page" });
+  const container = view?.container ?? el("div", { class: "page" });
   show(...heading, container);
-  const itsContext = { ...context, session, isCentral };
-  view = { mounted: bedId ? mountBed(container, bedId, itsContext) : VIEWS[name](container, itsContext), bedId };
+  if (form) {
+    form.open = false; // off the page, it has ceased to be modal
+    form.showModal();
+  } else {
+    const itsContext = { ...context, session, isCentral };
+    const mounted = bedId ? mountBed(container, bedId, itsContext) : VIEWS[name](container, itsContext);
+    view = { mounted, container, bedId, address };
+  }
   updateView();
+}
+
+function closeView() {
+  view?.mounted.unmount();
+  view = null;
 }
 
 function updateView() {

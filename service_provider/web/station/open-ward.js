@@ -30,6 +30,11 @@ export class OpenWard {
     addEventListener("popstate", () => this.#ward && this.#named() !== this.#ward.key && onChange());
   }
 
+  /** The ward and the provider that speaks for it. Each such pair has its own patients and stays. */
+  get source() {
+    return `${this.#ward?.key} ${this.#ward?.provider}`;
+  }
+
   /** Take the `wards` of a status. */
   update(wards) {
     const options = (list) => JSON.stringify(list.map(({ key, name }) => [key, name]));
