@@ -54,14 +54,14 @@ def started(*arguments, **options):
 
 def eventually(condition, what="the condition"):
     """Return the condition's first true value. A server that is not up yet counts as false."""
-    deadline = time.monotonic() + PATIENCE_S
+    deadline, pause_s = time.monotonic() + PATIENCE_S, 0.02
     while time.monotonic() < deadline:
         try:
             if value := condition():
                 return value
         except OSError:
             pass
-        time.sleep(0.05)
+        time.sleep(pause_s := min(1.3 * pause_s, 0.25))  # asking costs both sides CPU
     raise AssertionError(f"gave up waiting for {what}")
 
 

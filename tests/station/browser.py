@@ -1,5 +1,6 @@
 """A running ward, and pages of its station in headless Chromium."""
 
+import shutil
 from contextlib import contextmanager
 
 from playwright.sync_api import expect, sync_playwright
@@ -33,7 +34,6 @@ HAS_HUE = """(canvas, colour) => {
     return false;
 }"""
 
-# Drawing in software is most of what a test costs.
 # Drawing 60 frames a second, with no graphics card, would cost more than all the rest.
 FEW_FRAMES = "window.requestAnimationFrame = f => setTimeout(() => f(performance.now()), 150);"
 
@@ -57,8 +57,10 @@ expect.set_options(timeout=1000 * PATIENCE_S)
 
 @contextmanager
 def chromium(*flags):
+    """The whole browser will do, but it takes ten times as long as its shell to open a page."""
+    path = shutil.which("chromium-headless-shell") or program("chromium")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program("chromium"), args=[*FLAGS, *flags])
+        yield playwright.chromium.launch(executable_path=path, args=[*FLAGS, *flags])
 
 
 @contextmanager
