@@ -21,7 +21,6 @@ install: .venv/installed
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pmah needs Python 3.11 or later: name one, as in make run PYTHON=python3.12")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable '.[dev]'
-	@echo 'Compiling the analysis, once...'
 	@$(BIN)/python -m pmah.precompile
 	touch $@
 

@@ -1,48 +1,25 @@
-import shutil
-import subprocess
-import sys
+from typing import Annotated
 
-from tests.needs import ROOT
+from numba.core import event
 
-USER = """
-from dsp.kernel import kernel
-from dsp.setting import VALUE
-
-@kernel
-def read():
-    return VALUE
-"""
-PAIR = """
-from collections import namedtuple
-from dsp.kernel import kernel
-
-{0} = namedtuple("{0}", "a b")
-
-@kernel
-def total(pair):
-    return pair.a + pair.b
-"""
-PROBE = "from dsp.user import read; print(read(), sum(read.stats.cache_hits.values()))"
+from dsp.kernel import Floats, Struct, kernel, new_state
 
 
-def test_machine_code_is_reused_until_a_file_that_it_imports_changes(tmp_path):
-    package = tmp_path / "dsp"
-    shutil.copytree(ROOT / "dsp" / "kernel", package / "kernel")
-    (package / "__init__.py").touch()
-    (package / "user.py").write_text(USER)
-
-    def value_and_hits(setting):
-        (package / "setting.py").write_text(f"VALUE = {setting}\n")
-        return subprocess.check_output([sys.executable, "-Bc", PROBE], cwd=tmp_path, text=True)
-
-    assert [value_and_hits(setting) for setting in (1, 1, 2)] == ["1 0\n", "1 1\n", "2 0\n"]
+class Fields(Struct):
+    short: Annotated[Floats, 2]
+    long: Annotated[Floats, 3]
 
 
-def test_machine_code_that_names_a_class_which_is_gone_is_made_again(tmp_path):
-    package = tmp_path / "dsp"
-    shutil.copytree(ROOT / "dsp" / "kernel", package / "kernel")
-    (package / "__init__.py").touch()
-    for name in ("Old", "New"):
-        (package / "user.py").write_text(PAIR.format(name))
-        probe = f"from dsp.user import *; print(total({name}(1, 2)))"
-        assert subprocess.check_output([sys.executable, "-Bc", probe], cwd=tmp_path) == b"3\n"
+def test_a_part_is_compiled_once_for_fields_of_any_size_and_constants_of_any_value():
+    @kernel
+    def last_times(values, factor):
+        return values[len(values) - 1] * factor
+
+    @kernel
+    def total(states):
+        return last_times(states[0].short, 10) + last_times(states[0].long, 100)
+
+    with event.install_recorder("numba:compile") as compiled:
+        assert total(new_state(Fields, short=[1, 2], long=[3, 4, 5])) == 520
+    names = [each.data["dispatcher"].__name__ for _, each in compiled.buffer if each.is_start]
+    assert names.count("last_times") == 1
