@@ -1,6 +1,10 @@
 """A large ward: samples lost, latency, and the provider's memory and CPU beside a bare loop's.
 
     python benchmarks/scale.py [--beds 25 256] [--duration 300] [--workers 1] [--bare-s 10]
+    python benchmarks/scale.py --defaults [--beds 200]
+
+Beds have one lead and a cycle of 100 ms, as the bare loop's have. With `--defaults` they have two
+leads and the default cycle, and no bare loop runs.
 
 Linux only. It runs in a network namespace of its own, if it may make one. The provider is every
 process of it, HTTP included. Exits with 1 if a figure misses its target.
@@ -20,7 +24,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-LATENCY_P99_MS = 200.0
+LATENCY_P99_MS, DEFAULTS_LATENCY_P99_MS = 200.0, 100.0
 MEMORY_MB = 1000.0
 GROWTH = 0.02  # of the memory, over the last third of a run
 CPU_RATIO = 3.0
@@ -102,11 +106,12 @@ def bare_cpu(beds: int, seconds: float, *flags: str) -> float:
     return used_s / seconds
 
 
-def run_ward(beds: int, duration_s: float, workers: int) -> Run:
+def run_ward(beds: int, duration_s: float, given: argparse.Namespace) -> Run:
     port = free_port(socket.SOCK_STREAM)
-    command = ["-m", "pmah", "ward", f"--beds={beds}", "--lead=0", "--cycle-ms=100", "--json"]
+    command = ["-m", "pmah", "ward", f"--beds={beds}", "--lead=0", "--json"]
+    command += ["--lead=1" if given.defaults else "--cycle-ms=100"]
     command += [f"--duration={duration_s}", f"--port={port}"]
-    command += [f"--workers={workers}"] if workers > 1 else []
+    command += [f"--workers={given.workers}"] if given.workers > 1 else []
     with (
         tempfile.TemporaryFile() as output,
         started(*command, stdout=output, stderr=subprocess.DEVNULL) as ward,
@@ -140,12 +145,12 @@ def report(figure: str, met: bool | None = None) -> bool:
 def measure(beds: int, duration_s: float, given: argparse.Namespace) -> tuple[float, bool]:
     """Return the provider's CPU for each bed, and whether the targets were met."""
     print(f"{beds} beds for {duration_s:g} s", flush=True)
-    bare, batched = bare_cpu(beds, given.bare_s), bare_cpu(beds, given.bare_s, "--batched")
-    run = run_ward(beds, duration_s, given.workers)
+    run = run_ward(beds, duration_s, given)
     summary, memory_mb = run.summary, run.memory_mb
     sent = sum(bed["samples_sent"] or 0 for bed in summary["beds"])
     lost = sum(abs((bed["samples_sent"] or 0) - bed["samples_received"]) for bed in summary["beds"])
     latency = summary["sample_latency_ms"]
+    allowed_ms = DEFAULTS_LATENCY_P99_MS if given.defaults else LATENCY_P99_MS
     level = memory_mb[-1] <= memory_mb[-1 - READINGS // 3] * (1 + GROWTH)
 
     def each(cores: float) -> str:
@@ -153,17 +158,18 @@ def measure(beds: int, duration_s: float, given: argparse.Namespace) -> tuple[fl
 
     met = [
         report(f"samples lost: {lost} of {sent}", lost == 0),
-        report(f"sample latency, ms: {latency}", latency["p99"] <= LATENCY_P99_MS),
+        report(f"sample latency, ms: {latency}", latency["p99"] <= allowed_ms),
         report(f"cycle jitter, ms: {summary['cycle_jitter_ms']}"),
         report(f"DATA inside its window: {summary['data_in_window']:.2%}"),
         report(f"provider MB: {[round(mb) for mb in memory_mb]}", max(memory_mb) < MEMORY_MB),
         report("provider memory level over the last third", level),
         report(f"provider CPU: {each(run.cpu)}; sensors and launcher: {each(run.other_cpu)}"),
-        report(
-            f"{run.cpu / bare:.2f} times the bare loop's {each(bare)}", run.cpu <= CPU_RATIO * bare
-        ),
-        report(f"{run.cpu / batched:.2f} times the batched bare loop's {each(batched)}"),
     ]
+    if not given.defaults:
+        bare, batched = bare_cpu(beds, given.bare_s), bare_cpu(beds, given.bare_s, "--batched")
+        figure = f"{run.cpu / bare:.2f} times the bare loop's {each(bare)}"
+        met.append(report(figure, run.cpu <= CPU_RATIO * bare))
+        report(f"{run.cpu / batched:.2f} times the batched bare loop's {each(batched)}")
     return run.cpu / beds, all(met)
 
 
@@ -177,7 +183,8 @@ def isolate() -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--beds", type=int, nargs="+", default=[25, 256])
+    parser.add_argument("--beds", type=int, nargs="+")
+    parser.add_argument("--defaults", action="store_true", help="two leads, at the default cycle")
     parser.add_argument("--duration", type=float, default=300)
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--bare-s", type=float, default=10, help="how long the bare loop runs")
@@ -187,7 +194,7 @@ def main() -> int:
         parser.error(f"--duration must be at least {2 * SETTLING_S:g}")
     if not given.here:
         isolate()
-    *smaller, largest = sorted(given.beds)
+    *smaller, largest = sorted(given.beds or ([200] if given.defaults else [25, 256]))
     results = [measure(beds, min(given.duration, SMALLER_S), given) for beds in smaller]
     costs, met = zip(*results, measure(largest, given.duration, given), strict=True)
     if len(costs) > 1:

@@ -29,7 +29,7 @@ from playwright.sync_api import sync_playwright
 from prometheus_client.parser import text_string_to_metric_families
 
 JITTER_P99_S = 0.010
-ON_SCREEN_S = 0.5
+ON_SCREEN_S = 0.25
 SETTLE_S = 30  # for the beds to learn, and the pages to load
 ASYSTOLE_S = 6
 PORT = 8479

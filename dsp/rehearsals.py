@@ -20,7 +20,7 @@ from dsp.rhythms.vf import VfDetector
 from dsp.sensor.beat_finder import BeatFinder
 from dsp.signal.beat_view import LENGTH, R_INDEX, BeatView
 from dsp.signal.buffer import RATE, SignalBuffer
-from dsp.signal.calibration import calibrate
+from dsp.signal.calibration import Calibration
 from dsp.signal.templates import forget, new_bank
 from dsp.waves import Delineator
 
@@ -69,7 +69,7 @@ def _atrial_fibrillation() -> None:
 
 
 def _lead() -> None:
-    calibrate(np.zeros((1, 1), np.int16), 0, (1.0, 0.0, -1.0, 1.0), np.zeros(1))
+    Calibration(0, 1.0, 0, -1, 1).apply(np.zeros((1, 1), np.int16))
     lead = Lead(0, RATE)
     for second in range(3):
         beat = Detection(second * RATE + RATE // 2, 1.0, False, 0.0)

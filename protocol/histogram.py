@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.2, 0.5, 1.0, 5.0, 60.0)
 
 _BOUNDS_S = np.union1d(np.geomspace(1e-6, 1e3, 2084), [*BUCKETS_S, np.inf])  # 1% apart
-_BATCH = 3 * 128  # additions of 3 numbers, binned together since each call of numpy is dear
+_BATCH = 3 * 512  # additions of 3 numbers, binned together since each call of numpy is dear
 
 
 class Buckets(NamedTuple):

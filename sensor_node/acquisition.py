@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from dsp.breathing import BreathFinder
 from dsp.crests.finder import CrestFinder
 from dsp.findings import FAIR_QUALITY, Crest
@@ -9,12 +11,14 @@ from dsp.kernel import Floats
 from dsp.pulse import PulseFinder
 from dsp.qrs import RPeak
 from dsp.sensor.beat_finder import BeatFinder, Judgement
+from dsp.signal.calibration import Calibration
 from protocol.stream import (
     MAX_COUNT,
     MAX_RATIO,
     RATIO_STEP,
     Announced,
     Confirmed,
+    Counts,
     Gap,
     Samples,
     Settled,
@@ -23,6 +27,10 @@ from protocol.stream import (
     Verdict,
 )
 from sensor_node.sources.base import Source
+
+# A finder costs little more for this much signal than for one sample. So at a shorter cycle,
+# samples are sent at once but examined together, and a beat is announced up to this much later.
+GATHERED_S = 0.08
 
 
 class _NoFinder:
@@ -66,6 +74,12 @@ class Acquisition:
         self.position = 0
         self.ended = False
         self._limit = None if duration_s is None else round(duration_s * source.fs)
+        self._unexamined: list[Counts] = []
+        self._examined, self._gathered = 0, GATHERED_S * source.fs
+        self._calibrations = [
+            Calibration(column, each.gain, each.baseline, each.low, each.high)
+            for column, each in enumerate(source.channels)
+        ]
         self._finders = [
             _finder(channel.kind, source.fs, detector, transients) for channel in source.channels
         ]
@@ -80,21 +94,28 @@ class Acquisition:
         taken = Gap(self.position, len(counts)) if lost else Samples(self.position, counts)
         events: list[StreamEvent] = [taken] if len(counts) else []
         self.position += len(counts)
-        for index, finder in enumerate(self._finders):
-            values = self.source.channels[index].values(counts[:, index])
-            events.extend(self._describe(index, finder.push(values)))
+        self._unexamined.append(counts)
         if len(counts) < wanted or self.position == self._limit:
-            events.extend(self.end())
+            events += self.end()
+        elif self.position - self._examined >= self._gathered:
+            events += self._examine()
         return events
 
     def end(self) -> list[StreamEvent]:
         """End the stream here, and return the beats that were still being judged."""
         self.ended = True
-        return [
-            event
-            for index, finder in enumerate(self._finders)
-            for event in self._describe(index, finder.flush())
-        ]
+        events = self._examine() if self._unexamined else []
+        for index, finder in enumerate(self._finders):
+            events += self._describe(index, finder.flush())
+        return events
+
+    def _examine(self) -> list[StreamEvent]:
+        counts, events = np.concatenate(self._unexamined), list[StreamEvent]()
+        self._unexamined, self._examined = [], self.position
+        for index, finder in enumerate(self._finders):
+            values, _ = self._calibrations[index].apply(counts)
+            events += self._describe(index, finder.push(values))
+        return events
 
     def _describe(
         self, channel: int, found: Iterable[RPeak | Judgement | Crest]

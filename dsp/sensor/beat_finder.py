@@ -15,6 +15,8 @@ from dsp.qrs.registry import look_up
 from dsp.qrs.stages import ANNOUNCED, WITHDRAWN, Method
 from dsp.signal.front_end import as_samples, blocks
 
+UNFED_S = 2.0  # of signal, the most that is kept back from the transient rule
+
 
 @dataclass(frozen=True, slots=True)
 class Judgement:
@@ -49,12 +51,17 @@ class BeatFinder:
         self._blanker = Blanker(fs)
         self._rule = transient_rules.start(transients, fs)
         self._waiting: deque[_Resolved] = deque()
+        self._unfed: list[Floats] = []  # the signal that the rule has yet to be given
+        self._feed_at = 0  # the count of samples at which it is, even with no beat to judge
 
     @property
     def settled(self) -> int:
         """No further beat before this sample will be confirmed. It never decreases."""
-        waiting = (beat.sample for beat in self._waiting if not beat.withdrawn)
-        return min([self._pipeline.settled, *waiting])
+        settled = self._pipeline.settled
+        for beat in self._waiting:
+            if beat.sample < settled and not beat.withdrawn:
+                settled = beat.sample
+        return settled
 
     def push(self, millivolts: Floats) -> list[RPeak | Judgement]:
         """Take the next samples, with NaN for an invalid one, and return what they reveal."""
@@ -64,16 +71,24 @@ class BeatFinder:
     def flush(self) -> list[RPeak | Judgement]:
         """End the signal, and judge every beat that is left."""
         found = self._run(self._blanker.flush())
-        self._rule.push(np.full(self._rule.look_ahead, np.nan))
+        self._unfed.append(np.full(self._rule.look_ahead, np.nan))
         end = self._pipeline.received + self._rule.look_ahead
         return found + self._follow(self._pipeline.flush(), end)
 
     def _run(self, blanked: Floats) -> list[RPeak | Judgement]:
         found: list[RPeak | Judgement] = []
         for block in blocks(blanked, self._pipeline.fs):
-            self._rule.push(block)
+            self._unfed.append(block)
             found += self._follow(self._pipeline.push(block), self._pipeline.received)
+            if self._unfed and self._pipeline.received >= self._feed_at:
+                self._feed()
         return found
+
+    def _feed(self) -> None:
+        """The rule's filters cost no more for a second of signal than for a cycle's."""
+        self._rule.push(np.concatenate(self._unfed))
+        self._unfed.clear()
+        self._feed_at = self._pipeline.received + round(UNFED_S * self._pipeline.fs)
 
     def _follow(self, events: BeatEvents, now: int) -> list[RPeak | Judgement]:
         found: list[RPeak | Judgement] = []
@@ -90,6 +105,8 @@ class BeatFinder:
         judged = []
         while self._waiting and self._waiting[0].due <= now:
             beat = self._waiting.popleft()
+            if self._unfed:
+                self._feed()
             ratio = 0.0 if beat.withdrawn else self._rule.judge(beat.sample)
             judged.append(Judgement(beat.sample, beat.amplitude, beat.withdrawn, ratio > 1, ratio))
         return judged

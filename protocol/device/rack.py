@@ -18,11 +18,16 @@ class Rack:
 
     def receive_datagram(self, data: bytes, now: float) -> None:
         """Take in anything that was heard on the bed's group."""
-        for device in [each for each in self.devices if each.awaits_echo(data)] or self.devices:
+        devices = self.devices
+        if len(devices) > 1:
+            devices = [each for each in devices if each.awaits_echo(data)] or devices
+        for device in devices:
             device.receive_datagram(data, now)
 
     def datagrams_to_send(self, now: float) -> list[bytes]:
         """Return what must be sent now, in the order of the holders."""
+        if len(self.devices) == 1:
+            return self.devices[0].datagrams_to_send(now)
         datagrams, token = [], None
         for device in sorted(self.devices, key=lambda each: each.place or 0):
             if token is not None:
@@ -33,6 +38,8 @@ class Rack:
 
     def get_timer(self) -> float | None:
         """Return when `datagrams_to_send` is next needed, if nothing is heard or published."""
+        if len(self.devices) == 1:
+            return self.devices[0].get_timer()
         timers = [timer for each in self.devices if (timer := each.get_timer()) is not None]
         return min(timers, default=None)
 

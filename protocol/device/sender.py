@@ -74,7 +74,7 @@ class Sender:
     @property
     def beats_due(self) -> bool:
         """Whether `beats` has anything to send."""
-        return any(self._due(channel) for channel in range(len(self._buffer.beats)))
+        return any(map(self._due, range(len(self._buffer.beats))))
 
     def beats(self) -> Iterator[tuple[int, list[Frame]]]:
         """Yield the anchor and the frames of each datagram of beats that is due."""

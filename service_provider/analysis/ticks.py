@@ -13,9 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.kernel import Floats
 from dsp.provider.lead import Detection, Epoch
-from dsp.signal.calibration import calibrate
+from dsp.signal.calibration import Calibration
 from protocol.stream import (
     INVALID,
     Channel,
@@ -55,27 +54,21 @@ class _Track:
         self.beats: deque[Detection] = deque()
         self.settled = 0
         self.awaited = True
-        self._column = column
-        self._gain = float(channel.gain)
-        self._scale = self._gain, float(channel.baseline), float(channel.low), float(channel.high)
+        self.calibration = Calibration(
+            column, channel.gain, channel.baseline, channel.low, channel.high
+        )
 
     def add(self, beat: Confirmed) -> None:
         transient = beat.verdict is Verdict.TRANSIENT
-        height_mv = beat.amplitude / self._gain
+        height_mv = beat.amplitude / self.calibration.gain
         self.beats.append(Detection(beat.sample, height_mv, transient, beat.energy_ratio))
 
-    def millivolts(self, counts: Counts) -> Floats:
-        millivolts = np.empty(len(counts))
-        calibrate(counts, self._column, self._scale, millivolts)
-        return millivolts
-
     def epoch(self, counts: Counts, end: int, whole: bool, pacing: Pacing) -> Epoch:
-        raw, beats = np.empty(len(counts)), []
-        outside = calibrate(counts, self._column, self._scale, raw)
+        (raw, outside), beats = self.calibration.apply(counts), []
         while self.beats and self.beats[0].sample < end:
             beats.append(self.beats.popleft())
         usable = whole and self.awaited and outside <= UNUSABLE_SHARE * len(counts)
-        millivolts, beats = pacing.take(self._column, end, beats)
+        millivolts, beats = pacing.take(self.calibration.column, end, beats)
         return Epoch(millivolts, raw, usable, beats)
 
 
@@ -181,13 +174,12 @@ class Ticks:
                 track.beats.popleft()
 
     def _cut(self, run: _Run, count: int, final: bool) -> list[Tick]:
-        # Always one kind of array, or the kernel would be compiled again in the middle of a cycle.
-        counts = np.ascontiguousarray(np.concatenate(run.pieces), np.int16)
+        counts = np.concatenate(run.pieces)
         run.pieces, run.length = [counts[count:]], run.length - count
         self.waiting -= count
         pacing, ticks = self._pacing, []
         new = counts[pacing.end - self.position : count + self._ahead]
-        pacing.push([track.millivolts(new) for track in self._tracks], final)
+        pacing.push([track.calibration.apply(new)[0] for track in self._tracks], final)
         for start in range(0, count, self._length):
             rows = counts[start : min(start + self._length, count)]
             hiding = self._hiding

@@ -23,6 +23,7 @@ class JournalWriter:
     """Samples come in every cycle, and are joined here so that the front gets few entries."""
 
     def __init__(self, bed: int) -> None:
+        self.on_alarm: Callable[[], None] = lambda: None
         self._bed = bed
         self._entries: list[journal.Entry] = []
         self._unopened: list[SensorStream] = []
@@ -60,6 +61,7 @@ class JournalWriter:
 
     def alarm(self, alarm: Alarm, state: AlarmState) -> None:
         self._entries.append(journal.AlarmChanged(self._bed, alarm, state))
+        self.on_alarm()
 
     def add(self, entry: journal.Entry) -> None:
         self._entries.append(entry)

@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 
 STATUS_PERIOD_S = 0.5  # the page takes 2.5 s without a status for a lost provider
 OVERLOADED_PERIOD_S = 1.0
-ALARM_PERIOD_S = 0.1  # at least, between the statuses that changes of alarms bring forward
+ALARM_PERIOD_S = 0.05  # at least, between the statuses that changes of alarms bring forward
 MAX_WAITING_BYTES = 4 << 20  # for one browser
 MAX_WAITING_S = 2.5
 

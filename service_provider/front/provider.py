@@ -33,7 +33,7 @@ T = TypeVar("T")
 Watcher = Callable[[list[Entry]], None]
 
 WATCHED_PERIOD_S = 0.1  # between collections of the journal, while a display follows it
-UNWATCHED_PERIOD_S = 0.25
+UNWATCHED_PERIOD_S = 0.5  # a change of alarms waits for neither
 SIGNAL_PERIOD_S = 1.0  # when only the record wants the signal, or under overload
 REPORT_PERIOD_S = 1.0
 UNSERVED_S = 60.0  # for which a stand-in's answers count as progress
@@ -195,7 +195,7 @@ class Provider:
             if with_signal := for_display or time.monotonic() >= signal_at:
                 signal_at = time.monotonic() + SIGNAL_PERIOD_S
             await keeper.ask(requests.TakeJournal(with_signal))
-            await asyncio.sleep(WATCHED_PERIOD_S if self._displays else UNWATCHED_PERIOD_S)
+            await keeper.rest(WATCHED_PERIOD_S if self._displays else UNWATCHED_PERIOD_S)
 
     async def _keep_stays(self) -> None:
         while True:

@@ -12,6 +12,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 from service_provider.front.stand_in import StandIn
@@ -27,6 +28,7 @@ MAX_HUNG_S = 8.0  # after two hangs in a row, since a worker that catches up may
 SETTLED_S = 60.0  # of service, after which a fault counts as a new one
 STARTING_S, MAX_STARTING_S = 30.0, 240.0  # doubled at each try: it may have to compile the analysis
 RETRY_S = 1.0
+LEAST_REST_S = 0.02  # so that a storm of alarms does not keep a worker answering
 
 
 class WorkerLostError(ConnectionError):
@@ -54,6 +56,7 @@ class WorkerKeeper:
     ) -> None:
         self.overloaded = False
         self.losses = 0
+        self._alarmed = asyncio.Event()
         self._process = first
         self._spawn, self._start, self._publish = spawn, start, publish
         self._stand_in: StandIn | None = None
@@ -86,6 +89,14 @@ class WorkerKeeper:
         if reply.error:
             raise RequestError(reply.error)
         return reply.results
+
+    async def rest(self, period_s: float) -> None:
+        """Wait this long, or until the worker says that its journal has a change of alarms."""
+        await asyncio.sleep(LEAST_REST_S)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(period_s - LEAST_REST_S):
+                await self._alarmed.wait()
+        self._alarmed.clear()
 
     async def run(self) -> None:
         """Keep a worker until cancelled, which ends it."""
@@ -135,6 +146,8 @@ class WorkerKeeper:
                     self._publish(message.journal)
                     return f"its worker has failed: {message.error}"
                 self._settle(answer, message)
+            elif message.has_alarms:
+                self._alarmed.set()
         if not (self._has_served or self.losses):
             raise WorkerLostError("a worker of the provider has died")
         return "its worker has died"

@@ -112,7 +112,9 @@ class Start(NamedTuple):
 
 
 class Alive(NamedTuple):
-    """A worker's sign of life, twice a second."""
+    """A worker's sign of life: twice a second, and at once when an alarm has changed."""
+
+    has_alarms: bool = False
 
 
 class Call(NamedTuple):

@@ -12,7 +12,7 @@ import select
 import socket
 import time
 from collections.abc import Awaitable, Callable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from typing import TypeVar
 
@@ -80,6 +80,9 @@ class Worker:
         }
         self.load = Load(len(checkpoints) / plan.timing.cycle_s)
         self._front_heard_at = now
+        self._alarmed = asyncio.Event()
+        for served in self.beds.values():
+            served.bed.journal.on_alarm = self._alarmed.set
 
     async def run(
         self,
@@ -126,8 +129,11 @@ class Worker:
 
     async def _show_life(self, front: MessageSocket) -> None:
         while True:
-            front.send(Alive())
-            await asyncio.sleep(ALIVE_PERIOD_S)
+            front.send(Alive(self._alarmed.is_set()))
+            self._alarmed.clear()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(ALIVE_PERIOD_S):
+                    await self._alarmed.wait()
 
     async def _watch(self, stand_still: Callable[[], None]) -> None:
         def watch(served: ServedBed) -> None:
