@@ -3,8 +3,8 @@
     python benchmarks/first_run.py DATA/mitdb
 
 It builds a wheel of this checkout, and installs it with sleepecg in an environment of its own, as
-pip does by default. Every figure is the time on the clock of a new process. Linux only. Exits with 1
-if a figure misses its target.
+pip does by default. Every figure is the time on the clock of a new process. Linux only.
+Exits with 1 if a figure misses its target.
 """
 
 import argparse
