@@ -97,6 +97,7 @@ class RateReading:
     utc: float
     patient: Patient | None = None
     vitals: Vitals | None = None
+    label: str | None = None  # as a notice's
 
     def shifted(self, step_s: float) -> Self:
         return replace(self, utc=self.utc + step_s)

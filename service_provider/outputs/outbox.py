@@ -21,6 +21,7 @@ from protocol.stream import SignalKind
 from service_provider.analysis.vitals.findings import Vitals
 from service_provider.front.provider import OutputHealth, Provider
 from service_provider.messages.journal import AlarmChanged, Entry, SignalReceived
+from service_provider.messages.plan import Plan
 from service_provider.messages.status import BedVitals
 from service_provider.outputs import ledger
 from service_provider.outputs.courier import Courier
@@ -74,14 +75,14 @@ async def _open(provider: Provider, health: Troubles) -> ledger.Ledger:
         return ledger.Ledger(None)
 
 
-def _reading(ward: str, bed: BedVitals) -> RateReading | None:
+def _reading(plan: Plan, bed: BedVitals) -> RateReading | None:
     """A rate that comes from the pulse is among the vitals, and must not pass for the ECG's."""
     rate = bed.rate if bed.monitored and bed.rate_source in (None, SignalKind.ECG) else None
     vitals = None if bed.vitals == Vitals() else bed.vitals
     if rate is None and vitals is None:
         return None
-    reading = secrets.token_hex(10), ward, bed.id, rate, bed.time_s, time.time()
-    return RateReading(*reading, vitals=vitals)
+    reading = secrets.token_hex(10), plan.name, bed.id, rate, bed.time_s, time.time()
+    return RateReading(*reading, vitals=vitals, label=plan.label(bed.id))
 
 
 class _Journal:
@@ -246,14 +247,14 @@ class _Outbox:
         self._write(ledger.queued(name, message))
 
     async def _take_rates(self, destination: RateDestination) -> None:
-        ward, due = self._provider.plan.name, time.monotonic()
+        plan, due = self._provider.plan, time.monotonic()
         while period_s := destination.rate_period_s:
             due = max(due + period_s, time.monotonic())
             await asyncio.sleep(due - time.monotonic())
             beds = await self._provider.statuses()
             self._follow_clock()
             for bed in beds:
-                if bed.role == "master" and (reading := _reading(ward, bed)):
+                if bed.role == "master" and (reading := _reading(plan, bed)):
                     self._queue(destination.name, reading)
 
     async def _review(self) -> None:

@@ -142,6 +142,8 @@ def _opening(message: Message, settings: Hl7, kind: str, profile: str) -> str:
     }
     rules = {10: message.id, 11: "P", 12: VERSION, 15: "AL", 16: "NE", 18: UTF_8}
     place = f"{escape(message.ward)}^^{message.bed}^{facility}"
+    if message.label and message.label != str(message.bed):
+        place += f"^^^^^{escape(message.label)}"  # the location's description
     return (
         segment("MSH", header | receiver | rules | {21: profile})
         + segment("PID", _person(message, facility))

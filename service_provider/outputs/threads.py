@@ -139,7 +139,8 @@ class Threads:
             alarm = replace(alarm, end_s=latest.end_s, end_utc=latest.end_utc)
             alarm, notice = replace(alarm, moved_to=latest.moved_to), replace(notice, state=state)
         if alarm.moved_to is not None:  # for a receiver that knows no such field
-            alarm = replace(alarm, reason=f"moved to bed {alarm.moved_to}: {alarm.reason}")
+            label = self._plan.label(alarm.moved_to)
+            alarm = replace(alarm, reason=f"moved to bed {label}: {alarm.reason}")
         return replace(notice, alarm=alarm)
 
     def silent_since(self, utc: float) -> set[str]:

@@ -109,7 +109,7 @@ async def test_a_renewal_a_move_and_the_past_each_have_their_words(front):
     ]
     assert reminder["OBR.29.1.2.1"] == first["OBR.3"] != reminder["OBR.3"]
     assert [moved[f] for f in ("OBX8.3", "OBX8.5")] == ["moved_to", "2"]
-    assert moved["OBX1.5.1.9"] == "moved to bed 2: why"
+    assert moved["OBX1.5.1.9"] == "moved to bed 2B: why"
 
 
 @on_a_front

@@ -171,3 +171,14 @@ def test_rates_and_vitals_pass_a_strict_parser(patient):
 def test_the_strict_parser_would_miss_an_identifier():
     with pytest.raises(ValidationError, match="PID_3"):
         validated(wire().replace("East-1^^^PMAH^U", ""))
+
+
+@pytest.mark.parametrize(
+    ("label", "place"),
+    [("1", "East^^1^General"), ("12^A", r"East^^1^General^^^^^12\S\A")],
+)
+def test_a_beds_label_describes_the_place_and_its_number_stays(label, place):
+    reading = RateReading("ab12", "East", 1, 72, 10.0, 1.8e9, label=label)
+    for text in (wire(label=label), pcd.rate_message(reading, PLAIN)):
+        validated(text)
+        assert field(text, "PV1", 3) == place
