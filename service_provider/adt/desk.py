@@ -1,7 +1,8 @@
 """Takes one message at a time, and sees that a refusal is told.
 
-The sender is always told. So is the ward, unless the message is of a kind that it never takes:
-by the log, the audit and `adt_failed`, which lasts until the message is taken or has grown old.
+The sender is always told. So is the ward, unless the message is of a kind that it never takes and
+moves nobody here: by the log, the audit and `adt_failed`, which lasts until the message is taken or
+has grown old.
 """
 
 import asyncio
@@ -11,7 +12,7 @@ from contextlib import suppress
 from datetime import date
 
 from service_provider.adt import registrar
-from service_provider.adt.events import read_event
+from service_provider.adt.events import identity, is_untaken_move, places_here, read_event
 from service_provider.adt.receipts import Receipts, receipt_of
 from service_provider.adt.settings import Adt
 from service_provider.front.provider import Provider
@@ -57,7 +58,7 @@ class Desk:
         except Exception:
             log.exception("ADT: a message could not be handled")
             error = MessageError(Fault.APPLICATION_INTERNAL_ERROR, "it failed at the provider")
-        if error and error.fault not in _NEVER_TAKEN:
+        if error and (error.fault not in _NEVER_TAKEN or await self._may_misplace(message)):
             self.tell_refusal(f"{_title(message)} was refused: {error}", actor, receipt)
         return acknowledgement(message, error, time.time())
 
@@ -77,6 +78,18 @@ class Desk:
             if receipt not in self._receipts:
                 await registrar.apply(self._provider, event, actor)
                 await asyncio.to_thread(self._receipts.add, receipt)
+
+    async def _may_misplace(self, message: Hl7Message | None) -> bool:
+        """Tell whether to pass over a message could leave a wrong name on one of our beds."""
+        try:
+            if message is None or not is_untaken_move(message):
+                return False
+            if places_here(message, self._settings.unit):
+                return True
+            known = await self._provider.stays.find(*identity(message, self._settings.authority))
+        except (MessageError, StoreError):
+            return True
+        return any(each.bed is not None for each in known)
 
 
 def _title(message: Hl7Message | None) -> str:

@@ -15,6 +15,7 @@ from service_provider.messages.plan import Plan
 from service_provider.store import Patient
 
 _NAME_PARTS = ("family", "given", "middle", "suffix", "prefix")  # in the order of PID-5
+_UNTAKEN_MOVES = ("A11", "A12", "A13", "A17")  # which cancel A01, A02 and A03, and swap two beds
 
 
 class Trigger(StrEnum):
@@ -55,14 +56,28 @@ def read_event(message: Hl7Message, settings: Adt, plan: Plan, today: date) -> A
     for name, least in (("MSH", 1), ("PID", 1), ("PV1", is_placing)):
         if not least <= message.count(name) <= 1:
             raise MessageError(Fault.SEGMENT_SEQUENCE, f"it must have one {name} segment")
-    unit = message.text("PV1", 3)
-    is_ours = not settings.unit or (unit.casefold() == settings.unit.casefold() if unit else None)
+    is_ours = places_here(message, settings.unit)
     if is_placing and is_ours is None:
         raise MessageError(Fault.REQUIRED_FIELD_MISSING, "PV1-3 has no point of care")
-    identifier, authority = _identifier(message, settings.authority)
+    identifier, authority = identity(message, settings.authority)
     details = _name(message) | _birth_date(message, today)
     bed = _bed(message, plan) if is_ours and is_placing else None
     return AdtEvent(trigger, identifier, authority, details, is_ours, bed)
+
+
+def places_here(message: Hl7Message, our_unit: str) -> bool | None:
+    """Tell whether PV1-3 is of this ward, if it says."""
+    unit = message.text("PV1", 3)
+    return not our_unit or (unit.casefold() == our_unit.casefold() if unit else None)
+
+
+def is_untaken_move(message: Hl7Message) -> bool:
+    """Tell whether it changes who is in which bed, by an event that is not taken."""
+    return message.text("MSH", 9) == "ADT" and _event_code(message) in _UNTAKEN_MOVES
+
+
+def _event_code(message: Hl7Message) -> str:
+    return message.text("MSH", 9, 2) or message.text("EVN", 1)
 
 
 def _trigger(message: Hl7Message) -> Trigger:
@@ -71,10 +86,13 @@ def _trigger(message: Hl7Message) -> Trigger:
         raise MessageError(Fault.REQUIRED_FIELD_MISSING, "MSH-10 has no control id")
     if header(9) != "ADT":
         raise MessageError(Fault.UNSUPPORTED_MESSAGE_TYPE, "only ADT messages are taken")
+    code = _event_code(message)
     try:
-        trigger = Trigger(header(9, 2) or message.text("EVN", 1))
+        trigger = Trigger(code)
     except ValueError:
         text = f"only {', '.join(Trigger)} are taken"
+        if code in _UNTAKEN_MOVES:
+            text = f"{code} is not taken, so check who is in which bed"
         raise MessageError(Fault.UNSUPPORTED_EVENT_CODE, text) from None
     if header(11) != "P":
         raise MessageError(Fault.UNSUPPORTED_PROCESSING_ID, "MSH-11 must be P, for production")
@@ -83,8 +101,8 @@ def _trigger(message: Hl7Message) -> Trigger:
     return trigger
 
 
-def _identifier(message: Hl7Message, wanted: str) -> tuple[str, str]:
-    """Take that of the wanted authority, or else the medical record number, or else the first."""
+def identity(message: Hl7Message, wanted: str) -> tuple[str, str]:
+    """Return an identifier and its authority: the wanted one's, or else an MR, or the first."""
     found = []
     for repetition in message.repetitions("PID", 3):
         piece = partial(_words, message, 3, repetition)
@@ -133,7 +151,8 @@ def _bed(message: Hl7Message, plan: Plan) -> int:
     }
     if found := labelled.get(room + bed) or labelled.get(bed) or numbered.get(bed.lstrip("0")):
         return found
-    raise MessageError(Fault.UNKNOWN_KEY_IDENTIFIER, f"there is no bed {bed!r:.24}")
+    within = f" in room {room!r:.24}" if room else ""
+    raise MessageError(Fault.UNKNOWN_KEY_IDENTIFIER, f"there is no bed {bed!r:.24}{within}")
 
 
 def _words(message: Hl7Message, field: int, repetition: int, component: int, part: int = 1) -> str:

@@ -84,6 +84,17 @@ async def test_a_conflict_changes_nothing_and_is_shown_until_it_is_settled(ward,
 
 
 @on_a_pair
+async def test_a_swap_or_a_cancellation_that_touches_the_ward_is_shown(ward, master, standby):
+    sender = Sender(master)
+    assert await sender.send(adt("A01"), adt("A17", BO, "West^^1"), adt("A04")) == "AA AR AR"
+    assert sender.desk.refusal() is None
+    leaving, coming, unclear = adt("A17", ANA, "West^^1"), adt("A13", BO), adt("A11", "", "")
+    assert await sender.send(leaving, coming, unclear) == "AR AR AR"
+    assert sender.desk.refusal().endswith("A17 is not taken, so check who is in which bed")
+    assert [each.action for each in sender.audit()] == ["admit", *3 * ["refuse_adt"]]
+
+
+@on_a_pair
 async def test_an_identifier_of_two_authorities_needs_one(ward, master, standby):
     sender = Sender(master)
     await sender.send(adt("A01"), adt("A01", "7^^^Other||Li^Bo", "East^^2"))

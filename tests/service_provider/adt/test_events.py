@@ -45,7 +45,7 @@ def test_a_bed_is_found_by_its_label_or_else_its_number(place, bed):
 
 
 def test_a_rooms_own_bed_number_names_no_other_rooms_bed():
-    with pytest.raises(MessageError, match="there is no bed"):
+    with pytest.raises(MessageError, match="there is no bed '2' in room '13'"):
         read(adt("A01", place="^13^2"))
 
 
