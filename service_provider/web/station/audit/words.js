@@ -42,11 +42,12 @@ export function whence({ via, address, at_partner }) {
 }
 
 /** Return [name, old, new] for each value that an entry changed. Of a new thing, old is null. */
-export function changes(entry) {
+export function changes(entry, labelOf) {
+  const shown = (name, values) => value(name === "bed" ? labelOf(values?.bed) : values?.[name]);
   const names = Object.keys({ ...entry.old, ...entry.new });
   return names
     .filter((name) => entry.old || !isBlank(entry.new[name]))
-    .map((name) => [fieldName(name), entry.old && value(entry.old[name]), value(entry.new?.[name])]);
+    .map((name) => [fieldName(name), entry.old && shown(name, entry.old), shown(name, entry.new)]);
 }
 
 function fieldName(name) {
