@@ -1,6 +1,7 @@
 """`pmah stays`."""
 
 import json
+import unicodedata
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -75,7 +76,13 @@ def _read(reader: "Reader", only_bed: int | None) -> Iterator[_Listed]:
 
 
 def _mentions(stay: _Listed, text: str) -> bool:
-    return any(text.casefold() in each.casefold() for each in (stay.name, stay.identifier) if each)
+    return any(_plain(text) in _plain(each) for each in (stay.name, stay.identifier) if each)
+
+
+def _plain(text: str) -> str:
+    """Return it without capitals and accents, as the station searches."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(each for each in letters if not unicodedata.combining(each))
 
 
 def _clock(utc: float | None) -> str | None:

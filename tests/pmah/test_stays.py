@@ -15,7 +15,7 @@ from tests.service_provider.store.journey import record_journey
 def run(tmp_path_factory):
     with driven(tmp_path_factory.mktemp("record"), clock := Clock()) as store:
         _, ben = record_journey(store, clock)
-        store.edit(ben, Patient(name="Ben\x1b[2J\nRoe", identifier="B-2"))
+        store.edit(ben, Patient(name="Bén\x1b[2J\nRoe", identifier="B-2"))
     return lambda *words: CliRunner().invoke(
         app, [*map(str, words), "--data-dir", str(store.data_dir)]
     )
@@ -24,8 +24,14 @@ def run(tmp_path_factory):
 def test_each_stay_has_one_line_whatever_its_name_holds(run):
     heading, *lines = run("stays", "--bed", 1).stdout.splitlines()
     assert heading.split()[:2] == ["stay-id", "bed"]
-    assert [line.split()[-1] for line in lines[1:3]] == [r"Ben\x1b[2J\nRoe", "-"]
+    assert [line.split()[-1] for line in lines[1:3]] == [r"Bén\x1b[2J\nRoe", "-"]
     assert ["0:01:40" in line for line in lines] == [True, False, False, True]
+
+
+@pytest.mark.parametrize("text", ["BEN", "be\N{COMBINING ACUTE ACCENT}n"])
+def test_a_name_is_found_whatever_its_capitals_and_accents(run, text):
+    stays = json.loads(run("stays", "--find", text, "--json").stdout)
+    assert {stay["identifier"] for stay in stays} == {"B-2"}
 
 
 def test_a_patients_stays_are_found_and_each_is_exported_and_reported_by_its_id(run, tmp_path):
