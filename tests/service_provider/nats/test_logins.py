@@ -126,6 +126,11 @@ def test_a_broker_that_wants_a_client_certificate_gets_it(tmp_path, caplog):
         assert connects(Nats(**trusting, tls_certificate=pem, tls_key=key), caplog)
 
 
+def test_a_tls_address_is_never_used_in_clear(tmp_path, caplog):
+    with running(tmp_path, "") as place:
+        assert not connects(Nats(url=f"tls://{place}"), caplog, "trying again")
+
+
 @pytest.mark.parametrize(
     ("setting", "content", "cause"),
     [
