@@ -15,10 +15,17 @@ from service_provider.nats.subjects import ward_key
 from tests.programs import api, eventually, pmah
 from tests.service_provider.central.rig import PASSWORD, Rig, arrived, health, least_permissions
 from tests.service_provider.outputs.rig import until
+from tests.station.axe import assert_accessible
 from tests.station.browser import CYAN, INKED, chromium, inked_in, station
 
 ODD_NAME = "Süd.* > <b>/1"
 NAMES = ["East", "North 2", ODD_NAME]
+VIEWS = {
+    "Review": re.compile(r"Rate \d+/min"),
+    "Patients": "this ward has not opened",
+    "Audit": "No entries: this ward has not opened",
+    "Network": "Master",
+}
 
 
 @pytest.fixture(scope="module")
@@ -55,19 +62,21 @@ def test_the_station_draws_every_ward_and_acts_at_the_provider(rig):
         row.get_by_text("Acknowledge").dispatch_event("click")
         user = api(rig.port, "session")["user"]
         expect(row).to_contain_text(f"Acknowledged by {user}")
+        assert_accessible(page)
     assert [tachy(port)["acknowledged_by"] for port in rig.wards.values()] == [None, None, user]
 
 
-def test_the_station_opens_a_bed_and_says_what_its_ward_has_not_opened(rig):
+def test_each_view_of_a_ward_is_accessible_and_says_what_it_has_not_opened(rig):
     with chromium() as browser, station(browser, rig.port) as page:
         page.locator(".tile", has_text=ODD_NAME).last.click()
         expect(page.locator("#open-ward b")).to_have_text(ODD_NAME)
         expect(page.locator("#open-ward")).to_contain_text("has not opened patients")
         expect(page.locator(".bv-mode")).to_have_text("Live")
-        page.get_by_role("link", name="Review").click()
-        expect(page.locator(".review-list")).to_contain_text("Tachycardia")
-        page.get_by_role("link", name="Audit").click()
-        expect(page.locator(".audit")).to_contain_text("No entries: this ward has not opened")
+        assert_accessible(page)
+        for view, text in VIEWS.items():
+            page.locator("#top").get_by_role("link", name=view).click()
+            expect(page.locator("#view .page")).to_contain_text(text)
+            assert_accessible(page)
 
 
 @pytest.mark.parametrize(
