@@ -1,5 +1,6 @@
 import asyncio
 import pickle
+import socket
 import time
 from typing import get_args
 
@@ -11,10 +12,12 @@ from protocol.security.keys import WardKey
 from protocol.stream import Samples
 from protocol.timing import Timing
 from service_provider.alarms.limits import Limits
+from service_provider.front.workers import WorkerKeeper, WorkerProcess
 from service_provider.messages import requests
 from service_provider.messages.checkpoint import NEVER_RECORDED
 from service_provider.messages.journal import Occupancy
 from service_provider.messages.plan import Plan
+from service_provider.messages.transport import MessageSocket
 from service_provider.worker.load import Load
 from service_provider.worker.worker import Worker
 from tests.service_provider.timeline import INFO, Script
@@ -57,6 +60,22 @@ def test_an_overloaded_worker_sheds_figures_but_never_an_alarm(worker, monkeypat
     assert play(worker, 1, script.beats(5, 60)) == before
     assert ask(worker, requests.GetDetails()).results[1].measures.mean_rate == 60
     assert [alarm.kind for alarm in play(worker, 1, script.flat(6)).alarms] == ["asystole"]
+
+
+def test_the_front_collects_an_alarm_without_waiting_for_its_period(worker):
+    async def rest_for_a_day():
+        near, far = [await MessageSocket.open(end) for end in socket.socketpair()]
+        keeper = WorkerKeeper(WorkerProcess(near, None), None, lambda: "start", None)
+        assert await far.receive() == "start"
+        tasks = map(asyncio.create_task, (keeper.run(), worker._show_life(far)))
+        running, resting = list(tasks), asyncio.create_task(keeper.rest(86_400))
+        script = Script()
+        for event in script.beats(10, 60) + script.flat(6):
+            worker.beds[1].handle(Delivered(1, event), time.monotonic())
+        await resting
+        return [task.done() for task in running]
+
+    assert asyncio.run(rest_for_a_day()) == [False, False]
 
 
 def test_a_stream_that_breaks_its_analysis_leaves_the_other_beds_alone(worker):
