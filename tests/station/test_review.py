@@ -17,6 +17,7 @@ from tests.station.script import SOCKET, bed, feed
 KINDS = [Kind.BRADY, Kind.PAUSE]
 MARKUP = '<img src=x onerror="window.hacked=1">&amp;'
 HIGH = [229, 32, 42]
+CUT = "socket.onclose({}); document.querySelector('#view').textContent"
 
 
 @pytest.fixture(scope="module")
@@ -75,12 +76,14 @@ def test_a_night_fits_a_few_screens_and_a_strip_is_loaded_when_it_comes_into_vie
 
 
 def test_a_verdict_and_its_note_reach_the_handover_which_prints_alone(page):
-    go(page, "review?hours=all&kind=vf")
+    go(page, "review?hours=all")
+    page.get_by_label("Kind").select_option("vf")
     row = page.locator(".review-list li")
     row.get_by_role("button", name="False").click()
     expect(row.get_by_role("button", pressed=True)).to_have_text("False")
     row.get_by_role("button", name="Note").click()
     page.get_by_label("Note", exact=True).fill(MARKUP)
+    assert page.evaluate(CUT) == "No data"
     page.get_by_role("button", name="Save").click()
     expect(row.locator(".review-said")).to_have_text(f"False: {MARKUP}")
     page.get_by_role("button", name="Handover").click()

@@ -44,7 +44,7 @@ const ward = new WardView((bedIds) => providers.want(bedIds));
 let beds = null; // the latest statuses, or null while there are none to trust
 let hasSession = false;
 let isCentral = false;
-let view = null; // other than the ward's: { mounted, container, bedId, address }
+let view = null; // other than the ward's: { mounted, container, bedId, source }
 let complaint;
 
 function status(message) {
@@ -165,8 +165,8 @@ function findBed(bedId) {
 function route() {
   if (isCentral) openWard.follow();
   const { name, bedId } = destination();
-  const address = `${location.href} ${openWard.source}`;
-  const form = view?.address === address && view.container.querySelector("dialog[open]");
+  const { source } = openWard;
+  const form = view?.source === source && view.container.querySelector("dialog[open]");
   if (!form) closeView();
   for (const tab of document.querySelectorAll("#top nav a")) {
     tab.ariaCurrent = tab.dataset.view === name ? "page" : null;
@@ -188,7 +188,7 @@ function route() {
   } else {
     const itsContext = { ...context, session, isCentral };
     const mounted = bedId ? mountBed(container, bedId, itsContext) : VIEWS[name](container, itsContext);
-    view = { mounted, container, bedId, address };
+    view = { mounted, container, bedId, source };
   }
   updateView();
 }
@@ -216,7 +216,10 @@ addEventListener("animationstart", ({ target }) => {
   for (const animation of target.getAnimations()) animation.startTime = 0;
 });
 fetchPartnersFiles(complain);
-addEventListener("hashchange", route);
+addEventListener("hashchange", () => {
+  closeView();
+  route();
+});
 setInterval(tick, TICK_MS);
 tick();
 route();
