@@ -1,5 +1,6 @@
 """A patient's history in Chromium, from a real record and a feed that the test writes."""
 
+import re
 from contextlib import contextmanager
 from types import SimpleNamespace
 
@@ -14,7 +15,7 @@ from tests.service_provider.store.entries import Clock, driven
 from tests.service_provider.store.journey import ANN, record_journey
 from tests.service_provider.web.rig import served
 from tests.station.axe import assert_accessible
-from tests.station.browser import PHONE, station
+from tests.station.browser import PHONE, request, station
 from tests.station.script import SOCKET, alarm, bed, feed
 
 BEDS = [bed(1, label="12A", time_s=400), bed(2, time_s=1400)]
@@ -115,6 +116,15 @@ def test_the_bed_view_shows_each_move_and_the_alarms_of_earlier_stays(ward):
         feed(page, "status", [bed(1, [ended], time_s=400, rhythm="vf")])
         expect(page.locator(".bv-banner .signal:visible")).to_have_text("!!! V-Fib ended")
         expect(page.locator(".bv-rhythm")).to_have_css("color", "rgb(230, 235, 241)")  # not green
+
+
+def test_a_bookmark_opens_the_paper_at_its_moment_in_a_bed_or_after_a_discharge(ward):
+    with ward.visit("patients", timezone_id="UTC") as page:
+        for patient, time_s, path in ((ward.ann, 1150, "bed/1"), (ward.ben, 150, "patients/2")):
+            stay = request(page, "GET", f"patients/{patient}/stays")[1]["id"]
+            page.evaluate(f"location.hash = '#/patients/{patient}?stay={stay}&time_s={time_s}'")
+            expect(page).to_have_url(re.compile(f"#/{path}$"))
+            expect(page.locator(".bv-when")).to_contain_text(re.compile("22:15:4. to 22:15:5."))
 
 
 def test_a_discharged_patient_is_found_and_reviewed_until_they_are_erased(ward):

@@ -6,6 +6,7 @@ stay text. The hearts never change, so nothing depends on time: the alarm comes 
 
 import csv
 import json
+import re
 import time
 
 import pytest
@@ -209,6 +210,8 @@ def review_the_night(page):
     form.get_by_label("Note").fill(NOTE)
     confirm(page, "Save")
     look(page, f"acknowledged by {NIGHT}", f"False, by {DAY}", NOTE, "went on in Bed 2")
+    link = row.get_by_role("link", name="Open the patient")
+    expect(link).to_have_attribute("href", re.compile(r"#/patients/1\?stay=\d+&time_s=[\d.]+$"))
 
     with page.expect_download() as download:
         press(page, "CSV")

@@ -8,9 +8,11 @@ import { Trends } from "./trends.js";
 
 export class History {
   timeline = new Timeline();
+  #bookmark;
 
-  /** The panels stop when `signal` aborts. */
-  constructor(stays, signal) {
+  /** The paper opens at any `bookmark`. The panels stop when `signal` aborts. */
+  constructor(stays, bookmark, signal) {
+    this.#bookmark = bookmark;
     this.timeline.lay(stays);
     const read = (route, query) => this.timeline.read(route, query);
     this.scope = new Scope(this.timeline, signal);
@@ -23,5 +25,8 @@ export class History {
     this.timeline.lay(stays);
     const { whole } = this.timeline;
     for (const follower of [this.scope, this.bar, this.trends, this.alarms]) follower.follow(whole);
+    const marked = this.timeline.stays.find(({ id }) => id === this.#bookmark?.stay);
+    if (marked) this.scope.jump(this.#bookmark.timeS + marked.offsetS);
+    this.#bookmark = null;
   }
 }

@@ -7,6 +7,7 @@ import { SettingMarks } from "../setting-marks.js";
 import { Signals, outage } from "../signals.js";
 import { pulseSource } from "../waves.js";
 import { FROM_PULSE, NO_ECG, NO_VALUE, bedName, rhythmName, sentence } from "../words.js";
+import { takeBookmark } from "./bookmark.js";
 import { History } from "./history.js";
 import { Limits } from "./limits.js";
 import { Measures } from "./measures.js";
@@ -31,6 +32,7 @@ export function mount(container, bedId, context) {
 class BedView {
   #life = new AbortController();
   #body = el("div", { class: "bv-body" });
+  #bookmark = takeBookmark();
   #banner;
   #panels = null;
   #failure = null;
@@ -67,7 +69,8 @@ class BedView {
     if (this.#life.signal.aborted) return;
     if (stay.stay !== this.#panels?.stayId) {
       this.#panels?.close();
-      this.#panels = new Panels(this.bedId, stay, this.mayChange);
+      this.#panels = new Panels(this.bedId, stay, this.mayChange, this.#bookmark);
+      this.#bookmark = null;
       this.#body.replaceChildren(...this.#panels.elements);
     }
     this.#failure = null;
@@ -88,10 +91,10 @@ class Panels {
   #patient;
   #stays; // the patient's up to this one, or undefined until they have been asked for
 
-  constructor(bedId, stay, mayChange) {
+  constructor(bedId, stay, mayChange, bookmark) {
     Object.assign(this, { bed: Number(bedId), stayId: stay.stay });
     const { signal } = this.#life;
-    const { bar, scope, trends, alarms } = (this.#history = new History(this.#withEarlier(stay), signal));
+    const { bar, scope, trends, alarms } = (this.#history = new History(this.#withEarlier(stay), bookmark, signal));
     const patient = (this.#patient = new PatientPanel(mayChange));
     this.scope = scope;
     if (stay.patient_id === null) this.#stays = [];

@@ -1,6 +1,7 @@
 // The record of a patient who is in no bed, laid out as the bed view is. Nothing in it is live.
 
 import { get } from "../api.js";
+import { takeBookmark, withBookmark } from "../bed/bookmark.js";
 import { History } from "../bed/history.js";
 import { repeat } from "../bed/parts.js";
 import { PatientPanel } from "../bed/patient.js";
@@ -25,6 +26,7 @@ class DischargedView {
   #state = el("span", { class: "badge pt-state", role: "status" });
   #body = el("div", { class: "bv-body" });
   #report = new ReportLink();
+  #bookmark = takeBookmark();
   #patient;
   #history = null;
   #stays;
@@ -48,7 +50,7 @@ class DischargedView {
       const [known, stays] = await Promise.all([get(`/api/patients/${this.patientId}`), readStays(this.patientId)]);
       if (this.#life.signal.aborted) return;
       if (known.bed === null) this.#show(known, stays);
-      else location.replace(`#/bed/${known.bed}`);
+      else location.replace(withBookmark(`#/bed/${known.bed}`, this.#bookmark));
     } catch (error) {
       if (error.status === 404 || error.status === 422) this.#showNobody();
       else setText(this.#state, `Not up to date: ${sentence(error.message)}`);
@@ -66,7 +68,7 @@ class DischargedView {
   }
 
   #build(stays) {
-    const { bar, scope, trends, alarms } = (this.#history = new History(stays, this.#life.signal));
+    const { bar, scope, trends, alarms } = (this.#history = new History(stays, this.#bookmark, this.#life.signal));
     const column = (...parts) => el("div", { class: "bv-column" }, parts.map((part) => part.element));
     this.#body.replaceChildren(bar.element, scope.element, column(trends, alarms), column(this.#patient));
     scope.compare(null, "No signal is stored");

@@ -4,6 +4,6 @@ import { mount as mountDischarged } from "./discharged.js";
 import { mount as mountList } from "./list.js";
 
 export function mount(container, context) {
-  const [, patientId] = location.hash.match(/\/patients\/(\d+)$/) ?? [];
+  const [, patientId] = location.hash.match(/\/patients\/(\d+)(?:\?|$)/) ?? [];
   return patientId ? mountDischarged(container, patientId, context) : mountList(container);
 }

@@ -2,6 +2,7 @@
 
 import { get, send } from "../api.js";
 import { AlarmStrip, course } from "../bed/alarm-strip.js";
+import { withBookmark } from "../bed/bookmark.js";
 import { ask, field } from "../bed/forms.js";
 import { button, moment } from "../bed/parts.js";
 import { el, setData, setText } from "../dom.js";
@@ -77,7 +78,8 @@ export class ReviewRow {
     if (this.#details.hidden) return;
     this.#strip ??= new AlarmStrip(this.#alarm.start_s, this.#read);
     const { id } = this.#alarm.patient ?? {}; // which a ward may withhold from a central station
-    const record = id && el("a", { class: "button", href: `#/patients/${id}` }, "Open the patient");
+    const href = withBookmark(`#/patients/${id}`, { stay: this.#alarm.stay, timeS: this.#alarm.start_s });
+    const record = id && el("a", { class: "button", href }, "Open the patient");
     this.#details.replaceChildren(this.#strip.canvas, el("footer", {}, this.#story, record));
     this.#draw();
   }
