@@ -111,7 +111,10 @@ def test_a_page_leaves_a_provider_that_has_lost_a_worker(pair):
     meet(home, other, page)
     home.worker_lost = True
     expect_on(page, "Moved to", other)
+    page.evaluate("location.hash = '#/patients/7'")  # who is somebody else at the other
     home.worker_lost, other.worker_lost = False, True
+    expect(page).to_have_url(f"{home.url}/#/patients")
+    page.get_by_role("link", name="Ward", exact=True).click()
     expect_on(page, "On", home)
 
 

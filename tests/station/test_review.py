@@ -119,3 +119,12 @@ def test_a_mark_on_the_trends_names_its_alarm(page):
     share = (325 - shown_s[0]) / (shown_s[1] - shown_s[0])
     trends.hover(position={"x": left + share * (trends.bounding_box()["width"] - left), "y": 8})
     expect(page.locator(".bv-trends .bv-note")).to_contain_text("22:18:45 · !!! V-Fib")
+
+
+def test_a_patients_list_leaves_out_the_alarms_of_others(page, store):
+    write(store, raised(2, Kind.VT, 50, 51, at_s=2000))
+    go(page, "bed/1")
+    page.get_by_role("link", name="List").click()
+    expect(page.locator(".review-list li")).to_have_count(62)
+    page.get_by_role("search").get_by_label("Patient").select_option("")
+    expect(page.locator(".review-list li").first).to_contain_text("V-Tach")

@@ -77,8 +77,9 @@ function changeUser() {
   else forget();
 }
 
-/** Another provider numbers its patients and stays in its own way, so no form is kept. */
+/** Another provider numbers its patients and stays in its own way, so no form is kept, nor such an address. */
 function moved() {
+  if (/patients\/\d|patient_id=/.test(location.hash)) history.replaceState(null, "", `#/${destination().name}`);
   closeView();
   forget();
 }

@@ -17,9 +17,10 @@ export class AlarmHistory {
   #rows = new Map();
   #offset = 0;
 
-  constructor(read, scope, bed, signal) {
+  /** `whose` is the review's filter for the same alarms. */
+  constructor(read, scope, whose, signal) {
     Object.assign(this, { read, scope });
-    const review = el("a", { class: "button", href: `#/review?bed=${bed}`, title: "All of this bed's alarms" }, "List");
+    const review = el("a", { class: "button", href: `#/review?${new URLSearchParams(whose)}`, title: "These alarms in the review" }, "List");
     const tools = [this.#note, this.#newer, this.#older, review];
     this.element = panel("alarms", "Alarm history", tools, this.#empty, this.#list);
     repeat(() => this.#load(), REFRESH_MS, signal);

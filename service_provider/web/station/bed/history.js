@@ -11,14 +11,15 @@ export class History {
   #bookmark;
 
   /** The paper opens at any `bookmark`. The panels stop when `signal` aborts. */
-  constructor(stays, bookmark, signal) {
+  constructor(patientId, stays, bookmark, signal) {
     this.#bookmark = bookmark;
     this.timeline.lay(stays);
     const read = (route, query) => this.timeline.read(route, query);
     this.scope = new Scope(this.timeline, signal);
     this.bar = new StayBar(this.timeline, this.scope);
     this.trends = new Trends(read, this.scope);
-    this.alarms = new AlarmHistory(read, this.scope, stays.at(-1).bed, signal);
+    const whose = patientId === null ? { bed: stays.at(-1).bed } : { patient_id: patientId, hours: "all" };
+    this.alarms = new AlarmHistory(read, this.scope, whose, signal);
   }
 
   follow(stays) {

@@ -94,7 +94,7 @@ class Panels {
   constructor(bedId, stay, mayChange, bookmark) {
     Object.assign(this, { bed: Number(bedId), stayId: stay.stay });
     const { signal } = this.#life;
-    const { bar, scope, trends, alarms } = (this.#history = new History(this.#withEarlier(stay), bookmark, signal));
+    const { bar, scope, trends, alarms } = (this.#history = new History(stay.patient_id, this.#withEarlier(stay), bookmark, signal));
     const patient = (this.#patient = new PatientPanel(mayChange));
     this.scope = scope;
     if (stay.patient_id === null) this.#stays = [];

@@ -68,7 +68,7 @@ class DischargedView {
   }
 
   #build(stays) {
-    const { bar, scope, trends, alarms } = (this.#history = new History(stays, this.#bookmark, this.#life.signal));
+    const { bar, scope, trends, alarms } = (this.#history = new History(this.patientId, stays, this.#bookmark, this.#life.signal));
     const column = (...parts) => el("div", { class: "bv-column" }, parts.map((part) => part.element));
     this.#body.replaceChildren(bar.element, scope.element, column(trends, alarms), column(this.#patient));
     scope.compare(null, "No signal is stored");

@@ -15,7 +15,9 @@ export class ReviewFilter {
 
   constructor(wish, beds, onChange) {
     const wishedKind = wish.get("kind") ? [[wish.get("kind"), alarmName(wish.get("kind"))]] : [];
+    const patientId = wish.get("patient_id");
     const controls = (this.#controls = {
+      patient_id: select([["", "All"], [patientId, "This patient"]]),
       bed: select([["", "All"], ...beds.map((bed) => [bed.id, bedLabel(bed)])]),
       kind: select([["", "All"], ...wishedKind]),
       priority: select([["", "All"], ...PRIORITIES.map((each) => [each, sentence(each)])]),
@@ -26,7 +28,7 @@ export class ReviewFilter {
     });
     for (const [name, control] of Object.entries(controls)) control.value = wish.get(name) ?? "";
     controls.hours.value ||= USUAL_HOURS;
-    const label = (text, control) => el("label", {}, text, control);
+    const label = (text, control, props) => el("label", props, text, control);
     this.#ends = [label("From", controls.from), label("To", controls.to)];
     const onchange = () => {
       this.#showEnds();
@@ -35,6 +37,7 @@ export class ReviewFilter {
     this.element = el(
       "search",
       { "aria-label": "Alarms to review", onchange },
+      label("Patient", controls.patient_id, { hidden: !patientId }),
       label("Bed", controls.bed),
       label("Kind", controls.kind),
       label("Priority", controls.priority),
@@ -60,11 +63,12 @@ export class ReviewFilter {
 
   /** All that it leaves out, for a reader who sees no controls. */
   get words() {
-    const { since_utc: since, until_utc: until = Date.now() / 1000, bed, kind, priority, verdict } = this.query;
+    const { since_utc: since, until_utc: until = Date.now() / 1000, patient_id: patientId, bed, kind, priority, verdict } = this.query;
     const dateAndTime = (utc) => DATE_AND_TIME.format(utc * 1000);
     const chosen = (name) => this.#controls[name].selectedOptions[0].text;
     return [
       `${since ? `From ${dateAndTime(since)}` : "All that is stored up"} to ${dateAndTime(until)}`,
+      patientId && "One patient only",
       bed && `Bed ${chosen("bed")} only`,
       kind && `${alarmName(kind)} only`,
       priority && `${chosen("priority")} priority only`,
