@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from tests.programs import api, pmah
 from tests.station.axe import assert_accessible
-from tests.station.browser import station, ward
+from tests.station.browser import request, station, ward
 from tests.station.script import alarm, bed
 
 BEDS = """
@@ -62,6 +62,15 @@ def test_a_nurse_sets_a_child_s_alarms_and_puts_another_bed_on_standby(browser, 
         expect(first.locator("header")).to_contain_text("<i>12ANot admittedChildA-Fib off")
         expect(second.locator(".words")).to_contain_text("min left, or until a signal returns")
         expect(page.locator(".alarm")).to_have_count(0)
+
+
+def test_a_standby_meant_for_an_empty_bed_is_not_given_to_a_patient_who_comes(browser, port):
+    with station(browser, port, "bed/1") as page:
+        expect(page.locator(".bv-name")).to_have_text("No patient admitted")
+        page.get_by_role("button", name="Standby", exact=True).click()
+        request(page, "POST", "patients", {"bed": 1, "patient": {"name": "Ann"}})
+        expect(page.locator("#failure")).to_have_text("Not done: the bed's patient has changed")
+        expect(page.get_by_role("dialog")).to_have_count(0)
 
 
 def test_a_bed_that_is_not_monitored_says_so_even_on_standby(visit):

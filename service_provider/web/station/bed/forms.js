@@ -24,14 +24,14 @@ export function ask(host, { title, fields, action, isGrave = false, extra, submi
   const cancel = button("Cancel", () => dialog.close(), { autofocus: isGrave });
   const onsubmit = async (event) => {
     event.preventDefault();
-    confirm.disabled = true;
+    form.ariaBusy = confirm.disabled = true;
     try {
       await submit(Object.fromEntries(new FormData(form)));
       dialog.close();
     } catch (error) {
       showProblems(form, general, error);
     }
-    confirm.disabled = false;
+    form.ariaBusy = confirm.disabled = false;
   };
   const footer = el("footer", {}, extra, cancel, confirm);
   const form = el("form", { onsubmit, autocomplete: "off" }, fields, general, footer);

@@ -24,7 +24,7 @@ const EARLIER_POLL_MS = 15_000;
 
 /** Show a bed in `container`. The shell calls `update` with each of the bed's statuses. */
 export function mount(container, bedId, context) {
-  const view = new BedView(encodeURIComponent(bedId), context.session.role === "operator");
+  const view = new BedView(encodeURIComponent(bedId), context.session.role === "operator", context.complain);
   container.append(view.element);
   return { update: (status) => view.update(status), unmount: () => view.close() };
 }
@@ -37,8 +37,8 @@ class BedView {
   #panels = null;
   #failure = null;
 
-  constructor(bedId, mayChange) {
-    Object.assign(this, { bedId, mayChange });
+  constructor(bedId, mayChange, complain) {
+    Object.assign(this, { bedId, mayChange, complain });
     this.#banner = new Banner(bedId, mayChange);
     this.element = el("div", { class: "bv" }, this.#banner.element, this.#body);
     const keepClear = ([{ target }]) => this.element.style.setProperty("--banner", `${target.offsetHeight}px`);
@@ -68,7 +68,7 @@ class BedView {
     }
     if (this.#life.signal.aborted) return;
     if (stay.stay !== this.#panels?.stayId) {
-      this.#panels?.close();
+      if (this.#panels) this.#endStay();
       this.#panels = new Panels(this.bedId, stay, this.mayChange, this.#bookmark);
       this.#bookmark = null;
       this.#body.replaceChildren(...this.#panels.elements);
@@ -76,6 +76,15 @@ class BedView {
     this.#failure = null;
     this.#banner.name(stay);
     this.#panels.follow(stay);
+  }
+
+  /** A form was meant for the stay that has ended. One that is being sent may be what ended it. */
+  #endStay() {
+    for (const form of this.element.querySelectorAll("dialog[open] form:not([aria-busy=true])")) {
+      form.closest("dialog").close();
+      this.complain("Not done: the bed's patient has changed");
+    }
+    this.#panels.close();
   }
 
   #fail(error) {
