@@ -53,7 +53,7 @@ def _rate(content: Content, figures: Figures) -> Iterator[str]:
     elif figures.measures.mean_rate is None or not len(rates):
         yield f"{counted(len(content.beats), 'beat')}: too few clean ones to give a rate."
     else:
-        mean = f"{figures.measures.mean_rate:.0f}/min ({figures.measures.rate_class})"
+        mean = f"{figures.measures.mean_rate:.0f}/min ({figures.measures.rate_class} for an adult)"
         uncounted = " Fibrillation and flutter are given no rate." * bool(
             figures.rhythms[Rhythm.VF]
         )

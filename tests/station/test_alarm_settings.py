@@ -86,3 +86,9 @@ def test_no_rhythm_is_named_in_the_colour_of_the_trace(visit):
         expect(page.locator(".tile").get_by_text("V-Fib")).to_have_css("color", text)
         page.locator(".tile").click()
         expect(page.locator(".bv-banner").get_by_text("V-Fib")).to_have_css("color", text)
+
+
+def test_a_childs_rate_is_not_judged_as_an_adults(visit):
+    beds = [bed(n, rhythm=r, profile="neonatal") for n, r in enumerate(["normal", "vt"])]
+    with visit([*beds, bed(2, rhythm="normal")]) as page:
+        expect(page.locator(".tile .rhythm")).to_have_text(["", "V-Tach", "Normal rate"])

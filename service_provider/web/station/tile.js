@@ -113,7 +113,7 @@ export class Tile {
     setData(rate, { alarm: rateAlarm(bed) });
     setText(unit, pulse || bed.has_ecg === false ? "Pulse bpm" : "HR bpm");
     setText(rate, (live || pulse) && bed.rate !== null ? Math.round(bed.rate) : NO_VALUE);
-    setText(rhythm, pulse ? FROM_PULSE : live ? rhythmName(bed.rhythm) : "");
+    setText(rhythm, pulse ? FROM_PULSE : live ? rhythmName(bed) : "");
     this.#waves.update(bed);
     this.#figures.show(bed);
     this.#marks.show(bed);

@@ -23,6 +23,8 @@ export const LINKS = {
   ward_name_shared: "Two wards have this name",
 };
 
+const RATE_CLASSES = ["bradycardia", "normal", "tachycardia"];
+
 const ALARMS = {
   asystole: "Asystole",
   vf: "V-Fib",
@@ -83,7 +85,9 @@ export function verdictName(isTrue) {
   return isTrue ? "True" : "False";
 }
 
-export function rhythmName(rhythm) {
+/** Name the rhythm of a bed's status. The classes of rate are an adult's, and would mislead about a child. */
+export function rhythmName({ rhythm, profile = "adult" }) {
+  if (profile !== "adult" && RATE_CLASSES.includes(rhythm)) return "";
   if (rhythm === "normal") return "Normal rate"; // it says nothing of the beats
   return rhythm ? alarmName(rhythm) : "";
 }

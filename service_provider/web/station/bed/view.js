@@ -201,7 +201,7 @@ class Banner {
     setData(this.element, { live: !out, kind: pulse ?? "ecg" });
     setData(this.#rate, { alarm: rateAlarm(status) });
     setText(this.#rate, amount(out && !pulse ? null : status.rate));
-    setText(this.#rhythm, source || (out ? "" : rhythmName(status.rhythm)));
+    setText(this.#rhythm, source || (out ? "" : rhythmName(status)));
     this.#figures.show(out?.isStandby ? { alarms: [] } : status);
     this.#marks.show(status);
     this.#standby?.show(status);
