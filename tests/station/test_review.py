@@ -86,12 +86,15 @@ def test_a_verdict_and_its_note_reach_the_handover_which_prints_alone(page):
     assert page.evaluate(CUT) == "No data"
     page.get_by_role("button", name="Save").click()
     expect(row.locator(".review-said")).to_have_text(f"False: {MARKUP}")
+    away = bed(1, alarms_off=["af"], bed_standby={"state": "on", "left_s": None})
+    page.route("**/api/beds", lambda route: route.fulfill(json=[away]))
     page.get_by_role("button", name="Handover").click()
     summary = page.locator(".review-handover")
     expect(summary).to_contain_text("V-Fib only")
     expect(summary.locator(".review-tally")).to_contain_text("1 false")
     (sheet,) = printed(page, "A4")
     assert sheet.text.startswith("ICU: alarms for the handover")
+    assert "Now: Standby · Switched off: A-Fib" in sheet.text
     assert sheet.text.replace(" ", "").count(MARKUP.replace(" ", "")) == 2
     assert "Volume" not in sheet.text
 

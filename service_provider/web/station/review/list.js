@@ -1,5 +1,6 @@
 // A page of the ward's alarms. While it is in use no row comes or goes, lest a verdict hit another.
 
+import { get } from "../api.js";
 import { button } from "../bed/parts.js";
 import { el, setChildren, setText } from "../dom.js";
 import { ReviewRow } from "./row.js";
@@ -25,8 +26,8 @@ export class ReviewList {
     this.element = el("section", { class: "review-list", "aria-label": "Stored alarms" }, header, this.#list);
   }
 
-  get page() {
-    return { limit: PAGE, offset: this.#offset };
+  read(query) {
+    return get(`/api/review/alarms?${new URLSearchParams({ ...query, limit: PAGE, offset: this.#offset })}`);
   }
 
   reset() {

@@ -1,6 +1,6 @@
 // The review: the ward's stored alarms as a list, or summed up for a handover, under one filter.
 
-import { download, get } from "../api.js";
+import { download } from "../api.js";
 import { button, repeat } from "../bed/parts.js";
 import { el, setText } from "../dom.js";
 import { sentence } from "../words.js";
@@ -73,10 +73,9 @@ class ReviewView {
   }
 
   async #load() {
-    const [name, turn, query] = [this.#shown, ++this.#asked, this.#filter.query];
-    const part = this.#parts[name];
+    const [part, turn] = [this.#parts[this.#shown], ++this.#asked];
     try {
-      const answer = await get(`/api/review/${name}?${new URLSearchParams({ ...query, ...part.page })}`);
+      const answer = await part.read(this.#filter.query);
       if (turn !== this.#asked) return;
       if (answer.kinds) this.#filter.offer(answer.kinds);
       part.show(answer);
