@@ -19,7 +19,9 @@ ENTRIES = [
     entry(100, "set_limits", {"brady": 50}, {"brady": 30}),
     entry(99, "edit_patient", {"notes": ""}, {"notes": MARKUP}, personal=True),
     entry(98, "admit", personal=True, patient_id=6, at_partner=True),
-    *(entry(utc, "acknowledge", alarm="1-vf-5") for utc in range(97, 49, -1)),
+    entry(97, "move", {"bed": 2}, {"bed": 1}),
+    entry(96, "set_alarm_settings", {"off": ""}, {"off": "af, pvc_rate"}),
+    *(entry(utc, "acknowledge", alarm="1-vf-5") for utc in range(95, 49, -1)),
 ]
 
 
@@ -43,6 +45,8 @@ def test_entries_are_put_in_words_filtered_and_paged(visit):
         expect(rows.first.locator("td + td")).to_have_text(words)
         expect(rows.nth(1)).to_contain_text(f"Notes: none → {MARKUP}")
         expect(rows.nth(2)).to_contain_text("No. 6, no longer keptAdmittedNo longer kept")
+        expect(rows.nth(3)).to_contain_text("Bed: 2 → 12A")
+        expect(rows.nth(4)).to_contain_text("Off: none → A-Fib, Frequent PVCs")
         expect(page.locator("img")).to_have_count(0)
 
         page.get_by_role("button", name="Earlier").click()

@@ -98,8 +98,9 @@ class AuditView {
     if (shown === this.#shown) return;
     this.#shown = shown;
     this.#lastUtc = entries.at(-1)?.utc;
-    const label = ({ bed, alarm }) => (isOwn ? alarm?.match(/^[^:]+:\d+/)?.[0] : (this.#beds.get(String(bed)) ?? bed));
-    this.#rows.replaceChildren(...entries.map((entry) => row(entry, label(entry), names.get(entry.patient_id))));
+    const labelOf = (bed) => this.#beds.get(String(bed)) ?? bed;
+    const label = ({ bed, alarm }) => (isOwn ? alarm?.match(/^[^:]+:\d+/)?.[0] : labelOf(bed));
+    this.#rows.replaceChildren(...entries.map((entry) => row(entry, label(entry), names.get(entry.patient_id), labelOf)));
   }
 }
 
@@ -108,21 +109,21 @@ function choice(label, name, options, any = "Any") {
   return el("label", {}, label, el("select", { name }, items));
 }
 
-function row(entry, bed, name) {
+function row(entry, bed, name, labelOf) {
   const cells = [
     el("time", { datetime: new Date(entry.utc * 1000).toISOString() }, moment(entry.utc)),
     [entry.user || "Unknown", el("small", { class: "muted" }, whence(entry))],
     bed,
     name ?? (entry.patient_id === null ? null : `No. ${entry.patient_id}, no longer kept`),
     what(entry),
-    values(entry),
+    values(entry, labelOf),
   ];
   return el("tr", {}, cells.map((cell, i) => el("td", { dataset: { column: COLUMNS[i] } }, cell)));
 }
 
-function values(entry) {
+function values(entry, labelOf) {
   if (entry.personal && !entry.old && !entry.new) return el("span", { class: "muted" }, "No longer kept");
   const line = ([name, old, now]) =>
     el("div", {}, el("span", { class: "muted" }, `${name}: `), old !== null && [el("bdi", {}, old), " → "], el("bdi", {}, now));
-  return changes(entry).map(line);
+  return changes(entry, labelOf).map(line);
 }

@@ -42,11 +42,12 @@ export function whence({ via, address, at_partner }) {
 }
 
 /** Return [name, old, new] for each value that an entry changed. Of a new thing, old is null. */
-export function changes(entry) {
+export function changes(entry, labelOf) {
+  const spell = { bed: labelOf, off: (kinds) => kinds.split(", ").map(alarmName).join(", ") };
   const names = Object.keys({ ...entry.old, ...entry.new });
   return names
     .filter((name) => entry.old || !isBlank(entry.new[name]))
-    .map((name) => [fieldName(name), entry.old && value(entry.old[name]), value(entry.new?.[name])]);
+    .map((name) => [fieldName(name), entry.old && value(entry.old[name], spell[name]), value(entry.new?.[name], spell[name])]);
 }
 
 function fieldName(name) {
@@ -57,7 +58,7 @@ function isBlank(each) {
   return (each ?? "") === "";
 }
 
-function value(each) {
+function value(each, spell = String) {
   if (typeof each === "boolean") return each ? "yes" : "no";
-  return isBlank(each) ? "none" : String(each);
+  return isBlank(each) ? "none" : spell(String(each));
 }
