@@ -133,7 +133,7 @@ def test_a_discharged_patient_is_found_and_reviewed_until_they_are_erased(ward):
         rows, search = page.locator(".pt-list tbody tr"), page.get_by_label("Find by")
         expect(rows).to_contain_text([f"{ANN.name}A-1 (East)1950-02-03Bed 12A", "Discharged"])
         assert_accessible(page)
-        for typed, name in (("ann 1950", ANN.name), ("roe, b-2", "Ben Roe")):
+        for typed, name in (("ann 1950", ANN.name), ("r'øe, b-2", "Ben Roe")):
             search.fill(typed)
             expect(rows.get_by_role("link")).to_have_text([name])
         rows.get_by_role("link").click()

@@ -10,6 +10,8 @@ import { identifierOf } from "./details.js";
 const REFRESH_MS = 5000;
 const MAX_ROWS = 200;
 const COLUMNS = ["Name", "Identifier", "Date of birth", "Where"];
+// Letters that Unicode does not take apart, as a plain keyboard spells them.
+const UNDECOMPOSED = { ł: "l", ø: "o", đ: "d", ð: "d", ħ: "h", ı: "i", ß: "ss", æ: "ae", œ: "oe", þ: "th" };
 
 export function mount(container) {
   const life = new AbortController();
@@ -80,9 +82,10 @@ function row({ id, bed, patient }, where) {
   };
 }
 
-/** Return text without its capitals and accents. */
+/** Return text without its capitals, accents and apostrophes. */
 function plain(text) {
-  return text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
+  const bare = text.normalize("NFKD").replace(/[\p{M}'’]/gu, "").toLowerCase();
+  return [...bare].map((letter) => UNDECOMPOSED[letter] ?? letter).join("");
 }
 
 function tally(found, all) {
