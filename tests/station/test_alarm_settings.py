@@ -58,7 +58,7 @@ def test_a_nurse_sets_a_child_s_alarms_and_puts_another_bed_on_standby(browser, 
         dialog.get_by_role("button", name="Start standby").click()
         expect(page.get_by_role("button", name="End standby")).to_be_visible()
         page.locator(".bv-banner").get_by_role("link", name="Ward").click()
-        first, second = page.locator(".tile").all()
+        first, second = (page.locator(".tile").nth(n) for n in (0, 1))
         expect(first.locator("header")).to_contain_text("<i>12ANot admittedChildA-Fib off")
         expect(second.locator(".words")).to_contain_text("min left, or until a signal returns")
         expect(page.locator(".alarm")).to_have_count(0)
