@@ -71,6 +71,8 @@ def test_a_standby_meant_for_an_empty_bed_is_not_given_to_a_patient_who_comes(br
         request(page, "POST", "patients", {"bed": 1, "patient": {"name": "Ann"}})
         expect(page.locator("#failure")).to_have_text("Not done: the bed's patient has changed")
         expect(page.get_by_role("dialog")).to_have_count(0)
+        page.get_by_role("button", name="Edit alarms").click()
+        expect(page.get_by_role("dialog")).to_have_accessible_name("Alarm settings for Ann")
 
 
 def test_a_bed_that_is_not_monitored_says_so_even_on_standby(visit):

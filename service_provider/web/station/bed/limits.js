@@ -32,9 +32,12 @@ export class Limits {
   #list = el("dl");
   #problem = el("span", { class: "error bv-note", role: "alert" });
   #path;
+  #whose;
   #kinds = [];
 
-  constructor(bedId, mayChange) {
+  /** `whose()` names the patient in the form. */
+  constructor(bedId, mayChange, whose) {
+    this.#whose = whose;
     this.#path = `/api/beds/${bedId}/limits`;
     const edit = mayChange && button("Edit limits", () => this.#edit());
     this.element = panel("limits", "Alarm limits", [this.#problem, edit], this.#list);
@@ -70,7 +73,7 @@ export class Limits {
       contradictions.review();
     };
     ask(this.element, {
-      title: "Alarm limits for this stay",
+      title: `Alarm limits for ${this.#whose()}`,
       fields: [inputs.map((input) => field(`${LIMITS[input.name].slice(0, 2).join(" (")})`, input)), contradictions.element],
       extra: button("Use defaults", restore, { class: "bv-aside" }),
       action: "Save",

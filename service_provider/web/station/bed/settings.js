@@ -15,9 +15,12 @@ export class SettingsPanel {
   #news = el("p", { class: "muted bv-note", role: "status" });
   #problem = el("p", { class: "error bv-note", role: "alert" });
   #path;
+  #whose;
   #onChange;
 
-  constructor(bedId, mayChange, onChange) {
+  /** `whose()` names the patient in a form, which on a phone hides the bed's heading. */
+  constructor(bedId, mayChange, whose, onChange) {
+    this.#whose = whose;
     this.#path = `/api/beds/${bedId}`;
     this.#onChange = onChange;
     const tools = mayChange && [button("Relearn", () => this.#relearn()), button("Edit alarms", () => this.#edit())];
@@ -54,7 +57,7 @@ export class SettingsPanel {
     const groups = [group("Patient", false), group("Equipment", true)];
     const restore = () => groups.flatMap((each) => [...each.elements]).forEach((control) => (control.value = ""));
     ask(this.element, {
-      title: "Alarm settings for this patient",
+      title: `Alarm settings for ${this.#whose()}`,
       fields: [field("Profile", profile), field("Lead to analyse", lead), note, groups],
       extra: button("All as usual", restore, { class: "bv-aside" }),
       action: "Save",
@@ -69,7 +72,7 @@ export class SettingsPanel {
     const words = "The beats that follow will be taken for this patient's normal ones. Do it only while their usual rhythm shows, with little noise.";
     setText(this.#news, "");
     ask(this.element, {
-      title: "Relearn the ECG",
+      title: `Relearn the ECG of ${this.#whose()}`,
       fields: [el("p", {}, words)],
       action: "Relearn",
       submit: async () => {

@@ -109,8 +109,9 @@ class Panels {
     if (stay.patient_id === null) this.#stays = [];
     else repeat(() => this.#readStays(stay.patient_id), EARLIER_POLL_MS, signal);
     const measures = (this.measures = new Measures());
-    const limits = new Limits(bedId, mayChange);
-    const settings = new SettingsPanel(bedId, mayChange, () => showDetails());
+    const whose = () => scope.known.patient?.name ?? "this bed";
+    const limits = new Limits(bedId, mayChange, whose);
+    const settings = new SettingsPanel(bedId, mayChange, whose, () => showDetails());
     const column = (...parts) => el("div", { class: "bv-column" }, parts.map((p) => p.element));
     this.elements = [bar.element, scope.element, column(trends, alarms), column(patient, measures, settings, limits)];
     const showDetails = async () => {
