@@ -220,6 +220,7 @@ def test_a_name_full_of_markup_stays_text_from_admission_to_erasure(browser, por
         press(page, "Cancel")
         assert [each["bed"] for each in api(port, "patients")] == [3]
         press(page, "Discharge")
+        expect(page.get_by_role("dialog")).to_be_visible()
         press(page, "Discharge")
         expect(page.locator(".bv-name")).to_have_text("No patient admitted")
 

@@ -191,7 +191,8 @@ def move_and_discharge(page):
     expect(page.locator(".bv-stays")).to_contain_text(LABEL)
     expect(page.locator(".bv-stays button:enabled")).to_have_count(2)
     expect(page.locator(".bv-settings")).to_contain_text("A-Fib")
-    ask(page, "Discharge")
+    expect(page.locator(".bv-rate strong")).to_have_text(re.compile(r"\d"))
+    expect(ask(page, "Discharge")).to_contain_text("Bed 2 still shows a rate of")
     confirm(page, "Discharge")
     expect(page.locator(".bv-name")).to_have_text("No patient admitted")
 

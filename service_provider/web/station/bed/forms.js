@@ -39,7 +39,7 @@ export function ask(host, { title, fields, action, isGrave = false, extra, submi
 }
 
 function showProblems(form, general, error) {
-  for (const note of form.querySelectorAll(".error")) note.textContent = "";
+  for (const note of form.querySelectorAll("label > .error, .error[role=alert]")) note.textContent = "";
   for (const control of form.elements) control.removeAttribute("aria-invalid");
   const problems = Array.isArray(error.detail) ? error.detail : [{ loc: [], msg: error.message }];
   for (const { loc, msg } of problems) {

@@ -3,7 +3,7 @@
 import { get, send } from "../api.js";
 import { ask, field } from "../bed/forms.js";
 import { el } from "../dom.js";
-import { bedName } from "../words.js";
+import { alarmName, bedName } from "../words.js";
 import { askDetails, identifierOf, remark } from "./details.js";
 
 const PATIENTS = "/api/patients";
@@ -36,10 +36,10 @@ export async function move(host, { id, patient }) {
   });
 }
 
-export function discharge(host, { id, patient }) {
+export async function discharge(host, { id, bed, patient }) {
   ask(host, {
     title: `Discharge ${patient.name}?`,
-    fields: remark("Their record stays under Patients for the ward's retention time, and they can be readmitted."),
+    fields: [await stillThere(bed), remark("Their record stays under Patients for the ward's retention time, and they can be readmitted.")],
     action: "Discharge",
     isGrave: true,
     submit: () => send("POST", `${PATIENTS}/${id}/discharge`),
@@ -50,14 +50,23 @@ export async function readmit(host, known) {
   askReadmission(host, known, await freeBeds());
 }
 
-export function erase(host, { id, patient }) {
+export async function erase(host, { id, bed, patient }) {
   ask(host, {
     title: `Erase ${patient.name}?`,
-    fields: remark("This deletes their details, and the signal, beats and alarms of all their stays. It cannot be undone."),
+    fields: [await stillThere(bed), remark("This deletes their details, and the signal, beats and alarms of all their stays. It cannot be undone.")],
     action: "Erase for good",
     isGrave: true,
     submit: () => send("DELETE", `${PATIENTS}/${id}`),
   });
+}
+
+/** Return a warning if somebody still seems to lie in a bed, as it may be the wrong one. */
+async function stillThere(bed) {
+  const status = bed !== null && (await get(`/api/beds/${bed}`).catch(() => null)); // the dialog opens all the same
+  if (!status) return null;
+  const grave = status.alarms.filter(({ state, priority }) => state === "active" && priority === "high");
+  const signs = [status.rate !== null && `a rate of ${Math.round(status.rate)}`, ...grave.map(({ kind }) => alarmName(kind))].filter(Boolean);
+  return signs.length > 0 && el("p", { class: "error bv-wide" }, `${bedName(status)} still shows ${new Intl.ListFormat("en").format(signs)}.`);
 }
 
 function askReadmission(host, { id, patient }, beds) {
