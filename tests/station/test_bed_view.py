@@ -1,5 +1,6 @@
 """The bed view in Chromium. Bed 1 has one pause, and the patients come and go in the others."""
 
+import re
 from urllib.parse import parse_qs, urlsplit
 
 import numpy as np
@@ -92,7 +93,7 @@ def test_the_paper_follows_the_present_and_can_be_taken_back(browser, port):
         paper.hover(position={"x": 700, "y": 100})
         page.mouse.up()
         expect_mode(page, "History")
-        expect(page.locator(".bv-readout")).to_contain_text("Beat pointed atNormal")
+        expect(page.locator(".bv-readout")).to_contain_text(re.compile(r"pointed at\w+RR\d+ ms"))
         paper.press("End")
         expect_mode(page, "Live")
 
