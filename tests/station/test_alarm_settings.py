@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from tests.programs import api, pmah
 from tests.station.axe import assert_accessible
-from tests.station.browser import station, ward
+from tests.station.browser import request, station, ward
 from tests.station.script import alarm, bed
 
 BEDS = """
@@ -58,10 +58,21 @@ def test_a_nurse_sets_a_child_s_alarms_and_puts_another_bed_on_standby(browser, 
         dialog.get_by_role("button", name="Start standby").click()
         expect(page.get_by_role("button", name="End standby")).to_be_visible()
         page.locator(".bv-banner").get_by_role("link", name="Ward").click()
-        first, second = page.locator(".tile").all()
+        first, second = (page.locator(".tile").nth(n) for n in (0, 1))
         expect(first.locator("header")).to_contain_text("<i>12ANot admittedChildA-Fib off")
         expect(second.locator(".words")).to_contain_text("min left, or until a signal returns")
         expect(page.locator(".alarm")).to_have_count(0)
+
+
+def test_a_standby_meant_for_an_empty_bed_is_not_given_to_a_patient_who_comes(browser, port):
+    with station(browser, port, "bed/1") as page:
+        expect(page.locator(".bv-name")).to_have_text("No patient admitted")
+        page.get_by_role("button", name="Standby", exact=True).click()
+        request(page, "POST", "patients", {"bed": 1, "patient": {"name": "Ann"}})
+        expect(page.locator("#failure")).to_have_text("Not done: the bed's patient has changed")
+        expect(page.get_by_role("dialog")).to_have_count(0)
+        page.get_by_role("button", name="Edit alarms").click()
+        expect(page.get_by_role("dialog")).to_have_accessible_name("Alarm settings for Ann")
 
 
 def test_a_bed_that_is_not_monitored_says_so_even_on_standby(visit):
@@ -77,3 +88,9 @@ def test_no_rhythm_is_named_in_the_colour_of_the_trace(visit):
         expect(page.locator(".tile").get_by_text("V-Fib")).to_have_css("color", text)
         page.locator(".tile").click()
         expect(page.locator(".bv-banner").get_by_text("V-Fib")).to_have_css("color", text)
+
+
+def test_a_childs_rate_is_not_judged_as_an_adults(visit):
+    beds = [bed(n, rhythm=r, profile="neonatal") for n, r in enumerate(["normal", "vt"])]
+    with visit([*beds, bed(2, rhythm="normal")]) as page:
+        expect(page.locator(".tile .rhythm")).to_have_text(["", "V-Tach", "Normal rate"])

@@ -1,5 +1,6 @@
 """The bed view in Chromium. Bed 1 has one pause, and the patients come and go in the others."""
 
+import re
 from urllib.parse import parse_qs, urlsplit
 
 import numpy as np
@@ -92,7 +93,7 @@ def test_the_paper_follows_the_present_and_can_be_taken_back(browser, port):
         paper.hover(position={"x": 700, "y": 100})
         page.mouse.up()
         expect_mode(page, "History")
-        expect(page.locator(".bv-readout")).to_contain_text("Beat pointed atNormal")
+        expect(page.locator(".bv-readout")).to_contain_text(re.compile(r"pointed at\w+RR\d+ ms"))
         paper.press("End")
         expect_mode(page, "Live")
 
@@ -220,6 +221,7 @@ def test_a_name_full_of_markup_stays_text_from_admission_to_erasure(browser, por
         press(page, "Cancel")
         assert [each["bed"] for each in api(port, "patients")] == [3]
         press(page, "Discharge")
+        expect(page.get_by_role("dialog")).to_be_visible()
         press(page, "Discharge")
         expect(page.locator(".bv-name")).to_have_text("No patient admitted")
 

@@ -17,6 +17,7 @@ from tests.station.script import SOCKET, bed, feed
 KINDS = [Kind.BRADY, Kind.PAUSE]
 MARKUP = '<img src=x onerror="window.hacked=1">&amp;'
 HIGH = [229, 32, 42]
+CUT = "socket.onclose({}); document.querySelector('#view').textContent"
 
 
 @pytest.fixture(scope="module")
@@ -75,20 +76,25 @@ def test_a_night_fits_a_few_screens_and_a_strip_is_loaded_when_it_comes_into_vie
 
 
 def test_a_verdict_and_its_note_reach_the_handover_which_prints_alone(page):
-    go(page, "review?hours=all&kind=vf")
+    go(page, "review?hours=all")
+    page.get_by_label("Kind").select_option("vf")
     row = page.locator(".review-list li")
     row.get_by_role("button", name="False").click()
     expect(row.get_by_role("button", pressed=True)).to_have_text("False")
     row.get_by_role("button", name="Note").click()
     page.get_by_label("Note", exact=True).fill(MARKUP)
+    assert page.evaluate(CUT) == "No data"
     page.get_by_role("button", name="Save").click()
     expect(row.locator(".review-said")).to_have_text(f"False: {MARKUP}")
+    away = bed(1, alarms_off=["af"], bed_standby={"state": "on", "left_s": None})
+    page.route("**/api/beds", lambda route: route.fulfill(json=[away]))
     page.get_by_role("button", name="Handover").click()
     summary = page.locator(".review-handover")
     expect(summary).to_contain_text("V-Fib only")
     expect(summary.locator(".review-tally")).to_contain_text("1 false")
     (sheet,) = printed(page, "A4")
     assert sheet.text.startswith("ICU: alarms for the handover")
+    assert "Now: Standby · Switched off: A-Fib" in sheet.text
     assert sheet.text.replace(" ", "").count(MARKUP.replace(" ", "")) == 2
     assert "Volume" not in sheet.text
 
@@ -116,3 +122,12 @@ def test_a_mark_on_the_trends_names_its_alarm(page):
     share = (325 - shown_s[0]) / (shown_s[1] - shown_s[0])
     trends.hover(position={"x": left + share * (trends.bounding_box()["width"] - left), "y": 8})
     expect(page.locator(".bv-trends .bv-note")).to_contain_text("22:18:45 · !!! V-Fib")
+
+
+def test_a_patients_list_leaves_out_the_alarms_of_others(page, store):
+    write(store, raised(2, Kind.VT, 50, 51, at_s=2000))
+    go(page, "bed/1")
+    page.get_by_role("link", name="List").click()
+    expect(page.locator(".review-list li")).to_have_count(62)
+    page.get_by_role("search").get_by_label("Patient").select_option("")
+    expect(page.locator(".review-list li").first).to_contain_text("V-Tach")

@@ -6,6 +6,7 @@ stay text. The hearts never change, so nothing depends on time: the alarm comes 
 
 import csv
 import json
+import re
 import time
 
 import pytest
@@ -190,7 +191,8 @@ def move_and_discharge(page):
     expect(page.locator(".bv-stays")).to_contain_text(LABEL)
     expect(page.locator(".bv-stays button:enabled")).to_have_count(2)
     expect(page.locator(".bv-settings")).to_contain_text("A-Fib")
-    ask(page, "Discharge")
+    expect(page.locator(".bv-rate strong")).to_have_text(re.compile(r"\d"))
+    expect(ask(page, "Discharge")).to_contain_text("Bed 2 still shows a rate of")
     confirm(page, "Discharge")
     expect(page.locator(".bv-name")).to_have_text("No patient admitted")
 
@@ -209,6 +211,8 @@ def review_the_night(page):
     form.get_by_label("Note").fill(NOTE)
     confirm(page, "Save")
     look(page, f"acknowledged by {NIGHT}", f"False, by {DAY}", NOTE, "went on in Bed 2")
+    link = row.get_by_role("link", name="Open the patient")
+    expect(link).to_have_attribute("href", re.compile(r"#/patients/1\?stay=\d+&time_s=[\d.]+$"))
 
     with page.expect_download() as download:
         press(page, "CSV")

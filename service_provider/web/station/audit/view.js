@@ -99,8 +99,8 @@ class AuditView {
     this.#shown = shown;
     this.#lastUtc = entries.at(-1)?.utc;
     const labelOf = (bed) => this.#beds.get(String(bed)) ?? bed;
-    const place = ({ bed, alarm }) => (isOwn ? alarm?.match(/^[^:]+:\d+/)?.[0] : labelOf(bed));
-    this.#rows.replaceChildren(...entries.map((entry) => row(entry, place(entry), names.get(entry.patient_id), labelOf)));
+    const label = ({ bed, alarm }) => (isOwn ? alarm?.match(/^[^:]+:\d+/)?.[0] : labelOf(bed));
+    this.#rows.replaceChildren(...entries.map((entry) => row(entry, label(entry), names.get(entry.patient_id), labelOf)));
   }
 }
 

@@ -7,6 +7,7 @@ import { SettingMarks } from "../setting-marks.js";
 import { Signals, outage } from "../signals.js";
 import { pulseSource } from "../waves.js";
 import { FROM_PULSE, NO_ECG, NO_VALUE, bedName, rhythmName, sentence } from "../words.js";
+import { takeBookmark } from "./bookmark.js";
 import { History } from "./history.js";
 import { Limits } from "./limits.js";
 import { Measures } from "./measures.js";
@@ -23,7 +24,7 @@ const EARLIER_POLL_MS = 15_000;
 
 /** Show a bed in `container`. The shell calls `update` with each of the bed's statuses. */
 export function mount(container, bedId, context) {
-  const view = new BedView(encodeURIComponent(bedId), context.session.role === "operator");
+  const view = new BedView(encodeURIComponent(bedId), context.session.role === "operator", context.complain);
   container.append(view.element);
   return { update: (status) => view.update(status), unmount: () => view.close() };
 }
@@ -31,12 +32,13 @@ export function mount(container, bedId, context) {
 class BedView {
   #life = new AbortController();
   #body = el("div", { class: "bv-body" });
+  #bookmark = takeBookmark();
   #banner;
   #panels = null;
   #failure = null;
 
-  constructor(bedId, mayChange) {
-    Object.assign(this, { bedId, mayChange });
+  constructor(bedId, mayChange, complain) {
+    Object.assign(this, { bedId, mayChange, complain });
     this.#banner = new Banner(bedId, mayChange);
     this.element = el("div", { class: "bv" }, this.#banner.element, this.#body);
     const keepClear = ([{ target }]) => this.element.style.setProperty("--banner", `${target.offsetHeight}px`);
@@ -66,13 +68,23 @@ class BedView {
     }
     if (this.#life.signal.aborted) return;
     if (stay.stay !== this.#panels?.stayId) {
-      this.#panels?.close();
-      this.#panels = new Panels(this.bedId, stay, this.mayChange);
+      if (this.#panels) this.#endStay();
+      this.#panels = new Panels(this.bedId, stay, this.mayChange, this.#bookmark);
+      this.#bookmark = null;
       this.#body.replaceChildren(...this.#panels.elements);
     }
     this.#failure = null;
     this.#banner.name(stay);
     this.#panels.follow(stay);
+  }
+
+  /** A form was meant for the stay that has ended. One that is being sent may be what ended it. */
+  #endStay() {
+    for (const form of this.element.querySelectorAll("dialog[open] form:not([aria-busy=true])")) {
+      form.closest("dialog").close();
+      this.complain("Not done: the bed's patient has changed");
+    }
+    this.#panels.close();
   }
 
   #fail(error) {
@@ -88,17 +100,18 @@ class Panels {
   #patient;
   #stays; // the patient's up to this one, or undefined until they have been asked for
 
-  constructor(bedId, stay, mayChange) {
+  constructor(bedId, stay, mayChange, bookmark) {
     Object.assign(this, { bed: Number(bedId), stayId: stay.stay });
     const { signal } = this.#life;
-    const { bar, scope, trends, alarms } = (this.#history = new History(this.#withEarlier(stay), signal));
+    const { bar, scope, trends, alarms } = (this.#history = new History(stay.patient_id, this.#withEarlier(stay), bookmark, signal));
     const patient = (this.#patient = new PatientPanel(mayChange));
     this.scope = scope;
     if (stay.patient_id === null) this.#stays = [];
     else repeat(() => this.#readStays(stay.patient_id), EARLIER_POLL_MS, signal);
     const measures = (this.measures = new Measures());
-    const limits = new Limits(bedId, mayChange);
-    const settings = new SettingsPanel(bedId, mayChange, () => showDetails());
+    const whose = () => scope.known.patient?.name ?? "this bed";
+    const limits = new Limits(bedId, mayChange, whose);
+    const settings = new SettingsPanel(bedId, mayChange, whose, () => showDetails());
     const column = (...parts) => el("div", { class: "bv-column" }, parts.map((p) => p.element));
     this.elements = [bar.element, scope.element, column(trends, alarms), column(patient, measures, settings, limits)];
     const showDetails = async () => {
@@ -189,7 +202,7 @@ class Banner {
     setData(this.element, { live: !out, kind: pulse ?? "ecg" });
     setData(this.#rate, { alarm: rateAlarm(status) });
     setText(this.#rate, amount(out && !pulse ? null : status.rate));
-    setText(this.#rhythm, source || (out ? "" : rhythmName(status.rhythm)));
+    setText(this.#rhythm, source || (out ? "" : rhythmName(status)));
     this.#figures.show(out?.isStandby ? { alarms: [] } : status);
     this.#marks.show(status);
     this.#standby?.show(status);
