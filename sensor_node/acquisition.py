@@ -85,7 +85,11 @@ class Acquisition:
         ]
 
     def advance(self, count: int, lost: bool = False) -> list[StreamEvent]:
-        """Take up to `count` more samples, and return them with all that they revealed.
+        """Take up to `count` more samples, and return them with all that they revealed."""
+        return self.take(count, lost) + self.examine()
+
+    def take(self, count: int, lost: bool = False) -> list[StreamEvent]:
+        """Return up to `count` more samples and, if they are the last, all the beats that are left.
 
         Those that were `lost` become a gap. The detectors read them too, and so keep settling.
         """
@@ -97,9 +101,11 @@ class Acquisition:
         self._unexamined.append(counts)
         if len(counts) < wanted or self.position == self._limit:
             events += self.end()
-        elif self.position - self._examined >= self._gathered:
-            events += self._examine()
         return events
+
+    def examine(self) -> list[StreamEvent]:
+        """Return what the samples that were taken reveal, once enough have gathered."""
+        return self._examine() if self.position - self._examined >= self._gathered else []
 
     def end(self) -> list[StreamEvent]:
         """End the stream here, and return the beats that were still being judged."""

@@ -69,7 +69,12 @@ class Publisher:
         elif self.started_at is not None:
             due = int((now - self.started_at) * info.fs * info.speed) - acquisition.position
             if due > 0:
-                self._publish(acquisition.advance(min(due, round(MAX_STEP_S * info.fs))), now)
+                self._publish(acquisition.take(min(due, round(MAX_STEP_S * info.fs))), now)
+
+    def examine(self, now: float) -> None:
+        """Find the beats in what has been sampled."""
+        if events := self._acquisition.examine():
+            self._publish(events, now)
 
     def end(self, now: float) -> None:
         """End the stream here, unless it has ended."""
@@ -88,7 +93,7 @@ class Publisher:
         stop = acquisition.position + round(MAX_STEP_S * live.fs)
         while (run := live.next_run) and acquisition.position < stop and not acquisition.ended:
             count = min(len(run.counts), stop - acquisition.position)
-            self._publish(acquisition.advance(count, run.lost), now)
+            self._publish(acquisition.take(count, run.lost), now)
         if live.exhausted:
             self.end(now)
         if acquisition.ended:

@@ -78,7 +78,15 @@ class Sensor:
             publisher.device.rekey(key)
 
     def sample(self, now: float) -> None:
-        """Take every sample that is due by `now`."""
+        """Take every sample that is due by `now`, and find their beats."""
+        self._take(now)
+        self.examine(now)
+
+    def examine(self, now: float) -> None:
+        """Find the beats in what `wake` has taken. Their window follows the slot, so this can."""
+        self._for_each(Publisher.examine, now)
+
+    def _take(self, now: float) -> None:
         if not self._started:
             self._try_to_start(now)
         awaited = (each for each in self._running if each is self._first or each.device.joined)
@@ -108,7 +116,8 @@ class Sensor:
         self.check(now)
         if self._worth_sampling(now):
             self._sampled_at = now
-            self.sample(now)
+            self.examine(now)  # if the loop has had no time to
+            self._take(now)
         if stopping:
             self._wind_up(now)
         if any(device.left for device in self.rack.devices):
@@ -128,7 +137,7 @@ class Sensor:
                 raise _Finished
 
         with open_socket(network, self._bed) as sock, suppress(_Finished):
-            await drive(self.rack, sock, on_wake=wake, loss=loss)
+            await drive(self.rack, sock, on_wake=wake, on_sent=self.examine, loss=loss)
 
     def _note_token(self, now: float) -> bool:
         """Return whether a token has come since the last call."""

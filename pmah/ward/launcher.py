@@ -1,6 +1,5 @@
 """Starts a ward's providers and sensors, watches them, and ends them in order."""
 
-import os
 import signal
 import socket
 import time
@@ -13,6 +12,7 @@ from multiprocessing.connection import wait
 from pmah.config import WardConfig
 from pmah.errors import UsageError
 from pmah.inputs import open_acquisitions
+from pmah.pool import cores
 from pmah.ward import nodes, providing, roles
 from pmah.ward.child import Child, Failure
 from protocol.security.keys import WardKey
@@ -93,7 +93,7 @@ def _packs(signals: roles.Signals) -> list[roles.Signals]:
     beds = list(signals.items())
     count = len(beds)
     if count > MAX_SENSOR_PROCESSES:
-        count = min(os.cpu_count() or 1, MAX_SENSOR_PROCESSES)
+        count = min(cores(), MAX_SENSOR_PROCESSES)
     return [dict(beds[index::count]) for index in range(count)]
 
 

@@ -31,6 +31,7 @@ T = TypeVar("T")
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 KEY_POLL_S = 1.0
+YOUNG_OBJECTS = 20_000  # between collections; more than a round's events, which die by themselves
 WARM_UP_S = 12.0  # of signal: enough to reach every stage
 
 
@@ -47,6 +48,7 @@ def run(work: Callable[[asyncio.Event], Coroutine[None, None, T]]) -> T:
 
     # A full collection walks every imported module, which takes longer than a cycle.
     gc.freeze()
+    gc.set_threshold(YOUNG_OBJECTS)
     with asyncio.Runner(loop_factory=_new_event_loop) as runner:
         return runner.run(until_stopped())
 

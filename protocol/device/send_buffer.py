@@ -20,6 +20,8 @@ from protocol.stream import (
 from protocol.wire import codec
 from protocol.wire.frames import MAX_RUN, ChannelStatus, Data, Frame, Missing
 
+_Piece = Samples | Gap
+
 
 class BeatLog:
     """One channel's beats, numbered from 0 in the order that they were announced."""
@@ -77,23 +79,19 @@ class SendBuffer:
 
     def __init__(self, info: StreamInfo, keep_s: float) -> None:
         self.end = 0  # one past the newest sample
+        self.oldest = 0  # sample that is held
         self.beats = [BeatLog() for _ in info.channels]
         self.alarms = AlarmReports()
         self._capacity = math.ceil(keep_s * info.fs)
         self._ring = np.zeros((self._capacity, len(info.channels)), dtype=">i2")
         self._gaps: deque[range] = deque()
 
-    @property
-    def oldest(self) -> int:
-        """The oldest sample that is held."""
-        return max(self.end - self._capacity, 0)
-
     def add(self, event: StreamEvent) -> None:
         """Record the stream's next event."""
         if isinstance(event, DeviceAlarm):
             self.alarms.add(event)
             return
-        if not isinstance(event, Samples | Gap):
+        if not isinstance(event, _Piece):
             self.beats[event.channel].add(event)
             return
         if event.first < self.end:
@@ -103,6 +101,7 @@ class SendBuffer:
         else:
             self._skip_to(event.first)
             self._store(event)
+        self.oldest = max(self.end - self._capacity, 0)
         while self._gaps and self._gaps[0].stop <= self.oldest:
             self._gaps.popleft()
         for log in self.beats:
@@ -143,4 +142,5 @@ class SendBuffer:
         row = (self.end - len(kept)) % self._capacity
         before_wrap = min(len(kept), self._capacity - row)
         self._ring[row : row + before_wrap] = kept[:before_wrap]
-        self._ring[: len(kept) - before_wrap] = kept[before_wrap:]
+        if before_wrap < len(kept):
+            self._ring[: len(kept) - before_wrap] = kept[before_wrap:]

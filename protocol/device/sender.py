@@ -32,6 +32,7 @@ class Sender:
     def __init__(self, buffer: SendBuffer) -> None:
         self.samples_sent = 0
         self._buffer = buffer
+        self._channels = range(len(buffer.beats))
         self._newest_sent = 0  # one past it, in any cycle
         self._wanted_sample = 0
         self._wanted_beats = [0] * len(buffer.beats)
@@ -74,12 +75,12 @@ class Sender:
     @property
     def beats_due(self) -> bool:
         """Whether `beats` has anything to send."""
-        return any(map(self._due, range(len(self._buffer.beats))))
+        return any(map(self._due, self._channels))
 
     def beats(self) -> Iterator[tuple[int, list[Frame]]]:
         """Yield the anchor and the frames of each datagram of beats that is due."""
         due: list[_Numbered] = []
-        for channel in range(len(self._buffer.beats)):
+        for channel in self._channels:
             for number, beat in self._due(channel):
                 due.append((number, beat))
                 if isinstance(beat, Confirmed):
@@ -96,6 +97,8 @@ class Sender:
 
     def _due(self, channel: int) -> list[_Numbered]:
         log = self._buffer.beats[channel]
+        if self._next_confirmation[channel] >= log.end and not log.unconfirmed:
+            return []  # as in most cycles
         start = max(self._next_confirmation[channel], log.oldest)
         unannounced = max(self._next_announcement[channel], log.end)
         if start >= log.end:

@@ -44,6 +44,7 @@ async def drive(
     sock: socket.socket,
     *,
     on_wake: Callable[[float], None] | None = None,
+    on_sent: Callable[[float], None] | None = None,
     on_event: Callable[[Event], None] | None = None,
     loss: float = 0.0,
     patience_s: float = 0.0,
@@ -51,7 +52,9 @@ async def drive(
     """Run a node on `time.monotonic` until cancelled, or until a callback raises.
 
     At each wake-up the node is given what has arrived, `on_wake` runs, the node's datagrams are
-    sent, and its events go to `on_event`. A share `loss` of its datagrams is dropped on purpose.
+    sent, and its events go to `on_event`. `on_sent` goes with the events: it is for work that may
+    give the node more to send, but need not hold up what is due.
+    A share `loss` of its datagrams is dropped on purpose.
     A datagram may wait `patience_s` to be read together with those of other nodes.
     The socket stays the caller's to close.
     """
@@ -59,7 +62,7 @@ async def drive(
     if loop not in _ROUNDS:
         _ROUNDS[loop] = _Rounds(loop)
     rounds, failure = _ROUNDS[loop], loop.create_future()
-    seat = _Seat(node, sock, sock.getsockname(), on_wake, on_event, loss, failure)
+    seat = _Seat(node, sock, sock.getsockname(), on_wake, on_sent, on_event, loss, failure)
     try:
         rounds.add(seat, patience_s)
         await failure
@@ -75,6 +78,7 @@ class _Seat:
     sock: socket.socket
     group: tuple[str, int]
     on_wake: Callable[[float], None] | None
+    on_sent: Callable[[float], None] | None
     on_event: Callable[[Event], None] | None
     loss: float
     failure: asyncio.Future[None]
@@ -114,16 +118,21 @@ class _Seat:
             return math.inf
         return latest if deadline is None or deadline > latest else deadline
 
-    def hand_on(self) -> None:
+    def hand_on(self) -> float | None:
+        """Return when to be woken, if that may have changed."""
         if self.failure.done():
-            return
+            return None
         next_event, on_event = self.node.next_event, self.on_event
         try:
             while (event := next_event()) is not None:
                 if on_event is not None:
                     on_event(event)
+            if self.on_sent is not None:
+                self.on_sent(time.monotonic())
+                return self.node.get_timer()
         except Exception as error:
             self._fail(error)
+        return None
 
     def _send(self, datagram: bytes) -> bool:
         if self.loss and random.random() < self.loss:
@@ -208,7 +217,8 @@ class _Rounds:
             if until <= now < since + MAX_EVENT_WAIT_S or now > began + MAX_CATCHING_UP_S:
                 return
             del self._eventful[seat]
-            seat.hand_on()
+            if (deadline := seat.hand_on()) is not None and deadline < seat.deadline:
+                self._set_timer(seat, deadline)
 
     def _sleep(self, deaf_until: float | None) -> None:
         """Wait for the next timer, and for a datagram or else for the end of a rest."""

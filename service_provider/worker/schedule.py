@@ -7,7 +7,7 @@ from protocol.timing import Timing
 ALONE_UP_TO = 16  # beds; so few cost little, and each starts on its own
 GROUP_BEDS = 16  # unless that would put the groups closer than `GROUP_SPACING_S`
 GROUP_SPACING_S = 0.02
-# Streams that begin together do their work of each second together, so groups begin apart.
+# Streams that begin together do their work of each second together, so a group's begin apart.
 FIRST_CYCLES_S = 1.0
 PATIENCE_SHARE = 0.2  # of the synchronous window
 
@@ -18,8 +18,8 @@ def offsets_s(timing: Timing, beds: int) -> list[float]:
     if beds <= ALONE_UP_TO:
         return [place / beds * cycle_s for place in range(beds)]
     groups = min(math.ceil(beds / GROUP_BEDS), math.ceil(cycle_s / GROUP_SPACING_S))
-    shares = [place * groups // beds / groups for place in range(beds)]
-    return [(share + int(share * FIRST_CYCLES_S / cycle_s)) * cycle_s for share in shares]
+    cycles = max(1, int(FIRST_CYCLES_S / cycle_s))
+    return [(place * groups // beds / groups + place % cycles) * cycle_s for place in range(beds)]
 
 
 def patience_s(timing: Timing, beds: int) -> float:

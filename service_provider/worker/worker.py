@@ -6,7 +6,6 @@ silent.
 """
 
 import asyncio
-import gc
 import logging
 import select
 import socket
@@ -33,7 +32,6 @@ WATCH_PERIOD_S = 0.25
 ALIVE_PERIOD_S = 0.5
 MASTER_RESTART_S = 0.5
 FRONT_SILENT_S, FRONT_GONE_S = 1.0, 30.0
-YOUNG_OBJECTS = 20_000  # between collections; more than a round's events, which die by themselves
 CHORE_S = 0.001  # of work for the front, after which the cycles get their turn
 
 
@@ -43,7 +41,6 @@ async def serve(front: socket.socket) -> None:
     messages.send(Alive())
     if (start := await messages.receive()) is None:
         return
-    gc.set_threshold(YOUNG_OBJECTS)
     plan, beds = start.plan, start.checkpoints
     patience_s = schedule.patience_s(plan.timing, len(beds))
     with ExitStack() as stack:

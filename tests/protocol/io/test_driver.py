@@ -167,3 +167,18 @@ def test_events_are_handed_on_even_if_a_timer_is_always_due(network):
         asked = {("one", "asked"), ("two", "asked")}
         ends = asyncio.run(drive_until(lambda: asked <= set(story[-8:]), *pairs))
     assert [type(end) for end in ends] == [asyncio.CancelledError] * 2
+
+
+def test_work_that_follows_the_sending_may_give_a_node_more_to_send(network):
+    class Eager(Talker):
+        def get_timer(self):
+            return 0.0 if self.says else None
+
+    def on_sent(now):
+        if len(story) == 1:
+            node.says.append(b"late")
+
+    node = Eager("one", story := [])
+    with open_socket(network, 1) as sock:
+        asyncio.run(drive_until(lambda: ("one", b"late") in story, (node, sock), on_sent=on_sent))
+    assert story[:3] == [("one", "woken"), ("one", "woken"), ("one", b"late")]

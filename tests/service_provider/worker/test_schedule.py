@@ -1,3 +1,4 @@
+import math
 from collections import Counter
 
 import pytest
@@ -15,10 +16,11 @@ def test_the_beds_of_a_small_ward_start_one_by_one_and_never_wait():
 @pytest.mark.parametrize("cycle_s", [0.005, 0.05, 1.0])
 def test_a_large_ward_starts_in_even_groups_spread_over_the_cycle(beds, cycle_s):
     timing = Timing(cycle_s)
-    groups = Counter(offsets_s(timing, beds))
+    starts_s = offsets_s(timing, beds)
+    groups = Counter(round(start_s / cycle_s % 1, 6) % 1 for start_s in starts_s)
     assert groups.total() == beds
-    phases = [offset_s / cycle_s % 1 for offset_s in groups]
-    assert phases == pytest.approx([place / len(groups) for place in range(len(groups))])
-    assert max(groups) < 1 + cycle_s
+    assert list(groups) == pytest.approx([n / len(groups) for n in range(len(groups))], abs=1e-6)
+    assert max(starts_s) < 1 + cycle_s
+    assert max(Counter(starts_s).values()) <= math.ceil(max(groups.values()) * cycle_s)
     assert 1 < min(groups.values()) >= max(groups.values()) - 1
     assert 0 < patience_s(timing, beds) < timing.sync_s / 2
