@@ -2,10 +2,9 @@
 
 import { current } from "./api.js";
 import { el, setData, setText } from "./dom.js";
-import { MARKS, alarmName, bedName, duration, earlierStay, sentence } from "./words.js";
+import { MARKS, alarmName, bedName, duration, earlierStay, sentence, wardWide } from "./words.js";
 
 const SETTLING_MS = 700; // longer than a double click, and than it takes to stop a finger
-const OF_THE_WARD = new Set(["output_failed", "adt_failed", "groups_shared"]);
 
 export class AlarmRow {
   #context;
@@ -90,7 +89,7 @@ export class AlarmRow {
 
 function whose(alarm, { ward, patient }) {
   if (alarm.left_behind) return [earlierStay(alarm), ward].filter(Boolean).join(", ");
-  return ward ?? (OF_THE_WARD.has(alarm.kind) ? "For the whole ward" : (patient?.name ?? ""));
+  return ward ?? wardWide(alarm) ?? patient?.name ?? "";
 }
 
 /** Only its text says what a device's alarm is, so that always shows, and as the device spelt it. */

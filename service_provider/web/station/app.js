@@ -44,7 +44,8 @@ const ward = new WardView((bedIds) => providers.want(bedIds));
 let beds = null; // the latest statuses, or null while there are none to trust
 let hasSession = false;
 let isCentral = false;
-let view = null; // other than the ward's: { mounted, container, bedId, source }
+let view = null; // other than the ward's: { mounted, container, bedId }
+let shownSource; // of the last view, which at a central station may change beneath the address
 let complaint;
 
 function status(message) {
@@ -79,9 +80,13 @@ function changeUser() {
 
 /** Another provider numbers its patients and stays in its own way, so no form is kept, nor such an address. */
 function moved() {
-  if (/patients\/\d|patient_id=/.test(location.hash)) history.replaceState(null, "", `#/${destination().name}`);
+  leavePatient();
   closeView();
   forget();
+}
+
+function leavePatient() {
+  if (/patients\/\d|patient_id=/.test(location.hash)) history.replaceState(null, "", `#/${destination().name}`);
 }
 
 /** Drop what a provider has told. */
@@ -165,9 +170,10 @@ function findBed(bedId) {
  */
 function route() {
   if (isCentral) openWard.follow();
-  const { name, bedId } = destination();
   const { source } = openWard;
-  const form = view?.source === source && view.container.querySelector("dialog[open]");
+  if (shownSource && shownSource !== source) leavePatient();
+  const { name, bedId } = destination();
+  const form = shownSource === source && view?.container.querySelector("dialog[open]");
   if (!form) closeView();
   for (const tab of document.querySelectorAll("#top nav a")) {
     tab.ariaCurrent = tab.dataset.view === name ? "page" : null;
@@ -179,7 +185,7 @@ function route() {
   if (isCentral && bedId) ward.turnTo(openWard.idOf(bedId));
   const heading = isCentral ? [openWard.open()] : [];
   const session = isCentral ? openWard.session : context.session;
-  if (!session) return show(...heading);
+  if (!session && name !== "audit") return show(...heading); // central has an audit of its own
   if (bedId && !findBed(bedId)) return show(el("p", { class: "empty" }, `There is no bed ${bedId}`));
   const container = view?.container ?? el("div", { class: "page" });
   show(...heading, container);
@@ -189,7 +195,8 @@ function route() {
   } else {
     const itsContext = { ...context, session, isCentral };
     const mounted = bedId ? mountBed(container, bedId, itsContext) : VIEWS[name](container, itsContext);
-    view = { mounted, container, bedId, source };
+    view = { mounted, container, bedId };
+    shownSource = source;
   }
   updateView();
 }

@@ -117,3 +117,8 @@ export function standbyEnd({ left_s }) {
 export function earlierStay({ unadmitted }) {
   return unadmitted ? "Before admission" : "Previous patient";
 }
+
+/** An alarm of the whole ward is raised on its first bed, and must not pass for that patient's. */
+export function wardWide({ kind }) {
+  return ["output_failed", "adt_failed", "groups_shared"].includes(kind) ? "For the whole ward" : null;
+}

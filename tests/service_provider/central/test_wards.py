@@ -137,6 +137,10 @@ def test_a_silent_ward_is_lost_even_to_a_station_that_starts_later(rig):
     assert not api(rig.port, f"alarms/{lost['id']}/acknowledge", "POST")["audible"]
     with pytest.raises(HTTPError, match="503"):
         api(rig.port, "beds/East:2/audio-pause", "POST")
+    with chromium() as browser, station(browser, rig.port, "/?ward=East#/audit") as page:
+        expect(page.locator("#open-ward")).not_to_contain_text("Opening")
+        page.get_by_label("Audit of").select_option("yes")
+        expect(page.locator(".audit tbody")).to_contain_text("Acknowledged")
 
 
 def test_an_alarm_leads_to_its_bed(rig):

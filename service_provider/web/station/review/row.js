@@ -6,7 +6,7 @@ import { withBookmark } from "../bed/bookmark.js";
 import { ask, field } from "../bed/forms.js";
 import { button, moment } from "../bed/parts.js";
 import { el, setData, setText } from "../dom.js";
-import { MARKS, NOT_ADMITTED, alarmName, bedName, duration, reasonOf, verdictName } from "../words.js";
+import { MARKS, NOT_ADMITTED, alarmName, bedName, duration, reasonOf, verdictName, wardWide } from "../words.js";
 
 const MAX_NOTE = 500; // the provider's limit
 
@@ -53,7 +53,7 @@ export class ReviewRow {
     setData(this.element, { priority: alarm.priority });
     setText(this.#badge, `${MARKS[alarm.priority]} ${alarmName(alarm.kind)}`);
     setText(this.#lasted, endS === null ? "Ongoing" : `Lasted ${duration(endS - alarm.start_s)}`);
-    setText(this.#patient, alarm.patient?.name ?? NOT_ADMITTED);
+    setText(this.#patient, wardWide(alarm) ?? alarm.patient?.name ?? NOT_ADMITTED);
     setText(this.#reason, reason);
     setText(this.#said, verdict ? [verdictName(verdict.is_true), verdict.note].filter(Boolean).join(": ") : "");
     setText(this.#story, [alarm.patient?.name, alarm.patient?.identifier, reason, course(alarm), judged, verdict?.note].filter(Boolean).join(" · "));
