@@ -33,7 +33,7 @@ __all__ = [
 
 Settings = dict[str, Any] | None
 
-_TO_COMPILE = re.compile(r"(numba|numpy|pydantic|rich|scipy)\b")
+_TO_COMPILE = re.compile(r"(numba|numpy|rich|scipy)\b")
 
 
 def get_requires_for_build_wheel(config_settings: Settings = None) -> list[str]:

@@ -14,8 +14,6 @@ from typing import TypeVar
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from pmah.errors import UsageError
-
 AHEAD = 4  # items for each process, at most, whose results wait in memory for their turn
 
 T = TypeVar("T")
@@ -62,7 +60,7 @@ def _in_processes(work: Callable[[T], R], items: Sequence[T], processes: int) ->
             running.extend(islice(submitted, 1))
             yield result
     except BrokenExecutor:
-        raise UsageError("one of the processes was killed, perhaps for want of memory") from None
+        raise ChildProcessError("a process was killed, perhaps for want of memory") from None
     finally:
         pool.shutdown(cancel_futures=True)
 

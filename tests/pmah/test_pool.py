@@ -6,7 +6,7 @@ from functools import partial
 
 import pytest
 
-from pmah.errors import UsageError
+from pmah.errors import explain
 from pmah.pool import on_all_cores
 from tests.programs import alive, children, eventually
 
@@ -25,8 +25,9 @@ def test_results_keep_their_order_whichever_process_finishes_first(tmp_path):
 
 
 def test_a_killed_process_is_an_error_of_one_line():
-    with pytest.raises(UsageError, match="was killed"):
+    with pytest.raises(ChildProcessError) as caught:
         list(on_all_cores(signal.raise_signal, [signal.SIGKILL] * 2, "testing", jobs=2))
+    assert "was killed" in explain(caught.value)
 
 
 def test_no_process_outlives_a_killed_parent():
