@@ -9,8 +9,7 @@ from dsp.signal.beat_view import R_INDEX
 from dsp.waves.features import CELL, CELLS
 from dsp.waves.network import HAS_P, HAS_T, MARKS, STRIDE
 
-# Not plain ints, for each of which numba would compile a kernel.
-P_ON, P_PEAK, P_OFF, QRS_ON, QRS_OFF, T_ON, T_PEAK, T_OFF = np.r_[:MARKS]
+P_ON, P_PEAK, P_OFF, QRS_ON, QRS_OFF, T_ON, T_PEAK, T_OFF = range(MARKS)
 
 QRS_REACH = 55  # of a limit from the R peak: 220 ms
 MIN_HALF_WAVE = 2  # from a peak to either limit: 8 ms

@@ -72,7 +72,8 @@ def ward(
 
     console = Console(stderr=as_json, highlight=False)
     with closing(terminal.LiveTable(console)) as table:
-        outcome = launcher.run_ward(settings, keys, table.show, standby=standby)
+        period_s = table.period_s(len(settings.beds))
+        outcome = launcher.run_ward(settings, keys, table.show, standby=standby, period_s=period_s)
     if outcome.summary and as_json:
         print(json.dumps(outcome.summary.describe()))
     elif outcome.summary:

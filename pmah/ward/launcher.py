@@ -22,7 +22,7 @@ from service_provider.web.listener import listen
 
 POLL_S = 0.1
 GRACE_S = LEAVE_PATIENCE_S + 4  # for a child to end by itself, before it is killed
-STATUS_STALE_S = 3 * roles.STATUS_PERIOD_S
+STALE_PERIODS = 3  # without a status of the provider, after which the standby's are shown
 MAX_SENSOR_PROCESSES = 32  # a larger ward packs its sensors into a process for each core
 
 Show = Callable[[roles.WardStatus], None]
@@ -38,10 +38,16 @@ class Outcome:
 
 
 def run_ward(
-    config: WardConfig, keys: nodes.Keys[WardKey], show: Show, *, standby: bool
+    config: WardConfig,
+    keys: nodes.Keys[WardKey],
+    show: Show,
+    *,
+    standby: bool,
+    period_s: float = 0.0,
 ) -> Outcome:
     """Run until every input has ended, or until SIGINT or SIGTERM."""
     nodes.check_network(config)
+    stale_s = STALE_PERIODS * max(period_s, roles.STATUS_PERIOD_S)
     with ExitStack() as stack:
 
         def start(name: str, work: Callable[..., None], *arguments: object) -> Child:
@@ -60,12 +66,12 @@ def run_ward(
         providers: list[Child] = []
         for name, http in https.items():
             with listen(http) as listener:
-                providers.append(start(name, roles.provide, listener, bool(providers)))
+                providers.append(start(name, roles.provide, listener, bool(providers), period_s))
         sensors = [
             start(f"the sensor process of bed {next(iter(pack))}", roles.sense, pack)
             for pack in _packs(signals)
         ]
-        return _Supervisor(providers, sensors, show).run(stopped)
+        return _Supervisor(providers, sensors, show, stale_s).run(stopped)
 
 
 def free_udp_port() -> int:
@@ -114,10 +120,12 @@ def _stop_signals() -> Iterator[Callable[[], bool]]:
 class _Supervisor:
     """A lost sensor or provider is an alarm, not a reason to stop watching the other beds."""
 
-    def __init__(self, providers: list[Child], sensors: list[Child], show: Show) -> None:
+    def __init__(
+        self, providers: list[Child], sensors: list[Child], show: Show, stale_s: float
+    ) -> None:
         self._providers = providers
         self._sensors = sensors
-        self._show = show
+        self._show, self._stale_s = show, stale_s
         self._running = {*providers, *sensors}
         self._primary_heard_at = time.monotonic()
         self._samples_sent: dict[int, int] = {}
@@ -160,7 +168,7 @@ class _Supervisor:
                 if child is self._providers[0]:
                     self._primary_heard_at = time.monotonic()
                     self._show(message)
-                elif time.monotonic() - self._primary_heard_at > STATUS_STALE_S:
+                elif time.monotonic() - self._primary_heard_at > self._stale_s:
                     self._show(message)
             case roles.Summary():
                 self._summaries[child] = message

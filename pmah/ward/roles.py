@@ -2,6 +2,7 @@
 
 import asyncio
 import socket
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from multiprocessing.connection import Connection
@@ -19,7 +20,7 @@ from service_provider.messages.figures import BedTotals, punctuality
 from service_provider.messages.requests import GetTotals, Retire
 from service_provider.messages.status import BedStatus
 
-STATUS_PERIOD_S = 0.5
+STATUS_PERIOD_S = 0.5  # at least
 
 Signals = Mapping[int, Sequence[Acquisition]]  # of each bed
 
@@ -75,6 +76,7 @@ def provide(
     keys: nodes.Keys[WardKey],
     listener: socket.socket,
     standby: bool,
+    status_period_s: float,
     pipe: Connection,
 ) -> None:
     """Be one of the ward's providers."""
@@ -85,13 +87,15 @@ def provide(
         config = config.model_copy(update={"data_dir": config.data_dir / "standby"})
 
     async def attend(provider: Provider, stop: asyncio.Event) -> Summary:
-        stopped = asyncio.create_task(stop.wait())
+        stopped, status_at = asyncio.create_task(stop.wait()), 0.0
         while not stop.is_set():
             while pipe.poll():
                 await provider.ask(pipe.recv().bed, Retire())
-            # A launcher that is suspended stops reading, and the provider must not wait for it.
-            status = WardStatus(url, await provider.statuses(), provider.overloaded)
-            await asyncio.to_thread(pipe.send, status)
+            if time.monotonic() >= status_at:
+                status_at = time.monotonic() + status_period_s
+                # A launcher that is suspended stops reading, and the provider must not wait for it.
+                status = WardStatus(url, await provider.statuses(), provider.overloaded)
+                await asyncio.to_thread(pipe.send, status)
             await asyncio.wait([stopped], timeout=STATUS_PERIOD_S)
         return Summary(await provider.ask_all(GetTotals()), labels=provider.plan.labels)
 

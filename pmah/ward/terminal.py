@@ -17,7 +17,7 @@ from service_provider.messages.figures import punctuality
 from service_provider.messages.status import AlarmStatus, BedStatus, Link
 
 LOG_PERIOD_S = 10.0
-MAX_PROMPT_BEDS = 32
+MAX_PROMPT_BEDS = 32  # a table for every change of a larger ward would take a tenth of a core
 _STYLES = {"high": "bold white on red", "medium": "black on yellow", "low": "cyan"}
 
 
@@ -30,15 +30,17 @@ class LiveTable:
         self._printed_at = -LOG_PERIOD_S
         self._printed_alarms: object = None
 
+    def period_s(self, beds: int) -> float:
+        """Return how long it can do without a status, which costs the provider some work."""
+        return 0.0 if self._console.is_terminal or beds <= MAX_PROMPT_BEDS else LOG_PERIOD_S
+
     def show(self, status: WardStatus) -> None:
         if self._console.is_terminal:
             self._live.start()
             self._live.update(_ward_table(status, self._console.height - 6), refresh=True)
             return
-        # A table for every change would take a large ward's launcher a tenth of a core.
         alarms = status.overloaded, [[a.id for a in bed.alarms] for bed in status.beds]
-        prompt = alarms != self._printed_alarms and len(status.beds) <= MAX_PROMPT_BEDS
-        if prompt or time.monotonic() - self._printed_at >= LOG_PERIOD_S:
+        if alarms != self._printed_alarms or time.monotonic() - self._printed_at >= LOG_PERIOD_S:
             self._printed_at, self._printed_alarms = time.monotonic(), alarms
             self._console.print(_ward_table(status, len(status.beds)))
 

@@ -88,11 +88,11 @@ def check_rates(
     """Hold the averaged rate to its limits, and the `slow` and `fast` ones to the extreme."""
     found: dict[Kind, Sign] = {}
     words = "pulse rate {}/min" if of_pulse else "rate {}/min"
-    usual = Breach(rate, limits.brady, limits.tachy, of_pulse)
-    if rate < limits.brady + HYSTERESIS_BPM * (Kind.BRADY in present):
-        found[Kind.BRADY] = beyond(words, usual, is_low=True)
-    elif rate > limits.tachy - HYSTERESIS_BPM * (Kind.TACHY in present):
-        found[Kind.TACHY] = beyond(words, usual, is_low=False)
+    low, high = limits.brady, limits.tachy
+    if rate < low + HYSTERESIS_BPM * (Kind.BRADY in present):
+        found[Kind.BRADY] = beyond(words, Breach(rate, low, high, of_pulse), is_low=True)
+    elif rate > high - HYSTERESIS_BPM * (Kind.TACHY in present):
+        found[Kind.TACHY] = beyond(words, Breach(rate, low, high, of_pulse), is_low=False)
     low, high = limits.extreme_brady, limits.extreme_tachy
     if slow < low + HYSTERESIS_BPM * (Kind.EXTREME_BRADY in present):
         words += "" if of_pulse else f" over {EXTREME_BRADY_BEATS} beats"

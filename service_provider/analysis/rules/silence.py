@@ -20,8 +20,13 @@ class Silence:
     @property
     def in_noise(self) -> bool:
         """Whether beats could be hidden on every lead that is left."""
-        left = [lead for lead in self._leads if not lead.off_s and lead.index not in self.dead]
-        return bool(left) and all(lead.noisy_s for lead in left)
+        any_left = False
+        for lead in self._leads:
+            if not lead.off_s and lead.index not in self.dead:
+                if not lead.noisy_s:
+                    return False
+                any_left = True
+        return any_left
 
     def restart(self) -> None:
         """Start afresh, since beats may have been hidden."""

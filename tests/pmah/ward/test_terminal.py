@@ -37,3 +37,8 @@ def test_a_bed_goes_by_its_label_and_says_that_it_is_on_standby():
         "-",
         "bed standby",
     ]
+
+
+def test_only_a_large_ward_that_prints_to_a_file_does_with_a_rare_status():
+    on_file, on_screen = (LiveTable(Console(force_terminal=each)) for each in (False, True))
+    assert [on_file.period_s(32), on_file.period_s(33), on_screen.period_s(33)] == [0, 10, 0]
