@@ -14,6 +14,7 @@ import logging
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from operator import attrgetter
 
 from protocol.device.rack import Rack
 from protocol.io.driver import IDLE_WAKE_S, drive
@@ -29,6 +30,8 @@ log = logging.getLogger(__name__)
 WRONG_KEY_S = 3.0  # of hearing only datagrams that our key does not open
 START_PATIENCE_S = 1.5  # for the other devices to be admitted, once the first is
 LEAVE_PATIENCE_S = 2.0  # for the provider to collect the rest, once we are told to stop
+
+_has_left = attrgetter("left")
 
 
 class SensorError(RuntimeError):
@@ -89,9 +92,10 @@ class Sensor:
     def _take(self, now: float) -> None:
         if not self._started:
             self._try_to_start(now)
-        awaited = (each for each in self._running if each is self._first or each.device.joined)
-        if not any(each.is_far_ahead for each in awaited):
-            self._for_each(Publisher.sample, now)
+        for each in self._running:
+            if each.is_far_ahead and (each is self._first or each.device.joined):
+                return
+        self._for_each(Publisher.sample, now)
 
     def check(self, now: float) -> None:
         """Raise `SensorError` once it is plain that the provider will never admit us."""
@@ -120,9 +124,9 @@ class Sensor:
             self._take(now)
         if stopping:
             self._wind_up(now)
-        if any(device.left for device in self.rack.devices):
+        if any(map(_has_left, self.rack.devices)):
             self._keep([each for each in self._running if not each.device.left])
-        busy = any(each is self._first or not each.shut_out for each in self._running)
+        busy = self._first in self._running or not all(each.shut_out for each in self._running)
         if busy and now < self._give_up_at:
             return True
         if self._failure is not None:
@@ -156,9 +160,11 @@ class Sensor:
         """
         if not self._note_token(now):
             return now - self._sampled_at >= IDLE_WAKE_S
+        if self._speed <= 1:
+            return True
         before = self._slots_missed
         self._slots_missed = sum(device.counters.slots_missed for device in self.rack.devices)
-        return self._speed <= 1 or self._slots_missed <= before
+        return self._slots_missed <= before
 
     def _try_to_start(self, now: float) -> None:
         if self._admitted_at is None:

@@ -79,7 +79,8 @@ class BeatFinder:
         found: list[RPeak | Judgement] = []
         for block in blocks(blanked, self._pipeline.fs):
             self._unfed.append(block)
-            found += self._follow(self._pipeline.push(block), self._pipeline.received)
+            if len(events := self._pipeline.push(block)) or self._waiting:
+                found += self._follow(events, self._pipeline.received)
             if self._unfed and self._pipeline.received >= self._feed_at:
                 self._feed()
         return found

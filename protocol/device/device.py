@@ -12,7 +12,7 @@
 import math
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from protocol.counters import Counters
 from protocol.device.send_buffer import SendBuffer
@@ -53,18 +53,16 @@ class _Cycle:
     place: int | None = None  # in the order of holders
     slot_at: float | None = None  # None once the slot is used or missed
     membership_sent: bool = False  # JOIN or LEAVE
+    async_start: float = field(init=False)
+    async_end: float = field(init=False)
+
+    def __post_init__(self) -> None:
+        sync_us, cycle_us = self.token.sync_us, self.token.cycle_us
+        self.async_start = self.time(sync_us)
+        self.async_end = self.time(cycle_us - ASYNC_GUARD * (cycle_us - sync_us))
 
     def time(self, offset_us: float) -> float:
         return self.heard_at + (offset_us - self.token.elapsed_us) / US
-
-    @property
-    def async_start(self) -> float:
-        return self.time(self.token.sync_us)
-
-    @property
-    def async_end(self) -> float:
-        token = self.token
-        return self.time(token.cycle_us - ASYNC_GUARD * (token.cycle_us - token.sync_us))
 
 
 class Device:
@@ -280,7 +278,10 @@ class Device:
             elapsed_us = min(token.elapsed_us + round((now - cycle.heard_at) * US), token.sync_us)
             self.passed = token._replace(turn=cycle.place + 1, elapsed_us=elapsed_us)
             batches[-1].append(self.passed)
-        return [datagram for batch in batches for datagram in self._seal([status, *batch])]
+        datagrams = []
+        for batch in batches:
+            datagrams += self._seal([status, *batch])
+        return datagrams
 
     def _use_async_window(self, cycle: _Cycle, now: float) -> list[bytes]:
         control = self._endpoint.handshake(now)
@@ -296,7 +297,7 @@ class Device:
             else:
                 control += [self._status(cycle, now), Leave(self._join.stream_id)]
                 self._leave_sent_at = now
-        datagrams = self._seal(alarms) + self._seal(control)
+        datagrams = self._seal(alarms) + self._seal(control) if alarms or control else []
         if cycle.place is not None:
             for anchor, frames in self._sender.beats():
                 datagrams += self._endpoint.seal(frames, anchor)
@@ -320,7 +321,7 @@ class Device:
             sampled_us=round(self._sampled_at * US),
             oldest_sample=buffer.oldest,
             end_sample=buffer.end,
-            channels=tuple(log.status(buffer.end) for log in buffer.beats),
+            channels=tuple([log.status(buffer.end) for log in buffer.beats]),
             end_alarm=buffer.alarms.end,
         )
 

@@ -112,7 +112,7 @@ class SendBuffer:
         frames: list[Frame] = []
         channels = len(self.beats)
         while start < self.end and room >= codec.MISSING_BYTES:
-            gap = next((gap for gap in self._gaps if gap.stop > start), range(self.end, self.end))
+            gap = self._next_gap(start)
             if start in gap:
                 frames.append(Missing(start, gap.stop - start))
                 room -= codec.MISSING_BYTES
@@ -127,6 +127,12 @@ class SendBuffer:
             room -= channels * codec.DATA_HEAD_BYTES + run.nbytes
             start += len(run)
         return frames, start
+
+    def _next_gap(self, start: int) -> range:
+        for gap in self._gaps:
+            if gap.stop > start:
+                return gap
+        return range(self.end, self.end)
 
     def _skip_to(self, sample: int) -> None:
         if sample > self.end:

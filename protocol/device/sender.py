@@ -97,14 +97,15 @@ class Sender:
 
     def _due(self, channel: int) -> list[_Numbered]:
         log = self._buffer.beats[channel]
-        if self._next_confirmation[channel] >= log.end and not log.unconfirmed:
+        is_announced = not log.unconfirmed or (
+            self._next_announcement[channel] >= log.end + len(log.unconfirmed)
+        )
+        if is_announced and self._next_confirmation[channel] >= log.end:
             return []  # as in most cycles
         start = max(self._next_confirmation[channel], log.oldest)
         unannounced = max(self._next_announcement[channel], log.end)
         if start >= log.end:
             start = unannounced
-        if start >= log.end + len(log.unconfirmed):
-            return []
         beats = log.between(start, self._wanted_beats[channel] + BEAT_WINDOW)
         return [
             (number, beat)

@@ -25,7 +25,7 @@ from protocol.security.sealing import MAX_DATAGRAM_BYTES
 
 MAX_DRAIN = 64  # datagrams from one socket in a round
 IDLE_WAKE_S = 0.25  # `on_wake` runs at least this often, so a sensor samples without a master too
-MAX_HANDING_S = 0.005  # of handing on events, before the sockets are read again
+MAX_HANDING_S = 0.002  # of handing on events, before the sockets are read again
 MAX_EVENT_WAIT_S = 0.05  # after which events go before timers
 MAX_CATCHING_UP_S = 0.25  # even of those, so that the rest of the event loop shows that it lives
 

@@ -23,6 +23,5 @@ class BlockBuffer:
             pieces.append(self._rest)
             count -= len(self._rest)
             self._rest = block
-        pieces.append(self._rest[:count])
-        self._rest = self._rest[count:]
-        return np.concatenate(pieces)
+        last, self._rest = self._rest[:count], self._rest[count:]
+        return np.concatenate([*pieces, last]) if pieces else last.copy()
