@@ -21,7 +21,7 @@ BUSY_S = 2.0
 WAL_BYTES = 8 << 20  # what the log is cut back to after a burst
 CHECKED_BYTES = 64 << 20  # checking every page of a larger file would delay monitoring
 FULL_BYTES = 64 << 10
-ROWS_AT_ONCE = 500
+ROWS_AT_ONCE = 256
 
 _NOWHERE = Path(os.devnull)  # nothing can be made beneath it
 _MEMORY = "vfs=memdb"
@@ -129,9 +129,11 @@ def execute_rows(db: sqlite3.Connection, statement: str, rows: Sequence[Row]) ->
     """Run a statement whose `{}` stands for many rows of values.
 
     `executemany` gives up the GIL for each row, and a busy event loop is slow to hand it back.
+    Rows go in powers of two, since a statement is compiled and kept for each number of them.
     """
-    for at in range(0, len(rows), ROWS_AT_ONCE):
-        some = rows[at : at + ROWS_AT_ONCE]
+    while rows:
+        count = min(2 ** (len(rows).bit_length() - 1), ROWS_AT_ONCE)
+        some, rows = rows[:count], rows[count:]
         marks = ",".join([f"({','.join('?' * len(some[0]))})"] * len(some))
         db.execute(statement.format(marks), list(chain.from_iterable(some)))
 
