@@ -82,6 +82,10 @@ class Analysis:
         return self._series.index
 
     @property
+    def leads_are_off(self) -> bool:
+        return all(lead.off_s for lead in self._leads)
+
+    @property
     def now_s(self) -> float:
         """How far it has come."""
         return self._leads[0].now_s

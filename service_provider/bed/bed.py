@@ -176,6 +176,8 @@ class Bed:
         """Forget the shapes of the patient's beats, or return why that cannot be done now."""
         if self.ecg.link is not Link.CONNECTED:
             return "no ECG comes"
+        if self.ecg.followed and self.ecg.followed.analysis.leads_are_off:
+            return "the leads are off"
         if kind := next((kind for kind in UNLEARNABLE if kind in self.alarms.running), None):
             return f"the {kind} alarm is running, and its rhythm would be learnt as normal"
         for stream in self.ecg.streams.values():

@@ -130,6 +130,12 @@ def test_relearning_forgets_shapes_but_no_beat_alarm_or_silence():
     assert "asystole alarm is running" in side.bed.relearn()
 
 
+def test_nothing_is_relearnt_while_the_leads_are_off():
+    side = playing("II", ("sinus", 10), ("lead_off", 60))
+    side.wait(15)
+    assert side.bed.relearn() == "the leads are off"
+
+
 @pytest.mark.parametrize(("relearns", "label"), [(False, "V"), (True, "N")])
 def test_a_wide_beat_that_stays_becomes_the_normal_one_only_by_relearning(relearns, label):
     side = playing("II", ("sinus", 30), ("vent_rhythm", 60, 70))
