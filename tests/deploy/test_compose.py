@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import time
+import tomllib
 from itertools import product
 from pathlib import Path
 from urllib.parse import quote
@@ -73,6 +74,16 @@ def test_the_image_runs_without_root_and_owns_its_volumes():
     assert re.findall(r"^USER (\S+)", dockerfile, re.MULTILINE) == ["10001"]
     for source, target in mounts(SERVICES["keys"]):
         assert source.startswith(".") or target in dockerfile.split()
+
+
+def test_the_image_is_given_all_that_builds_a_wheel():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    needed = [
+        f"{project['build-system']['build-backend']}.py",
+        project["project"]["readme"],
+        *project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"],
+    ]
+    assert {f"!{name}" for name in needed} <= set((ROOT / ".dockerignore").read_text().split())
 
 
 def test_the_alert_rules():
