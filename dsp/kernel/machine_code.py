@@ -38,6 +38,10 @@ class KernelCache(NullCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any]) -> None:
         self._name = f"{function.__module__}.{function.__qualname__}"
         self._source = Path(function.__code__.co_filename)
+        # A function within another may have any values of that one's compiled in.
+        self._is_kept = "<" not in self._name and self._source.is_file()
+        if self._is_kept:
+            _sources_digest(self._source)  # as imported: they may change before it is compiled
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         if not self._is_kept or (kept := load(self._name, self._source, str(signature))) is None:
@@ -48,11 +52,6 @@ class KernelCache(NullCache):  # type: ignore[misc]
     def save_overload(self, signature: Any, result: Any) -> None:
         if self._is_kept and not result.library.has_dynamic_globals:
             save(self._name, self._source, str(signature), serialize.dumps(result._reduce()))
-
-    @property
-    def _is_kept(self) -> bool:
-        """A function within another may have any values of that one's compiled in."""
-        return "<" not in self._name and self._source.is_file()
 
 
 def load(name: str, source: Path, variant: str = "") -> bytes | None:

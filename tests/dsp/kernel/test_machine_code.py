@@ -45,6 +45,11 @@ def test_it_is_reused_until_it_is_damaged_or_a_file_that_it_imports_changes(pack
     assert probe(package) == "2 compiled\n"
 
 
+def test_code_is_stale_if_its_source_changed_between_the_import_and_the_first_call(package):
+    upgrade = "import dsp.user, pathlib; pathlib.Path('dsp/setting.py').write_text('VALUE = 2'); "
+    assert [probe(package, before=upgrade), probe(package)] == ["1 compiled\n", "2 compiled\n"]
+
+
 def test_what_came_in_a_wheel_is_used_on_any_processor_but_with_its_own_numba_alone(package):
     probe(package, NUMBA_CPU_NAME="generic")
     (package / "kernel/__pycache__").rename(package / "kernel/shipped")
