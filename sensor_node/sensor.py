@@ -81,21 +81,18 @@ class Sensor:
             publisher.device.rekey(key)
 
     def sample(self, now: float) -> None:
-        """Take every sample that is due by `now`, and find their beats."""
-        self._take(now)
-        self.examine(now)
-
-    def examine(self, now: float) -> None:
-        """Find the beats in what `wake` has taken. Their window follows the slot, so this can."""
-        self._for_each(Publisher.examine, now)
-
-    def _take(self, now: float) -> None:
+        """Take every sample that is due by `now`."""
+        self.examine(now)  # the earlier ones, if the loop has had no time to
         if not self._started:
             self._try_to_start(now)
         for each in self._running:
             if each.is_far_ahead and (each is self._first or each.device.joined):
                 return
         self._for_each(Publisher.sample, now)
+
+    def examine(self, now: float) -> None:
+        """Find the beats in what has been sampled. Their window follows the slot, so this can."""
+        self._for_each(Publisher.examine, now)
 
     def check(self, now: float) -> None:
         """Raise `SensorError` once it is plain that the provider will never admit us."""
@@ -120,8 +117,7 @@ class Sensor:
         self.check(now)
         if self._worth_sampling(now):
             self._sampled_at = now
-            self.examine(now)  # if the loop has had no time to
-            self._take(now)
+            self.sample(now)
         if stopping:
             self._wind_up(now)
         if any(map(_has_left, self.rack.devices)):
