@@ -17,11 +17,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import httpx
-from scale import family, free_port, isolate, listeners, report, resident_mb, started
+from scale import GROWTH, family, free_port, isolate, listeners, report, resident_mb, started
 
 HOUR_S = 3600
 SETTLED_HOUR = 2
-GROWTH = 0.01
 STEPS = {"sinus": 120, "pvc": 60, "vt": 10, "af": 90, "noise": 20, "asystole": 6, "paced": 60}
 
 
