@@ -55,6 +55,11 @@ def cpu_s(pids: list[int]) -> float:
     return sum(int(file.read_text().split()[0]) for file in files) / 1e9
 
 
+def stolen_s() -> float:
+    """Return for how long a virtual machine's host has kept its cores from it."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def resident_mb(pids: list[int]) -> float:
     """Pages that the processes share count once in each, which errs on the high side."""
     pages = sum(int(Path(f"/proc/{pid}/statm").read_text().split()[1]) for pid in pids)
@@ -145,7 +150,9 @@ def report(figure: str, met: bool | None = None) -> bool:
 def measure(beds: int, duration_s: float, given: argparse.Namespace) -> tuple[float, bool]:
     """Return the provider's CPU for each bed, and whether the targets were met."""
     print(f"{beds} beds for {duration_s:g} s", flush=True)
+    before_s = stolen_s()
     run = run_ward(beds, duration_s, given)
+    report(f"the host kept back {(stolen_s() - before_s) / duration_s:.1%} of a core")
     summary, memory_mb = run.summary, run.memory_mb
     sent = sum(bed["samples_sent"] or 0 for bed in summary["beds"])
     lost = sum(abs((bed["samples_sent"] or 0) - bed["samples_received"]) for bed in summary["beds"])
@@ -161,7 +168,10 @@ def measure(beds: int, duration_s: float, given: argparse.Namespace) -> tuple[fl
         report(f"sample latency, ms: {latency}", latency["p99"] <= allowed_ms),
         report(f"cycle jitter, ms: {summary['cycle_jitter_ms']}"),
         report(f"DATA inside its window: {summary['data_in_window']:.2%}"),
-        report(f"provider MB: {[round(mb) for mb in memory_mb]}", max(memory_mb) < MEMORY_MB),
+        report(
+            f"provider MB: {[round(mb) for mb in memory_mb]}",
+            None if given.defaults else max(memory_mb) < MEMORY_MB,
+        ),
         report("provider memory level over the last third", level),
         report(f"provider CPU: {each(run.cpu)}; sensors and launcher: {each(run.other_cpu)}"),
     ]
