@@ -79,7 +79,8 @@ def test_the_token_check_catches_a_device_that_does_not_wait_for_its_turn(monkey
 
 
 def test_the_window_check_catches_a_device_that_speaks_early(monkeypatch):
-    monkeypatch.setattr(device._Cycle, "async_start", property(lambda it: it.time(20_000)))
+    early = property(lambda it: it.time(20_000), lambda it, planned: None)
+    monkeypatch.setattr(device._Cycle, "async_start", early)
     bed, _ = lossy_bed()
     with pytest.raises(AssertionError, match="outside its window"):
         invariants.check_windows(bed.log, bed.delay_s)
