@@ -14,7 +14,6 @@ import logging
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from operator import attrgetter
 
 from protocol.device.rack import Rack
 from protocol.io.driver import IDLE_WAKE_S, drive
@@ -30,8 +29,6 @@ log = logging.getLogger(__name__)
 WRONG_KEY_S = 3.0  # of hearing only datagrams that our key does not open
 START_PATIENCE_S = 1.5  # for the other devices to be admitted, once the first is
 LEAVE_PATIENCE_S = 2.0  # for the provider to collect the rest, once we are told to stop
-
-_has_left = attrgetter("left")
 
 
 class SensorError(RuntimeError):
@@ -120,7 +117,7 @@ class Sensor:
             self.sample(now)
         if stopping:
             self._wind_up(now)
-        if any(map(_has_left, self.rack.devices)):
+        if any(device.left for device in self.rack.devices):
             self._keep([each for each in self._running if not each.device.left])
         busy = self._first in self._running or not all(each.shut_out for each in self._running)
         if busy and now < self._give_up_at:

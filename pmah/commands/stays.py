@@ -80,7 +80,7 @@ def _mentions(stay: _Listed, text: str) -> bool:
 
 
 def _plain(text: str) -> str:
-    """Return it without capitals and accents, as the station searches."""
+    """Return it without capitals and accents."""
     letters = unicodedata.normalize("NFKD", text.casefold())
     return "".join(each for each in letters if not unicodedata.combining(each))
 
